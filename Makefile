@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test test-all lint bench stubs requirements install clean
+
+demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
+	$(BIN)/seizbed compare --out results/demo
+
+test: $(VENV)/.dev-installed  ## The everyday tests
+	$(BIN)/pytest -m "not slow"
+
+test-all: $(VENV)/.dev-installed  ## Also the long real-time runs and the install tests
+	$(BIN)/pytest
+
+lint: $(VENV)/.dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python proto/generate.py --check
+
+bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the emulation
+	$(BIN)/python -m seizbed_benchmarks
+
+stubs: $(VENV)/.dev-installed  ## Regenerate the gRPC stubs
+	$(BIN)/python proto/generate.py
+
+requirements: $(VENV)/.dev-installed  ## Pin the dependencies again
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --group dev -o requirements.txt
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seizbed needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --constraint requirements.txt --editable .
+	@touch $@
+
+$(VENV)/.dev-installed: $(VENV)/.installed
+	$(PIP) --requirement requirements.txt
+	@touch $@
+
+clean:
+	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache .import_linter_cache

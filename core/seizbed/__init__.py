@@ -1,0 +1,12 @@
+"""Seizure detectors as streaming stages. The names in `__all__` are the public Python API."""
+
+from importlib.metadata import version
+
+from seizbed.detection import detect
+from seizbed.edf import read_recording
+from seizbed.errors import InputError
+from seizbed.model_file import load_model, save_model
+from seizbed.training import train
+
+__all__ = ["InputError", "detect", "load_model", "read_recording", "save_model", "train"]
+__version__ = version("seizbed")

@@ -1,0 +1,79 @@
+"""Model files: a zip of `model.json` and one `.npy` file an array. Never a pickle."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from seizbed.errors import InputError
+from seizbed.files import read_bytes, write_whole
+from seizbed.model import Description, Model
+from seizbed.stages.rows import Rows
+
+FORMAT = 1
+_DESCRIPTION = "model.json"
+_MAX_UNPACKED_BYTES = 48 * 2**20  # a model travels to the services in one gRPC message
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, EOFError, RuntimeError)
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    write_whole({Path(path): model_to_bytes(model)})
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    return model_from_bytes(read_bytes(Path(path)), source=str(path))
+
+
+def model_to_bytes(model: Model) -> bytes:
+    """Equal models give equal bytes."""
+    description = {"format": FORMAT, **model.description.model_dump(mode="json")}
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DESCRIPTION), json.dumps(description, indent=2))
+        for name, array in sorted(model.arrays.items()):
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.save(member, array, allow_pickle=False)
+    return content.getvalue()
+
+
+def model_from_bytes(content: bytes, *, source: str) -> Model:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            model = _unpack(archive, source)
+        _try_out(model)
+    except InputError:
+        raise
+    except (*_DAMAGE, MemoryError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{source} is not a Seizbed model, or is damaged ({cause}). Make one with: seizbed train"
+        ) from None
+    return model
+
+
+def _unpack(archive: zipfile.ZipFile, source: str) -> Model:
+    if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+        raise ValueError(f"it unpacks to more than {_MAX_UNPACKED_BYTES // 2**20} MB")
+    description = dict(json.loads(archive.read(_DESCRIPTION)))
+    version = description.pop("format")
+    if version > FORMAT:
+        raise InputError(f"{source} has model format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed.")
+    arrays = {
+        name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+        for name in archive.namelist()
+        if name.endswith(".npy")
+    }
+    return Model(Description.model_validate(description), arrays)
+
+
+def _try_out(model: Model) -> None:
+    """Fail now, rather than in a service, if the arrays do not fit together."""
+    if not all(np.isfinite(array).all() for array in model.arrays.values()):
+        raise ValueError("an array is not finite")
+    if not (model.arrays["scales"] > 0).all():
+        raise ValueError("a scale is not positive")
+    model.classify_stage()(Rows([""], [0], np.zeros((1, model.frontend.feature_count), np.float32)))

@@ -1,0 +1,1 @@
+"""Ranks channels and features during training."""

@@ -1,0 +1,26 @@
+"""Hjorth's parameters."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+NAMES = ("variance", "mobility", "complexity")
+_TINY = 1e-12  # keeps a flat channel finite
+
+
+def hjorth(segments: NDArray[Any]) -> NDArray[np.float64]:
+    """(..., samples) to (..., 3): variance, mobility and complexity. Variances divide by n - 1."""
+    length = segments.shape[-1]
+    # The signal and its two differences, zero-padded to one length so that each sum is one call.
+    orders = np.zeros((*segments.shape[:-1], 3, length))
+    signal, slope = orders[..., 0, :], orders[..., 1, 1:]
+    signal[...] = segments
+    np.subtract(signal[..., 1:], signal[..., :-1], out=slope)
+    np.subtract(slope[..., 1:], slope[..., :-1], out=orders[..., 2, 2:])
+    counts = np.array([length, length - 1.0, length - 2.0])
+    sums = np.add.reduce(orders, axis=-1)
+    values: NDArray[np.float64] = np.abs(np.vecdot(orders, orders) - sums * sums / counts) / (counts - 1)
+    values[..., 1:] = np.sqrt(values[..., 1:] / (values[..., :-1] + _TINY))  # mobility of signal, of slope
+    values[..., 2] /= values[..., 1] + _TINY
+    return values

@@ -1,0 +1,43 @@
+"""k nearest neighbours by Euclidean distance."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from seizbed.settings import Settings
+from seizbed.stages.classify import Scorer
+
+
+class Knn(Settings):
+    kind: Literal["knn"] = "knn"
+    neighbours: int = Field(default=2, ge=1, le=100)
+
+    def fit(self, features: NDArray[Any], labels: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
+        # Equal rows would tie exactly, and leave the decision to rounding.
+        points, first = np.unique(features.astype(np.float32), axis=0, return_index=True)
+        return {"points": points, "labels": labels[first]}
+
+    def scorer(self, arrays: Mapping[str, NDArray[Any]]) -> Scorer:
+        """The score is the share of votes. The nearest neighbour has an extra half, which breaks ties."""
+        points, labels = arrays["points"].astype(np.float64), arrays["labels"].astype(np.float64)
+        if points.ndim != 2 or labels.shape != points.shape[:1] or not labels.size:
+            raise ValueError("the kNN points and labels do not match")
+        transposed = np.ascontiguousarray(points.T)
+        half_norms = np.vecdot(points, points) / 2
+        neighbours = min(self.neighbours, len(points))
+
+        def score(features: NDArray[Any]) -> NDArray[Any]:
+            closeness = features @ transposed  # (windows, points), ordered as minus the distance
+            closeness -= half_norms
+            nearest = closeness.argmax(axis=1)
+            votes = labels.take(nearest) * 1.5
+            for _ in range(neighbours - 1):
+                closeness[np.arange(len(nearest)), nearest] = -np.inf
+                nearest = closeness.argmax(axis=1)
+                votes += labels.take(nearest)
+            return votes / (neighbours + 0.5)
+
+        return score

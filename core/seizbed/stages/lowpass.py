@@ -1,0 +1,47 @@
+"""A causal Butterworth low-pass filter."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from seizbed.settings import Settings
+from seizbed.stages.rows import Rows, Stage, Streams
+
+
+class LowPass(Settings):
+    kind: Literal["lowpass"] = "lowpass"
+    cutoff_hz: float = Field(gt=0)
+    # Up to this order one section is numerically safe, and far cheaper to call than a cascade.
+    order: int = Field(default=4, ge=1, le=4)
+
+    def stage(self, *, channels: int, sampling_rate: float) -> Stage:
+        if self.cutoff_hz >= sampling_rate / 2:  # the signal has nothing above the cut-off
+            return lambda chunks: chunks._replace(values=chunks.values.astype(np.float32))
+        return _LowPassStage(self, channels, sampling_rate)
+
+
+class _LowPassStage:
+    def __init__(self, settings: LowPass, channels: int, sampling_rate: float) -> None:
+        from scipy import signal  # slow and large, and only one service filters
+
+        self._filter = signal.lfilter
+        self._numerator, self._denominator = signal.butter(
+            settings.order, settings.cutoff_hz, fs=sampling_rate
+        )
+        self._settled = signal.lfilter_zi(self._numerator, self._denominator)
+        self._streams = Streams()
+        self._state = np.zeros((0, channels, settings.order))
+
+    def __call__(self, chunks: Rows) -> Rows:
+        if not chunks.values.size:
+            return chunks
+        slots, fresh_rows = self._streams.advance(chunks)
+        self._state = self._streams.with_room(self._state)
+        state = self._state.take(slots, axis=0)
+        if fresh_rows:  # start settled on the first sample, so that an offset makes no transient
+            state[fresh_rows] = chunks.values[fresh_rows, :, :1] * self._settled
+        filtered, self._state[slots] = self._filter(
+            self._numerator, self._denominator, chunks.values, zi=state
+        )
+        return Rows(chunks.patients, chunks.end_samples, filtered.astype(np.float32))

@@ -1,0 +1,61 @@
+"""Alarms on MQTT: their topic and payload, and a client set up for low latency."""
+
+import json
+import socket
+from typing import Any, TypedDict
+from urllib.parse import quote
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+FORMAT = 1
+QOS = 1
+ALL_ALARMS = "seizbed/alarms/+"
+
+
+class AlarmMessage(TypedDict):
+    format: int
+    id: str
+    run: str
+    patient: str
+    window: int
+    signal_s: float  # where the window that fired ends, in the patient's stream
+    due_ns: int  # when its last sample was due at the sensor
+    raised_ns: int
+
+
+def topic(patient: str) -> str:
+    """The name is percent-encoded, so that it is one topic level and never a wildcard."""
+    return f"seizbed/alarms/{quote(patient, safe='')}"
+
+
+def encode(alarm: AlarmMessage) -> bytes:
+    return json.dumps(alarm, separators=(",", ":")).encode()
+
+
+def decode(payload: bytes) -> AlarmMessage | None:
+    """None for a payload that is not an alarm."""
+    try:
+        alarm: AlarmMessage = json.loads(payload)
+        fits = all(isinstance(dict(alarm)[key], kind) for key, kind in AlarmMessage.__annotations__.items())
+    except (ValueError, KeyError, TypeError):
+        return None
+    return alarm if fits else None
+
+
+def new_client() -> Client:
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.reconnect_delay_set(min_delay=1, max_delay=2)
+    # Past paho's default of 20, a burst of alarms would wait a round trip for each 20.
+    client.max_inflight_messages = 0
+    client.on_socket_open = _send_at_once
+    return client
+
+
+def close_client(client: Client) -> None:
+    client.disconnect()
+    client.loop_stop()
+
+
+def _send_at_once(_client: Client, _userdata: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,1 @@
+"""Generated stubs. Edit the .proto files, then run `make stubs`."""

@@ -1,0 +1,1 @@
+"""What stands in for the world: patients, links, slow nodes and caregivers."""

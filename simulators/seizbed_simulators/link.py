@@ -1,0 +1,115 @@
+"""The emulated link: a TCP proxy in user space, so it needs neither root nor netem."""
+
+import asyncio
+from contextlib import suppress
+
+from seizbed import clock
+from seizbed.presets import Link
+from seizbed_proto.transport import LOOPBACK, join_address, split_address
+from seizbed_simulators.timer import Timer
+from seizbed_simulators.wire import Wire
+
+_MAX_BYTES_IN_FLIGHT = 16 * 2**20  # for each connection and direction
+
+
+class LinkProxy:
+    """asyncio sets TCP_NODELAY on all of its sockets."""
+
+    def __init__(self, link: Link, *, seed: int = 0) -> None:
+        self.up, self.down = (
+            Wire(rtt_ms=link.rtt_ms, jitter_ms=link.jitter_ms, mbps=mbps, loss=link.loss, seed=2 * seed + way)
+            for way, mbps in enumerate((link.up_mbps, link.down_mbps))
+        )
+        self._servers: list[asyncio.Server] = []
+        self._connections: set[asyncio.Task[None]] = set()
+        self._silent_until_ns = 0
+
+    async def open_route(self, target: str, *, from_edge: bool) -> str:
+        """Return an address that leads across the link to `target`."""
+        wires = (self.up, self.down) if from_edge else (self.down, self.up)
+
+        def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+            connection = asyncio.create_task(self._join(reader, writer, target, *wires))
+            self._connections.add(connection)
+            connection.add_done_callback(self._connections.discard)
+
+        server = await asyncio.start_server(accept, LOOPBACK, 0)
+        self._servers.append(server)
+        return join_address(LOOPBACK, server.sockets[0].getsockname()[1])
+
+    def fall_silent(self, seconds: float) -> None:
+        """An outage: nothing arrives for this long, and no connection is reset."""
+        self._silent_until_ns = clock.now_ns() + round(seconds * 1e9)
+
+    async def close(self) -> None:
+        for server in self._servers:
+            server.close()
+        for connection in self._connections:
+            connection.cancel()
+        await asyncio.gather(*self._connections, return_exceptions=True)
+
+    async def _join(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, target: str, out: Wire, back: Wire
+    ) -> None:
+        writers = [writer]
+        try:
+            far_reader, far_writer = await asyncio.open_connection(*split_address(target))
+            writers.append(far_writer)
+            async with asyncio.TaskGroup() as tasks:
+                for source, sink, wire in ((reader, far_writer, out), (far_reader, writer, back)):
+                    flight = _Flight()
+                    tasks.create_task(self._take(source, wire, flight))
+                    tasks.create_task(self._deliver(sink, wire, flight))
+        except* (OSError, RuntimeError):  # an end has gone; closing tells the other
+            pass
+        finally:
+            for end in writers:
+                end.close()
+
+    async def _take(self, source: asyncio.StreamReader, wire: Wire, flight: "_Flight") -> None:
+        with Timer() as timer:
+            while True:
+                piece = b""
+                with suppress(ConnectionError):
+                    piece = await source.read(wire.piece_bytes)
+                await flight.put(wire.send(len(piece), clock.now_ns()), piece)
+                if not piece:
+                    return
+                await timer.sleep_until(wire.room_at_ns())
+
+    async def _deliver(self, sink: asyncio.StreamWriter, wire: Wire, flight: "_Flight") -> None:
+        """In order: a piece that is late holds up those behind it, as in TCP."""
+        with Timer() as timer:
+            while True:
+                arrival_ns, piece = await flight.get()
+                await timer.sleep_until(arrival_ns)
+                while clock.now_ns() < self._silent_until_ns:
+                    await timer.sleep_until(self._silent_until_ns)
+                if not piece:
+                    sink.write_eof()
+                    return
+                sink.write(piece)
+                wire.delivered_bytes += len(piece)
+                await sink.drain()
+
+
+class _Flight:
+    """The pieces of one connection that are on their way. Bounded, so a stalled reader stalls the writer."""
+
+    def __init__(self) -> None:
+        self._pieces: asyncio.Queue[tuple[int, bytes]] = asyncio.Queue()
+        self._bytes = 0
+        self._room = asyncio.Event()
+
+    async def put(self, arrival_ns: int, piece: bytes) -> None:
+        self._pieces.put_nowait((arrival_ns, piece))
+        self._bytes += len(piece)
+        while self._bytes > _MAX_BYTES_IN_FLIGHT:
+            self._room.clear()
+            await self._room.wait()
+
+    async def get(self) -> tuple[int, bytes]:
+        arrival_ns, piece = await self._pieces.get()
+        self._bytes -= len(piece)
+        self._room.set()
+        return arrival_ns, piece

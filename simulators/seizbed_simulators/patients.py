@@ -1,0 +1,117 @@
+"""The patients of a run: each one's recordings, laid along one stream of samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from seizbed.edf import read_recording
+from seizbed.errors import InputError
+from seizbed.folders import find_patients
+from seizbed.recording import Recording, Span
+from seizbed_simulators import synthetic
+
+DEFAULT_PATIENTS = 4
+DEFAULT_DURATION_S = 24.0
+_DISTINCT_SYNTHETIC = 256  # further patients replay these signals under their own names
+_MAX_SIGNAL_BYTES = 2 * 2**30
+
+
+class Piece(NamedTuple):
+    start: int  # the recording's first sample, counted in the patient's stream
+    recording: Recording
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.recording.length
+
+
+@dataclass(frozen=True)
+class Patient:
+    name: str
+    pieces: tuple[Piece, ...]
+
+    @property
+    def sampling_rate(self) -> float:
+        return self.pieces[0].recording.montage.sampling_rate
+
+    @property
+    def seizures(self) -> list[Span]:
+        """In seconds from the start of the stream."""
+        return [
+            Span(start / self.sampling_rate + span.start_s, start / self.sampling_rate + span.end_s)
+            for start, recording in self.pieces
+            for span in recording.seizures or ()
+        ]
+
+    def piece_with(self, sample: int) -> Piece:
+        return next(piece for piece in self.pieces if piece.start <= sample < piece.stop)
+
+
+def load_patients(
+    data: Path | None, *, count: int | None = None, duration_s: float | None = None, seed: int = 0
+) -> list[Patient]:
+    """Synthetic patients, or those under `data`. If there are fewer than `count`, they repeat."""
+    if data is None:
+        return _synthetic(count or DEFAULT_PATIENTS, duration_s or DEFAULT_DURATION_S, seed)
+    folders = list(find_patients(data).items())[:count]
+    originals, signal_bytes = [], 0
+    for name, files in folders:
+        pieces = []
+        for piece in _pieces(files, duration_s):
+            signal_bytes += piece.recording.digital.nbytes
+            _check_size(signal_bytes)
+            pieces.append(piece)
+        originals.append(Patient(name, tuple(pieces)))
+    rates = {piece.recording.montage.sampling_rate for patient in originals for piece in patient.pieces}
+    if len(rates) > 1:
+        listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
+        raise InputError(f"{data} has recordings at {listed} Hz. Replay recordings of one sampling rate.")
+    patients = list(originals)
+    for index in range(len(originals), count or 0):
+        lap, position = divmod(index, len(originals))
+        patients.append(replace(originals[position], name=f"{originals[position].name}/copy-{lap}"))
+    return patients
+
+
+def _synthetic(count: int, duration_s: float, seed: int) -> list[Patient]:
+    distinct = min(count, _DISTINCT_SYNTHETIC)
+    _check_size(distinct * duration_s * synthetic.SAMPLING_RATE * len(synthetic.MONTAGE.channels) * 2)
+    recordings = synthetic.synthetic_recordings(distinct, duration_s=duration_s, seed=seed)
+    return [
+        Patient(synthetic.patient_name(index), (Piece(0, recordings[index % distinct]),))
+        for index in range(count)
+    ]
+
+
+def _pieces(files: list[Path], duration_s: float | None) -> Iterator[Piece]:
+    """The recordings one after another, with a gap between them, so that none is joined to the next."""
+    start = 0
+    for file in files:
+        recording = read_recording(file)
+        rate = recording.montage.sampling_rate
+        limit = math.inf if duration_s is None else round(duration_s * rate)
+        yield Piece(start, _cut(recording, int(min(recording.length, limit - start))))
+        second = max(round(rate), 1)
+        start += (math.ceil(recording.length / second) + 1) * second
+        if start >= limit:
+            return
+
+
+def _cut(recording: Recording, length: int) -> Recording:
+    if length == recording.length:
+        return recording
+    end_s = length / recording.montage.sampling_rate
+    seizures = recording.seizures and tuple(
+        Span(span.start_s, min(span.end_s, end_s)) for span in recording.seizures if span.start_s < end_s
+    )
+    return replace(recording, digital=recording.digital[:, :length].copy(), seizures=seizures)
+
+
+def _check_size(signal_bytes: float) -> None:
+    if signal_bytes > _MAX_SIGNAL_BYTES:
+        raise InputError(
+            f"these patients' signals need more than {_MAX_SIGNAL_BYTES // 2**30} GB of memory. "
+            "Give a shorter --duration or fewer --patients."
+        )

@@ -1,0 +1,68 @@
+"""Sleeps that end within a fraction of a millisecond, and a watch on how late the host makes them."""
+
+import asyncio
+import ctypes
+import os
+import struct
+import sys
+import time
+
+from seizbed import clock
+from seizbed_proto.v1 import control_pb2
+
+_LIBC = ctypes.CDLL(None, use_errno=True) if sys.platform == "linux" else None
+_ABSOLUTE = 1  # TFD_TIMER_ABSTIME
+_BEAT_NS = 97_000_000  # in step with no sensor's schedule
+
+
+class Timer:
+    """For one task at a time. An event loop's own timers round to a millisecond; Linux's timerfd does not."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._waiter: asyncio.Future[None] | None = None
+        if _LIBC:
+            self._descriptor = _LIBC.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
+            if self._descriptor < 0:
+                raise OSError(ctypes.get_errno(), "cannot create a timer")
+            self._loop.add_reader(self._descriptor, self._ring)
+
+    def __enter__(self) -> "Timer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if _LIBC:
+            self._loop.remove_reader(self._descriptor)
+            os.close(self._descriptor)
+
+    async def sleep_until(self, deadline_ns: int) -> None:
+        while (remaining_ns := deadline_ns - clock.now_ns()) > 0:
+            if not _LIBC:
+                await asyncio.sleep(remaining_ns / 1e9)
+                continue
+            setting = struct.pack("4l", 0, 0, *divmod(deadline_ns - clock.offset_ns(), 10**9))
+            _LIBC.timerfd_settime(self._descriptor, _ABSOLUTE, setting, None)
+            self._waiter = self._loop.create_future()
+            await self._waiter
+
+    def _ring(self) -> None:
+        try:
+            os.read(self._descriptor, 8)
+        except BlockingIOError:  # set again since it rang
+            return
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+
+async def watch_pulse(pulse: control_pb2.Pulse) -> None:
+    """Add up, until cancelled, how late this process wakes from a regular timer."""
+    with Timer() as timer:
+        while True:
+            asleep_ns = clock.now_ns()
+            await timer.sleep_until(asleep_ns + _BEAT_NS)
+            slept_s = (clock.now_ns() - asleep_ns) / 1e9
+            late_s = slept_s - _BEAT_NS / 1e9
+            pulse.beats += 1
+            pulse.watched_s += slept_s
+            pulse.late_s += late_s
+            pulse.longest_s = max(pulse.longest_s, late_s)
