@@ -1,0 +1,1 @@
+"""Runs placements, and turns what they recorded into numbers and a report."""

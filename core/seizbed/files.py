@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from seizbed.errors import InputError
+from seizbed.interrupts import interrupts_deferred
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,8 +62,9 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
+        with interrupts_deferred():
+            for path, draft in drafts.items():
+                draft.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:

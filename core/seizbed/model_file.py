@@ -61,7 +61,9 @@ def _unpack(archive: zipfile.ZipFile, source: str) -> Model:
     description = dict(json.loads(archive.read(_DESCRIPTION)))
     version = description.pop("format")
     if version > FORMAT:
-        raise InputError(f"{source} has model format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed.")
+        raise InputError(
+            f"{source} has model format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+        )
     arrays = {
         name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
         for name in archive.namelist()

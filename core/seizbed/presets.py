@@ -38,7 +38,9 @@ def _node(name: str, slowdown: float, memory_mb: int, source: str) -> tuple[str,
 def _link(
     name: str, rtt_ms: float, down_mbps: float, up_mbps: float, source: str, **rest: Any
 ) -> tuple[str, Preset[Link]]:
-    return name, Preset(Link(preset=name, rtt_ms=rtt_ms, down_mbps=down_mbps, up_mbps=up_mbps, **rest), source)
+    return name, Preset(
+        Link(preset=name, rtt_ms=rtt_ms, down_mbps=down_mbps, up_mbps=up_mbps, **rest), source
+    )
 
 
 _SEVEN_ZIP = "7-zip, ThomasKaiser/sbc-bench"
@@ -60,8 +62,13 @@ LINK_PRESETS = dict(
         _link("lan", 1, 1000, 1000, "edgerun/ether", jitter_ms=0.04),
         _link("ble", 15, 1.36, 1.36, "best case; Nordic throughput sample, Silicon Labs (second-hand)"),
         _link(
-            "wifi", 9, 108, 108, "edgerun/ether, geerlingguy/sbc-reviews; loss second-hand",
-            jitter_ms=2.8, loss=0.002,
+            "wifi",
+            9,
+            108,
+            108,
+            "edgerun/ether, geerlingguy/sbc-reviews; loss second-hand",
+            jitter_ms=2.8,
+            loss=0.002,
         ),
         _link("fibre", 4, 20, 5, _WEBPAGETEST),
         _link("cable", 28, 5, 1, _WEBPAGETEST),

@@ -71,7 +71,9 @@ class Scenario(Settings):
     @classmethod
     def _known_format(cls, version: int) -> int:
         if version > FORMAT:
-            raise InputError(f"the scenario has format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed.")
+            raise InputError(
+                f"the scenario has format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+            )
         return version
 
     @field_validator("placements", mode="before")

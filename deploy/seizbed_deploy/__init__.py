@@ -1,0 +1,1 @@
+"""Starts what a scenario needs, and steers it through a run."""

@@ -1,5 +1,6 @@
 """Alarms on MQTT: their topic and payload, and a client set up for low latency."""
 
+import hashlib
 import json
 import socket
 from typing import Any, TypedDict
@@ -22,6 +23,11 @@ class AlarmMessage(TypedDict):
     signal_s: float  # where the window that fired ends, in the patient's stream
     due_ns: int  # when its last sample was due at the sensor
     raised_ns: int
+
+
+def alarm_id(patient: str, due_ns: int) -> str:
+    """The same for the same window of the same stream, whichever process raises it."""
+    return hashlib.sha256(f"{due_ns} {patient}".encode()).hexdigest()[:16]
 
 
 def topic(patient: str) -> str:

@@ -7,20 +7,23 @@ from seizbed.presets import Link
 from seizbed_proto.transport import LOOPBACK, Server
 from seizbed_proto.v1 import control_pb2, control_pb2_grpc
 from seizbed_simulators.link import LinkProxy
-from seizbed_simulators.timer import watch_pulse
+from seizbed_simulators.timer import PulseWatch
 
 
 class LinkServer:
     def __init__(self) -> None:
+        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._server = Server(["seizbed.v1.LinkControl"])
         control_pb2_grpc.add_LinkControlServicer_to_server(self, self._server.grpc)
-        self._use(LinkProxy(Link()))
+        self._proxy = LinkProxy(Link())
+        self._pulse = PulseWatch()
 
     async def start(self) -> dict[str, str]:
         return {"grpc": await self._server.start(f"{LOOPBACK}:0")}
 
     async def stop(self) -> None:
-        await self._release()
+        await self._pulse.close()
+        await self._proxy.close()
         await self._server.stop()
 
     async def Configure(self, request: control_pb2.LinkAssignment, _: Any) -> control_pb2.LinkEntrances:
@@ -31,8 +34,8 @@ class LinkServer:
             down_mbps=request.down_mbps or None,
             loss=request.loss,
         )
-        await self._release()
-        self._use(LinkProxy(link, seed=request.seed))
+        await self._proxy.close()
+        self._proxy = LinkProxy(link, seed=request.seed)
         return control_pb2.LinkEntrances(
             addresses=[
                 await self._proxy.open_route(route.target, from_edge=route.from_edge)
@@ -40,17 +43,14 @@ class LinkServer:
             ]
         )
 
+    async def Start(self, _request: control_pb2.StartRequest, _: Any) -> control_pb2.Done:
+        self._proxy.up.delivered_bytes = self._proxy.down.delivered_bytes = 0
+        self._pulse.reset()
+        return control_pb2.Done()
+
     async def Status(self, _request: control_pb2.StatusRequest, _: Any) -> control_pb2.LinkStatus:
         return control_pb2.LinkStatus(
             uplink_bytes=self._proxy.up.delivered_bytes,
             downlink_bytes=self._proxy.down.delivered_bytes,
-            pulse=self._pulse,
+            pulse=self._pulse.pulse,
         )
-
-    def _use(self, proxy: LinkProxy) -> None:
-        self._proxy, self._pulse = proxy, control_pb2.Pulse()
-        self._watch = asyncio.create_task(watch_pulse(self._pulse))
-
-    async def _release(self) -> None:
-        self._watch.cancel()
-        await self._proxy.close()

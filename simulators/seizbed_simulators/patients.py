@@ -13,7 +13,7 @@ from seizbed.recording import Recording, Span
 from seizbed_simulators import synthetic
 
 DEFAULT_PATIENTS = 4
-DEFAULT_DURATION_S = 24.0
+DEFAULT_DURATION_S = 22.0
 _DISTINCT_SYNTHETIC = 256  # further patients replay these signals under their own names
 _MAX_SIGNAL_BYTES = 2 * 2**30
 

@@ -35,7 +35,9 @@ class _Traits(NamedTuple):
     seizures: list[Span]
 
 
-def synthetic_recordings(count: int, *, duration_s: float, seed: int, training: bool = False) -> list[Recording]:
+def synthetic_recordings(
+    count: int, *, duration_s: float, seed: int, training: bool = False
+) -> list[Recording]:
     """One recording a patient. Patient k is the same whatever the count, and however long the run."""
     stream = _TRAINING if training else _MONITORED
     patients = [_traits([seed, stream, index], duration_s) for index in range(count)]
@@ -99,7 +101,9 @@ def _one_second(columns: neural_mass.Columns, patients: list[_Traits], second: i
     )
     steps = np.vstack(
         [
-            columns.run(np.vstack([_gains(patient, second + part / _GRID_HZ) for patient in patients]), pulses)
+            columns.run(
+                np.vstack([_gains(patient, second + part / _GRID_HZ) for patient in patients]), pulses
+            )
             for part, pulses in enumerate(np.split(inputs, _GRID_HZ))
         ]
     )

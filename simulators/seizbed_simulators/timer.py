@@ -54,15 +54,26 @@ class Timer:
             self._waiter.set_result(None)
 
 
-async def watch_pulse(pulse: control_pb2.Pulse) -> None:
-    """Add up, until cancelled, how late this process wakes from a regular timer."""
-    with Timer() as timer:
-        while True:
-            asleep_ns = clock.now_ns()
-            await timer.sleep_until(asleep_ns + _BEAT_NS)
-            slept_s = (clock.now_ns() - asleep_ns) / 1e9
-            late_s = slept_s - _BEAT_NS / 1e9
-            pulse.beats += 1
-            pulse.watched_s += slept_s
-            pulse.late_s += late_s
-            pulse.longest_s = max(pulse.longest_s, late_s)
+class PulseWatch:
+    """Adds up how late this process wakes from a regular timer."""
+
+    def __init__(self) -> None:
+        self.pulse = control_pb2.Pulse()
+        self._task = asyncio.create_task(self._watch())
+
+    def reset(self) -> None:
+        self.pulse = control_pb2.Pulse()
+
+    async def close(self) -> None:
+        self._task.cancel()
+        await asyncio.gather(self._task, return_exceptions=True)
+
+    async def _watch(self) -> None:
+        with Timer() as timer:
+            while True:
+                pulse, asleep_ns = self.pulse, clock.now_ns()  # a beat that spans a reset is not counted
+                await timer.sleep_until(asleep_ns + _BEAT_NS)
+                late_s = (clock.now_ns() - asleep_ns - _BEAT_NS) / 1e9
+                pulse.beats += 1
+                pulse.late_s += late_s
+                pulse.longest_s = max(pulse.longest_s, late_s)

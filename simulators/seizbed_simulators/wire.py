@@ -12,7 +12,9 @@ _PIECE_S = 0.002
 class Wire:
     """All connections share its bandwidth, first come first served."""
 
-    def __init__(self, *, rtt_ms: float, jitter_ms: float, mbps: float | None, loss: float, seed: int) -> None:
+    def __init__(
+        self, *, rtt_ms: float, jitter_ms: float, mbps: float | None, loss: float, seed: int
+    ) -> None:
         self._delay_s = rtt_ms / 2000
         self._jitter_s = jitter_ms / 1000
         self._bytes_per_s = mbps * 1e6 / 8 if mbps else math.inf

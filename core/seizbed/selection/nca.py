@@ -40,8 +40,8 @@ def channel_weights(
         for index, penalty in enumerate(_PENALTIES):
             weights = _fit(weights, *problem, penalty)
             chances = _neighbour_chances(gaps[testing], overlaps[testing], weights)
-            errors[index] += (chances * ~same_class[testing]).sum()
-    penalty = _PENALTIES[int(errors.argmin())]
+            errors[index] += ((chances * same_class[testing]).sum(axis=1) < 0.5).sum()
+    penalty = max(penalty for penalty, count in zip(_PENALTIES, errors, strict=True) if count == errors.min())
     return _fit(equal, gaps, same_class, overlaps, penalty), penalty
 
 
@@ -71,7 +71,11 @@ def _neighbour_chances(
 
 
 def _fit(
-    start: NDArray[np.float64], gaps: NDArray[np.float32], same_class: NDArray[np.bool_], overlaps: NDArray[np.bool_], penalty: float
+    start: NDArray[np.float64],
+    gaps: NDArray[np.float32],
+    same_class: NDArray[np.bool_],
+    overlaps: NDArray[np.bool_],
+    penalty: float,
 ) -> NDArray[np.float64]:
     from scipy.optimize import minimize  # slow to import, and serving never trains
 

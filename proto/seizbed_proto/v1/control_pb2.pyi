@@ -102,16 +102,14 @@ class ServiceStatus(_message.Message):
     def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., machine: _Optional[str] = ...) -> None: ...
 
 class Pulse(_message.Message):
-    __slots__ = ("watched_s", "late_s", "longest_s", "beats")
-    WATCHED_S_FIELD_NUMBER: _ClassVar[int]
+    __slots__ = ("beats", "late_s", "longest_s")
+    BEATS_FIELD_NUMBER: _ClassVar[int]
     LATE_S_FIELD_NUMBER: _ClassVar[int]
     LONGEST_S_FIELD_NUMBER: _ClassVar[int]
-    BEATS_FIELD_NUMBER: _ClassVar[int]
-    watched_s: float
+    beats: int
     late_s: float
     longest_s: float
-    beats: int
-    def __init__(self, watched_s: _Optional[float] = ..., late_s: _Optional[float] = ..., longest_s: _Optional[float] = ..., beats: _Optional[int] = ...) -> None: ...
+    def __init__(self, beats: _Optional[int] = ..., late_s: _Optional[float] = ..., longest_s: _Optional[float] = ...) -> None: ...
 
 class LinkAssignment(_message.Message):
     __slots__ = ("rtt_ms", "jitter_ms", "up_mbps", "down_mbps", "loss", "seed", "routes")

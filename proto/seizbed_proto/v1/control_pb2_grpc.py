@@ -75,7 +75,7 @@ class ControlServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Start(self, request, context):
-        """Sensor only: begins the schedule.
+        """Measures the host afresh from now. The sensor also begins its schedule, at start_ns.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -291,6 +291,11 @@ class LinkControlStub:
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.LinkAssignment.SerializeToString,
                 response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.LinkEntrances.FromString,
                 _registered_method=True)
+        self.Start = channel.unary_unary(
+                '/seizbed.v1.LinkControl/Start',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StartRequest.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+                _registered_method=True)
         self.Status = channel.unary_unary(
                 '/seizbed.v1.LinkControl/Status',
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StatusRequest.SerializeToString,
@@ -303,6 +308,13 @@ class LinkControlServicer:
 
     def Configure(self, request, context):
         """Drops every connection and opens the routes asked for.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Start(self, request, context):
+        """Counts bytes and measures the host afresh from now.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -321,6 +333,11 @@ def add_LinkControlServicer_to_server(servicer, server):
                     servicer.Configure,
                     request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.LinkAssignment.FromString,
                     response_serializer=seizbed__proto_dot_v1_dot_control__pb2.LinkEntrances.SerializeToString,
+            ),
+            'Start': grpc.unary_unary_rpc_method_handler(
+                    servicer.Start,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.StartRequest.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
             ),
             'Status': grpc.unary_unary_rpc_method_handler(
                     servicer.Status,
@@ -355,6 +372,33 @@ class LinkControl:
             '/seizbed.v1.LinkControl/Configure',
             seizbed__proto_dot_v1_dot_control__pb2.LinkAssignment.SerializeToString,
             seizbed__proto_dot_v1_dot_control__pb2.LinkEntrances.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Start(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seizbed.v1.LinkControl/Start',
+            seizbed__proto_dot_v1_dot_control__pb2.StartRequest.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
             options,
             channel_credentials,
             insecure,

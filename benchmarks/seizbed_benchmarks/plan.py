@@ -1,0 +1,64 @@
+"""A scenario with everything loaded and checked, before any process starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from seizbed.errors import InputError
+from seizbed.model import Model
+from seizbed.model_file import load_model
+from seizbed.recipes import DEFAULT_DETECTOR
+from seizbed.scenario import Scenario
+from seizbed_deploy.local import check_host
+from seizbed_simulators.default_model import default_model
+from seizbed_simulators.patients import Patient, load_patients
+from seizbed_simulators.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    model: Model
+    patients: list[Patient]
+    stream_s: float  # of one run
+    windows_expected: int
+
+
+def make_plan(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: None) -> Plan:
+    check_host(scenario)
+    model = _given_model(scenario)
+    on_step("Loading the patients")
+    patients = load_patients(
+        scenario.data, count=scenario.patients, duration_s=scenario.duration_s, seed=scenario.seed
+    )
+    if model is None:
+        on_step("Training a model for synthetic patients (first run only)")
+        model = default_model(scenario.detector or DEFAULT_DETECTOR)
+    frontend = model.frontend
+    pieces = [piece for patient in patients for piece in patient.pieces]
+    for recording in dict.fromkeys(piece.recording for piece in pieces):
+        frontend.picker(recording.montage, source=recording.name)
+    expected = sum(len(frontend.windowing.ends(piece.start, piece.stop)) for piece in pieces)
+    if not expected:
+        window_s = frontend.windowing.window_samples / frontend.sampling_rate
+        raise InputError(
+            f"the run is shorter than the detector's {window_s:g} s window, so nothing would be decided. "
+            "Give a longer --duration or a longer recording."
+        )
+    return Plan(scenario, model, patients, Schedule(patients, chunk_s=scenario.chunk_s).duration_s, expected)
+
+
+def _given_model(scenario: Scenario) -> Model | None:
+    if scenario.model is None:
+        if scenario.data is not None and scenario.data.exists():
+            raise InputError(
+                f"replaying {scenario.data} needs a --model. Train one on the patient's other recordings: "
+                f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model"
+            )
+        return None
+    model = load_model(scenario.model)
+    if scenario.detector not in (None, model.description.detector):
+        raise InputError(
+            f"{scenario.model} is a model of {model.description.detector}, not of {scenario.detector}. "
+            "Leave out the detector, or give another model."
+        )
+    return model

@@ -1,0 +1,77 @@
+"""Every window's timestamps, split into queue, compute and network for each service."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.detection import Decision
+from seizbed.placement import SERVICES
+from seizbed.stages.classify import labels
+from seizbed.stages.features import Windowing
+from seizbed_proto.v1.pipeline_pb2 import Block
+from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, unpack
+
+KINDS = ("queue", "compute", "network")
+Series = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Timings:
+    """Each series has one value for each decision."""
+
+    decisions: list[Decision]
+    due_s: Series  # from the first window
+    latency_ms: Series
+    parts_ms: dict[str, Series]  # "features.network" is the way from preprocess to features
+    host_lag_ms: Series  # the share of the queue parts that the host added
+
+
+def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
+    decisions, due_ns, trails = [], [], []
+    for block in blocks:
+        rows, block_due_ns, trail_ns, _ = unpack(block, FLOAT, [])
+        decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))
+        due_ns += block_due_ns
+        trails += [trail_ns] * len(block_due_ns)
+    due = np.array(due_ns, np.int64)
+    # Each is (services, windows).
+    compute, host_lag, sent, received = (
+        np.array(trails, np.int64).reshape(-1, len(SERVICES), STAMPS_PER_HOP).T
+    )
+    entered = np.vstack((due, received[:-1]))
+    parts_ns = {}
+    for index, service in enumerate(SERVICES):
+        if index:
+            parts_ns[f"{service}.network"] = entered[index] - sent[index - 1]
+        parts_ns[f"{service}.queue"] = sent[index] - entered[index] - compute[index]
+        parts_ns[f"{service}.compute"] = compute[index]
+    return Timings(
+        decisions=decisions,
+        due_s=(due - min(due_ns, default=0)) / 1e9,
+        latency_ms=(sent[-1] - due) / 1e6,
+        parts_ms={part: series / 1e6 for part, series in parts_ns.items()},
+        host_lag_ms=host_lag.sum(axis=0) / 1e6,
+    )
+
+
+def by_kind(parts_ms: dict[str, float]) -> dict[str, float]:
+    return {kind: sum(ms for part, ms in parts_ms.items() if part.endswith(kind)) for kind in KINDS}
+
+
+def percentile(values: Series, percent: float) -> float:
+    """By nearest rank: always a value that was measured."""
+    return float(np.percentile(values, percent, method="inverted_cdf"))
+
+
+def growth_ms_per_s(timings: Timings) -> float:
+    """The trend from the first third of the windows to the last, by medians, so that a spike is no trend."""
+    third = len(timings.due_s) // 3
+    if third < 2:
+        return 0.0
+    order = timings.due_s.argsort()
+    seconds, milliseconds = (
+        float(np.median(series[order[-third:]]) - np.median(series[order[:third]]))
+        for series in (timings.due_s, timings.latency_ms)
+    )
+    return milliseconds / seconds if seconds else 0.0

@@ -1,0 +1,53 @@
+"""The one sentence that says which placement alerts the bedside caregiver sooner."""
+
+import math
+from statistics import median, pstdev
+
+from seizbed_benchmarks.results import RunResult
+from seizbed_benchmarks.wording import counted, milliseconds
+
+_LEAST_GAP_MS = 1.0
+
+
+def verdict(runs: list[RunResult]) -> str:
+    """Invalid and overloaded runs are named, but never ranked."""
+    left_out = [
+        f"{run.name} {'cannot keep up' if run.valid else 'was spoiled by the host'}"
+        for run in runs
+        if not run.valid or run.overloaded
+    ]
+    ranked = [run for run in runs if run.valid and not run.overloaded]
+    if not ranked:
+        return f"No verdict: {'; '.join(left_out)}."
+    return "; ".join([_ranking(ranked), *left_out]) + "."
+
+
+def _ranking(runs: list[RunResult]) -> str:
+    heard = [{(alarm.patient, alarm.raised_s): alarm for alarm in run.heard_by("bedside")} for run in runs]
+    shared = [key for key in heard[0] if all(key in alarms for alarms in heard)]
+    if not shared:
+        delays_ms = [run.latency_ms.p50 or 0 for run in runs]
+        basis = f"pipeline latency (median of {counted(runs[0].windows_decided, 'window')})"
+        comparison = _compare(runs, delays_ms, runs[0].windows_decided, "decides", basis)
+        return f"With no alarm to time, {comparison}"
+    delays_ms = [median(alarms[key].system_delay_ms for key in shared) for alarms in heard]
+    basis = f"system delay ({'median of ' if len(shared) > 1 else ''}{counted(len(shared), 'alarm')})"
+    sentence = _compare(runs, delays_ms, len(shared), "alerts the bedside caregiver", basis)
+    algorithm_s = [delay for key in shared if (delay := heard[0][key].algorithm_delay_s) is not None]
+    if algorithm_s:
+        sentence += f", on top of the {median(algorithm_s):.1f} s that the detector needs wherever it runs"
+    return sentence
+
+
+def _compare(runs: list[RunResult], delays_ms: list[float], samples: int, action: str, basis: str) -> str:
+    (best_ms, best), *others = sorted(zip(delays_ms, runs, strict=True), key=lambda pair: pair[0])
+    if not others:
+        return f"{best.name} {action} after {milliseconds(best_ms)} ms of {basis}"
+    next_ms, runner_up = others[0]
+    figures = f"{milliseconds(best_ms)} ms against {milliseconds(next_ms)} ms"
+    # Two standard errors, taking the spread from all the windows, as alarms are few.
+    spread_ms = math.hypot(pstdev(best.window_latencies_ms), pstdev(runner_up.window_latencies_ms))
+    if next_ms - best_ms <= max(2 * spread_ms / math.sqrt(samples), _LEAST_GAP_MS):
+        return f"{best.name} and {runner_up.name} cannot be told apart: {figures} of {basis}"
+    rank = "sooner" if len(others) == 1 else "soonest"
+    return f"{best.name} {action} {rank}: {figures} for {runner_up.name}, in {basis}"

@@ -1,0 +1,73 @@
+"""How figures and settings are written, the same in the terminal and in the report."""
+
+from statistics import median
+
+from seizbed.presets import Link, Node
+from seizbed_benchmarks.results import HeardAlarm, RunResult
+
+
+def milliseconds(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.1f}" if value < 100 else f"{value:,.0f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def byte_size(count: int) -> str:
+    for unit, size in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= size:
+            return f"{count / size:.1f} {unit}"
+    return f"{count} B"
+
+
+def median_system_delay_ms(alarms: list[HeardAlarm]) -> float | None:
+    return median(alarm.system_delay_ms for alarm in alarms) if alarms else None
+
+
+def describe_node(node: Node) -> str:
+    cores = counted(node.cores, "core") if node.cores else "the host's cores"
+    speed = f"{node.slowdown:g}x slower than the host" if node.slowdown > 1 else "the host's speed"
+    return _named(node.preset, [speed, cores])
+
+
+def describe_link(link: Link) -> str:
+    parts = [f"{link.rtt_ms:g} ms round trip"]
+    parts += [f"{link.jitter_ms:g} ms jitter"] if link.jitter_ms else []
+    parts += [
+        f"{mbps:g} Mbit/s {way}" for way, mbps in (("up", link.up_mbps), ("down", link.down_mbps)) if mbps
+    ]
+    parts += [f"{link.loss * 100:g}% loss"] if link.loss else []
+    return _named(link.preset, parts)
+
+
+def warnings(run: RunResult) -> list[str]:
+    """What a reader must know before trusting this run's row."""
+    notes = []
+    if not run.valid:
+        notes.append(
+            f"{run.name} is invalid: {'; '.join(run.invalid_reasons)}. "
+            "Close other programs or use fewer patients, and run it again."
+        )
+    if run.overloaded:
+        missing = run.windows_expected - run.windows_decided
+        signs = [f"latency grew by {run.latency_growth_ms_per_s:,.0f} ms each second"] * (not missing)
+        signs += [f"{counted(missing, 'window')} never reached a decision"] * bool(missing)
+        signs += [f"most time went to {run.bottleneck}"] * bool(run.bottleneck)
+        notes.append(
+            f"{run.name} cannot keep up: {', and '.join(signs)}. A longer run would show worse figures."
+        )
+    for caregiver in ("bedside", "remote"):
+        if unheard := run.alarms_raised - len(run.heard_by(caregiver)):
+            notes.append(
+                f"{run.name}: {counted(unheard, 'alarm')} did not reach the {caregiver} caregiver in time."
+            )
+    if run.false_alarms:
+        notes.append(f"{run.name} raised {counted(run.false_alarms, 'false alarm')}.")
+    return notes
+
+
+def _named(preset: str | None, parts: list[str]) -> str:
+    return f"{preset} ({', '.join(parts)})" if preset else ", ".join(parts)

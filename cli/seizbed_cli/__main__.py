@@ -1,0 +1,3 @@
+from seizbed_cli.main import main
+
+main()

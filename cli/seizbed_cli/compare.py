@@ -1,0 +1,132 @@
+"""`seizbed compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from seizbed.scenario_file import load_scenario
+from seizbed_benchmarks import results_folder, wording
+from seizbed_benchmarks.compare import compare as run_placements
+from seizbed_benchmarks.plan import Plan, make_plan
+from seizbed_benchmarks.results import Results
+from seizbed_cli import options, terminal
+from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_simulators.caregiver import CAREGIVER_NODES
+
+
+def compare(
+    scenario_file: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.yaml]", help="Flags override it.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: a new folder under results/]")
+    ] = None,
+    placements: options.Placements = None,
+    link: options.Link = None,
+    edge: options.Edge = None,
+    cloud: options.Cloud = None,
+    detector: options.Detector = None,
+    model: options.Model = None,
+    data: options.Data = None,
+    patients: options.Patients = None,
+    duration: options.Duration = None,
+    seed: options.Seed = None,
+    chunk: options.Chunk = None,
+    runner: options.Runner = None,
+    broker: options.Broker = None,
+    metrics_port: options.MetricsPort = None,
+    linger: options.Linger = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Stream EEG through each placement, and say which alerts a caregiver sooner."""
+    scenario = load_scenario(
+        scenario_file,
+        placements=placements or None,
+        link=link,
+        edge=edge,
+        cloud=cloud,
+        detector=detector,
+        model=model,
+        data=data,
+        patients=patients,
+        duration_s=duration,
+        seed=seed,
+        chunk_s=chunk,
+        runner=runner,
+        broker=broker,
+        metrics_port=metrics_port,
+        linger_s=linger,
+    )
+    folder = out or results_folder.new_folder()
+    with results_folder.claimed(folder):
+        with terminal.status.status("Checking the scenario") as spinner:
+            plan = make_plan(scenario, on_step=spinner.update)
+        results = _run(plan)
+        results_folder.write_results(folder, plan, results)
+    if as_json:
+        terminal.print_json(results.model_dump(mode="json"))
+        return
+    terminal.out.print("", _table(results), "")
+    for run in results.runs:
+        for warning in wording.warnings(run):
+            say(warning, style="yellow")
+    say(results.verdict, style="bold")
+    say(f"Wrote {folder / results_folder.RESULTS} and {folder / results_folder.REPORT}")
+
+
+def _run(plan: Plan) -> Results:
+    scenario, runs = plan.scenario, len(plan.scenario.placements)
+    note(f"Edge: {wording.describe_node(scenario.edge)}")
+    note(f"Link: {wording.describe_link(scenario.link)}")
+    note(
+        f"{wording.counted(len(plan.patients), 'patient')}, {wording.counted(runs, 'run')} of "
+        f"{plan.stream_s:,.0f} s in real time"
+    )
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    # Drawn only when updated: a drawing thread would delay the caregivers' timestamps.
+    with Progress(*columns, console=terminal.status, auto_refresh=False) as progress:
+        task = progress.add_task("Starting the services", total=runs * plan.stream_s)
+        announced: set[int] = set()
+
+        def show(index: int, streamed_s: float) -> None:
+            label = f"Run {index + 1} of {runs}: {scenario.placements[index].name}"
+            if not terminal.status.is_terminal and index not in announced:
+                announced.add(index)
+                note(label)
+            progress.update(
+                task, description=label, completed=index * plan.stream_s + streamed_s, refresh=True
+            )
+
+        return run_placements(
+            plan, on_up=lambda metrics: note(f"Metrics: {' '.join(metrics.values())}"), on_progress=show
+        )
+
+
+def _table(results: Results) -> Table:
+    table = terminal.new_table(
+        "placement",
+        "windows\ndecided",
+        "p50\nms",
+        "p95\nms",
+        "p99\nms",
+        "bedside\nalarm ms",
+        "remote\nalarm ms",
+        "seizures\nfound",
+        "uplink",
+    )
+    for run in results.runs:
+        flag = " (invalid)" if not run.valid else " (overloaded)" if run.overloaded else ""
+        alarm_ms = [wording.median_system_delay_ms(run.heard_by(caregiver)) for caregiver in CAREGIVER_NODES]
+        table.add_row(
+            run.name + flag,
+            f"{run.windows_decided}/{run.windows_expected}",
+            *map(
+                wording.milliseconds, (run.latency_ms.p50, run.latency_ms.p95, run.latency_ms.p99, *alarm_ms)
+            ),
+            f"{run.seizures_detected}/{run.seizures}",
+            wording.byte_size(run.uplink_bytes),
+        )
+    return table

@@ -1,0 +1,45 @@
+"""The `seizbed` command. It exits 0 on success, 2 on bad input, 1 if a run fails and 130 if interrupted."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import seizbed
+from seizbed_cli import compare, detectors, presets, serve
+from seizbed_cli.terminal import complain
+from seizbed_deploy.local import RunError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (compare.compare, detectors.train, detectors.detect, presets.presets, serve.serve):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"seizbed {seizbed.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure where a seizure detector should run: at the edge, in the cloud, or split."""
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    try:
+        app(prog_name="seizbed")
+    except (seizbed.InputError, RunError) as error:
+        complain(str(error))
+        sys.exit(2 if isinstance(error, seizbed.InputError) else 1)

@@ -1,0 +1,47 @@
+"""The flags that override a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Placements = Annotated[
+    list[str] | None,
+    Option(
+        "--placement",
+        metavar="PLACEMENT",
+        help="edge, split, cloud, or preprocess=edge,features=cloud,... Repeat it. [default: all three]",
+    ),
+]
+Link = Annotated[
+    str | None,
+    Option(help="A preset, or rtt_ms=200,jitter_ms=0,up_mbps=100,down_mbps=100,loss=0. [default: lte]"),
+]
+Edge = Annotated[str | None, Option(help="A preset, or slowdown=8,cores=4. [default: pi4]")]
+Cloud = Annotated[str | None, Option(help="The same, for the cloud node. [default: cloud]")]
+Detector = Annotated[str | None, Option(metavar="NAME", help="[default: the model's, else rseiz]")]
+Model = Annotated[
+    Path | None, Option(metavar="FILE", help="From `seizbed train`. [default: one for synthetic patients]")
+]
+Data = Annotated[
+    Path | None,
+    Option(metavar="PATH", help="An EDF recording or a folder of them. [default: synthetic patients]"),
+]
+Patients = Annotated[int | None, Option(metavar="N", help="[default: 4, or all under --data]")]
+Duration = Annotated[
+    float | None, Option(metavar="SECONDS", help="Of signal in each run. [default: 22, or all of --data]")
+]
+Seed = Annotated[
+    int | None, Option(metavar="N", help="For synthetic patients, jitter and loss. [default: 1]")
+]
+Chunk = Annotated[float | None, Option(metavar="SECONDS", help="Signal sent at a time. [default: 0.25]")]
+Runner = Annotated[str | None, Option(help="local: each service is a process on this host.")]
+Broker = Annotated[str | None, Option(help="auto, mosquitto or embedded. [default: auto]")]
+MetricsPort = Annotated[
+    int | None,
+    Option(metavar="PORT", help="Export metrics on this port and the next four. [default: free ports]"),
+]
+Linger = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Keep the metrics up after the last run, for a final scrape."),
+]

@@ -1,0 +1,43 @@
+"""Results go to standard output, and everything else to standard error. Users' text is never markup."""
+
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
+_PIPE_WIDTH = 200
+
+out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+status = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def say(text: str, style: str | None = None) -> None:
+    out.print(text, style=style, soft_wrap=True)
+
+
+def note(text: str) -> None:
+    status.print(text, soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    status.print(f"Error: {text}", style="red", soft_wrap=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def new_table(name: str, *figures: str, text: str | None = None) -> Table:
+    """A column of names, columns of figures and perhaps one of text. Nothing is ever cut off."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(name, overflow="fold")
+    for heading in figures:
+        table.add_column(heading, justify="right", no_wrap=True)
+    if text:
+        table.add_column(text, overflow="fold")
+    return table

@@ -1,0 +1,119 @@
+"""The alert service: decisions in, alarms out over MQTT. Pipeline latency ends here."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from paho.mqtt.enums import MQTTErrorCode
+
+from seizbed import clock
+from seizbed_proto import alarms
+from seizbed_proto.transport import split_address
+from seizbed_proto.v1.pipeline_pb2 import Batch
+from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.outlet import Effort, Outlet
+from seizbed_services.runtime.parcels import Parcel, pack
+from seizbed_services.runtime.service import StreamService
+
+_log = logging.getLogger(__name__)
+_MAX_RECORDED_PARCELS = 200_000  # the run collects them every few seconds
+_PARCELS_PER_REPLY = 256
+_MAX_UNSENT_ALARMS = 50_000
+
+
+class Alert(StreamService):
+    name = "alert"
+    row_shape = ()
+
+    def set_up(self) -> None:
+        self._raise = self.model.alarm_stage()
+        self._raised: list[alarms.AlarmMessage] = []
+        self._recorded: deque[Parcel] = deque(maxlen=_MAX_RECORDED_PARCELS if self.assignment.record else 0)
+
+    def connect(self, *_: Any) -> Outlet:
+        return _Publisher(self.assignment.next_hop, self.meters, self._raised, self._recorded)
+
+    def process(self, parcels: list[Parcel]) -> list[Parcel]:
+        for rows, due_ns, _, _ in parcels:
+            if raised := self._raise(rows):
+                due_at = dict(zip(zip(rows.patients, rows.end_samples, strict=True), due_ns, strict=True))
+                for alarm in raised:
+                    key = alarm.patient, alarm.raised_sample
+                    self._raised.append(self._message(*key, due_at[key]))
+        return parcels
+
+    def collect(self) -> Iterator[Batch]:
+        while count := min(len(self._recorded), _PARCELS_PER_REPLY):
+            yield pack([self._recorded.popleft() for _ in range(count)], last=False)
+
+    def _message(self, patient: str, end_sample: int, due_ns: int) -> alarms.AlarmMessage:
+        frontend = self.model.frontend
+        return alarms.AlarmMessage(
+            format=alarms.FORMAT,
+            id=alarms.alarm_id(patient, due_ns),
+            run=self.assignment.run_id,
+            patient=patient,
+            window=frontend.windowing.index(end_sample),
+            signal_s=end_sample / frontend.sampling_rate,
+            due_ns=due_ns,
+            raised_ns=0,
+        )
+
+
+class _Publisher:
+    """The alert service's outlet: it publishes the alarms, then measures every window."""
+
+    def __init__(
+        self, broker: str, meters: Meters, raised: list[alarms.AlarmMessage], recorded: deque[Parcel]
+    ) -> None:
+        self._meters, self._raised, self._recorded = meters, raised, recorded
+        self._latency = meters.registry.latency.labels(*meters.labels)
+        self._decided = meters.registry.windows_decided.labels(*meters.labels)
+        self._alarms = meters.registry.alarms.labels(*meters.labels)
+        self._connections = 0
+        self._client = alarms.new_client()
+        self._client.max_queued_messages = _MAX_UNSENT_ALARMS
+        self._client.on_connect = self._note_connection
+        _log.info("waiting for the broker at %s", broker)
+        self._client.connect_async(*split_address(broker))
+        self._client.loop_start()
+
+    @property
+    def connected(self) -> bool:
+        return self._client.is_connected()
+
+    def prepare(self, parcels: list[Parcel], *, last: bool) -> list[Parcel]:
+        return parcels
+
+    async def send(self, prepared: list[Parcel], effort: Effort) -> None:
+        decided_ns = clock.now_ns()
+        for alarm in self._raised:
+            alarm["raised_ns"] = decided_ns
+            self._publish(alarm)
+        for alarm in self._raised:
+            _log.info("alarm %s: %r at %.1f s", alarm["id"], alarm["patient"], alarm["signal_s"])
+        self._raised.clear()
+        for rows, due_ns, trail_ns, _ in prepared:
+            self._recorded.append(Parcel(rows, due_ns, [*trail_ns, *effort, decided_ns, decided_ns]))
+            self._decided.inc(len(due_ns))
+            for window_due_ns in due_ns:
+                self._latency.observe((decided_ns - window_due_ns) / 1e9)
+
+    async def close(self, *, flush: bool) -> None:
+        await asyncio.to_thread(alarms.close_client, self._client)
+
+    def _publish(self, alarm: alarms.AlarmMessage) -> None:
+        payload = alarms.encode(alarm)
+        result = self._client.publish(alarms.topic(alarm["patient"]), payload, qos=alarms.QOS)
+        if result.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
+            _log.error("alarm %s is lost: too many are waiting for the broker", alarm["id"])
+        self._meters.status.alarms += 1
+        self._meters.sent_bytes.inc(len(payload))
+        self._alarms.inc()
+
+    def _note_connection(self, _client: Any, _userdata: Any, _flags: Any, reason: Any, _: Any) -> None:
+        _log.info("the broker answered: %s", reason)
+        self._meters.reconnects.inc(self._connections > 0)
+        self._connections += 1

@@ -1,0 +1,69 @@
+"""Prometheus metrics. They are labelled by service, node and placement, and never by patient."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from seizbed_proto.v1.control_pb2 import ServiceStatus
+
+_LABELS = ("service", "node", "placement")
+# From 0.1 ms to 70 s, each at most 1.5 times the one before.
+BUCKETS_S = tuple(float(f"{step}e{power}") for power in range(-4, 2) for step in (1, 1.5, 2, 3, 4, 5, 7))
+
+
+class Registry:
+    """One process's metrics. They outlive a run, so that a late scrape still finds it."""
+
+    def __init__(self, service: str) -> None:
+        self.service = service
+        self.collectors = CollectorRegistry()
+        ProcessCollector(registry=self.collectors)
+        self.rows_in = self._counter("rows_in", "Chunks or windows taken in")
+        self.rows_out = self._counter("rows_out", "Chunks or windows passed on")
+        self.rows_dropped = self._counter("rows_dropped", "Chunks shed by the sensor, or rows refused")
+        self.sent_bytes = self._counter("sent_bytes", "Payload sent to the next hop")
+        self.reconnects = self._counter("reconnects", "Connections to the next hop after the first")
+        self.windows_decided = self._counter("windows_decided", "Windows whose decision reached alert")
+        self.alarms = self._counter("alarms", "Alarms raised")
+        self.network = self._histogram("network", "A message's time from the service before")
+        self.queue = self._histogram("queue", "The longest wait in a batch, for its turn or for a core")
+        self.compute = self._histogram("compute", "A batch's CPU time, times the node's slowdown")
+        self.latency = self._histogram("pipeline_latency", "From a window being due to its decision")
+        self.waiting = Gauge("seizbed_queue_messages", "Messages waiting", _LABELS, registry=self.collectors)
+
+    def _counter(self, name: str, meaning: str) -> Counter:
+        return Counter(f"seizbed_{name}", meaning, _LABELS, registry=self.collectors)
+
+    def _histogram(self, name: str, meaning: str) -> Histogram:
+        return Histogram(
+            f"seizbed_{name}_seconds", meaning, _LABELS, buckets=BUCKETS_S, registry=self.collectors
+        )
+
+
+class Meters:
+    """One run's view of the metrics, and the status that it reports."""
+
+    def __init__(self, registry: Registry, *, run_id: str, node: str, placement: str) -> None:
+        self.registry = registry
+        self.labels = (registry.service, node, placement)
+        self.status = ServiceStatus(run_id=run_id)
+        self.reconnects = registry.reconnects.labels(*self.labels)
+        self.sent_bytes = registry.sent_bytes.labels(*self.labels)
+        self._rows_in = registry.rows_in.labels(*self.labels)
+        self._rows_out = registry.rows_out.labels(*self.labels)
+        self._rows_dropped = registry.rows_dropped.labels(*self.labels)
+        self._queue = registry.queue.labels(*self.labels)
+        self._compute = registry.compute.labels(*self.labels)
+
+    def count_batch(
+        self, *, rows_in: int, rows_out: int, queue_ns: int, compute_ns: int, cpu_ns: int
+    ) -> None:
+        self.status.rows_in += rows_in
+        self.status.rows_out += rows_out
+        self.status.batch_cpu_s += cpu_ns / 1e9
+        self._rows_in.inc(rows_in)
+        self._rows_out.inc(rows_out)
+        self._queue.observe(queue_ns / 1e9)
+        self._compute.observe(compute_ns / 1e9)
+
+    def count_dropped(self, rows: int) -> None:
+        self.status.rows_dropped += rows
+        self._rows_dropped.inc(rows)

@@ -1,0 +1,110 @@
+"""Where a service's results go."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol
+
+import grpc
+
+from seizbed import clock
+from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
+from seizbed_proto.v1.pipeline_pb2 import Batch, Montage
+from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.parcels import Parcel, pack
+
+_log = logging.getLogger(__name__)
+_RETRY_S = 0.25
+_FLUSH_S = 10
+_BROKEN = (grpc.aio.AioRpcError, grpc.aio.InternalError, asyncio.InvalidStateError)
+
+
+class Effort(NamedTuple):
+    compute_ns: int
+    host_lag_ns: int  # by how much the host made the batch later than the emulated node would have
+
+
+class Outlet(Protocol):
+    @property
+    def connected(self) -> bool: ...
+
+    def prepare(self, parcels: list[Parcel], *, last: bool) -> Any:
+        """The part of sending that counts as compute."""
+
+    async def send(self, prepared: Any, effort: Effort) -> None: ...
+
+    async def close(self, *, flush: bool) -> None:
+        """With `flush`, first wait a little for what was sent to arrive."""
+
+
+class NextHop:
+    """A stream to the next service that opens again whenever it breaks."""
+
+    def __init__(self, service: str, address: str, meters: Meters, montages: Iterable[Montage] = ()) -> None:
+        self._description = f"{service} at {address}"
+        self._meters = meters
+        self._opening = Batch(montages=montages).SerializeToString()
+        self._channel = grpc.aio.insecure_channel(join_address(*split_address(address)), CHANNEL_OPTIONS)
+        self._method: Any = self._channel.stream_stream(f"/seizbed.v1.{service.capitalize()}/Stream")
+        self._call: Any = None
+        self._closing = False
+        self._open = asyncio.Event()
+        self._keeper = asyncio.create_task(self._keep_open())
+
+    @property
+    def connected(self) -> bool:
+        return self._open.is_set()
+
+    def prepare(self, parcels: list[Parcel], *, last: bool) -> bytes:
+        return pack(parcels, last=last).SerializeToString()
+
+    async def send(self, prepared: bytes, effort: Effort) -> None:
+        """Waits while the next hop is full or away."""
+        while True:
+            await self._open.wait()
+            # Protobuf messages merge when joined, so the times go on without serialising the rows again.
+            times = Batch(
+                compute_ns=effort.compute_ns, host_lag_ns=effort.host_lag_ns, sent_ns=clock.now_ns()
+            )
+            message = prepared + times.SerializeToString()
+            try:
+                await self._call.write(message)
+            except _BROKEN:
+                await asyncio.sleep(_RETRY_S)
+            else:
+                self._meters.sent_bytes.inc(len(message))
+                return
+
+    async def close(self, *, flush: bool) -> None:
+        self._closing = True
+        if flush and self.connected:
+            with suppress(TimeoutError, *_BROKEN):
+                async with asyncio.timeout(_FLUSH_S):
+                    await self._call.done_writing()
+                    await self._call.code()
+        self._keeper.cancel()
+        await asyncio.gather(self._keeper, return_exceptions=True)
+        await self._channel.close()
+
+    async def _keep_open(self) -> None:
+        _log.info("waiting for %s", self._description)
+        complaint = None
+        while True:
+            call = self._method(wait_for_ready=True)
+            try:
+                await call.write(self._opening)
+                if await call.read() is not grpc.aio.EOF:
+                    _log.info("connected to %s", self._description)
+                    self._meters.reconnects.inc(self._call is not None)
+                    self._call, complaint = call, None
+                    self._open.set()
+                    await call.read()  # returns only when the stream ends
+            except _BROKEN:
+                pass
+            self._open.clear()
+            if self._closing:
+                return
+            if (details := await call.details()) != complaint:
+                _log.warning("no stream to %s: %s. Trying again.", self._description, complaint := details)
+            await asyncio.sleep(_RETRY_S)

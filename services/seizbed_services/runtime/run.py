@@ -1,0 +1,64 @@
+"""One service's part in one run."""
+
+import asyncio
+import platform
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from seizbed_proto.v1.control_pb2 import ServiceStatus
+from seizbed_services.runtime.service import Service
+from seizbed_services.runtime.worker import serve_batches
+from seizbed_simulators.node import EmulatedNode
+from seizbed_simulators.timer import PulseWatch
+
+
+class Run:
+    def __init__(
+        self, service: Service, *, shared: Path, on_failure: Callable[[BaseException], None]
+    ) -> None:
+        self.service = service
+        self.stopped = False
+        assignment = service.assignment
+        self._node = EmulatedNode(
+            slowdown=max(assignment.node.slowdown, 1),
+            cores=assignment.node.cores,
+            ledger=shared / f"{assignment.run_id}-{assignment.node.name}.cores",
+        )
+        self._outlet = service.connect()
+        self._on_failure = on_failure
+        self._watch = PulseWatch()
+        self._worker = asyncio.create_task(serve_batches(service, self._outlet, self._node))
+        self._worker.add_done_callback(self._worker_ended)
+        self.measure_from_now()
+
+    def measure_from_now(self) -> None:
+        """Forget what the host did while the other services were still setting up."""
+        self._watch.reset()
+        self._cpu_before_s = time.process_time()
+
+    def status(self) -> ServiceStatus:
+        status = self.service.meters.status
+        if not self.stopped:
+            status.connected = self._outlet.connected
+            status.queue_peak = self.service.inbox.peak
+            status.process_cpu_s = time.process_time() - self._cpu_before_s
+            status.pulse.CopyFrom(self._watch.pulse)
+            status.machine = platform.machine()
+        return status
+
+    async def stop(self, *, flush: bool) -> None:
+        if self.stopped:
+            return
+        self.status()
+        self.stopped = True
+        self._worker.cancel()
+        await asyncio.gather(self._worker, self._watch.close(), return_exceptions=True)
+        self.service.inbox.clear()
+        self._node.close()
+        await self._outlet.close(flush=flush and self.service.meters.status.finished)
+
+    def _worker_ended(self, worker: asyncio.Task[None]) -> None:
+        if not self.stopped:
+            cause = None if worker.cancelled() else worker.exception()
+            self._on_failure(cause or RuntimeError("the worker stopped"))

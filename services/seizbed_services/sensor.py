@@ -1,0 +1,110 @@
+"""The sensor service: replays patients in real time, on a schedule that never waits for the pipeline."""
+
+import asyncio
+import hashlib
+import logging
+import os
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seizbed import clock
+from seizbed.stages.rows import Rows
+from seizbed_proto.v1.control_pb2 import Assignment
+from seizbed_proto.v1.pipeline_pb2 import Montage
+from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
+from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.outlet import Outlet
+from seizbed_services.runtime.parcels import RAW, Parcel
+from seizbed_services.runtime.service import Output, Service, Work
+from seizbed_simulators.patients import load_patients
+from seizbed_simulators.schedule import Chunk, Schedule
+from seizbed_simulators.timer import Timer
+
+_log = logging.getLogger(__name__)
+BUFFER_S = 30  # signal that could not be sent for this long is dropped, and counted
+_load_patients = lru_cache(maxsize=1)(load_patients)  # the runs of one comparison share their patients
+
+
+class Sensor(Service):
+    name = "sensor"
+
+    def __init__(self, assignment: Assignment, meters: Meters) -> None:
+        super().__init__(assignment, meters)
+        replay = assignment.replay
+        patients = _load_patients(
+            Path(os.fsdecode(replay.data)) if replay.data else None,
+            count=replay.patients or None,
+            duration_s=replay.duration_s or None,
+            seed=replay.seed,
+        )
+        self._schedule = Schedule(patients, chunk_s=replay.chunk_s)
+        # By identity, as hashing a montage for each chunk would cost more than cutting the chunk.
+        montages = {
+            id(piece.recording.montage): piece.recording.montage for p in patients for piece in p.pieces
+        }
+        self._montages = {
+            key: Montage(id=hashlib.sha256(repr(montage).encode()).hexdigest()[:12], **asdict(montage))
+            for key, montage in montages.items()
+        }
+        self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
+        self._ticks_per_batch = max(min(BATCH_MESSAGES, BATCH_BYTES // self._schedule.tick_bytes), 1)
+        self._begun = asyncio.Event()
+        self._start_ns = self._tick = 0
+
+    def connect(self, *_: Any) -> Outlet:
+        return super().connect({montage.id: montage for montage in self._montages.values()}.values())
+
+    def begin(self, start_ns: int) -> None:
+        if not self._begun.is_set():
+            self._start_ns = start_ns
+            self._begun.set()
+
+    async def take(self, timer: Timer) -> Work:
+        await self._begun.wait()
+        if self._tick == self._schedule.ticks:
+            await asyncio.Event().wait()  # until the run is stopped
+        idle = clock.now_ns() < self._due_ns(self._tick)
+        await timer.sleep_until(self._due_ns(self._tick))
+        now_ns = clock.now_ns()
+        self._shed(before_ns=now_ns - BUFFER_S * 10**9)
+        first, limit = self._tick, min(self._tick + self._ticks_per_batch, self._schedule.ticks)
+        while self._tick < limit and self._due_ns(self._tick) <= now_ns:
+            self._tick += 1
+        return Work(
+            range(first, self._tick), self._due_ns(first), now_ns - self._due_ns(first) if idle else 0
+        )
+
+    def handle(self, items: range) -> Output:
+        blocks: dict[tuple[int, int, str, int], list[Chunk]] = {}
+        for tick in items:
+            previous, ordinal = None, 0
+            for chunk in self._schedule.chunks(tick):
+                # A long chunk can span two recordings; the second part goes in a later block.
+                ordinal = ordinal + 1 if chunk.patient == previous else 0
+                previous = chunk.patient
+                key = tick, ordinal, self._montage_ids[id(chunk.montage)], chunk.digital.shape[1]
+                blocks.setdefault(key, []).append(chunk)
+        parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
+        return Output(parcels, sum(map(len, blocks.values())), last=items.stop == self._schedule.ticks)
+
+    def _parcel(self, chunks: list[Chunk], montage: str) -> Parcel:
+        rows = Rows(
+            [chunk.patient for chunk in chunks],
+            [chunk.end_sample for chunk in chunks],
+            np.array([chunk.digital for chunk in chunks], RAW),
+        )
+        return Parcel(rows, [self._start_ns + chunk.due_ns for chunk in chunks], [], montage)
+
+    def _due_ns(self, tick: int) -> int:
+        return self._start_ns + self._schedule.due_ns(tick)
+
+    def _shed(self, *, before_ns: int) -> None:
+        while self._tick < self._schedule.ticks and self._due_ns(self._tick) < before_ns:
+            if not self.meters.status.rows_dropped:
+                _log.warning("more than %d s behind: dropping the oldest signal", BUFFER_S)
+            self.meters.count_dropped(sum(1 for _ in self._schedule.chunks(self._tick)))
+            self._tick += 1

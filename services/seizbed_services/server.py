@@ -1,0 +1,153 @@
+"""Hosts one service: its stream, its control calls, health checks and metrics."""
+
+import asyncio
+import gc
+import logging
+import re
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+from prometheus_client import disable_created_metrics, start_http_server
+
+from seizbed import clock
+from seizbed.errors import InputError
+from seizbed.placement import NODES
+from seizbed_proto.transport import Server, check_port, join_address, split_address
+from seizbed_proto.v1 import control_pb2_grpc
+from seizbed_proto.v1.control_pb2 import Assignment, Done, ServiceStatus, StartRequest
+from seizbed_proto.v1.pipeline_pb2 import Batch, Opened
+from seizbed_services.alert import Alert
+from seizbed_services.classify import Classify
+from seizbed_services.features import Features
+from seizbed_services.preprocess import Preprocess
+from seizbed_services.runtime.inbox import Arrival
+from seizbed_services.runtime.metrics import Meters, Registry
+from seizbed_services.runtime.run import Run
+from seizbed_services.runtime.service import Service, StreamService
+from seizbed_services.sensor import Sensor
+
+_log = logging.getLogger(__name__)
+_SERVICES: tuple[type[Service], ...] = (Sensor, Preprocess, Features, Classify, Alert)
+
+
+class ServiceServer:
+    """Health is SERVING for "" while the process answers, and for `seizbed.v1.NAME` while it has a run."""
+
+    def __init__(self, name: str, *, listen: str, metrics: str, shared: Path) -> None:
+        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self._kind = next(kind for kind in _SERVICES if kind.name == name)
+        self._listen, self._metrics, self._shared = listen, metrics, shared
+        self._full_name = f"seizbed.v1.{name.capitalize()}"
+        self._registry = Registry(name)
+        self._run: Run | None = None
+        self._changing = asyncio.Lock()
+        streams = issubclass(self._kind, StreamService)
+        self._server = Server(["seizbed.v1.Control", *([self._full_name] if streams else [])])
+        control_pb2_grpc.add_ControlServicer_to_server(self, self._server.grpc)
+        if streams:  # messages stay bytes here, so that parsing them counts as the batch's work
+            methods: Any = {"Stream": grpc.stream_stream_rpc_method_handler(self._stream)}
+            handler = grpc.method_handlers_generic_handler(self._full_name, methods)
+            self._server.grpc.add_generic_rpc_handlers([handler])
+
+    async def start(self) -> dict[str, str]:
+        host, port = split_address(self._metrics)
+        check_port(host, port)
+        address = await self._server.start(self._listen)
+        await self._server.set_health(self._full_name, serving=False)
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._exporter, _ = start_http_server(port, host, self._registry.collectors)
+        return {"grpc": address, "metrics": join_address(host, self._exporter.server_port)}
+
+    async def stop(self) -> None:
+        await self._end_run(flush=True)
+        await self._server.stop()
+
+    async def configure(self, assignment: Assignment) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or assignment.node.name not in NODES:
+            raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
+        split_address(assignment.next_hop)
+        async with self._changing:
+            meters = Meters(
+                self._registry,
+                run_id=assignment.run_id,
+                node=assignment.node.name,
+                placement=assignment.placement,
+            )
+            service = await asyncio.to_thread(self._kind, assignment, meters)
+            await self._end_run()
+            if assignment.HasField("clock_offset_ns"):
+                clock.adopt_offset(assignment.clock_offset_ns)
+            # Start-up objects would only lengthen the collector's pauses in mid-run.
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()
+            self._run = Run(service, shared=self._shared, on_failure=self.failure.set_result)
+            await self._server.set_health(self._full_name, serving=True)
+        _log.info("ready for run %s on the %s node", assignment.run_id, assignment.node.name)
+
+    def begin(self, start_ns: int) -> None:
+        if not self._run or self._run.stopped:
+            raise InputError("this service has no run. Call Configure first.")
+        self._run.measure_from_now()
+        if isinstance(self._run.service, Sensor):
+            self._run.service.begin(start_ns)
+
+    def status(self) -> ServiceStatus:
+        return self._run.status() if self._run else ServiceStatus()
+
+    async def Configure(self, assignment: Assignment, context: Any) -> Done:
+        try:
+            await self.configure(assignment)
+        except InputError as error:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+        return Done()
+
+    async def Start(self, request: StartRequest, context: Any) -> Done:
+        try:
+            self.begin(request.start_ns)
+        except InputError as error:
+            await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
+        return Done()
+
+    async def Stop(self, _request: Any, _context: Any) -> Done:
+        async with self._changing:
+            await self._end_run()
+        return Done()
+
+    async def Status(self, _request: Any, _context: Any) -> ServiceStatus:
+        return self.status()
+
+    async def Collect(self, _request: Any, _context: Any) -> AsyncIterator[Batch]:
+        if self._run and isinstance(self._run.service, Alert):
+            for batch in self._run.service.collect():
+                yield batch
+
+    async def _end_run(self, *, flush: bool = False) -> None:
+        if self._run:
+            await self._run.stop(flush=flush)
+        await self._server.set_health(self._full_name, serving=False)
+
+    async def _stream(self, _requests: Any, context: Any) -> None:
+        run = self._run
+        if run is None or run.stopped or not isinstance(service := run.service, StreamService):
+            await context.abort(grpc.StatusCode.UNAVAILABLE, "it has no run")
+            return
+        if (message := await context.read()) is grpc.aio.EOF:
+            return
+        try:
+            opening = Batch.FromString(message)
+            service.admit(opening)
+        except (InputError, DecodeError) as error:
+            _log.debug("refused a stream: %s", error)
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+        await context.write(Opened().SerializeToString())
+        if opening.blocks or opening.last:
+            await service.inbox.put(Arrival(message, clock.now_ns()))
+        while (message := await context.read()) is not grpc.aio.EOF:
+            if run.stopped:
+                await context.abort(grpc.StatusCode.UNAVAILABLE, "its run has ended")
+            await service.inbox.put(Arrival(message, clock.now_ns()))
+            await asyncio.sleep(0)  # let the worker start before asking gRPC for more

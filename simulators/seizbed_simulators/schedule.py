@@ -1,0 +1,71 @@
+"""When each patient's chunks are due. It depends on nothing but the start: the loop is open."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.recording import Montage
+from seizbed_simulators.patients import Patient
+
+_TICKS_PER_S = 50  # at most, unless the chunks themselves come faster
+
+
+class Chunk(NamedTuple):
+    patient: str
+    montage: Montage
+    end_sample: int
+    due_ns: int  # from the start of the run
+    digital: NDArray[np.int16]
+
+
+class Schedule:
+    """Patients take turns, a group at each tick, and start up to a second apart.
+
+    Their windows so end at different moments, as those of independent devices would.
+    """
+
+    def __init__(self, patients: Sequence[Patient], *, chunk_s: float) -> None:
+        rate = patients[0].sampling_rate
+        self._sample_ns = 1e9 / rate
+        self._chunk_samples = max(round(chunk_s * rate), 1)
+        chunk_s = self._chunk_samples / rate
+        turns = max(min(len(patients), int(chunk_s * _TICKS_PER_S)), 1)
+        chunks_per_s = max(int(1 / chunk_s), 1)
+        self._tick_ns = chunk_s * 1e9 / turns
+        # For each turn: its patients, and how many chunks late each one starts.
+        self._turns = [
+            [(patient, (turn + rank) % chunks_per_s) for rank, patient in enumerate(patients[turn::turns])]
+            for turn in range(turns)
+        ]
+        self.ticks = 1 + max(
+            (math.ceil(patient.pieces[-1].stop / self._chunk_samples) + late - 1) * turns + turn
+            for turn, members in enumerate(self._turns)
+            for patient, late in members
+        )
+        channels = max(piece.recording.digital.shape[0] for patient in patients for piece in patient.pieces)
+        self.tick_bytes = len(self._turns[0]) * channels * self._chunk_samples * 2
+
+    @property
+    def duration_s(self) -> float:
+        return self.due_ns(self.ticks - 1) / 1e9
+
+    def due_ns(self, tick: int) -> int:
+        return round((tick + len(self._turns)) * self._tick_ns)
+
+    def chunks(self, tick: int) -> Iterator[Chunk]:
+        """The chunks that are complete at this tick, each patient's in order."""
+        lap, turn = divmod(tick, len(self._turns))
+        tick_ns = self.due_ns(tick)
+        for patient, late in self._turns[turn]:
+            first = (lap - late) * self._chunk_samples
+            end = first + self._chunk_samples
+            for start, recording in patient.pieces:
+                digital = recording.digital
+                stop = min(end, start + digital.shape[1])
+                if max(first, start) < stop:
+                    due_ns = tick_ns - round((end - stop) * self._sample_ns)
+                    samples = digital[:, max(first - start, 0) : stop - start]
+                    yield Chunk(patient.name, recording.montage, stop, due_ns, samples)
