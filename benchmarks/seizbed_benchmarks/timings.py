@@ -28,7 +28,8 @@ class Timings:
 
 
 def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
-    decisions, due_ns, trails = [], [], []
+    decisions: list[Decision] = []
+    due_ns, trails = [], []
     for block in blocks:
         rows, block_due_ns, trail_ns, _ = unpack(block, FLOAT, [])
         decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))

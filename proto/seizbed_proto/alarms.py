@@ -39,7 +39,7 @@ def encode(alarm: AlarmMessage) -> bytes:
     return json.dumps(alarm, separators=(",", ":")).encode()
 
 
-def decode(payload: bytes) -> AlarmMessage | None:
+def decode(payload: bytes | bytearray) -> AlarmMessage | None:
     """None for a payload that is not an alarm."""
     try:
         alarm: AlarmMessage = json.loads(payload)

@@ -68,7 +68,7 @@ class Sensor(Service):
         if self._tick == self._schedule.ticks:
             await asyncio.Event().wait()  # until the run is stopped
         idle = clock.now_ns() < self._due_ns(self._tick)
-        await timer.sleep_until(self._due_ns(self._tick))
+        await timer.arrive_at(self._due_ns(self._tick))
         now_ns = clock.now_ns()
         self._shed(before_ns=now_ns - BUFFER_S * 10**9)
         first, limit = self._tick, min(self._tick + self._ticks_per_batch, self._schedule.ticks)

@@ -82,7 +82,7 @@ class LinkProxy:
         with Timer() as timer:
             while True:
                 arrival_ns, piece = await flight.get()
-                await timer.sleep_until(arrival_ns)
+                await timer.arrive_at(arrival_ns)
                 while clock.now_ns() < self._silent_until_ns:
                     await timer.sleep_until(self._silent_until_ns)
                 if not piece:

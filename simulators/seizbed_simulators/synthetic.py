@@ -118,7 +118,8 @@ def _gains(patient: _Traits, time_s: float) -> NDArray[np.float64]:
             seizing_s = time_s - start_s - patient.recruited_after_s
             gains[seizing_s >= 0] = neural_mass.FAST_ONSET
             gains[seizing_s >= _FAST_ONSET_S] = neural_mass.RHYTHMIC
-    return gains * patient.gain_factors
+    gains *= patient.gain_factors
+    return gains
 
 
 def _digitise(potentials: NDArray[np.float64], patient: _Traits) -> NDArray[np.int16]:

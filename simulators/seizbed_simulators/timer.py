@@ -12,6 +12,7 @@ from seizbed_proto.v1 import control_pb2
 
 _LIBC = ctypes.CDLL(None, use_errno=True) if sys.platform == "linux" else None
 _ABSOLUTE = 1  # TFD_TIMER_ABSTIME
+_SPIN_NS = 200_000
 _BEAT_NS = 97_000_000  # in step with no sensor's schedule
 
 
@@ -34,6 +35,12 @@ class Timer:
         if _LIBC:
             self._loop.remove_reader(self._descriptor)
             os.close(self._descriptor)
+
+    async def arrive_at(self, deadline_ns: int) -> None:
+        """Wake a little early and spin, so that the time a host takes to wake a process is not added."""
+        await self.sleep_until(deadline_ns - _SPIN_NS)
+        while clock.now_ns() < deadline_ns:
+            pass
 
     async def sleep_until(self, deadline_ns: int) -> None:
         while (remaining_ns := deadline_ns - clock.now_ns()) > 0:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from seizbed.settings import Settings
 from seizbed.stages import hjorth
-from seizbed.stages.rows import Rows, Streams
+from seizbed.stages.rows import Rows, Streams, as_index
 
 
 class FeatureSet(NamedTuple):
@@ -72,8 +72,8 @@ class FeatureStage:
 
         patients, end_samples, values = [], [], []
         for phase, rows in rows_by_phase.items():
-            samples = chunks.values if len(rows) == len(slots) else chunks.values.take(rows, axis=0)
-            for behind, features in self._advance([slots[row] for row in rows], samples, phase):
+            index = as_index([slots[row] for row in rows])
+            for behind, features in self._advance(index, chunks.values[as_index(rows)], phase):
                 # After a gap the state is stale until a whole window of new signal has passed.
                 whole = [
                     position
@@ -88,10 +88,10 @@ class FeatureStage:
         return Rows(patients, end_samples, np.concatenate(values or [np.empty((0, self._width), np.float32)]))
 
     def _advance(
-        self, slots: list[int], samples: NDArray[Any], phase: int
+        self, slots: slice | list[int], samples: NDArray[Any], phase: int
     ) -> list[tuple[int, NDArray[np.float32]]]:
         """For each hop that ends in these chunks: the samples after it, and (rows, features)."""
-        joined = np.concatenate((self._samples.take(slots, axis=0), samples), axis=-1)
+        joined = np.concatenate((self._samples[slots], samples), axis=-1)
         total = joined.shape[-1]
         self._samples[slots] = joined[..., total - self._segment :]
         behinds = range(phase, samples.shape[-1], self._hop)[::-1]
@@ -99,8 +99,8 @@ class FeatureStage:
         for behind in behinds:
             newest = self._compute(joined[:, :, None, total - behind - self._segment : total - behind])
             # (rows, channels, hops, features)
-            history = np.concatenate((self._segments.take(slots, axis=0), newest), axis=2, dtype=np.float32)
+            history = np.concatenate((self._segments[slots], newest), axis=2, dtype=np.float32)
             self._segments[slots] = history[:, :, 1:]
             window = history[:, :, :: self._windowing.hops_per_segment]
-            windows.append((behind, window.reshape(len(slots), self._width)))
+            windows.append((behind, window.reshape(len(samples), self._width)))
         return windows

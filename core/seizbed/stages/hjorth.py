@@ -1,5 +1,6 @@
 """Hjorth's parameters."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,15 @@ def hjorth(segments: NDArray[Any]) -> NDArray[np.float64]:
     signal[...] = segments
     np.subtract(signal[..., 1:], signal[..., :-1], out=slope)
     np.subtract(slope[..., 1:], slope[..., :-1], out=orders[..., 2, 2:])
-    counts = np.array([length, length - 1.0, length - 2.0])
-    sums = np.add.reduce(orders, axis=-1)
-    values: NDArray[np.float64] = np.abs(np.vecdot(orders, orders) - sums * sums / counts) / (counts - 1)
+    ones, counts, freedoms = _constants(length)
+    sums = np.vecdot(orders, ones)
+    values: NDArray[np.float64] = np.abs(np.vecdot(orders, orders) - sums * sums / counts) / freedoms
     values[..., 1:] = np.sqrt(values[..., 1:] / (values[..., :-1] + _TINY))  # mobility of signal, of slope
     values[..., 2] /= values[..., 1] + _TINY
     return values
+
+
+@cache
+def _constants(length: int) -> tuple[NDArray[np.float64], ...]:
+    counts = length - np.arange(3.0)
+    return np.ones(length), counts, counts - 1

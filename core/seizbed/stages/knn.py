@@ -28,16 +28,18 @@ class Knn(Settings):
         transposed = np.ascontiguousarray(points.T)
         half_norms = np.vecdot(points, points) / 2
         neighbours = min(self.neighbours, len(points))
+        votes = labels / (neighbours + 0.5)
+        first_votes = 1.5 * votes
 
-        def score(features: NDArray[Any]) -> NDArray[Any]:
+        def vote(features: NDArray[Any]) -> NDArray[Any]:
             closeness = features @ transposed  # (windows, points), ordered as minus the distance
             closeness -= half_norms
             nearest = closeness.argmax(axis=1)
-            votes = labels.take(nearest) * 1.5
+            score: NDArray[np.float64] = first_votes.take(nearest)
             for _ in range(neighbours - 1):
                 closeness[np.arange(len(nearest)), nearest] = -np.inf
                 nearest = closeness.argmax(axis=1)
-                votes += labels.take(nearest)
-            return votes / (neighbours + 0.5)
+                score += votes.take(nearest)
+            return score
 
-        return score
+        return vote

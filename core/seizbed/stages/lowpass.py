@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from seizbed.settings import Settings
-from seizbed.stages.rows import Rows, Stage, Streams
+from seizbed.stages.rows import Rows, Stage, Streams, as_index
 
 
 class LowPass(Settings):
@@ -38,10 +38,11 @@ class _LowPassStage:
             return chunks
         slots, fresh_rows = self._streams.advance(chunks)
         self._state = self._streams.with_room(self._state)
-        state = self._state.take(slots, axis=0)
+        index = as_index(slots)
+        state = self._state[index]
         if fresh_rows:  # start settled on the first sample, so that an offset makes no transient
             state[fresh_rows] = chunks.values[fresh_rows, :, :1] * self._settled
-        filtered, self._state[slots] = self._filter(
+        filtered, self._state[index] = self._filter(
             self._numerator, self._denominator, chunks.values, zi=state
         )
         return Rows(chunks.patients, chunks.end_samples, filtered.astype(np.float32))

@@ -21,6 +21,12 @@ class Rows(NamedTuple):
 Stage = Callable[[Rows], Rows]
 
 
+def as_index(positions: list[int]) -> slice | list[int]:
+    """Positions in a row, as those of patients who travel together are, become a slice: it copies nothing."""
+    first, count = positions[0], len(positions)
+    return slice(first, first + count) if positions == list(range(first, first + count)) else positions
+
+
 class Streams:
     """Gives each patient a slot in a stage's state arrays, and notices gaps in their samples."""
 

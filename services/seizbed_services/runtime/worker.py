@@ -26,7 +26,7 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             else:
                 output, prepared, cpu_ns = _timed(service, outlet, work)
             start_ns, end_ns = node.hold(ready_ns, cpu_ns)
-            await timer.sleep_until(end_ns)
+            await timer.arrive_at(end_ns)
             done_ns = clock.now_ns()
             if prepared:
                 await outlet.send(prepared, Effort(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns))
