@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-all lint bench stubs requirements install clean
+.PHONY: demo test test-slow lint bench stubs requirements install clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -11,8 +11,8 @@ demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 test: $(VENV)/.dev-installed  ## The everyday tests
 	$(BIN)/pytest -m "not slow"
 
-test-all: $(VENV)/.dev-installed  ## Also the long real-time runs and the install tests
-	$(BIN)/pytest
+test-slow: $(VENV)/.dev-installed  ## The rest: long real-time runs and installs
+	$(BIN)/pytest -m slow
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -1,9 +1,12 @@
 """How figures and settings are written, the same in the terminal and in the report."""
 
+from collections.abc import Iterator
 from statistics import median
 
 from seizbed.presets import Link, Node
 from seizbed_benchmarks.results import HeardAlarm, RunResult
+
+_NOTABLE_QUEUE = 10
 
 
 def milliseconds(value: float | None) -> str:
@@ -52,13 +55,7 @@ def warnings(run: RunResult) -> list[str]:
             "Close other programs or use fewer patients, and run it again."
         )
     if run.overloaded:
-        missing = run.windows_expected - run.windows_decided
-        signs = [f"latency grew by {run.latency_growth_ms_per_s:,.0f} ms each second"] * (not missing)
-        signs += [f"{counted(missing, 'window')} never reached a decision"] * bool(missing)
-        signs += [f"most time went to {run.bottleneck}"] * bool(run.bottleneck)
-        notes.append(
-            f"{run.name} cannot keep up: {', and '.join(signs)}. A longer run would show worse figures."
-        )
+        notes.append(f"{run.name} cannot keep up: {'; '.join(_signs_of_overload(run))}.")
     for caregiver in ("bedside", "remote"):
         if unheard := run.alarms_raised - len(run.heard_by(caregiver)):
             notes.append(
@@ -67,6 +64,18 @@ def warnings(run: RunResult) -> list[str]:
     if run.false_alarms:
         notes.append(f"{run.name} raised {counted(run.false_alarms, 'false alarm')}.")
     return notes
+
+
+def _signs_of_overload(run: RunResult) -> Iterator[str]:
+    if run.latency_growth_ms_per_s >= 1:
+        yield f"latency grew by {run.latency_growth_ms_per_s:,.0f} ms each second"
+    if missing := run.windows_expected - run.windows_decided:
+        yield f"{counted(missing, 'window')} had no decision when the run ended, and are not in its figures"
+    longest = max(run.services, key=lambda service: run.services[service].queue_peak)
+    if (peak := run.services[longest].queue_peak) >= _NOTABLE_QUEUE:
+        yield f"the queue at {longest} reached {counted(peak, 'message')}"
+    if run.bottleneck:
+        yield f"the largest part of the latency is {run.bottleneck}"
 
 
 def _named(preset: str | None, parts: list[str]) -> str:

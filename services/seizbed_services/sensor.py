@@ -91,6 +91,11 @@ class Sensor(Service):
         parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
         return Output(parcels, sum(map(len, blocks.values())), last=items.stop == self._schedule.ticks)
 
+    def waiting(self) -> int:
+        if not self._begun.is_set():
+            return 0
+        return max(self._schedule.ticks_due(clock.now_ns() - self._start_ns) - self._tick, 0)
+
     def _parcel(self, chunks: list[Chunk], montage: str) -> Parcel:
         rows = Rows(
             [chunk.patient for chunk in chunks],

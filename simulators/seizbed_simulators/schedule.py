@@ -1,6 +1,7 @@
 """When each patient's chunks are due. It depends on nothing but the start: the loop is open."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -54,6 +55,9 @@ class Schedule:
 
     def due_ns(self, tick: int) -> int:
         return round((tick + len(self._turns)) * self._tick_ns)
+
+    def ticks_due(self, elapsed_ns: int) -> int:
+        return bisect_right(range(self.ticks), elapsed_ns, key=self.due_ns)
 
     def chunks(self, tick: int) -> Iterator[Chunk]:
         """The chunks that are complete at this tick, each patient's in order."""

@@ -19,7 +19,6 @@ class Arrival(NamedTuple):
 
 class Inbox:
     def __init__(self) -> None:
-        self.peak = 0
         self._waiting: deque[Arrival] = deque()
         self._bytes = 0
         self._filled, self._emptied = asyncio.Event(), asyncio.Event()
@@ -31,7 +30,6 @@ class Inbox:
         """Queue a message, then wait until there is room for another."""
         self._waiting.append(arrival)
         self._bytes += len(arrival.message)
-        self.peak = max(self.peak, len(self._waiting))
         self._filled.set()
         while len(self._waiting) >= MAX_MESSAGES or self._bytes >= MAX_BYTES:
             self._emptied.clear()

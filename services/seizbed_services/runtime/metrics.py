@@ -45,6 +45,7 @@ class Meters:
         self.registry = registry
         self.labels = (registry.service, node, placement)
         self.status = ServiceStatus(run_id=run_id)
+        self.waiting = registry.waiting.labels(*self.labels)
         self.reconnects = registry.reconnects.labels(*self.labels)
         self.sent_bytes = registry.sent_bytes.labels(*self.labels)
         self._rows_in = registry.rows_in.labels(*self.labels)
@@ -54,8 +55,9 @@ class Meters:
         self._compute = registry.compute.labels(*self.labels)
 
     def count_batch(
-        self, *, rows_in: int, rows_out: int, queue_ns: int, compute_ns: int, cpu_ns: int
+        self, *, waiting: int, rows_in: int, rows_out: int, queue_ns: int, compute_ns: int, cpu_ns: int
     ) -> None:
+        self.status.queue_peak = max(self.status.queue_peak, waiting)
         self.status.rows_in += rows_in
         self.status.rows_out += rows_out
         self.status.batch_cpu_s += cpu_ns / 1e9

@@ -26,6 +26,7 @@ class Run:
             ledger=shared / f"{assignment.run_id}-{assignment.node.name}.cores",
         )
         self._outlet = service.connect()
+        service.meters.waiting.set_function(service.waiting)
         self._on_failure = on_failure
         self._watch = PulseWatch()
         self._worker = asyncio.create_task(serve_batches(service, self._outlet, self._node))
@@ -41,7 +42,7 @@ class Run:
         status = self.service.meters.status
         if not self.stopped:
             status.connected = self._outlet.connected
-            status.queue_peak = self.service.inbox.peak
+            status.queue_peak = max(status.queue_peak, self.service.waiting())
             status.process_cpu_s = time.process_time() - self._cpu_before_s
             status.pulse.CopyFrom(self._watch.pulse)
             status.machine = platform.machine()
@@ -54,7 +55,8 @@ class Run:
         self.stopped = True
         self._worker.cancel()
         await asyncio.gather(self._worker, self._watch.close(), return_exceptions=True)
-        self.service.inbox.clear()
+        self.service.close()
+        self.service.meters.waiting.set_function(lambda: 0)
         self._node.close()
         await self._outlet.close(flush=flush and self.service.meters.status.finished)
 

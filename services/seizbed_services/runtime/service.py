@@ -43,7 +43,6 @@ class Service(ABC):
     def __init__(self, assignment: Assignment, meters: Meters) -> None:
         self.assignment = assignment
         self.meters = meters
-        self.inbox = Inbox()
 
     def connect(self, montages: Iterable[Montage] = ()) -> Outlet:
         following = SERVICES[SERVICES.index(self.name) + 1]
@@ -57,8 +56,15 @@ class Service(ABC):
     def handle(self, items: Any) -> Output:
         """Do it. The CPU time of this call is what an emulated node stretches."""
 
-    def account(self, items: Any) -> None:  # noqa: B027
+    @abstractmethod
+    def waiting(self) -> int:
+        """How many messages are in the queue."""
+
+    def account(self) -> None:  # noqa: B027
         """Bookkeeping that can wait until the results have left."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of what is waiting."""
 
 
 class StreamService(Service):
@@ -75,7 +81,7 @@ class StreamService(Service):
         self._trail_length = STAMPS_PER_HOP * SERVICES.index(self.name)
         self._network = meters.registry.network.labels(*meters.labels)
         self._network_ns: list[int] = []
-        meters.registry.waiting.labels(*meters.labels).set_function(self.inbox.__len__)
+        self.inbox = Inbox()
         self.set_up()
 
     @abstractmethod
@@ -121,7 +127,13 @@ class StreamService(Service):
                     self._refuse(len(block.patients), error)
         return Output(self.process(parcels), sum(len(parcel.due_ns) for parcel in parcels), last)
 
-    def account(self, items: list[Arrival]) -> None:
+    def waiting(self) -> int:
+        return len(self.inbox)
+
+    def close(self) -> None:
+        self.inbox.clear()
+
+    def account(self) -> None:
         while self._network_ns:
             self._network.observe(self._network_ns.pop() / 1e9)
 

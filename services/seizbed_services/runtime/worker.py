@@ -30,8 +30,9 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             done_ns = clock.now_ns()
             if prepared:
                 await outlet.send(prepared, Effort(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns))
-            service.account(work.items)
+            service.account()
             service.meters.count_batch(
+                waiting=service.waiting(),
                 rows_in=output.rows_in,
                 rows_out=sum(len(parcel.due_ns) for parcel in output.parcels),
                 queue_ns=done_ns - work.oldest_ns - (end_ns - start_ns),

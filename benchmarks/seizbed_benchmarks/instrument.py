@@ -1,0 +1,90 @@
+"""Measures the testbed itself: how much it adds, and how true its emulation is."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from statistics import median
+from typing import Any, NamedTuple
+
+from seizbed.presets import Link
+from seizbed.scenario_file import load_scenario
+from seizbed_benchmarks.bare_hops import bare_latencies_ms
+from seizbed_benchmarks.compare import compare
+from seizbed_benchmarks.plan import make_plan
+from seizbed_benchmarks.results import RunResult
+from seizbed_benchmarks.throughput import uplink_mbps
+from seizbed_benchmarks.timings import by_kind
+
+_PATIENTS = 10
+_DURATION_S = 20
+_ROUNDS = 3
+_CHUNKS_PER_S, _CHUNK_BYTES = 4, 23 * 64 * 2
+
+
+class Finding(NamedTuple):
+    what: str
+    measured: str
+    target: str
+    met: bool
+
+
+def speed() -> Iterator[Finding]:
+    """Rounds alternate, so that both see the same host."""
+    pipeline_ms, bare_ms = [], []
+    for _ in range(_ROUNDS):
+        pipeline_ms += _run("edge").window_latencies_ms
+        bare_ms += bare_latencies_ms(
+            seconds=_DURATION_S / 2, messages_per_s=_PATIENTS * _CHUNKS_PER_S, message_bytes=_CHUNK_BYTES
+        )
+    ours, bare = median(pipeline_ms), median(bare_ms)
+    yield Finding(
+        f"pipeline p50, {_PATIENTS} patients, no emulation",
+        f"{ours:.2f} ms (n={len(pipeline_ms)}), {ours / bare:.1f}x the {bare:.2f} ms of four bare gRPC hops",
+        "5 ms or less",
+        ours <= 5,
+    )
+
+
+def delay() -> Iterator[Finding]:
+    base = _run("cloud")
+    for rtt_ms in (50, 200, 600):
+        run = _run("cloud", link=f"rtt_ms={rtt_ms}")
+        added_ms = median(run.window_latencies_ms) - median(base.window_latencies_ms)
+        yield _within(f"p50 added by a round trip of {rtt_ms} ms", added_ms, rtt_ms / 2, " ms", 0.1)
+    yield _within(
+        "sum of the breakdown", sum(run.breakdown_ms.values()), run.latency_ms.mean or 0, " ms", 0.02
+    )
+
+
+def bandwidth() -> Iterator[Finding]:
+    for mbps in (0.768, 12, 100):
+        link = Link(rtt_ms=70, up_mbps=mbps)
+        carried = asyncio.run(uplink_mbps(link, connections=4, total_bytes=round(4 * mbps * 1e6 / 8)))
+        yield _within("uplink filled by 4 connections", carried, mbps, " Mbit/s", 0.05)
+
+
+def slowdown() -> Iterator[Finding]:
+    compute_ms = {1: 0.0, 12: 0.0}
+    for _ in range(_ROUNDS):
+        for factor in compute_ms:
+            run = _run("edge", edge=f"slowdown={factor},cores=4")
+            compute_ms[factor] += by_kind(run.breakdown_ms)["compute"]
+    yield _within("compute at slowdown=12, over slowdown=1", compute_ms[12] / compute_ms[1], 12, "x", 0.2)
+
+
+CHECKS: dict[str, Callable[[], Iterator[Finding]]] = {
+    check.__name__: check for check in (speed, delay, bandwidth, slowdown)
+}
+
+
+def _run(placement: str, **hardware: Any) -> RunResult:
+    settings = {"link": "rtt_ms=0", "edge": "cloud"} | hardware
+    scenario = load_scenario(placements=[placement], patients=_PATIENTS, duration_s=_DURATION_S, **settings)
+    [run] = compare(make_plan(scenario)).runs
+    if not run.valid:
+        raise SystemExit(f"The host spoiled a run: {'; '.join(run.invalid_reasons)}. Close other programs.")
+    return run
+
+
+def _within(what: str, measured: float, expected: float, unit: str, share: float) -> Finding:
+    met = abs(measured - expected) <= share * expected
+    return Finding(what, f"{measured:.4g}{unit}", f"{expected:.4g}{unit} within {share:.0%}", met)

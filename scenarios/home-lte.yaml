@@ -1,0 +1,6 @@
+# One patient at home, with a Raspberry Pi 4 and a mobile connection.
+name: At home, on LTE
+edge: pi4
+link: lte
+patients: 1
+duration_s: 40

@@ -1,0 +1,119 @@
+"""Whole runs, through real processes."""
+
+import pytest
+
+from seizbed import detect, read_recording
+from seizbed.detection import decisions_sha256
+from seizbed.placement import all_placements
+from seizbed.scenario_file import load_scenario
+from seizbed_benchmarks.bare_hops import bare_latencies_ms
+from seizbed_benchmarks.compare import compare
+from seizbed_benchmarks.plan import make_plan
+from seizbed_benchmarks.timings import by_kind
+from signals import burst_recording, write_edf
+
+
+@pytest.fixture(scope="module")
+def run(ward, quick_model_file):
+    def runs_of(*placements, **settings):
+        defaults = {"data": ward, "model": quick_model_file, "edge": "cloud", "link": "rtt_ms=0"}
+        return compare(make_plan(load_scenario(placements=placements, **defaults | settings))).runs
+
+    return runs_of
+
+
+@pytest.fixture(scope="module")
+def offline(ward, quick_model):
+    return [
+        each for path in ward.rglob("*.edf") for each in detect(quick_model, read_recording(path)).decisions
+    ]
+
+
+@pytest.fixture(scope="module")
+def every_placement(run):
+    return {result.name: result for result in run(*all_placements(), link="rtt_ms=100", edge="pi5")}
+
+
+def test_all_16_placements_decide_every_window_as_detect_does(every_placement, offline):
+    assert len(every_placement) == 16
+    assert {seizure for _, _, seizure in offline} == {True, False}
+    for result in every_placement.values():
+        assert result.windows_decided == result.windows_expected == len(offline)
+        assert result.decisions_sha256 == decisions_sha256(offline)
+
+
+def test_each_caregiver_gets_the_one_alarm_once(every_placement):
+    for result in every_placement.values():
+        heard = [(alarm.patient, alarm.caregiver, alarm.onset_s) for alarm in result.alarms]
+        assert heard == [("bed 1", "bedside", 0.75), ("bed 1", "remote", 0.75)]
+
+
+def test_the_parts_sum_to_the_whole_and_none_is_negative(every_placement):
+    for result in every_placement.values():
+        assert sum(result.breakdown_ms.values()) == pytest.approx(result.latency_ms.mean, abs=0.01)
+        assert min(result.breakdown_ms.values()) >= 0
+        for alarm in result.alarms:
+            assert sum(alarm.system_breakdown_ms.values()) == pytest.approx(alarm.system_delay_ms, abs=0.01)
+
+
+def test_exactly_the_hops_between_nodes_cross_the_link(every_placement):
+    for result in every_placement.values():
+        services, nodes = zip(*result.placement.items(), strict=True)
+        for service, node, node_before in zip(services[1:], nodes[1:], nodes, strict=False):
+            assert (result.breakdown_ms[f"{service}.network"] >= 50) == (node != node_before)
+        for alarm in result.alarms:
+            if result.placement["alert"] != {"bedside": "edge", "remote": "cloud"}[alarm.caregiver]:
+                assert alarm.system_breakdown_ms["delivery"] >= 50
+
+
+def test_cloud_sends_the_raw_eeg_and_edge_only_the_alarm(every_placement):
+    assert every_placement["cloud"].uplink_bytes > 2 * 3 * 384 * 2  # patients, channels, samples, bytes
+    assert 100 < every_placement["edge"].uplink_bytes < 300
+
+
+@pytest.mark.parametrize(("chunk_s", "broker"), [(0.02, "embedded"), (0.37, "auto"), (2, "auto")])
+def test_chunk_size_and_broker_change_no_decision(run, offline, chunk_s, broker):
+    [result] = run("split", chunk_s=chunk_s, broker=broker)
+    assert result.decisions_sha256 == decisions_sha256(offline)
+    assert len(result.alarms) == 2
+
+
+@pytest.fixture(scope="module")
+def longer(tmp_path_factory):
+    return write_edf(tmp_path_factory.mktemp("longer") / "a.edf", burst_recording(0, seconds=8))
+
+
+@pytest.mark.slow
+def test_a_link_adds_half_its_round_trip(run, longer):
+    [base], [far] = (run("cloud", data=longer, link=f"rtt_ms={rtt_ms}") for rtt_ms in (0, 600))
+    assert far.latency_ms.p50 - base.latency_ms.p50 == pytest.approx(300, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_slow_node_takes_its_slowdown_times_the_cpu_time(run, longer):
+    """One window for each chunk, so the windows' compute adds up to nearly all of the services' work."""
+    [result] = run("edge", data=longer, chunk_s=0.125, edge="slowdown=12,cores=4")
+    compute_s = by_kind(result.breakdown_ms)["compute"] * result.windows_decided / 1000
+    assert compute_s / sum(each.batch_cpu_s for each in result.services.values()) == pytest.approx(
+        12, rel=0.2
+    )
+    assert not result.overloaded
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("placement", "hardware", "bottleneck"),
+    [("edge", {"edge": "slowdown=1000,cores=1"}, "queue"), ("cloud", {"link": "up_mbps=0.01"}, "network")],
+)
+def test_too_much_work_shows_as_a_growing_queue(run, longer, placement, hardware, bottleneck):
+    [result] = run(placement, data=longer, **hardware)
+    assert result.overloaded
+    assert result.latency_growth_ms_per_s > 50
+    assert result.bottleneck.endswith(bottleneck)
+
+
+@pytest.mark.slow
+def test_the_bare_hops_deliver_every_message():
+    latencies_ms = bare_latencies_ms(seconds=0.5, messages_per_s=40, message_bytes=100)
+    assert len(latencies_ms) == 20
+    assert min(latencies_ms) > 0

@@ -1,0 +1,66 @@
+import json
+from bisect import bisect_left
+from pathlib import Path
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from command import free_ports, program, read_until, seizbed_json, started, wait_until
+from seizbed.placement import SERVICES
+from seizbed_services.runtime.metrics import BUCKETS_S
+
+SETTINGS = Path(__file__).parents[2] / "deploy" / "prometheus.yml"
+
+
+@pytest.fixture
+def prometheus(tmp_path):
+    """Debian's Prometheus with the shipped settings, moved to free ports."""
+    first, settings = free_ports(6), SETTINGS.read_text()
+    for index in range(5):
+        settings = settings.replace(f":{9400 + index}", f":{first + index}")
+    (tmp_path / "prometheus.yml").write_text(settings)
+    address = f"127.0.0.1:{first + 5}"
+
+    def query(expression):
+        url = f"http://{address}/api/v1/query?{urlencode({'query': expression})}"
+        with build_opener(ProxyHandler({})).open(url, timeout=10) as reply:
+            return json.load(reply)["data"]["result"]
+
+    flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address={address}"]
+    with started(program("prometheus"), *flags, cwd=tmp_path) as process:
+        read_until(process.stderr, "ready to receive web requests")
+        wait_until(lambda: len(query("up")) == 5)
+        yield first, query
+
+
+@pytest.mark.slow
+def test_prometheus_agrees_with_the_report(prometheus, ward, quick_model_file, tmp_path):
+    port, query = prometheus
+    results = seizbed_json(
+        *("compare", "--data", ward, "--model", quick_model_file, "--patients", 12),
+        *("--metrics-port", port, "--linger", 3, "--out", tmp_path / "out"),
+    )
+    for run in results["runs"]:
+
+        def last(metric, labels="", placement=run["name"]):
+            return f'last_over_time(seizbed_{metric}{{placement="{placement}"{labels}}}[10m])'
+
+        def value(expression):
+            [series] = query(expression)
+            return float(series["value"][1])
+
+        assert value(last("windows_decided_total")) == run["windows_decided"] == 108
+        assert value(last("pipeline_latency_seconds_count")) == run["windows_decided"]
+        assert value(last("alarms_total")) == len(run["alarms"]) / 2 == 6
+        mean_s = value(last("pipeline_latency_seconds_sum")) / run["windows_decided"]
+        assert mean_s * 1000 == pytest.approx(run["latency_ms"]["mean"], abs=0.001)
+        p95_s = value(f"histogram_quantile(0.95, {last('pipeline_latency_seconds_bucket')})")
+        assert (
+            abs(bisect_left(BUCKETS_S, p95_s) - bisect_left(BUCKETS_S, run["latency_ms"]["p95"] / 1000)) <= 1
+        )
+        for service in SERVICES:
+            labels = f',service="{service}",node="{run["placement"][service]}"'
+            assert value(last("rows_in_total", labels)) == run["services"][service]["rows_in"]
+    everything = query('count by (patient) ({__name__=~"seizbed_.*"} @ end() offset 3s)')
+    assert [series["metric"] for series in everything] == [{}]

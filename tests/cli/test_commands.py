@@ -1,0 +1,59 @@
+import socket
+
+import pytest
+
+from command import seizbed, seizbed_json
+from seizbed.events import read_seizures
+from signals import burst_recording, write_edf
+
+
+def test_train_then_detect_writes_szcore_events(tmp_path):
+    write_edf(tmp_path / "ann" / "1_eeg.edf", burst_recording(1, seconds=50, seizures=[(20, 40)]))
+    new = write_edf(tmp_path / "new.edf", burst_recording(2, seconds=50, seizures=[(15, 30)]))
+    assert seizbed("train", "rseiz", tmp_path / "ann", "--out", tmp_path / "m").returncode == 0
+    assert seizbed_json("detect", tmp_path / "m", new, "--out", tmp_path / "e.tsv")["windows_decided"] == 45
+    [(start_s, end_s)] = read_seizures(tmp_path / "e.tsv", duration_s=50)
+    assert 15 < start_s <= 20 and 30 <= end_s <= 36
+
+
+def test_presets_are_listed_with_their_sources():
+    printed = seizbed("presets").stdout
+    assert all(word in printed for word in ("pi4", "sbc-bench", "lte", "WebPageTest"))
+
+
+@pytest.fixture
+def taken_port():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        yield taken.getsockname()[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare --link 4g", 'Did you mean "lte"'),
+        ("compare --placement fog", 'unknown placement "fog"'),
+        ("compare missing.yaml", "cannot read missing.yaml"),
+        ("compare --data missing", "missing does not exist"),
+        ("compare --data good.edf", "needs a --model"),
+        ("compare --model good.edf", "good.edf is not a Seizbed model"),
+        ("compare --model {model} --data bad.edf", "bad.edf is not an EDF file"),
+        ("compare --model {model} --data good.edf", "good.edf has no channel C2-P2"),
+        ("compare --metrics-port {port}", "cannot listen on"),
+        ("compare --out good.edf", "not a writable folder"),
+        ("train rsiez good.edf --out m", 'Did you mean "rseiz"'),
+        ("detect {model} good.edf --out good_events.tsv", "own marks"),
+    ],
+)
+def test_bad_input_gets_one_message_and_changes_nothing(
+    arguments, message, tmp_path, quick_model_file, taken_port
+):
+    write_edf(tmp_path / "good.edf", burst_recording(0, seconds=2, channels=2))
+    (tmp_path / "bad.edf").write_text("not EEG")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    done = seizbed(
+        *(word.format(model=quick_model_file, port=taken_port) for word in arguments.split()), cwd=tmp_path
+    )
+    [line] = done.stderr.splitlines()
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in line
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -1,0 +1,106 @@
+import json
+import re
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+
+from command import program, seizbed, seizbed_json
+from signals import burst_recording, write_edf
+
+NAME = "<img src=x onerror=alert(1)> [bold]#+"
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory, quick_model_file):
+    folder = tmp_path_factory.mktemp("compared")
+    write_edf(folder / NAME / "a.edf", burst_recording(1, seconds=2, seizures=[(0.75, 2)]))
+    scenario = {"name": NAME, "data": NAME, "model": str(quick_model_file), "placements": ["split"]}
+    (folder / "s.yaml").write_text(json.dumps(scenario))
+    flags = ["--placement", "cloud", "--placement", "edge", "--link", "3g", "--out", folder / "out"]
+    done = seizbed("compare", folder / "s.yaml", *flags)
+    assert done.returncode == 0, done.stderr
+    return done.stdout, json.loads((folder / "out" / "results.json").read_text()), folder / "out"
+
+
+def test_the_terminal_shows_a_row_for_each_run_and_the_verdict(compared):
+    printed, results, _ = compared
+    assert re.findall(r"^(\w+).* 13/13 ", printed, re.MULTILINE) == ["cloud", "edge"]
+    assert results["verdict"] in printed
+
+
+def test_results_have_the_keys_of_the_public_contract(compared):
+    _, results, _ = compared
+    run = results["runs"][0]
+    assert results["format"] == 1
+    assert set(run) >= {
+        *("placement", "detector", "patients", "valid", "windows_expected", "windows_decided"),
+        *("decisions_sha256", "latency_ms", "breakdown_ms", "uplink_bytes", "alarms"),
+    }
+    assert set(run["latency_ms"]) == {"mean", "p50", "p95", "p99", "max"}
+    assert set(run["alarms"][0]) >= {
+        "id",
+        "patient",
+        "caregiver",
+        "onset_s",
+        "algorithm_delay_s",
+        "system_delay_ms",
+    }
+    assert [alarm["patient"] for alarm in run["alarms"]] == [NAME, NAME]
+    assert results["scenario"]["link"]["rtt_ms"] == 300
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], set(), ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes |= {name for name, _ in attributes}
+
+    def handle_data(self, text):
+        self.text += text
+
+
+def test_in_a_browser_the_report_is_self_contained_and_names_stay_text(compared, tmp_path):
+    _, results, out = compared
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    command = [
+        program("chromium"),
+        *flags,
+        f"--user-data-dir={tmp_path}",
+        "--dump-dom",
+        (out / "report.html").as_uri(),
+    ]
+    page = Page(subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout)
+    assert not {"script", "img", "link"} & set(page.tags)
+    assert not {"src", "href"} & page.attributes
+    assert page.tags.count("figure") == 2
+    for text in (results["verdict"], f"{NAME}:", "algorithm", "queue", "compute", "network", "C0-P0"):
+        assert text in page.text
+
+
+@pytest.mark.slow
+def test_a_held_out_seizure_of_chb01_reaches_both_caregivers_in_time(data, tmp_path):
+    files = sorted((data / "chbmit-23ch" / "chb01").glob("*.edf"))
+    held_out = next(file for file in files if file.name.startswith("chb01_03_2986"))
+    model, events = tmp_path / "chb01.model", tmp_path / "events.tsv"
+    seizbed_json("train", "rseiz", *(file for file in files if file != held_out), "--out", model)
+    offline = seizbed_json("detect", model, held_out, "--out", events)
+    flags = ["--model", model, "--data", held_out, "--placement", "split", "--out", tmp_path]
+    [run] = seizbed_json("compare", *flags)["runs"]
+    assert run["decisions_sha256"] == offline["decisions_sha256"]
+    assert [(alarm["caregiver"], alarm["onset_s"]) for alarm in run["alarms"]] == [
+        ("bedside", 10),
+        ("remote", 10),
+    ]
+    for alarm in run["alarms"]:
+        assert alarm["algorithm_delay_s"] + alarm["system_delay_ms"] / 1000 <= 8
+        assert float(events.read_text().splitlines()[1].split()[0]) == alarm["raised_s"]

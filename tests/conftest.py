@@ -1,0 +1,69 @@
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import seizbed_cli  # noqa: F401  (one BLAS thread, as in the command)
+from seizbed import save_model, train
+from seizbed.recipes import find_recipe
+from seizbed.stages.alarm import AlarmRule
+from seizbed.training import fit_recipe
+from signals import burst_recording, write_edf
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"a skip is a failure in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("SEIZBED_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "chbmit-23ch").is_dir():
+        pytest.skip("needs real EEG: set SEIZBED_TEST_DATA (see CONTRIBUTING.md)")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model():
+    return train("rseiz", [burst_recording(seed, seconds=60, seizures=[(25, 45)]) for seed in range(2)])
+
+
+@pytest.fixture(scope="session")
+def quick_model():
+    """Half-second windows, so that a run in real time is over in two seconds."""
+    recipe = replace(
+        find_recipe("rseiz"),
+        hop_s=0.125,
+        hops_per_segment=2,
+        segments=2,
+        alarm=AlarmRule(windows=2, quiet_s=1),
+    )
+    return fit_recipe(recipe, [burst_recording(9, seconds=30, seizures=[(10, 20)])], seed=0)
+
+
+@pytest.fixture(scope="session")
+def quick_model_file(quick_model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "quick.model"
+    save_model(quick_model, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def ward(tmp_path_factory):
+    """Two patients with 1.5 s of signal each. The seizure of "bed 1" starts at 0.75 s."""
+    folder = tmp_path_factory.mktemp("ward")
+    write_edf(folder / "bed 1" / "a_eeg.edf", burst_recording(1, seconds=1.5, seizures=[(0.75, 1.5)]))
+    write_edf(folder / "bed 2" / "a_eeg.edf", burst_recording(2, seconds=1.5))
+    return folder

@@ -1,0 +1,35 @@
+import asyncio
+from contextlib import closing
+
+from seizbed import clock
+from seizbed_simulators.node import EmulatedNode
+from seizbed_simulators.timer import Timer
+
+
+def node(tmp_path, cores, name="edge"):
+    return closing(EmulatedNode(slowdown=12, cores=cores, ledger=tmp_path / name))
+
+
+def test_work_is_stretched_by_the_slowdown(tmp_path):
+    with node(tmp_path, None) as alone:
+        assert alone.hold(1000, 10) == (1000, 1120)
+
+
+def test_the_services_of_a_node_share_its_cores(tmp_path):
+    with node(tmp_path, 2) as first, node(tmp_path, 2) as second, node(tmp_path, 2, "cloud") as elsewhere:
+        assert first.hold(1000, 100) == (1000, 2200)
+        assert second.hold(1000, 10) == (1000, 1120)
+        assert second.hold(1010, 10) == (1120, 1240)
+        assert elsewhere.hold(1010, 10) == (1010, 1130)
+        assert first.hold(5000, 10) == (5000, 5120)
+
+
+def test_a_timer_is_never_early():
+    async def scenario():
+        with Timer() as timer:
+            for wait_ns in (-1000, 0, 50_000, 300_000, 2_500_000):
+                for wait in (timer.sleep_until, timer.arrive_at):
+                    await wait(deadline_ns := clock.now_ns() + wait_ns)
+                    assert clock.now_ns() >= deadline_ns
+
+    asyncio.run(scenario())
