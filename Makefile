@@ -11,7 +11,7 @@ demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 test: $(VENV)/.dev-installed  ## The everyday tests
 	$(BIN)/pytest -m "not slow"
 
-test-slow: $(VENV)/.dev-installed  ## The rest: long real-time runs and installs
+test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time runs and installs
 	$(BIN)/pytest -m slow
 
 lint: $(VENV)/.dev-installed
@@ -41,6 +41,13 @@ $(VENV)/.installed: pyproject.toml requirements.txt
 
 $(VENV)/.dev-installed: $(VENV)/.installed
 	$(PIP) --requirement requirements.txt
+	@touch $@
+
+# The install tests take their packages from here, and so need no network.
+$(VENV)/.wheels: $(VENV)/.installed
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --constraint requirements.txt \
+		--wheel-dir $(VENV)/wheels . hatchling editables
+	rm $(VENV)/wheels/seizbed-*.whl
 	@touch $@
 
 clean:

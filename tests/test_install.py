@@ -1,4 +1,4 @@
-"""What a newcomer does, in a copy of the project and a new environment. pip needs its package index."""
+"""What a newcomer does, in a copy of the project and a new environment."""
 
 import json
 import os
@@ -13,12 +13,14 @@ from command import program
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
+WHEELS = Path(sys.prefix) / "wheels"
 
 
 def call(*command, cwd):
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "PYTHONP"))
     }
+    environment |= {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(WHEELS)}
     done = subprocess.run(list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -26,6 +28,8 @@ def call(*command, cwd):
 
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
+    if not WHEELS.is_dir():
+        pytest.skip("needs the dependencies' wheels, which `make test-slow` downloads")
     copy = tmp_path_factory.mktemp("checkout") / "seizbed"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".venv", ".git", "results", "*cache*"))
     return copy

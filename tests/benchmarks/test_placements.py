@@ -29,13 +29,17 @@ def offline(ward, quick_model):
     ]
 
 
-@pytest.fixture(scope="module")
-def every_placement(run):
-    return {result.name: result for result in run(*all_placements(), link="rtt_ms=100", edge="pi5")}
+FEW = ["edge", "split", "cloud", "preprocess=cloud,features=edge,classify=cloud,alert=edge"]
 
 
-def test_all_16_placements_decide_every_window_as_detect_does(every_placement, offline):
-    assert len(every_placement) == 16
+@pytest.fixture(scope="module", params=[FEW, pytest.param(all_placements(), marks=pytest.mark.slow)], ids=len)
+def every_placement(run, request):
+    runs = {result.name: result for result in run(*request.param, link="rtt_ms=100", edge="pi5")}
+    assert len(runs) == len(request.param)
+    return runs
+
+
+def test_all_placements_decide_every_window_as_detect_does(every_placement, offline):
     assert {seizure for _, _, seizure in offline} == {True, False}
     for result in every_placement.values():
         assert result.windows_decided == result.windows_expected == len(offline)
@@ -71,7 +75,10 @@ def test_cloud_sends_the_raw_eeg_and_edge_only_the_alarm(every_placement):
     assert 100 < every_placement["edge"].uplink_bytes < 300
 
 
-@pytest.mark.parametrize(("chunk_s", "broker"), [(0.02, "embedded"), (0.37, "auto"), (2, "auto")])
+@pytest.mark.parametrize(
+    ("chunk_s", "broker"),
+    [(0.02, "embedded"), (0.37, "auto"), pytest.param(2, "auto", marks=pytest.mark.slow)],
+)
 def test_chunk_size_and_broker_change_no_decision(run, offline, chunk_s, broker):
     [result] = run("split", chunk_s=chunk_s, broker=broker)
     assert result.decisions_sha256 == decisions_sha256(offline)
