@@ -1,7 +1,9 @@
 """The one sentence that says which placement alerts the bedside caregiver sooner."""
 
 import math
-from statistics import median, pstdev
+from statistics import median
+
+import numpy as np
 
 from seizbed_benchmarks.results import RunResult
 from seizbed_benchmarks.wording import counted, milliseconds
@@ -45,9 +47,15 @@ def _compare(runs: list[RunResult], delays_ms: list[float], samples: int, action
         return f"{best.name} {action} after {milliseconds(best_ms)} ms of {basis}"
     next_ms, runner_up = others[0]
     figures = f"{milliseconds(best_ms)} ms against {milliseconds(next_ms)} ms"
-    # Two standard errors, taking the spread from all the windows, as alarms are few.
-    spread_ms = math.hypot(pstdev(best.window_latencies_ms), pstdev(runner_up.window_latencies_ms))
-    if next_ms - best_ms <= max(2 * spread_ms / math.sqrt(samples), _LEAST_GAP_MS):
+    doubt_ms = math.hypot(_doubt_ms(best, samples), _doubt_ms(runner_up, samples))
+    if next_ms - best_ms <= max(doubt_ms, _LEAST_GAP_MS):
         return f"{best.name} and {runner_up.name} cannot be told apart: {figures} of {basis}"
     rank = "sooner" if len(others) == 1 else "soonest"
     return f"{best.name} {action} {rank}: {figures} for {runner_up.name}, in {basis}"
+
+
+def _doubt_ms(run: RunResult, samples: int) -> float:
+    """Half the 95% interval of a median of `samples`. The spread is the windows', as alarms are few."""
+    reach = min(1 / math.sqrt(samples), 0.475)
+    low, high = np.quantile(run.window_latencies_ms, (0.5 - reach, 0.5 + reach))
+    return float(high - low) / 2

@@ -1,5 +1,6 @@
 """The `seizbed` command. It exits 0 on success, 2 on bad input, 1 if a run fails and 130 if interrupted."""
 
+import io
 import signal
 import sys
 from typing import Annotated
@@ -34,6 +35,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not lose a result
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs with SIGINT ignored
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
