@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+DATA ?= $(or $(SEIZBED_TEST_DATA),../shared/data)
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-slow lint bench stubs requirements install clean
+.PHONY: demo test test-slow lint bench bench-detectors models stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -22,7 +23,15 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/python proto/generate.py --check
 
 bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the emulation
-	$(BIN)/python -m seizbed_benchmarks
+	$(BIN)/python -m seizbed_benchmarks speed delay bandwidth slowdown
+
+bench-detectors: export OMP_NUM_THREADS = 1
+bench-detectors: torch  ## Every detector on real EEG, and training on 40 hours
+	$(BIN)/python -m seizbed_benchmarks.detector_table $(DATA)/chbmit-23ch $(DATA)/chbmit-2ch
+	$(BIN)/python -m seizbed_benchmarks training
+
+models: torch  ## Train the shipped DNNs again, on synthetic EEG
+	$(BIN)/python -m seizbed_simulators.default_model
 
 stubs: $(VENV)/.dev-installed  ## Regenerate the gRPC stubs
 	$(BIN)/python proto/generate.py
@@ -30,8 +39,13 @@ stubs: $(VENV)/.dev-installed  ## Regenerate the gRPC stubs
 requirements: $(VENV)/.dev-installed  ## Pin the dependencies again
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		pyproject.toml --group dev -o requirements.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --extra torch --constraint requirements.txt -o requirements-torch.txt
 
 install: $(VENV)/.installed
+
+torch: $(VENV)/.installed  ## Add torch, which trains the DNNs
+	$(PIP) --requirement requirements-torch.txt
 
 $(VENV)/.installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seizbed needs Python 3.11 or newer: make PYTHON=python3.11")'

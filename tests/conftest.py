@@ -6,10 +6,10 @@ import pytest
 
 import seizbed_cli  # noqa: F401  (one BLAS thread, as in the command)
 from seizbed import save_model, train
-from seizbed.recipes import find_recipe
-from seizbed.stages.alarm import AlarmRule
-from seizbed.training import fit_recipe
-from signals import burst_recording, write_edf
+from seizbed.recipes import RECIPES, find_recipe
+from seizbed.stages.alarm import Streak
+from seizbed.training.fitting import fit_recipe
+from signals import TRAINING, burst_recording, write_edf
 
 
 @pytest.hookimpl(wrapper=True)
@@ -37,7 +37,14 @@ def data():
 
 @pytest.fixture(scope="session")
 def model():
-    return train("rseiz", [burst_recording(seed, seconds=60, seizures=[(25, 45)]) for seed in range(2)])
+    return train("rseiz", TRAINING)
+
+
+@pytest.fixture(scope="session", params=RECIPES)
+def any_model(request):
+    if RECIPES[request.param].classifier.kind == "dnn":
+        pytest.importorskip("torch", reason="needs torch: make torch")
+    return train(request.param, TRAINING)
 
 
 @pytest.fixture(scope="session")
@@ -48,7 +55,7 @@ def quick_model():
         hop_s=0.125,
         hops_per_segment=2,
         segments=2,
-        alarm=AlarmRule(windows=2, quiet_s=1),
+        alarm=Streak(needed=2, quiet_s=1),
     )
     return fit_recipe(recipe, [burst_recording(9, seconds=30, seizures=[(10, 20)])], seed=0)
 

@@ -3,7 +3,7 @@
 import edfio
 import numpy as np
 
-from seizbed.events import write_events
+from seizbed.events import events_text
 from seizbed.recording import Montage, Recording, Span
 
 
@@ -20,6 +20,9 @@ def burst_recording(seed, *, seconds, seizures=(), channels=3, rate=256, seizing
     return Recording(f"burst-{seed}", f"patient-{seed}", montage, samples.astype(np.int16), spans)
 
 
+TRAINING = [burst_recording(seed, seconds=60, seizures=[(25, 45)]) for seed in range(2)]
+
+
 def write_edf(path, recording):
     path.parent.mkdir(parents=True, exist_ok=True)
     rate = recording.montage.sampling_rate
@@ -32,5 +35,5 @@ def write_edf(path, recording):
     edfio.Edf(signals, data_record_duration=0.5).write(path)
     if recording.seizures is not None:
         events = path.with_name(path.stem.removesuffix("_eeg") + "_events.tsv")
-        write_events(events, recording.seizures, duration_s=recording.duration_s)
+        events.write_text(events_text(recording.seizures, duration_s=recording.duration_s))
     return path

@@ -1,4 +1,4 @@
-"""Measures the testbed itself: how much it adds, and how true its emulation is."""
+"""Measures the testbed itself: how much it adds, how true its emulation is, and how training scales."""
 
 import asyncio
 from collections.abc import Callable, Iterator
@@ -13,6 +13,8 @@ from seizbed_benchmarks.plan import make_plan
 from seizbed_benchmarks.results import RunResult
 from seizbed_benchmarks.throughput import uplink_mbps
 from seizbed_benchmarks.timings import by_kind
+from seizbed_benchmarks.training_scale import HOURS, training_costs
+from seizbed_benchmarks.wording import byte_size
 
 _PATIENTS = 10
 _DURATION_S = 20
@@ -71,13 +73,23 @@ def slowdown() -> Iterator[Finding]:
     yield _within("compute at slowdown=12, over slowdown=1", compute_ms[12] / compute_ms[1], 12, "x", 0.2)
 
 
+def training() -> Iterator[Finding]:
+    for detector, seconds, peak_bytes in training_costs():
+        yield Finding(
+            f"training {detector} on {HOURS} hours of 23 channels",
+            f"{seconds:.0f} s and {byte_size(peak_bytes)}",
+            "under 600 s and 2 GB",
+            seconds < 600 and peak_bytes < 2e9,
+        )
+
+
 CHECKS: dict[str, Callable[[], Iterator[Finding]]] = {
-    check.__name__: check for check in (speed, delay, bandwidth, slowdown)
+    check.__name__: check for check in (speed, delay, bandwidth, slowdown, training)
 }
 
 
 def _run(placement: str, **hardware: Any) -> RunResult:
-    settings = {"link": "rtt_ms=0", "edge": "cloud"} | hardware
+    settings: dict[str, Any] = {"link": "rtt_ms=0", "edge": "cloud"} | hardware
     scenario = load_scenario(placements=[placement], patients=_PATIENTS, duration_s=_DURATION_S, **settings)
     [run] = compare(make_plan(scenario)).runs
     if not run.valid:

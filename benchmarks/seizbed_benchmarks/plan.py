@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from seizbed.errors import InputError
 from seizbed.model import Model
 from seizbed.model_file import load_model
-from seizbed.recipes import DEFAULT_DETECTOR
+from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
 from seizbed.scenario import Scenario
 from seizbed_deploy.local import check_host
 from seizbed_simulators.default_model import default_model
@@ -32,17 +32,19 @@ def make_plan(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: 
     )
     if model is None:
         on_step("Training a model for synthetic patients (first run only)")
-        model = default_model(scenario.detector or DEFAULT_DETECTOR)
+        detector = scenario.detector or DEFAULT_DETECTOR
+        model = default_model(
+            find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
+        )
     frontend = model.frontend
     pieces = [piece for patient in patients for piece in patient.pieces]
     for recording in dict.fromkeys(piece.recording for piece in pieces):
         frontend.picker(recording.montage, source=recording.name)
     expected = sum(len(frontend.windowing.ends(piece.start, piece.stop)) for piece in pieces)
     if not expected:
-        window_s = frontend.windowing.window_samples / frontend.sampling_rate
         raise InputError(
-            f"the run is shorter than the detector's {window_s:g} s window, so nothing would be decided. "
-            "Give a longer --duration or a longer recording."
+            f"the run is shorter than the detector's {frontend.window_s:g} s window, so nothing would "
+            "be decided. Give a longer --duration or a longer recording."
         )
     return Plan(scenario, model, patients, Schedule(patients, chunk_s=scenario.chunk_s).duration_s, expected)
 
@@ -56,9 +58,14 @@ def _given_model(scenario: Scenario) -> Model | None:
             )
         return None
     model = load_model(scenario.model)
-    if scenario.detector not in (None, model.description.detector):
-        raise InputError(
-            f"{scenario.model} is a model of {model.description.detector}, not of {scenario.detector}. "
-            "Leave out the detector, or give another model."
-        )
+    for part, wanted, held in (
+        ("detector", scenario.detector, model.description.detector),
+        ("classifier", scenario.classifier, model.description.classifier.kind),
+        ("features", scenario.features, model.frontend.feature_set.kind),
+    ):
+        if wanted not in (None, held):
+            raise InputError(
+                f"{scenario.model} is a model of {held}, not of {wanted}. "
+                f"Leave out the {part}, or give another model."
+            )
     return model

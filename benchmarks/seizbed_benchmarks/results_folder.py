@@ -1,20 +1,22 @@
-"""The folder that a comparison writes to."""
+"""The folder that a comparison or an evaluation writes to."""
 
 import fcntl
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
 from seizbed.errors import InputError
 from seizbed.files import check_writable, write_whole
+from seizbed.summary import Evaluation, Fold
 from seizbed_benchmarks.plan import Plan
-from seizbed_benchmarks.report.page import render_report
+from seizbed_benchmarks.report.page import render_evaluation, render_report
 from seizbed_benchmarks.results import Results
 
 RESULTS, REPORT = "results.json", "report.html"
+EVALUATION, PLOTS = "evaluation.json", "evaluation.html"
 
 
 def new_folder() -> Path:
@@ -22,9 +24,9 @@ def new_folder() -> Path:
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def claimed(folder: Path, *files: str) -> Iterator[None]:
     """Keep other runs out of the folder. If it is new and stays empty, it is removed again."""
-    for name in (RESULTS, REPORT):
+    for name in files:
         check_writable(folder / name)
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
@@ -53,5 +55,14 @@ def write_results(folder: Path, plan: Plan, results: Results) -> None:
         {
             folder / RESULTS: results.model_dump_json(indent=2).encode() + b"\n",
             folder / REPORT: render_report(plan, results).encode(),
+        }
+    )
+
+
+def write_evaluation(folder: Path, evaluation: Evaluation, folds: Sequence[Fold]) -> None:
+    write_whole(
+        {
+            folder / EVALUATION: evaluation.model_dump_json(indent=2).encode() + b"\n",
+            folder / PLOTS: render_evaluation(evaluation, folds).encode(),
         }
     )

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from seizbed.scenario_file import load_scenario
@@ -29,6 +28,8 @@ def compare(
     edge: options.Edge = None,
     cloud: options.Cloud = None,
     detector: options.Detector = None,
+    classifier: options.Classifier = None,
+    features: options.Features = None,
     model: options.Model = None,
     data: options.Data = None,
     patients: options.Patients = None,
@@ -49,6 +50,8 @@ def compare(
         edge=edge,
         cloud=cloud,
         detector=detector,
+        classifier=classifier,
+        features=features,
         model=model,
         data=data,
         patients=patients,
@@ -61,7 +64,7 @@ def compare(
         linger_s=linger,
     )
     folder = out or results_folder.new_folder()
-    with results_folder.claimed(folder):
+    with results_folder.claimed(folder, results_folder.RESULTS, results_folder.REPORT):
         with terminal.status.status("Checking the scenario") as spinner:
             plan = make_plan(scenario, on_step=spinner.update)
         results = _run(plan)
@@ -85,20 +88,11 @@ def _run(plan: Plan) -> Results:
         f"{wording.counted(len(plan.patients), 'patient')}, {wording.counted(runs, 'run')} of "
         f"{plan.stream_s:,.0f} s in real time"
     )
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    # Drawn only when updated: a drawing thread would delay the caregivers' timestamps.
-    with Progress(*columns, console=terminal.status, auto_refresh=False) as progress:
-        task = progress.add_task("Starting the services", total=runs * plan.stream_s)
-        announced: set[int] = set()
+    with terminal.progress_bar("Starting the services") as progress:
 
         def show(index: int, streamed_s: float) -> None:
             label = f"Run {index + 1} of {runs}: {scenario.placements[index].name}"
-            if not terminal.status.is_terminal and index not in announced:
-                announced.add(index)
-                note(label)
-            progress.update(
-                task, description=label, completed=index * plan.stream_s + streamed_s, refresh=True
-            )
+            progress(label, (index + streamed_s / plan.stream_s) / runs)
 
         return run_placements(
             plan, on_up=lambda metrics: note(f"Metrics: {' '.join(metrics.values())}"), on_progress=show

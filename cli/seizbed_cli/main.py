@@ -8,14 +8,23 @@ from typing import Annotated
 import typer
 
 import seizbed
-from seizbed_cli import compare, detectors, presets, serve
+from seizbed_cli import compare, detectors, evaluate, presets, reproduce, serve
 from seizbed_cli.terminal import complain
 from seizbed_deploy.local import RunError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (compare.compare, detectors.train, detectors.detect, presets.presets, serve.serve):
+for command in (
+    compare.compare,
+    detectors.train,
+    detectors.detect,
+    evaluate.evaluate,
+    reproduce.reproduce,
+    detectors.detectors,
+    presets.presets,
+    serve.serve,
+):
     app.command()(command)
 
 

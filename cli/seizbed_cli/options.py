@@ -1,9 +1,11 @@
-"""The flags that override a scenario."""
+"""The flags that several commands share: those that override a scenario, and those that change a recipe."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
+
+from seizbed.recipes import DEFAULT_DETECTOR, RECIPES
 
 Placements = Annotated[
     list[str] | None,
@@ -19,7 +21,9 @@ Link = Annotated[
 ]
 Edge = Annotated[str | None, Option(help="A preset, or slowdown=8,cores=4. [default: pi4]")]
 Cloud = Annotated[str | None, Option(help="The same, for the cloud node. [default: cloud]")]
-Detector = Annotated[str | None, Option(metavar="NAME", help="[default: the model's, else rseiz]")]
+Detector = Annotated[
+    str | None, Option(metavar="NAME", help=f"[default: the model's, else {DEFAULT_DETECTOR}]")
+]
 Model = Annotated[
     Path | None, Option(metavar="FILE", help="From `seizbed train`. [default: one for synthetic patients]")
 ]
@@ -45,3 +49,16 @@ Linger = Annotated[
     float | None,
     Option(metavar="SECONDS", help="Keep the metrics up after the last run, for a final scrape."),
 ]
+
+DetectorName = Annotated[str, Argument(metavar="DETECTOR", help=f"One of: {', '.join(RECIPES)}.")]
+Recordings = Annotated[list[Path], Argument(metavar="PATH...", help="EDF recordings, or folders of them.")]
+TrainingSeed = Annotated[int, Option(metavar="N", min=0, help="Seeds the training.")]
+Classifier = Annotated[
+    str | None, Option(metavar="NAME", help="In place of the detector's own. See: seizbed detectors")
+]
+Features = Annotated[str | None, Option(metavar="NAME", help="The same, for the feature set.")]
+Selection = Annotated[
+    str | None, Option(metavar="NAME", help="How channels are chosen: nca, pem, fisher or none.")
+]
+Channels = Annotated[int | None, Option(metavar="N", help="How many channels the selection keeps.")]
+Window = Annotated[float | None, Option(metavar="SECONDS", help="The length of a window.")]

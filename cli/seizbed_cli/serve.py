@@ -8,7 +8,7 @@ import typer
 from seizbed.errors import InputError, unknown_name
 from seizbed.model_file import load_model, model_to_bytes
 from seizbed.placement import NODES, SERVICES
-from seizbed.recipes import DEFAULT_DETECTOR
+from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
 from seizbed.scenario_file import load_scenario
 from seizbed_cli import options
 from seizbed_deploy.running import replay_of
@@ -59,4 +59,4 @@ def serve(
 
 
 def _model_bytes(path: Path | None) -> bytes:
-    return model_to_bytes(load_model(path) if path else default_model(DEFAULT_DETECTOR))
+    return model_to_bytes(load_model(path) if path else default_model(find_recipe(DEFAULT_DETECTOR)))

@@ -2,11 +2,14 @@
 
 import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 from rich import box
 from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
@@ -26,6 +29,27 @@ def note(text: str) -> None:
 
 def complain(text: str) -> None:
     status.print(f"Error: {text}", style="red", soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
+    """Gives a function that takes a label and the share done. Without a terminal, it notes each new label."""
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    # Drawn only when updated: a drawing thread would delay the caregivers' timestamps.
+    with Progress(*columns, console=status, auto_refresh=False, disable=not status.is_terminal) as progress:
+        task = progress.add_task(label, total=1)
+
+        def show(label: str, share: float) -> None:
+            if not status.is_terminal and label != progress.tasks[0].description:
+                note(label)
+            progress.update(task, description=label, completed=share, refresh=True)
+
+        yield show
 
 
 def print_json(document: Any) -> None:

@@ -5,8 +5,20 @@ from importlib.metadata import version
 from seizbed.detection import detect
 from seizbed.edf import read_recording
 from seizbed.errors import InputError
+from seizbed.evaluation import evaluate
 from seizbed.model_file import load_model, save_model
-from seizbed.training import train
+from seizbed.parts import Classifier, FeatureSet
+from seizbed.training.fitting import train
 
-__all__ = ["InputError", "detect", "load_model", "read_recording", "save_model", "train"]
+__all__ = [
+    "Classifier",
+    "FeatureSet",
+    "InputError",
+    "detect",
+    "evaluate",
+    "load_model",
+    "read_recording",
+    "save_model",
+    "train",
+]
 __version__ = version("seizbed")

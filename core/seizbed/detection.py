@@ -6,12 +6,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from seizbed.model import Frontend, Model
-from seizbed.recording import Recording, Span
-from seizbed.stages.classify import labels
+from seizbed.recording import Signal, Span
+from seizbed.stages.alarm import AlarmRule
+from seizbed.stages.classify import SEIZURE_ABOVE
 from seizbed.stages.rows import Rows
 
-_CHUNK_SAMPLES = 16_384
+_CHUNK_SAMPLES = 65_536
 
 
 class Decision(NamedTuple):
@@ -24,38 +27,63 @@ class Decision(NamedTuple):
 class Detection:
     decisions: list[Decision]
     alarms: list[Span]  # from the end of the window that fired to the end of its last seizure window
+    # For each decision:
+    ends_s: list[float]
+    scores: list[float]
+    variances: list[float] | None  # if asked for, and the classifier has them
 
 
-def detect(model: Model, recording: Recording) -> Detection:
+def detect(model: Model, recording: Signal, *, variances: bool = False) -> Detection:
     """Decide every window of a recording, and raise its alarms."""
-    classify, alert = model.classify_stage(), model.alarm_stage()
-    windowing, rate = model.frontend.windowing, model.frontend.sampling_rate
-    decisions, alarms = [], []
+    classify, variance = model.classify_stage(), model.variance_stage() if variances else None
+    ends: list[int] = []
+    scores: list[float] = []
+    spreads: list[float] = []
     for windows in extract_features(model.frontend, recording):
-        scores = classify(windows)
-        alarms += alert(scores)
-        decisions += [
-            Decision(recording.patient, windowing.index(end), seizure)
-            for end, seizure in zip(scores.end_samples, labels(scores), strict=True)
-        ]
-    # An event lasts at least a hop, as scorers drop one of no length.
-    spans = [
+        ends += windows.end_samples
+        scores += classify(windows).values.tolist()
+        spreads += variance(windows).values.tolist() if variance else []
+    index = model.frontend.windowing.index
+    return Detection(
+        decisions=[
+            Decision(recording.patient, index(end), score > SEIZURE_ABOVE)
+            for end, score in zip(ends, scores, strict=True)
+        ],
+        alarms=raise_alarms(model, scores, length=recording.length),
+        ends_s=[end / model.frontend.sampling_rate for end in ends],
+        scores=scores,
+        variances=spreads if variance else None,
+    )
+
+
+def raise_alarms(
+    model: Model, scores: list[float], *, length: int, rule: AlarmRule | None = None
+) -> list[Span]:
+    """The alarms of a recording of `length` samples. Each lasts at least a hop, or scorers would drop it."""
+    windowing, rate = model.frontend.windowing, model.frontend.sampling_rate
+    decisions = Rows([""] * len(scores), list(windowing.ends(0, length)), np.array(scores))
+    return [
         Span(
             alarm.raised_sample / rate,
-            min(max(alarm.last_sample, alarm.raised_sample + windowing.hop_samples), recording.length) / rate,
+            min(max(alarm.last_sample, alarm.raised_sample + windowing.hop_samples), length) / rate,
         )
-        for alarm in alarms
+        for alarm in model.alarm_stage(rule)(decisions)
     ]
-    return Detection(decisions, spans)
 
 
-def extract_features(frontend: Frontend, recording: Recording) -> Iterator[Rows]:
-    """The recording's windows, a piece at a time."""
+def preprocessed(frontend: Frontend, recording: Signal) -> Iterator[Rows]:
+    """The recording's chunks, as they reach the features stage."""
     pick = frontend.picker(recording.montage, source=recording.name)
-    preprocess, features = frontend.preprocess_stage(), frontend.feature_stage()
+    preprocess = frontend.preprocess_stage()
     for start in range(0, recording.length, _CHUNK_SAMPLES):
-        samples_uv = pick(recording.digital[None, :, start : start + _CHUNK_SAMPLES])
-        yield features(preprocess(Rows([recording.patient], [start + samples_uv.shape[-1]], samples_uv)))
+        stop = min(start + _CHUNK_SAMPLES, recording.length)
+        yield preprocess(Rows([recording.patient], [stop], pick(recording.read(start, stop)[None])))
+
+
+def extract_features(frontend: Frontend, recording: Signal) -> Iterator[Rows]:
+    """The recording's windows, a piece at a time."""
+    features = frontend.feature_stage()
+    return (windows for chunk in preprocessed(frontend, recording) if (windows := features(chunk)).patients)
 
 
 def decisions_sha256(decisions: Iterable[Decision]) -> str:

@@ -4,6 +4,9 @@ import math
 import os
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import edfio
@@ -13,13 +16,34 @@ from numpy.typing import NDArray
 from seizbed.errors import InputError
 from seizbed.events import read_seizures
 from seizbed.files import read_bytes
-from seizbed.folders import patient_name
-from seizbed.recording import Montage, Recording
+from seizbed.folders import find_recordings, patient_name
+from seizbed.recording import Montage, Recording, Signal, Span
 
 # A blank unit counts as microvolts: CHB-MIT and many exports leave it out.
 _MICROVOLTS_PER_UNIT = {"": 1.0, "uv": 1.0, "µv": 1.0, "nv": 1e-3, "mv": 1e3, "v": 1e6}
 _DUMMY_LABELS = {"", "-", "."}
 _RECORD_COUNT_FIELD = slice(236, 244)
+_COMPARED_SAMPLES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingFile:
+    """A recording whose samples stay on disk until they are read."""
+
+    name: str
+    patient: str
+    montage: Montage
+    seizures: tuple[Span, ...] | None
+    length: int
+    positions: tuple[int, ...]  # of the montage's channels among the file's signals
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self.montage.sampling_rate
+
+    def read(self, start: int, stop: int) -> NDArray[np.int16]:
+        with _damage_explained(Path(self.name)):
+            return _read_samples(Path(self.name), self.positions, start, stop)
 
 
 def read_recording(path: str | os.PathLike[str]) -> Recording:
@@ -27,17 +51,28 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
 
     The patient is named after the file's folder.
     """
-    path = Path(path)
-    try:
-        montage, digital = _read_signals(path)
-    except InputError:
-        raise
-    except (ValueError, ArithmeticError, LookupError, OSError) as error:
-        raise InputError(f"{path} is a damaged EDF file ({error}). Copy or export it again.") from None
+    file = open_recording(Path(path))
+    return Recording(file.name, file.patient, file.montage, file.read(0, file.length), file.seizures)
+
+
+def open_recording(path: Path) -> RecordingFile:
+    with _damage_explained(path):
+        montage, positions, length = _read_header(path)
     events = events_path(path)
-    duration_s = digital.shape[1] / montage.sampling_rate
-    seizures = read_seizures(events, duration_s=duration_s) if events.exists() else None
-    return Recording(str(path), patient_name(path), montage, digital, seizures)
+    seizures = read_seizures(events, duration_s=length / montage.sampling_rate) if events.exists() else None
+    return RecordingFile(str(path), patient_name(path), montage, seizures, length, positions)
+
+
+def open_recordings(given: Iterable[Signal | str | os.PathLike[str]]) -> list[Signal]:
+    """Paths become the recordings at or under them. A file that is named twice counts once."""
+    found: dict[object, Signal] = {}
+    for item in [given] if isinstance(given, str | os.PathLike) else given:
+        if not isinstance(item, str | os.PathLike):
+            found[id(item)] = item
+            continue
+        for file in find_recordings(Path(item)):
+            found[file.resolve()] = open_recording(file)
+    return list(found.values())
 
 
 def events_path(recording: Path) -> Path:
@@ -45,33 +80,62 @@ def events_path(recording: Path) -> Path:
     return recording.with_name(recording.stem.removesuffix("_eeg") + "_events.tsv")
 
 
-def _read_signals(path: Path) -> tuple[Montage, NDArray[np.int16]]:
-    signals: dict[str, edfio.EdfSignal] = {}
-    for signal in _voltage_signals(path):
+@contextmanager
+def _damage_explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, LookupError, OSError) as error:
+        raise InputError(f"{path} is a damaged EDF file ({error}). Copy or export it again.") from None
+
+
+def _read_header(path: Path) -> tuple[Montage, tuple[int, ...], int]:
+    edf = _open(path)
+    if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
+        raise InputError(f"{path} has gaps (EDF+D). Export each continuous stretch as its own file.")
+    signals = _voltage_signals(edf, path)
+    sample = next(iter(signals.values()))
+    length = edf.num_data_records * sample.samples_per_data_record
+    positions: dict[str, int] = {}
+    for position, signal in signals.items():
         label = signal.label.strip().upper()
-        first = signals.setdefault(label, signal)
-        if first is not signal and not np.array_equal(first.data, signal.data):
-            raise InputError(f"{path} has two different channels labelled {label}. Rename one of them.")
-    gains_uv, offsets_uv = zip(*(_calibration(signal, path) for signal in signals.values()), strict=True)
-    rate = next(iter(signals.values())).sampling_frequency
-    digital = np.stack([signal.digital for signal in signals.values()])
-    return Montage(tuple(signals), float(rate), gains_uv, offsets_uv), digital
+        if (first := positions.setdefault(label, position)) == position:
+            continue
+        for start in range(0, length, _COMPARED_SAMPLES):
+            stop = min(start + _COMPARED_SAMPLES, length)
+            same_scale = _calibration(signal, path) == _calibration(signals[first], path)
+            if not same_scale or not np.array_equal(*_read_samples(path, (first, position), start, stop)):
+                raise InputError(f"{path} has two different channels labelled {label}. Rename one of them.")
+    gains_uv, offsets_uv = zip(*(_calibration(signals[at], path) for at in positions.values()), strict=True)
+    montage = Montage(tuple(positions), float(sample.sampling_frequency), gains_uv, offsets_uv)
+    return montage, tuple(positions.values()), length
 
 
-def _voltage_signals(path: Path) -> list[edfio.EdfSignal]:
-    """The signals in volts at the file's most common sampling rate."""
-    signals = [
-        signal
-        for signal in _open(path).signals
+def _read_samples(path: Path, positions: Sequence[int], start: int, stop: int) -> NDArray[np.int16]:
+    """The file is mapped afresh each time, so that what was read before does not stay in memory."""
+    signals = _open(path).signals
+    rate = signals[positions[0]].sampling_frequency
+    digital = np.empty((len(positions), stop - start), np.int16)
+    for row, position in zip(digital, positions, strict=True):
+        row[:] = signals[position].get_digital_slice(start / rate, stop / rate)
+    return digital
+
+
+def _voltage_signals(edf: edfio.Edf, path: Path) -> dict[int, edfio.EdfSignal]:
+    """By position: the signals in volts at the file's most common sampling rate."""
+    signals = {
+        position: signal
+        for position, signal in enumerate(edf.signals)
         if signal.label.strip() not in _DUMMY_LABELS and _unit(signal) in _MICROVOLTS_PER_UNIT
-    ]
-    if not signals or not signals[0].digital.size:
+    }
+    if not signals or edf.num_data_records < 1:
         raise InputError(f"{path} holds no EEG: it has no samples in volts. Choose another file.")
-    counts = Counter(signal.sampling_frequency for signal in signals)
+    counts = Counter(signal.sampling_frequency for signal in signals.values())
     rate = max(counts, key=lambda rate: (counts[rate], rate))
     if not 0 < rate < math.inf:
         raise ValueError(f"its sampling rate is {rate}")
-    return [signal for signal in signals if signal.sampling_frequency == rate]
+    return {position: signal for position, signal in signals.items() if signal.sampling_frequency == rate}
 
 
 def _open(path: Path) -> edfio.Edf:
@@ -80,15 +144,13 @@ def _open(path: Path) -> edfio.Edf:
         raise InputError(f"{path} is not an EDF file. Export the recording as EDF or EDF+.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # edfio only warns of a wrong record count; it is checked below
-        edf = edfio.read_edf(path, header_encoding="latin-1")
+        edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
     declared = int(header[_RECORD_COUNT_FIELD])
     if declared not in (-1, edf.num_data_records):
         raise InputError(
             f"{path} is cut short or damaged: its header promises {declared} records and it holds "
             f"{edf.num_data_records}. Copy or export it again."
         )
-    if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
-        raise InputError(f"{path} has gaps (EDF+D). Export each continuous stretch as its own file.")
     return edf
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from seizbed.errors import InputError
-from seizbed.files import read_text, write_whole
+from seizbed.files import read_text
 from seizbed.recording import Span
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
@@ -42,14 +42,14 @@ def read_seizures(path: Path, *, duration_s: float) -> tuple[Span, ...]:
     return tuple(merged)
 
 
-def write_events(path: Path, seizures: Sequence[Span], *, duration_s: float) -> None:
-    """Write detections. As SzCORE asks, a recording with none gets one background row."""
+def events_text(seizures: Sequence[Span], *, duration_s: float) -> str:
+    """Detections as a file's text. As SzCORE asks, a recording with none gets one background row."""
     events = [(span, "sz") for span in seizures] or [(Span(0, duration_s), "bckg")]
     lines = ["\t".join(_COLUMNS)] + [
         f"{start_s:.2f}\t{end_s - start_s:.2f}\t{kind}\tn/a\tn/a\tn/a\t{duration_s:.2f}"
         for (start_s, end_s), kind in events
     ]
-    write_whole({path: "\n".join([*lines, ""]).encode()})
+    return "\n".join([*lines, ""])
 
 
 def _rows(path: Path) -> Iterator[tuple[str, str, str, str]]:

@@ -24,21 +24,25 @@ def find_recordings(path: Path) -> list[Path]:
     return sorted(found, key=_natural_order)
 
 
-def find_patients(path: Path) -> dict[str, list[Path]]:
+def find_patients(*paths: Path) -> dict[str, list[Path]]:
     """Each patient's recordings. Folders that share a name, as in BIDS, are named by their path."""
     folders: dict[Path, list[Path]] = {}
-    for file in find_recordings(path):
-        folders.setdefault(file.parent, []).append(file)
+    for file in {file.resolve(): file for path in paths for file in find_recordings(path)}.values():
+        folders.setdefault(file.parent.resolve(), []).append(file)
     uses = Counter(patient_name(files[0]) for files in folders.values())
+    top = os.path.commonpath(list(folders) or [Path(os.sep)])
     return {
-        name if uses[name := patient_name(files[0])] == 1 else folder.relative_to(path).as_posix(): files
+        name if uses[name := patient_name(files[0])] == 1 else _text(os.path.relpath(folder, top)): files
         for folder, files in folders.items()
     }
 
 
 def patient_name(recording: Path) -> str:
     # Not resolve(): a folder of links to recordings is its own patient.
-    name = Path(os.path.normpath(recording.absolute())).parent.name or recording.stem
+    return _text(Path(os.path.normpath(recording.absolute())).parent.name or recording.stem)
+
+
+def _text(name: str) -> str:
     return os.fsencode(name).decode(errors="backslashreplace")
 
 

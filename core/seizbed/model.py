@@ -1,20 +1,26 @@
 """A trained detector, and the stages that it builds."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny
 
+from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError
-from seizbed.recipes import Classifier, Preprocessor
+from seizbed.feature_sets import FEATURE_SETS
+from seizbed.parts import Arrays, Classifier, FeatureSet, Scorer
 from seizbed.recording import ChannelPicker, Montage
 from seizbed.settings import Settings
 from seizbed.stages.alarm import AlarmRule, AlarmStage
+from seizbed.stages.background import Background
 from seizbed.stages.classify import ClassifyStage
-from seizbed.stages.features import FEATURE_SETS, FeatureStage, Windowing
-from seizbed.stages.rows import Rows, Stage
+from seizbed.stages.features import FeatureStage, Windowing
+from seizbed.stages.lowpass import LowPass
+from seizbed.stages.pem import PulseGate
+from seizbed.stages.rows import Rows, Stage, bounded
+
+_LARGEST_UV = 1e7
 
 
 class Frontend(Settings):
@@ -22,17 +28,34 @@ class Frontend(Settings):
 
     sampling_rate: float = Field(gt=0)
     channels: tuple[str, ...] = Field(min_length=1)
-    preprocess: tuple[Preprocessor, ...]
+    preprocess: tuple[Annotated[LowPass | PulseGate, Field(discriminator="kind")], ...]
     windowing: Windowing
-    feature_set: str
+    feature_set: Annotated[SerializeAsAny[FeatureSet], BeforeValidator(FEATURE_SETS.parse)]
+    kept: tuple[NonNegativeInt, ...] | None = None  # of the feature set's features. None: all
+    background: Background | None = None
 
     @property
     def feature_count(self) -> int:
-        return len(self.channels) * self.windowing.segments * len(FEATURE_SETS[self.feature_set].names)
+        each = len(self.kept or self.feature_set.names) * (2 if self.background else 1)
+        return len(self.channels) * self.windowing.segments * each
+
+    @property
+    def window_s(self) -> float:
+        return self.windowing.window_samples / self.sampling_rate
+
+    def check(self) -> None:
+        """Raise ValueError if the settings contradict one another."""
+        if max(self.kept or [0]) >= len(self.feature_set.names):
+            raise ValueError("it keeps a feature that its feature set lacks")
+        for step in self.preprocess:
+            if isinstance(step, PulseGate) and not len(step.lower_uv) == len(step.upper_uv) == len(
+                self.channels
+            ):
+                raise ValueError("PEM needs two levels for each channel")
 
     def picker(self, montage: Montage, *, source: str) -> ChannelPicker:
         """Matches the channels by label. Refuses a `source` that does not fit."""
-        if abs(montage.sampling_rate / self.sampling_rate - 1) > 1e-6:
+        if not abs(montage.sampling_rate / self.sampling_rate - 1) <= 1e-6:
             raise InputError(
                 f"{source} is sampled at {montage.sampling_rate:g} Hz, but the model is for "
                 f"{self.sampling_rate:g} Hz. Use a model and recordings of one sampling rate."
@@ -46,14 +69,31 @@ class Frontend(Settings):
         ]
 
         def preprocess(chunks: Rows) -> Rows:
+            # A NaN would stay in a filter's state for good.
+            chunks = chunks._replace(values=bounded(chunks.values, _LARGEST_UV))
             for step in steps:
                 chunks = step(chunks)
-            return chunks
+            return chunks._replace(values=chunks.values.astype("float32", copy=False))
 
         return preprocess
 
     def feature_stage(self) -> Stage:
-        return FeatureStage(self.windowing, FEATURE_SETS[self.feature_set], channels=len(self.channels))
+        return FeatureStage(
+            self.windowing,
+            self._compute,
+            channels=len(self.channels),
+            features=len(self.kept or self.feature_set.names),
+            background=self.background,
+        )
+
+    def _compute(self, segments: NDArray[Any]) -> NDArray[Any]:
+        features = self.feature_set.compute(segments, self.sampling_rate)
+        if features.shape != (wanted := (*segments.shape[:-1], len(self.feature_set.names))):
+            raise InputError(
+                f'the feature set "{self.feature_set.kind}" gave an array of {features.shape}, not {wanted}. '
+                "Return one value for each of its names, along the last axis."
+            )
+        return features.take(self.kept, axis=-1) if self.kept else features
 
 
 class Description(Settings):
@@ -61,31 +101,34 @@ class Description(Settings):
 
     detector: str
     frontend: Frontend
-    classifier: Classifier
-    alarm: AlarmRule
+    classifier: Annotated[SerializeAsAny[Classifier], BeforeValidator(CLASSIFIERS.parse)]
+    alarm: AlarmRule = Field(discriminator="kind")
     training: dict[str, Any]  # how it was trained, for people to read
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     description: Description
-    arrays: Mapping[str, NDArray[Any]]  # columns, means and scales, and the classifier's own
+    scaling: Arrays  # the columns that are kept, and their means and scales
+    fitted: Arrays  # the classifier's own
 
     @property
     def frontend(self) -> Frontend:
         return self.description.frontend
 
     def classify_stage(self) -> Stage:
-        return ClassifyStage(
-            self.description.classifier.scorer(self.arrays),
-            columns=self.arrays["columns"],
-            means=self.arrays["means"],
-            scales=self.arrays["scales"],
-        )
+        return self._scaled(self.description.classifier.scorer(self.fitted))
 
-    def alarm_stage(self) -> AlarmStage:
+    def variance_stage(self) -> Stage | None:
+        variance = self.description.classifier.variance(self.fitted)
+        return self._scaled(variance) if variance else None
+
+    def alarm_stage(self, rule: AlarmRule | None = None) -> AlarmStage:
         return AlarmStage(
-            self.description.alarm,
+            rule or self.description.alarm,
             hop_samples=self.frontend.windowing.hop_samples,
             sampling_rate=self.frontend.sampling_rate,
         )
+
+    def _scaled(self, scorer: Scorer) -> Stage:
+        return ClassifyStage(scorer, **self.scaling)

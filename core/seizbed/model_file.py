@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+from pydantic import ValidationError
 
 from seizbed.errors import InputError
 from seizbed.files import read_bytes, write_whole
@@ -16,12 +17,15 @@ from seizbed.stages.rows import Rows
 
 FORMAT = 1
 _DESCRIPTION = "model.json"
+_FITTED = "classifier/"
 _MAX_UNPACKED_BYTES = 48 * 2**20  # a model travels to the services in one gRPC message
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, EOFError, RuntimeError)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    write_whole({Path(path): model_to_bytes(model)})
+    content = model_to_bytes(model)
+    model_from_bytes(content, source="the trained model")  # never write what could not be loaded
+    write_whole({Path(path): content})
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -34,7 +38,8 @@ def model_to_bytes(model: Model) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DESCRIPTION), json.dumps(description, indent=2))
-        for name, array in sorted(model.arrays.items()):
+        arrays = {**model.scaling, **{_FITTED + name: array for name, array in model.fitted.items()}}
+        for name, array in sorted(arrays.items()):
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                 np.save(member, array, allow_pickle=False)
     return content.getvalue()
@@ -69,13 +74,22 @@ def _unpack(archive: zipfile.ZipFile, source: str) -> Model:
         for name in archive.namelist()
         if name.endswith(".npy")
     }
-    return Model(Description.model_validate(description), arrays)
+    scaling = {name: arrays[name] for name in ("columns", "means", "scales")}
+    fitted = {name.removeprefix(_FITTED): array for name, array in arrays.items() if name.startswith(_FITTED)}
+    try:
+        return Model(Description.model_validate(description), scaling, fitted)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):  # a plugin is missing
+        raise InputError(f"{source}: {cause}")
+    raise ValueError(f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}")
 
 
 def _try_out(model: Model) -> None:
     """Fail now, rather than in a service, if the arrays do not fit together."""
-    if not all(np.isfinite(array).all() for array in model.arrays.values()):
+    if not all(np.isfinite(array).all() for array in (*model.scaling.values(), *model.fitted.values())):
         raise ValueError("an array is not finite")
-    if not (model.arrays["scales"] > 0).all():
+    if not (model.scaling["scales"] > 0).all():
         raise ValueError("a scale is not positive")
+    model.frontend.check()
     model.classify_stage()(Rows([""], [0], np.zeros((1, model.frontend.feature_count), np.float32)))

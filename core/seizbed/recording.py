@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,26 @@ class ChannelPicker:
         return samples_uv
 
 
+class Signal(Protocol):
+    """A recording, in memory or on disk."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def patient(self) -> str: ...
+    @property
+    def montage(self) -> Montage: ...
+    @property
+    def seizures(self) -> tuple[Span, ...] | None: ...
+    @property
+    def length(self) -> int: ...
+    @property
+    def duration_s(self) -> float: ...
+
+    def read(self, start: int, stop: int) -> NDArray[np.int16]:
+        """Digital (channels, samples)."""
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     name: str
@@ -61,3 +81,6 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.length / self.montage.sampling_rate
+
+    def read(self, start: int, stop: int) -> NDArray[np.int16]:
+        return self.digital[:, start:stop]

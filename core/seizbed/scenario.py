@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
 
+from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError, unknown_name
+from seizbed.feature_sets import FEATURE_SETS
 from seizbed.placement import SERVICES, Placement, parse_placement
 from seizbed.presets import LINK_NICKNAMES, LINK_PRESETS, NODE_PRESETS, Link, Node, Preset
 from seizbed.recipes import find_recipe
@@ -56,6 +58,8 @@ class Scenario(Settings):
     edge: _NodeField = NODE_PRESETS["pi4"].settings
     cloud: _NodeField = NODE_PRESETS["cloud"].settings
     detector: str | None = None  # None: the model's, else the default
+    classifier: str | None = None  # None: the detector's own
+    features: str | None = None
     model: Path | None = None  # None: one for the synthetic patients
     data: Path | None = None  # None: synthetic patients
     patients: int | None = Field(default=None, ge=1, le=100_000)
@@ -85,3 +89,13 @@ class Scenario(Settings):
     @classmethod
     def _known_detector(cls, name: str | None) -> str | None:
         return None if name is None else find_recipe(name).name
+
+    @field_validator("classifier")
+    @classmethod
+    def _known_classifier(cls, name: str | None) -> str | None:
+        return None if name is None else CLASSIFIERS.create(name).kind
+
+    @field_validator("features")
+    @classmethod
+    def _known_features(cls, name: str | None) -> str | None:
+        return None if name is None else FEATURE_SETS.create(name).kind

@@ -1,5 +1,7 @@
 """The preprocess service: raw chunks in, the model's channels out, filtered and in microvolts."""
 
+import math
+
 from seizbed.errors import InputError
 from seizbed.recording import ChannelPicker, Montage
 from seizbed.stages.rows import Rows
@@ -20,6 +22,8 @@ class Preprocess(StreamService):
         for sent in opening.montages:
             if not len(sent.channels) == len(sent.gains_uv) == len(sent.offsets_uv):
                 raise InputError(f'montage "{sent.id}" needs one gain and one offset for each channel.')
+            if not all(map(math.isfinite, (*sent.gains_uv, *sent.offsets_uv))):
+                raise InputError(f'montage "{sent.id}" has a gain or an offset that is not a finite number.')
             channels = tuple(label.strip().upper() for label in sent.channels)
             montage = Montage(channels, sent.sampling_rate, tuple(sent.gains_uv), tuple(sent.offsets_uv))
             self._pickers[sent.id] = len(channels), self.model.frontend.picker(montage, source="the sensor")

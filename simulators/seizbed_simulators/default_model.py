@@ -1,4 +1,7 @@
-"""The model for synthetic patients: trained on first use, then kept in the user's cache."""
+"""The model for synthetic patients: shipped if training it needs torch, else trained on first use and cached.
+
+Run as a script, this module trains the shipped ones again.
+"""
 
 import hashlib
 import os
@@ -6,31 +9,55 @@ from contextlib import suppress
 from pathlib import Path
 
 import seizbed
+from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError
+from seizbed.feature_sets import FEATURE_SETS
 from seizbed.model import Model
+from seizbed.recipes import RECIPES, Recipe
+from seizbed.training.fitting import fit_recipe
 from seizbed_simulators import neural_mass, synthetic
 
+SHIPPED = {
+    recipe: Path(__file__).with_name("models") / f"{name}.model"
+    for name, recipe in RECIPES.items()
+    if recipe.classifier.kind == "dnn"
+}
 _PATIENTS = 16
 _DURATION_S = 40
 
 
-def default_model(detector: str) -> Model:
-    path = _cache_folder() / f"{detector}-{_code_digest()}.model"
+def default_model(recipe: Recipe) -> Model:
+    if not (CLASSIFIERS.is_own(recipe.classifier) and FEATURE_SETS.is_own(recipe.feature_sets[0])):
+        return train_on_synthetic(recipe)  # a plugin's code may have changed since the last run
+    if recipe in SHIPPED:
+        return seizbed.load_model(SHIPPED[recipe])
+    path = _cache_folder() / f"{recipe.name}-{_digest(recipe)}.model"
     with suppress(InputError):
         return seizbed.load_model(path)
-    recordings = synthetic.synthetic_recordings(_PATIENTS, duration_s=_DURATION_S, seed=0, training=True)
-    model = seizbed.train(detector, recordings)
+    model = train_on_synthetic(recipe)
     with suppress(InputError):  # a read-only home only costs the training again
         seizbed.save_model(model, path)
     return model
+
+
+def train_on_synthetic(recipe: Recipe) -> Model:
+    recipe.classifier.check_installed()
+    recordings = synthetic.synthetic_recordings(_PATIENTS, duration_s=_DURATION_S, seed=0, training=True)
+    return fit_recipe(recipe, recordings, seed=0)
 
 
 def _cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "seizbed"
 
 
-def _code_digest() -> str:
+def _digest(recipe: Recipe) -> str:
     """Changes with any code that shapes the model, so that a stale one is never loaded."""
     library = sorted(Path(seizbed.__file__).parent.rglob("*.py"))
     sources = [*library, *map(Path, (__file__, synthetic.__file__, neural_mass.__file__))]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+    code = b"".join(source.read_bytes() for source in sources)
+    return hashlib.sha256(repr(recipe).encode() + code).hexdigest()[:16]
+
+
+if __name__ == "__main__":
+    for shipped, file in SHIPPED.items():
+        seizbed.save_model(train_on_synthetic(shipped), file)

@@ -1,7 +1,7 @@
 import pytest
 
 from seizbed import InputError
-from seizbed.events import read_seizures, write_events
+from seizbed.events import events_text, read_seizures
 from seizbed.recording import Span
 
 HEADER = "onset\tduration\teventType\n"
@@ -38,11 +38,10 @@ def test_a_doubtful_file_is_refused_with_its_line(tmp_path, text, message):
 
 @pytest.mark.parametrize("spans", [(), (Span(1.25, 7), Span(50, 100))])
 def test_written_events_read_back(tmp_path, spans):
-    write_events(tmp_path / "e.tsv", spans, duration_s=100)
+    (tmp_path / "e.tsv").write_text(events_text(spans, duration_s=100))
     assert read_seizures(tmp_path / "e.tsv", duration_s=100) == spans
 
 
-def test_written_events_have_the_columns_of_szcores_own_files(tmp_path, data):
-    write_events(tmp_path / "e.tsv", (), duration_s=100)
+def test_written_events_have_the_columns_of_szcores_own_files(data):
     theirs = next((data / "chbmit-23ch").rglob("*_events.tsv")).read_text().splitlines()[0]
-    assert (tmp_path / "e.tsv").read_text().splitlines()[0] == theirs
+    assert events_text((), duration_s=100).splitlines()[0] == theirs

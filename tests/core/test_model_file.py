@@ -25,10 +25,10 @@ def npy(array):
     return content.getvalue()
 
 
-def test_a_saved_model_decides_the_same(model, tmp_path):
-    save_model(model, tmp_path / "a.model")
+def test_a_saved_model_decides_the_same(any_model, tmp_path):
+    save_model(any_model, tmp_path / "a.model")
     recording = burst_recording(4, seconds=30, seizures=[(15, 30)])
-    assert detect(load_model(tmp_path / "a.model"), recording) == detect(model, recording)
+    assert detect(load_model(tmp_path / "a.model"), recording) == detect(any_model, recording)
 
 
 def test_a_newer_format_asks_for_an_upgrade(model):
@@ -52,6 +52,19 @@ def test_a_newer_format_asks_for_an_upgrade(model):
 def test_parts_that_do_not_fit_are_refused(model, name, content):
     with pytest.raises(InputError, match=r"a\.model is not a Seizbed model, or is damaged"):
         model_from_bytes(rewritten(model, name, lambda _: content), source="a.model")
+
+
+def test_a_classifier_array_of_the_wrong_size_is_refused(any_model):
+    for name, array in any_model.fitted.items():
+        content = rewritten(any_model, f"classifier/{name}.npy", lambda _, array=array: npy(array[:0]))
+        with pytest.raises(InputError, match="damaged"):
+            model_from_bytes(content, source="a.model")
+
+
+def test_a_model_of_a_missing_plugin_names_it(model):
+    content = rewritten(model, "model.json", lambda text: text.replace(b'"knn"', b'"my-svm"'))
+    with pytest.raises(InputError, match=r'a\.model: unknown classifier "my-svm".*install its package'):
+        model_from_bytes(content, source="a.model")
 
 
 def test_a_cut_or_flipped_file_is_refused_or_unharmed(model):

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 from scipy import signal
-from sklearn.neighbors import KNeighborsClassifier
 
-from seizbed.stages.alarm import AlarmRule, AlarmStage
-from seizbed.stages.hjorth import hjorth
-from seizbed.stages.knn import Knn
+from seizbed.stages.alarm import AlarmStage, Evidence, Streak
+from seizbed.stages.background import Background
 from seizbed.stages.lowpass import LowPass
 from seizbed.stages.rows import Rows
 
@@ -35,39 +33,9 @@ def test_a_signal_slower_than_the_cut_off_passes_unchanged():
     np.testing.assert_array_equal(filtered(np.arange(10.0), rate=50), np.arange(10))
 
 
-@pytest.mark.slow  # antropy compiles for half a minute when imported
-def test_hjorth_agrees_with_antropy():
-    import antropy
-
-    segments = np.random.default_rng(0).normal(0, 30, (20, 512)).cumsum(axis=1)
-    expected = np.stack([segments.var(axis=1, ddof=1), *antropy.hjorth_params(segments)], axis=1)
-    np.testing.assert_allclose(hjorth(segments), expected, rtol=1e-5)
-
-
-def test_a_sine_has_its_frequency_as_mobility_and_complexity_one():
-    variance, mobility, complexity = hjorth(10 * np.sin(2 * np.pi * 8 * np.arange(2560) / 256))
-    assert (variance, mobility, complexity) == pytest.approx((50, 2 * np.sin(np.pi * 8 / 256), 1), rel=2e-3)
-
-
-@pytest.mark.parametrize("level", [0, 3276.7])
-def test_a_flat_channel_has_finite_features(level):
-    assert np.isfinite(hjorth(np.full(512, level))).all()
-
-
-@pytest.mark.parametrize(("ours", "theirs"), [(1, 1), (2, 1), (3, 3), (7, 7)])
-def test_knn_agrees_with_scikit_learn(ours, theirs):
-    """With two neighbours, a tie goes to the nearer: that is the vote of one."""
-    random = np.random.default_rng(ours)
-    points, queries = random.normal(size=(2, 300, 6)).astype(np.float32)
-    labels = points[:, 0] + random.normal(size=300) > 0
-    knn = Knn(neighbours=ours)
-    decided = knn.scorer(knn.fit(points, labels))(queries) > 0.5
-    np.testing.assert_array_equal(decided, KNeighborsClassifier(theirs).fit(points, labels).predict(queries))
-
-
 def raised(pattern, *, windows=3, quiet_s=4):
     """One character a second: x is a seizure decision, and a space is a gap."""
-    stage = AlarmStage(AlarmRule(windows=windows, quiet_s=quiet_s), hop_samples=10, sampling_rate=10)
+    stage = AlarmStage(Streak(needed=windows, quiet_s=quiet_s), hop_samples=10, sampling_rate=10)
     return [
         alarm.raised_sample // 10
         for second, mark in enumerate(pattern)
@@ -91,6 +59,43 @@ def test_one_seizure_makes_one_alarm(pattern, seconds):
 
 
 def test_patients_do_not_share_a_streak():
-    stage = AlarmStage(AlarmRule(windows=2, quiet_s=1), hop_samples=10, sampling_rate=10)
+    stage = AlarmStage(Streak(needed=2, quiet_s=1), hop_samples=10, sampling_rate=10)
     assert stage(Rows(["a", "b"], [10, 20], np.ones(2))) == []
     assert [alarm.patient for alarm in stage(Rows(["a"], [20], np.ones(1)))] == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("scores", "second"),
+    [
+        ([1, 1, 1], 1),
+        ([0.875] * 5, 3),
+        ([0.75] * 20, None),
+        ([0, 0, 0, 0, 1, 1], 5),  # calm is not saved up
+        ([1, 0.625, 1, 1], 3),
+        ([1, np.nan, 1, 1], 3),
+    ],
+)
+def test_evidence_accumulates_before_the_alarm(scores, second):
+    stage = AlarmStage(Evidence(needed=2, neutral=0.75, quiet_s=9), hop_samples=1, sampling_rate=1)
+    alarms = stage(Rows(["a"] * len(scores), list(range(len(scores))), np.array(scores)))
+    assert [alarm.raised_sample for alarm in alarms] == ([second] if second else [])
+
+
+def offsets_from_background(values):
+    features = np.array(values, float)[None, None, :, None]
+    return Background(memory_hops=100, largest_step=1).follow(features, np.zeros((1, 3, 1, 1)))[0, 0, :, 1]
+
+
+def test_a_seizure_moves_the_background_slowly():
+    np.testing.assert_allclose(
+        offsets_from_background([2] * 200 + [7] * 50)[200:], 5 - np.arange(50) / 100, 1e-6
+    )
+
+
+def test_a_missing_value_leaves_the_background_alone():
+    assert offsets_from_background([np.nan, 2, 2, np.nan, 3]).tolist() == [0, 0, 0, 0, 1]
+
+
+@pytest.mark.parametrize(("wrong_hops", "hops_to_recover"), [(1, 15), (8, 150), (1000, 350)])
+def test_a_background_that_was_learnt_on_an_artefact_recovers(wrong_hops, hops_to_recover):
+    assert abs(offsets_from_background([-10] * wrong_hops + [2] * hops_to_recover)[-1]) < 1

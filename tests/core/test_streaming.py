@@ -35,8 +35,8 @@ def offline(frontend, recording):
     }
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_chunks_and_batches_change_no_bit_of_any_feature(model, seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_chunks_and_batches_change_no_bit_of_any_feature(any_model, seed):
     random = np.random.default_rng(seed)
     recordings = [burst_recording(index, seconds=14, seizures=[(8, 14)]) for index in range(4)]
     sent, calls = dict.fromkeys(recordings, 0), []
@@ -45,26 +45,56 @@ def test_chunks_and_batches_change_no_bit_of_any_feature(model, seed):
         size = min(random.choice([0, 1, 7, 64, 256, 700]), *(each.length - sent[each] for each in batch))
         calls.append([(each, sent[each], sent[each] + int(size)) for each in batch])
         sent.update({each: stop for each, _, stop in calls[-1]})
-    expected = {key: row for each in recordings for key, row in offline(model.frontend, each).items()}
-    assert stream(model.frontend, calls) == expected
+    expected = {key: row for each in recordings for key, row in offline(any_model.frontend, each).items()}
+    assert stream(any_model.frontend, calls) == expected
 
 
-def test_no_window_spans_a_gap_and_what_came_before_is_forgotten(model):
+def test_no_window_spans_a_gap_and_what_came_before_is_forgotten(any_model):
     recording = burst_recording(0, seconds=30, seizures=[(2, 9)])
     after = [(recording, 15 * 256, 30 * 256)]
-    both = stream(model.frontend, [[(recording, 0, 10 * 256)], after])
+    both = stream(any_model.frontend, [[(recording, 0, 10 * 256)], after])
     later = {key: row for key, row in both.items() if key[1] > 10 * 256}
-    assert later == stream(model.frontend, [after])
-    assert min(end for _, end in later) == 15 * 256 + model.frontend.windowing.window_samples
+    assert later == stream(any_model.frontend, [after])
+    assert min(end for _, end in later) == 15 * 256 + any_model.frontend.windowing.window_samples
 
 
-def test_future_samples_change_no_past_decision(model):
+def test_future_samples_change_no_past_decision(any_model):
     calm = burst_recording(5, seconds=40)
     stormy = replace(calm, digital=burst_recording(5, seconds=40, seizures=[(20, 40)]).digital)
-    past = len(model.frontend.windowing.ends(0, 20 * 256))
-    first, second = detect(model, calm).decisions, detect(model, stormy).decisions
+    past = len(any_model.frontend.windowing.ends(0, 20 * 256))
+    first, second = detect(any_model, calm).scores, detect(any_model, stormy).scores
     assert first[:past] == second[:past]
     assert first[past:] != second[past:]
-    assert [row for (_, end), row in offline(model.frontend, calm).items() if end <= 20 * 256] == [
-        row for (_, end), row in offline(model.frontend, stormy).items() if end <= 20 * 256
+    assert [row for (_, end), row in offline(any_model.frontend, calm).items() if end <= 20 * 256] == [
+        row for (_, end), row in offline(any_model.frontend, stormy).items() if end <= 20 * 256
     ]
+
+
+def test_a_window_scores_the_same_alone_and_in_a_batch(any_model):
+    [windows] = extract_features(any_model.frontend, burst_recording(3, seconds=30, seizures=[(15, 30)]))
+    classify = any_model.classify_stage()
+    alone = np.concatenate([classify(Rows([], [], row[None])).values for row in windows.values])
+    np.testing.assert_allclose(alone, classify(windows).values, atol=1e-6)
+
+
+@pytest.mark.parametrize("start_s", [0, 12])
+@pytest.mark.parametrize("value", [0, 32767, np.nan, np.inf])
+def test_bad_signal_harms_neither_later_windows_nor_another_patient(any_model, value, start_s):
+    def scores(samples_uv):
+        frontend = any_model.frontend
+        windows = frontend.feature_stage()(
+            frontend.preprocess_stage()(Rows(["a", "b"], [90 * 256] * 2, samples_uv))
+        )
+        return any_model.classify_stage()(windows).values.reshape(2, -1)
+
+    clean = np.stack(
+        [burst_recording(seed, seconds=90, seizures=[(75, 90)]).digital for seed in (3, 4)]
+    ).astype(float)
+    spoilt = clean.copy()
+    spoilt[0, :, start_s * 256 : (start_s + 4) * 256 - 3] = value
+    expected, found = scores(clean), scores(spoilt)
+    assert np.isfinite(found).all()
+    np.testing.assert_array_equal(found[1], expected[1])
+    later = len(any_model.frontend.windowing.ends(0, 30 * 256))
+    np.testing.assert_allclose(found[0, later:], expected[0, later:], atol=0.25)
+    assert found[0, later] < 0.5 < found[0, -1]

@@ -1,1 +1,1 @@
-"""The self-contained HTML report."""
+"""The self-contained HTML pages of a comparison and of an evaluation."""

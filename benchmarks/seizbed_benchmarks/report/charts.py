@@ -100,3 +100,9 @@ def _bars(rows: list[tuple[RunResult, str, dict[str, float]]]) -> list[Bar]:
         )
         for run, detail, parts in rows
     ]
+
+
+def round_up(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= value)

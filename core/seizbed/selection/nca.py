@@ -7,6 +7,8 @@ difference in standardised features.
 import numpy as np
 from numpy.typing import NDArray
 
+from seizbed.selection.folds import blocked_folds
+
 _FOLDS = 10
 _PENALTIES = (0.0003, 0.001, 0.003, 0.01, 0.03)  # weakest first: each fit starts from the one before
 _UNREACHABLE = 1e9
@@ -23,17 +25,9 @@ def channel_weights(
     # (windows, windows, channels)
     gaps = np.stack([np.abs(features - window).mean(axis=-1) for window in features]).astype(np.float32)
     same_class = labels[:, None] == labels
-    folds = np.zeros(len(labels), int)
-    for members in (np.flatnonzero(labels), np.flatnonzero(~labels)):
-        folds[members] = np.arange(len(members)) * _FOLDS // len(members)
-
     equal = np.ones(features.shape[1])
     errors = np.zeros(len(_PENALTIES))
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        kept = ~overlaps[held_out].any(axis=0)
-        if len(np.unique(labels[kept])) < 2:
-            continue
+    for kept, held_out in blocked_folds(labels, overlaps, _FOLDS):
         training, testing = np.ix_(kept, kept), np.ix_(held_out, kept)
         problem = gaps[training], same_class[training], overlaps[training]
         weights = equal

@@ -1,19 +1,50 @@
 """Decisions to alarms: one alarm for one seizure."""
 
 from dataclasses import dataclass
+from typing import Literal, Self, TypeAlias
 
 from pydantic import Field
 
 from seizbed.settings import Settings
-from seizbed.stages.classify import labels
+from seizbed.stages.classify import SEIZURE_ABOVE
 from seizbed.stages.rows import Rows
 
 
-class AlarmRule(Settings):
-    """`windows` seizure decisions in a row raise an alarm. `quiet_s` without one ends it."""
+class Streak(Settings):
+    """`needed` seizure decisions in a row raise an alarm. `quiet_s` without one ends it."""
 
-    windows: int = Field(ge=1)
+    kind: Literal["streak"] = "streak"
+    needed: int = Field(ge=1)
     quiet_s: float = Field(ge=0)
+
+    def step(self, level: float, score: float, hop_s: float) -> float:
+        return level + 1 if score > SEIZURE_ABOVE else 0
+
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(update={"needed": max(round(self.needed * factor), 1)})
+
+
+class Evidence(Settings):
+    """Page's cumulative sum. Scores above `neutral` add to it, and scores below take from it.
+
+    A certain seizure adds 1 each second, and `needed` raises an alarm. `quiet_s` without a seizure
+    decision ends it.
+    """
+
+    kind: Literal["evidence"] = "evidence"
+    needed: float = Field(gt=0)
+    neutral: float = Field(ge=SEIZURE_ABOVE, lt=1)
+    quiet_s: float = Field(ge=0)
+
+    def step(self, level: float, score: float, hop_s: float) -> float:
+        added = (score - self.neutral) / (1 - self.neutral) * hop_s
+        return max(0.0, level + added)  # in this order, NaN gives 0
+
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(update={"needed": self.needed * factor})
+
+
+AlarmRule: TypeAlias = Streak | Evidence
 
 
 @dataclass
@@ -26,33 +57,33 @@ class Alarm:
 @dataclass
 class _Watch:
     end_sample: int
-    streak: int = 0
+    level: float = 0
     alarm: Alarm | None = None
 
 
 class AlarmStage:
     def __init__(self, rule: AlarmRule, *, hop_samples: int, sampling_rate: float) -> None:
-        self._needed = rule.windows
+        self._rule = rule
         self._quiet_samples = rule.quiet_s * sampling_rate
-        self._hop = hop_samples
+        self._hop, self._hop_s = hop_samples, hop_samples / sampling_rate
         self._watches: dict[str, _Watch] = {}
 
     def __call__(self, decisions: Rows) -> list[Alarm]:
         """The alarms that these decisions raise."""
         raised = []
-        for patient, end, seizure in zip(
-            decisions.patients, decisions.end_samples, labels(decisions), strict=True
+        for patient, end, score in zip(
+            decisions.patients, decisions.end_samples, decisions.values.tolist(), strict=True
         ):
             watch = self._watches.get(patient)
             if watch is None or watch.end_sample + self._hop != end:  # a gap starts afresh
                 watch = self._watches[patient] = _Watch(end)
             watch.end_sample = end
-            watch.streak = watch.streak + 1 if seizure else 0
             if watch.alarm is None:
-                if watch.streak >= self._needed:
-                    watch.alarm = Alarm(patient, end, end)
+                watch.level = self._rule.step(watch.level, score, self._hop_s)
+                if watch.level >= self._rule.needed:
+                    watch.level, watch.alarm = 0, Alarm(patient, end, end)
                     raised.append(watch.alarm)
-            elif seizure:
+            elif score > SEIZURE_ABOVE:
                 watch.alarm.last_sample = end
             elif end - watch.alarm.last_sample >= self._quiet_samples:
                 watch.alarm = None

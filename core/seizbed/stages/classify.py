@@ -1,14 +1,14 @@
 """Windows' features to decisions."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seizbed.errors import InputError
+from seizbed.parts import Scorer
 from seizbed.stages.rows import Rows
 
-Scorer = Callable[[NDArray[Any]], NDArray[Any]]  # scaled (windows, features) to scores from 0 to 1
 SEIZURE_ABOVE = 0.5
 
 
@@ -22,7 +22,13 @@ class ClassifyStage:
 
     def __call__(self, windows: Rows) -> Rows:
         scaled = (windows.values.take(self._columns, axis=1) - self._means) / self._scales
-        return Rows(windows.patients, windows.end_samples, self._scorer(scaled).astype(np.float32))
+        scores = np.asarray(self._scorer(scaled), np.float32)
+        if scores.shape != scaled.shape[:1]:
+            raise InputError(
+                f"the classifier gave an array of {scores.shape} for {len(scaled)} windows. "
+                "Return one score for each."
+            )
+        return Rows(windows.patients, windows.end_samples, scores)
 
 
 def labels(decisions: Rows) -> list[bool]:

@@ -1,23 +1,19 @@
 """Cuts windows by sample index and describes each by the features of its segments."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pydantic import Field
 
 from seizbed.settings import Settings
-from seizbed.stages import hjorth
-from seizbed.stages.rows import Rows, Streams, as_index
+from seizbed.stages.background import Background
+from seizbed.stages.rows import Rows, Streams, as_index, bounded, rows_by_phase
 
-
-class FeatureSet(NamedTuple):
-    names: tuple[str, ...]
-    compute: Callable[[NDArray[Any]], NDArray[Any]]  # (..., samples) to (..., features)
-
-
-FEATURE_SETS = {"hjorth": FeatureSet(hjorth.NAMES, hjorth.hjorth)}
+_LARGEST_FEATURE = 1e30  # fits a float32
+_VALUES_AT_ONCE = 2**16  # of segments: more would leave the processor's cache
 
 
 class Windowing(Settings):
@@ -51,56 +47,95 @@ class FeatureStage:
     Each hop computes one new segment; a window takes its older segments from earlier hops.
     """
 
-    def __init__(self, windowing: Windowing, feature_set: FeatureSet, *, channels: int) -> None:
-        self._windowing = windowing
-        self._compute = feature_set.compute
+    def __init__(
+        self,
+        windowing: Windowing,
+        compute: Callable[[NDArray[Any]], NDArray[Any]],  # (..., samples) to (..., features)
+        *,
+        channels: int,
+        features: int,
+        background: Background | None,
+    ) -> None:
+        self._compute, self._background = compute, background
         self._hop, self._segment = windowing.hop_samples, windowing.segment_samples
-        self._window = windowing.window_samples
+        self._window, self._stride = windowing.window_samples, windowing.hops_per_segment
         self._kept_hops = (windowing.segments - 1) * windowing.hops_per_segment
+        width = 2 * features if background else features
+        self._width = channels * windowing.segments * width
         self._streams = Streams()
         self._samples = np.zeros((0, channels, self._segment), np.float32)
-        self._segments = np.zeros((0, channels, self._kept_hops, len(feature_set.names)), np.float32)
-        self._width = channels * windowing.segments * len(feature_set.names)
+        self._segments = np.zeros((0, channels, self._kept_hops, width), np.float32)
+        self._levels = np.zeros((0, 3, channels, features if background else 0))
 
     def __call__(self, chunks: Rows) -> Rows:
-        slots, _ = self._streams.advance(chunks)
-        self._samples = self._streams.with_room(self._samples)
-        self._segments = self._streams.with_room(self._segments)
-        rows_by_phase: dict[int, list[int]] = {}
-        for row, end in enumerate(chunks.end_samples):
-            rows_by_phase.setdefault(end % self._hop, []).append(row)
-
+        slots, fresh_rows = self._streams.advance(chunks)
+        if fresh_rows:
+            self._samples = self._streams.with_room(self._samples)
+            self._segments = self._streams.with_room(self._segments)
+            self._levels = self._streams.with_room(self._levels)
+            self._levels[[slots[row] for row in fresh_rows]] = 0
         patients, end_samples, values = [], [], []
-        for phase, rows in rows_by_phase.items():
+        for phase, rows in rows_by_phase(chunks, self._hop).items():
             index = as_index([slots[row] for row in rows])
-            for behind, features in self._advance(index, chunks.values[as_index(rows)], phase):
-                # After a gap the state is stale until a whole window of new signal has passed.
-                whole = [
-                    position
-                    for position, row in enumerate(rows)
-                    if chunks.end_samples[row] - behind - self._window >= self._streams.starts[slots[row]]
-                ]
-                patients += [chunks.patients[rows[position]] for position in whole]
-                end_samples += [chunks.end_samples[rows[position]] - behind for position in whole]
-                values.append(features if len(whole) == len(rows) else features[whole])
+            segments = self._cut(index, chunks.values[as_index(rows)], phase)
+            if segments is None:
+                continue
+            hops = segments.shape[2]
+            # Where the first of these hops ends, and how much signal has come since the last gap by then.
+            firsts = [chunks.end_samples[row] - phase - (hops - 1) * self._hop for row in rows]
+            ages = [first - self._streams.starts[slots[row]] for first, row in zip(firsts, rows, strict=True)]
+            windows = self._join(index, self._describe(index, segments, ages))
+            whole = [
+                (position, hop)
+                for position, age in enumerate(ages)
+                for hop in range(hops)
+                if age + hop * self._hop >= self._window
+            ]
+            patients += [chunks.patients[rows[position]] for position, _ in whole]
+            end_samples += [firsts[position] + hop * self._hop for position, hop in whole]
+            if len(whole) < len(windows):
+                windows = windows[[position * hops + hop for position, hop in whole]]
+            values.append(windows)
         if len(values) == 1:
             return Rows(patients, end_samples, values[0])
         return Rows(patients, end_samples, np.concatenate(values or [np.empty((0, self._width), np.float32)]))
 
-    def _advance(
-        self, slots: slice | list[int], samples: NDArray[Any], phase: int
-    ) -> list[tuple[int, NDArray[np.float32]]]:
-        """For each hop that ends in these chunks: the samples after it, and (rows, features)."""
-        joined = np.concatenate((self._samples[slots], samples), axis=-1)
-        total = joined.shape[-1]
-        self._samples[slots] = joined[..., total - self._segment :]
-        behinds = range(phase, samples.shape[-1], self._hop)[::-1]
-        windows = []
-        for behind in behinds:
-            newest = self._compute(joined[:, :, None, total - behind - self._segment : total - behind])
-            # (rows, channels, hops, features)
-            history = np.concatenate((self._segments[slots], newest), axis=2, dtype=np.float32)
-            self._segments[slots] = history[:, :, 1:]
-            window = history[:, :, :: self._windowing.hops_per_segment]
-            windows.append((behind, window.reshape(len(samples), self._width)))
-        return windows
+    def _cut(self, slots: slice | list[int], samples: NDArray[Any], phase: int) -> NDArray[Any] | None:
+        """The segments that end in these chunks, as (rows, channels, hops, samples)."""
+        joined = np.concatenate((self._samples[slots], samples), axis=-1, dtype=np.float32)
+        self._samples[slots] = joined[..., -self._segment :]
+        hops = len(range(phase, samples.shape[-1], self._hop))
+        if not hops:
+            return None
+        stop = joined.shape[-1] - phase
+        span = joined[..., stop - (hops - 1) * self._hop - self._segment : stop]
+        if hops == 1:
+            return span[:, :, None]
+        return sliding_window_view(span, self._segment, axis=-1)[:, :, :: self._hop]
+
+    def _describe(self, slots: slice | list[int], segments: NDArray[Any], ages: list[int]) -> NDArray[Any]:
+        """Each segment's features, as (rows, channels, hops, features)."""
+        if segments.size <= _VALUES_AT_ONCE:
+            features = self._compute(segments)
+        else:
+            axis = 0 if len(segments) > segments.shape[2] else 2
+            pieces = min(-(-segments.size // _VALUES_AT_ONCE), segments.shape[axis])
+            features = np.concatenate(list(map(self._compute, np.array_split(segments, pieces, axis))), axis)
+        if self._background:
+            if min(ages) < self._segment:  # these hold signal from before a gap
+                stale = np.add.outer(ages, np.arange(segments.shape[2]) * self._hop) < self._segment
+                features = np.where(stale[:, None, :, None], np.nan, features)
+            levels = self._levels[slots]
+            features = self._background.follow(features, levels)
+            self._levels[slots] = levels
+        return bounded(features, _LARGEST_FEATURE)
+
+    def _join(self, slots: slice | list[int], newest: NDArray[Any]) -> NDArray[np.float32]:
+        """A window for each row and hop, in that order."""
+        hops = newest.shape[2]
+        history = np.concatenate((self._segments[slots], newest), axis=2, dtype=np.float32)
+        self._segments[slots] = history[:, :, hops:]
+        if hops == 1:
+            return history[:, :, :: self._stride].reshape(-1, self._width)
+        windows = sliding_window_view(history, self._kept_hops + 1, axis=2)[..., :: self._stride]
+        return windows.transpose(0, 2, 1, 4, 3).reshape(-1, self._width)

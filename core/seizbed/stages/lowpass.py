@@ -17,7 +17,7 @@ class LowPass(Settings):
 
     def stage(self, *, channels: int, sampling_rate: float) -> Stage:
         if self.cutoff_hz >= sampling_rate / 2:  # the signal has nothing above the cut-off
-            return lambda chunks: chunks._replace(values=chunks.values.astype(np.float32))
+            return lambda chunks: chunks
         return _LowPassStage(self, channels, sampling_rate)
 
 

@@ -27,6 +27,19 @@ def as_index(positions: list[int]) -> slice | list[int]:
     return slice(first, first + count) if positions == list(range(first, first + count)) else positions
 
 
+def rows_by_phase(chunks: Rows, period: int) -> dict[int, list[int]]:
+    """The rows whose chunks end equally far past a multiple of `period`, and so can be cut alike."""
+    rows: dict[int, list[int]] = {}
+    for row, end in enumerate(chunks.end_samples):
+        rows.setdefault(end % period, []).append(row)
+    return rows
+
+
+def bounded(values: NDArray[Any], limit: float) -> NDArray[Any]:
+    """With NaN as zero, and nothing beyond the limit."""
+    return values if np.abs(values).max(initial=0) <= limit else np.nan_to_num(values).clip(-limit, limit)
+
+
 class Streams:
     """Gives each patient a slot in a stage's state arrays, and notices gaps in their samples."""
 

@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-NAMES = ("variance", "mobility", "complexity")
-_TINY = 1e-12  # keeps a flat channel finite
+from seizbed.parts import FeatureSet
+
+TINY = 1e-12  # keeps a flat channel finite
+
+
+class Hjorth(FeatureSet):
+    names = ("variance", "mobility", "complexity")
+
+    def compute(self, segments: NDArray[Any], sampling_rate: float) -> NDArray[Any]:
+        return hjorth(segments)
 
 
 def hjorth(segments: NDArray[Any]) -> NDArray[np.float64]:
@@ -22,8 +30,8 @@ def hjorth(segments: NDArray[Any]) -> NDArray[np.float64]:
     ones, counts, freedoms = _constants(length)
     sums = np.vecdot(orders, ones)
     values: NDArray[np.float64] = np.abs(np.vecdot(orders, orders) - sums * sums / counts) / freedoms
-    values[..., 1:] = np.sqrt(values[..., 1:] / (values[..., :-1] + _TINY))  # mobility of signal, of slope
-    values[..., 2] /= values[..., 1] + _TINY
+    values[..., 1:] = np.sqrt(values[..., 1:] / (values[..., :-1] + TINY))  # mobility of signal, of slope
+    values[..., 2] /= values[..., 1] + TINY
     return values
 
 

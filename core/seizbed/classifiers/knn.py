@@ -1,26 +1,23 @@
 """k nearest neighbours by Euclidean distance."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from seizbed.settings import Settings
-from seizbed.stages.classify import Scorer
+from seizbed.parts import Arrays, Classifier, Scorer
 
 
-class Knn(Settings):
-    kind: Literal["knn"] = "knn"
+class Knn(Classifier):
     neighbours: int = Field(default=2, ge=1, le=100)
 
-    def fit(self, features: NDArray[Any], labels: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
+    def fit(self, features: NDArray[Any], labels: NDArray[np.bool_], *, seed: int) -> Arrays:
         # Equal rows would tie exactly, and leave the decision to rounding.
         points, first = np.unique(features.astype(np.float32), axis=0, return_index=True)
         return {"points": points, "labels": labels[first]}
 
-    def scorer(self, arrays: Mapping[str, NDArray[Any]]) -> Scorer:
+    def scorer(self, arrays: Arrays) -> Scorer:
         """The score is the share of votes. The nearest neighbour has an extra half, which breaks ties."""
         points, labels = arrays["points"].astype(np.float64), arrays["labels"].astype(np.float64)
         if points.ndim != 2 or labels.shape != points.shape[:1] or not labels.size:

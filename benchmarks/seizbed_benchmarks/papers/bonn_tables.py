@@ -1,0 +1,134 @@
+"""The papers' Bonn accuracies, under repeated cross-validation. A whole segment is one window."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import mean, stdev
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from seizbed import bonn
+from seizbed.detection import extract_features
+from seizbed.errors import InputError
+from seizbed.recipes import Recipe, find_recipe
+from seizbed.recording import Recording
+from seizbed.stages.classify import labels
+from seizbed.stages.features import Windowing
+from seizbed.stages.rows import Rows
+from seizbed.training.examples import Examples
+from seizbed.training.fitting import Candidate, fit_examples
+from seizbed.training.frontend import plain_frontend
+
+FOLDS = 5
+SETS = "ACDE"
+_SEIZURE_SET = "E"
+_FEWEST_SEGMENTS = 2 * FOLDS
+
+Sets = Mapping[str, Sequence[Recording]]
+
+
+class Claim(NamedTuple):
+    detector: str
+    classifier: str
+    case: str  # the seizure-free sets, then the seizure set
+    paper: float  # accuracy in percent
+
+    @property
+    def recipe(self) -> Recipe:
+        return find_recipe(self.detector, classifier=self.classifier)
+
+
+CLAIMS = (
+    Claim("neurodetect", "dnn", "A-E", 100),
+    Claim("neurodetect", "dnn", "AD-E", 98.65),
+    Claim("neurodetect", "knn", "A-E", 100),
+    Claim("neurodetect", "knn", "AD-E", 96.4),
+    Claim("rseiz2", "knn", "A-E", 100),
+    Claim("rseiz2", "knn", "AD-E", 100),
+    Claim("kriging", "kriging", "A-E", 100),
+    Claim("kriging", "kriging", "C-E", 87.5),
+    Claim("kriging", "naive-bayes", "A-E", 97.5),
+    Claim("kriging", "naive-bayes", "C-E", 85),
+    Claim("kriging", "knn", "A-E", 100),
+    Claim("kriging", "knn", "C-E", 82.5),
+)
+
+
+class BonnRow(BaseModel):
+    """Accuracies are in percent."""
+
+    detector: str
+    classifier: str
+    case: str
+    paper: float
+    measured: float  # the mean of the repeats, each over every segment
+    sd: float  # between repeats
+    worst_split: float
+    best_split: float
+    splits: int
+    splits_reaching_paper: int
+    segments: int
+
+
+def check_sets(sets: Sets) -> list[str]:
+    """Refuses sets too small to split, and gives a note for each that is not whole."""
+    for name, segments in sets.items():
+        if len(segments) < _FEWEST_SEGMENTS:
+            raise InputError(
+                f"Bonn's set {name} has {len(segments)} of its {bonn.SEGMENTS} segments. Download it again."
+            )
+    return [
+        f"Set {name} has {len(segments)} segments, where the papers had {bonn.SEGMENTS}."
+        for name, segments in sets.items()
+        if len(segments) != bonn.SEGMENTS
+    ]
+
+
+def measure_claim(claim: Claim, sets: Sets, *, repeats: int, seed: int) -> BonnRow:
+    members = [(name, segment) for name in claim.case.replace("-", "") for segment in sets[name]]
+    names = np.array([name for name, _ in members])
+    candidates = list(_candidates(claim.recipe, [segment for _, segment in members], names == _SEIZURE_SET))
+    random = np.random.default_rng(seed)
+    splits, wholes = [], []
+    for _ in range(repeats):
+        folds = np.empty(len(names), int)
+        for name in np.unique(names):
+            folds[names == name] = random.permutation(np.count_nonzero(names == name)) % FOLDS
+        right = [_right(claim.recipe, candidates, (folds == fold).tolist(), seed) for fold in range(FOLDS)]
+        splits += [100 * sum(each) / len(each) for each in right]
+        wholes.append(100 * sum(map(sum, right)) / len(names))
+    return BonnRow(
+        **claim._asdict(),
+        measured=mean(wholes),
+        sd=stdev(wholes),
+        worst_split=min(splits),
+        best_split=max(splits),
+        splits=len(splits),
+        splits_reaching_paper=sum(accuracy >= claim.paper for accuracy in splits),
+        segments=len(names),
+    )
+
+
+def _candidates(
+    recipe: Recipe, segments: Sequence[Recording], seizing: np.typing.NDArray[np.bool_]
+) -> Iterator[Candidate]:
+    """Features need no training, so they are computed once."""
+    whole = Windowing(
+        hop_samples=bonn.SAMPLES // recipe.segments, hops_per_segment=1, segments=recipe.segments
+    )
+    plain = plain_frontend(recipe, bonn.MONTAGE.channels, bonn.MONTAGE.sampling_rate)
+    for feature_set in recipe.feature_sets:
+        frontend = plain.model_copy(update={"windowing": whole, "feature_set": feature_set})
+        features = np.array([next(extract_features(frontend, segment)).values for segment in segments])
+        apart = np.arange(len(segments), dtype=np.float64)
+        yield frontend, Examples(features, np.where(seizing, frontend.window_s, np.nan), apart)
+
+
+def _right(recipe: Recipe, candidates: Sequence[Candidate], held_out: list[bool], seed: int) -> list[bool]:
+    """Whether each held-out segment is decided rightly, by a model that saw only the others."""
+    testing = np.array(held_out)
+    training = [(frontend, examples.pick(~testing)) for frontend, examples in candidates]
+    model = fit_examples(recipe, training, seed=seed, notes={})
+    test = next(examples for frontend, examples in candidates if frontend == model.frontend).pick(testing)
+    decided = labels(model.classify_stage()(Rows([], [], test.flat)))
+    return [each == label for each, label in zip(decided, test.labels.tolist(), strict=True)]

@@ -1,0 +1,68 @@
+"""`seizbed evaluate`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from seizbed.evaluation import leave_one_out, open_patients
+from seizbed.recipes import find_recipe
+from seizbed.summary import Evaluation, summarise
+from seizbed_benchmarks import results_folder, score_wording
+from seizbed_benchmarks.results_folder import EVALUATION, PLOTS
+from seizbed_cli import options, terminal
+from seizbed_cli.terminal import JsonFlag, say
+
+
+def evaluate(
+    detector: options.DetectorName,
+    paths: options.Recordings,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help=f"Write {EVALUATION}, and the plots in {PLOTS}.")
+    ] = None,
+    classifier: options.Classifier = None,
+    features: options.Features = None,
+    selection: options.Selection = None,
+    channels: options.Channels = None,
+    window: options.Window = None,
+    seed: options.TrainingSeed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score a detector: for each patient, leave one recording out."""
+    recipe = find_recipe(
+        detector,
+        classifier=classifier,
+        features=features,
+        selection=selection,
+        channels=channels,
+        window_s=window,
+    )
+    patients = open_patients(paths)
+    total, folds = sum(map(len, patients.values())), []
+    with results_folder.claimed(out, EVALUATION, PLOTS) if out else nullcontext():
+        with terminal.progress_bar("Training") as progress:
+            for fold in leave_one_out(recipe, patients, seed=seed):
+                folds.append(fold)
+                progress(f"Patient {fold.patient}", len(folds) / total)
+        evaluation = summarise(recipe, folds, seed=seed)
+        if out:
+            results_folder.write_evaluation(out, evaluation, folds)
+    if as_json:
+        terminal.print_json(evaluation.model_dump(mode="json"))
+        return
+    terminal.out.print("", _table(evaluation), "")
+    for sentence in score_wording.findings(evaluation):
+        say(sentence)
+    say(f"Wrote {out / EVALUATION} and {out / PLOTS}" if out else "For the plots, add --out DIR.")
+
+
+def _table(evaluation: Evaluation) -> Table:
+    table = terminal.new_table(
+        "patient", *(heading.replace(" ", "\n", 1) for heading in score_wording.HEADINGS)
+    )
+    for patient, scores in evaluation.patients.items():
+        table.add_row(patient, *score_wording.cells(scores))
+    table.add_row("all", *score_wording.cells(evaluation), style="bold")
+    return table

@@ -1,0 +1,31 @@
+"""The level detector's levels, learnt for each channel."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 8, -4, 256
+_COVERED = 0.999
+
+
+def learn_levels(
+    chunks: Iterable[tuple[NDArray[Any], NDArray[np.bool_]]], channels: int
+) -> tuple[list[float], list[float]]:
+    """Lower and upper levels, from (channels, samples) chunks and which of their samples are in a seizure.
+
+    The lower level is where the share of samples above it differs most between seizure and background.
+    The upper one covers nearly all seizure samples: beyond it lie artefacts.
+    """
+    counts = np.zeros((2, channels, _BINS))
+    for samples_uv, seizing in chunks:
+        octaves = np.log2(np.maximum(np.abs(samples_uv), 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE
+        bins = np.minimum(octaves * _BINS_PER_OCTAVE, _BINS - 1).astype(np.intp)
+        bins += (seizing * channels + np.arange(channels)[:, None]) * _BINS
+        counts += np.bincount(bins.ravel(), minlength=counts.size).reshape(counts.shape)
+    background, seizure = counts.cumsum(axis=-1) / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
+    lower = np.abs(background - seizure).argmax(axis=-1)
+    upper = np.maximum((seizure >= _COVERED).argmax(axis=-1), lower + 1)
+    tops_uv = 2 ** (np.arange(1, _BINS + 2) / _BINS_PER_OCTAVE + _LOWEST_OCTAVE)
+    return tops_uv[lower].round(3).tolist(), tops_uv[upper].round(3).tolist()

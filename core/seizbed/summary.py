@@ -1,0 +1,184 @@
+"""The figures of an evaluation, as `seizbed evaluate --json` gives them. Keys may be added, never renamed."""
+
+from collections.abc import Sequence
+from statistics import mean, median
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from seizbed.detection import Detection, raise_alarms
+from seizbed.intervals import Interval, rate_interval, ratio_interval, share_interval
+from seizbed.model import Model
+from seizbed.recipes import Recipe
+from seizbed.recording import Signal, Span
+from seizbed.scoring import false_alarms, onset_delay_s, szcore_counts
+from seizbed.stages.alarm import AlarmRule
+
+FORMAT = 1
+_STRICTNESS = (1 / 8, 1 / 4, 1 / 2, 2 / 3, 1, 4 / 3, 5 / 3, 2, 3, 4)  # times what the alarm rule needs
+
+
+class _Figures(BaseModel):
+    model_config = ConfigDict(defer_build=True)  # every service imports this, and none uses it
+
+
+class Fold(NamedTuple):
+    patient: str
+    recording: Signal
+    model: Model  # trained on the patient's other recordings
+    detection: Detection
+
+
+class RecordingScore(_Figures):
+    patient: str
+    recording: str
+    duration_s: float
+    seizures: list[Span]
+    alarms: list[Span]
+    delays_s: list[float | None]  # for each seizure; None if it was missed
+    false_alarms: int
+    calm_windows: int  # those that touch no seizure
+    calm_windows_right: int
+
+
+class SzcoreScores(_Figures):
+    sensitivity: float | None
+    precision: float | None
+    f1: float | None
+    false_positives_per_day: float
+
+
+class Scores(_Figures):
+    seizures: int
+    detected: int
+    sensitivity: float
+    mean_delay_s: float | None  # over the seizures detected
+    median_delay_s: float | None
+    false_alarms: int
+    non_seizure_hours: float
+    false_alarms_per_hour: float
+    specificity: float | None  # over windows, before the alarm rule
+    intervals: dict[str, Interval | None]  # 95%
+    szcore: SzcoreScores
+
+
+class OperatingPoint(_Figures):
+    """What the same scores give under a laxer or stricter alarm rule."""
+
+    needed: float
+    own: bool  # the detector's own rule
+    detected: int
+    mean_delay_s: float | None
+    false_alarms: int
+
+
+class Evaluation(Scores):
+    format: int = FORMAT
+    detector: str
+    features: str
+    classifier: str
+    selection: str
+    window_s: float
+    seed: int
+    patients: dict[str, Scores]
+    recordings: list[RecordingScore]
+    trade_off: list[OperatingPoint]
+
+
+def summarise(recipe: Recipe, folds: Sequence[Fold], *, seed: int) -> Evaluation:
+    recordings = [_score(fold, fold.detection.alarms) for fold in folds]
+    return Evaluation(
+        **dict(_pool(recordings)),
+        detector=recipe.name,
+        features=recipe.feature_sets[0].kind,
+        classifier=recipe.classifier.kind,
+        selection=recipe.selection,
+        window_s=recipe.window_s,
+        seed=seed,
+        patients={
+            patient: _pool([each for each in recordings if each.patient == patient])
+            for patient in dict.fromkeys(fold.patient for fold in folds)
+        },
+        recordings=recordings,
+        trade_off=_trade_off(recipe, folds),
+    )
+
+
+def _score(fold: Fold, alarms: list[Span]) -> RecordingScore:
+    seizures, window_s = list(fold.recording.seizures or ()), fold.model.frontend.window_s
+    calm = [
+        decision.seizure
+        for end_s, decision in zip(fold.detection.ends_s, fold.detection.decisions, strict=True)
+        if not any(end_s > seizure.start_s and end_s - window_s < seizure.end_s for seizure in seizures)
+    ]
+    return RecordingScore(
+        patient=fold.patient,
+        recording=fold.recording.name,
+        duration_s=fold.recording.duration_s,
+        seizures=seizures,
+        alarms=alarms,
+        delays_s=[onset_delay_s(seizure, alarms) for seizure in seizures],
+        false_alarms=len(false_alarms(alarms, seizures)),
+        calm_windows=len(calm),
+        calm_windows_right=calm.count(False),
+    )
+
+
+def _pool(recordings: Sequence[RecordingScore]) -> Scores:
+    seizures = [seizure for each in recordings for seizure in each.seizures]
+    delays_s = [delay for each in recordings for delay in each.delays_s if delay is not None]
+    total_s = sum(each.duration_s for each in recordings)
+    hours = (total_s - sum(end_s - start_s for start_s, end_s in seizures)) / 3600
+    false = sum(each.false_alarms for each in recordings)
+    right, calm = [each.calm_windows_right for each in recordings], [each.calm_windows for each in recordings]
+    counts = [szcore_counts(each.alarms, each.seizures, each.duration_s) for each in recordings]
+    events, hits, extras = map(sum, zip(*counts, strict=True))
+    return Scores(
+        seizures=len(seizures),
+        detected=len(delays_s),
+        sensitivity=len(delays_s) / len(seizures),
+        mean_delay_s=mean(delays_s) if delays_s else None,
+        median_delay_s=median(delays_s) if delays_s else None,
+        false_alarms=false,
+        non_seizure_hours=hours,
+        false_alarms_per_hour=false / hours,
+        specificity=_ratio(sum(right), sum(calm)),
+        intervals={
+            "sensitivity": share_interval(len(delays_s), len(seizures)),
+            "mean_delay_s": ratio_interval(delays_s, [1] * len(delays_s)),
+            "false_alarms_per_hour": rate_interval(false, hours),
+            "specificity": ratio_interval(right, calm),  # by recording, as windows overlap
+        },
+        szcore=SzcoreScores(
+            sensitivity=_ratio(hits, events),
+            precision=_ratio(hits, hits + extras),
+            f1=_ratio(2 * hits, hits + extras + events),
+            false_positives_per_day=extras / total_s * 86_400,
+        ),
+    )
+
+
+def _trade_off(recipe: Recipe, folds: Sequence[Fold]) -> list[OperatingPoint]:
+    points = []
+    rules: list[AlarmRule] = [recipe.alarm.scaled(factor) for factor in _STRICTNESS]
+    for rule in dict.fromkeys(rules):
+        delays_s, false = [], 0
+        for _, recording, model, detection in folds:
+            alarms = raise_alarms(model, detection.scores, length=recording.length, rule=rule)
+            seizures = recording.seizures or ()
+            delays_s += [delay for each in seizures if (delay := onset_delay_s(each, alarms)) is not None]
+            false += len(false_alarms(alarms, seizures))
+        points.append(
+            OperatingPoint(
+                needed=rule.needed,
+                own=rule == recipe.alarm,
+                detected=len(delays_s),
+                mean_delay_s=mean(delays_s) if delays_s else None,
+                false_alarms=false,
+            )
+        )
+    return points
+
+
+def _ratio(part: int, whole: int) -> float | None:
+    return part / whole if whole else None

@@ -1,0 +1,1 @@
+"""Fits a detector's recipe to labelled recordings."""

@@ -1,0 +1,85 @@
+"""Labelled windows to train on, and the samples taken from them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.detection import extract_features
+from seizbed.errors import InputError
+from seizbed.model import Frontend
+from seizbed.recipes import Recipe
+from seizbed.recording import Recording
+
+
+class Examples(NamedTuple):
+    features: NDArray[np.float32]  # (windows, channels, features), in time order
+    seizing_s: NDArray[np.float64]  # from the onset to the window's end; NaN outside a seizure
+    positions: NDArray[np.float64]  # where each window ends, in window lengths, recordings end to end
+
+    @property
+    def labels(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.seizing_s)
+
+    @property
+    def flat(self) -> NDArray[np.float32]:
+        return self.features.reshape(len(self.features), -1)
+
+    @property
+    def overlaps(self) -> NDArray[np.bool_]:
+        """Which windows share samples with which. For a sample only: it grows with the square."""
+        return np.abs(self.positions[:, None] - self.positions) < 1 - 1e-9
+
+    def pick(self, rows: NDArray[Any]) -> "Examples":
+        return Examples(self.features[rows], self.seizing_s[rows], self.positions[rows])
+
+    def sample(self, size: int, random: np.random.Generator) -> "Examples":
+        """Up to `size` windows in order: half from the rarer class, if it has that many."""
+        rare, common = sorted((np.flatnonzero(self.labels), np.flatnonzero(~self.labels)), key=len)
+        rare = random.permutation(rare)[: size // 2]
+        return self.pick(np.sort(np.concatenate((rare, random.permutation(common)[: size - len(rare)]))))
+
+    def weighted(self, recipe: Recipe) -> "Examples":
+        """With seizure windows repeated or thinned, so that any classifier can be weighted."""
+        weights = np.where(self.seizing_s <= recipe.onset_s, recipe.onset_weight, recipe.later_weight)
+        totals = np.ceil(np.where(self.labels, weights, 0).cumsum())
+        repeats = np.where(self.labels, np.diff(totals, prepend=0), 1).astype(int)
+        return self.pick(np.arange(len(repeats)).repeat(repeats))
+
+
+def gather_examples(frontend: Frontend, recordings: Sequence[Recording], recipe: Recipe) -> Examples:
+    """Windows that end far enough into a seizure, and windows that touch none. The rest are unclear."""
+    after_s = min(recipe.seizure_after_s, frontend.windowing.segment_samples / frontend.sampling_rate)
+    pieces, offset_s = [], 0.0
+    for recording in recordings:
+        for windows in extract_features(frontend, recording):
+            ends_s = np.array(windows.end_samples) / frontend.sampling_rate
+            seizing_s, touching = np.full(len(ends_s), np.nan), np.zeros(len(ends_s), bool)
+            for start_s, end_s in recording.seizures or ():
+                inside = (ends_s >= start_s + after_s) & (ends_s <= end_s)
+                seizing_s[inside] = ends_s[inside] - start_s
+                touching |= (ends_s > start_s) & (ends_s - frontend.window_s < end_s)
+            by_channel = windows.values.reshape(len(ends_s), len(frontend.channels), -1)
+            piece = Examples(by_channel, seizing_s, (offset_s + ends_s) / frontend.window_s)
+            pieces.append(piece.pick(piece.labels | ~touching))
+        offset_s += recording.duration_s
+    for kind, label in (("in a seizure", True), ("free of seizure", False)):
+        if not any((piece.labels == label).any() for piece in pieces):
+            raise InputError(
+                f"the training recordings have no {frontend.window_s:.3g} s window {kind}. "
+                "Add recordings, so that there is signal of both kinds."
+            )
+    return Examples(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def standardise(features: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """The scaled features, then their means and scales."""
+    means, spreads = features.mean(axis=0, dtype=np.float64), features.std(axis=0, dtype=np.float64)
+    scales = np.where(spreads > 1e-9, spreads, 1)
+    return (features - means) / scales, means, scales
+
+
+def best(weights: NDArray[Any], count: int) -> NDArray[np.intp]:
+    """The places of the `count` greatest, in order of place."""
+    return np.sort(np.argsort(-weights, kind="stable")[:count])

@@ -1,0 +1,109 @@
+"""From recordings to a model."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from seizbed.edf import open_recordings
+from seizbed.errors import InputError
+from seizbed.model import Description, Frontend, Model
+from seizbed.recipes import Changes, Recipe, find_recipe
+from seizbed.recording import Signal
+from seizbed.selection import relieff
+from seizbed.selection.folds import blocked_folds
+from seizbed.stages.classify import SEIZURE_ABOVE
+from seizbed.stages.rows import Rows
+from seizbed.training.examples import Examples, best, gather_examples, standardise
+from seizbed.training.excerpts import shared_channels, training_excerpts
+from seizbed.training.frontend import plain_frontend, select_channels, select_statistics
+
+_RELIEFF_WINDOWS = 1_000  # it compares every window with every other
+_CHOICE_WINDOWS, _CHOICE_FOLDS = 300, 5
+
+Candidate = tuple[Frontend, Examples]
+
+
+def train(
+    detector: str,
+    recordings: Iterable[Signal | str | os.PathLike[str]],
+    *,
+    seed: int = 0,
+    **changes: Unpack[Changes],
+) -> Model:
+    """Fit `detector` to recordings, or to the files and folders named, on the channels that all have.
+
+    The options `classifier`, `features`, `selection`, `channels` and `window_s` change its recipe.
+    """
+    recipe = find_recipe(detector, **changes)
+    recipe.classifier.check_installed()
+    return fit_recipe(recipe, open_recordings(recordings), seed=seed)
+
+
+def fit_recipe(
+    recipe: Recipe, recordings: Sequence[Signal], *, seed: int, channels: tuple[str, ...] | None = None
+) -> Model:
+    shared = shared_channels(recordings)
+    frontend = plain_frontend(recipe, channels or shared, recordings[0].montage.sampling_rate)
+    excerpts = training_excerpts(recordings)
+    frontend, notes = select_channels(recipe, frontend, excerpts, np.random.default_rng(seed))
+    candidates = []
+    for feature_set in recipe.feature_sets:
+        each = select_statistics(recipe, frontend.model_copy(update={"feature_set": feature_set}), excerpts)
+        candidates.append((each, gather_examples(each, excerpts, recipe)))
+    notes |= {
+        "recordings": len(recordings),
+        "hours_given": round(sum(recording.duration_s for recording in recordings) / 3600, 3),
+        "hours_used": round(sum(excerpt.duration_s for excerpt in excerpts) / 3600, 3),
+    }
+    return fit_examples(recipe, candidates, seed=seed, notes=notes)
+
+
+def fit_examples(
+    recipe: Recipe, candidates: Sequence[Candidate], *, seed: int, notes: dict[str, Any]
+) -> Model:
+    """Fit the classifier. Of several front ends, take the one that errs least in cross-validation."""
+    frontend, examples = candidates[0]
+    if len(candidates) > 1:
+        frontend, examples = min(candidates, key=lambda candidate: _errors(recipe, seed, *candidate))
+    counts = {"seizure_windows": int(examples.labels.sum()), "other_windows": int((~examples.labels).sum())}
+    return _fit(recipe, frontend, examples, seed, {"seed": seed, **counts, **notes})
+
+
+def _errors(recipe: Recipe, seed: int, frontend: Frontend, examples: Examples) -> int:
+    sample, errors = examples.sample(_CHOICE_WINDOWS, np.random.default_rng(seed)), 0
+    for kept, held_out in blocked_folds(sample.labels, sample.overlaps, _CHOICE_FOLDS):
+        classify = _fit(recipe, frontend, sample.pick(kept), seed, {}).classify_stage()
+        scores = classify(Rows([], [], sample.flat[held_out])).values
+        errors += int(((scores > SEIZURE_ABOVE) != sample.labels[held_out]).sum())
+    return errors
+
+
+def _fit(recipe: Recipe, frontend: Frontend, examples: Examples, seed: int, notes: dict[str, Any]) -> Model:
+    random = np.random.default_rng(seed)
+    columns = np.arange(frontend.feature_count)
+    if recipe.features_kept and recipe.features_kept < len(columns):
+        sample = examples.sample(_RELIEFF_WINDOWS, random)
+        columns = best(relieff.feature_weights(sample.flat, sample.labels), recipe.features_kept)
+    chosen = examples.weighted(recipe).sample(recipe.classifier.max_windows, random)
+    scaled, means, scales = standardise(chosen.flat[:, columns])
+    fitted = dict(recipe.classifier.fit(scaled, chosen.labels, seed=seed % 2**32))
+    for name, array in fitted.items():
+        if (
+            not isinstance(array, np.ndarray)
+            or array.dtype.kind not in "biuf"
+            or not np.isfinite(array).all()
+        ):
+            raise InputError(
+                f'the classifier "{recipe.classifier.kind}" gave "{name}", which is not a numpy array of '
+                "finite numbers. A model file holds nothing else."
+            )
+    description = Description(
+        detector=recipe.name,
+        frontend=frontend,
+        classifier=recipe.classifier,
+        alarm=recipe.alarm,
+        training=notes,
+    )
+    return Model(description, {"columns": columns, "means": means, "scales": scales}, fitted)
