@@ -54,5 +54,7 @@ def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(checkout, tmp_path,
         flags = ["--data", ward, "--model", quick_model_file, "--broker", "embedded", "--placement", "split"]
         [run] = json.loads(call("env/bin/seizbed", "compare", *flags, "--json", cwd=tmp_path))["runs"]
         assert run["seizures_detected"] == 1
+        flags = ["--detector", "neurodetect", "--placement", "edge", "--duration", "5", "--out", "dnn"]
+        assert "8/8" in call("env/bin/seizbed", "compare", *flags, cwd=tmp_path)  # with no torch
         call("env/bin/pip", "uninstall", "--yes", "seizbed", cwd=tmp_path)
     assert len(list(tmp_path.glob("results/*/report.html"))) == 2

@@ -31,10 +31,9 @@ def bare_latencies_ms(*, seconds: float, messages_per_s: float, message_bytes: i
         for position in reversed(range(_HOPS + 1)):
             ours, theirs = context.Pipe()
             load = (count, messages_per_s, message_bytes) if position == 0 else None
-            processes.append(
-                context.Process(target=_process, args=(theirs, next_port, count, load), daemon=True)
-            )
-            processes[-1].start()
+            process = context.Process(target=_process, args=(theirs, next_port, count, load), daemon=True)
+            process.start()
+            processes.append(process)
             pipes.append(ours)
             next_port = _receive(ours, _PATIENCE_S)
         return list(_receive(pipes[0], seconds + _PATIENCE_S))[_WARM_UP:]

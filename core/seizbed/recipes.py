@@ -100,7 +100,7 @@ _RECIPES = (
     ),
 )
 RECIPES = {recipe.name: recipe for recipe in _RECIPES}
-DEFAULT_DETECTOR = "rseiz"
+DEFAULT_DETECTOR = "swift"
 
 
 class Changes(TypedDict, total=False):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from seizbed import detect, read_recording
+from seizbed import detect, read_recording, save_model
 from seizbed.detection import decisions_sha256
 from seizbed.placement import all_placements
 from seizbed.scenario_file import load_scenario
@@ -83,6 +83,19 @@ def test_chunk_size_and_broker_change_no_decision(run, offline, chunk_s, broker)
     [result] = run("split", chunk_s=chunk_s, broker=broker)
     assert result.decisions_sha256 == decisions_sha256(offline)
     assert len(result.alarms) == 2
+
+
+@pytest.mark.slow
+def test_every_detector_decides_live_as_detect_does(run, any_model, tmp_path):
+    recordings = [
+        write_edf(tmp_path / f"bed {seed}" / "a.edf", burst_recording(seed, seconds=10, seizures=seizures))
+        for seed, seizures in enumerate(([(4, 10)], []))
+    ]
+    save_model(any_model, tmp_path / "m")
+    offline = [each for path in recordings for each in detect(any_model, read_recording(path)).decisions]
+    [result] = run(FEW[-1], data=tmp_path, model=tmp_path / "m", chunk_s=0.3)
+    assert result.decisions_sha256 == decisions_sha256(offline)
+    assert (result.seizures_detected, result.false_alarms, len(result.alarms)) == (1, 0, 2)
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,12 @@
 import socket
 
+import numpy as np
 import pytest
 
 from command import seizbed, seizbed_json
+from seizbed import save_model, train
 from seizbed.events import read_seizures
-from signals import burst_recording, write_edf
+from signals import TRAINING, burst_recording, write_edf
 
 
 def test_train_then_detect_writes_szcore_events(tmp_path):
@@ -14,6 +16,18 @@ def test_train_then_detect_writes_szcore_events(tmp_path):
     assert seizbed_json("detect", tmp_path / "m", new, "--out", tmp_path / "e.tsv")["windows_decided"] == 45
     [(start_s, end_s)] = read_seizures(tmp_path / "e.tsv", duration_s=50)
     assert 15 < start_s <= 20 and 30 <= end_s <= 36
+
+
+def test_detect_writes_krigings_scores_and_variances(tmp_path):
+    save_model(train("rseiz", TRAINING, classifier="kriging"), tmp_path / "m")
+    recording = burst_recording(2, seconds=50, seizures=[(15, 30)])
+    recording.digital[:, 45 * 256 :] *= 50
+    write_edf(tmp_path / "new.edf", recording)
+    done = seizbed("detect", "m", "new.edf", "--out", "e.tsv", "--scores", "s.tsv", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    rows = {row["end_s"]: row for row in np.genfromtxt(tmp_path / "s.tsv", names=True)}
+    assert rows[10]["score"] < 0.5 < rows[25]["score"]
+    assert rows[50]["variance"] > 10 * rows[10]["variance"] > 0  # it has seen nothing like the last seconds
 
 
 def test_presets_are_listed_with_their_sources():
@@ -41,6 +55,9 @@ def taken_port():
         ("compare --metrics-port {port}", "cannot listen on"),
         ("compare --out good.edf", "not a writable folder"),
         ("train rsiez good.edf --out m", 'Did you mean "rseiz"'),
+        ("compare --model {model} --classifier dnn", "a model of knn, not of dnn"),
+        ("evaluate swift good.edf --out out", "too few to leave one out"),
+        ("reproduce --bonn .", "lacks Bonn's set A"),
         ("detect {model} good.edf --out good_events.tsv", "own marks"),
     ],
 )

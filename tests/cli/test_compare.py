@@ -1,11 +1,10 @@
 import json
 import re
-import subprocess
-from html.parser import HTMLParser
 
 import pytest
 
-from command import program, seizbed, seizbed_json
+from browser import Page
+from command import seizbed, seizbed_json
 from signals import burst_recording, write_edf
 
 NAME = "<img src=x onerror=alert(1)> [bold]#+"
@@ -50,38 +49,10 @@ def test_results_have_the_keys_of_the_public_contract(compared):
     assert results["scenario"]["link"]["rtt_ms"] == 300
 
 
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.attributes, self.text = [], set(), ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes |= {name for name, _ in attributes}
-
-    def handle_data(self, text):
-        self.text += text
-
-
-def test_in_a_browser_the_report_is_self_contained_and_names_stay_text(compared, tmp_path):
+def test_in_a_browser_the_report_is_self_contained_and_names_stay_text(compared):
     _, results, out = compared
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-background-networking",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ]
-    command = [
-        program("chromium"),
-        *flags,
-        f"--user-data-dir={tmp_path}",
-        "--dump-dom",
-        (out / "report.html").as_uri(),
-    ]
-    page = Page(subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout)
-    assert not {"script", "img", "link"} & set(page.tags)
-    assert not {"src", "href"} & page.attributes
+    page = Page(out / "report.html")
+    assert page.is_self_contained
     assert page.tags.count("figure") == 2
     for text in (results["verdict"], f"{NAME}:", "algorithm", "queue", "compute", "network", "C0-P0"):
         assert text in page.text

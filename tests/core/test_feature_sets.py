@@ -75,7 +75,7 @@ def test_hjorth_and_petrosian_agree_with_antropy():
 
     expected = np.stack([WALKS.var(axis=1, ddof=1), *antropy.hjorth_params(WALKS)], axis=1)
     np.testing.assert_allclose(hjorth(WALKS), expected, rtol=1e-5)
-    for segments in (WALKS, (WALKS / 30).round()):  # whole numbers have differences of zero
+    for segments in (WALKS, (WALKS / 30).astype(int)):  # whole numbers have differences of zero
         np.testing.assert_allclose(
             features("petrosian", segments)["petrosian"], antropy.petrosian_fd(segments)
         )

@@ -132,6 +132,8 @@ class FeatureStage:
 
     def _join(self, slots: slice | list[int], newest: NDArray[Any]) -> NDArray[np.float32]:
         """A window for each row and hop, in that order."""
+        if not self._kept_hops:
+            return newest.swapaxes(1, 2).reshape(-1, self._width).astype(np.float32, copy=False)
         hops = newest.shape[2]
         history = np.concatenate((self._segments[slots], newest), axis=2, dtype=np.float32)
         self._segments[slots] = history[:, :, hops:]
