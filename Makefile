@@ -4,7 +4,7 @@ DATA ?= $(or $(SEIZBED_TEST_DATA),../shared/data)
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-slow lint bench bench-detectors models stubs requirements install torch clean
+.PHONY: demo test test-slow lint bench bench-detectors models images stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -32,6 +32,9 @@ bench-detectors: torch  ## Every detector on real EEG, and training on 40 hours
 
 models: torch  ## Train the shipped DNNs again, on synthetic EEG
 	$(BIN)/python -m seizbed_simulators.default_model
+
+images: $(VENV)/.installed  ## Build the Docker images
+	$(BIN)/python -m seizbed_deploy.images
 
 stubs: $(VENV)/.dev-installed  ## Regenerate the gRPC stubs
 	$(BIN)/python proto/generate.py

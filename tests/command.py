@@ -8,6 +8,8 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
@@ -73,6 +75,12 @@ def free_ports(count):
     raise AssertionError("no free ports")
 
 
+def prometheus_query(port, expression):
+    url = f"http://127.0.0.1:{port}/api/v1/query?{urlencode({'query': expression})}"
+    with build_opener(ProxyHandler({})).open(url, timeout=10) as reply:
+        return json.load(reply)["data"]["result"]
+
+
 def program(name):
     path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
-    return path or pytest.skip(f"needs {name}: apt-get install {name}")
+    return path or pytest.skip(f"needs {name}: .ci/run names its Debian package")

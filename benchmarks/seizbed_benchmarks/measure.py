@@ -1,7 +1,10 @@
 """From a run's evidence to its numbers."""
 
+from datetime import UTC, datetime
+
 from seizbed.detection import decisions_sha256
-from seizbed.placement import Placement
+from seizbed.placement import MOVABLE, NODES, Placement
+from seizbed.scenario import Scenario
 from seizbed.scoring import seizure_at
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.results import HeardAlarm, Latency, RunResult, ServiceTotals
@@ -17,7 +20,7 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence) -> RunResult:
     timings = window_timings(evidence.decisions, plan.model.frontend.windowing)
     latency = _latency(timings.latency_ms)
     host = host_health(evidence, timings)
-    reasons = invalid_reasons(host, latency.mean or 0)
+    reasons = invalid_reasons(host, latency.mean or 0) if plan.scenario.emulated else []  # real delays count
     growth = growth_ms_per_s(timings)
     alarms = _alarms(plan, evidence, timings)
     return RunResult(
@@ -47,12 +50,45 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence) -> RunResult:
         alarms_raised=evidence.services["alert"].alarms,
         alarms=alarms,
         host=host,
-        services={
-            name: ServiceTotals.model_validate(status, from_attributes=True)
-            for name, status in evidence.services.items()
-        },
+        services={name: _totals(evidence, name) for name in evidence.services},
+        first_decision_at=_moment(timings.first_decided_ns),
+        times_emulated=any(identity.emulated for identity in evidence.identities.values()),
+        latency_uncertainty_ms=round(evidence.clocks.latency_uncertainty_ms, 3),
+        system_delay_uncertainty_ms=evidence.clocks.services["sensor"].uncertainty_ms,
+        caregivers=evidence.caregivers,
+        over_memory=[node for node in NODES if _is_over_memory(plan.scenario, placement, evidence, node)],
         window_latencies_ms=timings.latency_ms[timings.due_s.argsort()].round(3).tolist(),
     )
+
+
+def _totals(evidence: Evidence, service: str) -> ServiceTotals:
+    status, identity, clock = (
+        evidence.services[service],
+        evidence.identities[service],
+        evidence.clocks.services[service],
+    )
+    return ServiceTotals(
+        **{name: getattr(status, name) for name in ServiceTotals.model_fields if hasattr(status, name)},
+        machine=identity.machine,
+        emulated=identity.emulated,
+        clock_offset_ms=clock.offset_ms,
+        clock_uncertainty_ms=clock.uncertainty_ms,
+    )
+
+
+def _is_over_memory(scenario: Scenario, placement: Placement, evidence: Evidence, node: str) -> bool:
+    """The sensor stands for the amplifier, and QEMU's memory is not the service's."""
+    memory_mb = scenario.node(node).memory_mb
+    used = sum(
+        evidence.services[name].peak_memory_bytes
+        for name in MOVABLE
+        if placement.nodes[name] == node and not evidence.identities[name].emulated
+    )
+    return scenario.emulated and memory_mb is not None and used > memory_mb * 2**20
+
+
+def _moment(unix_ns: int | None) -> str | None:
+    return datetime.fromtimestamp(unix_ns / 1e9, UTC).isoformat(timespec="milliseconds") if unix_ns else None
 
 
 def _latency(latency_ms: Series) -> Latency:

@@ -8,7 +8,7 @@ from seizbed.model import Model
 from seizbed.model_file import load_model
 from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
 from seizbed.scenario import Scenario
-from seizbed_deploy.local import check_host
+from seizbed_deploy.runners import check_runner
 from seizbed_simulators.default_model import default_model
 from seizbed_simulators.patients import Patient, load_patients
 from seizbed_simulators.schedule import Schedule
@@ -24,18 +24,17 @@ class Plan:
 
 
 def make_plan(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: None) -> Plan:
-    check_host(scenario)
-    model = _given_model(scenario)
-    on_step("Loading the patients")
-    patients = load_patients(
-        scenario.data, count=scenario.patients, duration_s=scenario.duration_s, seed=scenario.seed
-    )
-    if model is None:
-        on_step("Training a model for synthetic patients (first run only)")
-        detector = scenario.detector or DEFAULT_DETECTOR
-        model = default_model(
-            find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
+    check_runner(scenario)
+    if scenario.data is not None and scenario.data.exists() and scenario.model is None:
+        raise InputError(
+            f"replaying {scenario.data} needs a --model. Train one on the patient's other recordings: "
+            f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model"
         )
+    given = scenario_model(scenario) if scenario.model else None
+    on_step("Loading the patients")
+    patients = scenario_patients(scenario)
+    on_step("Preparing the model")
+    model = given or scenario_model(scenario)
     frontend = model.frontend
     pieces = [piece for patient in patients for piece in patient.pieces]
     for recording in dict.fromkeys(piece.recording for piece in pieces):
@@ -49,14 +48,18 @@ def make_plan(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: 
     return Plan(scenario, model, patients, Schedule(patients, chunk_s=scenario.chunk_s).duration_s, expected)
 
 
-def _given_model(scenario: Scenario) -> Model | None:
+def scenario_patients(scenario: Scenario) -> list[Patient]:
+    return load_patients(
+        scenario.data, count=scenario.patients, duration_s=scenario.duration_s, seed=scenario.seed
+    )
+
+
+def scenario_model(scenario: Scenario) -> Model:
     if scenario.model is None:
-        if scenario.data is not None and scenario.data.exists():
-            raise InputError(
-                f"replaying {scenario.data} needs a --model. Train one on the patient's other recordings: "
-                f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model"
-            )
-        return None
+        detector = scenario.detector or DEFAULT_DETECTOR
+        return default_model(
+            find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
+        )
     model = load_model(scenario.model)
     for part, wanted, held in (
         ("detector", scenario.detector, model.description.detector),

@@ -43,7 +43,11 @@ class ServiceTotals(BaseModel):
     queue_peak: int
     batch_cpu_s: float
     process_cpu_s: float
+    peak_memory_bytes: int
     machine: str
+    emulated: bool  # by QEMU
+    clock_offset_ms: float  # of its machine, ahead of the one that ran the command
+    clock_uncertainty_ms: float
 
 
 class RunResult(BaseModel):
@@ -59,7 +63,11 @@ class RunResult(BaseModel):
     windows_expected: int
     windows_decided: int
     decisions_sha256: str
+    first_decision_at: str | None
     latency_ms: Latency
+    times_emulated: bool = False  # a service ran under QEMU, which gives no board's timing
+    latency_uncertainty_ms: float = 0  # from the clocks of different machines
+    system_delay_uncertainty_ms: float = 0
     breakdown_ms: dict[str, float]
     uplink_bytes: int
     downlink_bytes: int
@@ -67,7 +75,9 @@ class RunResult(BaseModel):
     seizures_detected: int
     false_alarms: int
     alarms_raised: int
+    caregivers: list[str]
     alarms: list[HeardAlarm]
+    over_memory: list[str]  # the nodes whose services together took more than the node has
     host: HostHealth
     services: dict[str, ServiceTotals]
     window_latencies_ms: list[float]  # in the order that the windows were due
@@ -87,6 +97,7 @@ class Results(BaseModel):
     scenario: dict[str, Any]
     model: dict[str, Any]
     broker: str
+    containers: dict[str, dict[str, Any]]
     stream_s: float
     versions: dict[str, str]
     host: dict[str, Any]

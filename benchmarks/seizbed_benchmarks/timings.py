@@ -25,6 +25,7 @@ class Timings:
     latency_ms: Series
     parts_ms: dict[str, Series]  # "features.network" is the way from preprocess to features
     host_lag_ms: Series  # the share of the queue parts that the host added
+    first_decided_ns: int | None = None
 
 
 def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
@@ -53,6 +54,7 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
         latency_ms=(sent[-1] - due) / 1e6,
         parts_ms={part: series / 1e6 for part, series in parts_ns.items()},
         host_lag_ms=host_lag.sum(axis=0) / 1e6,
+        first_decided_ns=min(sent[-1].tolist(), default=None),
     )
 
 

@@ -13,6 +13,8 @@ _LEAST_GAP_MS = 1.0
 
 def verdict(runs: list[RunResult]) -> str:
     """Invalid and overloaded runs are named, but never ranked."""
+    if any(run.times_emulated for run in runs):
+        return "No verdict: the ARM edge ran under QEMU, so these times are emulated and stand for no board."
     left_out = [
         f"{run.name} {'cannot keep up' if run.valid else 'was spoiled by the host'}"
         for run in runs
@@ -30,24 +32,35 @@ def _ranking(runs: list[RunResult]) -> str:
     if not shared:
         delays_ms = [run.latency_ms.p50 or 0 for run in runs]
         basis = f"pipeline latency (median of {counted(runs[0].windows_decided, 'window')})"
-        comparison = _compare(runs, delays_ms, runs[0].windows_decided, "decides", basis)
+        doubts_ms = [(_doubt_ms(run, run.windows_decided), run.latency_uncertainty_ms) for run in runs]
+        comparison = _compare(runs, delays_ms, doubts_ms, "decides", basis)
         return f"With no alarm to time, {comparison}"
     delays_ms = [median(alarms[key].system_delay_ms for key in shared) for alarms in heard]
     basis = f"system delay ({'median of ' if len(shared) > 1 else ''}{counted(len(shared), 'alarm')})"
-    sentence = _compare(runs, delays_ms, len(shared), "alerts the bedside caregiver", basis)
+    doubts_ms = [(_doubt_ms(run, len(shared)), run.system_delay_uncertainty_ms) for run in runs]
+    sentence = _compare(runs, delays_ms, doubts_ms, "alerts the bedside caregiver", basis)
     algorithm_s = [delay for key in shared if (delay := heard[0][key].algorithm_delay_s) is not None]
     if algorithm_s:
         sentence += f", on top of the {median(algorithm_s):.1f} s that the detector needs wherever it runs"
     return sentence
 
 
-def _compare(runs: list[RunResult], delays_ms: list[float], samples: int, action: str, basis: str) -> str:
-    (best_ms, best), *others = sorted(zip(delays_ms, runs, strict=True), key=lambda pair: pair[0])
+def _compare(
+    runs: list[RunResult],
+    delays_ms: list[float],
+    doubts_ms: list[tuple[float, float]],
+    action: str,
+    basis: str,
+) -> str:
+    """A run's doubts are its sampling error and the limit on its clocks' error."""
+    (best_ms, best, doubts), *others = sorted(
+        zip(delays_ms, runs, doubts_ms, strict=True), key=lambda row: row[0]
+    )
     if not others:
         return f"{best.name} {action} after {milliseconds(best_ms)} ms of {basis}"
-    next_ms, runner_up = others[0]
+    next_ms, runner_up, next_doubts = others[0]
     figures = f"{milliseconds(best_ms)} ms against {milliseconds(next_ms)} ms"
-    doubt_ms = math.hypot(_doubt_ms(best, samples), _doubt_ms(runner_up, samples))
+    doubt_ms = math.hypot(doubts[0], next_doubts[0]) + doubts[1] + next_doubts[1]
     if next_ms - best_ms <= max(doubt_ms, _LEAST_GAP_MS):
         return f"{best.name} and {runner_up.name} cannot be told apart: {figures} of {basis}"
     rank = "sooner" if len(others) == 1 else "soonest"

@@ -1,9 +1,11 @@
 """How figures and settings are written, the same in the terminal and in the report."""
 
+import platform
 from collections.abc import Iterator
 from statistics import median
 
 from seizbed.presets import Link, Node
+from seizbed.scenario import Scenario
 from seizbed_benchmarks.results import HeardAlarm, RunResult
 
 _NOTABLE_QUEUE = 10
@@ -30,6 +32,35 @@ def median_system_delay_ms(alarms: list[HeardAlarm]) -> float | None:
     return median(alarm.system_delay_ms for alarm in alarms) if alarms else None
 
 
+def hardware(scenario: Scenario) -> dict[str, str]:
+    if not scenario.emulated and scenario.hosts:
+        edge, cloud = (
+            f"{host or 'no machine'}, as it is" for host in (scenario.hosts.edge, scenario.hosts.cloud)
+        )
+        return {"Edge": edge, "Link": "the real network, with no emulation", "Cloud": cloud}
+    edge = describe_node(scenario.edge)
+    if scenario.arm:
+        edge = (
+            f"{edge}, on ARM"
+            if platform.machine() == "aarch64"
+            else "aarch64 under QEMU, with no further slowdown"
+        )
+    return {"Edge": edge, "Link": describe_link(scenario.link), "Cloud": describe_node(scenario.cloud)}
+
+
+def flag(run: RunResult) -> str:
+    """The one word that a run's name must not be shown without."""
+    return (
+        "emulated"
+        if run.times_emulated
+        else "invalid"
+        if not run.valid
+        else "overloaded"
+        if run.overloaded
+        else ""
+    )
+
+
 def describe_node(node: Node) -> str:
     cores = counted(node.cores, "core") if node.cores else "the host's cores"
     speed = f"{node.slowdown:g}x slower than the host" if node.slowdown > 1 else "the host's speed"
@@ -49,6 +80,24 @@ def describe_link(link: Link) -> str:
 def warnings(run: RunResult) -> list[str]:
     """What a reader must know before trusting this run's row."""
     notes = []
+    if run.times_emulated:
+        notes.append(
+            f"{run.name}: its times are emulated. QEMU gives ARM's instructions, not a board's speed."
+        )
+    if max(run.latency_uncertainty_ms, run.system_delay_uncertainty_ms):
+        offsets = {
+            run.placement[name]: each for name, each in run.services.items() if each.clock_uncertainty_ms
+        }
+        clocks = ", ".join(f"{node} {each.clock_offset_ms:+,.1f} ms" for node, each in offsets.items())
+        notes.append(
+            f"{run.name}: corrected for the clocks ({clocks}). Latency is right within "
+            f"{run.latency_uncertainty_ms:.1f} ms, "
+            f"and system delay within {run.system_delay_uncertainty_ms:.1f} ms."
+        )
+    notes += [
+        f"{run.name}: the services on the {node} node together took more memory than it has."
+        for node in run.over_memory
+    ]
     if not run.valid:
         notes.append(
             f"{run.name} is invalid: {'; '.join(run.invalid_reasons)}. "
@@ -56,7 +105,7 @@ def warnings(run: RunResult) -> list[str]:
         )
     if run.overloaded:
         notes.append(f"{run.name} cannot keep up: {'; '.join(_signs_of_overload(run))}.")
-    for caregiver in ("bedside", "remote"):
+    for caregiver in run.caregivers:
         if unheard := run.alarms_raised - len(run.heard_by(caregiver)):
             notes.append(
                 f"{run.name}: {counted(unheard, 'alarm')} did not reach the {caregiver} caregiver in time."

@@ -17,9 +17,7 @@ from seizbed_simulators.caregiver import CAREGIVER_NODES
 
 
 def compare(
-    scenario_file: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO.yaml]", help="Flags override it.")
-    ] = None,
+    scenario_file: options.ScenarioFile = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="[default: a new folder under results/]")
     ] = None,
@@ -37,6 +35,7 @@ def compare(
     seed: options.Seed = None,
     chunk: options.Chunk = None,
     runner: options.Runner = None,
+    arm: options.Arm = False,
     broker: options.Broker = None,
     metrics_port: options.MetricsPort = None,
     linger: options.Linger = None,
@@ -59,6 +58,7 @@ def compare(
         seed=seed,
         chunk_s=chunk,
         runner=runner,
+        arm=arm or None,
         broker=broker,
         metrics_port=metrics_port,
         linger_s=linger,
@@ -82,8 +82,8 @@ def compare(
 
 def _run(plan: Plan) -> Results:
     scenario, runs = plan.scenario, len(plan.scenario.placements)
-    note(f"Edge: {wording.describe_node(scenario.edge)}")
-    note(f"Link: {wording.describe_link(scenario.link)}")
+    for part, text in wording.hardware(scenario).items():
+        note(f"{part}: {text}")
     note(
         f"{wording.counted(len(plan.patients), 'patient')}, {wording.counted(runs, 'run')} of "
         f"{plan.stream_s:,.0f} s in real time"
@@ -94,9 +94,7 @@ def _run(plan: Plan) -> Results:
             label = f"Run {index + 1} of {runs}: {scenario.placements[index].name}"
             progress(label, (index + streamed_s / plan.stream_s) / runs)
 
-        return run_placements(
-            plan, on_up=lambda metrics: note(f"Metrics: {' '.join(metrics.values())}"), on_progress=show
-        )
+        return run_placements(plan, on_step=note, on_progress=show)
 
 
 def _table(results: Results) -> Table:
@@ -112,7 +110,7 @@ def _table(results: Results) -> Table:
         "uplink",
     )
     for run in results.runs:
-        flag = " (invalid)" if not run.valid else " (overloaded)" if run.overloaded else ""
+        flag = f" ({wording.flag(run)})" if wording.flag(run) else ""
         alarm_ms = [wording.median_system_delay_ms(run.heard_by(caregiver)) for caregiver in CAREGIVER_NODES]
         table.add_row(
             run.name + flag,

@@ -10,7 +10,7 @@ import typer
 import seizbed
 from seizbed_cli import compare, detectors, evaluate, presets, reproduce, serve
 from seizbed_cli.terminal import complain
-from seizbed_deploy.local import RunError
+from seizbed_deploy.deployment import RunError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None

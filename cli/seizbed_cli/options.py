@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from seizbed.recipes import DEFAULT_DETECTOR, RECIPES
 
+ScenarioFile = Annotated[Path | None, Argument(metavar="[SCENARIO.yaml]", help="Flags override it.")]
 Placements = Annotated[
     list[str] | None,
     Option(
@@ -39,7 +40,11 @@ Seed = Annotated[
     int | None, Option(metavar="N", help="For synthetic patients, jitter and loss. [default: 1]")
 ]
 Chunk = Annotated[float | None, Option(metavar="SECONDS", help="Signal sent at a time. [default: 0.25]")]
-Runner = Annotated[str | None, Option(help="local: each service is a process on this host.")]
+Runner = Annotated[
+    str | None,
+    Option(help="local (processes), docker (containers), or hosts (real machines). [default: local]"),
+]
+Arm = Annotated[bool, Option("--arm", help="Run the edge services as aarch64 code, with --runner docker.")]
 Broker = Annotated[str | None, Option(help="auto, mosquitto or embedded. [default: auto]")]
 MetricsPort = Annotated[
     int | None,

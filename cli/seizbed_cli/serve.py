@@ -6,24 +6,30 @@ from typing import Annotated
 import typer
 
 from seizbed.errors import InputError, unknown_name
-from seizbed.model_file import load_model, model_to_bytes
-from seizbed.placement import NODES, SERVICES
-from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
+from seizbed.model_file import model_to_bytes
+from seizbed.placement import CLOUD, NODES
+from seizbed.scenario import Scenario
 from seizbed.scenario_file import load_scenario
+from seizbed_benchmarks.plan import scenario_model, scenario_patients
 from seizbed_cli import options
-from seizbed_deploy.running import replay_of
-from seizbed_simulators.default_model import default_model
+from seizbed_deploy.deployment import Instance
+from seizbed_deploy.hosts import ROLES, host_addresses
 
 
 def serve(
-    service: Annotated[str, typer.Argument(metavar="SERVICE", help=f"One of: {', '.join(SERVICES)}.")],
+    service: Annotated[str, typer.Argument(metavar="SERVICE", help=f"One of: {', '.join(ROLES)}.")],
+    scenario_file: options.ScenarioFile = None,
     next_hop: Annotated[
-        str,
+        str | None,
         typer.Option("--next", metavar="HOST:PORT", help="The next service or, for alert, the MQTT broker."),
-    ],
-    listen: Annotated[str, typer.Option(metavar="[HOST:]PORT", help="For gRPC. 0 picks a free port.")] = "0",
-    metrics: Annotated[str, typer.Option(metavar="[HOST:]PORT", help="For Prometheus.")] = "0",
-    node: Annotated[str, typer.Option(help="The metrics' node label: edge or cloud.")] = "edge",
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="[default: the scenario's, or a free port]")
+    ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="The same, for Prometheus.")
+    ] = None,
+    node: Annotated[str, typer.Option(help="Which node this machine is: edge or cloud.")] = "edge",
     model: options.Model = None,
     data: options.Data = None,
     patients: options.Patients = None,
@@ -32,31 +38,60 @@ def serve(
     chunk: options.Chunk = None,
     insecure: Annotated[bool, typer.Option("--insecure", help="Allow listening beyond loopback.")] = False,
 ) -> None:
-    """Run one service by hand, with no emulation.
+    """Run one service, with no emulation.
 
-    The sensor takes the options about patients, and stops when it has sent them. The rest take a model.
+    With a scenario that names its hosts, it stands ready for `seizbed compare --runner hosts`.
+    With --next it runs by itself: the sensor sends its patients and stops, and the rest take a model.
     """
     from seizbed_deploy import by_hand  # the other commands need not load the services
 
-    for kind, name, known in (("service", service, SERVICES), ("node", node, NODES)):
+    for kind, name, known in (("service", service, ROLES), ("node", node, NODES)):
         if name not in known:
             raise InputError(unknown_name(kind, name, known))
-    if service != "sensor" and any(value is not None for value in (data, patients, duration, seed, chunk)):
+    instance = Instance(node, service)
+    _check_flags(instance, next_hop, model, [data, patients, duration, seed, chunk])
+    scenario = load_scenario(
+        scenario_file,
+        model=model,
+        data=data,
+        patients=patients,
+        duration_s=duration,
+        seed=seed,
+        chunk_s=chunk,
+    )
+    planned = _planned_addresses(scenario, instance, ready=not (next_hop or listen))
+    listen = listen or planned.get("grpc") or planned.get("mqtt") or "0"
+    metrics = metrics or planned.get("metrics") or "0"
+    by_hand.check_addresses(listen=listen, metrics=metrics, next_hop=next_hop, insecure=insecure)
+    task = None
+    if next_hop and service == "sensor":
+        task = by_hand.Task(next_hop, patients=scenario_patients(scenario), chunk_s=scenario.chunk_s)
+    elif next_hop:
+        task = by_hand.Task(next_hop, model=model_to_bytes(scenario_model(scenario)))
+    by_hand.serve(instance, listen=listen, metrics=metrics, broker=scenario.broker, task=task)
+
+
+def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, replay: list[object]) -> None:
+    replays = any(value is not None for value in replay)
+    if instance == Instance(CLOUD, "sensor"):
+        raise InputError("the sensor is on the patient, at the edge. Leave out --node.")
+    if instance.role == "broker" and next_hop:
+        raise InputError("the broker has no next hop. Leave out --next.")
+    if instance.role != "sensor" and replays:
         raise InputError(
             "--data, --patients, --duration, --seed and --chunk are for the sensor. Give them to it."
         )
-    scenario = load_scenario(data=data, patients=patients, duration_s=duration, seed=seed, chunk_s=chunk)
-    by_hand.check_addresses(listen=listen, metrics=metrics, next_hop=next_hop, insecure=insecure)
-    by_hand.serve(
-        service,
-        listen=listen,
-        metrics=metrics,
-        next_hop=next_hop,
-        model=b"" if service == "sensor" else _model_bytes(model),
-        replay=replay_of(scenario),
-        node=node,
-    )
+    if not next_hop and (model or replays):
+        raise InputError(
+            "without --next, a service gets its model and patients from `compare`. Give them to that."
+        )
 
 
-def _model_bytes(path: Path | None) -> bytes:
-    return model_to_bytes(load_model(path) if path else default_model(find_recipe(DEFAULT_DETECTOR)))
+def _planned_addresses(scenario: Scenario, instance: Instance, *, ready: bool) -> dict[str, str]:
+    """Where the scenario's hosts put it. One that only stands ready must be where `compare` will look."""
+    from seizbed_deploy.by_hand import own_side
+
+    if not scenario.hosts and ready:
+        raise InputError(f"give {instance.role} a scenario that names its hosts, or else --next or --listen.")
+    addresses = host_addresses(scenario, instance) if scenario.hosts else {}
+    return {protocol: own_side(address) for protocol, address in addresses.items()}

@@ -11,7 +11,7 @@ class Node(Settings):
     preset: str | None = None
     slowdown: float = Field(default=1, ge=1, le=100_000)
     cores: int | None = Field(default=None, ge=1, le=1024)  # None: the host's
-    memory_mb: int | None = Field(default=None, ge=1)  # recorded, not enforced
+    memory_mb: int | None = Field(default=None, ge=1)  # enforced by the Docker runner
 
 
 class Link(Settings):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, fi
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError, unknown_name
 from seizbed.feature_sets import FEATURE_SETS
-from seizbed.placement import SERVICES, Placement, parse_placement
+from seizbed.placement import CLOUD, SERVICES, Placement, parse_placement
 from seizbed.presets import LINK_NICKNAMES, LINK_PRESETS, NODE_PRESETS, Link, Node, Preset
 from seizbed.recipes import find_recipe
 from seizbed.settings import Settings
@@ -48,6 +48,13 @@ _LinkField = Annotated[Link, BeforeValidator(lambda value: _hardware(value, "lin
 _PlacementField = Annotated[Placement, PlainValidator(_placement), PlainSerializer(lambda value: value.name)]
 
 
+class Hosts(Settings):
+    """Real machines, each as HOST or HOST:FIRST_PORT."""
+
+    edge: str | None = None
+    cloud: str | None = None
+
+
 class Scenario(Settings):
     format: int = Field(default=FORMAT, ge=1)
     name: str | None = None
@@ -66,10 +73,20 @@ class Scenario(Settings):
     duration_s: float | None = Field(default=None, gt=0, le=7 * 86_400)
     seed: int = Field(default=1, ge=0, lt=2**32)
     chunk_s: float = Field(default=0.25, gt=0, le=30)
-    runner: Literal["local"] = "local"
+    runner: Literal["local", "docker", "hosts", "compose"] = "local"
+    arm: bool = False  # the edge services run as aarch64 code
+    hosts: Hosts | None = None
     broker: Literal["auto", "mosquitto", "embedded"] = "auto"
     metrics_port: int | None = Field(default=None, ge=1, le=65_536 - len(SERVICES))
     linger_s: float = Field(default=0, ge=0, le=3_600)
+
+    @property
+    def emulated(self) -> bool:
+        """Whether `edge`, `cloud` and `link` apply. Real hosts are measured as they are."""
+        return self.runner != "hosts"
+
+    def node(self, name: str) -> Node:
+        return self.cloud if name == CLOUD else self.edge
 
     @field_validator("format")
     @classmethod

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from seizbed.errors import InputError, unknown_name
 from seizbed.files import read_text
 from seizbed.presets import Link, Node
-from seizbed.scenario import Scenario
+from seizbed.scenario import Hosts, Scenario
 from seizbed.settings import Settings
 
-_SECTIONS: dict[str | int, type[Settings]] = {"link": Link, "edge": Node, "cloud": Node}
+_SECTIONS: dict[str | int, type[Settings]] = {"link": Link, "edge": Node, "cloud": Node, "hosts": Hosts}
 _PATH_KEYS = ("model", "data")
 _NULLS = ("", "~", "null")
 _MAX_DEPTH = 3
@@ -55,6 +55,7 @@ def _explain(problem: Mapping[str, Any], keys: Sequence[str | int]) -> str:
         rule = "give at least one"
     elif problem["type"] == "model_type":
         rule = "give a preset or its settings. See: seizbed presets"
+        rule = "give a machine for edge and one for cloud" if keys[0] == "hosts" else rule
     return f"{keys[-1]} is {'empty' if problem['input'] is None else repr(problem['input'])}; {rule}."
 
 

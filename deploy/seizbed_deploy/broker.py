@@ -1,4 +1,4 @@
-"""The MQTT broker of a run, on loopback: Mosquitto where it is installed, else amqtt."""
+"""The MQTT broker of a run: Mosquitto where it is installed, else amqtt."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from seizbed.errors import InputError
-from seizbed_proto.transport import LOOPBACK, check_port, join_address
+from seizbed_proto.transport import check_port, join_address, split_address
 
 _ATTEMPTS = 5  # a port that was free can be taken before the broker binds it
 _MOSQUITTO_SETTINGS = """\
@@ -35,21 +35,30 @@ def choose_broker(wanted: str) -> str:
     return wanted
 
 
+def new_broker(kind: str, folder: Path, listen: str) -> "Mosquitto | EmbeddedBroker":
+    return (
+        Mosquitto(folder, *split_address(listen))
+        if kind == "mosquitto"
+        else EmbeddedBroker(*split_address(listen))
+    )
+
+
 class Mosquitto:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, host: str, port: int) -> None:
+        self._host, self._port = host, port
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._settings = folder / "mosquitto.conf"
 
     async def start(self) -> dict[str, str]:
         for _ in range(_ATTEMPTS):
-            port = check_port(LOOPBACK, 0)
-            self._settings.write_text(_MOSQUITTO_SETTINGS.format(port=port, host=LOOPBACK))
+            port = check_port(self._host, self._port)
+            self._settings.write_text(_MOSQUITTO_SETTINGS.format(port=port, host=self._host))
             self._process = await asyncio.create_subprocess_exec(
                 find_mosquitto() or "mosquitto", "-c", self._settings, stderr=asyncio.subprocess.PIPE
             )
             if await self._log_until(b" running"):
                 self._watch = asyncio.create_task(self._report_exit())
-                return {"mqtt": join_address(LOOPBACK, port)}
+                return {"mqtt": join_address(self._host, port)}
         raise RuntimeError("Mosquitto does not start. Try --broker embedded.")
 
     async def stop(self) -> None:
@@ -71,7 +80,8 @@ class Mosquitto:
 
 
 class EmbeddedBroker:
-    def __init__(self) -> None:
+    def __init__(self, host: str, port: int) -> None:
+        self._host, self._port = host, port
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
 
     async def start(self) -> dict[str, str]:
@@ -82,7 +92,7 @@ class EmbeddedBroker:
             logging.getLogger(name).setLevel(logging.WARNING)
         plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
         for _ in range(_ATTEMPTS):
-            address = join_address(LOOPBACK, check_port(LOOPBACK, 0))
+            address = join_address(self._host, check_port(self._host, self._port))
             self._broker = Broker(
                 {"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": plugins}
             )

@@ -1,38 +1,57 @@
-"""Runs one service on its own, for a pipeline that the user puts together."""
+"""Runs one service or broker on its own: on a real machine, or in a pipeline that the user puts together."""
 
 import asyncio
 import ipaddress
 import logging
 import secrets
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from seizbed import clock
 from seizbed.errors import InputError
-from seizbed_deploy.hosting import run_process, stop_request, until_stopped
-from seizbed_proto.transport import check_port, split_address
-from seizbed_proto.v1.control_pb2 import Assignment, Node, Replay
+from seizbed_deploy.broker import choose_broker, new_broker
+from seizbed_deploy.deployment import Instance
+from seizbed_deploy.hosting import Server, run_process, stop_request, until_stopped
+from seizbed_proto.transport import check_port, join_address, split_address
+from seizbed_proto.v1.control_pb2 import Assignment, Node
 from seizbed_services.server import ServiceServer
+from seizbed_simulators.patients import Patient
 
 
-def serve(
-    service: str, *, listen: str, metrics: str, next_hop: str, model: bytes, replay: Replay, node: str
-) -> None:
-    """Serve until Ctrl-C or, for the sensor, until the patients' signal has been sent."""
-    assignment = Assignment(
-        run_id=secrets.token_hex(4),
-        placement="by-hand",
-        next_hop=next_hop,
-        model=model,
-        node=Node(name=node),
-        replay=replay,
-    )
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as shared:
-        run_process(service, _serve(service, listen, metrics, Path(shared), assignment))
+class Task(NamedTuple):
+    """For a service that no run will steer."""
+
+    next_hop: str
+    model: bytes = b""
+    patients: Sequence[Patient] = ()
+    chunk_s: float = 0
 
 
-def check_addresses(*, listen: str, metrics: str, next_hop: str, insecure: bool) -> None:
-    if not split_address(next_hop)[1]:
+def serve(instance: Instance, *, listen: str, metrics: str, broker: str, task: Task | None) -> None:
+    """Serve until Ctrl-C or, for a sensor with a task, until the patients' signal has been sent."""
+
+    async def main(shared: Path) -> None:
+        if instance.role == "broker":
+            await _serve(new_broker(choose_broker(broker), shared, listen), instance, None)
+        else:
+            await _serve(
+                ServiceServer(instance.role, listen=listen, metrics=metrics, shared=shared), instance, task
+            )
+
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        run_process(instance.role, main(Path(folder)))
+
+
+def own_side(address: str) -> str:
+    """Where to listen, to be reached at `address`. A machine's public name is often none of its own."""
+    host, port = split_address(address)
+    return address if _is_loopback(host) else join_address("::" if ":" in host else "0.0.0.0", port)
+
+
+def check_addresses(*, listen: str, metrics: str, next_hop: str | None, insecure: bool) -> None:
+    if next_hop and not split_address(next_hop)[1]:
         raise InputError(f'the next hop "{next_hop}" has port 0. Give the port that it listens on.')
     if split_address(listen) == split_address(metrics) and split_address(listen)[1]:
         raise InputError(f"gRPC and the metrics cannot both listen on {listen}. Choose another port.")
@@ -52,22 +71,33 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-async def _serve(service: str, listen: str, metrics: str, shared: Path, assignment: Assignment) -> None:
+async def _serve(server: Server, instance: Instance, task: Task | None) -> None:
     stop = stop_request(with_parent=False)
-    server = ServiceServer(service, listen=listen, metrics=metrics, shared=shared)
     addresses = await server.start()
     replaying = None
     try:
-        await server.configure(assignment)
-        logging.info("listening on %(grpc)s; metrics at http://%(metrics)s/metrics", addresses)
-        if service == "sensor":
-            replaying = asyncio.create_task(_replay(server, stop))
+        if task and isinstance(server, ServiceServer):
+            server.patients = task.patients
+            await server.configure(_assignment(instance, task))
+            replaying = asyncio.create_task(_replay(server, stop)) if task.patients else None
+        logging.info("listening: %s", ", ".join(f"{name} on {at}" for name, at in addresses.items()))
         await until_stopped(stop, server.failure)
     finally:
         if replaying:
             replaying.cancel()
         await server.stop()
     logging.info("stopped")
+
+
+def _assignment(instance: Instance, task: Task) -> Assignment:
+    return Assignment(
+        run_id=secrets.token_hex(4),
+        placement="by-hand",
+        next_hop=task.next_hop,
+        model=task.model,
+        node=Node(name=instance.node),
+        chunk_s=task.chunk_s,
+    )
 
 
 async def _replay(sensor: ServiceServer, stop: asyncio.Event) -> None:

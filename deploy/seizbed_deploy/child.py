@@ -1,43 +1,34 @@
-"""`python -m seizbed_deploy.child ROLE FOLDER OPTION`: one process of a local run.
+"""One process of a run, as `python -m seizbed_deploy.child ROLE FOLDER OPTION` or `--container ROLE`.
 
 It prints its addresses as one line of JSON, then serves until it is stopped or its parent dies.
 """
 
-import asyncio
 import json
 import sys
 from pathlib import Path
-from typing import Protocol
 
-from seizbed_deploy.hosting import run_process, stop_request, until_stopped
-
-
-class _Server(Protocol):
-    failure: "asyncio.Future[BaseException]"
-
-    async def start(self) -> dict[str, str]: ...
-
-    async def stop(self) -> None: ...
+from seizbed_deploy.deployment import GRPC_PORT, METRICS_PORT
+from seizbed_deploy.hosting import Server, run_process, stop_request, until_stopped
 
 
-def _server(role: str, folder: Path, option: str) -> _Server:
-    # Each role imports only its own code: seven processes start at once.
+def _server(role: str, folder: Path, option: str, listen: str) -> Server:
+    # Each role imports only its own code: many processes start at once.
     if role == "broker":
-        from seizbed_deploy.broker import EmbeddedBroker, Mosquitto
+        from seizbed_deploy.broker import new_broker
 
-        return Mosquitto(folder) if option == "mosquitto" else EmbeddedBroker()
+        return new_broker(option, folder, listen)
     if role == "link":
         from seizbed_simulators.link_server import LinkServer
 
-        return LinkServer()
+        return LinkServer(listen)
     from seizbed_services.server import ServiceServer
 
-    return ServiceServer(role, listen="0", metrics=option, shared=folder)
+    return ServiceServer(role, listen=listen, metrics=option, shared=folder)
 
 
-async def _serve(role: str, folder: Path, option: str) -> None:
-    stop = stop_request(with_parent=True)
-    server = _server(role, folder, option)
+async def _serve(role: str, folder: str, option: str, listen: str = "0") -> None:
+    stop = stop_request(with_parent=listen == "0")
+    server = _server(role, Path(folder), option, listen)
     addresses = await server.start()
     try:
         print(json.dumps(addresses), flush=True)
@@ -47,4 +38,7 @@ async def _serve(role: str, folder: Path, option: str) -> None:
 
 
 if __name__ == "__main__":
-    run_process(sys.argv[1], _serve(sys.argv[1], Path(sys.argv[2]), sys.argv[3]))
+    arguments = sys.argv[1:]
+    if arguments[0] == "--container":  # its networks are internal
+        arguments = [arguments[1], "/run/seizbed", f"0.0.0.0:{METRICS_PORT}", f"0.0.0.0:{GRPC_PORT}"]
+    run_process(arguments[0], _serve(*arguments))

@@ -1,73 +1,130 @@
-"""Calls to the processes' control interfaces, with failures put in the user's terms."""
+"""Calls to the instances' control interfaces, with failures put in the user's terms."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import grpc
 
 from seizbed.errors import InputError
-from seizbed.placement import SERVICES
-from seizbed_deploy.local import LocalProcesses
+from seizbed.placement import EDGE, SERVICES, Placement
+from seizbed_deploy.deployment import Deployment, Instance, RunError
 from seizbed_proto.transport import CHANNEL_OPTIONS
+from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1 import control_pb2_grpc
+from seizbed_services.identity import code_digest
 
 _CALL_TIMEOUT_S = 20
-_CONFIGURE_TIMEOUT_S = 3_600  # the sensor may have hours of signal to load or simulate
+_TIMEOUTS_S = {"Configure": 300, "Load": 3_600}  # hours of signal may have to reach a real board
 _DEATH_S = 1.0  # from a failed call until a dying process has exited
 
 
 class Control:
-    def __init__(self, processes: LocalProcesses) -> None:
-        self.processes = processes
+    """A role means the instance that has it in the current placement."""
+
+    def __init__(self, deployment: Deployment) -> None:
+        self.deployment = deployment
+        self._nodes: dict[str, str] = {}
         self._channels = ExitStack()
-        self._stubs: dict[str, Any] = {}
-        for role in (*SERVICES, "link"):
-            channel = grpc.insecure_channel(processes.addresses[role]["grpc"], CHANNEL_OPTIONS)
-            stub = control_pb2_grpc.LinkControlStub if role == "link" else control_pb2_grpc.ControlStub
-            self._stubs[role] = stub(self._channels.enter_context(channel))
+        self._stubs: dict[Instance, Any] = {}
+        for instance, addresses in deployment.addresses.items():
+            if instance.role != "broker":
+                channel = self._channels.enter_context(
+                    grpc.insecure_channel(addresses["grpc"], CHANNEL_OPTIONS)
+                )
+                linking = instance.role == "link"
+                stub = control_pb2_grpc.LinkControlStub if linking else control_pb2_grpc.ControlStub
+                self._stubs[instance] = stub(channel)
 
     def close(self) -> None:
         self._channels.close()
+
+    def wait_until_up(self) -> None:
+        """Check that each instance is what it should be, and end any run that an earlier command left."""
+        deadline = time.monotonic() + self.deployment.start_timeout_s
+        for instance, stub in self._stubs.items():
+            if not self.wait_for(partial(_answers, stub), timeout_s=deadline - time.monotonic(), every_s=0.2):
+                raise self.deployment.error(
+                    instance, f"does not answer at {self.deployment.addresses[instance]['grpc']}"
+                )
+            if instance.role in SERVICES:
+                with self._explained(instance):
+                    self._check_identity(
+                        instance, stub.Identify(messages.IdentifyRequest(), timeout=_CALL_TIMEOUT_S)
+                    )
+                    stub.Stop(messages.StopRequest(), timeout=_CALL_TIMEOUT_S)
+
+    def place(self, placement: Placement) -> None:
+        self._nodes = placement.nodes | {"broker": placement.nodes["alert"]}
+
+    def instance(self, role: str) -> Instance:
+        return Instance(self._nodes.get(role, EDGE), role)
+
+    def error(self, role: str, what: str) -> RunError:
+        return self.deployment.error(self.instance(role), what)
 
     def call(self, role: str, method: str, request: Any) -> Any:
         return self.call_all(method, {role: request})[role]
 
     def call_all(self, method: str, requests: dict[str, Any]) -> dict[str, Any]:
         """Make the calls at the same time."""
-        timeout_s = _CONFIGURE_TIMEOUT_S if method == "Configure" else _CALL_TIMEOUT_S
+        timeout_s = _TIMEOUTS_S.get(method, _CALL_TIMEOUT_S)
         calls = {
-            role: getattr(self._stubs[role], method).future(request, timeout=timeout_s)
+            role: getattr(self._stubs[self.instance(role)], method).future(request, timeout=timeout_s)
             for role, request in requests.items()
         }
         replies = {}
         for role, call in calls.items():
-            with self._explained(role):
+            with self._explained(self.instance(role)):
                 replies[role] = call.result()
         return replies
 
+    def identify(self, role: str) -> messages.Identity:
+        """Without `call`'s extra thread, whose delay would widen the bounds on the clock."""
+        with self._explained(instance := self.instance(role)):
+            identity: messages.Identity = self._stubs[instance].Identify(
+                messages.IdentifyRequest(), timeout=_CALL_TIMEOUT_S
+            )
+        return identity
+
     def stream(self, role: str, method: str, request: Any) -> list[Any]:
-        with self._explained(role):
-            return list(getattr(self._stubs[role], method)(request, timeout=_CALL_TIMEOUT_S))
+        with self._explained(instance := self.instance(role)):
+            return list(getattr(self._stubs[instance], method)(request, timeout=_CALL_TIMEOUT_S))
 
     def wait_for(self, condition: Callable[[], bool], *, timeout_s: float, every_s: float = 0.05) -> bool:
-        """Whether the condition came true in time. A process that dies meanwhile ends the wait."""
+        """Whether the condition came true in time. An instance that dies meanwhile ends the wait."""
         deadline = time.monotonic() + timeout_s
         while True:
-            self.processes.check()
+            self.deployment.check()
             if condition():
                 return True
             if (remaining_s := deadline - time.monotonic()) <= 0:
                 return False
             time.sleep(min(every_s, remaining_s))
 
+    def _check_identity(self, instance: Instance, identity: messages.Identity) -> None:
+        where = f"{instance.subject} on the {instance.node} node"
+        if identity.service != instance.role:
+            raise InputError(f"{identity.service} answers in place of {where}. Start it from this scenario.")
+        if identity.code != code_digest():
+            raise InputError(f"{where} runs another Seizbed than this one. {self.deployment.stale_remedy}")
+
     @contextmanager
-    def _explained(self, role: str) -> Iterator[None]:
+    def _explained(self, instance: Instance) -> Iterator[None]:
         try:
             yield
         except grpc.RpcError as error:
             if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
                 raise InputError(error.details()) from None
             self.wait_for(lambda: False, timeout_s=_DEATH_S)
-            raise self.processes.error(role, f"does not answer ({error.details()})") from None
+            raise self.deployment.error(instance, f"does not answer ({error.details()})") from None
+
+
+def _answers(stub: Any) -> bool:
+    try:
+        stub.Status(messages.StatusRequest(), timeout=5)
+    except grpc.RpcError:
+        return False
+    return True

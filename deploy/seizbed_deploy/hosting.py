@@ -5,11 +5,20 @@ import logging
 import signal
 import sys
 from collections.abc import Coroutine
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import uvloop
 
 T = TypeVar("T")
+
+
+class Server(Protocol):
+    failure: "asyncio.Future[BaseException]"
+
+    async def start(self) -> dict[str, str]:
+        """Gives its addresses, by protocol."""
+
+    async def stop(self) -> None: ...
 
 
 def run_process(name: str, main: Coroutine[Any, Any, T]) -> T:

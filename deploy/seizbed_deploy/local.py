@@ -13,19 +13,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from seizbed.interrupts import interrupts_deferred
-from seizbed.placement import SERVICES
+from seizbed.placement import EDGE, NODES, SERVICES
 from seizbed.scenario import Scenario
 from seizbed_deploy.broker import choose_broker
-from seizbed_proto.transport import LOOPBACK, check_port
+from seizbed_deploy.deployment import Deployment, Instance, RunError, error_with_log, how_it_ended
 
 _START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 4
-_LOG_LINES = 12
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class RunError(RuntimeError):
-    """A run could not be finished. The message says which process failed, and how."""
 
 
 class _Child:
@@ -54,12 +49,11 @@ class _Child:
 
     def check(self) -> None:
         if (code := self.process.poll()) is not None:
-            raise self.error(f"was killed by signal {-code}" if code < 0 else f"exited with code {code}")
+            raise self.error(how_it_ended(code))
 
     def error(self, what: str) -> RunError:
-        lines = self._log.read_text(errors="replace").splitlines()[-_LOG_LINES:] or ["(none)"]
-        subject = f"the {self.role} service" if self.role in SERVICES else f"the {self.role}"
-        return RunError("\n  ".join([f"{subject} {what}. Its last log lines:", *lines]))
+        log = self._log.read_text(errors="replace").splitlines()
+        return error_with_log(Instance(EDGE, self.role).subject, what, log)
 
     def end(self, deadline: float) -> None:
         with suppress(subprocess.TimeoutExpired):
@@ -70,31 +64,24 @@ class _Child:
         self.process.communicate()
 
 
-class LocalProcesses:
-    """The processes stay up for all of a scenario's runs: a placement is only a route through them."""
+class LocalProcesses(Deployment):
+    """One process for each role serves both nodes."""
 
     def __init__(self, broker: str) -> None:
+        super().__init__()
         self.broker = broker
-        self.addresses: dict[str, dict[str, str]] = {}  # role, then protocol
         self.children: dict[str, _Child] = {}
 
     def wait_until_up(self) -> None:
-        self.addresses = {role: child.addresses() for role, child in self.children.items()}
+        for role, child in self.children.items():
+            self.addresses |= dict.fromkeys((Instance(node, role) for node in NODES), child.addresses())
 
     def check(self) -> None:
-        """Raise RunError if a process has died."""
         for child in self.children.values():
             child.check()
 
-    def error(self, role: str, what: str) -> RunError:
-        return self.children[role].error(what)
-
-
-def check_host(scenario: Scenario) -> None:
-    """Refuse, before anything starts, a scenario that this host cannot run."""
-    choose_broker(scenario.broker)
-    for port in _metrics_ports(scenario).values():
-        check_port(LOOPBACK, port)
+    def error(self, instance: Instance, what: str) -> RunError:
+        return self.children[instance.role].error(what)
 
 
 @contextmanager

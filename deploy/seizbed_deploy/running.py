@@ -1,6 +1,5 @@
 """One run: route the pipeline for a placement, stream the patients through it, and gather the evidence."""
 
-import os
 import secrets
 import time
 from collections.abc import Callable
@@ -11,11 +10,14 @@ from functools import partial
 from seizbed import clock
 from seizbed.placement import CLOUD, EDGE, SERVICES, Placement
 from seizbed.scenario import Scenario
+from seizbed_deploy import clocks
 from seizbed_deploy.control import Control
+from seizbed_deploy.deployment import RunError
 from seizbed_deploy.host_load import HostLoad
+from seizbed_deploy.routes import NEXT_ROLES, caregivers_of, open_routes
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1.pipeline_pb2 import Block
-from seizbed_simulators.caregiver import CAREGIVER_NODES, Caregiver, Receipt
+from seizbed_simulators.caregiver import Caregiver, Receipt
 
 _CONNECT_TIMEOUT_S = 30
 _LEAD_S = 0.1
@@ -28,9 +30,12 @@ _COLLECT_S = 5
 class Evidence:
     run_id: str
     decisions: list[Block]
+    caregivers: list[str]
     receipts: list[Receipt]
+    identities: dict[str, messages.Identity]
     services: dict[str, messages.ServiceStatus]
     link: messages.LinkStatus
+    clocks: clocks.Clocks
     host_busy: float  # the share of the host's cores in use while the patients streamed
 
 
@@ -43,107 +48,122 @@ def run_placement(
     stream_s: float,
     on_progress: Callable[[float], None],
 ) -> Evidence:
-    """`on_progress` gets the seconds streamed so far."""
+    """The sensor must have its patients. `on_progress` gets the seconds streamed so far."""
     run_id = secrets.token_hex(4)
-    addresses = _route(control, scenario, placement)
-    control.call_all(
-        "Configure",
-        {name: _assignment(name, scenario, placement, run_id, addresses[name], model) for name in SERVICES},
-    )
+    control.place(placement)
+    addresses = open_routes(control, scenario)
+    identities = {name: control.identify(name) for name in SERVICES}
+    bounds = _bound_clocks(control)
+    assignments = {
+        name: messages.Assignment(
+            run_id=run_id,
+            placement=placement.name,
+            next_hop=addresses[name],
+            model=b"" if name == "sensor" else model,
+            node=_node(scenario, node, identities[name]),
+            clock_offset_ns=bounds[name].middle_ns,
+            chunk_s=scenario.chunk_s,
+            record=True,
+        )
+        for name, node in placement.nodes.items()
+    }
+    control.call_all("Configure", assignments)
+    roles = [*SERVICES, *["link"] * scenario.emulated]
     patience_s = 10 * scenario.link.rtt_ms / 1000
     with ExitStack() as stack:
         caregivers = [
             stack.enter_context(closing(Caregiver(name, broker=addresses[name], run_id=run_id)))
-            for name in CAREGIVER_NODES
+            for name in caregivers_of(scenario)
         ]
         _await_connections(control, caregivers, _CONNECT_TIMEOUT_S + patience_s)
         load = HostLoad()
-        decisions = _stream(control, stream_s, on_progress)
+        decisions = _stream(control, roles, stream_s, on_progress)
         host_busy = load.busy_share()
         control.wait_for(lambda: _status(control, "alert").finished, timeout_s=DRAIN_S + patience_s)
+        _check_alive(control, roles)
         for name in SERVICES[:-1]:
             control.call(name, "Stop", messages.StopRequest())
         _await_alarms(control, caregivers, DRAIN_S + patience_s)
-        link = control.call("link", "Status", messages.StatusRequest())
+        link = control.call("link", "Status", messages.StatusRequest()) if scenario.emulated else None
         control.call("alert", "Stop", messages.StopRequest())
         receipts = [receipt for caregiver in caregivers for receipt in caregiver.receipts]
     services = {name: _status(control, name) for name in SERVICES}
-    return Evidence(run_id, decisions + _collect(control), receipts, services, link, host_busy)
-
-
-def _route(control: Control, scenario: Scenario, placement: Placement) -> dict[str, str]:
-    """Where each service and caregiver connects: through the link if its peer is on the other node."""
-    nodes, known = placement.nodes | CAREGIVER_NODES, control.processes.addresses
-    nodes["broker"] = nodes["alert"]
-    peers = dict(zip(SERVICES, (*SERVICES[1:], "broker"), strict=True)) | dict.fromkeys(
-        CAREGIVER_NODES, "broker"
-    )
-    direct = {client: known[peer]["mqtt" if peer == "broker" else "grpc"] for client, peer in peers.items()}
-    crossing = [client for client, peer in peers.items() if nodes[client] != nodes[peer]]
-    assignment = messages.LinkAssignment(
-        **scenario.link.model_dump(exclude={"preset"}),
-        seed=scenario.seed,
-        routes=[
-            messages.Route(target=direct[client], from_edge=nodes[client] == EDGE) for client in crossing
-        ],
-    )
-    return direct | dict(zip(crossing, control.call("link", "Configure", assignment).addresses, strict=True))
-
-
-def _assignment(
-    service: str, scenario: Scenario, placement: Placement, run_id: str, next_hop: str, model: bytes
-) -> messages.Assignment:
-    node_name = placement.nodes[service]
-    node = scenario.cloud if node_name == CLOUD else scenario.edge
-    return messages.Assignment(
+    return Evidence(
         run_id=run_id,
-        placement=placement.name,
-        next_hop=next_hop,
-        model=b"" if service == "sensor" else model,
-        node=messages.Node(name=node_name, slowdown=node.slowdown, cores=node.cores),
-        clock_offset_ns=clock.offset_ns(),
-        replay=replay_of(scenario),
-        record=True,
+        decisions=decisions + _collect(control),
+        caregivers=caregivers_of(scenario),
+        receipts=receipts,
+        identities=identities,
+        services=services,
+        link=link or _payload_between_nodes(control, services),
+        clocks=clocks.judge(bounds, _bound_clocks(control)),
+        host_busy=host_busy,
     )
 
 
-def replay_of(scenario: Scenario) -> messages.Replay:
-    return messages.Replay(
-        data=os.fsencode(scenario.data.absolute()) if scenario.data else b"",
-        patients=scenario.patients,
-        duration_s=scenario.duration_s,
-        seed=scenario.seed,
-        chunk_s=scenario.chunk_s,
-    )
+def _bound_clocks(control: Control) -> dict[str, clocks.Bounds]:
+    return clocks.pool({name: clocks.bound_clock(partial(control.identify, name)) for name in SERVICES})
+
+
+def _node(scenario: Scenario, name: str, identity: messages.Identity) -> messages.Node:
+    """A real machine is left as it is. So is QEMU, which is already slower than any board."""
+    if not scenario.emulated or identity.emulated:
+        return messages.Node(name=name)
+    return messages.Node(name=name, slowdown=scenario.node(name).slowdown, cores=scenario.node(name).cores)
+
+
+def _payload_between_nodes(
+    control: Control, services: dict[str, messages.ServiceStatus]
+) -> messages.LinkStatus:
+    """With no emulator to count the bytes, those that the services sent to the other node."""
+    sent = dict.fromkeys((EDGE, CLOUD), 0)
+    for name, following in NEXT_ROLES.items():
+        if (node := control.instance(name).node) != control.instance(following).node:
+            sent[node] += services[name].sent_bytes
+    return messages.LinkStatus(uplink_bytes=sent[EDGE], downlink_bytes=sent[CLOUD])
 
 
 def _await_connections(control: Control, caregivers: list[Caregiver], timeout_s: float) -> None:
     for name in SERVICES:
         if not control.wait_for(partial(_is_connected, control, name), timeout_s=timeout_s):
-            raise control.processes.error(name, f"could not reach its next hop within {timeout_s:g} s")
+            raise control.error(name, f"could not reach its next hop within {timeout_s:g} s")
     if not control.wait_for(
         lambda: all(each.subscribed.is_set() for each in caregivers), timeout_s=timeout_s
     ):
-        raise control.processes.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
+        raise control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
 
 
-def _stream(control: Control, stream_s: float, on_progress: Callable[[float], None]) -> list[Block]:
+def _stream(
+    control: Control, roles: list[str], stream_s: float, on_progress: Callable[[float], None]
+) -> list[Block]:
     """Let the schedule run. Little else is done here meanwhile, as the caregivers share this process."""
     start = messages.StartRequest()
-    control.call_all("Start", dict.fromkeys((*SERVICES[1:], "link"), start))
+    control.call_all("Start", dict.fromkeys(roles[1:], start))
     start.start_ns = clock.now_ns() + round(_LEAD_S * 1e9)
     control.call("sensor", "Start", start)
     decisions: list[Block] = []
     collect_at_s = _COLLECT_S
     while (elapsed_s := (clock.now_ns() - start.start_ns) / 1e9) < stream_s:
-        control.processes.check()
+        control.deployment.check()
         on_progress(max(elapsed_s, 0))
         if elapsed_s > collect_at_s:
             decisions += _collect(control)
+            _check_alive(control, roles)
             collect_at_s += _COLLECT_S
         time.sleep(min(_POLL_S, stream_s - elapsed_s + 0.02))
     on_progress(stream_s)
     return decisions
+
+
+def _check_alive(control: Control, roles: list[str]) -> None:
+    """Not every runner hears of a death. The broker shares alert's node, so no link can part the two."""
+    statuses = {role: control.call(role, "Status", messages.StatusRequest()) for role in roles}
+    if len({statuses[name].run_id for name in SERVICES}) > 1:
+        raise RunError("a service was restarted, or another command has taken it over. Run one at a time.")
+    if not statuses["alert"].connected and not control.wait_for(
+        partial(_is_connected, control, "alert"), timeout_s=3
+    ):
+        raise control.error("broker", "has stopped answering")
 
 
 def _await_alarms(control: Control, caregivers: list[Caregiver], timeout_s: float) -> None:

@@ -110,7 +110,7 @@ class _Publisher:
         if result.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
             _log.error("alarm %s is lost: too many are waiting for the broker", alarm["id"])
         self._meters.status.alarms += 1
-        self._meters.sent_bytes.inc(len(payload))
+        self._meters.count_sent(len(payload))
         self._alarms.inc()
 
     def _note_connection(self, _client: Any, _userdata: Any, _flags: Any, reason: Any, _: Any) -> None:

@@ -3,15 +3,14 @@
 import asyncio
 import hashlib
 import logging
-import os
+from collections.abc import Sequence
 from dataclasses import asdict
-from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seizbed import clock
+from seizbed.errors import InputError
 from seizbed.stages.rows import Rows
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_proto.v1.pipeline_pb2 import Montage
@@ -20,28 +19,22 @@ from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Outlet
 from seizbed_services.runtime.parcels import RAW, Parcel
 from seizbed_services.runtime.service import Output, Service, Work
-from seizbed_simulators.patients import load_patients
+from seizbed_simulators.patients import Patient
 from seizbed_simulators.schedule import Chunk, Schedule
 from seizbed_simulators.timer import Timer
 
 _log = logging.getLogger(__name__)
 BUFFER_S = 30  # signal that could not be sent for this long is dropped, and counted
-_load_patients = lru_cache(maxsize=1)(load_patients)  # the runs of one comparison share their patients
 
 
 class Sensor(Service):
     name = "sensor"
 
-    def __init__(self, assignment: Assignment, meters: Meters) -> None:
+    def __init__(self, assignment: Assignment, meters: Meters, patients: Sequence[Patient]) -> None:
         super().__init__(assignment, meters)
-        replay = assignment.replay
-        patients = _load_patients(
-            Path(os.fsdecode(replay.data)) if replay.data else None,
-            count=replay.patients or None,
-            duration_s=replay.duration_s or None,
-            seed=replay.seed,
-        )
-        self._schedule = Schedule(patients, chunk_s=replay.chunk_s)
+        if not patients or not 0 < assignment.chunk_s <= BUFFER_S:
+            raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
+        self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
         # By identity, as hashing a montage for each chunk would cost more than cutting the chunk.
         montages = {
             id(piece.recording.montage): piece.recording.montage for p in patients for piece in p.pieces
@@ -53,6 +46,7 @@ class Sensor(Service):
         self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
         self._ticks_per_batch = max(min(BATCH_MESSAGES, BATCH_BYTES // self._schedule.tick_bytes), 1)
         self._begun = asyncio.Event()
+        self._streaming = meters.registry.streaming.labels(*meters.labels)
         self._start_ns = self._tick = 0
 
     def connect(self, *_: Any) -> Outlet:
@@ -62,10 +56,12 @@ class Sensor(Service):
         if not self._begun.is_set():
             self._start_ns = start_ns
             self._begun.set()
+            self._streaming.set(1)
 
     async def take(self, timer: Timer) -> Work:
         await self._begun.wait()
         if self._tick == self._schedule.ticks:
+            self._streaming.set(0)
             await asyncio.Event().wait()  # until the run is stopped
         idle = clock.now_ns() < self._due_ns(self._tick)
         await timer.arrive_at(self._due_ns(self._tick))
@@ -95,6 +91,9 @@ class Sensor(Service):
         if not self._begun.is_set():
             return 0
         return max(self._schedule.ticks_due(clock.now_ns() - self._start_ns) - self._tick, 0)
+
+    def close(self) -> None:
+        self._streaming.set(0)
 
     def _parcel(self, chunks: list[Chunk], montage: str) -> Parcel:
         rows = Rows(

@@ -4,7 +4,8 @@ import asyncio
 import gc
 import logging
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +18,20 @@ from seizbed.errors import InputError
 from seizbed.placement import NODES
 from seizbed_proto.transport import Server, check_port, join_address, split_address
 from seizbed_proto.v1 import control_pb2_grpc
-from seizbed_proto.v1.control_pb2 import Assignment, Done, ServiceStatus, StartRequest
+from seizbed_proto.v1.control_pb2 import Assignment, Done, Identity, ServiceStatus, Signals, StartRequest
 from seizbed_proto.v1.pipeline_pb2 import Batch, Opened
 from seizbed_services.alert import Alert
 from seizbed_services.classify import Classify
 from seizbed_services.features import Features
+from seizbed_services.identity import identify
 from seizbed_services.preprocess import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.service import Service, StreamService
 from seizbed_services.sensor import Sensor
+from seizbed_simulators.patients import Patient
+from seizbed_simulators.signal_transfer import from_messages
 
 _log = logging.getLogger(__name__)
 _SERVICES: tuple[type[Service], ...] = (Sensor, Preprocess, Features, Classify, Alert)
@@ -42,6 +46,7 @@ class ServiceServer:
         self._listen, self._metrics, self._shared = listen, metrics, shared
         self._full_name = f"seizbed.v1.{name.capitalize()}"
         self._registry = Registry(name)
+        self.patients: Sequence[Patient] = ()  # for the sensor
         self._run: Run | None = None
         self._changing = asyncio.Lock()
         streams = issubclass(self._kind, StreamService)
@@ -76,7 +81,8 @@ class ServiceServer:
                 node=assignment.node.name,
                 placement=assignment.placement,
             )
-            service = await asyncio.to_thread(self._kind, assignment, meters)
+            build = partial(Sensor, patients=self.patients) if self._kind is Sensor else self._kind
+            service: Service = await asyncio.to_thread(build, assignment, meters)
             await self._end_run()
             if assignment.HasField("clock_offset_ns"):
                 clock.adopt_offset(assignment.clock_offset_ns)
@@ -97,6 +103,17 @@ class ServiceServer:
 
     def status(self) -> ServiceStatus:
         return self._run.status() if self._run else ServiceStatus()
+
+    async def Identify(self, _request: Any, _context: Any) -> Identity:
+        return identify(self._kind.name)
+
+    async def Load(self, messages: AsyncIterator[Signals], context: Any) -> Done:
+        self.patients = ()
+        try:
+            self.patients = await from_messages(messages)
+        except InputError as error:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+        return Done()
 
     async def Configure(self, assignment: Assignment, context: Any) -> Done:
         try:

@@ -15,7 +15,8 @@ _MAX_BYTES_IN_FLIGHT = 16 * 2**20  # for each connection and direction
 class LinkProxy:
     """asyncio sets TCP_NODELAY on all of its sockets."""
 
-    def __init__(self, link: Link, *, seed: int = 0) -> None:
+    def __init__(self, link: Link, *, seed: int = 0, host: str = LOOPBACK) -> None:
+        self._host = host
         self.up, self.down = (
             Wire(rtt_ms=link.rtt_ms, jitter_ms=link.jitter_ms, mbps=mbps, loss=link.loss, seed=2 * seed + way)
             for way, mbps in enumerate((link.up_mbps, link.down_mbps))
@@ -33,9 +34,9 @@ class LinkProxy:
             self._connections.add(connection)
             connection.add_done_callback(self._connections.discard)
 
-        server = await asyncio.start_server(accept, LOOPBACK, 0)
+        server = await asyncio.start_server(accept, self._host, 0)
         self._servers.append(server)
-        return join_address(LOOPBACK, server.sockets[0].getsockname()[1])
+        return join_address(self._host, server.sockets[0].getsockname()[1])
 
     def fall_silent(self, seconds: float) -> None:
         """An outage: nothing arrives for this long, and no connection is reset."""

@@ -4,14 +4,15 @@ import asyncio
 from typing import Any
 
 from seizbed.presets import Link
-from seizbed_proto.transport import LOOPBACK, Server
+from seizbed_proto.transport import Server, split_address
 from seizbed_proto.v1 import control_pb2, control_pb2_grpc
 from seizbed_simulators.link import LinkProxy
 from seizbed_simulators.timer import PulseWatch
 
 
 class LinkServer:
-    def __init__(self) -> None:
+    def __init__(self, listen: str) -> None:
+        self._listen = listen
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._server = Server(["seizbed.v1.LinkControl"])
         control_pb2_grpc.add_LinkControlServicer_to_server(self, self._server.grpc)
@@ -19,7 +20,7 @@ class LinkServer:
         self._pulse = PulseWatch()
 
     async def start(self) -> dict[str, str]:
-        return {"grpc": await self._server.start(f"{LOOPBACK}:0")}
+        return {"grpc": await self._server.start(self._listen)}
 
     async def stop(self) -> None:
         await self._pulse.close()
@@ -35,10 +36,10 @@ class LinkServer:
             loss=request.loss,
         )
         await self._proxy.close()
-        self._proxy = LinkProxy(link, seed=request.seed)
+        self._proxy = LinkProxy(link, seed=request.seed, host=split_address(self._listen)[0])
         return control_pb2.LinkEntrances(
-            addresses=[
-                await self._proxy.open_route(route.target, from_edge=route.from_edge)
+            ports=[
+                split_address(await self._proxy.open_route(route.target, from_edge=route.from_edge))[1]
                 for route in request.routes
             ]
         )

@@ -61,7 +61,7 @@ def load_patients(
         pieces = []
         for piece in _pieces(files, duration_s):
             signal_bytes += piece.recording.digital.nbytes
-            _check_size(signal_bytes)
+            check_size(signal_bytes)
             pieces.append(piece)
         originals.append(Patient(name, tuple(pieces)))
     rates = {piece.recording.montage.sampling_rate for patient in originals for piece in patient.pieces}
@@ -77,7 +77,7 @@ def load_patients(
 
 def _synthetic(count: int, duration_s: float, seed: int) -> list[Patient]:
     distinct = min(count, _DISTINCT_SYNTHETIC)
-    _check_size(distinct * duration_s * synthetic.SAMPLING_RATE * len(synthetic.MONTAGE.channels) * 2)
+    check_size(distinct * duration_s * synthetic.SAMPLING_RATE * len(synthetic.MONTAGE.channels) * 2)
     recordings = synthetic.synthetic_recordings(distinct, duration_s=duration_s, seed=seed)
     return [
         Patient(synthetic.patient_name(index), (Piece(0, recordings[index % distinct]),))
@@ -109,7 +109,7 @@ def _cut(recording: Recording, length: int) -> Recording:
     return replace(recording, digital=recording.digital[:, :length].copy(), seizures=seizures)
 
 
-def _check_size(signal_bytes: float) -> None:
+def check_size(signal_bytes: float) -> None:
     if signal_bytes > _MAX_SIGNAL_BYTES:
         raise InputError(
             f"these patients' signals need more than {_MAX_SIGNAL_BYTES // 2**30} GB of memory. "

@@ -33,6 +33,19 @@ def test_a_percentile_is_a_measured_value():
     assert [percentile(np.arange(1.0, 21), percent) for percent in (50, 95, 99)] == [10, 19, 20]
 
 
+def test_a_gap_within_the_clocks_uncertainty_is_no_gap():
+    edge, cloud = run_of("edge", 10), run_of("cloud", 20)
+    assert "sooner" in verdict([edge, cloud])
+    edge.system_delay_uncertainty_ms = cloud.system_delay_uncertainty_ms = 5
+    assert "cannot be told apart" in verdict([edge, cloud])
+
+
+def test_times_under_qemu_are_never_ranked():
+    edge, cloud = run_of("edge", 10), run_of("cloud", 20)
+    edge.times_emulated = True
+    assert verdict([edge, cloud]).startswith("No verdict: the ARM edge ran under QEMU")
+
+
 def test_a_slope_is_growth_and_a_spike_is_not():
     due_s = np.arange(30.0)
     assert growth_ms_per_s(Timings([], due_s, 40 * due_s, {}, due_s)) == pytest.approx(40)

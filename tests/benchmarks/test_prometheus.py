@@ -1,31 +1,28 @@
-import json
 from bisect import bisect_left
+from functools import partial
 from pathlib import Path
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from command import free_ports, program, read_until, seizbed_json, started, wait_until
+from command import free_ports, program, prometheus_query, read_until, seizbed_json, started, wait_until
 from seizbed.placement import SERVICES
 from seizbed_services.runtime.metrics import BUCKETS_S
 
-SETTINGS = Path(__file__).parents[2] / "deploy" / "prometheus.yml"
+SETTINGS = Path(__file__).parents[2] / "deploy" / "prometheus" / "local.yml"
 
 
 @pytest.fixture
 def prometheus(tmp_path):
     """Debian's Prometheus with the shipped settings, moved to free ports."""
-    first, settings = free_ports(6), SETTINGS.read_text()
+    first, settings = (
+        free_ports(6),
+        SETTINGS.read_text().replace("rules.yml", str(SETTINGS.with_name("rules.yml"))),
+    )
     for index in range(5):
         settings = settings.replace(f":{9400 + index}", f":{first + index}")
     (tmp_path / "prometheus.yml").write_text(settings)
     address = f"127.0.0.1:{first + 5}"
-
-    def query(expression):
-        url = f"http://{address}/api/v1/query?{urlencode({'query': expression})}"
-        with build_opener(ProxyHandler({})).open(url, timeout=10) as reply:
-            return json.load(reply)["data"]["result"]
+    query = partial(prometheus_query, first + 5)
 
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address={address}"]
     with started(program("prometheus"), *flags, cwd=tmp_path) as process:

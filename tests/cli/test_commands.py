@@ -57,6 +57,8 @@ def taken_port():
         ("train rsiez good.edf --out m", 'Did you mean "rseiz"'),
         ("compare --model {model} --classifier dnn", "a model of knn, not of dnn"),
         ("evaluate swift good.edf --out out", "too few to leave one out"),
+        ("compare --arm --runner docker --broker embedded", "in containers the broker is Mosquitto"),
+        ("serve alert", "a scenario that names its hosts"),
         ("reproduce --bonn .", "lacks Bonn's set A"),
         ("detect {model} good.edf --out good_events.tsv", "own marks"),
     ],

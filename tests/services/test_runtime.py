@@ -6,7 +6,7 @@ import pytest
 from seizbed import clock
 from seizbed.model_file import model_to_bytes
 from seizbed.stages.rows import Rows
-from seizbed_proto.v1.control_pb2 import Assignment, Replay
+from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_services.classify import Classify
 from seizbed_services.features import Features
 from seizbed_services.runtime import inbox
@@ -14,12 +14,15 @@ from seizbed_services.runtime.inbox import Arrival, Inbox
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.parcels import FLOAT, Parcel, pack
 from seizbed_services.sensor import BUFFER_S, Sensor
+from seizbed_simulators.patients import load_patients
 from seizbed_simulators.timer import Timer
 from signals import burst_recording, write_edf
 
 
-def service(kind, **assignment):
-    return kind(Assignment(**assignment), Meters(Registry(kind.name), run_id="r", node="edge", placement="p"))
+def service(kind, *extra, **assignment):
+    return kind(
+        Assignment(**assignment), Meters(Registry(kind.name), run_id="r", node="edge", placement="p"), *extra
+    )
 
 
 def arrival(patients, end_sample, values, *, hops, due_ns=0):
@@ -77,7 +80,7 @@ def test_a_sensor_far_behind_drops_and_counts_rather_than_slow_down(tmp_path):
     path = write_edf(tmp_path / "a.edf", burst_recording(0, seconds=3 * BUFFER_S))
 
     async def scenario():
-        sensor = service(Sensor, replay=Replay(data=bytes(path), chunk_s=10))
+        sensor = service(Sensor, load_patients(path), chunk_s=10)
         start_ns = clock.now_ns() - (BUFFER_S + 25) * 10**9
         sensor.begin(start_ns)
         with Timer() as timer:

@@ -36,6 +36,16 @@ class ControlStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.Identify = channel.unary_unary(
+                '/seizbed.v1.Control/Identify',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.IdentifyRequest.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Identity.FromString,
+                _registered_method=True)
+        self.Load = channel.stream_unary(
+                '/seizbed.v1.Control/Load',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.Signals.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+                _registered_method=True)
         self.Configure = channel.unary_unary(
                 '/seizbed.v1.Control/Configure',
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.Assignment.SerializeToString,
@@ -66,6 +76,19 @@ class ControlStub:
 class ControlServicer:
     """Served by each of the five services.
     """
+
+    def Identify(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Load(self, request_iterator, context):
+        """Sensor only: the patients of the runs to come.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
     def Configure(self, request, context):
         """Ends any earlier run and prepares for a new one.
@@ -104,6 +127,16 @@ class ControlServicer:
 
 def add_ControlServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'Identify': grpc.unary_unary_rpc_method_handler(
+                    servicer.Identify,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.IdentifyRequest.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Identity.SerializeToString,
+            ),
+            'Load': grpc.stream_unary_rpc_method_handler(
+                    servicer.Load,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Signals.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
+            ),
             'Configure': grpc.unary_unary_rpc_method_handler(
                     servicer.Configure,
                     request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Assignment.FromString,
@@ -140,6 +173,60 @@ def add_ControlServicer_to_server(servicer, server):
 class Control:
     """Served by each of the five services.
     """
+
+    @staticmethod
+    def Identify(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seizbed.v1.Control/Identify',
+            seizbed__proto_dot_v1_dot_control__pb2.IdentifyRequest.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.Identity.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Load(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/seizbed.v1.Control/Load',
+            seizbed__proto_dot_v1_dot_control__pb2.Signals.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
 
     @staticmethod
     def Configure(request,

@@ -1,10 +1,14 @@
 """Prometheus metrics. They are labelled by service, node and placement, and never by patient."""
 
+import asyncio
+from collections.abc import Callable
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from seizbed_proto.v1.control_pb2 import ServiceStatus
 
 _LABELS = ("service", "node", "placement")
+_SETTLE_S = 0.113  # in step with no sensor's schedule
 # From 0.1 ms to 70 s, each at most 1.5 times the one before.
 BUCKETS_S = tuple(float(f"{step}e{power}") for power in range(-4, 2) for step in (1, 1.5, 2, 3, 4, 5, 7))
 
@@ -28,6 +32,9 @@ class Registry:
         self.compute = self._histogram("compute", "A batch's CPU time, times the node's slowdown")
         self.latency = self._histogram("pipeline_latency", "From a window being due to its decision")
         self.waiting = Gauge("seizbed_queue_messages", "Messages waiting", _LABELS, registry=self.collectors)
+        self.streaming = Gauge(
+            "seizbed_streaming", "1 while the sensor has signal to send", _LABELS, registry=self.collectors
+        )
 
     def _counter(self, name: str, meaning: str) -> Counter:
         return Counter(f"seizbed_{name}", meaning, _LABELS, registry=self.collectors)
@@ -47,12 +54,24 @@ class Meters:
         self.status = ServiceStatus(run_id=run_id)
         self.waiting = registry.waiting.labels(*self.labels)
         self.reconnects = registry.reconnects.labels(*self.labels)
-        self.sent_bytes = registry.sent_bytes.labels(*self.labels)
+        self._uncounted: list[Callable[[], None]] = []
+        self._sent_bytes = registry.sent_bytes.labels(*self.labels)
         self._rows_in = registry.rows_in.labels(*self.labels)
         self._rows_out = registry.rows_out.labels(*self.labels)
         self._rows_dropped = registry.rows_dropped.labels(*self.labels)
         self._queue = registry.queue.labels(*self.labels)
         self._compute = registry.compute.labels(*self.labels)
+
+    def count_later(self, count: Callable[[], None]) -> None:
+        """Counting right after a send would compete with the next service for the host's cores."""
+        if not self._uncounted:
+            asyncio.get_running_loop().call_later(_SETTLE_S, self.settle)
+        self._uncounted.append(count)
+
+    def settle(self) -> None:
+        for count in self._uncounted:
+            count()
+        self._uncounted.clear()
 
     def count_batch(
         self, *, waiting: int, rows_in: int, rows_out: int, queue_ns: int, compute_ns: int, cpu_ns: int
@@ -65,6 +84,10 @@ class Meters:
         self._rows_out.inc(rows_out)
         self._queue.observe(queue_ns / 1e9)
         self._compute.observe(compute_ns / 1e9)
+
+    def count_sent(self, size: int) -> None:
+        self.status.sent_bytes += size
+        self._sent_bytes.inc(size)
 
     def count_dropped(self, rows: int) -> None:
         self.status.rows_dropped += rows

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import grpc
@@ -73,7 +74,7 @@ class NextHop:
             except _BROKEN:
                 await asyncio.sleep(_RETRY_S)
             else:
-                self._meters.sent_bytes.inc(len(message))
+                self._meters.count_later(partial(self._meters.count_sent, len(message)))
                 return
 
     async def close(self, *, flush: bool) -> None:

@@ -1,12 +1,12 @@
 """One service's part in one run."""
 
 import asyncio
-import platform
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from seizbed_proto.v1.control_pb2 import ServiceStatus
+from seizbed_services.identity import peak_memory_bytes
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.worker import serve_batches
 from seizbed_simulators.node import EmulatedNode
@@ -39,13 +39,14 @@ class Run:
         self._cpu_before_s = time.process_time()
 
     def status(self) -> ServiceStatus:
+        self.service.meters.settle()
         status = self.service.meters.status
         if not self.stopped:
             status.connected = self._outlet.connected
             status.queue_peak = max(status.queue_peak, self.service.waiting())
             status.process_cpu_s = time.process_time() - self._cpu_before_s
             status.pulse.CopyFrom(self._watch.pulse)
-            status.machine = platform.machine()
+            status.peak_memory_bytes = peak_memory_bytes()
         return status
 
     async def stop(self, *, flush: bool) -> None:
@@ -55,6 +56,7 @@ class Run:
         self.stopped = True
         self._worker.cancel()
         await asyncio.gather(self._worker, self._watch.close(), return_exceptions=True)
+        self.service.meters.settle()
         self.service.close()
         self.service.meters.waiting.set_function(lambda: 0)
         self._node.close()

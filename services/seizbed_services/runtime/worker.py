@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from functools import partial
 from typing import Any
 
 from seizbed import clock
@@ -30,8 +31,8 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             done_ns = clock.now_ns()
             if prepared:
                 await outlet.send(prepared, Effort(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns))
-            service.account()
-            service.meters.count_batch(
+            counting = partial(
+                service.meters.count_batch,
                 waiting=service.waiting(),
                 rows_in=output.rows_in,
                 rows_out=sum(len(parcel.due_ns) for parcel in output.parcels),
@@ -39,6 +40,8 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
                 compute_ns=end_ns - start_ns,
                 cpu_ns=cpu_ns,
             )
+            service.meters.count_later(counting)
+            service.meters.count_later(service.account)
             service.meters.status.finished = output.last
 
 

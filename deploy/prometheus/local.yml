@@ -1,6 +1,8 @@
 # Scrapes: seizbed compare --metrics-port 9400 --linger 3
 global:
   scrape_interval: 1s
+  evaluation_interval: 5s
+rule_files: [rules.yml]
 scrape_configs:
   - job_name: seizbed
     static_configs:

@@ -1,0 +1,92 @@
+"""What docker-compose.yml's testbed container runs: `seizbed compare`, set by environment variables."""
+
+import os
+import sys
+from pathlib import Path
+
+from seizbed.errors import InputError
+from seizbed.scenario import Scenario
+from seizbed.scenario_file import load_scenario
+from seizbed_cli.main import main
+from seizbed_cli.terminal import complain, note
+
+_FOLDER, _RESULTS = Path("/folder"), Path("/results")
+_FLAGS = (
+    "link",
+    "edge",
+    "cloud",
+    "detector",
+    "features",
+    "classifier",
+    "patients",
+    "duration",
+    "seed",
+    "chunk",
+)
+_MOUNTED = ("data", "model")
+_LAST_SCRAPE_S = 3
+
+
+def become_the_user() -> None:
+    """The results go to whoever owns the mounted folder. Docker makes a missing results folder as root."""
+    owner = _FOLDER.stat()
+    if os.geteuid() == 0 and owner.st_uid != 0:
+        if _RESULTS.stat().st_uid == 0 and not any(_RESULTS.iterdir()):
+            os.chown(_RESULTS, owner.st_uid, owner.st_gid)
+        os.setgroups([])
+        os.setgid(owner.st_gid)
+        os.setuid(owner.st_uid)
+
+
+def arguments(settings: dict[str, str], *, arm: bool) -> list[str]:
+    """`settings` are the variables that are set, in lower case and less their prefix."""
+    words = [
+        "compare",
+        "--runner=compose",
+        f"--out={_RESULTS}",
+        f"--linger={_LAST_SCRAPE_S}",
+        *["--arm"] * arm,
+    ]
+    words += [f"--{flag}={settings[flag]}" for flag in (*_FLAGS, *_MOUNTED) if flag in settings]
+    words += [f"--placement={placement}" for placement in settings.get("placement", "").split()]
+    if "data" in settings and not Path(settings["data"]).is_dir():
+        raise InputError("SEIZBED_DATA is a file, whose marks would be left behind. Give its folder.")
+    if "scenario" in settings:
+        scenario = _read_scenario(Path(settings["scenario"]), settings)
+        if scenario.arm and not arm:
+            raise InputError("the scenario has an ARM edge. Run: docker compose --profile arm up testbed-arm")
+        words += ["--", settings["scenario"]]
+    return words
+
+
+def _read_scenario(path: Path, settings: dict[str, str]) -> Scenario:
+    _check_visible(
+        path, "the scenario", "Give its path within SEIZBED_FOLDER, which is the checkout unless set."
+    )
+    scenario = load_scenario(path)
+    for name in _MOUNTED:
+        if name not in settings and (named := getattr(scenario, name)):
+            _check_visible(
+                named, f"the {name}", f"If it is outside SEIZBED_FOLDER, give it as SEIZBED_{name.upper()}."
+            )
+    return scenario
+
+
+def _check_visible(path: Path, what: str, remedy: str) -> None:
+    if not path.exists():
+        raise InputError(f"{what}, {path}, does not exist in the container. {remedy}")
+
+
+if __name__ == "__main__":
+    become_the_user()
+    variables = {name: value for name, value in os.environ.items() if name.startswith("SEIZBED_") and value}
+    given = {name.removeprefix("SEIZBED_").lower(): value for name, value in variables.items()}
+    try:
+        sys.argv[1:] = arguments(given, arm="--arm" in sys.argv)
+    except InputError as error:
+        complain(str(error))
+        sys.exit(2)
+    note(
+        f"{_RESULTS} is {given['results']} on the host. Prometheus: http://127.0.0.1:{given['prometheus_port']}"
+    )
+    main()

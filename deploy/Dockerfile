@@ -1,0 +1,80 @@
+# Packages are fetched and unpacked in stages that are thrown away, so no mirror setting reaches an image.
+# It needs no BuildKit. The older builder makes every stage above its target, so the ARM ones come last.
+
+FROM debian:bookworm-slim AS builder
+COPY deploy/mirror/ /mirror/
+COPY deploy/image/prepare-builder deploy/image/unpack /usr/local/bin/
+ENV PIP_CONFIG_FILE=/mirror/pip.conf PIP_NO_CACHE_DIR=1 PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
+RUN prepare-builder
+COPY requirements.txt /
+ENV PIP_CONSTRAINT=/requirements.txt
+RUN pip install --quiet hatchling
+
+
+FROM builder AS broker-parts
+RUN unpack debian /out mosquitto
+
+FROM debian:bookworm-slim AS broker
+COPY --from=broker-parts /out /
+COPY deploy/mosquitto.conf /etc/mosquitto/
+COPY deploy/image/supervise deploy/image/answers /usr/local/bin/
+USER 65534:65534
+HEALTHCHECK --interval=30s CMD ["answers", "1883"]
+ENTRYPOINT ["supervise", "mosquitto", "-c", "/etc/mosquitto/mosquitto.conf"]
+
+
+FROM builder AS prometheus-parts
+RUN unpack debian /out prometheus && install -d -m 1777 /out/prometheus
+
+FROM debian:bookworm-slim AS prometheus
+COPY --from=prometheus-parts /out /
+COPY deploy/prometheus/ /etc/prometheus/
+COPY deploy/image/answers /usr/local/bin/
+USER 65534:65534
+HEALTHCHECK --interval=30s CMD ["answers", "9090"]
+ENTRYPOINT ["prometheus", "--config.file=/etc/prometheus/compose.yml", "--storage.tsdb.path=/prometheus"]
+
+
+FROM builder AS edge-parts
+COPY deploy/image/serving.txt /
+RUN unpack debian /out python3 && unpack pypi /out/opt/lib --requirement /serving.txt
+
+FROM builder AS testbed-parts
+COPY pyproject.toml /
+RUN python3 -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' > /all.txt \
+    && unpack debian /out python3 && unpack pypi /out/opt/lib --requirement /all.txt
+
+FROM builder AS code
+COPY . /src
+RUN pip install --quiet --no-deps --no-build-isolation --target /code /src \
+    && for plugin in /src/plugins/*; do [ ! -e "$plugin" ] || pip install --quiet --no-deps --target /code "$plugin" || exit; done \
+    && chmod -R a+rX /code
+
+FROM debian:bookworm-slim AS serving
+ENV PYTHONPATH=/opt/seizbed:/opt/lib PYTHONUNBUFFERED=1 LANG=C.UTF-8 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+COPY deploy/image/supervise deploy/image/answers /usr/local/bin/
+USER 65534:65534
+HEALTHCHECK --interval=30s --start-period=120s CMD ["answers", "50051"]
+ENTRYPOINT ["supervise", "python3", "-m", "seizbed_deploy.child", "--container"]
+
+FROM serving AS edge
+COPY --from=edge-parts /out /
+COPY --from=code /code /opt/seizbed
+
+FROM serving AS testbed
+COPY --from=testbed-parts /out /
+COPY --from=code /code /opt/seizbed
+# It becomes the owner of the mounted folder before it does anything else.
+USER root
+ENV XDG_CACHE_HOME=/tmp
+HEALTHCHECK NONE
+ENTRYPOINT ["python3", "-m", "seizbed_cli.testbed"]
+
+
+FROM builder AS edge-arm-parts
+COPY deploy/image/serving.txt /
+RUN unpack arm /out --requirement /serving.txt
+
+FROM serving AS edge-arm
+COPY --from=edge-arm-parts /out /
+COPY --from=code /code /opt/seizbed

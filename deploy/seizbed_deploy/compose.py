@@ -1,0 +1,58 @@
+"""The containers of docker-compose.yml, as its testbed sees them: by name, with no Docker socket."""
+
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from seizbed.placement import EDGE, NODES, SERVICES
+from seizbed.scenario import Scenario
+from seizbed_deploy.deployment import (
+    Deployment,
+    Instance,
+    RunError,
+    container_addresses,
+    how_it_ended,
+    needed_instances,
+)
+
+SHARED = Path("/run/seizbed")
+_RESOLVE_S = 20
+
+
+class ComposeContainers(Deployment):
+    stale_remedy = "Build the images again: make images, or docker compose --profile arm build"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__()
+        self._names: dict[Instance, str] = {}
+        for node, role in (*needed_instances(scenario), *((node, "link") for node in NODES)):
+            on_arm = scenario.arm and node == EDGE and role in SERVICES
+            self._names[Instance(node, role)] = f"{'arm' if on_arm else node}-{role}"
+        for instance in self._names:
+            self.addresses[instance] = container_addresses(instance.role, self._resolve(instance))
+
+    def check(self) -> None:
+        for instance in self._names:
+            with suppress(OSError):
+                note = (SHARED / f"{self._service(instance)}.ended").read_text().strip()
+                if note == "memory":
+                    raise self.error(instance, "was killed for memory (see SEIZBED_EDGE_MEMORY)")
+                if note.isdigit():
+                    raise self.error(instance, how_it_ended(int(note)))
+
+    def error(self, instance: Instance, what: str) -> RunError:
+        return RunError(f"{instance.subject} {what}. See: docker compose logs {self._service(instance)}")
+
+    def _service(self, instance: Instance) -> str:
+        return "link" if instance.role == "link" else self._names[instance]
+
+    def _resolve(self, instance: Instance) -> str:
+        """Once, so that no lookup falls inside a run."""
+        deadline = time.monotonic() + _RESOLVE_S
+        while time.monotonic() < deadline:
+            with suppress(OSError):
+                return socket.gethostbyname(f"{self._names[instance]}.")
+            time.sleep(0.5)
+            self.check()
+        raise self.error(instance, "is not running")

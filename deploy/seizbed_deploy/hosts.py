@@ -1,0 +1,52 @@
+"""Real machines, on which the user has started each instance with `seizbed serve`."""
+
+import socket
+
+from seizbed.errors import InputError
+from seizbed.placement import SERVICES
+from seizbed.scenario import Scenario
+from seizbed_deploy.deployment import GRPC_PORT, Deployment, Instance, RunError, needed_instances
+from seizbed_proto.transport import join_address, split_address
+
+ROLES = (*SERVICES, "broker")
+_METRICS_AFTER = 10
+
+
+class RealHosts(Deployment):
+    broker = "the hosts' own"
+    start_timeout_s = 10
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__()
+        self.addresses = {
+            instance: host_addresses(scenario, instance) for instance in needed_instances(scenario)
+        }
+        for instance, addresses in self.addresses.items():
+            address = addresses.get("grpc") or addresses["mqtt"]
+            try:
+                socket.create_connection(split_address(address), self.start_timeout_s).close()
+            except OSError as error:
+                raise InputError(
+                    f"cannot reach {instance.subject} at {address}: {error.strerror or error}. "
+                    f"Start it there: seizbed serve {instance.role} SCENARIO.yaml --node {instance.node}"
+                ) from None
+
+    def error(self, instance: Instance, what: str) -> RunError:
+        return RunError(f"{instance.subject} on the {instance.node} node {what}. See its log there.")
+
+
+def host_addresses(scenario: Scenario, instance: Instance) -> dict[str, str]:
+    """A node's roles take its first port and those after it, in the pipeline's order."""
+    given: str | None = getattr(scenario.hosts, instance.node, None)
+    if not given:
+        raise InputError(
+            f"the scenario names no machine for the {instance.node} node. Add one, as in: "
+            "hosts: {edge: pi.local, cloud: 192.0.2.7}"
+        )
+    has_port = given.count(":") == 1 or "]:" in given
+    host, first = split_address(given) if has_port else (given.strip("[]"), GRPC_PORT)
+    if not 0 < first < 65_536 - _METRICS_AFTER - len(SERVICES):
+        raise InputError(f'"{given}" leaves no room for the ports after it. Choose one such as {GRPC_PORT}.')
+    port = first + ROLES.index(instance.role)
+    ports = {"mqtt": port} if instance.role == "broker" else {"grpc": port, "metrics": port + _METRICS_AFTER}
+    return {protocol: join_address(host, port) for protocol, port in ports.items()}

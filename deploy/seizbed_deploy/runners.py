@@ -1,0 +1,52 @@
+"""Chooses a scenario's runner."""
+
+import platform
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
+
+from seizbed.errors import InputError
+from seizbed.placement import SERVICES
+from seizbed.scenario import Scenario
+from seizbed_deploy import compose
+from seizbed_deploy.broker import choose_broker
+from seizbed_deploy.deployment import Deployment
+from seizbed_deploy.hosts import RealHosts
+from seizbed_deploy.local import local_processes
+from seizbed_proto.transport import LOOPBACK, check_port
+
+
+def check_runner(scenario: Scenario) -> None:
+    """Refuse, before anything starts, a scenario that cannot run from here."""
+    for index in range(len(SERVICES) if scenario.metrics_port else 0):
+        check_port(LOOPBACK, (scenario.metrics_port or 0) + index)
+    if scenario.runner in ("docker", "compose") and scenario.broker == "embedded":
+        raise InputError(
+            "in containers the broker is Mosquitto. Leave out the broker, or use --runner local."
+        )
+    if scenario.runner == "local":
+        choose_broker(scenario.broker)
+        if scenario.arm and platform.machine() != "aarch64":
+            raise InputError("on this host, an ARM edge needs containers. Add --runner docker.")
+    elif scenario.runner == "docker":
+        from seizbed_deploy import daemon  # the SDK is slow to import
+
+        with closing(daemon.connect()) as client:
+            daemon.check_engine(client)
+    elif scenario.runner == "hosts":
+        RealHosts(scenario)
+    elif not compose.SHARED.is_dir():
+        raise InputError(
+            "the compose runner is for `docker compose up testbed`. From here, use --runner docker."
+        )
+
+
+def deployed(scenario: Scenario, on_step: Callable[[str], None]) -> AbstractContextManager[Deployment]:
+    if scenario.runner == "local":
+        return local_processes(scenario)
+    if scenario.runner == "docker":
+        from seizbed_deploy.containers import docker_containers
+
+        return docker_containers(scenario, on_step)
+    return nullcontext(
+        RealHosts(scenario) if scenario.runner == "hosts" else compose.ComposeContainers(scenario)
+    )

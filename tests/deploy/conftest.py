@@ -1,0 +1,26 @@
+from contextlib import closing
+
+import pytest
+
+from seizbed import InputError, detect, read_recording
+from seizbed.detection import decisions_sha256
+from seizbed_deploy import daemon, images
+
+
+@pytest.fixture(scope="session")
+def ward_sha256(ward, quick_model):
+    recordings = map(read_recording, ward.rglob("*.edf"))
+    return decisions_sha256(each for one in recordings for each in detect(quick_model, one).decisions)
+
+
+@pytest.fixture(scope="session")
+def engine():
+    """Docker, with images of this code."""
+    try:
+        client = daemon.connect()
+    except InputError as error:
+        pytest.skip(f"needs Docker: {error}")
+    with closing(client):
+        if stale := images.stale_images(client, images.TARGETS):
+            pytest.skip(f"needs current images of {', '.join(stale)}: make images")
+        yield client

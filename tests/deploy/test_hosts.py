@@ -1,0 +1,85 @@
+"""Two "machines" on loopback, each service started by hand from one scenario."""
+
+import json
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+
+from command import SEIZBED, free_ports, program, read_until, seizbed, seizbed_json, started
+from seizbed.scenario_file import load_scenario
+from seizbed_deploy.deployment import needed_instances
+
+
+@pytest.fixture
+def scenario(tmp_path, ward, quick_model_file):
+    first = free_ports(32)
+    settings = {
+        "hosts": {"edge": f"127.0.0.1:{first}", "cloud": f"127.0.0.1:{first + 16}"},
+        "placements": ["split"],
+        "data": str(ward),
+        "model": str(quick_model_file),
+        "link": "geo",
+        "edge": "slowdown=1000",
+    }
+    (tmp_path / "ward.yaml").write_text(json.dumps(settings))
+    return tmp_path / "ward.yaml"
+
+
+def five_seconds_ahead():
+    """The kernel moves the monotonic clock, and libfaketime the time of day."""
+    unshare = [program("unshare"), "--map-root-user", "--time", "--monotonic=5", "--kill-child"]
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        pytest.skip("needs user and time namespaces")
+    return [
+        *unshare,
+        "env",
+        "FAKETIME_DONT_FAKE_MONOTONIC=1",
+        "FAKETIME_FORCE_MONOTONIC_FIX=0",
+        program("faketime"),
+        "-m",
+        "-f",
+        "+5s",
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("wrong_node", "its_service"), [("cloud", "alert"), ("edge", "sensor")])
+def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
+    scenario, wrong_node, its_service, ward_sha256, tmp_path
+):
+    with ExitStack() as stack:
+        processes = [
+            stack.enter_context(
+                started(
+                    *five_seconds_ahead() * (node == wrong_node and role != "broker"),
+                    *SEIZBED,
+                    "serve",
+                    role,
+                    scenario,
+                    "--node",
+                    node,
+                )
+            )
+            for node, role in needed_instances(load_scenario(scenario))
+        ]
+        for process in processes:
+            read_until(process.stderr, "listening: ")
+        [run] = seizbed_json("compare", scenario, "--runner", "hosts", "--out", tmp_path)["runs"]
+    # The true offset is known, and the latency's only error is the error in it.
+    error_ms = run["services"][its_service]["clock_offset_ms"] - 5000
+    assert abs(error_ms) <= run["latency_uncertainty_ms"] < 50
+    assert min(run["window_latencies_ms"]) > 0
+    assert run["latency_ms"]["p50"] < 250  # neither the 5 s, nor the scenario's slow link and board
+    assert min(run["breakdown_ms"].values()) >= -run["latency_uncertainty_ms"]
+    [alarm] = run["alarms"]
+    assert alarm["caregiver"] == "bedside" and 0 < alarm["system_delay_ms"] < 1000
+    assert run["decisions_sha256"] == ward_sha256
+    assert run["uplink_bytes"] > run["downlink_bytes"] == 0
+    assert "Latency is right within" in (tmp_path / "report.html").read_text()
+
+
+def test_a_service_that_was_not_started_is_named_with_its_command(scenario):
+    done = seizbed("compare", scenario, "--runner", "hosts", cwd=scenario.parent)
+    assert done.returncode == 2
+    assert "seizbed serve sensor SCENARIO.yaml --node edge" in done.stderr
