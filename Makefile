@@ -3,6 +3,8 @@ VENV ?= .venv
 DATA ?= $(or $(SEIZBED_TEST_DATA),../shared/data)
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Most tests spend their time waiting for a run in real time.
+SIDE_BY_SIDE := --numprocesses 3 --dist loadfile
 
 .PHONY: demo test test-slow lint bench bench-detectors models images stubs requirements install torch clean
 
@@ -10,10 +12,11 @@ demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
 
 test: $(VENV)/.dev-installed  ## The everyday tests
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" $(SIDE_BY_SIDE)
 
-test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time runs and installs
-	$(BIN)/pytest -m slow
+test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time runs, containers and installs
+	$(BIN)/pytest -m "slow and not alone" $(SIDE_BY_SIDE)
+	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -3,12 +3,10 @@
 
 FROM debian:bookworm-slim AS builder
 COPY deploy/mirror/ /mirror/
-COPY deploy/image/prepare-builder deploy/image/unpack /usr/local/bin/
-ENV PIP_CONFIG_FILE=/mirror/pip.conf PIP_NO_CACHE_DIR=1 PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
+COPY deploy/image/prepare-builder deploy/image/unpack deploy/image/serving.txt requirements.txt /build/
+ENV PATH=/build:$PATH PIP_CONFIG_FILE=/mirror/pip.conf PIP_CONSTRAINT=/build/requirements.txt \
+    PIP_NO_CACHE_DIR=1 PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
 RUN prepare-builder
-COPY requirements.txt /
-ENV PIP_CONSTRAINT=/requirements.txt
-RUN pip install --quiet hatchling
 
 
 FROM builder AS broker-parts
@@ -24,7 +22,8 @@ ENTRYPOINT ["supervise", "mosquitto", "-c", "/etc/mosquitto/mosquitto.conf"]
 
 
 FROM builder AS prometheus-parts
-RUN unpack debian /out prometheus && install -d -m 1777 /out/prometheus
+RUN unpack debian /out prometheus && install -d -m 1777 /out/prometheus \
+    && cd /out/usr && rm -rf bin/promtool share/javascript/moment-timezone/data share/perl lib/*/perl
 
 FROM debian:bookworm-slim AS prometheus
 COPY --from=prometheus-parts /out /
@@ -36,13 +35,7 @@ ENTRYPOINT ["prometheus", "--config.file=/etc/prometheus/compose.yml", "--storag
 
 
 FROM builder AS edge-parts
-COPY deploy/image/serving.txt /
-RUN unpack debian /out python3 && unpack pypi /out/opt/lib --requirement /serving.txt
-
-FROM builder AS testbed-parts
-COPY pyproject.toml /
-RUN python3 -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' > /all.txt \
-    && unpack debian /out python3 && unpack pypi /out/opt/lib --requirement /all.txt
+RUN unpack debian /out python3 && unpack pypi /out/opt/lib --requirement /build/serving.txt
 
 FROM builder AS code
 COPY . /src
@@ -57,12 +50,22 @@ USER 65534:65534
 HEALTHCHECK --interval=30s --start-period=120s CMD ["answers", "50051"]
 ENTRYPOINT ["supervise", "python3", "-m", "seizbed_deploy.child", "--container"]
 
-FROM serving AS edge
+FROM serving AS native
 COPY --from=edge-parts /out /
+
+FROM native AS edge
 COPY --from=code /code /opt/seizbed
 
-FROM serving AS testbed
-COPY --from=testbed-parts /out /
+
+# Only what the command needs beyond the services.
+FROM edge-parts AS testbed-parts
+COPY pyproject.toml /
+RUN python3 -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' > /all.txt \
+    && pip uninstall --quiet --yes hatchling packaging pathspec pluggy \
+    && PYTHONPATH=/out/opt/lib pip install --quiet --no-warn-script-location --root /more --requirement /all.txt
+
+FROM native AS testbed
+COPY --from=testbed-parts /more /
 COPY --from=code /code /opt/seizbed
 # It becomes the owner of the mounted folder before it does anything else.
 USER root
@@ -72,8 +75,7 @@ ENTRYPOINT ["python3", "-m", "seizbed_cli.testbed"]
 
 
 FROM builder AS edge-arm-parts
-COPY deploy/image/serving.txt /
-RUN unpack arm /out --requirement /serving.txt
+RUN unpack arm /out --requirement /build/serving.txt
 
 FROM serving AS edge-arm
 COPY --from=edge-arm-parts /out /

@@ -64,7 +64,7 @@ def wait_until(condition, timeout_s=30):
 
 def free_ports(count):
     """The first of `count` free ports in a row, under those that the system hands out."""
-    for first in range(20_000 + psutil.Process().pid % 500 * 16, 32_000, count):
+    for first in range(20_000 + psutil.Process().pid % 250 * 40, 32_000, count):
         try:
             with ExitStack() as stack:
                 for port in range(first, first + count):

@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
 from statistics import median
 from typing import Any, NamedTuple
 
+from seizbed.placement import MOVABLE
 from seizbed.presets import Link
 from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.bare_hops import bare_latencies_ms
@@ -73,6 +75,40 @@ def slowdown() -> Iterator[Finding]:
     yield _within("compute at slowdown=12, over slowdown=1", compute_ms[12] / compute_ms[1], 12, "x", 0.2)
 
 
+def containers() -> Iterator[Finding]:
+    added_ms = {}
+    for runner in ("local", "docker"):
+        near, far = (_run("cloud", runner=runner, link=f"rtt_ms={rtt_ms}") for rtt_ms in (0, 200))
+        added_ms[runner] = median(far.window_latencies_ms) - median(near.window_latencies_ms)
+    yield _within(
+        "p50 added by 200 ms in containers, against processes",
+        added_ms["docker"],
+        added_ms["local"],
+        " ms",
+        0.1,
+    )
+    for detector, arm in (("swift", False), ("eseiz2", False), ("swift", True)):
+        settings: dict[str, Any] = {
+            "detector": detector,
+            "arm": arm,
+            "edge": "pi-zero2",
+            "patients": 1 if arm else 4,
+        }
+        plan = make_plan(load_scenario(placements=["edge"], runner="docker", duration_s=8, **settings))
+        started = datetime.now(UTC)
+        results = compare(plan)
+        first_s = (datetime.fromisoformat(results.runs[0].first_decision_at or "") - started).total_seconds()
+        peak_bytes = sum(results.containers[f"edge-{name}"]["peak_memory_bytes"] for name in MOVABLE)
+        resident_bytes = sum(results.runs[0].services[name].peak_memory_bytes for name in MOVABLE)
+        yield Finding(
+            f"the four later services with {detector}{' under QEMU' * arm}",
+            f"containers {byte_size(peak_bytes)}, resident {byte_size(resident_bytes)}, "
+            f"first decision after {first_s:.0f} s",
+            "none" if arm else "512 MiB",
+            arm or peak_bytes <= 512 * 2**20,
+        )
+
+
 def training() -> Iterator[Finding]:
     for detector, seconds, peak_bytes in training_costs():
         yield Finding(
@@ -84,7 +120,7 @@ def training() -> Iterator[Finding]:
 
 
 CHECKS: dict[str, Callable[[], Iterator[Finding]]] = {
-    check.__name__: check for check in (speed, delay, bandwidth, slowdown, training)
+    check.__name__: check for check in (speed, delay, bandwidth, slowdown, containers, training)
 }
 
 

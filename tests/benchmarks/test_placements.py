@@ -104,12 +104,14 @@ def longer(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 def test_a_link_adds_half_its_round_trip(run, longer):
     [base], [far] = (run("cloud", data=longer, link=f"rtt_ms={rtt_ms}") for rtt_ms in (0, 600))
     assert far.latency_ms.p50 - base.latency_ms.p50 == pytest.approx(300, rel=0.1)
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 def test_a_slow_node_takes_its_slowdown_times_the_cpu_time(run, longer):
     """One window for each chunk, so the windows' compute adds up to nearly all of the services' work."""
     [result] = run("edge", data=longer, chunk_s=0.125, edge="slowdown=12,cores=4")
@@ -123,8 +125,9 @@ def test_a_slow_node_takes_its_slowdown_times_the_cpu_time(run, longer):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("placement", "hardware", "bottleneck"),
-    [("edge", {"edge": "slowdown=1000,cores=1"}, "queue"), ("cloud", {"link": "up_mbps=0.01"}, "network")],
+    [("edge", {"edge": "slowdown=600,cores=1"}, "queue"), ("cloud", {"link": "up_mbps=0.01"}, "network")],
 )
+@pytest.mark.alone
 def test_too_much_work_shows_as_a_growing_queue(run, longer, placement, hardware, bottleneck):
     [result] = run(placement, data=longer, **hardware)
     assert result.overloaded

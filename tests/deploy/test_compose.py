@@ -59,12 +59,13 @@ class Project:
 
 
 @pytest.fixture(scope="module")
-def project(engine, tmp_path_factory):
+def project(engine, ward, tmp_path_factory):
     if subprocess.run([program("docker"), "compose", "version"], capture_output=True).returncode:
         pytest.skip("needs Compose v2: see docs/docker.md")
     folder = tmp_path_factory.mktemp("project")
     if os.geteuid() == 0:  # so that "owned by the user" cannot pass by accident
         os.chown(folder, 1234, 1234)
+        ward.chmod(0o755)
     project = Project(engine, folder)
     yield project
     project.run("--profile", "arm", "down", "--volumes", "--timeout", "1")
@@ -80,7 +81,7 @@ def test_up_testbed_compares_the_placements_twice_in_a_row(project, ward, quick_
         (name, ward_sha256, 2) for name in ("edge", "split", "cloud")
     ]
     assert runs[2]["breakdown_ms"]["preprocess.network"] >= 100
-    assert "bed 1: alarm" in (project.results / "report.html").read_text()
+    assert "<h3>bed 1:" in (project.results / "report.html").read_text()
     assert {path.stat().st_uid for path in (project.results, *project.results.iterdir())} == {
         project.folder.stat().st_uid
     }

@@ -32,6 +32,7 @@ def made_by(engine, process):
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 def test_containers_decide_as_processes_do_and_a_link_adds_the_same(engine, flags):
     settings = [*flags(6), "--placement", "edge", "--placement", "cloud", "--link", "rtt_ms=200"]
     settings += ["--edge", "pi-zero2,slowdown=1"]

@@ -83,6 +83,7 @@ def test_two_runs_at_once_do_not_collide(streaming, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 def test_a_starved_host_makes_the_run_invalid(streaming, tmp_path):
     spin = "import time\nend = time.monotonic() + 20\nwhile time.monotonic() < end: pass"
     with streaming(*NO_EMULATION, seconds=10) as run, ExitStack() as hogs:

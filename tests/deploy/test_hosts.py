@@ -31,16 +31,10 @@ def five_seconds_ahead():
     unshare = [program("unshare"), "--map-root-user", "--time", "--monotonic=5", "--kill-child"]
     if subprocess.run([*unshare, "true"], capture_output=True).returncode:
         pytest.skip("needs user and time namespaces")
-    return [
-        *unshare,
-        "env",
-        "FAKETIME_DONT_FAKE_MONOTONIC=1",
-        "FAKETIME_FORCE_MONOTONIC_FIX=0",
-        program("faketime"),
-        "-m",
-        "-f",
-        "+5s",
-    ]
+    # The faketime command would stay as a parent, and leave the service running when it is killed.
+    preload = subprocess.check_output([program("faketime"), "-m", "now", "printenv", "LD_PRELOAD"], text=True)
+    settings = ["FAKETIME=+5", "FAKETIME_DONT_FAKE_MONOTONIC=1", "FAKETIME_FORCE_MONOTONIC_FIX=0"]
+    return [*unshare, "env", f"LD_PRELOAD={preload.strip()}", *settings]
 
 
 @pytest.mark.slow
@@ -65,6 +59,8 @@ def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
         ]
         for process in processes:
             read_until(process.stderr, "listening: ")
+        stack.callback(processes[-1].wait, 30)
+        stack.callback(processes[-1].terminate)  # the broker, so that it stops its Mosquitto
         [run] = seizbed_json("compare", scenario, "--runner", "hosts", "--out", tmp_path)["runs"]
     # The true offset is known, and the latency's only error is the error in it.
     error_ms = run["services"][its_service]["clock_offset_ms"] - 5000

@@ -90,6 +90,7 @@ def test_a_delay_or_an_outage_holds_bytes_back_without_a_reset(rtt_ms, outage_s,
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mbps", [0.768, 12])
+@pytest.mark.alone
 def test_connections_share_the_bandwidth(mbps):
     link = Link(rtt_ms=70, up_mbps=mbps, down_mbps=0.1)
     carried = asyncio.run(uplink_mbps(link, connections=4, total_bytes=round(5 * mbps * 1e6 / 8)))
