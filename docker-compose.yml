@@ -63,7 +63,7 @@ x-testbed: &testbed
   working_dir: /folder
   volumes:
     - shared:/run/seizbed
-    - ${SEIZBED_RESULTS:-./results}:/results
+    - {type: bind, source: "${SEIZBED_RESULTS:-./results}", target: /results, bind: {create_host_path: true}}
     - {type: bind, read_only: true, source: "${SEIZBED_FOLDER:-.}", target: /folder}
     # The whole path is kept, as a patient is named after their folder. The padding absorbs any "..".
     - {type: bind, read_only: true, source: "${SEIZBED_DATA:-.}", target: "/data/_/_/_/_/${SEIZBED_DATA:-none}"}

@@ -1,5 +1,6 @@
 """How figures and settings are written, the same in the terminal and in the report."""
 
+import math
 import platform
 from collections.abc import Iterator
 from statistics import median
@@ -91,8 +92,8 @@ def warnings(run: RunResult) -> list[str]:
         clocks = ", ".join(f"{node} {each.clock_offset_ms:+,.1f} ms" for node, each in offsets.items())
         notes.append(
             f"{run.name}: corrected for the clocks ({clocks}). Latency is right within "
-            f"{run.latency_uncertainty_ms:.1f} ms, "
-            f"and system delay within {run.system_delay_uncertainty_ms:.1f} ms."
+            f"{_limit(run.latency_uncertainty_ms)} ms, "
+            f"and system delay within {_limit(run.system_delay_uncertainty_ms)} ms."
         )
     notes += [
         f"{run.name}: the services on the {node} node together took more memory than it has."
@@ -125,6 +126,10 @@ def _signs_of_overload(run: RunResult) -> Iterator[str]:
         yield f"the queue at {longest} reached {counted(peak, 'message')}"
     if run.bottleneck:
         yield f"the largest part of the latency is {run.bottleneck}"
+
+
+def _limit(ms: float) -> str:
+    return f"{math.ceil(ms * 10) / 10:g}"
 
 
 def _named(preset: str | None, parts: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import tomllib
 from pathlib import Path
 
 from seizbed.errors import InputError
@@ -9,6 +10,7 @@ from seizbed.scenario import Scenario
 from seizbed.scenario_file import load_scenario
 from seizbed_cli.main import main
 from seizbed_cli.terminal import complain, note
+from seizbed_services.identity import digest_of, installed_folder
 
 _FOLDER, _RESULTS = Path("/folder"), Path("/results")
 _FLAGS = (
@@ -28,14 +30,27 @@ _LAST_SCRAPE_S = 3
 
 
 def become_the_user() -> None:
-    """The results go to whoever owns the mounted folder. Docker makes a missing results folder as root."""
-    owner = _FOLDER.stat()
+    """The owner of the results or, as Docker makes a missing folder as root, of the mounted folder."""
+    owner = _RESULTS.stat() if _RESULTS.stat().st_uid else _FOLDER.stat()
     if os.geteuid() == 0 and owner.st_uid != 0:
-        if _RESULTS.stat().st_uid == 0 and not any(_RESULTS.iterdir()):
+        if not any(_RESULTS.iterdir()):
             os.chown(_RESULTS, owner.st_uid, owner.st_gid)
         os.setgroups([])
         os.setgid(owner.st_gid)
         os.setuid(owner.st_uid)
+
+
+def check_current(checkout: Path) -> None:
+    """Compose builds only what is missing, so after a change it would give the old code's numbers."""
+    if (checkout / "core" / "seizbed").is_dir():
+        project = tomllib.loads((checkout / "pyproject.toml").read_text())
+        packages = [
+            checkout / each for each in project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+        ]
+        if digest_of(packages) != digest_of(installed_folder(package.name) for package in packages):
+            raise InputError(
+                "the images are of other code than the checkout. Add --build, or run: make images"
+            )
 
 
 def arguments(settings: dict[str, str], *, arm: bool) -> list[str]:
@@ -82,6 +97,7 @@ if __name__ == "__main__":
     variables = {name: value for name, value in os.environ.items() if name.startswith("SEIZBED_") and value}
     given = {name.removeprefix("SEIZBED_").lower(): value for name, value in variables.items()}
     try:
+        check_current(_FOLDER)
         sys.argv[1:] = arguments(given, arm="--arm" in sys.argv)
     except InputError as error:
         complain(str(error))

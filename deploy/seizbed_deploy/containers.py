@@ -12,6 +12,7 @@ from typing import Any
 
 import docker
 import psutil
+import requests
 from docker.models.containers import Container
 
 from seizbed.interrupts import interrupts_deferred
@@ -156,6 +157,8 @@ def docker_containers(scenario: Scenario, on_step: Callable[[str], None]) -> Ite
             yield containers
         except docker.errors.APIError as error:
             raise RunError(f"Docker refused: {error.explanation}") from None
+        except requests.RequestException:
+            raise RunError("the Docker daemon stopped answering. Start it, and run this again.") from None
         finally:
             with interrupts_deferred(), suppress(OSError):  # the daemon may be what failed
                 containers.remove()

@@ -39,6 +39,10 @@ class Control:
                 self._stubs[instance] = stub(channel)
 
     def close(self) -> None:
+        """Instances may outlive this command. After a failure or Ctrl-C, none must go on streaming."""
+        stubs = [self._stubs[each] for each in map(self.instance, SERVICES)] if self._nodes else []
+        for call in [stub.Stop.future(messages.StopRequest(), timeout=_DEATH_S) for stub in stubs]:
+            call.exception()
         self._channels.close()
 
     def wait_until_up(self) -> None:

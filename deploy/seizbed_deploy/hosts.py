@@ -25,10 +25,12 @@ class RealHosts(Deployment):
             address = addresses.get("grpc") or addresses["mqtt"]
             try:
                 socket.create_connection(split_address(address), self.start_timeout_s).close()
+            except UnicodeError:
+                raise InputError(f'"{address}" is not an address. Correct the scenario\'s hosts.') from None
             except OSError as error:
                 raise InputError(
                     f"cannot reach {instance.subject} at {address}: {error.strerror or error}. "
-                    f"Start it there: seizbed serve {instance.role} SCENARIO.yaml --node {instance.node}"
+                    f"Start it there: seizbed serve {instance.role} SCENARIO.yaml --node {instance.node} --insecure"
                 ) from None
 
     def error(self, instance: Instance, what: str) -> RunError:

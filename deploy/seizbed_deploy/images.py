@@ -72,7 +72,8 @@ def build_images(client: docker.DockerClient, targets: Iterable[str], on_step: O
 
 def _is_current(client: docker.DockerClient, target: str) -> bool:
     with suppress(docker.errors.ImageNotFound):
-        return client.images.get(image_name(target)).labels.get(_CODE_LABEL) == code_digest()
+        # Compose's builds have no label. If such an image is stale, its services are refused when they start.
+        return client.images.get(image_name(target)).labels.get(_CODE_LABEL) in (None, code_digest())
     return False
 
 

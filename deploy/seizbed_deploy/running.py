@@ -53,11 +53,12 @@ def run_placement(
     control.place(placement)
     addresses = open_routes(control, scenario)
     identities = {name: control.identify(name) for name in SERVICES}
+    emulated = any(identity.emulated for identity in identities.values())
     bounds = _bound_clocks(control)
     assignments = {
         name: messages.Assignment(
             run_id=run_id,
-            placement=placement.name,
+            placement=placement.name + " (emulated)" * emulated,  # so that Prometheus keeps QEMU apart
             next_hop=addresses[name],
             model=b"" if name == "sensor" else model,
             node=_node(scenario, node, identities[name]),

@@ -6,6 +6,7 @@ import platform
 import re
 import secrets
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
@@ -31,9 +32,18 @@ def identify(service: str) -> Identity:
 @cache
 def code_digest() -> str:
     """Equal wherever the same Seizbed is installed. A stale image would give another version's numbers."""
+    return digest_of(map(installed_folder, _SERVING_PACKAGES))
+
+
+def installed_folder(package: str) -> Path:
+    spec = find_spec(package)
+    return Path(str(spec and spec.origin)).parent
+
+
+def digest_of(folders: Iterable[Path]) -> str:
     digest = hashlib.sha256()
-    for spec in map(find_spec, _SERVING_PACKAGES):
-        for source in sorted(Path(str(spec and spec.origin)).parent.rglob("*.py")):
+    for folder in folders:
+        for source in sorted(folder.rglob("*.py")):
             digest.update(source.read_text(encoding="utf-8").encode())  # as text: line ends do not count
     return digest.hexdigest()[:16]
 
@@ -48,6 +58,11 @@ def clock_id() -> str:
     with suppress(OSError):
         boot += Path("/proc/self/timens_offsets").read_text()
     return hashlib.sha256(boot.encode()).hexdigest()[:16]
+
+
+def forget_peak_memory() -> None:
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
 
 
 def peak_memory_bytes() -> int:

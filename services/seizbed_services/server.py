@@ -23,7 +23,7 @@ from seizbed_proto.v1.pipeline_pb2 import Batch, Opened
 from seizbed_services.alert import Alert
 from seizbed_services.classify import Classify
 from seizbed_services.features import Features
-from seizbed_services.identity import identify
+from seizbed_services.identity import forget_peak_memory, identify
 from seizbed_services.preprocess import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
@@ -90,6 +90,7 @@ class ServiceServer:
             gc.unfreeze()
             gc.collect()
             gc.freeze()
+            forget_peak_memory()  # of earlier runs
             self._run = Run(service, shared=self._shared, on_failure=self.failure.set_result)
             await self._server.set_health(self._full_name, serving=True)
         _log.info("ready for run %s on the %s node", assignment.run_id, assignment.node.name)

@@ -14,7 +14,7 @@ from containers import assert_confined, assert_only_the_link_joins_the_nodes
 from seizbed import InputError, detect
 from seizbed.detection import decisions_sha256
 from seizbed.recipes import DEFAULT_DETECTOR, RECIPES
-from seizbed_cli.testbed import arguments
+from seizbed_cli.testbed import arguments, check_current
 from seizbed_simulators.default_model import default_model
 from seizbed_simulators.synthetic import synthetic_recordings
 
@@ -124,6 +124,9 @@ def test_the_arm_edge_reports_aarch64_and_decides_the_same(project):
         detect(default_model(RECIPES[DEFAULT_DETECTOR]), patient).decisions
     )
     assert run["seizures_detected"] == 1
+    assert wait_until(
+        lambda: prometheus_query(project.port, 'seizbed_alarms_total{placement="edge (emulated)"} == 1')
+    )
 
 
 @pytest.mark.slow
@@ -136,6 +139,14 @@ def test_a_run_that_fails_for_memory_says_so_and_exits_non_zero(project, ward, q
         read_until(run.stdout, "was killed for memory")
         assert run.wait(100) == 1
     assert {path: path.read_bytes() for path in project.results.glob("*")} == before
+
+
+def test_images_older_than_the_checkout_are_refused(tmp_path):
+    shutil.copytree(ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "results", "__pycache__"))
+    check_current(tmp_path / "copy")
+    (tmp_path / "copy" / "benchmarks" / "seizbed_benchmarks" / "verdict.py").write_text("changed")
+    with pytest.raises(InputError, match="--build"):
+        check_current(tmp_path / "copy")
 
 
 def test_variables_become_flags_and_stay_text():

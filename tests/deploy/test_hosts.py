@@ -1,14 +1,20 @@
 """Two "machines" on loopback, each service started by hand from one scenario."""
 
 import json
+import re
+import signal
 import subprocess
 from contextlib import ExitStack
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from command import SEIZBED, free_ports, program, read_until, seizbed, seizbed_json, started
+from command import SEIZBED, free_ports, program, read_until, seizbed, seizbed_json, started, wait_until
+from seizbed import InputError
 from seizbed.scenario_file import load_scenario
 from seizbed_deploy.deployment import needed_instances
+from seizbed_deploy.hosts import RealHosts
+from signals import burst_recording, write_edf
 
 
 @pytest.fixture
@@ -37,6 +43,23 @@ def five_seconds_ahead():
     return [*unshare, "env", f"LD_PRELOAD={preload.strip()}", *settings]
 
 
+def assert_ctrl_c_stops_the_sensor(scenario):
+    long = write_edf(scenario.parent / "long" / "a.edf", burst_recording(0, seconds=300))
+    with started(
+        *SEIZBED, "compare", scenario, "--runner", "hosts", "--data", long, cwd=scenario.parent
+    ) as run:
+        metrics = read_until(run.stderr, r"Metrics: (\S+)")[1]
+
+        def streaming():
+            with build_opener(ProxyHandler({})).open(f"http://{metrics}/metrics", timeout=10) as reply:
+                return re.search(rb"^seizbed_streaming.* 1.0$", reply.read(), re.MULTILINE)
+
+        wait_until(streaming)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(30) == 130
+        wait_until(lambda: not streaming(), timeout_s=10)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("wrong_node", "its_service"), [("cloud", "alert"), ("edge", "sensor")])
 def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
@@ -62,6 +85,7 @@ def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
         stack.callback(processes[-1].wait, 30)
         stack.callback(processes[-1].terminate)  # the broker, so that it stops its Mosquitto
         [run] = seizbed_json("compare", scenario, "--runner", "hosts", "--out", tmp_path)["runs"]
+        assert_ctrl_c_stops_the_sensor(scenario)
     # The true offset is known, and the latency's only error is the error in it.
     error_ms = run["services"][its_service]["clock_offset_ms"] - 5000
     assert abs(error_ms) <= run["latency_uncertainty_ms"] < 50
@@ -79,3 +103,8 @@ def test_a_service_that_was_not_started_is_named_with_its_command(scenario):
     done = seizbed("compare", scenario, "--runner", "hosts", cwd=scenario.parent)
     assert done.returncode == 2
     assert "seizbed serve sensor SCENARIO.yaml --node edge" in done.stderr
+
+
+def test_a_mistyped_host_gets_a_message():
+    with pytest.raises(InputError, match="is not an address"):
+        RealHosts(load_scenario(hosts={"edge": "127.0..1"}, placements=["edge"]))
