@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from seizbed.placement import MOVABLE
 from seizbed.presets import Link
+from seizbed.recipes import DEFAULT_DETECTOR
 from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.bare_hops import bare_latencies_ms
 from seizbed_benchmarks.compare import compare
@@ -33,19 +34,23 @@ class Finding(NamedTuple):
 
 def speed() -> Iterator[Finding]:
     """Rounds alternate, so that both see the same host."""
-    pipeline_ms, bare_ms = [], []
+    pipeline_ms: dict[str, list[float]] = {DEFAULT_DETECTOR: [], "rseiz": []}
+    bare_ms = []
     for _ in range(_ROUNDS):
-        pipeline_ms += _run("edge").window_latencies_ms
+        for detector, latencies_ms in pipeline_ms.items():
+            latencies_ms += _run("edge", detector=detector).window_latencies_ms
         bare_ms += bare_latencies_ms(
             seconds=_DURATION_S / 2, messages_per_s=_PATIENTS * _CHUNKS_PER_S, message_bytes=_CHUNK_BYTES
         )
-    ours, bare = median(pipeline_ms), median(bare_ms)
-    yield Finding(
-        f"pipeline p50, {_PATIENTS} patients, no emulation",
-        f"{ours:.2f} ms (n={len(pipeline_ms)}), {ours / bare:.1f}x the {bare:.2f} ms of four bare gRPC hops",
-        "5 ms or less",
-        ours <= 5,
-    )
+    for detector, latencies_ms in pipeline_ms.items():
+        ours, bare = median(latencies_ms), median(bare_ms)
+        yield Finding(
+            f"pipeline p50 of {detector}, {_PATIENTS} patients, no emulation",
+            f"{ours:.2f} ms (n={len(latencies_ms)}), "
+            f"{ours / bare:.1f}x the {bare:.2f} ms of four bare gRPC hops",
+            "5 ms or less",
+            ours <= 5,
+        )
 
 
 def delay() -> Iterator[Finding]:

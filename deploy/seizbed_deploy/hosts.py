@@ -30,7 +30,8 @@ class RealHosts(Deployment):
             except OSError as error:
                 raise InputError(
                     f"cannot reach {instance.subject} at {address}: {error.strerror or error}. "
-                    f"Start it there: seizbed serve {instance.role} SCENARIO.yaml --node {instance.node} --insecure"
+                    "Start it there: "
+                    f"seizbed serve {instance.role} SCENARIO.yaml --node {instance.node} --insecure"
                 ) from None
 
     def error(self, instance: Instance, what: str) -> RunError:

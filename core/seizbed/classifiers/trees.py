@@ -52,7 +52,9 @@ class Trees(Classifier):
         if not len(children) / 2 == len(tested) == len(thresholds) == len(shares) > last:
             raise ValueError("the trees' tables do not match")
         shares /= len(roots)
-        width = tested.max() + 1
+        width, steps, reached = tested.max() + 1, 0, roots
+        while steps < self.depth and (children[2 * reached] != reached).any():  # shallow trees need fewer
+            steps, reached = steps + 1, np.unique(children.reshape(-1, 2)[reached])
         # With each node in two places, its place plus the outcome of its test is the place of its child.
         roots, children = 2 * roots[None], 2 * children
         tested, thresholds, shares = tested.repeat(2), thresholds.repeat(2), shares.repeat(2)
@@ -63,7 +65,7 @@ class Trees(Classifier):
             values = features.astype(np.float32).ravel()
             starts = np.arange(0, values.size, features.shape[1])[:, None]
             nodes = roots  # then (windows, trees)
-            for _ in range(self.depth):
+            for _ in range(max(steps, 1)):
                 nodes = children.take(
                     nodes + (values.take(starts + tested.take(nodes)) > thresholds.take(nodes))
                 )

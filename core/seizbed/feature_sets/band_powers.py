@@ -26,7 +26,7 @@ class BandPowers(FeatureSet):
         powers = np.vecdot(parts * parts, bands) + _FLOOR
         line_length = np.abs(centred[..., 1:] - centred[..., :-1]).sum(axis=-1, keepdims=True) / len(taper)
         values = np.concatenate((powers, line_length, powers / powers.sum(axis=-1, keepdims=True)), axis=-1)
-        values[line_length[..., 0] < _FLAT_UV] = np.nan
+        np.copyto(values, np.nan, where=line_length < _FLAT_UV)
         logarithms: NDArray[Any] = np.log(values)
         return logarithms
 

@@ -127,7 +127,8 @@ class FeatureStage:
                 features = np.where(stale[:, None, :, None], np.nan, features)
             levels = self._levels[slots]
             features = self._background.follow(features, levels)
-            self._levels[slots] = levels
+            if isinstance(slots, list):  # a slice was updated in place
+                self._levels[slots] = levels
         return bounded(features, _LARGEST_FEATURE)
 
     def _join(self, slots: slice | list[int], newest: NDArray[Any]) -> NDArray[np.float32]:
