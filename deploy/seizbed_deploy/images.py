@@ -1,4 +1,7 @@
-"""`python -m seizbed_deploy.images [NAME...]` builds the images, and a base if none can be pulled."""
+"""`python -m seizbed_deploy.images [NAME...]` builds the images, and a base if none can be pulled.
+
+With `--prepare` it stops at the base and the mirror's settings, and Compose can build the rest.
+"""
 
 import os
 import shutil
@@ -122,7 +125,7 @@ def _main(targets: list[str]) -> None:
 
 if __name__ == "__main__":
     try:
-        _main(sys.argv[1:] or list(TARGETS))
+        _main([] if sys.argv[1:] == ["--prepare"] else sys.argv[1:] or list(TARGETS))
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
