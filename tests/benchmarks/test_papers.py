@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from command import seizbed, seizbed_json
+from command import seizbed
 from seizbed.bonn import read_bonn
 from seizbed_benchmarks.papers import bonn_tables, reproduction
 from seizbed_benchmarks.papers.bonn_tables import Claim, measure_claim
@@ -23,10 +23,14 @@ AT_LEAST = {
 @pytest.mark.slow
 def test_bonn_accuracies_reach_their_floors(data):
     pytest.importorskip("torch", reason="needs torch: make torch")
-    rows = seizbed_json("reproduce", "--bonn", data / "bonn")["rows"]
-    measured = {(row["detector"], row["classifier"], row["case"]): row["measured"] for row in rows}
-    assert {key: measured[key] for key, floor in AT_LEAST.items() if measured[key] < floor} == {}
-    assert all(row["worst_split"] <= row["measured"] <= row["best_split"] for row in rows)
+    sets = read_bonn(data / "bonn", bonn_tables.SETS)
+    rows = {
+        each[:3]: measure_claim(each, sets, repeats=5, seed=0)
+        for each in bonn_tables.CLAIMS
+        if each[:3] in AT_LEAST
+    }
+    assert {key: rows[key].measured for key, floor in AT_LEAST.items() if rows[key].measured < floor} == {}
+    assert all(row.worst_split <= row.measured <= row.best_split for row in rows.values())
 
 
 def test_shuffled_sets_score_no_better_than_chance(data):
@@ -54,6 +58,7 @@ def test_without_torch_only_the_dnn_rows_are_left_out(small_bonn, monkeypatch):
         ("knn", 20, 10),
         ("knn", 30, 10),
     ]
+    assert {"detector", "classifier", "case", "paper", "measured"} <= set(found.model_dump()["rows"][0])
     assert "Set A has 10 segments" in found.notes[0]
     assert "seizbed[torch]" in found.notes[-1]
 

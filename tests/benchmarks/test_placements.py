@@ -125,9 +125,11 @@ def test_a_slow_node_takes_its_slowdown_times_the_cpu_time(run, longer):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("placement", "hardware", "bottleneck"),
-    [("edge", {"edge": "slowdown=600,cores=1"}, "queue"), ("cloud", {"link": "up_mbps=0.01"}, "network")],
+    [
+        pytest.param("edge", {"edge": "slowdown=600,cores=1"}, "queue", marks=pytest.mark.alone),
+        ("cloud", {"link": "up_mbps=0.01"}, "network"),
+    ],
 )
-@pytest.mark.alone
 def test_too_much_work_shows_as_a_growing_queue(run, longer, placement, hardware, bottleneck):
     [result] = run(placement, data=longer, **hardware)
     assert result.overloaded
