@@ -106,7 +106,8 @@ def longer(tmp_path_factory):
 @pytest.mark.slow
 @pytest.mark.alone
 def test_a_link_adds_half_its_round_trip(run, longer):
-    [base], [far] = (run("cloud", data=longer, link=f"rtt_ms={rtt_ms}") for rtt_ms in (0, 600))
+    """One window for each chunk. With two, half would wait for their chunk, and p50 would be an extreme."""
+    [base], [far] = (run("cloud", data=longer, chunk_s=0.125, link=f"rtt_ms={rtt_ms}") for rtt_ms in (0, 600))
     assert far.latency_ms.p50 - base.latency_ms.p50 == pytest.approx(300, rel=0.1)
 
 

@@ -35,7 +35,7 @@ def made_by(engine, process):
 @pytest.mark.alone
 def test_containers_decide_as_processes_do_and_a_link_adds_the_same(engine, flags):
     settings = [*flags(6), "--placement", "edge", "--placement", "cloud", "--link", "rtt_ms=200"]
-    settings += ["--edge", "pi-zero2,slowdown=1"]
+    settings += ["--edge", "pi-zero2,slowdown=1", "--chunk", 0.125]  # one window a chunk, for a steady p50
     local, docker = (seizbed_json(*settings, "--runner", runner) for runner in ("local", "docker"))
     assert len({run["decisions_sha256"] for run in local["runs"] + docker["runs"]}) == 1
     assert [len(run["alarms"]) for run in docker["runs"]] == [2, 2]
