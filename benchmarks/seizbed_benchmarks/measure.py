@@ -30,7 +30,7 @@ from seizbed_simulators.schedule import rhythm
 
 # Latency that rises faster than this means that work arrives at least 1% faster than it is done.
 OVERLOAD_GROWTH_MS_PER_S = 10.0
-_LEAST_RISE_MS = 30.0  # over a whole run: a very short one shows that rate by chance
+LEAST_RISE_MS = 30.0  # over a whole run: a very short one shows that rate by chance
 
 
 def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index: int = 0) -> RunResult:
@@ -119,7 +119,7 @@ def _falls_behind(scenario: Scenario, placement: Placement, timings: Timings, lo
 
 def _grows(timings: Timings) -> bool:
     growth = growth_ms_per_s(timings)
-    return growth > OVERLOAD_GROWTH_MS_PER_S and growth * float(np.ptp(timings.due_s)) > _LEAST_RISE_MS
+    return growth > OVERLOAD_GROWTH_MS_PER_S and growth * float(np.ptp(timings.due_s)) > LEAST_RISE_MS
 
 
 def _longest_chunk_wait_ms(plan: Plan) -> float:

@@ -81,11 +81,7 @@ def make_plan(
 ) -> Plan:
     """`usual_duration_s` gets the detector's window, for a scenario that gives no duration."""
     check_runner(scenario)
-    if scenario.data is not None and scenario.data.exists() and scenario.model is None:
-        raise InputError(
-            f"replaying {scenario.data} needs a --model. Train one on the patient's other recordings: "
-            f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model"
-        )
+    check_model_given(scenario)
     on_step("Preparing the model")
     given = scenario_model(scenario) if scenario.model or usual_duration_s else None
     if given and usual_duration_s and scenario.duration_s is None:
@@ -112,6 +108,14 @@ def make_plan(
     return plan
 
 
+def check_model_given(scenario: Scenario) -> None:
+    if scenario.data is not None and scenario.data.exists() and scenario.model is None:
+        raise InputError(
+            f"replaying {scenario.data} needs a --model. Train one on the patient's other recordings: "
+            f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model"
+        )
+
+
 def scenario_patients(scenario: Scenario) -> list[Patient]:
     count = scenario.patients or (1 if scenario.wearable else None)
     return load_patients(scenario.data, count=count, duration_s=scenario.duration_s, seed=scenario.seed)
@@ -122,6 +126,10 @@ def scenario_model(scenario: Scenario) -> Model:
         detector = scenario.detector or DEFAULT_DETECTOR
         return default_model(
             find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
+        )
+    if scenario.model.is_dir():
+        raise InputError(
+            f"{scenario.model} is a folder, which only `load` and `deploy` take. Give one model."
         )
     model = load_model(scenario.model)
     for part, wanted, held in (

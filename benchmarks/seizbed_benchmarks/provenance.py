@@ -9,9 +9,11 @@ from typing import Any
 
 import psutil
 
+from seizbed.model import Model
 from seizbed.model_file import model_to_bytes
 from seizbed.nodes import Node
-from seizbed_benchmarks.calibration.host_speed import nodes_named
+from seizbed.scenario import Scenario
+from seizbed_benchmarks.calibration.host_speed import HostSpeed, nodes_named
 from seizbed_benchmarks.calibration.machine import processor
 from seizbed_benchmarks.plan import Plan
 from seizbed_deploy.host_load import usable_cores
@@ -22,20 +24,24 @@ _PACKAGES = ("seizbed", "grpcio", "protobuf", "numpy", "scipy", "paho-mqtt", "uv
 
 def provenance(plan: Plan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
     """Keys of `Results`. `also` are nodes that it predicts for, beyond the scenario's."""
-    paths = {name: path.absolute() for name in ("data", "model") if (path := getattr(plan.asked, name))}
-    emulated = plan.scenario.emulated
-    return {
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "scenario": plan.asked.model_copy(update=paths).model_dump(mode="json"),
-        "nodes": {
-            name: node.model_dump(mode="json") for name, node in plan.scenario.nodes.items() if emulated
-        },
+    return setting(plan.asked, plan.speed) | {
         "cautions": plan.speed.cautions([*nodes_named(plan.asked), *also]) + _link_cautions(plan)
-        if emulated
+        if plan.asked.emulated
         else [],
-        "model": {"sha256": model_sha256(plan), **plan.model.description.model_dump(mode="json")},
+        "model": {"sha256": model_sha256(plan.model), **plan.model.description.model_dump(mode="json")},
         "signals_sha256": signals_sha256(plan),
         "stream_s": plan.stream_s,
+    }
+
+
+def setting(asked: Scenario, speed: HostSpeed) -> dict[str, Any]:
+    """The scenario, the code and the host."""
+    paths = {name: path.absolute() for name in ("data", "model") if (path := getattr(asked, name))}
+    nodes = speed.on_host(asked).nodes if asked.emulated else {}
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "scenario": asked.model_copy(update=paths).model_dump(mode="json"),
+        "nodes": {name: node.model_dump(mode="json") for name, node in nodes.items()},
         "versions": {"python": platform.python_version()}
         | {package: version(package) for package in _PACKAGES},
         "code": code_digest(),
@@ -44,8 +50,8 @@ def provenance(plan: Plan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
             "processor": processor(),
             "cores": len(usable_cores()),
             "memory_mb": psutil.virtual_memory().total // 2**20,
-            "slowdown": round(plan.speed.slowdown, 3),
-            "calibrated": plan.speed.calibrated,
+            "slowdown": round(speed.slowdown, 3),
+            "calibrated": speed.calibrated,
         },
     }
 
@@ -77,8 +83,8 @@ def resumable_inputs(plan: Plan) -> dict[str, Any]:
     }
 
 
-def model_sha256(plan: Plan) -> str:
-    return hashlib.sha256(model_to_bytes(plan.model)).hexdigest()
+def model_sha256(model: Model) -> str:
+    return hashlib.sha256(model_to_bytes(model)).hexdigest()
 
 
 def signals_sha256(plan: Plan) -> str:
@@ -93,7 +99,7 @@ def differences(plan: Plan, earlier: dict[str, Any]) -> list[str]:
     model = earlier.get("model")
     pairs = {
         "the signals": (earlier.get("signals_sha256"), signals_sha256(plan)),
-        "the model": (model.get("sha256") if isinstance(model, dict) else None, model_sha256(plan)),
+        "the model": (model.get("sha256") if isinstance(model, dict) else None, model_sha256(plan.model)),
         "Seizbed's code": (earlier.get("code"), code_digest()),
     }
     return [name for name, (then, now) in pairs.items() if then not in (None, now)]

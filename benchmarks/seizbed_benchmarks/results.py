@@ -19,7 +19,7 @@ class Latency(BaseModel):
     max: float | None = None
 
 
-class HeardAlarm(BaseModel):
+class Heard(BaseModel):
     id: str
     patient: str
     caregiver: str
@@ -28,6 +28,9 @@ class HeardAlarm(BaseModel):
     onset_s: float | None
     algorithm_delay_s: float | None
     system_delay_ms: float
+
+
+class HeardAlarm(Heard):
     system_breakdown_ms: dict[str, float]  # queue, compute, network, and delivery over MQTT
 
 

@@ -15,9 +15,17 @@ from seizbed.files import check_writable, write_whole
 from seizbed.model_file import model_to_bytes
 from seizbed.scenario_file import STORED_MODEL
 from seizbed.summary import Evaluation, Fold
+from seizbed_benchmarks.load.planning import LoadPlan
+from seizbed_benchmarks.load.results import LoadResults
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.report import tables
-from seizbed_benchmarks.report.page import render_evaluation, render_report, render_study, render_sweep
+from seizbed_benchmarks.report.page import (
+    render_evaluation,
+    render_load,
+    render_report,
+    render_study,
+    render_sweep,
+)
 from seizbed_benchmarks.report.pictures import figure_files
 from seizbed_benchmarks.results import Results
 from seizbed_benchmarks.study.results import Study
@@ -75,6 +83,17 @@ def write_sweep(folder: Path, plan: Plan, results: SweepResults) -> None:
     pictures = sweep_figures.draw(plan.scenario, results)
     extras = tables.of_runs(results) | tables.of_sweep(results) | figure_files(pictures)
     _write_with_model(folder, plan, results, render_sweep(plan, results, pictures), extras)
+
+
+def write_load(folder: Path, plan: LoadPlan, results: LoadResults, locust_files: dict[str, bytes]) -> None:
+    from seizbed_benchmarks.report import load_figures
+
+    pictures = load_figures.draw(results, plan.asked.load.surge)
+    files = {RESULTS: _json(results), REPORT: render_load(plan, results, pictures).encode()}
+    model = (
+        {STORED_MODEL: model_to_bytes(plan.ward.first)} if plan.asked.model and plan.ward.is_shared else {}
+    )
+    _write(folder, files | figure_files(pictures) | locust_files | model)
 
 
 def write_study(folder: Path, study: Study) -> None:

@@ -55,16 +55,17 @@ class Timings:
 
 def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
     decisions: list[Decision] = []
-    due_ns, trails = [], []
+    due_ns, trails, sizes = [], [], []
     for block in blocks:
         rows, block_due_ns, trail_ns, _ = unpack(block, FLOAT, [])
         decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))
         due_ns += block_due_ns
-        trails += [trail_ns] * len(block_due_ns)
+        trails.append(trail_ns)
+        sizes.append(len(block_due_ns))
     due = np.array(due_ns, np.int64)
     # Each is (services, windows).
     compute, host_lag, sent, received = (
-        np.array(trails, np.int64).reshape(-1, len(SERVICES), STAMPS_PER_HOP).T
+        np.array(trails, np.int64).reshape(-1, len(SERVICES), STAMPS_PER_HOP).repeat(sizes, axis=0).T
     )
     entered = np.vstack((due, received[:-1]))
     parts_ns = {}

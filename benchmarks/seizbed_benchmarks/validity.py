@@ -3,6 +3,7 @@
 from seizbed_benchmarks.results import HostHealth
 from seizbed_benchmarks.timings import Timings
 from seizbed_deploy.running import Evidence
+from seizbed_proto.v1.control_pb2 import Pulse
 
 MAX_BUSY_SHARE = 0.9
 MAX_MEAN_WAKE_LAG_MS = 5.0
@@ -14,11 +15,17 @@ MAX_WINDOW_LAG_SHARE = 0.2
 
 def host_health(evidence: Evidence, timings: Timings) -> HostHealth:
     pulses = [status.pulse for status in evidence.services.values()] + [evidence.link.pulse]
+    return health_of(
+        pulses, evidence.host_busy, float(timings.host_lag_ms.mean()) if timings.decisions else 0
+    )
+
+
+def health_of(pulses: list[Pulse], busy_share: float, window_lag_ms: float) -> HostHealth:
     return HostHealth(
-        busy_share=round(evidence.host_busy, 3),
+        busy_share=round(busy_share, 3),
         mean_wake_lag_ms=round(max(pulse.late_s / max(pulse.beats, 1) for pulse in pulses) * 1e3, 3),
         longest_pause_ms=round(max(pulse.longest_s for pulse in pulses) * 1e3, 3),
-        mean_window_lag_ms=round(float(timings.host_lag_ms.mean()), 3) if timings.decisions else 0,
+        mean_window_lag_ms=round(window_lag_ms, 3),
     )
 
 

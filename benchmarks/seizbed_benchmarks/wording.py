@@ -2,14 +2,14 @@
 
 import math
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 from seizbed.links import Conditions, Link
 from seizbed.nodes import Node
 from seizbed.placement import parse_placement
 from seizbed.scenario import Scenario
-from seizbed_benchmarks.results import HeardAlarm, Interval, RunResult
+from seizbed_benchmarks.results import Heard, Interval, RunResult
 
 _NOTABLE_QUEUE = 10
 _STEPS_SHOWN = 4
@@ -74,7 +74,7 @@ def byte_size(count: int) -> str:
     return f"{count} B"
 
 
-def median_system_delay_ms(alarms: list[HeardAlarm]) -> float | None:
+def median_system_delay_ms(alarms: Sequence[Heard]) -> float | None:
     return median(alarm.system_delay_ms for alarm in alarms) if alarms else None
 
 

@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 import seizbed
-from seizbed_cli import calibrate, compare, detectors, evaluate, presets, reproduce, serve, study, sweep
+from seizbed_cli import (
+    calibrate,
+    compare,
+    deploy,
+    detectors,
+    evaluate,
+    load,
+    presets,
+    reproduce,
+    serve,
+    study,
+    sweep,
+)
 from seizbed_cli.terminal import complain
 from seizbed_deploy.deployment import RunError
 
@@ -19,6 +31,8 @@ for command in (
     compare.compare,
     sweep.sweep,
     study.study,
+    load.load,
+    deploy.deploy,
     calibrate.calibrate,
     detectors.train,
     detectors.detect,

@@ -74,6 +74,22 @@ Linger = Annotated[
     float | None,
     Option(metavar="SECONDS", help="Keep the metrics up after the last run, for a final scrape."),
 ]
+OnePlacement = Annotated[
+    list[str] | None, Option("--placement", metavar="PLACEMENT", help="One, as for compare. [default: cloud]")
+]
+Replicas = Annotated[
+    str | None, Option(metavar="N", help="Of each service, or as features=3,classify=2. [default: 1]")
+]
+Models = Annotated[
+    Path | None,
+    Option(
+        metavar="PATH", help="A model, or a folder of PATIENT.model. [default: one for synthetic patients]"
+    ),
+]
+ShedAfter = Annotated[
+    float | None, Option(metavar="SECONDS", help="Shed patients once work waits this long. [default: 1]")
+]
+Insecure = Annotated[bool, Option("--insecure", help="Allow listening beyond loopback.")]
 
 DetectorName = Annotated[str, Argument(metavar="DETECTOR", help=f"One of: {', '.join(RECIPES)}.")]
 Recordings = Annotated[list[Path], Argument(metavar="PATH...", help="EDF recordings, or folders of them.")]

@@ -36,7 +36,7 @@ def serve(
     duration: options.Duration = None,
     seed: options.Seed = None,
     chunk: options.Chunk = None,
-    insecure: Annotated[bool, typer.Option("--insecure", help="Allow listening beyond loopback.")] = False,
+    insecure: options.Insecure = False,
 ) -> None:
     """Run one service, with no emulation.
 
@@ -67,7 +67,9 @@ def serve(
     if next_hop and service == "sensor":
         task = by_hand.Task(next_hop, patients=scenario_patients(scenario), chunk_s=scenario.chunk_s)
     elif next_hop:
-        task = by_hand.Task(next_hop, model=model_to_bytes(scenario_model(scenario)))
+        task = by_hand.Task(
+            next_hop, model=model_to_bytes(scenario_model(scenario)), shed_after_s=scenario.shed_after_s
+        )
     by_hand.serve(instance, listen=listen, metrics=metrics, broker=scenario.broker, task=task)
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -88,5 +89,15 @@ def extract_features(frontend: Frontend, recording: Signal) -> Iterator[Rows]:
 
 def decisions_sha256(decisions: Iterable[Decision]) -> str:
     """SHA-256 of the sorted `[patient, window, 0 or 1]` triples, as compact JSON."""
-    triples = sorted((patient, window, int(seizure)) for patient, window, seizure in decisions)
-    return hashlib.sha256(json.dumps(triples, separators=(",", ":")).encode()).hexdigest()
+    return sorted_decisions_sha256(sorted(decisions))
+
+
+def sorted_decisions_sha256(decisions: Iterable[Decision]) -> str:
+    """The same, a piece at a time."""
+    triples = ((patient, window, int(seizure)) for patient, window, seizure in decisions)
+    digest, comma = hashlib.sha256(b"["), ""
+    while piece := list(islice(triples, 10_000)):
+        digest.update((comma + json.dumps(piece, separators=(",", ":"))[1:-1]).encode())
+        comma = ","
+    digest.update(b"]")
+    return digest.hexdigest()

@@ -1,6 +1,8 @@
 """A trained detector, and the stages that it builds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from numpy.typing import NDArray
@@ -21,6 +23,7 @@ from seizbed.stages.pem import PulseGate
 from seizbed.stages.rows import Rows, Stage, bounded
 
 _LARGEST_UV = 1e7
+_Compute = Callable[[NDArray[Any], float], NDArray[Any]]
 
 
 class Frontend(Settings):
@@ -55,45 +58,60 @@ class Frontend(Settings):
 
     def picker(self, montage: Montage, *, source: str) -> ChannelPicker:
         """Matches the channels by label. Refuses a `source` that does not fit."""
+        self.check_rate(montage, source=source)
+        return ChannelPicker(montage, self.channels, source=source)
+
+    def check_rate(self, montage: Montage, *, source: str) -> None:
         if not abs(montage.sampling_rate / self.sampling_rate - 1) <= 1e-6:
             raise InputError(
                 f"{source} is sampled at {montage.sampling_rate:g} Hz, but the model is for "
                 f"{self.sampling_rate:g} Hz. Use a model and recordings of one sampling rate."
             )
-        return ChannelPicker(montage, self.channels, source=source)
 
-    def preprocess_stage(self) -> Stage:
-        steps = [
-            step.stage(channels=len(self.channels), sampling_rate=self.sampling_rate)
+    def preprocess_steps(self, *, compiled: bool = False) -> list[Stage]:
+        return [
+            step.stage(channels=len(self.channels), sampling_rate=self.sampling_rate, compiled=compiled)
             for step in self.preprocess
         ]
 
-        def preprocess(chunks: Rows) -> Rows:
-            # A NaN would stay in a filter's state for good.
-            chunks = chunks._replace(values=bounded(chunks.values, _LARGEST_UV))
-            for step in steps:
-                chunks = step(chunks)
-            return chunks._replace(values=chunks.values.astype("float32", copy=False))
+    def preprocess_stage(self) -> Stage:
+        return preprocess_chain(self.preprocess_steps())
 
-        return preprocess
-
-    def feature_stage(self) -> Stage:
+    def feature_stage(self, *, compiled: bool = False) -> Stage:
         return FeatureStage(
             self.windowing,
-            self._compute,
+            partial(self._describe, self.feature_function(compiled=compiled)),
             channels=len(self.channels),
             features=len(self.kept or self.feature_set.names),
             background=self.background,
         )
 
-    def _compute(self, segments: NDArray[Any]) -> NDArray[Any]:
-        features = self.feature_set.compute(segments, self.sampling_rate)
+    def feature_function(self, *, compiled: bool = False) -> _Compute:
+        if not compiled:
+            return self.feature_set.compute
+        from seizbed import kernels
+
+        return kernels.FEATURE_SETS.get(self.feature_set.kind, self.feature_set.compute)
+
+    def _describe(self, compute: _Compute, segments: NDArray[Any]) -> NDArray[Any]:
+        features = compute(segments, self.sampling_rate)
         if features.shape != (wanted := (*segments.shape[:-1], len(self.feature_set.names))):
             raise InputError(
                 f'the feature set "{self.feature_set.kind}" gave an array of {features.shape}, not {wanted}. '
                 "Return one value for each of its names, along the last axis."
             )
         return features.take(self.kept, axis=-1) if self.kept else features
+
+
+def preprocess_chain(steps: list[Stage]) -> Stage:
+    def preprocess(chunks: Rows) -> Rows:
+        # A NaN would stay in a filter's state for good.
+        chunks = chunks._replace(values=bounded(chunks.values, _LARGEST_UV))
+        for step in steps:
+            chunks = step(chunks)
+        return chunks._replace(values=chunks.values.astype("float32", copy=False))
+
+    return preprocess
 
 
 class Description(Settings):

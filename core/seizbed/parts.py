@@ -1,7 +1,7 @@
 """The parts of a detector that users can add to: feature sets and classifiers."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from seizbed.errors import InputError, unknown_name
 from seizbed.settings import Settings
+from seizbed.stages.rows import as_index
 
 Arrays = Mapping[str, NDArray[Any]]
 Scorer = Callable[[NDArray[Any]], NDArray[Any]]  # scaled (windows, features) to one value a window
+JointScorer = Callable[[NDArray[Any], NDArray[np.intp]], NDArray[Any]]  # and the fit that each window is for
 
 
 class Part(Settings):
@@ -43,9 +45,28 @@ class Classifier(Part):
     def scorer(self, arrays: Arrays) -> Scorer:
         """A function that scores each window on its own, from 0 to 1. Above 0.5 is seizure."""
 
+    def joint_scorer(self, fits: Sequence[Arrays]) -> JointScorer:
+        """Scores a batch in which patients have their own fits. Unless overridden, a call for each fit."""
+        scorers = [self.scorer(arrays) for arrays in fits]
+
+        def score(features: NDArray[Any], which: NDArray[np.intp]) -> NDArray[Any]:
+            scores = np.empty(len(features))
+            for fit, rows in rows_by_fit(which).items():
+                scores[rows] = scorers[fit](features[rows])
+            return scores
+
+        return score
+
     def variance(self, arrays: Arrays) -> Scorer | None:
         """A function that gives each score's variance, if the method has one."""
         return None
+
+
+def rows_by_fit(which: NDArray[np.intp]) -> dict[int, slice | list[int]]:
+    rows: dict[int, list[int]] = {}
+    for row, fit in enumerate(which.tolist()):
+        rows.setdefault(fit, []).append(row)
+    return {fit: as_index(own) for fit, own in rows.items()}
 
 
 P = TypeVar("P", bound=Part)

@@ -38,11 +38,13 @@ class ChannelPicker:
         self._rows = np.array([montage.channels.index(label) for label in wanted])
         self._gains = np.array(montage.gains_uv)[self._rows, None]
         self._offsets = np.array(montage.offsets_uv)[self._rows, None]
+        self._shifts = bool(self._offsets.any())
 
     def __call__(self, digital: NDArray[np.int16]) -> NDArray[np.float64]:
         """(..., all channels, samples) to (..., wanted channels, samples)."""
         samples_uv: NDArray[np.float64] = digital.take(self._rows, axis=-2) * self._gains
-        samples_uv += self._offsets
+        if self._shifts:
+            samples_uv += self._offsets
         return samples_uv
 
 

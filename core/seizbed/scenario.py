@@ -11,6 +11,7 @@ from seizbed.errors import InputError
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.hardware import LinkField, NodeField
 from seizbed.links import Link
+from seizbed.load_settings import MAX_PATIENTS, Load, ReplicasField
 from seizbed.nodes import Node
 from seizbed.placement import EDGE, LINKS, NODES, SERVICES, TIERS, WEARABLE, Placement, parse_placement
 from seizbed.presets import LINK_PRESETS, NODE_PRESETS
@@ -55,11 +56,11 @@ class Scenario(Settings):
     features: str | None = None
     model: Path | None = None  # None: one for the synthetic patients
     data: Path | None = None  # None: synthetic patients
-    patients: int | None = Field(default=None, ge=1, le=100_000)
+    patients: int | None = Field(default=None, ge=1, le=MAX_PATIENTS)
     duration_s: float | None = Field(default=None, gt=0, le=7 * 86_400)
     seed: int = Field(default=1, ge=0, lt=2**32)
     chunk_s: float = Field(default=0.25, gt=0, le=30)
-    runner: Literal["local", "docker", "hosts", "compose"] = "local"
+    runner: Literal["local", "docker", "hosts", "compose", "swarm"] = "local"
     arm: bool = False  # the edge services run as aarch64 code
     hosts: Hosts | None = None
     broker: Literal["auto", "mosquitto", "embedded"] = "auto"
@@ -68,11 +69,15 @@ class Scenario(Settings):
     repeat: int = Field(default=1, ge=1, le=10_000)
     warm_up_s: float | None = Field(default=None, ge=0)  # None: a second when repeating or sweeping
     sweep: Sweep = Sweep()
+    # Not for `compare` or `sweep`, where a queue may grow for all to see.
+    load: Load = Load()
+    replicas: ReplicasField = Field(default_factory=dict)  # 1 unless given
+    shed_after_s: float = Field(default=1, gt=0, le=30)
 
     @property
     def emulated(self) -> bool:
         """Whether `edge`, `cloud` and `link` apply. Real hosts are measured as they are."""
-        return self.runner != "hosts"
+        return self.runner not in ("hosts", "swarm")
 
     @property
     def nodes(self) -> dict[str, Node]:

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from seizbed.errors import InputError, unknown_name
 from seizbed.files import read_text
 from seizbed.links import Link, Step
+from seizbed.load_settings import Load, Surge
 from seizbed.nodes import Node
 from seizbed.scenario import Hosts, Scenario
 from seizbed.settings import Settings
@@ -21,8 +22,16 @@ _SECTIONS: dict[str | int, type[Settings]] = {
     **dict.fromkeys(("link", "wearable_link"), Link),
     **dict.fromkeys(("wearable", "edge", "cloud"), Node),
     **{"schedule": Step, "hosts": Hosts, "sweep": Sweep, "limits": Limits, "prices": Prices},
+    **{"load": Load, "surge": Surge},
 }
-_FLAGS = {"placements": "placement", "limits": "limit", "prices": "price", "battery_wh": "battery"}
+_GROUPS = ("sweep", "load")  # of settings that have flags of their own
+_FLAGS = {
+    "placements": "placement",
+    "limits": "limit",
+    "prices": "price",
+    "battery_wh": "battery",
+    "p99_ms": "p99",
+}
 _PATH_KEYS = ("model", "data")
 _NULLS = ("", "~", "null")
 _MAX_DEPTH = 5
@@ -43,9 +52,9 @@ def load_scenario(path: Path | None = None, **flags: Any) -> Scenario:
         # A newer format explains every other complaint, so it goes first.
         problem = min(error.errors(), key=lambda problem: problem["loc"] != ("format",))
     keys = problem["loc"]
-    if keys[0] == "sweep" and keys[1:] and keys[1] in given.get("sweep", {}):
+    if keys[0] in _GROUPS and keys[1:] and keys[1] in given.get(keys[0], {}):
         place = _flag(str(keys[1]))
-    elif keys[0] != "sweep" and keys[0] in given:
+    elif keys[0] not in _GROUPS and keys[0] in given:
         place = _flag(str(keys[0]))
     else:
         known = [lines[keys[:depth]] for depth in range(len(keys), 0, -1) if keys[:depth] in lines]
@@ -72,12 +81,12 @@ def _stored_scenario(path: Path) -> dict[str, Any]:
 
 def _given(flags: dict[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in flags.items() if value is not None}
-    return given | ({"sweep": _given(given["sweep"])} if "sweep" in given else {})
+    return given | {group: _given(given[group]) for group in _GROUPS if group in given}
 
 
 def _merged(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """A flag for one limit or price leaves the file's others in force."""
-    sections = [key for key in ("sweep", "limits", "prices") if key in given]
+    sections = [key for key in (*_GROUPS, "limits", "prices") if key in given]
     merged = {key: _merged(values[key], given[key]) for key in sections if isinstance(values.get(key), dict)}
     return values | given | merged
 
@@ -100,7 +109,7 @@ def _explain(problem: Mapping[str, Any], keys: Sequence[str | int]) -> str:
         rule = "give at least one"
     elif problem["type"] == "model_type":
         rule = "give a preset or its settings. See: seizbed presets"
-        rule = "give its settings. See docs/sweep.md" if keys[0] == "sweep" else rule
+        rule = f"give its settings. See docs/{keys[0]}.md" if keys[0] in _GROUPS else rule
         rule = "give a machine for edge and one for cloud" if keys[0] == "hosts" else rule
     return f"{name} is {'empty' if problem['input'] is None else repr(problem['input'])}; {rule}."
 

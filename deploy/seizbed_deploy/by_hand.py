@@ -1,7 +1,6 @@
 """Runs one service or broker on its own: on a real machine, or in a pipeline that the user puts together."""
 
 import asyncio
-import ipaddress
 import logging
 import secrets
 import tempfile
@@ -14,7 +13,7 @@ from seizbed.errors import InputError
 from seizbed_deploy.broker import choose_broker, new_broker
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosting import Server, run_process, stop_request, until_stopped
-from seizbed_proto.transport import check_port, join_address, split_address
+from seizbed_proto.transport import check_port, is_loopback, join_address, split_address
 from seizbed_proto.v1.control_pb2 import Assignment, Node
 from seizbed_services.server import ServiceServer
 from seizbed_simulators.patients import Patient
@@ -27,6 +26,7 @@ class Task(NamedTuple):
     model: bytes = b""
     patients: Sequence[Patient] = ()
     chunk_s: float = 0
+    shed_after_s: float = 0
 
 
 def serve(instance: Instance, *, listen: str, metrics: str, broker: str, task: Task | None) -> None:
@@ -47,7 +47,7 @@ def serve(instance: Instance, *, listen: str, metrics: str, broker: str, task: T
 def own_side(address: str) -> str:
     """Where to listen, to be reached at `address`. A machine's public name is often none of its own."""
     host, port = split_address(address)
-    return address if _is_loopback(host) else join_address("::" if ":" in host else "0.0.0.0", port)
+    return address if is_loopback(host) else join_address("::" if ":" in host else "0.0.0.0", port)
 
 
 def check_addresses(*, listen: str, metrics: str, next_hop: str | None, insecure: bool) -> None:
@@ -56,19 +56,12 @@ def check_addresses(*, listen: str, metrics: str, next_hop: str | None, insecure
     if split_address(listen) == split_address(metrics) and split_address(listen)[1]:
         raise InputError(f"gRPC and the metrics cannot both listen on {listen}. Choose another port.")
     for host, port in map(split_address, (listen, metrics)):
-        if not insecure and not _is_loopback(host):
+        if not insecure and not is_loopback(host):
             raise InputError(
                 f"{host} is not loopback, and a service has no encryption or passwords: whoever reaches it "
                 "can steer it. On a network that you trust, add --insecure."
             )
         check_port(host, port)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 async def _serve(server: Server, instance: Instance, task: Task | None) -> None:
@@ -97,6 +90,7 @@ def _assignment(instance: Instance, task: Task) -> Assignment:
         model=task.model,
         node=Node(name=instance.node),
         chunk_s=task.chunk_s,
+        shed_after_s=task.shed_after_s,
     )
 
 

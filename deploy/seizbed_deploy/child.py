@@ -4,6 +4,7 @@ It prints its addresses as one line of JSON, then serves until it is stopped or 
 """
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -31,6 +32,10 @@ async def _serve(role: str, folder: str, option: str, listen: str = "0") -> None
     server = _server(role, Path(folder), option, listen)
     addresses = await server.start()
     try:
+        if "SEIZBED_TASK" in os.environ and listen != "0":
+            from seizbed_deploy.standing import take_task
+
+            await take_task(server, role)
         print(json.dumps(addresses), flush=True)
         await until_stopped(stop, server.failure)
     finally:

@@ -27,7 +27,7 @@ class ComposeContainers(Deployment):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
         self._names: dict[Instance, str] = {}
-        for node, role in (*needed_instances(scenario), *((node, "link") for node in NODES)):
+        for node, role, _ in (*needed_instances(scenario), *(Instance(node, "link") for node in NODES)):
             on_arm = scenario.arm and node == EDGE and role in SERVICES
             self._names[Instance(node, role)] = f"{'arm' if on_arm else node}-{role}"
         for instance in self._names:

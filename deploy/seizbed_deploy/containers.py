@@ -42,9 +42,9 @@ _AT_ONCE = 4
 class Containers(Deployment):
     stale_remedy = "Build the images again: make images"
 
-    def __init__(self, client: docker.DockerClient, scenario: Scenario) -> None:
+    def __init__(self, client: docker.DockerClient, scenario: Scenario, instances: list[Instance]) -> None:
         super().__init__()
-        self._client, self._scenario = client, scenario
+        self._client, self._scenario, self._instances = client, scenario, instances
         self._prefix = f"seizbed-{secrets.token_hex(4)}"
         self._owner = f"{_process_key(os.getpid())} {self._prefix}"
         self._containers: dict[Instance, Container] = {}
@@ -58,13 +58,15 @@ class Containers(Deployment):
         self._client.volumes.create(self._prefix, driver_opts=options, labels=labels)
         for node in NODES:
             self._client.networks.create(f"{self._prefix}-{node}", internal=True, labels=labels)
-        instances = [*needed_instances(self._scenario), _LINK]
+        instances = self._instances
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             self._containers = dict(zip(instances, pool.map(self._run, instances), strict=True))
-        for (_, role), container in self._containers.items():
+        for instance, container in self._containers.items():
             for network, settings in container.attrs["NetworkSettings"]["Networks"].items():
                 node = network.removeprefix(f"{self._prefix}-")
-                self.addresses[Instance(node, role)] = container_addresses(role, settings["IPAddress"])
+                self.addresses[instance._replace(node=node)] = container_addresses(
+                    instance.role, settings["IPAddress"]
+                )
 
     def remove(self) -> None:
         self._stop_watching()
@@ -146,11 +148,14 @@ def image_of(instance: Instance, scenario: Scenario) -> str:
 
 
 @contextmanager
-def docker_containers(scenario: Scenario, on_step: Callable[[str], None]) -> Iterator[Containers]:
+def docker_containers(
+    scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
+) -> Iterator[Containers]:
     with closing(daemon.connect()) as client:
-        containers = Containers(client, scenario)
+        instances = [*needed_instances(scenario, sensor=sensor), _LINK]
+        containers = Containers(client, scenario, instances)
         try:
-            targets = {image_of(instance, scenario) for instance in (*needed_instances(scenario), _LINK)}
+            targets = {image_of(instance, scenario) for instance in instances}
             ensure_images(client, sorted(targets), on_step)
             with interrupts_deferred():
                 _remove_owned(client, _is_orphan)
@@ -166,7 +171,7 @@ def docker_containers(scenario: Scenario, on_step: Callable[[str], None]) -> Ite
 
 
 def _short_name(instance: Instance) -> str:
-    return instance.role if instance == _LINK else f"{instance.node}-{instance.role}"
+    return instance.role if instance == _LINK else f"{instance.node}-{instance.name}"
 
 
 def _use(container: Container) -> ContainerUse:

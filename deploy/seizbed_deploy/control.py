@@ -1,10 +1,10 @@
 """Calls to the instances' control interfaces, with failures put in the user's terms."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import grpc
 
@@ -17,8 +17,13 @@ from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_services.identity import code_digest
 
 _CALL_TIMEOUT_S = 20
-_TIMEOUTS_S = {"Configure": 300, "Load": 3_600}  # hours of signal may have to reach a real board
+_TIMEOUTS_S = {
+    "Configure": 300,
+    "Load": 3_600,
+    "LoadModels": 3_600,
+}  # hours of signal may have to reach a real board
 _DEATH_S = 1.0  # from a failed call until a dying process has exited
+_Who = TypeVar("_Who", bound=str | Instance)
 
 
 class Control:
@@ -40,9 +45,13 @@ class Control:
 
     def close(self) -> None:
         """Instances may outlive this command. After a failure or Ctrl-C, none must go on streaming."""
-        stubs = [self._stubs[each] for each in map(self.instance, SERVICES)] if self._nodes else []
-        for call in [stub.Stop.future(messages.StopRequest(), timeout=_DEATH_S) for stub in stubs]:
-            call.exception()
+        # In a stack each goes back to its own task, and must find the next one at that already.
+        groups = [[role] for role in SERVICES[::-1]] if self.deployment.discovers else [list(SERVICES)]
+        timeout_s = _CALL_TIMEOUT_S if self.deployment.discovers else _DEATH_S
+        for roles in groups if self._nodes else ():
+            stubs = [self._stubs[each] for role in roles for each in self.replicas(role)]
+            for call in [stub.Stop.future(messages.StopRequest(), timeout=timeout_s) for stub in stubs]:
+                call.exception()
         self._channels.close()
 
     def wait_until_up(self) -> None:
@@ -66,35 +75,39 @@ class Control:
     def instance(self, role: str) -> Instance:
         return Instance(self._nodes.get(role, EDGE), role)
 
+    def replicas(self, role: str) -> list[Instance]:
+        node = self.instance(role).node
+        return [each for each in self.deployment.addresses if (each.node, each.role) == (node, role)]
+
     def error(self, role: str, what: str) -> RunError:
         return self.deployment.error(self.instance(role), what)
 
-    def call(self, role: str, method: str, request: Any) -> Any:
+    def call(self, role: str | Instance, method: str, request: Any) -> Any:
         return self.call_all(method, {role: request})[role]
 
-    def call_all(self, method: str, requests: dict[str, Any]) -> dict[str, Any]:
+    def call_all(self, method: str, requests: Mapping[_Who, Any]) -> dict[_Who, Any]:
         """Make the calls at the same time."""
         timeout_s = _TIMEOUTS_S.get(method, _CALL_TIMEOUT_S)
         calls = {
-            role: getattr(self._stubs[self.instance(role)], method).future(request, timeout=timeout_s)
+            role: getattr(self._stubs[self._find(role)], method).future(request, timeout=timeout_s)
             for role, request in requests.items()
         }
         replies = {}
         for role, call in calls.items():
-            with self._explained(self.instance(role)):
+            with self._explained(self._find(role)):
                 replies[role] = call.result()
         return replies
 
-    def identify(self, role: str) -> messages.Identity:
+    def identify(self, role: str | Instance) -> messages.Identity:
         """Without `call`'s extra thread, whose delay would widen the bounds on the clock."""
-        with self._explained(instance := self.instance(role)):
+        with self._explained(instance := self._find(role)):
             identity: messages.Identity = self._stubs[instance].Identify(
                 messages.IdentifyRequest(), timeout=_CALL_TIMEOUT_S
             )
         return identity
 
-    def stream(self, role: str, method: str, request: Any) -> list[Any]:
-        with self._explained(instance := self.instance(role)):
+    def stream(self, role: str | Instance, method: str, request: Any) -> list[Any]:
+        with self._explained(instance := self._find(role)):
             return list(getattr(self._stubs[instance], method)(request, timeout=_CALL_TIMEOUT_S))
 
     def wait_for(self, condition: Callable[[], bool], *, timeout_s: float, every_s: float = 0.05) -> bool:
@@ -107,6 +120,9 @@ class Control:
             if (remaining_s := deadline - time.monotonic()) <= 0:
                 return False
             time.sleep(min(every_s, remaining_s))
+
+    def _find(self, who: str | Instance) -> Instance:
+        return who if isinstance(who, Instance) else self.instance(who)
 
     def _check_identity(self, instance: Instance, identity: messages.Identity) -> None:
         where = f"{instance.subject} on the {instance.node} node"

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-from seizbed.placement import SERVICES
+from seizbed.placement import MOVABLE, SERVICES
 
 if TYPE_CHECKING:  # every service imports this module
     from seizbed.scenario import Scenario
@@ -22,10 +22,17 @@ class RunError(RuntimeError):
 class Instance(NamedTuple):
     node: str
     role: str  # a service, "broker" or "link"
+    replica: int = 1
 
     @property
     def subject(self) -> str:
-        return f"the {self.role} service" if self.role in SERVICES else f"the {self.role}"
+        role = f"the {self.role} service" if self.role in SERVICES else f"the {self.role}"
+        return f"replica {self.replica} of {role}" if self.replica > 1 else role
+
+    @property
+    def name(self) -> str:
+        """Among those of its node."""
+        return f"{self.role}-{self.replica}" if self.replica > 1 else self.role
 
 
 class ContainerUse(NamedTuple):
@@ -39,6 +46,7 @@ class Deployment(ABC):
 
     broker = "mosquitto"
     start_timeout_s = 180.0
+    discovers = False  # whether its services find the next one's replicas by DNS
     stale_remedy = "Install the same Seizbed on both."
 
     def __init__(self) -> None:
@@ -50,16 +58,24 @@ class Deployment(ABC):
     def check(self) -> None:  # noqa: B027
         """Raise RunError if an instance is known to have died."""
 
+    def process_ids(self) -> set[int]:
+        """Of the instances that are this command's children."""
+        return set()
+
     def container_use(self) -> dict[str, ContainerUse]:
         return {}
 
 
-def needed_instances(scenario: "Scenario") -> list[Instance]:
+def needed_instances(scenario: "Scenario", *, sensor: bool = True) -> list[Instance]:
     """The services in any of its placements, and a broker wherever alert runs."""
-    services = [Instance(each.nodes[role], role) for role in SERVICES for each in scenario.placements]
-    return list(
-        dict.fromkeys(services + [Instance(node, "broker") for node, role in services if role == "alert"])
-    )
+    services = [
+        Instance(each.nodes[role], role, replica + 1)
+        for role in (SERVICES if sensor else MOVABLE)
+        for each in scenario.placements
+        for replica in range(scenario.replicas.get(role, 1))
+    ]
+    brokers = [Instance(each.node, "broker") for each in services if each.role == "alert"]
+    return list(dict.fromkeys(services + brokers))
 
 
 def container_addresses(role: str, host: str) -> dict[str, str]:

@@ -2,12 +2,16 @@
 
 import asyncio
 import logging
+import resource
 import signal
 import sys
 from collections.abc import Coroutine
+from contextlib import suppress
 from typing import Any, Protocol, TypeVar
 
 import uvloop
+
+from seizbed.memory import keep_freed_memory
 
 T = TypeVar("T")
 
@@ -23,7 +27,15 @@ class Server(Protocol):
 
 def run_process(name: str, main: Coroutine[Any, Any, T]) -> T:
     logging.basicConfig(level=logging.INFO, format=f"%(asctime)s {name} %(levelname)s %(message)s")
+    prepare_for_load()
     return uvloop.run(main)
+
+
+def prepare_for_load() -> None:
+    keep_freed_memory()
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):  # the usual 1,024 files are too few for a connection each
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def stop_request(*, with_parent: bool) -> asyncio.Event:

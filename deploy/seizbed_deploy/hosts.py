@@ -16,10 +16,11 @@ class RealHosts(Deployment):
     broker = "the hosts' own"
     start_timeout_s = 10
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, sensor: bool = True) -> None:
         super().__init__()
         self.addresses = {
-            instance: host_addresses(scenario, instance) for instance in needed_instances(scenario)
+            instance: host_addresses(scenario, instance)
+            for instance in needed_instances(scenario, sensor=sensor)
         }
         for instance, addresses in self.addresses.items():
             address = addresses.get("grpc") or addresses["mqtt"]

@@ -16,7 +16,14 @@ from seizbed.interrupts import interrupts_deferred
 from seizbed.placement import EDGE, SERVICES, TIERS
 from seizbed.scenario import Scenario
 from seizbed_deploy.broker import choose_broker
-from seizbed_deploy.deployment import Deployment, Instance, RunError, error_with_log, how_it_ended
+from seizbed_deploy.deployment import (
+    Deployment,
+    Instance,
+    RunError,
+    error_with_log,
+    how_it_ended,
+    needed_instances,
+)
 
 _START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 4
@@ -24,13 +31,13 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 
 class _Child:
-    def __init__(self, role: str, folder: Path, option: str) -> None:
-        self.role = role
-        self._log = folder / f"{role}.log"
+    def __init__(self, instance: Instance, folder: Path, option: str) -> None:
+        self._instance = instance
+        self._log = folder / f"{instance.name}.log"
         with self._log.open("wb") as log:
             # Its own session: Ctrl-C reaches only the parent, which stops the children in order.
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "seizbed_deploy.child", role, folder, option],
+                [sys.executable, "-P", "-m", "seizbed_deploy.child", instance.role, folder, option],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -53,7 +60,7 @@ class _Child:
 
     def error(self, what: str) -> RunError:
         log = self._log.read_text(errors="replace").splitlines()
-        return error_with_log(Instance(EDGE, self.role).subject, what, log)
+        return error_with_log(self._instance.subject, what, log)
 
     def end(self, deadline: float) -> None:
         with suppress(subprocess.TimeoutExpired):
@@ -70,29 +77,38 @@ class LocalProcesses(Deployment):
     def __init__(self, broker: str) -> None:
         super().__init__()
         self.broker = broker
-        self.children: dict[str, _Child] = {}
+        self.children: dict[Instance, _Child] = {}  # all as if at the edge
 
     def wait_until_up(self) -> None:
-        for role, child in self.children.items():
-            self.addresses |= dict.fromkeys((Instance(node, role) for node in TIERS), child.addresses())
+        for instance, child in self.children.items():
+            self.addresses |= dict.fromkeys(
+                (instance._replace(node=node) for node in TIERS), child.addresses()
+            )
+
+    def process_ids(self) -> set[int]:
+        return {child.process.pid for instance, child in self.children.items() if instance.role != "broker"}
 
     def check(self) -> None:
         for child in self.children.values():
             child.check()
 
     def error(self, instance: Instance, what: str) -> RunError:
-        return self.children[instance.role].error(what)
+        return self.children[instance._replace(node=EDGE)].error(what)
 
 
 @contextmanager
-def local_processes(scenario: Scenario) -> Iterator[LocalProcesses]:
+def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[LocalProcesses]:
     processes = LocalProcesses(choose_broker(scenario.broker))
-    options = {**_metrics_ports(scenario), "link": "", "broker": processes.broker}
+    options = {
+        **_metrics_ports(scenario, sensor=sensor),
+        Instance(EDGE, "link"): "",
+        Instance(EDGE, "broker"): processes.broker,
+    }
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
         try:
-            for role, option in options.items():
+            for instance, option in options.items():
                 with interrupts_deferred():
-                    processes.children[role] = _Child(role, Path(folder), str(option))
+                    processes.children[instance] = _Child(instance, Path(folder), str(option))
             processes.wait_until_up()
             yield processes
         finally:
@@ -104,6 +120,10 @@ def local_processes(scenario: Scenario) -> Iterator[LocalProcesses]:
                     child.end(deadline)
 
 
-def _metrics_ports(scenario: Scenario) -> dict[str, int]:
+def _metrics_ports(scenario: Scenario, *, sensor: bool) -> dict[Instance, int]:
     first = scenario.metrics_port
-    return {service: first + index if first else 0 for index, service in enumerate(SERVICES)}
+    return {
+        instance._replace(node=EDGE): first + SERVICES.index(instance.role) if first and sensor else 0
+        for instance in needed_instances(scenario, sensor=sensor)
+        if instance.role in SERVICES
+    }

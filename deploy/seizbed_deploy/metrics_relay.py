@@ -18,7 +18,7 @@ def relayed_metrics(deployment: Deployment, first_port: int | None) -> Iterator[
     sources = [
         list(
             dict.fromkeys(
-                each["metrics"] for (_, role), each in deployment.addresses.items() if role == service
+                each["metrics"] for instance, each in deployment.addresses.items() if instance.role == service
             )
         )
         for service in SERVICES
@@ -30,10 +30,12 @@ def relayed_metrics(deployment: Deployment, first_port: int | None) -> Iterator[
         return
     with ExitStack() as stack:
         for port, addresses in enumerate(sources, first_port):
+            if not addresses:  # a load test has no sensor
+                continue
             server = stack.enter_context(ThreadingHTTPServer((LOOPBACK, port), _handler(addresses)))
             threading.Thread(target=server.serve_forever, args=(0.2,), daemon=True).start()
             stack.callback(server.shutdown)
-        yield wanted
+        yield [address for address, own_ones in zip(wanted, sources, strict=True) if own_ones]
 
 
 def _handler(addresses: list[str]) -> type[BaseHTTPRequestHandler]:

@@ -12,11 +12,20 @@ from seizbed_deploy.broker import choose_broker
 from seizbed_deploy.deployment import Deployment
 from seizbed_deploy.hosts import RealHosts
 from seizbed_deploy.local import local_processes
+from seizbed_deploy.swarm import SwarmTasks
 from seizbed_proto.transport import LOOPBACK, check_port
 
 
-def check_runner(scenario: Scenario) -> None:
-    """Refuse, before anything starts, a scenario that cannot run from here."""
+def check_runner(scenario: Scenario, *, sensor: bool = True) -> None:
+    """Refuse, before anything starts, a scenario that cannot run from here.
+
+    A load test has no `sensor`: Locust sends the signal.
+    """
+    replicated = max(scenario.replicas.values(), default=1) > 1
+    if sensor and (replicated or scenario.runner == "swarm"):
+        raise InputError("replicas and the swarm runner are for `seizbed load`. Leave them out, or run that.")
+    if replicated and scenario.runner in ("hosts", "compose"):
+        raise InputError(f"the {scenario.runner} runner has no replicas. For those, see: seizbed deploy")
     for index in range(len(SERVICES) if scenario.metrics_port else 0):
         check_port(LOOPBACK, (scenario.metrics_port or 0) + index)
     if scenario.wearable and scenario.runner != "local":
@@ -35,20 +44,26 @@ def check_runner(scenario: Scenario) -> None:
         with closing(daemon.connect()) as client:
             daemon.check_engine(client)
     elif scenario.runner == "hosts":
-        RealHosts(scenario)
-    elif not compose.SHARED.is_dir():
+        RealHosts(scenario, sensor=sensor)
+    elif scenario.runner == "compose" and not compose.SHARED.is_dir():
         raise InputError(
             "the compose runner is for `docker compose up testbed`. From here, use --runner docker."
         )
 
 
-def deployed(scenario: Scenario, on_step: Callable[[str], None]) -> AbstractContextManager[Deployment]:
+def deployed(
+    scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
+) -> AbstractContextManager[Deployment]:
     if scenario.runner == "local":
-        return local_processes(scenario)
+        return local_processes(scenario, sensor=sensor)
     if scenario.runner == "docker":
         from seizbed_deploy.containers import docker_containers
 
-        return docker_containers(scenario, on_step)
+        return docker_containers(scenario, on_step, sensor=sensor)
+    if scenario.runner == "swarm":
+        return nullcontext(SwarmTasks())
     return nullcontext(
-        RealHosts(scenario) if scenario.runner == "hosts" else compose.ComposeContainers(scenario)
+        RealHosts(scenario, sensor=sensor)
+        if scenario.runner == "hosts"
+        else compose.ComposeContainers(scenario)
     )

@@ -73,7 +73,7 @@ def run_placement(
             placement=placement.name + " (emulated)" * emulated,  # so that Prometheus keeps QEMU apart
             next_hop=addresses[name],
             model=b"" if name == "sensor" else model,
-            node=_node(scenario, node, name, identities[name]),
+            node=node_message(scenario, node, name, identities[name]),
             clock_offset_ns=bounds[name].middle_ns,
             chunk_s=scenario.chunk_s,
             record=True,
@@ -136,7 +136,7 @@ def _bound_clocks(control: Control) -> dict[str, clocks.Bounds]:
     return clocks.pool({name: clocks.bound_clock(partial(control.identify, name)) for name in SERVICES})
 
 
-def _node(scenario: Scenario, name: str, service: str, identity: messages.Identity) -> messages.Node:
+def node_message(scenario: Scenario, name: str, service: str, identity: messages.Identity) -> messages.Node:
     """A real machine is left as it is. So is QEMU, which is already slower than any board."""
     if not scenario.emulated or identity.emulated:
         return messages.Node(name=name)

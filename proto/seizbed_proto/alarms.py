@@ -3,7 +3,7 @@
 import hashlib
 import json
 import socket
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar, get_origin
 from urllib.parse import quote
 
 from paho.mqtt.client import Client
@@ -13,6 +13,8 @@ FORMAT = 1
 QOS = 1
 ALL_ALARMS = "seizbed/alarms/+"
 DRILLS = "seizbed/drills"  # windows sent as if they were alarms, only to be timed
+TECHNICAL = "seizbed/technical"
+OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"  # why patients go unmonitored
 
 
 class AlarmMessage(TypedDict):
@@ -26,6 +28,20 @@ class AlarmMessage(TypedDict):
     raised_ns: int
 
 
+class TechnicalMessage(TypedDict):
+    format: int
+    id: str
+    run: str
+    state: str  # raised or cleared
+    cause: str
+    service: str
+    patients: list[str]
+    raised_ns: int
+
+
+_Message = TypeVar("_Message", AlarmMessage, TechnicalMessage)
+
+
 def alarm_id(patient: str, due_ns: int) -> str:
     """The same for the same window of the same stream, whichever process raises it."""
     return hashlib.sha256(f"{due_ns} {patient}".encode()).hexdigest()[:16]
@@ -36,15 +52,24 @@ def topic(patient: str) -> str:
     return f"seizbed/alarms/{quote(patient, safe='')}"
 
 
-def encode(alarm: AlarmMessage) -> bytes:
+def encode(alarm: AlarmMessage | TechnicalMessage) -> bytes:
     return json.dumps(alarm, separators=(",", ":")).encode()
 
 
 def decode(payload: bytes | bytearray) -> AlarmMessage | None:
     """None for a payload that is not an alarm."""
+    return _decode(payload, AlarmMessage)
+
+
+def decode_technical(payload: bytes | bytearray) -> TechnicalMessage | None:
+    return _decode(payload, TechnicalMessage)
+
+
+def _decode(payload: bytes | bytearray, shape: type[_Message]) -> _Message | None:
     try:
-        alarm: AlarmMessage = json.loads(payload)
-        fits = all(isinstance(dict(alarm)[key], kind) for key, kind in AlarmMessage.__annotations__.items())
+        alarm: _Message = json.loads(payload)
+        kinds = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
+        fits = all(isinstance(dict(alarm)[key], kind) for key, kind in kinds.items())
     except (ValueError, KeyError, TypeError):
         return None
     return alarm if fits else None

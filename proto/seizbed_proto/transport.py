@@ -1,5 +1,6 @@
 """gRPC channels and servers, set up for steady streams over slow and broken links."""
 
+import ipaddress
 import socket
 from collections.abc import Iterable
 
@@ -49,6 +50,13 @@ def split_address(address: str) -> tuple[str, int]:
 
 def join_address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def check_port(host: str, port: int) -> int:

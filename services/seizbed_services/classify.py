@@ -7,4 +7,4 @@ class Classify(StreamService):
     name = "classify"
 
     def set_up(self) -> None:
-        self.use(self.model.classify_stage(), self.model.frontend.feature_count)
+        self.use(self.models.classify_stage(), self.model.frontend.feature_count)

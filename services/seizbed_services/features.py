@@ -7,4 +7,5 @@ class Features(StreamService):
     name = "features"
 
     def set_up(self) -> None:
-        self.use(self.model.frontend.feature_stage(), len(self.model.frontend.channels), None)
+        stage = self.models.feature_stage(compiled=self.assignment.compiled)
+        self.use(stage, len(self.model.frontend.channels), None)

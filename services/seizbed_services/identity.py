@@ -3,7 +3,6 @@
 import hashlib
 import os
 import platform
-import re
 import secrets
 import time
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from seizbed import clock
 from seizbed_proto.v1.control_pb2 import Identity
 
 _SERVING_PACKAGES = ("seizbed", "seizbed_proto", "seizbed_simulators", "seizbed_services", "seizbed_deploy")
@@ -26,7 +26,16 @@ def identify(service: str) -> Identity:
         clock_id=clock_id(),
         monotonic_ns=time.monotonic_ns(),
         unix_ns=time.time_ns(),
+        clock_offset_ns=clock.offset_ns(),
+        replica=int(os.environ.get("SEIZBED_REPLICA", "0")),
+        node=os.environ.get("SEIZBED_NODE", ""),
+        has_numba=_has_numba(),
     )
+
+
+@cache
+def _has_numba() -> bool:
+    return find_spec("numba") is not None
 
 
 @cache
@@ -58,16 +67,3 @@ def clock_id() -> str:
     with suppress(OSError):
         boot += Path("/proc/self/timens_offsets").read_text()
     return hashlib.sha256(boot.encode()).hexdigest()[:16]
-
-
-def forget_peak_memory() -> None:
-    with suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")
-
-
-def peak_memory_bytes() -> int:
-    """Resident, so libraries that processes share count in each. Zero if the system does not say."""
-    with suppress(OSError):  # getrusage would include the parent's peak
-        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
-            return int(found[1]) * 1024
-    return 0

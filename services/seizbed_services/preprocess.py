@@ -1,13 +1,23 @@
 """The preprocess service: raw chunks in, the model's channels out, filtered and in microvolts."""
 
 import math
+from typing import NamedTuple
 
+from seizbed import clock
 from seizbed.errors import InputError
-from seizbed.recording import ChannelPicker, Montage
-from seizbed.stages.rows import Rows
+from seizbed.recording import Montage
+from seizbed.stages.rows import Stage
+from seizbed_proto.montages import montage_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.parcels import RAW, Parcel
 from seizbed_services.runtime.service import StreamService
+from seizbed_services.runtime.shedding import Sender
+
+
+class _Source(NamedTuple):
+    montage: Montage
+    pick: Stage
+    served: frozenset[str] | None
 
 
 class Preprocess(StreamService):
@@ -15,8 +25,9 @@ class Preprocess(StreamService):
     dtype = RAW
 
     def set_up(self) -> None:
-        self._pickers: dict[str, tuple[int, ChannelPicker]] = {}
-        self.use(self.model.frontend.preprocess_stage(), len(self.model.frontend.channels), None)
+        self._pickers: dict[str, _Source] = {}
+        stage = self.models.preprocess_stage(compiled=self.assignment.compiled)
+        self.use(stage, len(self.model.frontend.channels), None)
 
     def admit(self, opening: Batch) -> None:
         for sent in opening.montages:
@@ -24,15 +35,23 @@ class Preprocess(StreamService):
                 raise InputError(f'montage "{sent.id}" needs one gain and one offset for each channel.')
             if not all(map(math.isfinite, (*sent.gains_uv, *sent.offsets_uv))):
                 raise InputError(f'montage "{sent.id}" has a gain or an offset that is not a finite number.')
-            channels = tuple(label.strip().upper() for label in sent.channels)
-            montage = Montage(channels, sent.sampling_rate, tuple(sent.gains_uv), tuple(sent.offsets_uv))
-            self._pickers[sent.id] = len(channels), self.model.frontend.picker(montage, source="the sensor")
+            montage = montage_of(sent)
+            if sent.id not in self._pickers or self._pickers[sent.id].montage != montage:
+                pick = self.models.picker(montage, source="the sensor")
+                self._pickers[sent.id] = _Source(montage, pick, self.models.served(montage))
+
+    def served(self, parcel: Parcel) -> frozenset[str] | None:
+        return self._pickers[parcel.montage].served if parcel.montage in self._pickers else None
+
+    def pause_ns(self, sender: Sender) -> int:
+        return self._shedder.pause_ns(sender, clock.now_ns()) if self._shedder else 0
 
     def read(self, parcel: Parcel) -> Parcel:
-        patients, end_samples, digital = parcel.rows
+        digital = parcel.rows.values
         if parcel.montage not in self._pickers:
             raise ValueError(f'its montage "{parcel.montage}" was not in the first batch of a stream')
-        channels, pick = self._pickers[parcel.montage]
+        montage, pick, _ = self._pickers[parcel.montage]
+        channels = len(montage.channels)
         if digital.ndim != 3 or digital.shape[1] != channels:
             raise ValueError(f"it is not shaped (rows, {channels} channels, samples)")
-        return Parcel(Rows(patients, end_samples, pick(digital)), parcel.due_ns, parcel.trail_ns)
+        return Parcel(pick(parcel.rows), parcel.due_ns, parcel.trail_ns)

@@ -1,10 +1,8 @@
 """The sensor service: replays patients in real time, on a schedule that never waits for the pipeline."""
 
 import asyncio
-import hashlib
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,12 +10,14 @@ import numpy as np
 from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.stages.rows import Rows
+from seizbed_proto.alarms import OVERLOAD
+from seizbed_proto.montages import montage_message
 from seizbed_proto.v1.control_pb2 import Assignment
-from seizbed_proto.v1.pipeline_pb2 import Montage
+from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Outlet
-from seizbed_services.runtime.parcels import RAW, Parcel
+from seizbed_services.runtime.parcels import RAW, Load, Parcel
 from seizbed_services.runtime.service import Output, Service, Work
 from seizbed_simulators.patients import Patient
 from seizbed_simulators.schedule import Chunk, Schedule
@@ -39,15 +39,13 @@ class Sensor(Service):
         montages = {
             id(piece.recording.montage): piece.recording.montage for p in patients for piece in p.pieces
         }
-        self._montages = {
-            key: Montage(id=hashlib.sha256(repr(montage).encode()).hexdigest()[:12], **asdict(montage))
-            for key, montage in montages.items()
-        }
+        self._montages = {key: montage_message(montage) for key, montage in montages.items()}
         self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
         self._ticks_per_batch = max(min(BATCH_MESSAGES, BATCH_BYTES // self._schedule.tick_bytes), 1)
         self._begun = asyncio.Event()
         self._streaming = meters.registry.streaming.labels(*meters.labels)
         self._start_ns = self._tick = 0
+        self._lost: dict[str, int] = {}
 
     def connect(self, *_: Any) -> Outlet:
         return super().connect({montage.id: montage for montage in self._montages.values()}.values())
@@ -86,7 +84,13 @@ class Sensor(Service):
                 blocks.setdefault(key, []).append(chunk)
         parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
         rows = sum(map(len, blocks.values()))
-        return Output(parcels, len(parcels), rows, last=items.stop == self._schedule.ticks)
+        lost, self._lost = self._lost, {}
+        lapses = (
+            [Lapse(cause=OVERLOAD, service=self.name, patients=lost, end_samples=lost.values())]
+            if lost
+            else []
+        )
+        return Output(Load(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)
 
     def waiting(self) -> int:
         if not self._begun.is_set():
@@ -111,5 +115,7 @@ class Sensor(Service):
         while self._tick < self._schedule.ticks and self._due_ns(self._tick) < before_ns:
             if not self.meters.status.rows_dropped:
                 _log.warning("more than %d s behind: dropping the oldest signal", BUFFER_S)
-            self.meters.count_dropped(sum(1 for _ in self._schedule.chunks(self._tick)))
+            chunks = list(self._schedule.chunks(self._tick))
+            self._lost |= {chunk.patient: chunk.end_sample for chunk in chunks}
+            self.meters.count_dropped(len(chunks))
             self._tick += 1

@@ -4,8 +4,7 @@ import asyncio
 import gc
 import logging
 import re
-from collections.abc import AsyncIterator, Sequence
-from functools import partial
+from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +14,33 @@ from prometheus_client import disable_created_metrics, start_http_server
 
 from seizbed import clock
 from seizbed.errors import InputError
+from seizbed.memory import forget_peak_memory
+from seizbed.patient_models import PatientModels
 from seizbed.placement import TIERS
 from seizbed_proto.transport import Server, check_port, join_address, split_address
 from seizbed_proto.v1 import control_pb2_grpc
-from seizbed_proto.v1.control_pb2 import Assignment, Done, Identity, ServiceStatus, Signals, StartRequest
-from seizbed_proto.v1.pipeline_pb2 import Batch, Opened
+from seizbed_proto.v1.control_pb2 import (
+    Assignment,
+    Done,
+    Identity,
+    LatencyCounts,
+    Models,
+    ServiceStatus,
+    Signals,
+    StartRequest,
+)
+from seizbed_proto.v1.pipeline_pb2 import Batch, Reply
 from seizbed_services.alert import Alert
 from seizbed_services.classify import Classify
 from seizbed_services.features import Features
-from seizbed_services.identity import forget_peak_memory, identify
+from seizbed_services.identity import identify
 from seizbed_services.preprocess import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
+from seizbed_services.runtime.models import ModelReader
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.service import Service, StreamService
+from seizbed_services.runtime.shedding import Sender
 from seizbed_services.sensor import Sensor
 from seizbed_simulators.patients import Patient
 from seizbed_simulators.signal_transfer import from_messages
@@ -47,6 +59,8 @@ class ServiceServer:
         self._full_name = f"seizbed.v1.{name.capitalize()}"
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor
+        self._models: PatientModels | None = None  # for the others
+        self._standing: tuple[Assignment, PatientModels] | None = None
         self._run: Run | None = None
         self._changing = asyncio.Lock()
         streams = issubclass(self._kind, StreamService)
@@ -70,10 +84,16 @@ class ServiceServer:
         await self._end_run(flush=True)
         await self._server.stop()
 
-    async def configure(self, assignment: Assignment) -> None:
+    async def stand(self, assignment: Assignment, models: PatientModels) -> None:
+        """Take a task of its own, and go back to it whenever another run is stopped."""
+        self._standing = assignment, models
+        await self.configure(assignment, models)
+
+    async def configure(self, assignment: Assignment, models: PatientModels | None = None) -> None:
         if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or assignment.node.name not in TIERS:
             raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
-        split_address(assignment.next_hop)
+        for address in assignment.next_replicas.values() or [assignment.next_hop]:
+            split_address(address)
         async with self._changing:
             meters = Meters(
                 self._registry,
@@ -82,8 +102,9 @@ class ServiceServer:
                 placement=assignment.placement,
                 log_batches=assignment.log_batches,
             )
-            build = partial(Sensor, patients=self.patients) if self._kind is Sensor else self._kind
-            service: Service = await asyncio.to_thread(build, assignment, meters)
+            given = self.patients if self._kind is Sensor else models or self._models
+            build: Callable[..., Service] = self._kind
+            service = await asyncio.to_thread(build, assignment, meters, given)
             await self._end_run()
             if assignment.HasField("clock_offset_ns"):
                 clock.adopt_offset(assignment.clock_offset_ns)
@@ -117,6 +138,16 @@ class ServiceServer:
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         return Done()
 
+    async def LoadModels(self, messages: AsyncIterator[Models], context: Any) -> Done:
+        self._models, reader = None, ModelReader(self._kind.name)
+        try:
+            async for message in messages:
+                await asyncio.to_thread(reader.add, message.models)
+            self._models = await asyncio.to_thread(reader.models)
+        except InputError as error:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+        return Done()
+
     async def Configure(self, assignment: Assignment, context: Any) -> Done:
         try:
             await self.configure(assignment)
@@ -132,8 +163,11 @@ class ServiceServer:
         return Done()
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
-        async with self._changing:
-            await self._end_run()
+        if not self._standing:
+            async with self._changing:
+                await self._end_run()
+        elif self.status().run_id != self._standing[0].run_id:
+            await self.configure(*self._standing)
         return Done()
 
     async def Status(self, _request: Any, _context: Any) -> ServiceStatus:
@@ -143,6 +177,10 @@ class ServiceServer:
         if self._run and isinstance(self._run.service, Alert):
             for batch in self._run.service.collect():
                 yield batch
+
+    async def Latencies(self, _request: Any, _context: Any) -> LatencyCounts:
+        service = self._run and self._run.service
+        return service.publisher.latencies() if isinstance(service, Alert) else LatencyCounts()
 
     async def _end_run(self, *, flush: bool = False) -> None:
         if self._run:
@@ -162,11 +200,14 @@ class ServiceServer:
         except (InputError, DecodeError) as error:
             _log.debug("refused a stream: %s", error)
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
-        await context.write(Opened().SerializeToString())
+        await context.write(Reply().SerializeToString())
+        sender = Sender()
         if opening.blocks or opening.last:
-            await service.inbox.put(Arrival(message, clock.now_ns()))
+            await service.inbox.put(Arrival(message, clock.now_ns(), sender))
         while (message := await context.read()) is not grpc.aio.EOF:
             if run.stopped:
                 await context.abort(grpc.StatusCode.UNAVAILABLE, "its run has ended")
-            await service.inbox.put(Arrival(message, clock.now_ns()))
+            await service.inbox.put(Arrival(message, clock.now_ns(), sender))
+            if pause_ns := service.pause_ns(sender):
+                await context.write(Reply(pause_ns=pause_ns).SerializeToString())
             await asyncio.sleep(0)  # let the worker start before asking gRPC for more

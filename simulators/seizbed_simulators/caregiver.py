@@ -24,6 +24,7 @@ class Caregiver:
         self.subscribed = threading.Event()
         self._name, self._run_id, self._topic = name, run_id, topic
         self._receipts: dict[str, Receipt] = {}
+        self._technical: dict[str, alarms.TechnicalMessage] = {}
         self._client = alarms.new_client()
         self._client.on_connect = self._subscribe  # again after each reconnect: paho does not
         self._client.on_subscribe = lambda *_: self.subscribed.set()
@@ -35,14 +36,23 @@ class Caregiver:
     def receipts(self) -> list[Receipt]:
         return list(self._receipts.values())
 
+    @property
+    def technical(self) -> list[alarms.TechnicalMessage]:
+        return list(self._technical.values())
+
     def close(self) -> None:
         alarms.close_client(self._client)
 
     def _subscribe(self, client: Client, *_: Any) -> None:
-        client.subscribe(self._topic, qos=alarms.QOS)
+        topics = [self._topic, *[alarms.TECHNICAL] * (self._topic == alarms.ALL_ALARMS)]
+        client.subscribe([(topic, alarms.QOS) for topic in topics])
 
     def _receive(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         received_ns = clock.now_ns()
+        if message.topic == alarms.TECHNICAL:
+            if (technical := alarms.decode_technical(message.payload)) and technical["run"] == self._run_id:
+                self._technical.setdefault(technical["id"], technical)
+            return
         alarm = alarms.decode(message.payload)
         if alarm and alarm["run"] == self._run_id:  # QoS 1 may repeat an alarm; the first counts
             self._receipts.setdefault(alarm["id"], Receipt(self._name, alarm, received_ns))

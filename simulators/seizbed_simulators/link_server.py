@@ -1,10 +1,12 @@
 """The link emulator as a process, steered over gRPC."""
 
 import asyncio
+import time
 from typing import Any
 
 from seizbed import clock
 from seizbed.links import Link, Step, Trace
+from seizbed.memory import memory_bytes
 from seizbed.placement import LINKS, crossings
 from seizbed_proto.transport import Server, split_address
 from seizbed_proto.v1 import control_pb2, control_pb2_grpc
@@ -53,6 +55,8 @@ class LinkServer:
             downlink_bytes=far.down.delivered_bytes if far else 0,
             wearable_uplink_bytes=near.up.delivered_bytes if near else 0,
             pulse=self._pulse.pulse,
+            process_cpu_s=time.process_time(),
+            memory_bytes=memory_bytes()[1],
         )
 
     async def _open(self, route: control_pb2.Route) -> int:

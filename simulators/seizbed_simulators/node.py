@@ -27,10 +27,13 @@ class EmulatedNode:
     never during the work, so a killed service leaves nothing held.
     """
 
-    def __init__(self, *, slowdown: float, cores: int | None, ledger: Path) -> None:
-        self._slowdown, self._cores = slowdown, cores or len(SERVICES)
+    def __init__(
+        self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int = len(SERVICES)
+    ) -> None:
+        """`sharers` is the most processes that may book its cores."""
+        self._slowdown, self._cores = slowdown, cores or sharers
         self._ledger: int | None = None
-        if self._cores < len(SERVICES):  # a service works on one batch at a time
+        if self._cores < sharers:  # a service works on one batch at a time
             self._ledger = os.open(ledger, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
     def hold(self, ready_ns: int, cpu_ns: int) -> Hold:

@@ -1,12 +1,12 @@
 """Patients as messages. A run hands the sensor its signals, so it sends the same on any machine."""
 
 from collections.abc import AsyncIterable, Iterator, Sequence
-from dataclasses import asdict
 
 import numpy as np
 
 from seizbed.errors import InputError
-from seizbed.recording import Montage, Recording
+from seizbed.recording import Recording
+from seizbed_proto.montages import montage_message, montage_of
 from seizbed_proto.v1 import control_pb2, pipeline_pb2
 from seizbed_simulators.patients import Patient, Piece, check_size
 
@@ -20,9 +20,7 @@ def to_messages(patients: Sequence[Patient]) -> Iterator[control_pb2.Signals]:
     recordings = dict.fromkeys(piece.recording for patient in patients for piece in patient.pieces)
     numbers = {recording: number for number, recording in enumerate(recordings)}
     for recording in recordings:
-        yield control_pb2.Signals(
-            montage=pipeline_pb2.Montage(**asdict(recording.montage)), length=recording.length
-        )
+        yield control_pb2.Signals(montage=montage_message(recording.montage), length=recording.length)
         step = max(_VALUES_PER_MESSAGE // len(recording.digital), 1)
         for start in range(0, recording.length, step):
             yield control_pb2.Signals(samples=recording.read(start, start + step).astype(_SAMPLE).tobytes())
@@ -67,5 +65,4 @@ async def from_messages(messages: AsyncIterable[control_pb2.Signals]) -> list[Pa
 
 
 def _blank(sent: pipeline_pb2.Montage, length: int) -> Recording:
-    montage = Montage(tuple(sent.channels), sent.sampling_rate, tuple(sent.gains_uv), tuple(sent.offsets_uv))
-    return Recording("", "", montage, np.zeros((len(sent.channels), length), np.int16), None)
+    return Recording("", "", montage_of(sent), np.zeros((len(sent.channels), length), np.int16), None)

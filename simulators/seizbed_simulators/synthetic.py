@@ -36,11 +36,16 @@ class _Traits(NamedTuple):
 
 
 def synthetic_recordings(
-    count: int, *, duration_s: float, seed: int, training: bool = False
+    count: int, *, duration_s: float, seed: int, training: bool = False, calm_from: int | None = None
 ) -> list[Recording]:
-    """One recording a patient. Patient k is the same whatever the count, and however long the run."""
+    """One recording a patient. Patient k is the same whatever the count, and however long the run.
+
+    The patients from `calm_from` on have no seizures.
+    """
     stream = _TRAINING if training else _MONITORED
     patients = [_traits([seed, stream, index], duration_s) for index in range(count)]
+    for patient in patients[count if calm_from is None else calm_from :]:
+        patient.seizures.clear()
     length = round(duration_s * SAMPLING_RATE)
     digital = np.empty((count, len(_CHANNELS), math.ceil(duration_s) * SAMPLING_RATE), np.int16)
     columns = neural_mass.Columns(count * _COLUMNS)

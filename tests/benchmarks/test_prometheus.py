@@ -6,7 +6,7 @@ import pytest
 
 from command import free_ports, program, prometheus_query, read_until, seizbed_json, started, wait_until
 from seizbed.placement import SERVICES
-from seizbed_services.runtime.metrics import BUCKETS_S
+from seizbed_services.runtime.histogram import BUCKETS_S
 
 SETTINGS = Path(__file__).parents[2] / "deploy" / "prometheus" / "local.yml"
 

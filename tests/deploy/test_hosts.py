@@ -78,7 +78,7 @@ def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
                     node,
                 )
             )
-            for node, role in needed_instances(load_scenario(scenario))
+            for node, role, _ in needed_instances(load_scenario(scenario))
         ]
         for process in processes:
             read_until(process.stderr, "listening: ")

@@ -8,6 +8,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from seizbed.summary import Evaluation, Fold
 from seizbed.sweep_settings import OBJECTIVES
 from seizbed_benchmarks import score_wording, wording
+from seizbed_benchmarks.load import wording as load_wording
+from seizbed_benchmarks.load.planning import LoadPlan
+from seizbed_benchmarks.load.results import LoadResults
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.prediction.predictor import stage_costs
 from seizbed_benchmarks.report import charts, evaluation_plots, traces
@@ -52,6 +55,18 @@ def render_sweep(plan: Plan, results: SweepResults, pictures: Mapping[str, Pictu
         objective=OBJECTIVES[plan.scenario.sweep.rank_by],
         wording=wording,
         findings=findings,
+        pictures=pictures,
+    )
+
+
+def render_load(plan: LoadPlan, results: LoadResults, pictures: Mapping[str, Picture]) -> str:
+    hardware = load_wording.hardware(plan)
+    return _render(
+        "load.html",
+        results=results,
+        scenario=plan.scenario,
+        hardware=hardware,
+        wording=load_wording,
         pictures=pictures,
     )
 

@@ -1,5 +1,6 @@
 """The papers' sigmoid network. torch trains it, and numpy serves it."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
 from seizbed.errors import InputError
-from seizbed.parts import Arrays, Classifier, Scorer
+from seizbed.parts import Arrays, Classifier, JointScorer, Scorer
 
 _NEEDS_TORCH = (
     'training a DNN needs torch. Install it with: pip install "seizbed[torch]" (in a checkout: make torch), '
@@ -70,6 +71,19 @@ class Dnn(Classifier):
         def forward(values: NDArray[Any]) -> NDArray[Any]:
             for weights, biases in layers:
                 values = sigmoid(values @ weights + biases)
+            return values[:, 0]
+
+        return forward
+
+    def joint_scorer(self, fits: Sequence[Arrays]) -> JointScorer:
+        layers = [
+            [np.stack([arrays[f"{name}{at}"] for arrays in fits]) for name in ("weights", "biases")]
+            for at in range(len(self.hidden) + 1)
+        ]
+
+        def forward(values: NDArray[Any], which: NDArray[np.intp]) -> NDArray[Any]:
+            for weights, biases in layers:
+                values = sigmoid((values[:, None] @ weights[which])[:, 0] + biases[which])
             return values[:, 0]
 
         return forward

@@ -1,12 +1,15 @@
 """Extremely randomised trees. scikit-learn grows them, and numpy walks them."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from seizbed.parts import Arrays, Classifier, Scorer
+from seizbed.parts import Arrays, Classifier, JointScorer, Scorer
+
+_NODE_VALUES = ("tested", "thresholds", "shares")
 
 
 class Trees(Classifier):
@@ -44,6 +47,21 @@ class Trees(Classifier):
         }
 
     def scorer(self, arrays: Arrays) -> Scorer:
+        walk = self._walker(arrays, forests=1)
+        return lambda features: walk(features, slice(None))
+
+    def joint_scorer(self, fits: Sequence[Arrays]) -> JointScorer:
+        """One table holds every forest, and a window starts at the roots of its own."""
+        if len({len(arrays["roots"]) for arrays in fits}) > 1:
+            return super().joint_scorer(fits)
+        starts = np.cumsum([0, *(len(arrays["tested"]) for arrays in fits[:-1])])
+        joined = {name: np.concatenate([arrays[name] for arrays in fits]) for name in _NODE_VALUES} | {
+            name: np.concatenate([arrays[name] + start for arrays, start in zip(fits, starts, strict=True)])
+            for name in ("roots", "children")
+        }
+        return self._walker(joined, forests=len(fits))
+
+    def _walker(self, arrays: Arrays, *, forests: int) -> Callable[[NDArray[Any], Any], NDArray[Any]]:
         roots, children, tested = (
             arrays[name].astype(np.intp).ravel() for name in ("roots", "children", "tested")
         )
@@ -51,20 +69,20 @@ class Trees(Classifier):
         last = max(roots.max(), children.max())
         if not len(children) / 2 == len(tested) == len(thresholds) == len(shares) > last:
             raise ValueError("the trees' tables do not match")
-        shares /= len(roots)
+        shares /= len(roots) // forests
         width, steps, reached = tested.max() + 1, 0, roots
         while steps < self.depth and (children[2 * reached] != reached).any():  # shallow trees need fewer
             steps, reached = steps + 1, np.unique(children.reshape(-1, 2)[reached])
         # With each node in two places, its place plus the outcome of its test is the place of its child.
-        roots, children = 2 * roots[None], 2 * children
+        roots, children = 2 * roots.reshape(forests, -1), 2 * children
         tested, thresholds, shares = tested.repeat(2), thresholds.repeat(2), shares.repeat(2)
 
-        def vote(features: NDArray[Any]) -> NDArray[Any]:
+        def vote(features: NDArray[Any], which: Any) -> NDArray[Any]:
             if features.shape[1] < width:
                 raise ValueError("the trees test more features than there are")
             values = features.astype(np.float32).ravel()
             starts = np.arange(0, values.size, features.shape[1])[:, None]
-            nodes = roots  # then (windows, trees)
+            nodes = roots[which]  # then (windows, trees)
             for _ in range(max(steps, 1)):
                 nodes = children.take(
                     nodes + (values.take(starts + tested.take(nodes)) > thresholds.take(nodes))

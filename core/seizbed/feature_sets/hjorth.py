@@ -22,11 +22,14 @@ def hjorth(segments: NDArray[Any]) -> NDArray[np.float64]:
     """(..., samples) to (..., 3): variance, mobility and complexity. Variances divide by n - 1."""
     length = segments.shape[-1]
     # The signal and its two differences, zero-padded to one length so that each sum is one call.
-    orders = np.zeros((*segments.shape[:-1], 3, length))
-    signal, slope = orders[..., 0, :], orders[..., 1, 1:]
-    signal[...] = segments
-    np.subtract(signal[..., 1:], signal[..., :-1], out=slope)
-    np.subtract(slope[..., 1:], slope[..., :-1], out=orders[..., 2, 2:])
+    orders = np.empty((3, *segments.shape))
+    orders[0] = segments
+    signal, slope, bend = orders.reshape(3, -1)  # segments end to end: one loop each, then mend the joins
+    np.subtract(signal[1:], signal[:-1], out=slope[1:])
+    slope[::length] = 0
+    np.subtract(slope[1:], slope[:-1], out=bend[1:])
+    orders[2, ..., :2] = 0
+    orders = orders.transpose(*range(1, segments.ndim), 0, -1)
     ones, counts, freedoms = _constants(length)
     sums = np.vecdot(orders, ones)
     values: NDArray[np.float64] = np.abs(np.vecdot(orders, orders) - sums * sums / counts) / freedoms

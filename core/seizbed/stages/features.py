@@ -13,7 +13,7 @@ from seizbed.stages.background import Background
 from seizbed.stages.rows import Rows, Streams, as_index, bounded, rows_by_phase
 
 _LARGEST_FEATURE = 1e30  # fits a float32
-_VALUES_AT_ONCE = 2**16  # of segments: more would leave the processor's cache
+_VALUES_AT_ONCE = 2**15  # of segments: more would leave the processor's cache
 
 
 class Windowing(Settings):
@@ -102,14 +102,16 @@ class FeatureStage:
 
     def _cut(self, slots: slice | list[int], samples: NDArray[Any], phase: int) -> NDArray[Any] | None:
         """The segments that end in these chunks, as (rows, channels, hops, samples)."""
-        joined = np.concatenate((self._samples[slots], samples), axis=-1, dtype=np.float32)
-        self._samples[slots] = joined[..., -self._segment :]
-        hops = len(range(phase, samples.shape[-1], self._hop))
-        if not hops:
+        length, overlap = samples.shape[-1], self._segment - self._hop
+        held = overlap + (phase - length) % self._hop  # of the next segment
+        if length <= phase:
+            self._samples[slots, :, held : held + length] = samples
             return None
-        stop = joined.shape[-1] - phase
-        span = joined[..., stop - (hops - 1) * self._hop - self._segment : stop]
-        if hops == 1:
+        joined = np.concatenate((self._samples[slots, :, :held], samples), axis=-1, dtype=np.float32)
+        stop = held + length - phase
+        self._samples[slots, :, : overlap + phase] = joined[..., stop - overlap :]
+        span = joined[..., :stop]
+        if stop == self._segment:
             return span[:, :, None]
         return sliding_window_view(span, self._segment, axis=-1)[:, :, :: self._hop]
 

@@ -15,17 +15,21 @@ class LowPass(Settings):
     # Up to this order one section is numerically safe, and far cheaper to call than a cascade.
     order: int = Field(default=4, ge=1, le=4)
 
-    def stage(self, *, channels: int, sampling_rate: float) -> Stage:
+    def stage(self, *, channels: int, sampling_rate: float, compiled: bool = False) -> Stage:
         if self.cutoff_hz >= sampling_rate / 2:  # the signal has nothing above the cut-off
             return lambda chunks: chunks
-        return _LowPassStage(self, channels, sampling_rate)
+        return _LowPassStage(self, channels, sampling_rate, compiled)
 
 
 class _LowPassStage:
-    def __init__(self, settings: LowPass, channels: int, sampling_rate: float) -> None:
+    def __init__(self, settings: LowPass, channels: int, sampling_rate: float, compiled: bool) -> None:
         from scipy import signal  # slow and large, and only one service filters
 
         self._filter = signal.lfilter
+        if compiled:
+            from seizbed import kernels
+
+            self._filter = kernels.lfilter
         self._numerator, self._denominator = signal.butter(
             settings.order, settings.cutoff_hz, fs=sampling_rate
         )
@@ -45,4 +49,4 @@ class _LowPassStage:
         filtered, self._state[index] = self._filter(
             self._numerator, self._denominator, chunks.values, zi=state
         )
-        return Rows(chunks.patients, chunks.end_samples, filtered.astype(np.float32))
+        return Rows(chunks.patients, chunks.end_samples, filtered.astype(np.float32, copy=False))

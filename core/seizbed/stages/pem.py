@@ -1,5 +1,6 @@
 """The level detector and the pulse exclusion mechanism (PEM) of rSeiz 2.0 and eSeiz 2.0."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,8 @@ from pydantic import Field
 
 from seizbed.settings import Settings
 from seizbed.stages.rows import Rows, Stage, Streams, as_index, rows_by_phase
+
+_Which = Callable[[list[str]], NDArray[np.intp]]
 
 
 class PulseGate(Settings):
@@ -22,8 +25,13 @@ class PulseGate(Settings):
     stretch_samples: int = Field(ge=1, le=100_000)
     longest_run: int = Field(ge=1, le=100)
 
-    def stage(self, *, channels: int, sampling_rate: float) -> Stage:
-        return _PulseGateStage(self)
+    def stage(self, *, channels: int, sampling_rate: float, compiled: bool = False) -> Stage:
+        return _PulseGateStage([self], None)
+
+
+def joint_gate(gates: Sequence[PulseGate], which: _Which) -> Stage:
+    """For gates that differ only in their levels. `which` gives each patient's."""
+    return _PulseGateStage(gates, which)
 
 
 def exclude_pulses(pulses: NDArray[np.bool_], longest_run: int) -> NDArray[np.bool_]:
@@ -43,13 +51,12 @@ def exclude_pulses(pulses: NDArray[np.bool_], longest_run: int) -> NDArray[np.bo
 
 
 class _PulseGateStage:
-    def __init__(self, settings: PulseGate) -> None:
-        self._stretch, self._longest_run = settings.stretch_samples, settings.longest_run
-        self._lower, self._upper = (
-            np.array(uv)[:, None, None] for uv in (settings.lower_uv, settings.upper_uv)
-        )
+    def __init__(self, gates: Sequence[PulseGate], which: _Which | None) -> None:
+        self._stretch, self._longest_run = gates[0].stretch_samples, gates[0].longest_run
+        self._which = which
+        self._levels = np.array([(gate.lower_uv, gate.upper_uv) for gate in gates])[..., None, None]
         self._streams = Streams()
-        self._history = np.zeros((0, len(self._lower), 2 * self._stretch), np.float32)
+        self._history = np.zeros((0, len(gates[0].lower_uv), 2 * self._stretch), np.float32)
 
     def __call__(self, chunks: Rows) -> Rows:
         if not chunks.values.size:
@@ -60,10 +67,15 @@ class _PulseGateStage:
         gated = np.empty(chunks.values.shape, np.float32)
         for phase, rows in rows_by_phase(chunks, self._stretch).items():
             index = as_index(rows)
-            gated[index] = self._gate(as_index([slots[row] for row in rows]), chunks.values[index], phase)
+            levels = self._levels[self._which(chunks.patients)[index]] if self._which else self._levels
+            gated[index] = self._gate(
+                as_index([slots[row] for row in rows]), chunks.values[index], phase, levels
+            )
         return Rows(chunks.patients, chunks.end_samples, gated)
 
-    def _gate(self, slots: slice | list[int], samples: NDArray[Any], phase: int) -> NDArray[Any]:
+    def _gate(
+        self, slots: slice | list[int], samples: NDArray[Any], phase: int, levels: NDArray[Any]
+    ) -> NDArray[Any]:
         """Stretches are cut by sample index; `phase` samples of the newest, unfinished one have come."""
         joined = np.concatenate((self._history[slots], samples), axis=-1, dtype=np.float32)
         self._history[slots] = joined[..., -2 * self._stretch :]
@@ -71,7 +83,7 @@ class _PulseGateStage:
         start = stop % self._stretch
         stretches = joined[..., start:stop].reshape(*joined.shape[:2], -1, self._stretch)
         amplitudes = np.abs(stretches)
-        pulses = exclude_pulses((self._lower < amplitudes) & (amplitudes < self._upper), self._longest_run)
+        pulses = exclude_pulses((levels[:, 0] < amplitudes) & (amplitudes < levels[:, 1]), self._longest_run)
         first = self._stretch - start
         gated: NDArray[Any] = (stretches * pulses).reshape(*joined.shape[:2], -1)
         return gated[..., first : first + samples.shape[-1]]

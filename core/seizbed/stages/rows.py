@@ -1,6 +1,6 @@
 """What passes between stages, and how a stage follows each patient from call to call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,10 @@ class Rows(NamedTuple):
     patients: list[str]
     end_samples: list[int]  # one past the row's last sample, counted from the start of the stream
     values: NDArray[Any]  # chunks (rows, channels, samples), features (rows, features), scores (rows,)
+
+    def pick(self, rows: Sequence[int] | NDArray[np.intp]) -> "Rows":
+        patients, end_samples, values = self
+        return Rows([patients[row] for row in rows], [end_samples[row] for row in rows], values.take(rows, 0))
 
 
 Stage = Callable[[Rows], Rows]

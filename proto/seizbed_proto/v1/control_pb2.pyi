@@ -8,7 +8,14 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Assignment(_message.Message):
-    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share")
+    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled")
+    class NextReplicasEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: int
+        value: str
+        def __init__(self, key: _Optional[int] = ..., value: _Optional[str] = ...) -> None: ...
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     PLACEMENT_FIELD_NUMBER: _ClassVar[int]
     NEXT_HOP_FIELD_NUMBER: _ClassVar[int]
@@ -19,6 +26,10 @@ class Assignment(_message.Message):
     RECORD_FIELD_NUMBER: _ClassVar[int]
     LOG_BATCHES_FIELD_NUMBER: _ClassVar[int]
     DRILL_SHARE_FIELD_NUMBER: _ClassVar[int]
+    NEXT_REPLICAS_FIELD_NUMBER: _ClassVar[int]
+    DISCOVER_FIELD_NUMBER: _ClassVar[int]
+    SHED_AFTER_S_FIELD_NUMBER: _ClassVar[int]
+    COMPILED_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     placement: str
     next_hop: str
@@ -29,24 +40,59 @@ class Assignment(_message.Message):
     record: bool
     log_batches: bool
     drill_share: float
-    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ...) -> None: ...
+    next_replicas: _containers.ScalarMap[int, str]
+    discover: bool
+    shed_after_s: float
+    compiled: bool
+    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ...) -> None: ...
+
+class Models(_message.Message):
+    __slots__ = ("models",)
+    MODELS_FIELD_NUMBER: _ClassVar[int]
+    models: _containers.RepeatedCompositeFieldContainer[PatientModel]
+    def __init__(self, models: _Optional[_Iterable[_Union[PatientModel, _Mapping]]] = ...) -> None: ...
+
+class PatientModel(_message.Message):
+    __slots__ = ("model", "patients")
+    MODEL_FIELD_NUMBER: _ClassVar[int]
+    PATIENTS_FIELD_NUMBER: _ClassVar[int]
+    model: bytes
+    patients: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, model: _Optional[bytes] = ..., patients: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class LatencyCounts(_message.Message):
+    __slots__ = ("windows", "total_ms")
+    class WindowsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: int
+        value: int
+        def __init__(self, key: _Optional[int] = ..., value: _Optional[int] = ...) -> None: ...
+    WINDOWS_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_MS_FIELD_NUMBER: _ClassVar[int]
+    windows: _containers.ScalarMap[int, int]
+    total_ms: float
+    def __init__(self, windows: _Optional[_Mapping[int, int]] = ..., total_ms: _Optional[float] = ...) -> None: ...
 
 class Node(_message.Message):
-    __slots__ = ("name", "slowdown", "cores")
+    __slots__ = ("name", "slowdown", "cores", "sharers")
     NAME_FIELD_NUMBER: _ClassVar[int]
     SLOWDOWN_FIELD_NUMBER: _ClassVar[int]
     CORES_FIELD_NUMBER: _ClassVar[int]
+    SHARERS_FIELD_NUMBER: _ClassVar[int]
     name: str
     slowdown: float
     cores: int
-    def __init__(self, name: _Optional[str] = ..., slowdown: _Optional[float] = ..., cores: _Optional[int] = ...) -> None: ...
+    sharers: int
+    def __init__(self, name: _Optional[str] = ..., slowdown: _Optional[float] = ..., cores: _Optional[int] = ..., sharers: _Optional[int] = ...) -> None: ...
 
 class IdentifyRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
 
 class Identity(_message.Message):
-    __slots__ = ("service", "machine", "emulated", "code", "clock_id", "monotonic_ns", "unix_ns")
+    __slots__ = ("service", "machine", "emulated", "code", "clock_id", "monotonic_ns", "unix_ns", "clock_offset_ns", "replica", "node", "has_numba")
     SERVICE_FIELD_NUMBER: _ClassVar[int]
     MACHINE_FIELD_NUMBER: _ClassVar[int]
     EMULATED_FIELD_NUMBER: _ClassVar[int]
@@ -54,6 +100,10 @@ class Identity(_message.Message):
     CLOCK_ID_FIELD_NUMBER: _ClassVar[int]
     MONOTONIC_NS_FIELD_NUMBER: _ClassVar[int]
     UNIX_NS_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_OFFSET_NS_FIELD_NUMBER: _ClassVar[int]
+    REPLICA_FIELD_NUMBER: _ClassVar[int]
+    NODE_FIELD_NUMBER: _ClassVar[int]
+    HAS_NUMBA_FIELD_NUMBER: _ClassVar[int]
     service: str
     machine: str
     emulated: bool
@@ -61,7 +111,11 @@ class Identity(_message.Message):
     clock_id: str
     monotonic_ns: int
     unix_ns: int
-    def __init__(self, service: _Optional[str] = ..., machine: _Optional[str] = ..., emulated: _Optional[bool] = ..., code: _Optional[str] = ..., clock_id: _Optional[str] = ..., monotonic_ns: _Optional[int] = ..., unix_ns: _Optional[int] = ...) -> None: ...
+    clock_offset_ns: int
+    replica: int
+    node: str
+    has_numba: bool
+    def __init__(self, service: _Optional[str] = ..., machine: _Optional[str] = ..., emulated: _Optional[bool] = ..., code: _Optional[str] = ..., clock_id: _Optional[str] = ..., monotonic_ns: _Optional[int] = ..., unix_ns: _Optional[int] = ..., clock_offset_ns: _Optional[int] = ..., replica: _Optional[int] = ..., node: _Optional[str] = ..., has_numba: _Optional[bool] = ...) -> None: ...
 
 class Signals(_message.Message):
     __slots__ = ("montage", "length", "samples", "patients")
@@ -110,7 +164,7 @@ class Done(_message.Message):
     def __init__(self) -> None: ...
 
 class ServiceStatus(_message.Message):
-    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log")
+    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms")
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     CONNECTED_FIELD_NUMBER: _ClassVar[int]
     FINISHED_FIELD_NUMBER: _ClassVar[int]
@@ -126,6 +180,8 @@ class ServiceStatus(_message.Message):
     SENT_BYTES_FIELD_NUMBER: _ClassVar[int]
     DRILLS_FIELD_NUMBER: _ClassVar[int]
     BATCH_LOG_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
+    TECHNICAL_ALARMS_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     connected: bool
     finished: bool
@@ -141,7 +197,9 @@ class ServiceStatus(_message.Message):
     sent_bytes: int
     drills: int
     batch_log: BatchLog
-    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ...) -> None: ...
+    memory_bytes: int
+    technical_alarms: int
+    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ...) -> None: ...
 
 class BatchLog(_message.Message):
     __slots__ = ("done_ns", "blocks_in", "rows_in", "rows_out", "cpu_ns", "sent_bytes")
@@ -231,13 +289,17 @@ class LinkEntrances(_message.Message):
     def __init__(self, ports: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("uplink_bytes", "downlink_bytes", "pulse", "wearable_uplink_bytes")
+    __slots__ = ("uplink_bytes", "downlink_bytes", "pulse", "wearable_uplink_bytes", "process_cpu_s", "memory_bytes")
     UPLINK_BYTES_FIELD_NUMBER: _ClassVar[int]
     DOWNLINK_BYTES_FIELD_NUMBER: _ClassVar[int]
     PULSE_FIELD_NUMBER: _ClassVar[int]
     WEARABLE_UPLINK_BYTES_FIELD_NUMBER: _ClassVar[int]
+    PROCESS_CPU_S_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
     uplink_bytes: int
     downlink_bytes: int
     pulse: Pulse
     wearable_uplink_bytes: int
-    def __init__(self, uplink_bytes: _Optional[int] = ..., downlink_bytes: _Optional[int] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., wearable_uplink_bytes: _Optional[int] = ...) -> None: ...
+    process_cpu_s: float
+    memory_bytes: int
+    def __init__(self, uplink_bytes: _Optional[int] = ..., downlink_bytes: _Optional[int] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., wearable_uplink_bytes: _Optional[int] = ..., process_cpu_s: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...

@@ -46,6 +46,11 @@ class ControlStub:
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.Signals.SerializeToString,
                 response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
                 _registered_method=True)
+        self.LoadModels = channel.stream_unary(
+                '/seizbed.v1.Control/LoadModels',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.Models.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+                _registered_method=True)
         self.Configure = channel.unary_unary(
                 '/seizbed.v1.Control/Configure',
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.Assignment.SerializeToString,
@@ -71,6 +76,11 @@ class ControlStub:
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.CollectRequest.SerializeToString,
                 response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.FromString,
                 _registered_method=True)
+        self.Latencies = channel.unary_unary(
+                '/seizbed.v1.Control/Latencies',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StatusRequest.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.LatencyCounts.FromString,
+                _registered_method=True)
 
 
 class ControlServicer:
@@ -85,6 +95,13 @@ class ControlServicer:
 
     def Load(self, request_iterator, context):
         """Sensor only: the patients of the runs to come.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def LoadModels(self, request_iterator, context):
+        """Not for the sensor: the models of the runs to come, if their assignments hold none.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -105,7 +122,8 @@ class ControlServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Stop(self, request, context):
-        """Ends the run and drops what is queued. Status and Collect still answer for it.
+        """Ends the run and drops what is queued. Status and Collect still answer for it, but in a Swarm stack,
+        where the service goes back to its own task.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -124,6 +142,13 @@ class ControlServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Latencies(self, request, context):
+        """Alert only: the pipeline latency of every window of the run so far.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ControlServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -135,6 +160,11 @@ def add_ControlServicer_to_server(servicer, server):
             'Load': grpc.stream_unary_rpc_method_handler(
                     servicer.Load,
                     request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Signals.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
+            ),
+            'LoadModels': grpc.stream_unary_rpc_method_handler(
+                    servicer.LoadModels,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Models.FromString,
                     response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
             ),
             'Configure': grpc.unary_unary_rpc_method_handler(
@@ -161,6 +191,11 @@ def add_ControlServicer_to_server(servicer, server):
                     servicer.Collect,
                     request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.CollectRequest.FromString,
                     response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
+            ),
+            'Latencies': grpc.unary_unary_rpc_method_handler(
+                    servicer.Latencies,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.StatusRequest.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.LatencyCounts.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -217,6 +252,33 @@ class Control:
             target,
             '/seizbed.v1.Control/Load',
             seizbed__proto_dot_v1_dot_control__pb2.Signals.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def LoadModels(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/seizbed.v1.Control/LoadModels',
+            seizbed__proto_dot_v1_dot_control__pb2.Models.SerializeToString,
             seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
             options,
             channel_credentials,
@@ -353,6 +415,33 @@ class Control:
             '/seizbed.v1.Control/Collect',
             seizbed__proto_dot_v1_dot_control__pb2.CollectRequest.SerializeToString,
             seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Latencies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seizbed.v1.Control/Latencies',
+            seizbed__proto_dot_v1_dot_control__pb2.StatusRequest.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.LatencyCounts.FromString,
             options,
             channel_credentials,
             insecure,

@@ -24,27 +24,29 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fseizbed_proto/v1/pipeline.proto\x12\nseizbed.v1\"\x08\n\x06Opened\"\x99\x01\n\x05\x42\x61tch\x12%\n\x08montages\x18\x01 \x03(\x0b\x32\x13.seizbed.v1.Montage\x12!\n\x06\x62locks\x18\x02 \x03(\x0b\x32\x11.seizbed.v1.Block\x12\x0c\n\x04last\x18\x03 \x01(\x08\x12\x12\n\ncompute_ns\x18\x04 \x01(\x03\x12\x13\n\x0bhost_lag_ns\x18\x05 \x01(\x03\x12\x0f\n\x07sent_ns\x18\x06 \x01(\x10\"d\n\x07Montage\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08\x63hannels\x18\x02 \x03(\t\x12\x15\n\rsampling_rate\x18\x03 \x01(\x01\x12\x10\n\x08gains_uv\x18\x04 \x03(\x01\x12\x12\n\noffsets_uv\x18\x05 \x03(\x01\"\x80\x01\n\x05\x42lock\x12\x10\n\x08patients\x18\x01 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x02 \x03(\x03\x12\x0e\n\x06\x64ue_ns\x18\x03 \x03(\x10\x12\r\n\x05shape\x18\x04 \x03(\r\x12\x0e\n\x06values\x18\x05 \x01(\x0c\x12\x0f\n\x07montage\x18\x06 \x01(\t\x12\x10\n\x08trail_ns\x18\x07 \x03(\x03\x32\x41\n\nPreprocess\x12\x33\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x12.seizbed.v1.Opened(\x01\x30\x01\x32?\n\x08\x46\x65\x61tures\x12\x33\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x12.seizbed.v1.Opened(\x01\x30\x01\x32?\n\x08\x43lassify\x12\x33\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x12.seizbed.v1.Opened(\x01\x30\x01\x32<\n\x05\x41lert\x12\x33\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x12.seizbed.v1.Opened(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fseizbed_proto/v1/pipeline.proto\x12\nseizbed.v1\"\x19\n\x05Reply\x12\x10\n\x08pause_ns\x18\x01 \x01(\x03\"\xbc\x01\n\x05\x42\x61tch\x12%\n\x08montages\x18\x01 \x03(\x0b\x32\x13.seizbed.v1.Montage\x12!\n\x06\x62locks\x18\x02 \x03(\x0b\x32\x11.seizbed.v1.Block\x12\x0c\n\x04last\x18\x03 \x01(\x08\x12\x12\n\ncompute_ns\x18\x04 \x01(\x03\x12\x13\n\x0bhost_lag_ns\x18\x05 \x01(\x03\x12\x0f\n\x07sent_ns\x18\x06 \x01(\x10\x12!\n\x06lapses\x18\x07 \x03(\x0b\x32\x11.seizbed.v1.Lapse\"N\n\x05Lapse\x12\r\n\x05\x63\x61use\x18\x01 \x01(\t\x12\x0f\n\x07service\x18\x02 \x01(\t\x12\x10\n\x08patients\x18\x03 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x04 \x03(\x03\"d\n\x07Montage\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08\x63hannels\x18\x02 \x03(\t\x12\x15\n\rsampling_rate\x18\x03 \x01(\x01\x12\x10\n\x08gains_uv\x18\x04 \x03(\x01\x12\x12\n\noffsets_uv\x18\x05 \x03(\x01\"\x80\x01\n\x05\x42lock\x12\x10\n\x08patients\x18\x01 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x02 \x03(\x03\x12\x0e\n\x06\x64ue_ns\x18\x03 \x03(\x10\x12\r\n\x05shape\x18\x04 \x03(\r\x12\x0e\n\x06values\x18\x05 \x01(\x0c\x12\x0f\n\x07montage\x18\x06 \x01(\t\x12\x10\n\x08trail_ns\x18\x07 \x03(\x03\x32@\n\nPreprocess\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32>\n\x08\x46\x65\x61tures\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32>\n\x08\x43lassify\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32;\n\x05\x41lert\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'seizbed_proto.v1.pipeline_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_OPENED']._serialized_start=47
-  _globals['_OPENED']._serialized_end=55
-  _globals['_BATCH']._serialized_start=58
-  _globals['_BATCH']._serialized_end=211
-  _globals['_MONTAGE']._serialized_start=213
-  _globals['_MONTAGE']._serialized_end=313
-  _globals['_BLOCK']._serialized_start=316
-  _globals['_BLOCK']._serialized_end=444
-  _globals['_PREPROCESS']._serialized_start=446
-  _globals['_PREPROCESS']._serialized_end=511
-  _globals['_FEATURES']._serialized_start=513
-  _globals['_FEATURES']._serialized_end=576
-  _globals['_CLASSIFY']._serialized_start=578
-  _globals['_CLASSIFY']._serialized_end=641
-  _globals['_ALERT']._serialized_start=643
-  _globals['_ALERT']._serialized_end=703
+  _globals['_REPLY']._serialized_start=47
+  _globals['_REPLY']._serialized_end=72
+  _globals['_BATCH']._serialized_start=75
+  _globals['_BATCH']._serialized_end=263
+  _globals['_LAPSE']._serialized_start=265
+  _globals['_LAPSE']._serialized_end=343
+  _globals['_MONTAGE']._serialized_start=345
+  _globals['_MONTAGE']._serialized_end=445
+  _globals['_BLOCK']._serialized_start=448
+  _globals['_BLOCK']._serialized_end=576
+  _globals['_PREPROCESS']._serialized_start=578
+  _globals['_PREPROCESS']._serialized_end=642
+  _globals['_FEATURES']._serialized_start=644
+  _globals['_FEATURES']._serialized_end=706
+  _globals['_CLASSIFY']._serialized_start=708
+  _globals['_CLASSIFY']._serialized_end=770
+  _globals['_ALERT']._serialized_start=772
+  _globals['_ALERT']._serialized_end=831
 # @@protoc_insertion_point(module_scope)

@@ -6,25 +6,41 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
-class Opened(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+class Reply(_message.Message):
+    __slots__ = ("pause_ns",)
+    PAUSE_NS_FIELD_NUMBER: _ClassVar[int]
+    pause_ns: int
+    def __init__(self, pause_ns: _Optional[int] = ...) -> None: ...
 
 class Batch(_message.Message):
-    __slots__ = ("montages", "blocks", "last", "compute_ns", "host_lag_ns", "sent_ns")
+    __slots__ = ("montages", "blocks", "last", "compute_ns", "host_lag_ns", "sent_ns", "lapses")
     MONTAGES_FIELD_NUMBER: _ClassVar[int]
     BLOCKS_FIELD_NUMBER: _ClassVar[int]
     LAST_FIELD_NUMBER: _ClassVar[int]
     COMPUTE_NS_FIELD_NUMBER: _ClassVar[int]
     HOST_LAG_NS_FIELD_NUMBER: _ClassVar[int]
     SENT_NS_FIELD_NUMBER: _ClassVar[int]
+    LAPSES_FIELD_NUMBER: _ClassVar[int]
     montages: _containers.RepeatedCompositeFieldContainer[Montage]
     blocks: _containers.RepeatedCompositeFieldContainer[Block]
     last: bool
     compute_ns: int
     host_lag_ns: int
     sent_ns: int
-    def __init__(self, montages: _Optional[_Iterable[_Union[Montage, _Mapping]]] = ..., blocks: _Optional[_Iterable[_Union[Block, _Mapping]]] = ..., last: _Optional[bool] = ..., compute_ns: _Optional[int] = ..., host_lag_ns: _Optional[int] = ..., sent_ns: _Optional[int] = ...) -> None: ...
+    lapses: _containers.RepeatedCompositeFieldContainer[Lapse]
+    def __init__(self, montages: _Optional[_Iterable[_Union[Montage, _Mapping]]] = ..., blocks: _Optional[_Iterable[_Union[Block, _Mapping]]] = ..., last: _Optional[bool] = ..., compute_ns: _Optional[int] = ..., host_lag_ns: _Optional[int] = ..., sent_ns: _Optional[int] = ..., lapses: _Optional[_Iterable[_Union[Lapse, _Mapping]]] = ...) -> None: ...
+
+class Lapse(_message.Message):
+    __slots__ = ("cause", "service", "patients", "end_samples")
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    SERVICE_FIELD_NUMBER: _ClassVar[int]
+    PATIENTS_FIELD_NUMBER: _ClassVar[int]
+    END_SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    cause: str
+    service: str
+    patients: _containers.RepeatedScalarFieldContainer[str]
+    end_samples: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, cause: _Optional[str] = ..., service: _Optional[str] = ..., patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Montage(_message.Message):
     __slots__ = ("id", "channels", "sampling_rate", "gains_uv", "offsets_uv")

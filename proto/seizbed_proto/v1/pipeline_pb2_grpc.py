@@ -38,7 +38,7 @@ class PreprocessStub:
         self.Stream = channel.stream_stream(
                 '/seizbed.v1.Preprocess/Stream',
                 request_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
                 _registered_method=True)
 
 
@@ -58,7 +58,7 @@ def add_PreprocessServicer_to_server(servicer, server):
             'Stream': grpc.stream_stream_rpc_method_handler(
                     servicer.Stream,
                     request_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.FromString,
-                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.SerializeToString,
+                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -88,7 +88,7 @@ class Preprocess:
             target,
             '/seizbed.v1.Preprocess/Stream',
             seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-            seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+            seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
             options,
             channel_credentials,
             insecure,
@@ -113,7 +113,7 @@ class FeaturesStub:
         self.Stream = channel.stream_stream(
                 '/seizbed.v1.Features/Stream',
                 request_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
                 _registered_method=True)
 
 
@@ -133,7 +133,7 @@ def add_FeaturesServicer_to_server(servicer, server):
             'Stream': grpc.stream_stream_rpc_method_handler(
                     servicer.Stream,
                     request_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.FromString,
-                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.SerializeToString,
+                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -163,7 +163,7 @@ class Features:
             target,
             '/seizbed.v1.Features/Stream',
             seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-            seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+            seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
             options,
             channel_credentials,
             insecure,
@@ -188,7 +188,7 @@ class ClassifyStub:
         self.Stream = channel.stream_stream(
                 '/seizbed.v1.Classify/Stream',
                 request_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
                 _registered_method=True)
 
 
@@ -208,7 +208,7 @@ def add_ClassifyServicer_to_server(servicer, server):
             'Stream': grpc.stream_stream_rpc_method_handler(
                     servicer.Stream,
                     request_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.FromString,
-                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.SerializeToString,
+                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -238,7 +238,7 @@ class Classify:
             target,
             '/seizbed.v1.Classify/Stream',
             seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-            seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+            seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
             options,
             channel_credentials,
             insecure,
@@ -263,7 +263,7 @@ class AlertStub:
         self.Stream = channel.stream_stream(
                 '/seizbed.v1.Alert/Stream',
                 request_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+                response_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
                 _registered_method=True)
 
 
@@ -283,7 +283,7 @@ def add_AlertServicer_to_server(servicer, server):
             'Stream': grpc.stream_stream_rpc_method_handler(
                     servicer.Stream,
                     request_deserializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.FromString,
-                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.SerializeToString,
+                    response_serializer=seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -313,7 +313,7 @@ class Alert:
             target,
             '/seizbed.v1.Alert/Stream',
             seizbed__proto_dot_v1_dot_pipeline__pb2.Batch.SerializeToString,
-            seizbed__proto_dot_v1_dot_pipeline__pb2.Opened.FromString,
+            seizbed__proto_dot_v1_dot_pipeline__pb2.Reply.FromString,
             options,
             channel_credentials,
             insecure,

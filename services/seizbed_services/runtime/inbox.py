@@ -4,9 +4,13 @@ import asyncio
 from collections import deque
 from typing import NamedTuple
 
+from seizbed_services.runtime.shedding import Sender
+
 # When it is full the service stops reading, and gRPC's flow control holds the sender back.
 MAX_MESSAGES = 4096
 MAX_BYTES = 32 * 2**20
+# A service that sheds goes by how long messages wait, so it needs the room for them to wait that long.
+SHEDDING_ROOM = 8
 # One batch takes at most this much of it, so that the oldest rows do not wait for all the newest.
 BATCH_MESSAGES = 32
 BATCH_BYTES = 2**20
@@ -15,10 +19,12 @@ BATCH_BYTES = 2**20
 class Arrival(NamedTuple):
     message: bytes
     received_ns: int
+    sender: Sender
 
 
 class Inbox:
-    def __init__(self) -> None:
+    def __init__(self, room: int = 1) -> None:
+        self._most_messages, self._most_bytes = room * MAX_MESSAGES, room * MAX_BYTES
         self._waiting: deque[Arrival] = deque()
         self._bytes = 0
         self._filled, self._emptied = asyncio.Event(), asyncio.Event()
@@ -31,7 +37,7 @@ class Inbox:
         self._waiting.append(arrival)
         self._bytes += len(arrival.message)
         self._filled.set()
-        while len(self._waiting) >= MAX_MESSAGES or self._bytes >= MAX_BYTES:
+        while len(self._waiting) >= self._most_messages or self._bytes >= self._most_bytes:
             self._emptied.clear()
             await self._emptied.wait()
 

@@ -5,14 +5,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 from seizbed_proto.v1.control_pb2 import BatchLog, ServiceStatus
+from seizbed_services.runtime.histogram import Histogram
 
 _LABELS = ("service", "node", "placement")
 _SETTLE_S = 0.113  # in step with no sensor's schedule
-# From 0.1 ms to 70 s, each at most 1.5 times the one before.
-BUCKETS_S = tuple(float(f"{step}e{power}") for power in range(-4, 2) for step in (1, 1.5, 2, 3, 4, 5, 7))
 _MAX_LOGGED_BATCHES = 100_000
 
 
@@ -34,7 +33,7 @@ class Registry:
         ProcessCollector(registry=self.collectors)
         self.rows_in = self._counter("rows_in", "Chunks or windows taken in")
         self.rows_out = self._counter("rows_out", "Chunks or windows passed on")
-        self.rows_dropped = self._counter("rows_dropped", "Chunks shed by the sensor, or rows refused")
+        self.rows_dropped = self._counter("rows_dropped", "Chunks or windows shed or refused")
         self.sent_bytes = self._counter("sent_bytes", "Payload sent to the next hop")
         self.reconnects = self._counter("reconnects", "Connections to the next hop after the first")
         self.windows_decided = self._counter("windows_decided", "Windows whose decision reached alert")
@@ -43,18 +42,20 @@ class Registry:
         self.queue = self._histogram("queue", "The longest wait in a batch, for its turn or for a core")
         self.compute = self._histogram("compute", "A batch's CPU time, times the node's slowdown")
         self.latency = self._histogram("pipeline_latency", "From a window being due to its decision")
-        self.waiting = Gauge("seizbed_queue_messages", "Messages waiting", _LABELS, registry=self.collectors)
-        self.streaming = Gauge(
-            "seizbed_streaming", "1 while the sensor has signal to send", _LABELS, registry=self.collectors
-        )
+        self.waiting = self._gauge("queue_messages", "Messages waiting")
+        self.streaming = self._gauge("streaming", "1 while the sensor has signal to send")
+        self.unmonitored = self._gauge("unmonitored_patients", "Patients under a technical alarm")
 
     def _counter(self, name: str, meaning: str) -> Counter:
         return Counter(f"seizbed_{name}", meaning, _LABELS, registry=self.collectors)
 
     def _histogram(self, name: str, meaning: str) -> Histogram:
-        return Histogram(
-            f"seizbed_{name}_seconds", meaning, _LABELS, buckets=BUCKETS_S, registry=self.collectors
-        )
+        histogram = Histogram(f"seizbed_{name}_seconds", meaning, _LABELS)
+        self.collectors.register(histogram)
+        return histogram
+
+    def _gauge(self, name: str, meaning: str) -> Gauge:
+        return Gauge(f"seizbed_{name}", meaning, _LABELS, registry=self.collectors)
 
 
 class Meters:

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple, Protocol
 
 import grpc
 
-from seizbed import clock
 from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.parcels import Parcel, pack
+from seizbed_services.runtime.parcels import Load, serialised, stamped
 
 _log = logging.getLogger(__name__)
 _RETRY_S = 0.25
@@ -29,7 +28,7 @@ class Outlet(Protocol):
     @property
     def connected(self) -> bool: ...
 
-    def prepare(self, parcels: list[Parcel], *, last: bool) -> Any:
+    def prepare(self, load: Load) -> Any:
         """The part of sending that counts as compute."""
 
     async def send(self, prepared: Any, effort: Effort) -> int:
@@ -43,6 +42,7 @@ class NextHop:
     """A stream to the next service that opens again whenever it breaks."""
 
     def __init__(self, service: str, address: str, meters: Meters, montages: Iterable[Montage] = ()) -> None:
+        self.address = address
         self._description = f"{service} at {address}"
         self._meters = meters
         self._opening = Batch(montages=montages).SerializeToString()
@@ -57,24 +57,25 @@ class NextHop:
     def connected(self) -> bool:
         return self._open.is_set()
 
-    def prepare(self, parcels: list[Parcel], *, last: bool) -> bytes:
-        return pack(parcels, last=last).SerializeToString()
+    def prepare(self, load: Load) -> bytes:
+        return serialised(load)
 
     async def send(self, prepared: bytes, effort: Effort) -> int:
         """Waits while the next hop is full or away."""
         while True:
             await self._open.wait()
-            # Protobuf messages merge when joined, so the times go on without serialising the rows again.
-            times = Batch(
-                compute_ns=effort.compute_ns, host_lag_ns=effort.host_lag_ns, sent_ns=clock.now_ns()
-            )
-            message = prepared + times.SerializeToString()
-            try:
-                await self._call.write(message)
-            except _BROKEN:
-                await asyncio.sleep(_RETRY_S)
-            else:
-                return len(message)
+            if size := await self.offer(prepared, effort):
+                return size
+            await asyncio.sleep(_RETRY_S)
+
+    async def offer(self, prepared: bytes, effort: Effort) -> int:
+        """Gives 0 if the stream is broken."""
+        message = stamped(prepared, compute_ns=effort.compute_ns, host_lag_ns=effort.host_lag_ns)
+        try:
+            await self._call.write(message)
+        except _BROKEN:
+            return 0
+        return len(message)
 
     async def close(self, *, flush: bool) -> None:
         self._closing = True
@@ -99,7 +100,8 @@ class NextHop:
                     self._meters.reconnects.inc(self._call is not None)
                     self._call, complaint = call, None
                     self._open.set()
-                    await call.read()  # returns only when the stream ends
+                    while await call.read() is not grpc.aio.EOF:
+                        pass  # a request to pause; what is sent in spite of it is shed there
             except _BROKEN:
                 pass
             self._open.clear()

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seizbed import clock
 from seizbed.stages.rows import Rows, Stage
-from seizbed_proto.v1.pipeline_pb2 import Batch, Block
+from seizbed_proto.v1.pipeline_pb2 import Batch, Block, Lapse
 
 STAMPS_PER_HOP = 4  # compute, host lag, sent, received
 RAW, FLOAT = np.dtype("<i2"), np.dtype("<f4")
@@ -18,6 +19,17 @@ class Parcel(NamedTuple):
     due_ns: list[int]
     trail_ns: list[int]
     montage: str = ""
+
+    def pick(self, rows: list[int]) -> "Parcel":
+        return self._replace(rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows])
+
+
+class Load(NamedTuple):
+    """What one message carries."""
+
+    parcels: list[Parcel]
+    lapses: list[Lapse]
+    last: bool = False
 
 
 def unpack(block: Block, dtype: np.dtype[Any], hop_ns: list[int]) -> Parcel:
@@ -46,6 +58,19 @@ def pack(parcels: list[Parcel], *, last: bool) -> Batch:
             trail_ns=trail_ns,
         )
     return batch
+
+
+def serialised(load: Load) -> bytes:
+    batch = pack(load.parcels, last=load.last)
+    if load.lapses:
+        batch.lapses.extend(load.lapses)
+    return batch.SerializeToString()
+
+
+def stamped(message: bytes, *, compute_ns: int, host_lag_ns: int) -> bytes:
+    """Protobuf messages merge when joined, so the times go on without serialising the rows again."""
+    times = Batch(compute_ns=compute_ns, host_lag_ns=host_lag_ns, sent_ns=clock.now_ns())
+    return message + times.SerializeToString()
 
 
 def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Parcel]:

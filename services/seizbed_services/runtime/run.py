@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from seizbed.memory import memory_bytes
+from seizbed.placement import SERVICES
 from seizbed_proto.v1.control_pb2 import ServiceStatus
-from seizbed_services.identity import peak_memory_bytes
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.worker import serve_batches
 from seizbed_simulators.node import EmulatedNode
@@ -24,6 +25,7 @@ class Run:
             slowdown=max(assignment.node.slowdown, 1),
             cores=assignment.node.cores,
             ledger=shared / f"{assignment.run_id}-{assignment.node.name}.cores",
+            sharers=max(assignment.node.sharers, len(SERVICES)),
         )
         self._outlet = service.connect()
         service.meters.waiting.set_function(service.waiting)
@@ -46,7 +48,7 @@ class Run:
             status.queue_peak = max(status.queue_peak, self.service.waiting())
             status.process_cpu_s = time.process_time() - self._cpu_before_s
             status.pulse.CopyFrom(self._watch.pulse)
-            status.peak_memory_bytes = peak_memory_bytes()
+            status.peak_memory_bytes, status.memory_bytes = memory_bytes()
         return status
 
     async def stop(self, *, flush: bool) -> None:

@@ -36,7 +36,7 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
                 done_ns=done_ns,
                 blocks_in=output.blocks_in,
                 rows_in=output.rows_in,
-                rows_out=sum(len(parcel.due_ns) for parcel in output.parcels),
+                rows_out=sum(len(parcel.due_ns) for parcel in output.load.parcels),
                 cpu_ns=cpu_ns,
                 sent_bytes=sent_bytes,
             )
@@ -49,11 +49,11 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             )
             service.meters.count_later(counting)
             service.meters.count_later(service.account)
-            service.meters.status.finished = output.last
+            service.meters.status.finished = output.load.last
 
 
 def _timed(service: Service, outlet: Outlet, work: Work) -> tuple[Output, Any, int]:
     started_ns = time.thread_time_ns()
     output = service.handle(work.items)
-    prepared = outlet.prepare(output.parcels, last=output.last) if output.parcels or output.last else None
+    prepared = outlet.prepare(output.load) if any(output.load) else None
     return output, prepared, time.thread_time_ns() - started_ns

@@ -1,0 +1,1 @@
+"""Load tests: how many patients a pipeline carries."""

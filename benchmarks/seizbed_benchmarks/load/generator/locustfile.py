@@ -1,0 +1,66 @@
+"""Seizbed's locustfile. `seizbed load` runs it; docs/load.md shows how to run it by itself.
+
+A user is a gateway with many patients, or one patient. It keeps to an absolute schedule, whatever the
+pipeline does. A "request" is a window, and its response time is the detection latency that alert measured.
+"""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import gevent
+import grpc.experimental.gevent
+from locust import User, events, task
+from locust.env import Environment
+from locust.exception import StopUser
+from locust.runners import MasterRunner, WorkerRunner
+
+from seizbed import clock
+from seizbed_benchmarks.load.brief import BRIEF_VARIABLE, NEWS_VARIABLE, Brief
+from seizbed_benchmarks.load.generator import by_itself
+from seizbed_benchmarks.load.generator.stand import Stand, follow_clock, occupy
+from seizbed_benchmarks.load.generator.usher import Usher, orders, teller
+from seizbed_deploy.hosting import prepare_for_load
+
+# After Locust has patched Python, and before any channel. Without it, one call would block every user.
+grpc.experimental.gevent.init_gevent()
+
+if BRIEF_VARIABLE not in os.environ:
+    events.init_command_line_parser.add_listener(by_itself.add_options)
+
+
+class Patients(User):
+    stand: Stand
+
+    @task
+    def stream(self) -> None:
+        if not (seat := self.stand.claim()):
+            logging.warning("Every patient is streaming already: this user has none.")
+            raise StopUser
+        occupy(self.stand, seat)
+        gevent.wait([gevent.event.Event()])  # its last windows are still to be reported
+
+
+@events.init.add_listener
+def _set_up(environment: Environment, **_: Any) -> None:
+    prepare_for_load()
+    steered = BRIEF_VARIABLE in os.environ
+    if not isinstance(environment.runner, MasterRunner):
+        Patients.stand = Stand(environment)
+    if isinstance(environment.runner, WorkerRunner):
+        if steered:  # so that it ends with the command, however that ends
+            gevent.spawn(lambda: list(orders())).link(lambda _: Patients.stand.runner.quit())
+        return
+    brief = (
+        Brief.unpacked(Path(os.environ[BRIEF_VARIABLE]).read_bytes())
+        if steered
+        else by_itself.brief(environment)
+    )
+    follow_clock(next(iter(brief.entrances.values())))
+    if not steered:
+        Usher(environment, brief, lambda **_: None).go(clock.now_ns())
+        return
+    tell = teller(int(os.environ[NEWS_VARIABLE]))
+    gevent.spawn(Usher(environment, brief, tell).obey, orders())
+    tell(up=True)

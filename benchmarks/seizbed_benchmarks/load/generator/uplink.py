@@ -1,0 +1,109 @@
+"""One gRPC stream to preprocess, kept to its timetable."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gevent
+import grpc
+from gevent.event import Event
+
+from seizbed import clock
+from seizbed_benchmarks.load.feed import Feed
+from seizbed_proto.alarms import OVERLOAD
+from seizbed_proto.transport import CHANNEL_OPTIONS
+from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Reply
+from seizbed_services.runtime.parcels import Load, serialised, stamped
+
+_RETRY_S = 1
+
+
+class Uplink:
+    """A chunk is sent when it is due or, if that is too long ago or preprocess asks for a pause, shed."""
+
+    def __init__(
+        self, feed: Feed, address: str, *, shed_after_s: float, on_loss: Callable[[int, str], None]
+    ) -> None:
+        self.opened, self._begun, self._halted = Event(), Event(), Event()
+        self.ticks = self.chunks_sent = self.chunks_shed = self.bytes_sent = 0
+        self._feed, self._on_loss = feed, on_loss
+        self._limit_ns = round(shed_after_s * 1e9)
+        self._start_ns = self._paused_until_ns = 0
+        self._last_tick = feed.timetable.ticks
+        self._lapsed: set[str] = set()
+        self._channel = grpc.insecure_channel(address, CHANNEL_OPTIONS)
+        self.greenlet = gevent.spawn(self._keep_open)
+
+    def begin(self, start_ns: int) -> None:
+        self._start_ns = start_ns
+        self._begun.set()
+
+    def halt(self, ticks: int) -> None:
+        """End the stream after so many ticks."""
+        self._last_tick = min(self._last_tick, ticks)
+        self._halted.set()
+        self._begun.set()
+
+    def close(self) -> None:
+        """What it was held back from sending until now is shed."""
+        self.greenlet.kill()
+        self._channel.close()
+        while self.ticks < self._last_tick:
+            self._shed()
+
+    def _keep_open(self) -> None:
+        method: Any = self._channel.stream_stream("/seizbed.v1.Preprocess/Stream", None, Reply.FromString)
+        while True:
+            broken = Event()
+            try:
+                for reply in method(self._messages(broken), wait_for_ready=True):
+                    self._paused_until_ns = clock.now_ns() + reply.pause_ns
+                    self.opened.set()
+                return
+            except grpc.RpcError as error:
+                self._on_loss(0, f"the stream broke: {error.details()}")
+            finally:
+                broken.set()
+            gevent.sleep(_RETRY_S)
+
+    def _messages(self, broken: Event) -> Iterator[bytes]:
+        """gRPC asks for the next only when it has room, so this is where back-pressure arrives."""
+        yield Batch(montages=self._feed.montages.values()).SerializeToString()
+        self._begun.wait()
+        while self.ticks < self._last_tick and not broken.is_set():
+            due_ns = self._start_ns + self._feed.timetable.due_ns(self.ticks)
+            idle = clock.now_ns() < due_ns
+            while (early_ns := due_ns - clock.now_ns()) > 0 and self.ticks < self._last_tick:
+                (broken if self._halted.is_set() else self._halted).wait(early_ns / 1e9)
+                if broken.is_set():
+                    return
+            if self.ticks >= self._last_tick:
+                return
+            now_ns, started_ns = clock.now_ns(), time.thread_time_ns()
+            shed = now_ns < self._paused_until_ns or now_ns - due_ns > self._limit_ns
+            if any(load := self._shed() if shed else self._take(due_ns)):
+                message = serialised(load)
+                compute_ns = time.thread_time_ns() - started_ns
+                message = stamped(message, compute_ns=compute_ns, host_lag_ns=(now_ns - due_ns) * idle)
+                self.bytes_sent += len(message)
+                yield message
+
+    def _take(self, due_ns: int) -> Load:
+        parcels = self._feed.parcels(self.ticks, due_ns)
+        self.ticks += 1
+        for parcel in parcels:
+            self.chunks_sent += len(parcel.due_ns)
+            if self._lapsed:
+                self._lapsed.difference_update(parcel.rows.patients)
+        return Load(parcels, [])
+
+    def _shed(self) -> Load:
+        ends = self._feed.end_samples(self.ticks)
+        self.ticks += 1
+        if ends:
+            self.chunks_shed += len(ends)
+            self._on_loss(len(ends), "shed by the sender")
+        if not (fresh := {patient: end for patient, end in ends.items() if patient not in self._lapsed}):
+            return Load([], [])
+        self._lapsed.update(fresh)
+        return Load([], [Lapse(cause=OVERLOAD, service="sensor", patients=fresh, end_samples=fresh.values())])

@@ -1,0 +1,252 @@
+"""From a load test's evidence to its numbers."""
+
+from collections import Counter
+from itertools import pairwise
+from statistics import median
+
+from seizbed.placement import CLOUD, EDGE, MOVABLE
+from seizbed.recording import Span
+from seizbed_benchmarks.load.costs import GENERATOR, SteadyState
+from seizbed_benchmarks.load.planning import LoadPlan
+from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
+from seizbed_benchmarks.load.running import LoadEvidence, unaccounted_rows
+from seizbed_benchmarks.measure import LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S
+from seizbed_benchmarks.results import Heard, HostHealth, Latency
+from seizbed_benchmarks.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
+from seizbed_deploy.routes import NEXT_ROLES
+
+_Streams = dict[int, list[range]]  # each patient's chunks that came due
+
+
+def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
+    ledger, pipeline, steady = evidence.ledger, evidence.pipeline, SteadyState(plan, evidence)
+    streams, size = _streams(plan, evidence), plan.crowd.chunk_samples
+    ends = plan.ward.first.frontend.windowing.ends
+    expected = Counter(
+        {
+            plan.names[patient]: sum(len(ends(each.start * size, each.stop * size)) for each in own)
+            for patient, own in streams.items()
+        }
+    )
+    latency, counts = (
+        ledger.whole.latency(),
+        _counts(evidence, streams, expected - ledger.windows_by_patient()),
+    )
+    technical = _technical_alarms(evidence)
+    timeline, utilisation = _timeline(evidence, technical), steady.utilisation()
+    host = _host_health(plan, evidence, steady.host_busy)
+    reasons = _invalid_reasons(plan, host, latency, utilisation)
+    overloaded = ledger.whole.count < expected.total() or any(counts.shed.values()) or _grows(plan, timeline)
+    alarms, budget_ms = _alarms(plan, evidence), plan.asked.load.p99_ms
+    chunk_s = plan.crowd.chunk_s
+    return LoadRun(
+        name=plan.placement.name,
+        run_id=pipeline.run_id,
+        placement=plan.placement.nodes,
+        detector=plan.ward.first.description.detector,
+        patients=len(streams) if plan.open_ended else plan.patients,
+        shape=plan.asked.load.shape,
+        connections=len({each.seat.number for each in evidence.sent}),
+        replicas=Counter(each.role for each in pipeline.instances),
+        models=min(len(plan.ward.models), len(plan.names)),
+        kernels="numba" if pipeline.compiled else "numpy",
+        valid=not reasons,
+        invalid_reasons=reasons,
+        overloaded=overloaded,
+        p99_budget_ms=budget_ms,
+        within_budget=not reasons and not overloaded and latency.p99 is not None and latency.p99 <= budget_ms,
+        windows_expected=expected.total(),
+        windows_decided=ledger.whole.count,
+        decisions_sha256=ledger.sha256(),
+        latency_ms=latency,
+        latency_uncertainty_ms=round(evidence.clock_uncertainty_ms, 3),
+        breakdown_ms=ledger.breakdown_ms(),
+        uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else _uplink_payload(plan, evidence),
+        counts=counts,
+        counts_add_up=counts.add_up,
+        recovery_s=_recovery_s(plan, timeline),
+        costs=steady.costs(),
+        peak_memory_bytes=_peak_memory_bytes(evidence),
+        utilisation=utilisation,
+        bottleneck=steady.bottleneck(ledger.breakdown_ms()),
+        host=host,
+        seizures=sum(
+            len(plan.crowd.onsets_s(patient, Span(each.start * chunk_s, each.stop * chunk_s)))
+            for patient, own in streams.items()
+            for each in own
+        ),
+        seizures_detected=len({(each.patient, each.onset_s) for each in alarms if each.onset_s is not None}),
+        false_alarms=len({each.id for each in alarms if each.labelled and each.onset_s is None}),
+        alarms_raised=sum(status.alarms for status in evidence.statuses.values()),
+        alarms=alarms,
+        technical_alarms=technical,
+        timeline=timeline,
+    )
+
+
+def _streams(plan: LoadPlan, evidence: LoadEvidence) -> _Streams:
+    """From the plan, whatever Locust says that it sent. Only the web page's users have no plan."""
+    spells = (
+        [(each.seat, each.ticks) for each in evidence.sent]
+        if plan.open_ended
+        else [(each, None) for each in plan.seats]
+    )
+    streams: _Streams = {}
+    for seat, ticks in spells:
+        due = (
+            [seat.chunks] * seat.patients
+            if ticks is None
+            else evidence.brief.timetable(seat).chunks_due(ticks).tolist()
+        )
+        for patient, chunks in enumerate(due, seat.first_patient):
+            streams.setdefault(patient, []).append(range(seat.first_chunk, seat.first_chunk + chunks))
+    return streams
+
+
+def _counts(evidence: LoadEvidence, streams: _Streams, missing: Counter[str]) -> Counts:
+    chunks_sent = sum(each.chunks_sent for each in evidence.sent)
+    shed = {
+        role: sum(one.rows_dropped for each, one in evidence.statuses.items() if each.role == role)
+        for role in MOVABLE
+    }
+    reported = {
+        patient for each in evidence.technical if each["state"] == "raised" for patient in each["patients"]
+    }
+    due = sum(len(each) for own in streams.values() for each in own)
+    return Counts(
+        chunks_due=due,
+        chunks_sent=chunks_sent,
+        shed={"sensor": sum(each.chunks_shed for each in evidence.sent)} | shed,
+        unaccounted=unaccounted_rows(evidence.statuses, chunks_sent),
+        patients_unmonitored=len(missing),
+        patients_unreported=len(missing.keys() - reported),
+    )
+
+
+def _host_health(plan: LoadPlan, evidence: LoadEvidence, busy_share: float) -> HostHealth:
+    """Where no node is emulated, the services' waits for a core are what is measured. Locust's never are."""
+    lags_ms = evidence.ledger.host_lags_ms()
+    lag_ms = sum(lags_ms.values()) if plan.emulated_nodes else lags_ms.get("sensor", 0)
+    return health_of(
+        [*(each.pulse for each in evidence.streamed.values()), evidence.link.pulse], busy_share, lag_ms
+    )
+
+
+def _invalid_reasons(
+    plan: LoadPlan, host: HostHealth, latency: Latency, utilisation: dict[str, float]
+) -> list[str]:
+    judged = host if plan.emulated_nodes else host.model_copy(update={"mean_wake_lag_ms": 0})
+    reasons = invalid_reasons(judged, latency.mean or 0)
+    tools = (GENERATOR, "the link emulator's process")
+    return reasons + [
+        f"{each} was {utilisation[each]:.0%} busy"
+        for each in tools
+        if utilisation.get(each, 0) > MAX_BUSY_SHARE
+    ]
+
+
+def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalAlarm]:
+    return [
+        TechnicalAlarm(
+            at_s=round((each["raised_ns"] - evidence.start_ns) / 1e9, 3),
+            state=each["state"],
+            cause=each["cause"],
+            service=each["service"],
+            patients=len(each["patients"]),
+        )
+        for each in sorted(evidence.technical, key=lambda each: each["raised_ns"])
+    ]
+
+
+def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[Moment]:
+    firsts = [each.role == MOVABLE[0] for each in evidence.pipeline.instances]
+    moments = []
+    for before, after in pairwise(evidence.samples):
+        spread = evidence.ledger.steps.get(step := int(after.at_s // evidence.step_s) - 1)
+        latency, end_s = spread.latency() if spread else Latency(), (step + 1) * evidence.step_s
+        pairs = list(zip(after.services, before.services, firsts, strict=True))
+        moments.append(
+            Moment(
+                end_s=end_s,
+                windows=spread.count if spread else 0,
+                p50_ms=latency.p50,
+                p99_ms=latency.p99,
+                chunks_per_s=round(
+                    sum(now.rows_in - then.rows_in for now, then, first in pairs if first)
+                    / (after.at_s - before.at_s),
+                    1,
+                ),
+                rows_shed=sum(now.rows_dropped - then.rows_dropped for now, then, _ in pairs),
+                unmonitored=sum(
+                    each.patients * (1 if each.state == "raised" else -1)
+                    for each in technical
+                    if each.at_s <= end_s
+                ),
+                host_busy=round(after.host_busy, 3),
+                memory_bytes=after.memory_bytes,
+                services_memory_bytes=sum(each.memory_bytes for each in after.services),
+            )
+        )
+    return moments
+
+
+def _grows(plan: LoadPlan, timeline: list[Moment]) -> bool:
+    """As in any run: by medians, from the first third to the last. A changing link may do that by itself."""
+    points = [(each.end_s, each.p50_ms) for each in timeline if each.p50_ms is not None]
+    if (third := len(points) // 3) < 1 or plan.scenario.link.changes:
+        return False
+    seconds, rise_ms = (median(each[-third:]) - median(each[:third]) for each in zip(*points, strict=True))
+    return bool(rise_ms > max(LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S * seconds))
+
+
+def _recovery_s(plan: LoadPlan, timeline: list[Moment]) -> float | None:
+    """From the end of the surge until p99 is within the budget and nothing is shed, for good."""
+    if not (surge := plan.asked.load.surge) or not timeline:
+        return None
+    ended_s = surge.start_s + surge.duration_s
+    bad = [
+        each
+        for each in timeline
+        if each.rows_shed or each.p99_ms is None or each.p99_ms > plan.asked.load.p99_ms
+    ]
+    if timeline[-1] in bad or timeline[-1].end_s <= ended_s:
+        return None
+    return max([each.end_s - ended_s for each in bad] + [0])
+
+
+def _peak_memory_bytes(evidence: LoadEvidence) -> int:
+    """Each service's own peak, which the kernel keeps, and the most that the rest were seen to take."""
+    others = (each.memory_bytes - sum(use.memory_bytes for use in each.services) for each in evidence.samples)
+    return sum(status.peak_memory_bytes for status in evidence.statuses.values()) + max(others, default=0)
+
+
+def _uplink_payload(plan: LoadPlan, evidence: LoadEvidence) -> int:
+    """With no emulator to count them, the bytes of the messages from the edge to the cloud."""
+    nodes = plan.placement.nodes
+    sent = Counter({"sensor": sum(each.bytes_sent for each in evidence.sent)})
+    for instance, status in evidence.statuses.items():
+        sent[instance.role] += status.sent_bytes
+    return sum(
+        size for role, size in sent.items() if (nodes[role], nodes.get(NEXT_ROLES[role])) == (EDGE, CLOUD)
+    )
+
+
+def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[Heard]:
+    numbers = {name: number for number, name in enumerate(plan.names)}
+    heard = []
+    for caregiver, alarm, received_ns in evidence.receipts:
+        patient, raised_s = numbers[alarm["patient"]], alarm["signal_s"]
+        delay_s = plan.crowd.seconds_into_seizure(patient, raised_s)
+        heard.append(
+            Heard(
+                id=alarm["id"],
+                patient=alarm["patient"],
+                caregiver=caregiver,
+                raised_s=raised_s,
+                labelled=plan.crowd.reel(patient).seizures is not None,
+                onset_s=None if delay_s is None else round(raised_s - delay_s, 6),
+                algorithm_delay_s=None if delay_s is None else round(delay_s, 6),
+                system_delay_ms=round((received_ns - alarm["due_ns"]) / 1e6, 3),
+            )
+        )
+    return sorted(heard, key=lambda alarm: (alarm.raised_s, alarm.patient, alarm.caregiver))

@@ -1,0 +1,32 @@
+"""This process's memory."""
+
+import ctypes
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_BYTES = 16 * 2**20
+
+
+def keep_freed_memory() -> None:
+    """By default glibc hands large buffers back at once, and each batch pays the page faults again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES // 2)
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+
+
+def forget_peak_memory() -> None:
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def memory_bytes() -> tuple[int, int]:
+    """At the peak, and now. Resident, so shared libraries count in each process. Zero if it is not known."""
+    with suppress(OSError):  # getrusage would include the parent's peak
+        if found := re.search(
+            r"VmHWM:\s*(\d+) kB\s*VmRSS:\s*(\d+) kB", Path("/proc/self/status").read_text()
+        ):
+            return int(found[1]) * 1024, int(found[2]) * 1024
+    return 0, 0

@@ -1,0 +1,24 @@
+"""The task that a service of a Swarm stack takes as it starts, so that a new replica needs nobody."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from google.protobuf import text_format
+
+from seizbed_proto.v1.control_pb2 import Assignment, Models
+from seizbed_services.runtime.models import ModelReader
+
+MODELS_FOLDER = "/models"  # one message, cut into files as large as a Swarm config may be
+
+
+def task_text(assignment: Assignment) -> str:
+    return text_format.MessageToString(assignment, as_one_line=True)
+
+
+async def take_task(server: Any, role: str) -> None:
+    reader = ModelReader(role)
+    reader.add(
+        Models.FromString(b"".join(map(Path.read_bytes, sorted(Path(MODELS_FOLDER).iterdir())))).models
+    )
+    await server.stand(text_format.Parse(os.environ["SEIZBED_TASK"], Assignment()), reader.models())

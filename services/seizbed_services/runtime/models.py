@@ -1,0 +1,29 @@
+"""A ward's models, from messages."""
+
+from collections.abc import Iterable
+
+from seizbed.errors import InputError
+from seizbed.model import Model
+from seizbed.model_file import model_from_bytes
+from seizbed.patient_models import PatientModels, check_alike, without_fit
+from seizbed_proto.v1.control_pb2 import PatientModel
+
+
+class ModelReader:
+    def __init__(self, service: str) -> None:
+        self._classifies = service == "classify"
+        self._models: dict[str, Model] = {}
+        self._owners: dict[str, int] = {}
+
+    def add(self, sent: Iterable[PatientModel]) -> None:
+        for each in sent:
+            source = f"model {len(self._models) + 1}"
+            model = model_from_bytes(each.model, source=source)
+            self._owners |= dict.fromkeys(each.patients, len(self._models))
+            self._models[source] = model if self._classifies else without_fit(model)
+
+    def models(self) -> PatientModels:
+        if not self._models or (len(self._models) > 1 and not self._owners):
+            raise InputError("give one model for everybody, or models that each name their patients.")
+        check_alike(self._models)
+        return PatientModels(list(self._models.values()), self._owners or None)

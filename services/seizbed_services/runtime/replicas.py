@@ -1,0 +1,161 @@
+"""An outlet to several replicas of the next service, each with the patients that are pinned to it."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import grpc
+
+from seizbed_proto.alarms import REPLICA_CHANGE
+from seizbed_proto.pinning import replica_of
+from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
+from seizbed_proto.v1.control_pb2 import IdentifyRequest
+from seizbed_proto.v1.control_pb2_grpc import ControlStub
+from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.runtime.outlet import Effort, NextHop
+from seizbed_services.runtime.parcels import Load, serialised
+
+_log = logging.getLogger(__name__)
+_LOOK_UP_S = 2
+_STUCK_S = 5  # a replica that takes nothing for this long would hold up the others' patients
+_RETRY_S = 0.1
+_STATELESS = "classify"
+
+
+class _Share(NamedTuple):
+    replica: int | None  # None: no replica was connected
+    load: Load
+    message: bytes
+
+
+class Replicas:
+    """Patients are pinned among the replicas that are connected, and so leave one that dies."""
+
+    def __init__(
+        self, service: str, where: Mapping[int, str] | str, connect: Callable[[str], NextHop]
+    ) -> None:
+        """`where` is each replica's address, or a DNS name and port for all of them."""
+        self._service, self._connect = service, connect
+        self._hops = {} if isinstance(where, str) else {key: connect(at) for key, at in where.items()}
+        self._finder = asyncio.create_task(self._follow(where)) if isinstance(where, str) else None
+        self._among: list[int] = []
+        self._pins: dict[str, int] = {}  # among those
+        self._latest: dict[str, int] = {}
+
+    @property
+    def connected(self) -> bool:
+        return bool(self._hops) and all(hop.connected for hop in self._hops.values())
+
+    def prepare(self, load: Load) -> list[_Share]:
+        live = sorted(key for key, hop in self._hops.copy().items() if hop.connected)
+        if not live:
+            return [_Share(None, load, b"")]
+        if live != self._among:
+            self._among, self._pins = live, {}
+        loads = {key: Load([], [], load.last) for key in live}
+        lapses = list(load.lapses)
+        for parcel in load.parcels:
+            groups = self._group(parcel.rows.patients, parcel.rows.end_samples, lapses)
+            for key, rows in groups.items():
+                loads[key].parcels.append(parcel if len(groups) == 1 else parcel.pick(rows))
+        for lapse in lapses:
+            patients, ends = lapse.patients[:], lapse.end_samples[:]
+            for key, rows in self._group(patients, ends, lapses).items():
+                share = {
+                    "patients": [patients[row] for row in rows],
+                    "end_samples": [ends[row] for row in rows],
+                }
+                loads[key].lapses.append(Lapse(cause=lapse.cause, service=lapse.service, **share))  # type: ignore[arg-type]
+        return [_Share(key, each, serialised(each)) for key, each in loads.items() if any(each)]
+
+    async def send(self, prepared: list[_Share], effort: Effort) -> int:
+        """A share whose replica has gone is dealt out again."""
+        sent_bytes = 0
+        for key, load, message in prepared:
+            if key is None or not (size := await self._offer(key, message, effort)):
+                await asyncio.sleep(_RETRY_S)
+                prepared += self.prepare(load)
+            else:
+                sent_bytes += size
+        return sent_bytes
+
+    async def close(self, *, flush: bool) -> None:
+        if self._finder:
+            self._finder.cancel()
+            await asyncio.gather(self._finder, return_exceptions=True)
+        await asyncio.gather(*(hop.close(flush=flush) for hop in self._hops.values()))
+
+    def _group(
+        self, patients: list[str], end_samples: list[int], lapses: list[Lapse]
+    ) -> dict[int, list[int]]:
+        """Rows by replica. A patient who has moved has lost their state, which is added to `lapses`."""
+        groups: dict[int, list[int]] = {}
+        moved: dict[str, int] = {}
+        for row, patient in enumerate(patients):
+            if (key := self._pins.get(patient)) is None:
+                key = self._pins[patient] = replica_of(patient, self._among)
+                if self._latest.get(patient, key) != key and self._service != _STATELESS:
+                    moved[patient] = end_samples[row]
+                self._latest[patient] = key
+            groups.setdefault(key, []).append(row)
+        if moved:
+            lapses.append(
+                Lapse(cause=REPLICA_CHANGE, service=self._service, patients=moved, end_samples=moved.values())
+            )
+        return groups
+
+    async def _offer(self, key: int, message: bytes, effort: Effort) -> int:
+        if not (hop := self._hops.get(key)) or not hop.connected:
+            return 0
+        writing = asyncio.ensure_future(hop.offer(message, effort))
+        try:
+            await asyncio.wait([writing], timeout=_STUCK_S)
+            if writing.done():
+                return 0 if writing.cancelled() else writing.result()
+        finally:
+            writing.cancel()
+        _log.warning("replica %d of %s takes nothing: moving its patients", key, self._service)
+        await self._replace(key, hop.address)
+        return 0
+
+    async def _replace(self, key: int, address: str | None) -> None:
+        old = self._hops.pop(key, None)
+        if address:
+            self._hops[key] = self._connect(address)
+        if old:
+            await old.close(flush=False)
+
+    async def _follow(self, name: str) -> None:
+        while True:
+            if addresses := await look_up(name):  # a failed look-up leaves all as it is
+                known = {hop.address: key for key, hop in self._hops.items()}
+                new = [address for address in addresses if address not in known]
+                keys = await asyncio.gather(*map(_replica_at, new))
+                changes: dict[int, str | None] = {
+                    key: None for at, key in known.items() if at not in addresses
+                }
+                changes |= {key: at for key, at in zip(keys, new, strict=True) if key is not None}
+                await asyncio.gather(*(self._replace(key, at) for key, at in changes.items()))
+            await asyncio.sleep(_LOOK_UP_S)
+
+
+async def look_up(name: str) -> set[str]:
+    host, port = split_address(name)
+    try:
+        found = await asyncio.get_running_loop().getaddrinfo(
+            host, port, family=socket.AF_INET, type=socket.SOCK_STREAM
+        )
+    except OSError:
+        return set()
+    return {join_address(str(entry[4][0]), port) for entry in found}
+
+
+async def _replica_at(address: str) -> int | None:
+    """Its number outlasts a restart, where its address does not."""
+    async with grpc.aio.insecure_channel(address, CHANNEL_OPTIONS) as channel:
+        try:
+            return int((await ControlStub(channel).Identify(IdentifyRequest(), timeout=_LOOK_UP_S)).replica)
+        except grpc.aio.AioRpcError:
+            return None

@@ -1,0 +1,99 @@
+"""What a service does when it cannot keep up: it sheds whole patients, the newest first.
+
+Dropping chunks at random would leave every patient with gaps, and none with a whole window.
+"""
+
+import math
+
+from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.runtime.parcels import Parcel
+
+_STEP_NS = 250_000_000
+_CUT = 0.8  # of the patients served, at each step in which a long wait does not shorten
+_LEAST_FALL = 0.2  # of the time that has passed: a wait that falls more slowly has not shortened
+_RETURN_PER_S = 0.2  # of all patients, while the wait is short
+_SHORT, _HOPELESS = 0.25, 3  # waits, as shares of the limit
+_DRIFT = 1e-3  # more than two clocks ever part
+
+
+class Sender:
+    """One incoming stream."""
+
+    def __init__(self) -> None:
+        self.senior_rank: float | None = None  # of its patients, the one that is shed last
+        self.late_ns = 0  # how much longer than its quickest its latest message took to come
+        self.next_pause_ns = 0
+        self._quickest_ns, self._received_ns = math.inf, 0
+
+    def note_transit(self, sent_ns: int, received_ns: int) -> None:
+        allowance_ns = (received_ns - self._received_ns) * _DRIFT
+        self._quickest_ns = min(self._quickest_ns + allowance_ns, received_ns - sent_ns)
+        self.late_ns, self._received_ns = round(received_ns - sent_ns - self._quickest_ns), received_ns
+
+
+class Shedder:
+    def __init__(self, limit_s: float) -> None:
+        self._limit_ns = round(limit_s * 1e9)
+        self._ranks: dict[str, int] = {}  # in the order that the patients came
+        self._served = math.inf  # those of a lower rank
+        self._hopeless = False
+        self._stepped_ns = self._waited_ns = 0
+
+    def note_wait(self, waited_ns: int, now_ns: int) -> None:
+        """Call it for each batch, with the time that its oldest message spent in the queue."""
+        self._hopeless = waited_ns > _HOPELESS * self._limit_ns
+        if (elapsed_ns := now_ns - self._stepped_ns) < _STEP_NS:
+            return
+        if waited_ns > max(self._limit_ns, self._waited_ns - _LEAST_FALL * elapsed_ns):
+            self._served = min(self._served, len(self._ranks)) * _CUT
+        elif waited_ns < _SHORT * self._limit_ns:
+            self._served += len(self._ranks) * _RETURN_PER_S * elapsed_ns / 1e9
+            self._served = self._served if self._served < len(self._ranks) else math.inf
+        self._stepped_ns, self._waited_ns = now_ns, waited_ns
+
+    def kept(self, patients: list[str], sender: Sender) -> list[bool] | None:
+        """Whether to serve each one. None: all of them."""
+        try:
+            ranks = list(map(self._ranks.__getitem__, patients))
+        except KeyError:
+            ranks = [self._ranks.setdefault(patient, len(self._ranks)) for patient in patients]
+        sender.senior_rank = min(min(ranks), math.inf if sender.senior_rank is None else sender.senior_rank)
+        served = 0 if self._hopeless else self._served
+        return None if served == math.inf or max(ranks) < served else [rank < served for rank in ranks]
+
+    def pause_ns(self, sender: Sender, now_ns: int) -> int:
+        """For a sender whose patients are all shed, or whose messages queue on the way here. Else 0."""
+        unwanted = sender.senior_rank is not None and sender.senior_rank >= self._served
+        if now_ns < sender.next_pause_ns or not (unwanted or sender.late_ns > self._limit_ns):
+            return 0
+        sender.next_pause_ns, sender.late_ns = now_ns + self._limit_ns // 2, 0
+        return self._limit_ns
+
+
+class Lapses:
+    """Tells of a patient once, as their rows begin to be left out."""
+
+    def __init__(self, cause: str, service: str) -> None:
+        self._cause, self._service = cause, service
+        self._out: set[str] = set()
+
+    def sift(self, parcel: Parcel, kept: list[bool] | None, told: list[Lapse]) -> Parcel | None:
+        """The rows that are kept, if any. A new lapse is added to `told`."""
+        patients, end_samples, _ = parcel.rows
+        if kept is None:
+            if self._out:
+                self._out.difference_update(patients)
+            return parcel
+        rows = [row for row, keep in enumerate(kept) if keep]
+        self._out.difference_update([patients[row] for row in rows])
+        fresh = {
+            patient: end
+            for patient, end, keep in zip(patients[::-1], end_samples[::-1], kept[::-1], strict=True)
+            if not keep and patient not in self._out
+        }
+        if fresh:
+            self._out.update(fresh)
+            told.append(
+                Lapse(cause=self._cause, service=self._service, patients=fresh, end_samples=fresh.values())
+            )
+        return parcel.pick(rows) if rows else None
