@@ -12,7 +12,8 @@ from seizbed.placement import SERVICES
 from seizbed.stages.classify import labels
 from seizbed.stages.features import Windowing
 from seizbed_proto.v1.pipeline_pb2 import Block
-from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, unpack
+from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP
+from seizbed_services.runtime.wire import unpack
 
 KINDS = ("queue", "compute", "network")
 Series = NDArray[np.float64]
@@ -57,7 +58,7 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
     decisions: list[Decision] = []
     due_ns, trails, sizes = [], [], []
     for block in blocks:
-        rows, block_due_ns, trail_ns, _ = unpack(block, FLOAT, [])
+        rows, block_due_ns, trail_ns, _ = unpack(block, block.values, FLOAT, [])
         decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))
         due_ns += block_due_ns
         trails.append(trail_ns)

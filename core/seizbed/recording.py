@@ -37,6 +37,8 @@ class ChannelPicker:
             )
         self._rows = np.array([montage.channels.index(label) for label in wanted])
         self._gains = np.array(montage.gains_uv)[self._rows, None]
+        if (self._gains == self._gains[0]).all():  # one number is faster to multiply by
+            self._gains = self._gains[0, 0]
         self._offsets = np.array(montage.offsets_uv)[self._rows, None]
         self._shifts = bool(self._offsets.any())
 

@@ -18,8 +18,9 @@ from seizbed_proto.v1.control_pb2 import LatencyCounts
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Effort, Outlet
-from seizbed_services.runtime.parcels import Load, Parcel, pack
+from seizbed_services.runtime.parcels import Load, Parcel
 from seizbed_services.runtime.service import StreamService
+from seizbed_services.runtime.wire import pack
 from seizbed_services.technical import Change, Unmonitored
 
 _log = logging.getLogger(__name__)

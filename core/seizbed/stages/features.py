@@ -1,6 +1,7 @@
 """Cuts windows by sample index and describes each by the features of its segments."""
 
 from collections.abc import Callable
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field
 
 from seizbed.settings import Settings
 from seizbed.stages.background import Background
-from seizbed.stages.rows import Rows, Streams, as_index, bounded, rows_by_phase
+from seizbed.stages.rows import Rows, Streams, as_index, at, bounded, rows_by_phase
 
 _LARGEST_FEATURE = 1e30  # fits a float32
 _VALUES_AT_ONCE = 2**15  # of segments: more would leave the processor's cache
@@ -74,24 +75,32 @@ class FeatureStage:
             self._segments = self._streams.with_room(self._segments)
             self._levels = self._streams.with_room(self._levels)
             self._levels[[slots[row] for row in fresh_rows]] = 0
-        patients, end_samples, values = [], [], []
-        for phase, rows in rows_by_phase(chunks, self._hop).items():
-            index = as_index([slots[row] for row in rows])
-            segments = self._cut(index, chunks.values[as_index(rows)], phase)
+        patients: list[str] = []
+        end_samples, values = [], []
+        for phase, positions in rows_by_phase(chunks, self._hop).items():
+            rows = as_index(positions)
+            index = as_index(at(slots, rows))
+            segments = self._cut(index, chunks.values[rows], phase)
             if segments is None:
                 continue
-            hops = segments.shape[2]
+            hops, own = segments.shape[2], at(chunks.patients, rows)
             # Where the first of these hops ends, and how much signal has come since the last gap by then.
-            firsts = [chunks.end_samples[row] - phase - (hops - 1) * self._hop for row in rows]
-            ages = [first - self._streams.starts[slots[row]] for first, row in zip(firsts, rows, strict=True)]
+            back = phase + (hops - 1) * self._hop
+            firsts = [end - back for end in at(chunks.end_samples, rows)]
+            ages = list(map(sub, firsts, at(self._streams.starts, index)))
             windows = self._join(index, self._describe(index, segments, ages))
+            if hops == 1 and min(ages) >= self._window:  # as nearly always, live
+                patients += own
+                end_samples += firsts
+                values.append(windows)
+                continue
             whole = [
                 (position, hop)
                 for position, age in enumerate(ages)
                 for hop in range(hops)
                 if age + hop * self._hop >= self._window
             ]
-            patients += [chunks.patients[rows[position]] for position, _ in whole]
+            patients += [own[position] for position, _ in whole]
             end_samples += [firsts[position] + hop * self._hop for position, hop in whole]
             if len(whole) < len(windows):
                 windows = windows[[position * hops + hop for position, hop in whole]]

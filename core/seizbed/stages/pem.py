@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from seizbed.settings import Settings
-from seizbed.stages.rows import Rows, Stage, Streams, as_index, rows_by_phase
+from seizbed.stages.rows import Rows, Stage, Streams, as_index, at, rows_by_phase
 
 _Which = Callable[[list[str]], NDArray[np.intp]]
 
@@ -68,9 +68,7 @@ class _PulseGateStage:
         for phase, rows in rows_by_phase(chunks, self._stretch).items():
             index = as_index(rows)
             levels = self._levels[self._which(chunks.patients)[index]] if self._which else self._levels
-            gated[index] = self._gate(
-                as_index([slots[row] for row in rows]), chunks.values[index], phase, levels
-            )
+            gated[index] = self._gate(as_index(at(slots, index)), chunks.values[index], phase, levels)
         return Rows(chunks.patients, chunks.end_samples, gated)
 
     def _gate(

@@ -1,10 +1,13 @@
 """What passes between stages, and how a stage follows each patient from call to call."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+T = TypeVar("T")
 
 
 class Rows(NamedTuple):
@@ -25,53 +28,90 @@ class Rows(NamedTuple):
 Stage = Callable[[Rows], Rows]
 
 
-def as_index(positions: list[int]) -> slice | list[int]:
+def as_index(positions: Sequence[int]) -> slice | list[int]:
     """Positions in a row, as those of patients who travel together are, become a slice: it copies nothing."""
-    first, count = positions[0], len(positions)
-    return slice(first, first + count) if positions == list(range(first, first + count)) else positions
+    run = range(positions[0], positions[0] + len(positions))
+    return slice(run.start, run.stop) if positions == run or positions == list(run) else list(positions)
 
 
 def rows_by_phase(chunks: Rows, period: int) -> dict[int, list[int]]:
     """The rows whose chunks end equally far past a multiple of `period`, and so can be cut alike."""
     rows: dict[int, list[int]] = {}
-    for row, end in enumerate(chunks.end_samples):
-        rows.setdefault(end % period, []).append(row)
+    start = 0
+    for end, run in groupby(chunks.end_samples):
+        stop = start + len(list(run))
+        rows.setdefault(end % period, []).extend(range(start, stop))
+        start = stop
     return rows
 
 
 def bounded(values: NDArray[Any], limit: float) -> NDArray[Any]:
     """With NaN as zero, and nothing beyond the limit."""
-    return values if np.abs(values).max(initial=0) <= limit else np.nan_to_num(values).clip(-limit, limit)
+    # The sum of the squares settles it in one pass, unless there is something to mend.
+    if values.dtype.kind == "f" and float(np.vdot(values, values)) <= limit * limit:
+        return values
+    return np.nan_to_num(values).clip(-limit, limit)
+
+
+class Roster:
+    """Numbers patients in the order in which they first come."""
+
+    def __init__(self) -> None:
+        self._names: list[str] = []
+        self._numbers: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def numbers(self, patients: list[str]) -> Sequence[int]:
+        """A range for those who come as they first did, which one comparison shows."""
+        first = self._numbers.get(patients[0], 0) if patients else 0
+        if self._names[first : first + len(patients)] == patients:
+            return range(first, first + len(patients))
+        try:
+            return list(map(self._numbers.__getitem__, patients))
+        except KeyError:
+            for patient in patients:
+                if self._numbers.setdefault(patient, len(self._names)) == len(self._names):
+                    self._names.append(patient)
+            return self.numbers(patients)
 
 
 class Streams:
     """Gives each patient a slot in a stage's state arrays, and notices gaps in their samples."""
 
     def __init__(self) -> None:
-        self._slots: dict[str, int] = {}
+        self._roster = Roster()
         self._ends: list[int] = []
         self.starts: list[int] = []  # for each slot, the first sample since the last gap
 
-    def advance(self, chunks: Rows) -> tuple[list[int], list[int]]:
+    def advance(self, chunks: Rows) -> tuple[Sequence[int], list[int]]:
         """Return each row's slot, and the rows that do not carry on from an earlier chunk."""
-        length = chunks.values.shape[-1]
-        slots, fresh_rows = [], []
-        for row, (patient, end) in enumerate(zip(chunks.patients, chunks.end_samples, strict=True)):
-            slot = self._slots.setdefault(patient, len(self._slots))
-            if slot == len(self._ends):
-                self._ends.append(-1)
-                self.starts.append(0)
+        length, slots = chunks.values.shape[-1], self._roster.numbers(chunks.patients)
+        if newcomers := len(self._roster) - len(self._ends):
+            self._ends += [-1] * newcomers
+            self.starts += [0] * newcomers
+        if isinstance(slots, range):
+            span = slice(slots.start, slots.stop)
+            if [end + length for end in self._ends[span]] == chunks.end_samples:
+                self._ends[span] = chunks.end_samples
+                return slots, []
+        fresh_rows = []
+        for row, (slot, end) in enumerate(zip(slots, chunks.end_samples, strict=True)):
             if self._ends[slot] != end - length:
                 self.starts[slot] = end - length
                 fresh_rows.append(row)
             self._ends[slot] = end
-            slots.append(slot)
         return slots, fresh_rows
 
     def with_room(self, state: NDArray[Any]) -> NDArray[Any]:
         """`state`, grown with zeros if it has fewer slots than there are patients."""
-        if len(state) >= len(self._slots):
+        if len(state) >= len(self._roster):
             return state
-        grown = np.zeros((max(len(self._slots), 2 * len(state)), *state.shape[1:]), state.dtype)
+        grown = np.zeros((max(len(self._roster), 2 * len(state)), *state.shape[1:]), state.dtype)
         grown[: len(state)] = state
         return grown
+
+
+def at(items: Sequence[T], index: slice | list[int]) -> Sequence[T]:
+    return items[index] if isinstance(index, slice) else [items[each] for each in index]

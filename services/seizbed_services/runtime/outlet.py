@@ -11,7 +11,8 @@ import grpc
 from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.parcels import Load, serialised, stamped
+from seizbed_services.runtime.parcels import Load
+from seizbed_services.runtime.wire import Pieces, serialised, stamped
 
 _log = logging.getLogger(__name__)
 _RETRY_S = 0.25
@@ -57,10 +58,10 @@ class NextHop:
     def connected(self) -> bool:
         return self._open.is_set()
 
-    def prepare(self, load: Load) -> bytes:
+    def prepare(self, load: Load) -> Pieces:
         return serialised(load)
 
-    async def send(self, prepared: bytes, effort: Effort) -> int:
+    async def send(self, prepared: Pieces, effort: Effort) -> int:
         """Waits while the next hop is full or away."""
         while True:
             await self._open.wait()
@@ -68,7 +69,7 @@ class NextHop:
                 return size
             await asyncio.sleep(_RETRY_S)
 
-    async def offer(self, prepared: bytes, effort: Effort) -> int:
+    async def offer(self, prepared: Pieces, effort: Effort) -> int:
         """Gives 0 if the stream is broken."""
         message = stamped(prepared, compute_ns=effort.compute_ns, host_lag_ns=effort.host_lag_ns)
         try:

@@ -1,17 +1,18 @@
-"""Blocks of rows with their timestamps: on and off the wire, and through a stage as one batch."""
+"""Blocks of rows with their timestamps, and their way through a stage as one batch."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import chain
-from typing import Any, NamedTuple
+from itertools import accumulate, chain, count
+from typing import NamedTuple
 
 import numpy as np
 
-from seizbed import clock
 from seizbed.stages.rows import Rows, Stage
-from seizbed_proto.v1.pipeline_pb2 import Batch, Block, Lapse
+from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 STAMPS_PER_HOP = 4  # compute, host lag, sent, received
 RAW, FLOAT = np.dtype("<i2"), np.dtype("<f4")
+_MOST_MERGED = 2**17  # values. Joining more would cost more than the calls that it saves
 
 
 class Parcel(NamedTuple):
@@ -32,47 +33,6 @@ class Load(NamedTuple):
     last: bool = False
 
 
-def unpack(block: Block, dtype: np.dtype[Any], hop_ns: list[int]) -> Parcel:
-    """Raises ValueError if the block contradicts itself."""
-    patients, end_samples, due_ns = block.patients[:], block.end_samples[:], block.due_ns[:]
-    values = np.frombuffer(block.values, dtype).reshape(block.shape[:])
-    if (
-        not values.ndim
-        or not values.size
-        or not len(values) == len(patients) == len(end_samples) == len(due_ns)
-    ):
-        raise ValueError("it needs one patient, end sample and due time for each row of values")
-    return Parcel(Rows(patients, end_samples, values), due_ns, block.trail_ns[:] + hop_ns, block.montage)
-
-
-def pack(parcels: list[Parcel], *, last: bool) -> Batch:
-    batch = Batch(last=last)
-    for (patients, end_samples, values), due_ns, trail_ns, montage in parcels:
-        batch.blocks.add(
-            patients=patients,
-            end_samples=end_samples,
-            due_ns=due_ns,
-            shape=values.shape,
-            values=values.tobytes(),
-            montage=montage,
-            trail_ns=trail_ns,
-        )
-    return batch
-
-
-def serialised(load: Load) -> bytes:
-    batch = pack(load.parcels, last=load.last)
-    if load.lapses:
-        batch.lapses.extend(load.lapses)
-    return batch.SerializeToString()
-
-
-def stamped(message: bytes, *, compute_ns: int, host_lag_ns: int) -> bytes:
-    """Protobuf messages merge when joined, so the times go on without serialising the rows again."""
-    times = Batch(compute_ns=compute_ns, host_lag_ns=host_lag_ns, sent_ns=clock.now_ns())
-    return message + times.SerializeToString()
-
-
 def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Parcel]:
     """Call the stage as few times as possible, and give each result its own rows' timestamps."""
     results: list[Parcel] = []
@@ -80,7 +40,7 @@ def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Pa
         rows = group[0].rows if len(group) == 1 else _merge(group)
         output = stage(rows)
         if output.patients is not rows.patients:
-            results += _trace_windows(output, group, sample_ns)
+            results += _trace_windows(output, rows, group, sample_ns)
             continue
         start = 0
         for (patients, end_samples, _), due_ns, trail_ns, _ in group:
@@ -94,15 +54,18 @@ def _groups(parcels: list[Parcel]) -> Iterator[list[Parcel]]:
     """Runs of parcels of one shape in which no patient comes twice."""
     group: list[Parcel] = []
     seen: set[str] = set()
+    size = 0
     for parcel in parcels:
-        if group and (
-            parcel.rows.values.shape[1:] != group[0].rows.values.shape[1:]
-            or not seen.isdisjoint(parcel.rows.patients)
-        ):
-            yield group
-            group, seen = [], set()
+        patients, _, values = parcel.rows
+        size += values.size
+        if group:
+            alike = size <= _MOST_MERGED and values.shape[1:] == group[-1].rows.values.shape[1:]
+            if alike:
+                seen.update(group[-1].rows.patients)
+            if not (alike and seen.isdisjoint(patients)):
+                yield group
+                group, seen, size = [], set(), values.size
         group.append(parcel)
-        seen.update(parcel.rows.patients)
     if group:
         yield group
 
@@ -115,24 +78,23 @@ def _merge(group: list[Parcel]) -> Rows:
     )
 
 
-def _trace_windows(windows: Rows, group: list[Parcel], sample_ns: float) -> Iterator[Parcel]:
+def _trace_windows(windows: Rows, chunks: Rows, group: list[Parcel], sample_ns: float) -> Iterator[Parcel]:
     """A window that ends inside a chunk was due before the chunk was."""
     if not windows.patients:
         return
-    sources = {
-        patient: (index, end, due_ns)
-        for index, parcel in enumerate(group)
-        for patient, end, due_ns in zip(
-            parcel.rows.patients, parcel.rows.end_samples, parcel.due_ns, strict=True
-        )
-    }
-    picked: dict[int, list[tuple[int, str, int, int]]] = {}
-    for row, (patient, end) in enumerate(zip(windows.patients, windows.end_samples, strict=True)):
-        index, chunk_end, due_ns = sources[patient]
-        picked.setdefault(index, []).append(
-            (row, patient, end, due_ns - round((chunk_end - end) * sample_ns))
-        )
-    for index, entries in picked.items():
-        rows, patients, ends, dues = map(list, zip(*entries, strict=True))
-        values = windows.values if len(picked) == 1 else windows.values.take(rows, axis=0)
-        yield Parcel(Rows(patients, ends, values), dues, group[index].trail_ns)
+    sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
+    chunks_due_ns = list(chain.from_iterable(parcel.due_ns for parcel in group))
+    due_ns = [
+        chunks_due_ns[source]
+        - (round(early * sample_ns) if (early := chunks.end_samples[source] - end) else 0)
+        for source, end in zip(sources, windows.end_samples, strict=True)
+    ]
+    if len(group) == 1:
+        yield Parcel(windows, due_ns, group[0].trail_ns)
+        return
+    stops = list(accumulate(len(parcel.due_ns) for parcel in group))
+    picked: dict[int, list[int]] = {}
+    for row, source in enumerate(sources):
+        picked.setdefault(bisect_right(stops, source), []).append(row)
+    for index, rows in picked.items():
+        yield Parcel(windows, due_ns, group[index].trail_ns).pick(rows)

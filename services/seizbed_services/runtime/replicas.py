@@ -15,7 +15,8 @@ from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.outlet import Effort, NextHop
-from seizbed_services.runtime.parcels import Load, serialised
+from seizbed_services.runtime.parcels import Load
+from seizbed_services.runtime.wire import Pieces, serialised
 
 _log = logging.getLogger(__name__)
 _LOOK_UP_S = 2
@@ -27,7 +28,7 @@ _STATELESS = "classify"
 class _Share(NamedTuple):
     replica: int | None  # None: no replica was connected
     load: Load
-    message: bytes
+    message: Pieces
 
 
 class Replicas:
@@ -51,7 +52,7 @@ class Replicas:
     def prepare(self, load: Load) -> list[_Share]:
         live = sorted(key for key, hop in self._hops.copy().items() if hop.connected)
         if not live:
-            return [_Share(None, load, b"")]
+            return [_Share(None, load, [])]
         if live != self._among:
             self._among, self._pins = live, {}
         loads = {key: Load([], [], load.last) for key in live}
@@ -106,7 +107,7 @@ class Replicas:
             )
         return groups
 
-    async def _offer(self, key: int, message: bytes, effort: Effort) -> int:
+    async def _offer(self, key: int, message: Pieces, effort: Effort) -> int:
         if not (hop := self._hops.get(key)) or not hop.connected:
             return 0
         writing = asyncio.ensure_future(hop.offer(message, effort))

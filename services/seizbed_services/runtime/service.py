@@ -20,9 +20,10 @@ from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import NextHop, Outlet
-from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, Load, Parcel, through, unpack
+from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, Load, Parcel, through
 from seizbed_services.runtime.replicas import Replicas
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
+from seizbed_services.runtime.wire import parsed, unpack
 from seizbed_simulators.timer import Timer
 
 _log = logging.getLogger(__name__)
@@ -143,7 +144,7 @@ class StreamService(Service):
             self._shedder.note_wait(now_ns - items[0].received_ns, now_ns)
         for message, received_ns, sender in items:
             try:
-                batch = Batch.FromString(message)
+                batch, blocks = parsed(message)
             except DecodeError as error:
                 self._refuse(1, error)
                 continue
@@ -154,10 +155,10 @@ class StreamService(Service):
             if self._shedder:
                 sender.note_transit(sent_ns, received_ns)
             lapses += batch.lapses
-            for block in batch.blocks:
+            for block, values in blocks:
                 parcel = None
                 try:
-                    if parcel := self._sift(unpack(block, self.dtype, hop_ns), sender, lapses):
+                    if parcel := self._sift(unpack(block, values, self.dtype, hop_ns), sender, lapses):
                         parcels.append(self._check(self.read(parcel)))
                 except ValueError as error:
                     self._refuse(len(parcel.due_ns if parcel else block.patients), error)

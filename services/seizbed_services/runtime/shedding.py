@@ -5,6 +5,7 @@ Dropping chunks at random would leave every patient with gaps, and none with a w
 
 import math
 
+from seizbed.stages.rows import Roster
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.parcels import Parcel
 
@@ -34,7 +35,7 @@ class Sender:
 class Shedder:
     def __init__(self, limit_s: float) -> None:
         self._limit_ns = round(limit_s * 1e9)
-        self._ranks: dict[str, int] = {}  # in the order that the patients came
+        self._ranks = Roster()
         self._served = math.inf  # those of a lower rank
         self._hopeless = False
         self._stepped_ns = self._waited_ns = 0
@@ -53,11 +54,9 @@ class Shedder:
 
     def kept(self, patients: list[str], sender: Sender) -> list[bool] | None:
         """Whether to serve each one. None: all of them."""
-        try:
-            ranks = list(map(self._ranks.__getitem__, patients))
-        except KeyError:
-            ranks = [self._ranks.setdefault(patient, len(self._ranks)) for patient in patients]
-        sender.senior_rank = min(min(ranks), math.inf if sender.senior_rank is None else sender.senior_rank)
+        ranks = self._ranks.numbers(patients)
+        senior = ranks.start if isinstance(ranks, range) else min(ranks)
+        sender.senior_rank = min(senior, math.inf if sender.senior_rank is None else sender.senior_rank)
         served = 0 if self._hopeless else self._served
         return None if served == math.inf or max(ranks) < served else [rank < served for rank in ranks]
 

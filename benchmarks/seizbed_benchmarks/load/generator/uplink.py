@@ -13,7 +13,8 @@ from seizbed_benchmarks.load.feed import Feed
 from seizbed_proto.alarms import OVERLOAD
 from seizbed_proto.transport import CHANNEL_OPTIONS
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Reply
-from seizbed_services.runtime.parcels import Load, serialised, stamped
+from seizbed_services.runtime.parcels import Load
+from seizbed_services.runtime.wire import serialised, stamped
 
 _RETRY_S = 1
 
@@ -82,9 +83,9 @@ class Uplink:
             now_ns, started_ns = clock.now_ns(), time.thread_time_ns()
             shed = now_ns < self._paused_until_ns or now_ns - due_ns > self._limit_ns
             if any(load := self._shed() if shed else self._take(due_ns)):
-                message = serialised(load)
+                pieces = serialised(load)
                 compute_ns = time.thread_time_ns() - started_ns
-                message = stamped(message, compute_ns=compute_ns, host_lag_ns=(now_ns - due_ns) * idle)
+                message = stamped(pieces, compute_ns=compute_ns, host_lag_ns=(now_ns - due_ns) * idle)
                 self.bytes_sent += len(message)
                 yield message
 

@@ -1,0 +1,108 @@
+"""Parcels as protobuf messages.
+
+Protobuf would copy a block's values four times on the way out, and twice on the way in. A field may come
+anywhere in its message, so large values go first in their block, where they are joined on and read in place.
+It stays plain protobuf: any other writer's order is read too, and any reader can read this.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seizbed import clock
+from seizbed.stages.rows import Rows
+from seizbed_proto.v1.pipeline_pb2 import Batch, Block
+from seizbed_services.runtime.parcels import Load, Parcel
+
+Buffer = bytes | memoryview
+Pieces = list[Buffer]  # of one message
+
+_LARGE_BYTES = 2**15  # under this, the copies cost less than avoiding them
+_BLOCK_TAG, _VALUES_TAG = Batch.BLOCKS_FIELD_NUMBER << 3 | 2, Block.VALUES_FIELD_NUMBER << 3 | 2
+_SHIFTS = range(0, 35, 7)  # a length always takes five bytes, which also aligns the first block's values
+_HEAD = 1 + len(_SHIFTS)
+
+
+class Received(NamedTuple):
+    batch: Batch  # but for the blocks
+    blocks: list[tuple[Block, Buffer]]  # each with its values
+
+
+def pack(parcels: Sequence[Parcel], *, last: bool) -> Batch:
+    batch = Batch(last=last)
+    for parcel in parcels:
+        batch.blocks.add(values=parcel.rows.values.tobytes(), **_fields(parcel))
+    return batch
+
+
+def serialised(load: Load) -> Pieces:
+    large = sum(parcel.rows.values.nbytes for parcel in load.parcels) >= _LARGE_BYTES
+    pieces: Pieces = []
+    for parcel in load.parcels if large else ():
+        values = np.ascontiguousarray(parcel.rows.values).data.cast("B")
+        rest = Block(**_fields(parcel)).SerializeToString()
+        heads = _head(_BLOCK_TAG, _HEAD + len(values) + len(rest)) + _head(_VALUES_TAG, len(values))
+        pieces += heads, values, rest
+    batch = pack(() if large else load.parcels, last=load.last)
+    if load.lapses:
+        batch.lapses.extend(load.lapses)
+    return [*pieces, batch.SerializeToString()]
+
+
+def stamped(pieces: Pieces, *, compute_ns: int, host_lag_ns: int) -> bytes:
+    """Protobuf messages merge when joined, so the times go on without serialising the rows again."""
+    times = Batch(compute_ns=compute_ns, host_lag_ns=host_lag_ns, sent_ns=clock.now_ns())
+    return b"".join([*pieces, times.SerializeToString()])
+
+
+def parsed(message: bytes) -> Received:
+    """Raises DecodeError."""
+    blocks: list[tuple[Block, Buffer]] = []
+    rest: Any = memoryview(message) if len(message) >= _LARGE_BYTES else message
+    while (body := _body(_BLOCK_TAG, rest)) and (values := _body(_VALUES_TAG, body)):
+        block = Block.FromString(bytes(body[_HEAD + len(values) :]))
+        blocks.append((block, block.values or values))  # of two, protobuf takes the later
+        rest = rest[_HEAD + len(body) :]
+    batch = Batch.FromString(bytes(rest) if blocks else message)
+    return Received(batch, blocks + [(block, block.values) for block in batch.blocks])
+
+
+def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]) -> Parcel:
+    """Raises ValueError if the block contradicts itself."""
+    patients, end_samples, due_ns = block.patients[:], block.end_samples[:], block.due_ns[:]
+    values = np.frombuffer(packed, dtype).reshape(block.shape[:])
+    if (
+        not values.ndim
+        or not values.size
+        or not len(values) == len(patients) == len(end_samples) == len(due_ns)
+    ):
+        raise ValueError("it needs one patient, end sample and due time for each row of values")
+    rows = Rows(patients, end_samples, values if values.flags.aligned else values.copy())
+    return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage)
+
+
+def _fields(parcel: Parcel) -> dict[str, Any]:
+    (patients, end_samples, values), due_ns, trail_ns, montage = parcel
+    return {
+        "patients": patients,
+        "end_samples": end_samples,
+        "due_ns": due_ns,
+        "shape": values.shape,
+        "montage": montage,
+        "trail_ns": trail_ns,
+    }
+
+
+def _head(tag: int, length: int) -> bytes:
+    return bytes([tag, *(length >> shift & 0x7F | 0x80 for shift in _SHIFTS[:-1]), length >> _SHIFTS[-1]])
+
+
+def _body(tag: int, data: Any) -> Any:
+    """Of the field that `data` begins with, if it has this tag and a head like ours, and is whole."""
+    if len(data) < _HEAD or data[0] != tag:
+        return None
+    length = sum((byte & 0x7F) << shift for byte, shift in zip(data[1:_HEAD], _SHIFTS, strict=True))
+    if length > len(data) - _HEAD or data[:_HEAD] != _head(tag, length):
+        return None
+    return data[_HEAD : _HEAD + length]
