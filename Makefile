@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Most tests spend their time waiting for a run in real time.
 SIDE_BY_SIDE := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint bench bench-detectors bench-prediction models images stubs requirements install torch clean
+.PHONY: demo test test-slow lint bench bench-detectors bench-load bench-peers bench-prediction models images stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -31,7 +31,13 @@ bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the em
 bench-prediction: $(VENV)/.installed  ## The sweep's predictions against measurement
 	$(BIN)/python -m seizbed_benchmarks prediction
 
-bench-detectors: export OMP_NUM_THREADS = 1
+bench-load bench-peers bench-detectors: export OMP_NUM_THREADS = 1
+bench-load: $(VENV)/.dev-installed  ## Scaling, overload, capacities and a soak, through Locust
+	$(BIN)/python -m seizbed_benchmarks thousands scaling own_models overload capacities soak
+
+bench-peers: $(VENV)/.dev-installed  ## Beside antropy, scikit-learn, PyKrige and ezmsg
+	$(BIN)/python -m seizbed_benchmarks stages pipelines
+
 bench-detectors: torch  ## Every detector on real EEG, and training on 40 hours
 	$(BIN)/python -m seizbed_benchmarks.detector_table $(DATA)/chbmit-23ch $(DATA)/chbmit-2ch
 	$(BIN)/python -m seizbed_benchmarks training

@@ -3,7 +3,11 @@
 import sys
 
 from seizbed.errors import unknown_name
-from seizbed_benchmarks.instrument import CHECKS
+from seizbed_benchmarks import instrument
+from seizbed_benchmarks.load import checks as load_checks
+from seizbed_benchmarks.peers import checks as peer_checks
+
+CHECKS = {check.__name__: check for each in (instrument, load_checks, peer_checks) for check in each.CHECKS}
 
 
 def main(names: list[str]) -> int:
@@ -14,7 +18,8 @@ def main(names: list[str]) -> int:
     missed = False
     for name in names or CHECKS:
         for what, measured, target, met in CHECKS[name]():
-            print(f"{'met   ' if met else 'MISSED'} {what}: {measured}; target {target}", flush=True)
+            verdict, aim = ("met" if met else "MISSED", f"; target {target}") if target else ("", "")
+            print(f"{verdict:6} {what}: {measured}{aim}", flush=True)
             missed |= not met
     return int(missed)
 

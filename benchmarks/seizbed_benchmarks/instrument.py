@@ -1,10 +1,10 @@
 """Measures the testbed itself: how much it adds, how true its emulation is, and how training scales."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 from seizbed.links import Link
 from seizbed.placement import MOVABLE
@@ -12,6 +12,7 @@ from seizbed.recipes import DEFAULT_DETECTOR
 from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.bare_hops import bare_latencies_ms
 from seizbed_benchmarks.compare import compare
+from seizbed_benchmarks.findings import Finding
 from seizbed_benchmarks.plan import make_plan
 from seizbed_benchmarks.results import RunResult
 from seizbed_benchmarks.sweep.accuracy import trials
@@ -24,13 +25,6 @@ _PATIENTS = 10
 _DURATION_S = 20
 _ROUNDS = 3
 _CHUNKS_PER_S, _CHUNK_BYTES = 4, 23 * 64 * 2
-
-
-class Finding(NamedTuple):
-    what: str
-    measured: str
-    target: str
-    met: bool
 
 
 def speed() -> Iterator[Finding]:
@@ -110,7 +104,7 @@ def containers() -> Iterator[Finding]:
             f"the four later services with {detector}{' under QEMU' * arm}",
             f"containers {byte_size(peak_bytes)}, resident {byte_size(resident_bytes)}, "
             f"first decision after {first_s:.0f} s",
-            "none" if arm else "512 MiB",
+            "" if arm else "512 MiB",
             arm or peak_bytes <= 512 * 2**20,
         )
 
@@ -134,9 +128,7 @@ def prediction() -> Iterator[Finding]:
         tied >= 0.9 * len(done),
     )
     agreed = [each for trial in done for each in trial.sustained_as_predicted]
-    yield Finding(
-        "runs that kept up or fell behind as predicted", f"{sum(agreed)} of {len(agreed)}", "none", True
-    )
+    yield Finding("runs that kept up or fell behind as predicted", f"{sum(agreed)} of {len(agreed)}")
 
 
 def training() -> Iterator[Finding]:
@@ -149,9 +141,7 @@ def training() -> Iterator[Finding]:
         )
 
 
-CHECKS: dict[str, Callable[[], Iterator[Finding]]] = {
-    check.__name__: check for check in (speed, delay, bandwidth, slowdown, containers, prediction, training)
-}
+CHECKS = (speed, delay, bandwidth, slowdown, containers, prediction, training)
 
 
 def _run(placement: str, **hardware: Any) -> RunResult:

@@ -41,7 +41,7 @@ def load(
         str | None,
         Option(help="What has a connection of its own: gateways, or patients. [default: gateways]"),
     ] = None,
-    per_gateway: Annotated[int | None, Option(metavar="N", help="Patients on each. [default: 1000]")] = None,
+    per_gateway: Annotated[int | None, Option(metavar="N", help="Patients on each. [default: 2500]")] = None,
     seizing: Annotated[
         float | None,
         Option(metavar="SHARE", help="Of the synthetic patients, those with seizures. [default: 0.05]"),

@@ -30,7 +30,7 @@ class Surge(Settings):
 
 class Load(Settings):
     shape: Literal["gateways", "patients"] = "gateways"  # what has a connection of its own
-    per_gateway: int = Field(default=1_000, ge=1, le=5_000)
+    per_gateway: int = Field(default=2_500, ge=1, le=5_000)
     seizing: float = Field(default=0.05, ge=0, le=1)  # the share of synthetic patients with seizures
     surge: Surge | None = None
     p99_ms: PositiveFloat = 250  # the budget

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from seizbed.memory import keep_freed_memory
 from seizbed.model import Model
 from seizbed.stages.lowpass import LowPass
 from seizbed.stages.pem import exclude_pulses
@@ -21,6 +22,7 @@ _WINDOWS = 32
 
 class Arithmetic:
     def __init__(self, model: Model, *, compiled: bool) -> None:
+        keep_freed_memory()  # as in the services, or page faults would pass for arithmetic
         frontend, random = model.frontend, np.random.default_rng(0)
         rate, channels, windowing = frontend.sampling_rate, len(frontend.channels), frontend.windowing
         hops_per_s, rows = (

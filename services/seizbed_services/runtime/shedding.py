@@ -1,9 +1,11 @@
-"""What a service does when it cannot keep up: it sheds whole patients, the newest first.
+"""What a service does when it cannot keep up: it sheds whole patients, those of the newest stream first.
 
-Dropping chunks at random would leave every patient with gaps, and none with a whole window.
+Dropping chunks at random would leave every patient with gaps, and none with a whole window. And a stream
+that is shed whole can be asked to pause, which saves receiving it.
 """
 
 import math
+from weakref import WeakKeyDictionary
 
 from seizbed.stages.rows import Roster
 from seizbed_proto.v1.pipeline_pb2 import Lapse
@@ -21,7 +23,8 @@ class Sender:
     """One incoming stream."""
 
     def __init__(self) -> None:
-        self.senior_rank: float | None = None  # of its patients, the one that is shed last
+        self.patients = Roster()
+        self.ahead = 0  # the patients of older streams
         self.late_ns = 0  # how much longer than its quickest its latest message took to come
         self.next_pause_ns = 0
         self._quickest_ns, self._received_ns = math.inf, 0
@@ -35,8 +38,9 @@ class Sender:
 class Shedder:
     def __init__(self, limit_s: float) -> None:
         self._limit_ns = round(limit_s * 1e9)
-        self._ranks = Roster()
-        self._served = math.inf  # those of a lower rank
+        self._senders: WeakKeyDictionary[Sender, None] = WeakKeyDictionary()  # by their first signal
+        self._patients = 0
+        self._served = math.inf  # the first so many
         self._hopeless = False
         self._stepped_ns = self._waited_ns = 0
 
@@ -46,27 +50,35 @@ class Shedder:
         if (elapsed_ns := now_ns - self._stepped_ns) < _STEP_NS:
             return
         if waited_ns > max(self._limit_ns, self._waited_ns - _LEAST_FALL * elapsed_ns):
-            self._served = min(self._served, len(self._ranks)) * _CUT
-        elif waited_ns < _SHORT * self._limit_ns:
-            self._served += len(self._ranks) * _RETURN_PER_S * elapsed_ns / 1e9
-            self._served = self._served if self._served < len(self._ranks) else math.inf
+            self._served = min(self._served, self._line_up()) * _CUT
+        elif waited_ns < _SHORT * self._limit_ns and self._served < math.inf:
+            self._served += self._line_up() * _RETURN_PER_S * elapsed_ns / 1e9
+            self._served = self._served if self._served < self._patients else math.inf
         self._stepped_ns, self._waited_ns = now_ns, waited_ns
 
     def kept(self, patients: list[str], sender: Sender) -> list[bool] | None:
         """Whether to serve each one. None: all of them."""
-        ranks = self._ranks.numbers(patients)
-        senior = ranks.start if isinstance(ranks, range) else min(ranks)
-        sender.senior_rank = min(senior, math.inf if sender.senior_rank is None else sender.senior_rank)
-        served = 0 if self._hopeless else self._served
+        if not sender.patients:
+            self._senders[sender], sender.ahead = None, self._patients
+        ranks = sender.patients.numbers(patients)
+        served = 0 if self._hopeless else self._served - sender.ahead
         return None if served == math.inf or max(ranks) < served else [rank < served for rank in ranks]
 
     def pause_ns(self, sender: Sender, now_ns: int) -> int:
         """For a sender whose patients are all shed, or whose messages queue on the way here. Else 0."""
-        unwanted = sender.senior_rank is not None and sender.senior_rank >= self._served
+        unwanted = bool(sender.patients) and sender.ahead >= self._served
         if now_ns < sender.next_pause_ns or not (unwanted or sender.late_ns > self._limit_ns):
             return 0
         sender.next_pause_ns, sender.late_ns = now_ns + self._limit_ns // 2, 0
         return self._limit_ns
+
+    def _line_up(self) -> int:
+        """Gives the number of patients on the streams that are still open."""
+        self._patients = 0
+        for sender in list(self._senders):
+            sender.ahead = self._patients
+            self._patients += len(sender.patients)
+        return self._patients
 
 
 class Lapses:
