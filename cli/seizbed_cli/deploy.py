@@ -52,13 +52,13 @@ def deploy(
     labels = " ".join(
         f"--label-add {stack.node_label(node)}=true" for node in sorted(set(placement.movable_nodes))
     )
-    say(
-        f"Wrote {out / stack.STACK_FILE}: {ward.first.description.detector} in {placement.name}. On a Swarm manager:\n"
-    )
+    detector = ward.first.description.detector
+    say(f"Wrote {out / stack.STACK_FILE}: {detector} in {placement.name}. On a Swarm manager:\n")
     say(f"  docker node update {labels} NODE")
     say(f"  docker stack deploy --compose-file {shlex.quote(str(out / stack.STACK_FILE))} seizbed\n")
     say("To test it under load:\n")
     say(
-        f"  docker run --rm --network seizbed_{stack.NETWORK} --entrypoint python3 {image.replace('{}', 'testbed')} "
-        f"-m seizbed_cli load --runner swarm --detector {shlex.quote(ward.first.description.detector)} --patients 1000"
+        f'  docker run --rm --network seizbed_{stack.NETWORK} --user "$(id -u):$(id -g)" '
+        f'--volume "$PWD:/work" --workdir /work --entrypoint python3 {image.replace("{}", "testbed")} '
+        f"-m seizbed_cli load --runner swarm --detector {shlex.quote(detector)} --patients 1000"
     )

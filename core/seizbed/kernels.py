@@ -17,6 +17,7 @@ Array = NDArray[Any]
 _exact = njit(cache=True, nogil=True, error_model="numpy")
 _summing = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 _HIGHEST_ORDER = 4
+_LANES = 16
 
 
 def lfilter(numerator: Array, denominator: Array, samples: Array, *, zi: Array) -> tuple[Array, Array]:
@@ -27,7 +28,8 @@ def lfilter(numerator: Array, denominator: Array, samples: Array, *, zi: Array) 
     state = np.zeros((*zi.shape[:-1], _HIGHEST_ORDER))
     state[..., :order] = zi
     filtered = np.empty(samples.shape, np.float32)
-    _filter(weights, np.ascontiguousarray(samples, np.float64), state, filtered)
+    lines = np.ascontiguousarray(samples, np.float64).reshape(-1, samples.shape[-1])
+    _filter(weights, lines, state.reshape(len(lines), -1), filtered.reshape(lines.shape))
     return filtered, state[..., :order]
 
 
@@ -54,22 +56,34 @@ def _lines(segments: Array) -> Array:
 
 
 @_exact
-def _filter(weights: Array, samples: Array, state: Array, filtered: Array) -> None:
+def _filter(weights: Array, lines: Array, state: Array, filtered: Array) -> None:
+    """A sample needs the one before it, so the processor's lanes go across lines, turned into a tile."""
     b0, b1, b2, b3, b4 = weights[0]
     _, a1, a2, a3, a4 = weights[1]
-    for row in range(samples.shape[0]):
-        for channel in range(samples.shape[1]):
-            line, out, delays = samples[row, channel], filtered[row, channel], state[row, channel]
-            z0, z1, z2, z3 = delays[0], delays[1], delays[2], delays[3]
-            for at in range(len(line)):
-                x = line[at]
-                y = z0 + b0 * x
-                z0 = z1 + x * b1 - y * a1
-                z1 = z2 + x * b2 - y * a2
-                z2 = z3 + x * b3 - y * a3
-                z3 = x * b4 - y * a4
-                out[at] = y
-            delays[0], delays[1], delays[2], delays[3] = z0, z1, z2, z3
+    length = lines.shape[1]
+    tile = np.empty((length, _LANES))
+    z0, z1, z2, z3 = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    for first in range(0, len(lines), _LANES):
+        lanes = min(_LANES, len(lines) - first)
+        for lane in range(lanes):
+            line, delays = lines[first + lane], state[first + lane]
+            z0[lane], z1[lane], z2[lane], z3[lane] = delays[0], delays[1], delays[2], delays[3]
+            for at in range(length):
+                tile[at, lane] = line[at]
+        for at in range(length):
+            across = tile[at]
+            for lane in range(lanes):
+                x = across[lane]
+                y = across[lane] = z0[lane] + b0 * x
+                z0[lane] = z1[lane] + x * b1 - y * a1
+                z1[lane] = z2[lane] + x * b2 - y * a2
+                z2[lane] = z3[lane] + x * b3 - y * a3
+                z3[lane] = x * b4 - y * a4
+        for lane in range(lanes):
+            out, delays = filtered[first + lane], state[first + lane]
+            delays[0], delays[1], delays[2], delays[3] = z0[lane], z1[lane], z2[lane], z3[lane]
+            for at in range(length):
+                out[at] = tile[at, lane]
 
 
 @_summing

@@ -25,6 +25,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The sensor of {{ $labels.placement }} has sent nothing for 15 s.
+      - alert: PatientsUnmonitored
+        expr: sum by (placement) (seizbed_unmonitored_patients) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} patients are not being monitored in {{ $labels.placement }}."
       - alert: QueueGrowing
         expr: seizbed_queue_messages > 10 and deriv(seizbed_queue_messages[15s]) > 0.5
         for: 10s

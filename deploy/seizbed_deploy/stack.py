@@ -117,8 +117,8 @@ def _model_parts(models: Sequence[PatientModel]) -> dict[str, bytes]:
     whole = Models(models=models).SerializeToString()
     if len(whole) > _CONFIG_BYTES * _MOST_CONFIGS:
         raise InputError(
-            f"the models take {len(whole) / 1e6:.0f} MB, and a stack holds {_CONFIG_BYTES * _MOST_CONFIGS / 1e6:.0f} MB. "
-            "Give each part of the patients a stack of its own."
+            f"the models take {len(whole) / 1e6:.0f} MB, and a stack holds "
+            f"{_CONFIG_BYTES * _MOST_CONFIGS / 1e6:.0f} MB. Divide the patients among several stacks."
         )
     parts: dict[str, bytes] = {}
     for at, start in enumerate(range(0, len(whole), _CONFIG_BYTES)):

@@ -68,7 +68,7 @@ def decode_technical(payload: bytes | bytearray) -> TechnicalMessage | None:
 def _decode(payload: bytes | bytearray, shape: type[_Message]) -> _Message | None:
     try:
         alarm: _Message = json.loads(payload)
-        kinds = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
+        kinds: dict[str, Any] = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
         fits = all(isinstance(dict(alarm)[key], kind) for key, kind in kinds.items())
     except (ValueError, KeyError, TypeError):
         return None

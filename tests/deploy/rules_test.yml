@@ -35,6 +35,19 @@ tests:
           - exp_labels: {severity: warning, service: features, placement: growing}
             exp_annotations: {summary: The queue at features keeps growing in growing.}
 
+  - name: unmonitored patients are added up over the replicas, until they are monitored again
+    interval: 5s
+    input_series:
+      - {series: 'seizbed_unmonitored_patients{placement="cloud",instance="a"}', values: 0 30 30 0}
+      - {series: 'seizbed_unmonitored_patients{placement="cloud",instance="b"}', values: 0 12 12 0}
+    alert_rule_test:
+      - eval_time: 5s
+        alertname: PatientsUnmonitored
+        exp_alerts:
+          - exp_labels: {severity: critical, placement: cloud}
+            exp_annotations: {summary: 42 patients are not being monitored in cloud.}
+      - {eval_time: 15s, alertname: PatientsUnmonitored}
+
   - name: latency is recorded for each placement that is running
     interval: 5s
     input_series:

@@ -30,10 +30,8 @@ class Brief(NamedTuple):
     @classmethod
     def unpacked(cls, packed: bytes) -> "Brief":
         plain: dict[str, Any] = msgpack.unpackb(packed, strict_map_key=False)
-        return cls(
-            **plain
-            | {"crowd": Crowd.from_plain(plain["crowd"]), "seats": [Seat(*each) for each in plain["seats"]]}
-        )
+        plain.update(crowd=Crowd.from_plain(plain["crowd"]), seats=[Seat(*each) for each in plain["seats"]])
+        return cls(**plain)
 
 
 class Sent(NamedTuple):

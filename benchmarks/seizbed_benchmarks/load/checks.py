@@ -87,7 +87,7 @@ def overload() -> Iterator[Finding]:
     run = _run(patients=capacity // 2, duration_s=_SURGE_START_S + _SURGE_S + _AFTER_S, load={"surge": surge})
     yield Finding(
         f"{2 * capacity:,} patients for {_SURGE_S} s",
-        f"{_summary(run)}; back within the budget after {run.recovery_s} s. {' '.join(wording.warnings(run))}",
+        f"{_summary(run)}; within the budget after {run.recovery_s} s. {' '.join(wording.warnings(run))}",
         "counts that add up, and back within 10 s",
         run.counts_add_up and run.recovery_s is not None and run.recovery_s <= 10,
     )
@@ -111,13 +111,13 @@ def soak() -> Iterator[Finding]:
 CHECKS = (thousands, scaling, own_models, overload, capacities, soak)
 
 
-def _search(**settings: Any) -> LoadResults:
-    plan = make_load_plan(load_scenario(**{"detector": "rseiz"} | settings), searching=True)
+def _search(detector: str = "rseiz", **settings: Any) -> LoadResults:
+    plan = make_load_plan(load_scenario(detector=detector, **settings), searching=True)
     return load_test(plan, searching=True).results
 
 
-def _run(**settings: Any) -> LoadRun:
-    return load_test(make_load_plan(load_scenario(**{"detector": "rseiz"} | settings))).results.main_run
+def _run(detector: str = "rseiz", **settings: Any) -> LoadRun:
+    return load_test(make_load_plan(load_scenario(detector=detector, **settings))).results.main_run
 
 
 def _summary(run: LoadRun) -> str:

@@ -73,9 +73,8 @@ class SteadyState:
             shares[key] = max(shares.get(key, 0), cores)
         if self._evidence.pipeline.has_link:
             shares["the link emulator's process"] = used.link.cpu_s / used.at_s
-            if (mbps := scenario.link.lasting_mbps(up=True)) and set(self._plan.placement.movable_nodes) != {
-                EDGE
-            }:
+            crosses = set(self._plan.placement.movable_nodes) != {EDGE}
+            if crosses and (mbps := scenario.link.lasting_mbps(up=True)):
                 shares[UPLINK] = used.uplink_bytes * 8e-6 / used.at_s / mbps
         return {name: round(share, 3) for name, share in sorted(shares.items(), key=lambda pair: -pair[1])}
 
@@ -86,7 +85,8 @@ class SteadyState:
             if not breakdown_ms:
                 return "unknown, as no window was decided"
             part = max(breakdown_ms, key=breakdown_ms.__getitem__)
-            return f"nothing is near its limit; the longest part of the latency is {part}, {breakdown_ms[part]:,.1f} ms"
+            longest = f"{part}, {breakdown_ms[part]:,.1f} ms"
+            return f"nothing is near its limit; the longest part of the latency is {longest}"
         if name != HOST:
             return f"{name}, {share:.0%} busy"
         used = self._used()
@@ -95,7 +95,10 @@ class SteadyState:
             "the link emulator": used.link.cpu_s,
         }
         first, second = sorted(users, key=users.__getitem__, reverse=True)[:2]
-        return f"{name}, {share:.0%} busy: {first} takes {users[first] / used.at_s:.2f} of a core, and {second} {users[second] / used.at_s:.2f}"
+        return (
+            f"{name}, {share:.0%} busy: {first} takes {users[first] / used.at_s:.2f} of a core, "
+            f"and {second} {users[second] / used.at_s:.2f}"
+        )
 
     def _cpu_by_role(self, used: Sample) -> dict[str, float]:
         pairs = list(zip(self._instances, used.services, strict=True))

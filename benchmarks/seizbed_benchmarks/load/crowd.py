@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from seizbed.folders import find_patients
 from seizbed.load_settings import MAX_PATIENTS
 from seizbed.recording import Montage, Signal, Span
 from seizbed.scoring import seizure_at
+from seizbed_proto.montages import montage_message, montage_of
+from seizbed_proto.v1.pipeline_pb2 import Montage as MontageMessage
 from seizbed_simulators import synthetic
 
 _SEIZING_REELS, _CALM_REELS = 8, 32
@@ -99,20 +101,17 @@ class Crowd:
 
     def plain(self) -> dict[str, Any]:
         """In the types that msgpack carries to a worker."""
-        shelves = [(asdict(montage), chunks.shape, chunks.tobytes()) for montage, chunks in self.shelves]
+        shelves = [
+            (montage_message(montage).SerializeToString(), chunks.shape, chunks.tobytes())
+            for montage, chunks in self.shelves
+        ]
         return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"shelves": shelves}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Crowd":
         shelves = [
             Shelf(
-                Montage(
-                    **{
-                        key: tuple(value) if isinstance(value, list) else value
-                        for key, value in montage.items()
-                    }
-                ),  # type: ignore[arg-type]
-                np.frombuffer(content, "<i2").reshape(shape),
+                montage_of(MontageMessage.FromString(montage)), np.frombuffer(content, "<i2").reshape(shape)
             )
             for montage, shape, content in plain["shelves"]
         ]
@@ -120,7 +119,7 @@ class Crowd:
             Reel(patient, shelf, first, chunks, seizures and tuple(Span(*each) for each in seizures))
             for patient, shelf, first, chunks, seizures in plain["reels"]
         ]
-        return cls(**plain | {"shelves": shelves, "reels": reels})
+        return cls(shelves, reels, plain["seed"], plain["seizing"], plain["duration_s"])
 
     @cached_property
     def _chances(self) -> NDArray[np.float64]:

@@ -53,9 +53,8 @@ class Ledger:
         self._start_ns, self._step_s = start_ns, step_s
         self._totals_ms: dict[str, float] = {}
         self._lags_ms: dict[str, float] = {}
-        self._stretches: dict[
-            str, list[list[int]]
-        ] = {}  # of equal labels: first window, one past the last, label
+        # Of equal labels: the first window, one past the last, and the label.
+        self._stretches: dict[str, list[list[int]]] = {}
 
     def add(self, timings: Timings) -> None:
         for patient, window, seizure in timings.decisions:

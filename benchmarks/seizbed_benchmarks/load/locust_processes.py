@@ -21,8 +21,7 @@ from seizbed_proto.transport import LOOPBACK, check_port, split_address
 
 LOCUSTFILE = Path(__file__).with_name("generator") / "locustfile.py"
 LOCUST = [sys.executable, "-P", "-m", "locust", "--locustfile", str(LOCUSTFILE)]
-# Under gevent each channel holds one of gRPC's 1,024 threads.
-_CHANNELS_PER_PROCESS = 900
+_CHANNELS_PER_PROCESS = 500  # each holds a thread, and a process has only one core
 _SPAWNS_PER_S = 500
 _QUIT_S = 15
 _KEPT_FILES = ("locust.html", "locust_stats.csv", "locust_failures.csv")

@@ -225,6 +225,6 @@ def _check_times(plan: LoadPlan) -> None:
         )
     if surge and surge.start_s + surge.duration_s > plan.duration_s:
         raise InputError(
-            f"the surge would end at {surge.start_s + surge.duration_s:g} s, after the run's {plan.duration_s:g} s. "
-            "Give a longer --duration."
+            f"the surge would end at {surge.start_s + surge.duration_s:g} s, "
+            f"after the run's {plan.duration_s:g} s. Give a longer --duration."
         )

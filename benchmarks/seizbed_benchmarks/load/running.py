@@ -83,7 +83,8 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
         evidence = run.begin(brief)
         if locusts.web:
             hooks.on_step(
-                f"Locust is at http://{locusts.web}. Each user is {plan.seats[0].patients:,} of the patients. Ctrl-C ends the test."
+                f"Locust is at http://{locusts.web}. Each user is {plan.seats[0].patients:,} of the "
+                "patients. Ctrl-C ends the test."
             )
         run.follow(evidence, hooks.on_progress)
         run.finish(evidence)

@@ -32,7 +32,7 @@ def seats_for(
 
 
 class Timetable:
-    """A gateway's patients take turns, and start some chunks apart, so their windows end at different moments."""
+    """A gateway's patients take turns, and start some chunks apart, so that their windows are spread."""
 
     def __init__(self, seat: Seat, *, chunk_s: float, chunks_per_hop: int) -> None:
         self.seat = seat

@@ -36,14 +36,15 @@ def verdict(run: LoadRun, surge: Surge | None) -> str:
     if not run.windows_expected:
         return "No patient streamed for as long as a window."
     if run.within_budget:
-        return f"It carries {patients}{f' and {surge.patients:,} more' if surge else ''}: {p99}, within {budget}."
+        more = f" and {surge.patients:,} more" if surge else ""
+        return f"It carries {patients}{more}: {p99}, within {budget}."
     if surge and outcome(run) != "invalid":
         after = (
             "did not return to"
             if run.recovery_s is None
             else f"took {run.recovery_s:g} s after it to stay within"
         )
-        return f"It did not carry the surge of {surge.patients:,} on top of {patients}. Latency {after} {budget}."
+        return f"It did not carry {surge.patients:,} on top of {patients}. Latency {after} {budget}."
     if outcome(run) == "invalid":
         return f"With {patients} {p99}, but the run is invalid: {'; '.join(run.invalid_reasons)}."
     how = "it fell behind" if run.overloaded else f"{p99}, over {budget}"
@@ -85,10 +86,8 @@ def facts(run: LoadRun) -> Iterator[tuple[str, str]]:
             f"{costs.total_us / us:.1f} times {name}'s {us:,.0f} µs"
             for name, us in costs.arithmetic_us.items()
         )
-        yield (
-            "CPU",
-            f"{costs.total_us:,.0f} µs for each patient-second ({parts}); Locust {costs.generator_us:,.0f} more",
-        )
+        total = f"{costs.total_us:,.0f} µs for each patient-second"
+        yield "CPU", f"{total} ({parts}); Locust {costs.generator_us:,.0f} more"
         yield "Over bare arithmetic", ratios
     yield "Host", f"{run.host.busy_share:.0%} busy; {byte_size(run.peak_memory_bytes)} in all processes"
 
@@ -101,16 +100,16 @@ def warnings(run: LoadRun) -> Iterator[str]:
         where = ", ".join(f"{rows:,} at {role}" for role, rows in counts.shed.items() if rows)
         reported = counts.patients_unmonitored - counts.patients_unreported
         yield (
-            f"Chunks or windows were shed: {where}. {counted(counts.patients_unmonitored, 'patient')} lost windows, "
-            f"and a technical alarm told of {reported:,} of them."
+            f"Chunks or windows were shed: {where}. {counted(counts.patients_unmonitored, 'patient')} "
+            f"lost windows, and a technical alarm told of {reported:,} of them."
         )
     if not run.counts_add_up:
         lost = (
             counts.chunks_due - counts.chunks_sent - counts.shed["sensor"] + sum(counts.unaccounted.values())
         )
         yield (
-            f"The counts do not add up: {lost:,} chunks or windows were still under way at the end, or lost, and "
-            f"{counted(counts.patients_unreported, 'patient')} lost windows with no technical alarm."
+            f"The counts do not add up: {lost:,} chunks or windows were still under way at the end, or "
+            f"lost, and {counted(counts.patients_unreported, 'patient')} lost windows unannounced."
         )
     if run.latency_uncertainty_ms:
         yield f"The machines' clocks leave each latency uncertain by {run.latency_uncertainty_ms:.1f} ms."

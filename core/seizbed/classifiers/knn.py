@@ -58,7 +58,7 @@ def _prepared(arrays: Arrays) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
 
 
 def _count(closeness: NDArray[Any], neighbours: int, votes: NDArray[Any], starts: Any) -> NDArray[Any]:
-    """`closeness` is (windows, points), ordered as minus the distance. A window's votes begin at its start."""
+    """`closeness` is (windows, points), ordered as minus the distance. A window's votes begin at `starts`."""
     nearest = closeness.argmax(axis=1)
     score: NDArray[np.float64] = 1.5 * votes.take(nearest + starts)
     for _ in range(neighbours - 1):

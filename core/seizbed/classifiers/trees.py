@@ -74,7 +74,7 @@ class Trees(Classifier):
         while steps < self.depth and (children[2 * reached] != reached).any():  # shallow trees need fewer
             steps, reached = steps + 1, np.unique(children.reshape(-1, 2)[reached])
         # With each node in two places, its place plus the outcome of its test is the place of its child.
-        roots, children = 2 * roots.reshape(forests, -1), 2 * children
+        tops, children = 2 * roots.reshape(forests, -1), 2 * children
         tested, thresholds, shares = tested.repeat(2), thresholds.repeat(2), shares.repeat(2)
 
         def vote(features: NDArray[Any], which: Any) -> NDArray[Any]:
@@ -82,7 +82,7 @@ class Trees(Classifier):
                 raise ValueError("the trees test more features than there are")
             values = features.astype(np.float32).ravel()
             starts = np.arange(0, values.size, features.shape[1])[:, None]
-            nodes = roots[which]  # then (windows, trees)
+            nodes = tops[which]  # then (windows, trees)
             for _ in range(max(steps, 1)):
                 nodes = children.take(
                     nodes + (values.take(starts + tested.take(nodes)) > thresholds.take(nodes))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-T = TypeVar("T")
+_Item = TypeVar("_Item")
 
 
 class Rows(NamedTuple):
@@ -50,7 +50,8 @@ def bounded(values: NDArray[Any], limit: float) -> NDArray[Any]:
     # The sum of the squares settles it in one pass, unless there is something to mend.
     if values.dtype.kind == "f" and float(np.vdot(values, values)) <= limit * limit:
         return values
-    return np.nan_to_num(values).clip(-limit, limit)
+    mended: NDArray[Any] = np.nan_to_num(values).clip(-limit, limit)
+    return mended
 
 
 class Roster:
@@ -113,5 +114,5 @@ class Streams:
         return grown
 
 
-def at(items: Sequence[T], index: slice | list[int]) -> Sequence[T]:
+def at(items: Sequence[_Item], index: slice | list[int]) -> Sequence[_Item]:
     return items[index] if isinstance(index, slice) else [items[each] for each in index]

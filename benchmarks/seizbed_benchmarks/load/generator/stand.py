@@ -2,12 +2,13 @@
 
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import gevent
 import grpc
 from gevent.event import AsyncResult
 from locust.env import Environment
+from locust.runners import Runner
 
 from seizbed import clock
 from seizbed_benchmarks.load.brief import Brief, Sent
@@ -38,7 +39,7 @@ def follow_clock(address: str) -> float:
 
 class Stand:
     def __init__(self, environment: Environment) -> None:
-        self.runner: Any = environment.runner
+        self.runner = cast(Runner, environment.runner)
         self.briefing, self.start_ns = AsyncResult(), AsyncResult()
         self._tickets: dict[int, Any] = {}
         self._numbers = count()

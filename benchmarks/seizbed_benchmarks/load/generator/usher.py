@@ -4,11 +4,12 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import gevent
 import gevent.os
 from locust.env import Environment
+from locust.runners import Runner
 
 from seizbed import clock
 from seizbed_benchmarks.load.brief import Brief, Sent
@@ -22,7 +23,7 @@ _NOTICE_S = 1  # from taking a seat to its first signal, in an open-ended run
 class Usher:
     def __init__(self, environment: Environment, brief: Brief, tell: Callable[..., None]) -> None:
         self._environment, self._brief, self._tell = environment, brief, tell
-        self._runner: Any = environment.runner
+        self._runner = cast(Runner, environment.runner)
         self._free = dict(enumerate(brief.seats))
         self._briefed: set[str] = set()
         self._connected = 0
