@@ -116,8 +116,8 @@ class Crowd:
             for montage, shape, content in plain["shelves"]
         ]
         reels = [
-            Reel(patient, shelf, first, chunks, seizures and tuple(Span(*each) for each in seizures))
-            for patient, shelf, first, chunks, seizures in plain["reels"]
+            Reel(patient, shelf, first, chunks, None if spans is None else tuple(map(Span._make, spans)))
+            for patient, shelf, first, chunks, spans in plain["reels"]
         ]
         return cls(shelves, reels, plain["seed"], plain["seizing"], plain["duration_s"])
 

@@ -6,7 +6,6 @@ pipeline does. A "request" is a window, and its response time is the detection l
 
 import logging
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ from seizbed_deploy.hosting import prepare_for_load
 # After Locust has patched Python, and before any channel. Without it, one call would block every user.
 grpc.experimental.gevent.init_gevent()
 # Each open stream waits in a thread of gevent's pool. With the usual ten, ten idle streams stall the rest.
-gevent.get_hub().threadpool.maxsize = sys.maxsize
+gevent.get_hub().threadpool.maxsize = 100_000  # made as they are needed
 
 if BRIEF_VARIABLE not in os.environ:
     events.init_command_line_parser.add_listener(by_itself.add_options)
