@@ -51,6 +51,13 @@ def test_containers_decide_as_processes_do_and_a_link_adds_the_same(engine, flag
 
 
 @pytest.mark.slow
+def test_a_load_test_reaches_replicas_on_both_nodes(engine, flags):
+    settings = ["--runner", "docker", "--placement", "split", "--edge", "cloud", "--replicas", "classify=2"]
+    run = seizbed_json("load", *flags(4)[1:], *settings, "--patients", 20, "--duration", 2)
+    assert (run["windows_decided"], run["replicas"]["classify"]) == (20 * 13, 2)
+
+
+@pytest.mark.slow
 def test_the_nodes_are_apart_and_ctrl_c_removes_everything(engine, flags):
     port = free_ports(5)
     command = [*SEIZBED, *flags(200), "--runner", "docker", "--placement", "split", "--metrics-port", port]

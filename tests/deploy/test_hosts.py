@@ -86,6 +86,10 @@ def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
         stack.callback(processes[-1].terminate)  # the broker, so that it stops its Mosquitto
         [run] = seizbed_json("compare", scenario, "--runner", "hosts", "--out", tmp_path)["runs"]
         assert_ctrl_c_stops_the_sensor(scenario)
+        flags = ["--runner", "hosts", "--patients", 2, "--duration", 1.5, "--kernels", "numpy"]
+        loaded = seizbed_json("load", scenario, *flags, "--out", tmp_path / "load")
+    assert loaded["windows_decided"] == run["windows_decided"]
+    assert 0 < loaded["latency_uncertainty_ms"] < 50 and 0 < loaded["latency_ms"]["p50"] < 250
     # The true offset is known, and the latency's only error is the error in it.
     error_ms = run["services"][its_service]["clock_offset_ms"] - 5000
     assert abs(error_ms) <= run["latency_uncertainty_ms"] < 50

@@ -35,11 +35,7 @@ class Pipeline:
         self.instances = [each for role in MOVABLE for each in control.replicas(role)]
         self.identities = {each: control.identify(each) for each in self.instances}
         self.compiled = self._compiled()
-        link = plan.scenario.link
-        # A link with no delay, limit or loss is left out: its emulator would only take the host's time.
-        self.has_link = (
-            plan.scenario.emulated and link.model_copy(update={"preset": None, "radio": None}) != Link()
-        )
+        self.has_link = _needs_link(plan)
         self.patience_s = patience_s_of(plan.scenario)
         self.ways = self._open_ways()
         self._bounds = self._bound_clocks()
@@ -169,6 +165,14 @@ class Pipeline:
             shed_after_s=scenario.shed_after_s,
             compiled=instance in self.compiled,
         )
+
+
+def _needs_link(plan: LoadPlan) -> bool:
+    """With no delay, limit or loss, its emulator would only take the host's time."""
+    scenario = plan.scenario
+    ideal = scenario.link.model_copy(update={"preset": None, "radio": None}) == Link()
+    only_way = scenario.runner != "local" and len(set(plan.placement.movable_nodes)) > 1  # between containers
+    return scenario.emulated and (only_way or not ideal)
 
 
 def _batched(models: list[messages.PatientModel]) -> Iterator[messages.Models]:

@@ -5,7 +5,7 @@ processors of its own, chosen by the message's key: a unit for each of thousands
 """
 
 import asyncio
-import logging
+import os
 import pickle
 import tempfile
 import time
@@ -138,7 +138,7 @@ class Chain(ez.Collection):
 
 def run_ezmsg(work: Workload, processes: int, *, stacked: bool) -> PeerRun:
     """A stream for each patient or, `stacked`, one for all those whose chunks are due together."""
-    ez.logger.setLevel(logging.ERROR)
+    ez.logger.setLevel(os.environ.setdefault("EZMSG_LOGLEVEL", "ERROR").upper())  # its processes' too
     streams = work.cohorts if stacked else work.one_by_one()
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
         files = [Path(folder) / f"share{share}" for share in range(processes)]
