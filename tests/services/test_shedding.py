@@ -48,6 +48,14 @@ def test_in_overload_the_wait_is_bounded_the_oldest_streams_keep_all_and_service
     assert all(wait < 0.25 and served == 10 for at, wait, _, served in log if at > 40)
 
 
+@pytest.mark.parametrize(("fullness", "kept"), [(0.3, None), (1, [True] * 8 + [False] * 2)])
+def test_a_full_queue_sheds_before_the_wait_is_long(fullness, kept):
+    shedder, sender, names = Shedder(1), Sender(), list("abcdefghij")
+    shedder.kept(names, sender)
+    shedder.note_wait(STEP, SECOND, fullness=fullness)
+    assert shedder.kept(names, sender) == kept
+
+
 def test_a_sender_is_paused_when_its_messages_queue_on_the_way_whatever_its_clock():
     shedder, sender, ahead = Shedder(1), Sender(), 500 * SECOND
     sender.note_transit(ahead, 0)

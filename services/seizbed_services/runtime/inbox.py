@@ -32,12 +32,16 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._waiting)
 
+    @property
+    def fullness(self) -> float:
+        return max(len(self._waiting) / self._most_messages, self._bytes / self._most_bytes)
+
     async def put(self, arrival: Arrival) -> None:
         """Queue a message, then wait until there is room for another."""
         self._waiting.append(arrival)
         self._bytes += len(arrival.message)
         self._filled.set()
-        while len(self._waiting) >= self._most_messages or self._bytes >= self._most_bytes:
+        while self.fullness >= 1:
             self._emptied.clear()
             await self._emptied.wait()
 

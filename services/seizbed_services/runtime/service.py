@@ -141,7 +141,7 @@ class StreamService(Service):
         last = False
         if self._shedder:
             now_ns = clock.now_ns()
-            self._shedder.note_wait(now_ns - items[0].received_ns, now_ns)
+            self._shedder.note_wait(now_ns - items[0].received_ns, now_ns, fullness=self.inbox.fullness)
         for message, received_ns, sender in items:
             try:
                 batch, blocks = parsed(message)

@@ -16,6 +16,7 @@ _CUT = 0.8  # of the patients served, at each step in which a long wait does not
 _LEAST_FALL = 0.2  # of the time that has passed: a wait that falls more slowly has not shortened
 _RETURN_PER_S = 0.2  # of all patients, while the wait is short
 _SHORT, _HOPELESS = 0.25, 3  # waits, as shares of the limit
+_CROWDED = 0.5  # of the queue's room
 _DRIFT = 1e-3  # more than two clocks ever part
 
 
@@ -44,8 +45,12 @@ class Shedder:
         self._hopeless = False
         self._stepped_ns = self._waited_ns = 0
 
-    def note_wait(self, waited_ns: int, now_ns: int) -> None:
-        """Call it for each batch, with the time that its oldest message spent in the queue."""
+    def note_wait(self, waited_ns: int, now_ns: int, *, fullness: float = 0) -> None:
+        """Call it for each batch, with the time that its oldest message spent in the queue.
+
+        A queue that fills counts as a long wait: once full, it would make every sender late alike.
+        """
+        waited_ns = max(waited_ns, round(self._limit_ns * fullness / _CROWDED))
         self._hopeless = waited_ns > _HOPELESS * self._limit_ns
         if (elapsed_ns := now_ns - self._stepped_ns) < _STEP_NS:
             return
