@@ -12,7 +12,10 @@ from seizbed.training.fitting import fit_recipe
 from seizbed_benchmarks.calibration.machine import remember_as_host, time_machine
 from signals import TRAINING, burst_recording, write_edf
 
-LONGEST = ["compose", "install", "placements", "sweep", "commands", "docker_runner", "compare", "plugins"]
+LONGEST = [
+    *("compose", "install", "load", "placements", "sweep", "swarm"),
+    *("commands", "docker_runner", "compare", "plugins"),
+]
 
 
 def pytest_collection_modifyitems(items):

@@ -36,7 +36,7 @@ class Load(NamedTuple):
 def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Parcel]:
     """Call the stage as few times as possible, and give each result its own rows' timestamps."""
     results: list[Parcel] = []
-    for group in _groups(parcels):
+    for group in _groups(parcels) if len(parcels) != 1 else [parcels]:
         rows = group[0].rows if len(group) == 1 else _merge(group)
         output = stage(rows)
         if output.patients is not rows.patients:
@@ -81,6 +81,9 @@ def _merge(group: list[Parcel]) -> Rows:
 def _trace_windows(windows: Rows, chunks: Rows, group: list[Parcel], sample_ns: float) -> Iterator[Parcel]:
     """A window that ends inside a chunk was due before the chunk was."""
     if not windows.patients:
+        return
+    if len(group) == 1 and windows[:2] == chunks[:2]:  # each chunk ends one window
+        yield Parcel(windows, group[0].due_ns, group[0].trail_ns)
         return
     sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
     chunks_due_ns = list(chain.from_iterable(parcel.due_ns for parcel in group))

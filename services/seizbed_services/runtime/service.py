@@ -154,7 +154,7 @@ class StreamService(Service):
             self._network_ns.append(received_ns - sent_ns)
             if self._shedder:
                 sender.note_transit(sent_ns, received_ns)
-            lapses += batch.lapses
+            lapses += batch.lapses[:]
             for block, values in blocks:
                 parcel = None
                 try:

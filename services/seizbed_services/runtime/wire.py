@@ -5,8 +5,8 @@ anywhere in its message, so large values go first in their block, where they are
 It stays plain protobuf: any other writer's order is read too, and any reader can read this.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,29 +24,25 @@ _SHIFTS = range(0, 35, 7)  # a length always takes five bytes, which also aligns
 _HEAD = 1 + len(_SHIFTS)
 
 
-class Received(NamedTuple):
-    batch: Batch  # but for the blocks
-    blocks: list[tuple[Block, Buffer]]  # each with its values
-
-
 def pack(parcels: Sequence[Parcel], *, last: bool) -> Batch:
     batch = Batch(last=last)
     for parcel in parcels:
-        batch.blocks.add(values=parcel.rows.values.tobytes(), **_fields(parcel))
+        _block(batch.blocks.add, parcel, parcel.rows.values.tobytes())
     return batch
 
 
 def serialised(load: Load) -> Pieces:
-    large = sum(parcel.rows.values.nbytes for parcel in load.parcels) >= _LARGE_BYTES
+    parcels, lapses, last = load
+    large = parcels and len(parcels) * parcels[0].rows.values.nbytes >= _LARGE_BYTES  # a guess will do
     pieces: Pieces = []
-    for parcel in load.parcels if large else ():
+    for parcel in parcels if large else ():
         values = np.ascontiguousarray(parcel.rows.values).data.cast("B")
-        rest = Block(**_fields(parcel)).SerializeToString()
+        rest = _block(Block, parcel, b"").SerializeToString()
         heads = _head(_BLOCK_TAG, _HEAD + len(values) + len(rest)) + _head(_VALUES_TAG, len(values))
         pieces += heads, values, rest
-    batch = pack(() if large else load.parcels, last=load.last)
-    if load.lapses:
-        batch.lapses.extend(load.lapses)
+    batch = pack(() if large else parcels, last=last)
+    if lapses:
+        batch.lapses.extend(lapses)
     return [*pieces, batch.SerializeToString()]
 
 
@@ -56,16 +52,18 @@ def stamped(pieces: Pieces, *, compute_ns: int, host_lag_ns: int) -> bytes:
     return b"".join([*pieces, times.SerializeToString()])
 
 
-def parsed(message: bytes) -> Received:
-    """Raises DecodeError."""
+def parsed(message: bytes) -> tuple[Batch, list[tuple[Block, Buffer]]]:
+    """The batch, which may lack blocks, and every block with its values. Raises DecodeError."""
     blocks: list[tuple[Block, Buffer]] = []
-    rest: Any = memoryview(message) if len(message) >= _LARGE_BYTES else message
-    while (body := _body(_BLOCK_TAG, rest)) and (values := _body(_VALUES_TAG, body)):
+    rest: Any = len(message) >= _LARGE_BYTES and memoryview(message)
+    while rest and (body := _body(_BLOCK_TAG, rest)) and (values := _body(_VALUES_TAG, body)):
         block = Block.FromString(bytes(body[_HEAD + len(values) :]))
         blocks.append((block, block.values or values))  # of two, protobuf takes the later
         rest = rest[_HEAD + len(body) :]
     batch = Batch.FromString(bytes(rest) if blocks else message)
-    return Received(batch, blocks + [(block, block.values) for block in batch.blocks])
+    for block in batch.blocks[:]:  # iterating the field itself would end in an exception, which is slow
+        blocks.append((block, block.values))
+    return batch, blocks
 
 
 def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]) -> Parcel:
@@ -82,16 +80,17 @@ def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]
     return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage)
 
 
-def _fields(parcel: Parcel) -> dict[str, Any]:
+def _block(make: Callable[..., Block], parcel: Parcel, packed: bytes) -> Block:
     (patients, end_samples, values), due_ns, trail_ns, montage = parcel
-    return {
-        "patients": patients,
-        "end_samples": end_samples,
-        "due_ns": due_ns,
-        "shape": values.shape,
-        "montage": montage,
-        "trail_ns": trail_ns,
-    }
+    return make(
+        patients=patients,
+        end_samples=end_samples,
+        due_ns=due_ns,
+        shape=values.shape,
+        values=packed,
+        montage=montage,
+        trail_ns=trail_ns,
+    )
 
 
 def _head(tag: int, length: int) -> bytes:
