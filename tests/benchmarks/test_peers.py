@@ -9,7 +9,7 @@ from seizbed import detect, read_recording
 from seizbed.detection import decisions_sha256
 from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.load.planning import make_load_plan
-from seizbed_benchmarks.peers.checks import EZMSG, EZMSG_STACKED, ONE_WINDOW, run_peer
+from seizbed_benchmarks.peers.checks import EZMSG, EZMSG_STACKED, ONE_WINDOW, OWN_STAGES, run_peer
 from seizbed_benchmarks.peers.stages import pairings
 
 pytestmark = pytest.mark.slow
@@ -29,6 +29,6 @@ def test_the_peers_pipelines_give_our_decisions(ward, quick_model, quick_model_f
         for decision in detect(quick_model, read_recording(ward / f"bed {number}" / "a_eeg.edf")).decisions
     )
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        for peer in (ONE_WINDOW, EZMSG, EZMSG_STACKED):
+        for peer in (ONE_WINDOW, EZMSG, EZMSG_STACKED, OWN_STAGES):
             run = pool.submit(run_peer, peer, make_load_plan(scenario)).result()
             assert (run.complete, run.decisions_sha256) == (True, expected), peer

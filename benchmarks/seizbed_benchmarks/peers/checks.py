@@ -10,15 +10,17 @@ from seizbed_benchmarks.findings import Finding
 from seizbed_benchmarks.load.capacity import Trial, find_most
 from seizbed_benchmarks.load.planning import LoadPlan, make_load_plan
 from seizbed_benchmarks.load.testing import load_test
+from seizbed_benchmarks.peers.own_stages import run_own_stages
 from seizbed_benchmarks.peers.workload import PeerRun, Workload
 from seizbed_deploy.host_load import HostLoad, usable_cores
 
-ONE_WINDOW, EZMSG, EZMSG_STACKED = (
+ONE_WINDOW, EZMSG, EZMSG_STACKED, OWN_STAGES = (
     "the libraries, one window at a time",
     "ezmsg, a stream for each patient",
     "ezmsg, patients stacked in streams",
+    "our stages alone",
 )
-_STARTS = {ONE_WINDOW: 500, EZMSG: 500, EZMSG_STACKED: 10_000}
+_STARTS = {ONE_WINDOW: 500, EZMSG: 500, EZMSG_STACKED: 10_000, OWN_STAGES: 10_000}
 _COMPARED = 200
 _BUSY_WHEN_FULL = 0.7  # over a whole run, which starts with no windows
 
@@ -52,7 +54,8 @@ def pipelines() -> Iterator[Finding]:
             most = pool.submit(_capacity, peer).result()
             target, least = ("at least 10 times", 10 * most) if peer == ONE_WINDOW else ("more", most + 1)
             measured = f"{most:,} patients, and Seizbed {ours / max(most, 1):.1f} times that"
-            yield Finding(f"capacity of {peer}", measured, target, ours >= least)
+            aim = () if peer == OWN_STAGES else (target, ours >= least)
+            yield Finding(f"capacity of {peer}", measured, *aim)
 
 
 CHECKS = (stages, pipelines)
@@ -61,6 +64,8 @@ CHECKS = (stages, pipelines)
 def run_peer(peer: str, plan: LoadPlan) -> PeerRun:
     keep_freed_memory()  # as for our own services
     work, processes = Workload(plan), len(usable_cores())
+    if peer == OWN_STAGES:
+        return run_own_stages(work, processes)
     if peer == ONE_WINDOW:
         from seizbed_benchmarks.peers.one_window import run_one_window
 

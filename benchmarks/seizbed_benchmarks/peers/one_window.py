@@ -1,32 +1,20 @@
 """RSeiz as a script would have it: scipy for each chunk, then antropy and scikit-learn for each window."""
 
-import multiprocessing
-import time
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
 from seizbed_benchmarks.peers.stages import antropy_hjorth, sklearn_knn
-from seizbed_benchmarks.peers.workload import GIVE_UP_S, Cohort, Decided, PeerRun, Workload, late_s
-
-_LEAD_S = 1
+from seizbed_benchmarks.peers.workload import Cohort, Decided, PeerRun, Workload, late_s
 
 
 def run_one_window(work: Workload, processes: int) -> PeerRun:
-    """Each process has its share of the patients."""
     antropy_hjorth(np.arange(9.0) ** 3)  # imported once, here
-    patients, start = work.one_by_one(), time.monotonic() + _LEAD_S
-    shares = [(patients[share::processes], start) for share in range(processes)]
-    with multiprocessing.get_context("fork").Pool(processes, _inherited.append, [work]) as pool:
-        return work.judge([each for share in pool.starmap(_monitor, shares, 1) for each in share])
+    return work.share_out(_monitor, work.one_by_one(), processes)
 
 
-_inherited: list[Workload] = []
-
-
-def _monitor(patients: list[Cohort], start: float) -> list[Decided]:
-    [work] = _inherited
+def _monitor(work: Workload, patients: list[Cohort], start: float) -> list[Decided]:
     windowing, classifier = work.frontend.windowing, work.model.description.classifier
     weights = signal.butter(work.lowpass.order, work.lowpass.cutoff_hz, fs=work.frontend.sampling_rate)
     settled = signal.lfilter_zi(*weights)
@@ -34,11 +22,7 @@ def _monitor(patients: list[Cohort], start: float) -> list[Decided]:
     states: dict[int, Any] = {}
     held: list[list[Any]] = [[] for _ in patients]
     decided = []
-    for due_s, own, chunk in work.schedule(patients):
-        if (behind_s := late_s(start + due_s)) > GIVE_UP_S:
-            break
-        if behind_s < 0:
-            time.sleep(-behind_s)
+    for due, own, chunk in work.paced(patients, start):
         samples_uv = work.pick(work.digital(patients[own].patients[0], chunk))
         state = states[own] if chunk else samples_uv[:, :1] * settled
         filtered, states[own] = signal.lfilter(*weights, samples_uv, zi=state)
@@ -49,7 +33,5 @@ def _monitor(patients: list[Cohort], start: float) -> list[Decided]:
             held[own] = [window[:, windowing.hop_samples :]]
             features = antropy_hjorth(window.reshape(len(window), windowing.segments, -1))
             labels = predict(work.scaled(features.reshape(1, -1))).tolist()
-            decided.append(
-                Decided(patients[own].patients, windowing.index(end), labels, late_s(start + due_s))
-            )
+            decided.append(Decided(patients[own].patients, windowing.index(end), labels, late_s(due)))
     return decided

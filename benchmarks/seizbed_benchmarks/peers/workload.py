@@ -1,7 +1,8 @@
 """A load test's patients and schedule, for a peer's pipeline, and the judging of what it decided."""
 
+import multiprocessing
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from seizbed_benchmarks.load.timetable import Timetable
 from seizbed_benchmarks.timings import percentile
 
 GIVE_UP_S = 3  # a peer that is this far behind has failed, and need not finish
+_LEAD_S = 1
 
 
 class Cohort(NamedTuple):
@@ -75,6 +77,22 @@ class Workload:
         whose, chunks = np.divmod(order, self.chunks)
         return zip(due_s.ravel()[order].tolist(), whose.tolist(), chunks.tolist(), strict=True)
 
+    def paced(self, cohorts: list[Cohort], start: float) -> Iterator[tuple[float, int, int]]:
+        """The schedule in real time, with moments of the shared clock."""
+        for due_s, own, chunk in self.schedule(cohorts):
+            if (behind_s := late_s(start + due_s)) > GIVE_UP_S:
+                return
+            if behind_s < 0:
+                time.sleep(-behind_s)
+            yield start + due_s, own, chunk
+
+    def share_out(self, monitor: "Monitor", cohorts: list[Cohort], processes: int) -> PeerRun:
+        """Each process monitors its share of the cohorts."""
+        start = time.monotonic() + _LEAD_S
+        shares = [(monitor, cohorts[share::processes], start) for share in range(processes)]
+        with multiprocessing.get_context("fork").Pool(processes, _inherited.append, [self]) as pool:
+            return self.judge([each for share in pool.starmap(_run_share, shares, 1) for each in share])
+
     def scaled(self, features: NDArray[Any]) -> NDArray[Any]:
         scaling = self.model.scaling
         scaled: NDArray[Any] = (features[:, scaling["columns"]] - scaling["means"]) / scaling["scales"]
@@ -95,6 +113,14 @@ class Workload:
             complete=len(decisions) == windows * len(self._names),
             decisions_sha256=decisions_sha256(decisions),
         )
+
+
+Monitor = Callable[[Workload, list[Cohort], float], list[Decided]]
+_inherited: list[Workload] = []
+
+
+def _run_share(monitor: Monitor, cohorts: list[Cohort], start: float) -> list[Decided]:
+    return monitor(_inherited[0], cohorts, start)
 
 
 def late_s(due: float) -> float:
