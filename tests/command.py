@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
@@ -38,7 +38,9 @@ def started(*command, **options):
         finally:
             family = descendants(process) if process.poll() is None else []
             process.kill()
-            psutil.wait_procs(family, timeout=10)
+            for survivor in psutil.wait_procs(family, timeout=10)[1]:
+                with suppress(psutil.NoSuchProcess):
+                    survivor.kill()
 
 
 def descendants(process):
