@@ -16,6 +16,7 @@ import pytest
 
 SEIZBED = [sys.executable, "-m", "seizbed_cli"]
 NO_EMULATION = ["--edge", "cloud", "--link", "rtt_ms=0"]
+NO_HURRY = ["--shed-after", "30"]  # the tests beside one can hold it up for seconds
 
 
 def seizbed(*arguments, **options):

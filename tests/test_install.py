@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from command import program
+from command import NO_HURRY, program
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
@@ -58,7 +58,7 @@ def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(checkout, tmp_path,
         assert "8/8" in call("env/bin/seizbed", "compare", *flags, cwd=tmp_path)  # with no torch
         if isinstance(source, Path):
             flags = ["--data", ward, "--model", quick_model_file, "--duration", "1", "--out", "load"]
-            run = json.loads(call("env/bin/seizbed", "load", *flags, "--json", cwd=tmp_path))
+            run = json.loads(call("env/bin/seizbed", "load", *flags, *NO_HURRY, "--json", cwd=tmp_path))
             assert (run["windows_decided"], run["kernels"]) == (500, "numpy")
         call("env/bin/pip", "uninstall", "--yes", "seizbed", cwd=tmp_path)
     assert len(list(tmp_path.glob("results/*/report.html"))) == 2

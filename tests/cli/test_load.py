@@ -13,6 +13,7 @@ import pytest
 
 from browser import Page
 from command import (
+    NO_HURRY,
     SEIZBED,
     descendants,
     free_ports,
@@ -40,7 +41,7 @@ def eeg(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def flags(eeg, quick_model_file):
-    return ["load", "--data", eeg, "--model", quick_model_file, "--kernels", "numpy"]
+    return ["load", "--data", eeg, "--model", quick_model_file, "--kernels", "numpy", *NO_HURRY]
 
 
 def offline_sha256(eeg, models):
@@ -105,18 +106,8 @@ def test_shape_replicas_kernels_and_workers_change_no_decision(flags, tmp_path):
 @pytest.mark.slow
 def test_overload_is_shed_counted_announced_and_over_when_the_surge_is(flags, tmp_path):
     """On a node 30 times slower, so that the host has room. The surge's twelve streams are idle at first."""
-    settings = [
-        "--patients",
-        2,
-        "--surge",
-        "1200:2:5",
-        "--per-gateway",
-        100,
-        "--duration",
-        16,
-        "--p99",
-        5_000,
-    ]
+    settings = ["--patients", 2, "--surge", "1200:2:5", "--per-gateway", 100]
+    settings += ["--duration", 16, "--p99", 5_000, "--shed-after", 1]
     run = seizbed_json(*flags, *settings, "--cloud", "slowdown=30,cores=1", "--out", tmp_path)
     counts = run["counts"]
     assert run["overloaded"] and not run["within_budget"] and sum(counts["shed"].values()) > 0
@@ -135,7 +126,7 @@ def test_overload_is_shed_counted_announced_and_over_when_the_surge_is(flags, tm
 def test_the_search_finds_what_the_uplink_can_carry_and_names_it(flags, tmp_path):
     """A patient's three channels are 12.3 kbit/s before any bookkeeping."""
     settings = ["--link", "rtt_ms=0,up_mbps=0.1", "--patients", 4, "--duration", 4, "--p99", 400]
-    done = seizbed(*flags, *settings, "--find-capacity", "--out", tmp_path)
+    done = seizbed(*flags, *settings, "--find-capacity", "--shed-after", 1, "--out", tmp_path)
     results = json.loads((tmp_path / "results.json").read_text())
     capacity = results["capacity"]
     assert 4 <= capacity["patients"] == capacity["failed_at"] - 1 <= 8

@@ -5,7 +5,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from command import SEIZBED, free_ports, read_until, seizbed, seizbed_json, started, wait_until
+from command import NO_HURRY, SEIZBED, free_ports, read_until, seizbed, seizbed_json, started, wait_until
 from containers import assert_confined, assert_only_the_link_joins_the_nodes
 from seizbed.placement import MOVABLE
 from seizbed_deploy import images
@@ -53,7 +53,7 @@ def test_containers_decide_as_processes_do_and_a_link_adds_the_same(engine, flag
 @pytest.mark.slow
 def test_a_load_test_reaches_replicas_on_both_nodes(engine, flags):
     settings = ["--runner", "docker", "--placement", "split", "--edge", "cloud", "--replicas", "classify=2"]
-    run = seizbed_json("load", *flags(4)[1:], *settings, "--patients", 20, "--duration", 2)
+    run = seizbed_json("load", *flags(4)[1:], *settings, *NO_HURRY, "--patients", 20, "--duration", 2)
     assert (run["windows_decided"], run["replicas"]["classify"]) == (20 * 13, 2)
 
 

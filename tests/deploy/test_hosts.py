@@ -9,7 +9,17 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from command import SEIZBED, free_ports, program, read_until, seizbed, seizbed_json, started, wait_until
+from command import (
+    NO_HURRY,
+    SEIZBED,
+    free_ports,
+    program,
+    read_until,
+    seizbed,
+    seizbed_json,
+    started,
+    wait_until,
+)
 from seizbed import InputError
 from seizbed.scenario_file import load_scenario
 from seizbed_deploy.deployment import needed_instances
@@ -86,7 +96,7 @@ def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
         stack.callback(processes[-1].terminate)  # the broker, so that it stops its Mosquitto
         [run] = seizbed_json("compare", scenario, "--runner", "hosts", "--out", tmp_path)["runs"]
         assert_ctrl_c_stops_the_sensor(scenario)
-        flags = ["--runner", "hosts", "--patients", 2, "--duration", 1.5, "--kernels", "numpy"]
+        flags = ["--runner", "hosts", "--patients", 2, "--duration", 1.5, "--kernels", "numpy", *NO_HURRY]
         loaded = seizbed_json("load", scenario, *flags, "--out", tmp_path / "load")
     assert loaded["windows_decided"] == run["windows_decided"]
     assert 0 < loaded["latency_uncertainty_ms"] < 50 and 0 < loaded["latency_ms"]["p50"] < 250

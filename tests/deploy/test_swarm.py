@@ -9,7 +9,7 @@ import docker
 import pytest
 import yaml
 
-from command import program, seizbed, wait_until
+from command import NO_HURRY, program, seizbed, wait_until
 from seizbed import InputError
 from seizbed.placement import MOVABLE, parse_placement
 from seizbed.scenario_file import load_scenario
@@ -103,7 +103,7 @@ def test_three_replicas_decide_as_one_and_prometheus_finds_them(engine, swarm, t
     program("docker")
     printed = seizbed("deploy", "--placement", "split", "--detector", "rseiz", cwd=tmp_path).stdout
     label, deploy, load = re.findall(r"^  (docker .*)", printed, re.MULTILINE)
-    load += " --patients 90 --seizing 0.5 --duration 14 --json"
+    load += " --patients 90 --seizing 0.5 --duration 14 --json " + " ".join(NO_HURRY)
     shell(label.replace("NODE", swarm))
     shell(deploy + " --resolve-image never")
     wait_until(lambda: healthy() == 6, 120)
