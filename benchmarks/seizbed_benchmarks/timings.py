@@ -58,7 +58,7 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
     decisions: list[Decision] = []
     due_ns, trails, sizes = [], [], []
     for block in blocks:
-        rows, block_due_ns, trail_ns, _ = unpack(block, block.values, FLOAT, [])
+        rows, block_due_ns, trail_ns, *_ = unpack(block, block.values, FLOAT, [])
         decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))
         due_ns += block_due_ns
         trails.append(trail_ns)

@@ -39,6 +39,8 @@ def compare(
     runner: options.Runner = None,
     arm: options.Arm = False,
     broker: options.Broker = None,
+    tls: options.Tls = False,
+    certs: options.Certs = None,
     metrics_port: options.MetricsPort = None,
     linger: options.Linger = None,
     as_json: JsonFlag = False,

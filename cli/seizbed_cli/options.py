@@ -89,6 +89,8 @@ Models = Annotated[
 ShedAfter = Annotated[
     float | None, Option(metavar="SECONDS", help="Shed patients once work waits this long. [default: 1]")
 ]
+Tls = Annotated[bool, Option("--tls", help="Encrypt gRPC and MQTT, with certificates made for the run.")]
+Certs = Annotated[Path | None, Option(metavar="DIR", help="Use mutual TLS, with what `seizbed certs` made.")]
 Insecure = Annotated[bool, Option("--insecure", help="Allow listening beyond loopback.")]
 
 DetectorName = Annotated[str, Argument(metavar="DETECTOR", help=f"One of: {', '.join(RECIPES)}.")]

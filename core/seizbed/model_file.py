@@ -1,5 +1,6 @@
 """Model files: a zip of `model.json` and one `.npy` file an array. Never a pickle."""
 
+import hashlib
 import io
 import json
 import os
@@ -43,6 +44,11 @@ def model_to_bytes(model: Model) -> bytes:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                 np.save(member, array, allow_pickle=False)
     return content.getvalue()
+
+
+def model_id(model: Model) -> str:
+    """The start of its file's SHA-256."""
+    return hashlib.sha256(model_to_bytes(model)).hexdigest()[:12]
 
 
 def model_from_bytes(content: bytes, *, source: str) -> Model:

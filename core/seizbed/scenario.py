@@ -64,6 +64,8 @@ class Scenario(Settings):
     arm: bool = False  # the edge services run as aarch64 code
     hosts: Hosts | None = None
     broker: Literal["auto", "mosquitto", "embedded"] = "auto"
+    tls: bool = False  # with certificates made for the run
+    certs: Path | None = None  # from `seizbed certs`
     metrics_port: int | None = Field(default=None, ge=1, le=65_536 - len(SERVICES))
     linger_s: float = Field(default=0, ge=0, le=3_600)
     repeat: int = Field(default=1, ge=1, le=10_000)

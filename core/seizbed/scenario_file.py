@@ -32,7 +32,7 @@ _FLAGS = {
     "battery_wh": "battery",
     "p99_ms": "p99",
 }
-_PATH_KEYS = ("model", "data")
+_PATH_KEYS = ("model", "data", "certs")
 _NULLS = ("", "~", "null")
 _MAX_DEPTH = 5
 

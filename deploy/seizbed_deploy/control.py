@@ -11,7 +11,7 @@ import grpc
 from seizbed.errors import InputError
 from seizbed.placement import EDGE, SERVICES, Placement
 from seizbed_deploy.deployment import Deployment, Instance, RunError
-from seizbed_proto.transport import CHANNEL_OPTIONS
+from seizbed_proto import transport
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_services.identity import code_digest
@@ -36,9 +36,7 @@ class Control:
         self._stubs: dict[Instance, Any] = {}
         for instance, addresses in deployment.addresses.items():
             if instance.role != "broker":
-                channel = self._channels.enter_context(
-                    grpc.insecure_channel(addresses["grpc"], CHANNEL_OPTIONS)
-                )
+                channel = self._channels.enter_context(transport.channel(addresses["grpc"]))
                 linking = instance.role == "link"
                 stub = control_pb2_grpc.LinkControlStub if linking else control_pb2_grpc.ControlStub
                 self._stubs[instance] = stub(channel)

@@ -1,20 +1,30 @@
-"""Alarms on MQTT: their topic and payload, and a client set up for low latency."""
+"""The topics and payloads on MQTT. docs/caregivers.md explains them."""
 
 import hashlib
 import json
-import socket
 from typing import Any, TypedDict, TypeVar, get_origin
-from urllib.parse import quote
-
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from urllib.parse import quote, unquote
 
 FORMAT = 1
 QOS = 1
+
+# Each of these has a topic for each patient.
+ALARMS, CALLS, STATE = "alarms", "calls", "state"  # to caregivers
+ACKS, REPLAY = "acks", "replay"  # from them
 ALL_ALARMS = "seizbed/alarms/+"
+HEARTBEAT = "seizbed/heartbeat"  # names no patient, so everybody may read it
+# These name any patient, and are for the ward's staff.
 DRILLS = "seizbed/drills"  # windows sent as if they were alarms, only to be timed
 TECHNICAL = "seizbed/technical"
-OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"  # why patients go unmonitored
+PEERS = "seizbed/peers"  # between the alert service and its standby
+
+PRIMARY, STANDBY = "primary", "standby"
+# Why patients go unmonitored.
+OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"
+LOST_SIGNAL, FLAT_SIGNAL, DETACHED, NO_DECISIONS = "lost-signal", "flat-signal", "detached", "no-decisions"
+# Troubles of the whole pipeline.
+FAILOVER, DISK, OUTPUT, NO_HEARTBEAT = "failover", "disk", "output", "no-heartbeat"
+_MAX_PAYLOAD_BYTES = 16 * 2**20
 
 
 class AlarmMessage(TypedDict):
@@ -25,6 +35,22 @@ class AlarmMessage(TypedDict):
     window: int
     signal_s: float  # where the window that fired ends, in the patient's stream
     due_ns: int  # when its last sample was due at the sensor
+    raised_ns: int
+    model: str  # the id of the model that decided
+    side: str  # primary or standby
+
+
+class CallMessage(TypedDict):
+    """One caregiver is called for an alarm."""
+
+    format: int
+    id: str
+    run: str
+    alarm: str
+    patient: str
+    role: str  # relatives, physician or emergency
+    names: list[str]  # who has that role for this patient
+    reason: str  # alarm, unacknowledged or prolonged
     raised_ns: int
 
 
@@ -39,7 +65,45 @@ class TechnicalMessage(TypedDict):
     raised_ns: int
 
 
-_Message = TypeVar("_Message", AlarmMessage, TechnicalMessage)
+class StateMessage(TypedDict):
+    format: int
+    run: str
+    patient: str
+    state: str  # monitored, seizure or unmonitored
+    cause: str  # of a technical alarm that is on, else empty
+    alarm: str  # the id of an alarm that is on or unacknowledged, else empty
+    acknowledged_by: str
+    changed_ns: int
+
+
+class AckMessage(TypedDict):
+    alarm: str
+    by: str
+
+
+class HeartbeatMessage(TypedDict):
+    format: int
+    run: str
+    side: str
+    sent_ns: int
+
+
+class PeerMessage(TypedDict):
+    side: str
+    decided_ns: int  # when the latest window that it has decided was due
+    seizures: dict[str, int]  # by the id of each alarm that is on: when its latest seizure window was due
+
+
+_Message = TypeVar(
+    "_Message",
+    AlarmMessage,
+    CallMessage,
+    TechnicalMessage,
+    StateMessage,
+    AckMessage,
+    HeartbeatMessage,
+    PeerMessage,
+)
 
 
 def alarm_id(patient: str, due_ns: int) -> str:
@@ -47,47 +111,37 @@ def alarm_id(patient: str, due_ns: int) -> str:
     return hashlib.sha256(f"{due_ns} {patient}".encode()).hexdigest()[:16]
 
 
-def topic(patient: str) -> str:
+def topic(patient: str, kind: str = ALARMS) -> str:
     """The name is percent-encoded, so that it is one topic level and never a wildcard."""
-    return f"seizbed/alarms/{quote(patient, safe='')}"
+    return f"seizbed/{kind}/{quote(patient, safe='')}"
 
 
-def encode(alarm: AlarmMessage | TechnicalMessage) -> bytes:
-    return json.dumps(alarm, separators=(",", ":")).encode()
+def every(kind: str) -> str:
+    return f"seizbed/{kind}/+"
+
+
+def parts_of(name: str) -> tuple[str, str]:
+    """A topic's kind, and its patient if it has one."""
+    _, kind, patient, *_ = *name.split("/"), "", ""
+    return kind, unquote(patient)
+
+
+def encode(message: _Message) -> bytes:
+    return json.dumps(message, separators=(",", ":")).encode()
 
 
 def decode(payload: bytes | bytearray) -> AlarmMessage | None:
     """None for a payload that is not an alarm."""
-    return _decode(payload, AlarmMessage)
+    return decode_as(AlarmMessage, payload)
 
 
-def decode_technical(payload: bytes | bytearray) -> TechnicalMessage | None:
-    return _decode(payload, TechnicalMessage)
-
-
-def _decode(payload: bytes | bytearray, shape: type[_Message]) -> _Message | None:
-    try:
-        alarm: _Message = json.loads(payload)
-        kinds: dict[str, Any] = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
-        fits = all(isinstance(dict(alarm)[key], kind) for key, kind in kinds.items())
-    except (ValueError, KeyError, TypeError):
+def decode_as(shape: type[_Message], payload: bytes | bytearray) -> _Message | None:
+    if len(payload) > _MAX_PAYLOAD_BYTES:
         return None
-    return alarm if fits else None
-
-
-def new_client() -> Client:
-    client = Client(CallbackAPIVersion.VERSION2)
-    client.reconnect_delay_set(min_delay=1, max_delay=2)
-    # Past paho's default of 20, a burst of alarms would wait a round trip for each 20.
-    client.max_inflight_messages = 0
-    client.on_socket_open = _send_at_once
-    return client
-
-
-def close_client(client: Client) -> None:
-    client.disconnect()
-    client.loop_stop()
-
-
-def _send_at_once(_client: Client, _userdata: Any, connection: Any) -> None:
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    try:
+        message: _Message = json.loads(payload)
+        kinds: dict[str, Any] = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
+        fits = all(isinstance(dict(message)[key], kind) for key, kind in kinds.items())
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    return message if fits and isinstance(message, dict) else None

@@ -72,6 +72,14 @@ def check_port(host: str, port: int) -> int:
         return int(probe.getsockname()[1])
 
 
+def channel(address: str) -> grpc.Channel:
+    return grpc.insecure_channel(join_address(*split_address(address)), CHANNEL_OPTIONS)
+
+
+def async_channel(address: str) -> grpc.aio.Channel:
+    return grpc.aio.insecure_channel(join_address(*split_address(address)), CHANNEL_OPTIONS)
+
+
 class Server:
     """A gRPC server with health checks and reflection. Add handlers to `grpc`, then start it."""
 

@@ -12,7 +12,7 @@ from typing import Any
 from paho.mqtt.enums import MQTTErrorCode
 
 from seizbed import clock
-from seizbed_proto import alarms
+from seizbed_proto import alarms, mqtt
 from seizbed_proto.transport import split_address
 from seizbed_proto.v1.control_pb2 import LatencyCounts
 from seizbed_proto.v1.pipeline_pb2 import Batch
@@ -48,7 +48,7 @@ class Alert(StreamService):
         return self.publisher
 
     def process(self, parcels: list[Parcel]) -> list[Parcel]:
-        for rows, due_ns, _, _ in parcels:
+        for rows, due_ns, *_ in parcels:
             if raised := self._raise(rows):
                 due_at = dict(zip(zip(rows.patients, rows.end_samples, strict=True), due_ns, strict=True))
                 for alarm in raised:
@@ -78,6 +78,8 @@ class Alert(StreamService):
             signal_s=end_sample / frontend.sampling_rate,
             due_ns=due_ns,
             raised_ns=0,
+            model="",
+            side=alarms.PRIMARY,
         )
 
 
@@ -101,7 +103,7 @@ class _Publisher:
         self._by_ms: Counter[int] = Counter()
         self._total_ms = 0.0
         self._connections = 0
-        self._client = alarms.new_client()
+        self._client = mqtt.new_client()
         self._client.max_queued_messages = _MAX_UNSENT_ALARMS
         self._client.on_connect = self._note_connection
         _log.info("waiting for the broker at %s", broker)
@@ -132,14 +134,14 @@ class _Publisher:
         self._raised.clear()
         for change in self._unmonitored.update(prepared.lapses, (parcel.rows for parcel in prepared.parcels)):
             sent_bytes += self._publish_technical(change, decided_ns)
-        for rows, due_ns, trail_ns, _ in prepared.parcels:
+        for rows, due_ns, trail_ns, *_ in prepared.parcels:
             self._recorded.append(Parcel(rows, due_ns, [*trail_ns, *effort, decided_ns, decided_ns]))
         self._measure(Counter(chain.from_iterable(parcel.due_ns for parcel in prepared.parcels)), decided_ns)
         return sent_bytes
 
     async def close(self, *, flush: bool) -> None:
         self._meters.registry.unmonitored.labels(*self._meters.labels).set_function(lambda: 0)
-        await asyncio.to_thread(alarms.close_client, self._client)
+        await asyncio.to_thread(mqtt.close_client, self._client)
 
     def _measure(self, windows_by_due_ns: Counter[int], decided_ns: int) -> None:
         self._decided.inc(windows_by_due_ns.total())

@@ -7,7 +7,7 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from seizbed import clock
 from seizbed.placement import CLOUD, EDGE
-from seizbed_proto import alarms
+from seizbed_proto import alarms, mqtt
 from seizbed_proto.transport import split_address
 
 CAREGIVER_NODES = {"bedside": EDGE, "remote": CLOUD}
@@ -25,7 +25,7 @@ class Caregiver:
         self._name, self._run_id, self._topic = name, run_id, topic
         self._receipts: dict[str, Receipt] = {}
         self._technical: dict[str, alarms.TechnicalMessage] = {}
-        self._client = alarms.new_client()
+        self._client = mqtt.new_client()
         self._client.on_connect = self._subscribe  # again after each reconnect: paho does not
         self._client.on_subscribe = lambda *_: self.subscribed.set()
         self._client.on_message = self._receive
@@ -41,7 +41,7 @@ class Caregiver:
         return list(self._technical.values())
 
     def close(self) -> None:
-        alarms.close_client(self._client)
+        mqtt.close_client(self._client)
 
     def _subscribe(self, client: Client, *_: Any) -> None:
         topics = [self._topic, *[alarms.TECHNICAL] * (self._topic == alarms.ALL_ALARMS)]
@@ -50,7 +50,9 @@ class Caregiver:
     def _receive(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         received_ns = clock.now_ns()
         if message.topic == alarms.TECHNICAL:
-            if (technical := alarms.decode_technical(message.payload)) and technical["run"] == self._run_id:
+            if (technical := alarms.decode_as(alarms.TechnicalMessage, message.payload)) and technical[
+                "run"
+            ] == self._run_id:
                 self._technical.setdefault(technical["id"], technical)
             return
         alarm = alarms.decode(message.payload)

@@ -14,7 +14,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from command import SEIZBED, free_ports, program, read_until, seizbed, started
 from seizbed import detect, read_recording
 from seizbed.placement import MOVABLE
-from seizbed_proto import alarms
+from seizbed_proto import alarms, mqtt
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def test_services_started_in_any_order_deliver_the_alarm_and_stop_cleanly(serve,
         assert heard.get(timeout=30) == "subscribed"
         rest.append(serve("preprocess", first + 1))
         message = heard.get(timeout=60)
-        alarms.close_client(client)
+        mqtt.close_client(client)
         assert sensor.wait(30) == 0
         for process in rest:
             process.send_signal(signal.SIGTERM)

@@ -57,7 +57,7 @@ class Montage(_message.Message):
     def __init__(self, id: _Optional[str] = ..., channels: _Optional[_Iterable[str]] = ..., sampling_rate: _Optional[float] = ..., gains_uv: _Optional[_Iterable[float]] = ..., offsets_uv: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Block(_message.Message):
-    __slots__ = ("patients", "end_samples", "due_ns", "shape", "values", "montage", "trail_ns")
+    __slots__ = ("patients", "end_samples", "due_ns", "shape", "values", "montage", "trail_ns", "express", "model")
     PATIENTS_FIELD_NUMBER: _ClassVar[int]
     END_SAMPLES_FIELD_NUMBER: _ClassVar[int]
     DUE_NS_FIELD_NUMBER: _ClassVar[int]
@@ -65,6 +65,8 @@ class Block(_message.Message):
     VALUES_FIELD_NUMBER: _ClassVar[int]
     MONTAGE_FIELD_NUMBER: _ClassVar[int]
     TRAIL_NS_FIELD_NUMBER: _ClassVar[int]
+    EXPRESS_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
     patients: _containers.RepeatedScalarFieldContainer[str]
     end_samples: _containers.RepeatedScalarFieldContainer[int]
     due_ns: _containers.RepeatedScalarFieldContainer[int]
@@ -72,4 +74,6 @@ class Block(_message.Message):
     values: bytes
     montage: str
     trail_ns: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ..., due_ns: _Optional[_Iterable[int]] = ..., shape: _Optional[_Iterable[int]] = ..., values: _Optional[bytes] = ..., montage: _Optional[str] = ..., trail_ns: _Optional[_Iterable[int]] = ...) -> None: ...
+    express: bool
+    model: str
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ..., due_ns: _Optional[_Iterable[int]] = ..., shape: _Optional[_Iterable[int]] = ..., values: _Optional[bytes] = ..., montage: _Optional[str] = ..., trail_ns: _Optional[_Iterable[int]] = ..., express: _Optional[bool] = ..., model: _Optional[str] = ...) -> None: ...

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import grpc
 
-from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
+from seizbed_proto.transport import async_channel
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.parcels import Load
@@ -47,7 +47,7 @@ class NextHop:
         self._description = f"{service} at {address}"
         self._meters = meters
         self._opening = Batch(montages=montages).SerializeToString()
-        self._channel = grpc.aio.insecure_channel(join_address(*split_address(address)), CHANNEL_OPTIONS)
+        self._channel = async_channel(address)
         self._method: Any = self._channel.stream_stream(f"/seizbed.v1.{service.capitalize()}/Stream")
         self._call: Any = None
         self._closing = False

@@ -20,6 +20,8 @@ class Parcel(NamedTuple):
     due_ns: list[int]
     trail_ns: list[int]
     montage: str = ""
+    express: bool = False
+    model: str = ""
 
     def pick(self, rows: list[int]) -> "Parcel":
         return self._replace(rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows])
@@ -43,7 +45,7 @@ def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Pa
             results += _trace_windows(output, rows, group, sample_ns)
             continue
         start = 0
-        for (patients, end_samples, _), due_ns, trail_ns, _ in group:
+        for (patients, end_samples, _), due_ns, trail_ns, *_ in group:
             values = output.values[start : start + len(patients)]
             results.append(Parcel(Rows(patients, end_samples, values), due_ns, trail_ns))
             start += len(patients)

@@ -10,7 +10,7 @@ import grpc
 
 from seizbed_proto.alarms import REPLICA_CHANGE
 from seizbed_proto.pinning import replica_of
-from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
+from seizbed_proto.transport import async_channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
@@ -155,7 +155,7 @@ async def look_up(name: str) -> set[str]:
 
 async def _replica_at(address: str) -> int | None:
     """Its number outlasts a restart, where its address does not."""
-    async with grpc.aio.insecure_channel(address, CHANNEL_OPTIONS) as channel:
+    async with async_channel(address) as channel:
         try:
             return int((await ControlStub(channel).Identify(IdentifyRequest(), timeout=_LOOK_UP_S)).replica)
         except grpc.aio.AioRpcError:

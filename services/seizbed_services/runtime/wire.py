@@ -77,11 +77,11 @@ def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]
     ):
         raise ValueError("it needs one patient, end sample and due time for each row of values")
     rows = Rows(patients, end_samples, values if values.flags.aligned else values.copy())
-    return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage)
+    return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage, block.express, block.model)
 
 
 def _block(make: Callable[..., Block], parcel: Parcel, packed: bytes) -> Block:
-    (patients, end_samples, values), due_ns, trail_ns, montage = parcel
+    (patients, end_samples, values), due_ns, trail_ns, montage, express, model = parcel
     return make(
         patients=patients,
         end_samples=end_samples,
@@ -90,6 +90,8 @@ def _block(make: Callable[..., Block], parcel: Parcel, packed: bytes) -> Block:
         values=packed,
         montage=montage,
         trail_ns=trail_ns,
+        express=express,
+        model=model,
     )
 
 

@@ -1,0 +1,121 @@
+"""The alarms of a record, in SQLite. Several processes may use one store at a time."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+
+from seizbed.errors import InputError
+
+FORMAT = 1
+STORE_FILE = "alarms.db"  # in a record's folder
+CONFIRMED, REJECTED = "confirmed", "rejected"
+_APPLICATION_ID = int.from_bytes(b"Szbd")
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS alarms (
+    id TEXT PRIMARY KEY, run TEXT NOT NULL, patient TEXT NOT NULL, window INTEGER NOT NULL,
+    signal_s REAL NOT NULL, due_ns INTEGER NOT NULL, raised_ns INTEGER NOT NULL, model TEXT NOT NULL,
+    side TEXT NOT NULL, last_ns INTEGER NOT NULL, ended INTEGER NOT NULL, delivered INTEGER NOT NULL,
+    acknowledged_by TEXT NOT NULL, acknowledged_ns INTEGER NOT NULL, review TEXT NOT NULL
+);
+CREATE INDEX IF NOT EXISTS alarms_by_time ON alarms (due_ns);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class StoreError(InputError):
+    """The store cannot be read or written, as on a full disk."""
+
+
+@dataclass
+class StoredAlarm:
+    """Times are Unix nanoseconds."""
+
+    id: str
+    run: str
+    patient: str
+    window: int
+    signal_s: float
+    due_ns: int  # the last sample of the window that fired
+    raised_ns: int
+    model: str
+    side: str
+    last_ns: int  # the last sample of its latest seizure window
+    ended: bool = False  # the seizure was seen to end
+    delivered: bool = False  # the broker took it
+    acknowledged_by: str = ""
+    acknowledged_ns: int = 0
+    review: str = ""  # CONFIRMED or REJECTED, by a person
+
+
+_COLUMNS = [field.name for field in fields(StoredAlarm)]
+_CHANGING = ("last_ns", "ended", "delivered", "acknowledged_by", "acknowledged_ns")
+_SAVE = (
+    f"INSERT INTO alarms VALUES ({', '.join('?' * len(_COLUMNS))}) "
+    f"ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _CHANGING)}"
+)
+
+
+class AlarmStore:
+    def __init__(self, path: Path, *, create: bool = False, sync: bool = True, wait_s: float = 5) -> None:
+        """With `sync`, a write survives a power cut; without, only a kill. `wait_s` is for other writers."""
+        self._path = path
+        if not create and not path.is_file():
+            raise StoreError(f"{path} does not exist. Give the folder that a run wrote with --record.")
+        with self._explained("open"):
+            self._db = sqlite3.connect(path, wait_s, isolation_level=None, check_same_thread=False)
+        try:
+            with self._explained("open"):
+                self._prepare(create=create, sync=sync)
+        except StoreError:
+            self.close()
+            raise
+
+    def save(self, *alarms: StoredAlarm) -> None:
+        """Add them, or bring them up to date. A review is left as it is."""
+        with self._explained("write"), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.executemany(_SAVE, map(astuple, alarms))
+
+    def review(self, alarm_id: str, verdict: str) -> None:
+        with self._explained("write"):
+            self._db.execute("UPDATE alarms SET review = ? WHERE id = ?", (verdict, alarm_id))
+
+    def alarms(self, *, since_ns: int = 0, undelivered_too: bool = False) -> list[StoredAlarm]:
+        """Those whose seizure lasted until `since_ns` or later, oldest first."""
+        query = f"SELECT {', '.join(_COLUMNS)} FROM alarms WHERE last_ns >= ? OR (? AND NOT delivered)"
+        with self._explained("read"):
+            rows = self._db.execute(f"{query} ORDER BY due_ns, id", (since_ns, undelivered_too)).fetchall()
+        found = [StoredAlarm(*row) for row in rows]
+        for alarm in found:
+            alarm.ended, alarm.delivered = bool(alarm.ended), bool(alarm.delivered)
+        return found
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _prepare(self, *, create: bool, sync: bool) -> None:
+        version, application, tables = self._db.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
+        ).fetchone()
+        if application != _APPLICATION_ID and (tables or not create):
+            raise StoreError(f"{self._path} is not a Seizbed alarm store. Choose another folder.")
+        if version > FORMAT:
+            raise StoreError(
+                f"{self._path} has store format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+            )
+        self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
+        if not tables:
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.executescript(_SCHEMA)
+
+    @contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OverflowError, UnicodeError) as error:
+            raise StoreError(f"cannot {action} the alarm store {self._path}: {error}.") from None
