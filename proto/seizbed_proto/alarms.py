@@ -16,12 +16,15 @@ HEARTBEAT = "seizbed/heartbeat"  # names no patient, so everybody may read it
 # These name any patient, and are for the ward's staff.
 DRILLS = "seizbed/drills"  # windows sent as if they were alarms, only to be timed
 TECHNICAL = "seizbed/technical"
+REPLAY_ALL = "seizbed/replay"
 PEERS = "seizbed/peers"  # between the alert service and its standby
 
 PRIMARY, STANDBY = "primary", "standby"
 # Why patients go unmonitored.
 OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"
 LOST_SIGNAL, FLAT_SIGNAL, DETACHED, NO_DECISIONS = "lost-signal", "flat-signal", "detached", "no-decisions"
+BUFFER_FULL = "buffer-full"
+ENDED = "ended"  # a recording is over, which is no fault
 # Troubles of the whole pipeline.
 FAILOVER, DISK, OUTPUT, NO_HEARTBEAT = "failover", "disk", "output", "no-heartbeat"
 _MAX_PAYLOAD_BYTES = 16 * 2**20
@@ -63,6 +66,7 @@ class TechnicalMessage(TypedDict):
     service: str
     patients: list[str]
     raised_ns: int
+    side: str
 
 
 class StateMessage(TypedDict):

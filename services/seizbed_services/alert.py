@@ -1,33 +1,36 @@
 """The alert service: decisions in, alarms out over MQTT. Pipeline latency ends here."""
 
 import asyncio
-import logging
 import random
 import secrets
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
-from paho.mqtt.enums import MQTTErrorCode
+from pydantic import ValidationError
 
 from seizbed import clock
-from seizbed_proto import alarms, mqtt
-from seizbed_proto.transport import split_address
-from seizbed_proto.v1.control_pb2 import LatencyCounts
-from seizbed_proto.v1.pipeline_pb2 import Batch
-from seizbed_services.runtime.metrics import Meters
+from seizbed.alarm_store import STORE_FILE, StoredAlarm
+from seizbed.caregivers import Caregivers
+from seizbed.errors import InputError
+from seizbed.stages.alarm import Alarm
+from seizbed_proto import alarms
+from seizbed_services.care.dispatcher import TICK_S, Dispatcher, message_of
+from seizbed_services.care.failover import Primary, Standby
+from seizbed_services.care.ledger import Ledger
+from seizbed_services.care.monitoring import Monitoring
+from seizbed_services.care.seizures import Seizures
+from seizbed_services.latency_meter import LatencyMeter
 from seizbed_services.runtime.outlet import Effort, Outlet
 from seizbed_services.runtime.parcels import Load, Parcel
 from seizbed_services.runtime.service import StreamService
-from seizbed_services.runtime.wire import pack
-from seizbed_services.technical import Change, Unmonitored
 
-_log = logging.getLogger(__name__)
-_MAX_RECORDED_PARCELS = 200_000  # the run collects them every few seconds
-_PARCELS_PER_REPLY = 256
-_MAX_UNSENT_ALARMS = 50_000
-_LONGEST_MS = 1e9  # a sender with a wrong clock can give any latency
+SILENT_S = 3.25  # beyond the time between two decisions
+_LANES = ("main", "express")
+
+
+class _Fired(NamedTuple):
+    source: Alarm
+    alarm: StoredAlarm
+    lane: str
 
 
 class Alert(StreamService):
@@ -36,41 +39,64 @@ class Alert(StreamService):
     sheds = False  # its work is slight, and a decision is worth more than all that led to it
 
     def set_up(self) -> None:
-        self._raise = self.model.alarm_stage()
-        self._raised: list[alarms.AlarmMessage] = []
-        self._random = random.Random(0)
-        self._recorded: deque[Parcel] = deque(maxlen=_MAX_RECORDED_PARCELS if self.assignment.record else 0)
+        frontend, assignment = self.model.frontend, self.assignment
+        self._stages = [self.model.alarm_stage() for _ in _LANES]
+        self._side = alarms.STANDBY if assignment.is_standby else alarms.PRIMARY
+        self.fired: list[_Fired] = []
+        self.meter = LatencyMeter(self.meters, record=assignment.record)
+        try:
+            self._caregivers = Caregivers.model_validate_json(assignment.care.caregivers or "{}")
+        except ValidationError:
+            raise InputError("the assignment's caregivers are not those of a scenario, as JSON.") from None
+        between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s)
+        self._monitoring = Monitoring(between_s + SILENT_S if self.cares else None)
+        self._ledger = self._open_ledger()
 
     def connect(self, *_: Any) -> Outlet:
-        self.publisher = _Publisher(
-            self.assignment.next_hop, self.meters, self._raised, self._recorded, self._drills
+        frontend, assignment = self.model.frontend, self.assignment
+        kind = Standby if assignment.primary_broker else Primary if assignment.has_standby else Dispatcher
+        self.dispatcher = kind(
+            assignment,
+            self.meters,
+            ledger=self._ledger,
+            seizures=Seizures(
+                quiet_s=self.model.description.alarm.quiet_s,
+                window_s=frontend.window_s,
+                sampling_rate=frontend.sampling_rate,
+            ),
+            monitoring=self._monitoring,
+            caregivers=self._caregivers if self.cares else None,
         )
-        return self.publisher
+        return _Publisher(self)
 
     def process(self, parcels: list[Parcel]) -> list[Parcel]:
-        for rows, due_ns, *_ in parcels:
-            if raised := self._raise(rows):
-                due_at = dict(zip(zip(rows.patients, rows.end_samples, strict=True), due_ns, strict=True))
-                for alarm in raised:
-                    key = alarm.patient, alarm.raised_sample
-                    self._raised.append(self._message(*key, due_at[key]))
+        for parcel in parcels:
+            if raised := self._stages[parcel.express](parcel.rows):
+                rows = {window: row for row, window in enumerate(zip(*parcel.rows[:2], strict=True))}
+                for source in raised:
+                    alarm = self.alarm_for(parcel, rows[source.patient, source.raised_sample])
+                    self.fired.append(_Fired(source, alarm, _LANES[parcel.express]))
         return parcels
 
-    def collect(self) -> Iterator[Batch]:
-        while count := min(len(self._recorded), _PARCELS_PER_REPLY):
-            yield pack([self._recorded.popleft() for _ in range(count)], last=False)
+    def expect(self, start_ns: int) -> None:
+        first_ns = start_ns + round(
+            (1 + self.model.frontend.window_s) * 1e9
+        )  # they start up to a second apart
+        self._monitoring.expect(self.assignment.care.patients, max(first_ns, clock.now_ns()))
 
-    def _drills(self, parcel: Parcel) -> Iterator[alarms.AlarmMessage]:
-        """A sample of the windows, whatever was decided."""
-        if share := self.assignment.drill_share:
-            for window in zip(parcel.rows.patients, parcel.rows.end_samples, parcel.due_ns, strict=True):
-                if self._random.random() < share:
-                    yield self._message(*window)
+    async def attend(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_S)
+            await self.dispatcher.tick(clock.now_ns())
 
-    def _message(self, patient: str, end_sample: int, due_ns: int) -> alarms.AlarmMessage:
+    def alarm_for(self, parcel: Parcel, row: int) -> StoredAlarm:
         frontend = self.model.frontend
-        return alarms.AlarmMessage(
-            format=alarms.FORMAT,
+        patient, end_sample, due_ns = (
+            parcel.rows.patients[row],
+            parcel.rows.end_samples[row],
+            parcel.due_ns[row],
+        )
+        return StoredAlarm(
             id=alarms.alarm_id(patient, due_ns),
             run=self.assignment.run_id,
             patient=patient,
@@ -78,107 +104,67 @@ class Alert(StreamService):
             signal_s=end_sample / frontend.sampling_rate,
             due_ns=due_ns,
             raised_ns=0,
-            model="",
-            side=alarms.PRIMARY,
+            model=parcel.model_of(row),
+            side=self._side,
+            last_ns=due_ns,
         )
+
+    def _open_ledger(self) -> Ledger:
+        if self.record:
+            return Ledger(self.record / STORE_FILE, lasting=True)
+        # Replicas, which look after nobody, may share a folder.
+        name = f"{self.assignment.run_id}-{self._side if self.cares else secrets.token_hex(4)}.db"
+        return Ledger(self.premises.scratch and self.premises.scratch / name, lasting=False)
 
 
 class _Publisher:
-    """The alert service's outlet: it publishes the alarms, then measures every window."""
+    """The alert service's outlet: it sends the alarms, then measures every window."""
 
-    def __init__(
-        self,
-        broker: str,
-        meters: Meters,
-        raised: list[alarms.AlarmMessage],
-        recorded: deque[Parcel],
-        drills: Callable[[Parcel], Iterator[alarms.AlarmMessage]],
-    ) -> None:
-        self._meters, self._raised, self._recorded, self._drills = meters, raised, recorded, drills
-        self._latency = meters.registry.latency.labels(*meters.labels)
-        self._decided = meters.registry.windows_decided.labels(*meters.labels)
-        self._alarms = meters.registry.alarms.labels(*meters.labels)
-        self._unmonitored = Unmonitored()
-        meters.registry.unmonitored.labels(*meters.labels).set_function(self._unmonitored.__len__)
-        self._by_ms: Counter[int] = Counter()
-        self._total_ms = 0.0
-        self._connections = 0
-        self._client = mqtt.new_client()
-        self._client.max_queued_messages = _MAX_UNSENT_ALARMS
-        self._client.on_connect = self._note_connection
-        _log.info("waiting for the broker at %s", broker)
-        self._client.connect_async(*split_address(broker))
-        self._client.loop_start()
+    def __init__(self, alert: Alert) -> None:
+        self._alert, self._dispatcher = alert, alert.dispatcher
+        self._random = random.Random(0)
+        self._unmonitored = alert.meters.registry.unmonitored.labels(*alert.meters.labels)
+        self._unmonitored.set_function(self._dispatcher.monitoring.unmonitored.__len__)
 
     @property
     def connected(self) -> bool:
-        return self._client.is_connected()
-
-    def latencies(self) -> LatencyCounts:
-        return LatencyCounts(windows=self._by_ms, total_ms=self._total_ms)
+        return self._dispatcher.connected
 
     def prepare(self, load: Load) -> Load:
         return load
 
     async def send(self, prepared: Load, effort: Effort) -> int:
-        decided_ns, sent_bytes = clock.now_ns(), 0
-        for alarm in self._raised:
-            alarm["raised_ns"] = decided_ns
-            sent_bytes += self._publish(alarm)
-        for drill in (drill for parcel in prepared.parcels for drill in self._drills(parcel)):
-            drill["raised_ns"] = decided_ns
-            self._client.publish(alarms.DRILLS, alarms.encode(drill), qos=alarms.QOS)
-            self._meters.status.drills += 1
-        for alarm in self._raised:
-            _log.info("alarm %s: %r at %.1f s", alarm["id"], alarm["patient"], alarm["signal_s"])
-        self._raised.clear()
-        for change in self._unmonitored.update(prepared.lapses, (parcel.rows for parcel in prepared.parcels)):
-            sent_bytes += self._publish_technical(change, decided_ns)
-        for rows, due_ns, trail_ns, *_ in prepared.parcels:
-            self._recorded.append(Parcel(rows, due_ns, [*trail_ns, *effort, decided_ns, decided_ns]))
-        self._measure(Counter(chain.from_iterable(parcel.due_ns for parcel in prepared.parcels)), decided_ns)
+        decided_ns, dispatcher = clock.now_ns(), self._dispatcher
+        sent_bytes = await dispatcher.release(decided_ns) if self._propose(prepared, decided_ns) else 0
+        self._drill(prepared.parcels, decided_ns)
+        sent_bytes += dispatcher.announce(dispatcher.monitoring.note(prepared, decided_ns), decided_ns)
+        if in_turn := [parcel.due_ns[-1] for parcel in prepared.parcels if not parcel.express]:
+            dispatcher.note_progress(max(in_turn), decided_ns)
+        self._alert.meter.measure(prepared.parcels, effort, decided_ns)
         return sent_bytes
 
     async def close(self, *, flush: bool) -> None:
-        self._meters.registry.unmonitored.labels(*self._meters.labels).set_function(lambda: 0)
-        await asyncio.to_thread(mqtt.close_client, self._client)
+        self._unmonitored.set_function(lambda: 0)
+        await self._dispatcher.close()
 
-    def _measure(self, windows_by_due_ns: Counter[int], decided_ns: int) -> None:
-        self._decided.inc(windows_by_due_ns.total())
-        for due_ns, windows in windows_by_due_ns.items():
-            latency_ms = (decided_ns - due_ns) / 1e6
-            self._latency.observe(latency_ms / 1e3, windows)
-            self._by_ms[round(float(f"{min(max(latency_ms, 0), _LONGEST_MS):.3g}"))] += windows
-            self._total_ms += latency_ms * windows
+    def _propose(self, load: Load, decided_ns: int) -> bool:
+        seizures, fired = self._dispatcher.seizures, self._alert.fired
+        for source, alarm, lane in fired:
+            alarm.raised_ns = decided_ns
+            seizures.propose(alarm, source, lane, decided_ns)
+        for lapse in (lapse for lapse in load.lapses if lapse.cause == alarms.ENDED):
+            for patient, end_sample in zip(lapse.patients, lapse.end_samples, strict=True):
+                seizures.end_recording(patient, end_sample)
+        self._alert.fired = []
+        return bool(fired)
 
-    def _publish_technical(self, change: Change, raised_ns: int) -> int:
-        payload = alarms.encode(
-            alarms.TechnicalMessage(
-                format=alarms.FORMAT,
-                id=secrets.token_hex(8),
-                run=self._meters.status.run_id,
-                state=change.state,
-                cause=change.cause,
-                service=change.service,
-                patients=change.patients,
-                raised_ns=raised_ns,
-            )
-        )
-        self._client.publish(alarms.TECHNICAL, payload, qos=alarms.QOS)
-        self._meters.status.technical_alarms += 1
-        _log.warning("technical alarm %s: %r at %r, %d patients", *change[:3], len(change.patients))
-        return len(payload)
-
-    def _publish(self, alarm: alarms.AlarmMessage) -> int:
-        payload = alarms.encode(alarm)
-        result = self._client.publish(alarms.topic(alarm["patient"]), payload, qos=alarms.QOS)
-        if result.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
-            _log.error("alarm %s is lost: too many are waiting for the broker", alarm["id"])
-        self._meters.status.alarms += 1
-        self._alarms.inc()
-        return len(payload)
-
-    def _note_connection(self, _client: Any, _userdata: Any, _flags: Any, reason: Any, _: Any) -> None:
-        _log.info("the broker answered: %s", reason)
-        self._meters.reconnects.inc(self._connections > 0)
-        self._connections += 1
+    def _drill(self, parcels: list[Parcel], decided_ns: int) -> None:
+        """A sample of the windows, whatever was decided."""
+        share = self._alert.assignment.drill_share
+        for parcel in parcels if share else ():
+            for row in range(len(parcel.due_ns)):
+                if self._random.random() < share and not parcel.express:
+                    drill = message_of(self._alert.alarm_for(parcel, row))
+                    drill["raised_ns"] = decided_ns
+                    self._dispatcher.post.publish(alarms.DRILLS, alarms.encode(drill))
+                    self._alert.meters.status.drills += 1

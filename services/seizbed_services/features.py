@@ -1,5 +1,7 @@
 """The features service: filtered chunks in, a row of features out for each window that they complete."""
 
+from functools import partial
+
 from seizbed_services.runtime.service import StreamService
 
 
@@ -7,5 +9,5 @@ class Features(StreamService):
     name = "features"
 
     def set_up(self) -> None:
-        stage = self.models.feature_stage(compiled=self.assignment.compiled)
+        stage = partial(self.models.feature_stage, compiled=self.assignment.compiled)
         self.use(stage, len(self.model.frontend.channels), None)

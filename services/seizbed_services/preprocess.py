@@ -1,17 +1,24 @@
 """The preprocess service: raw chunks in, the model's channels out, filtered and in microvolts."""
 
+import asyncio
 import math
+from functools import partial
 from typing import NamedTuple
 
 from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.recording import Montage
 from seizbed.stages.rows import Stage
+from seizbed_proto.alarms import ENDED
 from seizbed_proto.montages import montage_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
+from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.parcels import RAW, Parcel
-from seizbed_services.runtime.service import StreamService
+from seizbed_services.runtime.service import Output, StreamService
 from seizbed_services.runtime.shedding import Sender
+from seizbed_services.signal_watch import SignalWatch
+
+_WATCH_S = 0.23  # in step with no sensor's schedule
 
 
 class _Source(NamedTuple):
@@ -25,8 +32,9 @@ class Preprocess(StreamService):
     dtype = RAW
 
     def set_up(self) -> None:
+        self._watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
         self._pickers: dict[str, _Source] = {}
-        stage = self.models.preprocess_stage(compiled=self.assignment.compiled)
+        stage = partial(self.models.preprocess_stage, compiled=self.assignment.compiled)
         self.use(stage, len(self.model.frontend.channels), None)
 
     def admit(self, opening: Batch) -> None:
@@ -54,4 +62,30 @@ class Preprocess(StreamService):
         channels = len(montage.channels)
         if digital.ndim != 3 or digital.shape[1] != channels:
             raise ValueError(f"it is not shaped (rows, {channels} channels, samples)")
-        return Parcel(pick(parcel.rows), parcel.due_ns, parcel.trail_ns)
+        return Parcel(pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express)
+
+    def accept(self, raw: Parcel, read: Parcel) -> None:
+        if self.cares and not raw.express:
+            self._watch.note(read.rows)
+
+    def handle(self, items: list[Arrival]) -> Output:
+        output = super().handle(items)
+        for lapse in output.load.lapses if self.cares else ():
+            if lapse.cause == ENDED:
+                self._watch.note(lapse)
+        return output
+
+    def expect(self, start_ns: int) -> None:
+        first_ns = start_ns + round(
+            (1 + self.assignment.chunk_s) * 1e9
+        )  # patients start up to a second apart
+        self._watch.expect(self.assignment.care.patients, max(first_ns, clock.now_ns()))
+
+    async def attend(self) -> None:
+        """What it finds joins the queue like any message, and so travels on to alert."""
+        while self.cares:
+            await asyncio.sleep(_WATCH_S)
+            if lapses := self._watch.lapses(clock.now_ns()):
+                await self.inbox.put(
+                    Arrival(Batch(lapses=lapses).SerializeToString(), clock.now_ns(), Sender())
+                )

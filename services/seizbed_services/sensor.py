@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.stages.rows import Rows
-from seizbed_proto.alarms import OVERLOAD
+from seizbed_proto.alarms import ENDED, OVERLOAD
 from seizbed_proto.montages import montage_message
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_proto.v1.pipeline_pb2 import Lapse
@@ -18,6 +18,7 @@ from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Outlet
 from seizbed_services.runtime.parcels import RAW, Load, Parcel
+from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.service import Output, Service, Work
 from seizbed_simulators.patients import Patient
 from seizbed_simulators.schedule import Chunk, Schedule
@@ -30,8 +31,14 @@ BUFFER_S = 30  # signal that could not be sent for this long is dropped, and cou
 class Sensor(Service):
     name = "sensor"
 
-    def __init__(self, assignment: Assignment, meters: Meters, patients: Sequence[Patient]) -> None:
-        super().__init__(assignment, meters)
+    def __init__(
+        self,
+        assignment: Assignment,
+        meters: Meters,
+        patients: Sequence[Patient],
+        premises: Premises | None = None,
+    ) -> None:
+        super().__init__(assignment, meters, premises)
         if not patients or not 0 < assignment.chunk_s <= BUFFER_S:
             raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
         self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
@@ -46,13 +53,19 @@ class Sensor(Service):
         self._streaming = meters.registry.streaming.labels(*meters.labels)
         self._start_ns = self._tick = 0
         self._lost: dict[str, int] = {}
+        self._endings = self._schedule.endings()
+        self._faults = assignment.sensor_faults[:]
 
     def connect(self, *_: Any) -> Outlet:
         return super().connect({montage.id: montage for montage in self._montages.values()}.values())
 
-    def begin(self, start_ns: int) -> None:
+    def begin(self, start_ns: int, *, resume: bool = False) -> None:
         if not self._begun.is_set():
             self._start_ns = start_ns
+            if resume:  # the last tick is always sent, as it ends the stream
+                self._tick = min(
+                    self._schedule.ticks_due(clock.now_ns() - start_ns), self._schedule.ticks - 1
+                )
             self._begun.set()
             self._streaming.set(1)
 
@@ -76,7 +89,7 @@ class Sensor(Service):
         blocks: dict[tuple[int, int, str, int], list[Chunk]] = {}
         for tick in items:
             previous, ordinal = None, 0
-            for chunk in self._schedule.chunks(tick):
+            for chunk in self._faulty(tick) if self._faults else self._schedule.chunks(tick):
                 # A long chunk can span two recordings; the second part goes in a later block.
                 ordinal = ordinal + 1 if chunk.patient == previous else 0
                 previous = chunk.patient
@@ -85,11 +98,12 @@ class Sensor(Service):
         parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
         rows = sum(map(len, blocks.values()))
         lost, self._lost = self._lost, {}
-        lapses = (
-            [Lapse(cause=OVERLOAD, service=self.name, patients=lost, end_samples=lost.values())]
-            if lost
-            else []
-        )
+        news = [(OVERLOAD, lost), *((ENDED, self._endings.get(tick, {})) for tick in items)]
+        lapses = [
+            Lapse(cause=cause, service=self.name, patients=ends, end_samples=ends.values())
+            for cause, ends in news
+            if ends
+        ]
         return Output(Load(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)
 
     def waiting(self) -> int:
@@ -97,8 +111,17 @@ class Sensor(Service):
             return 0
         return max(self._schedule.ticks_due(clock.now_ns() - self._start_ns) - self._tick, 0)
 
-    def close(self) -> None:
+    async def close(self) -> None:
         self._streaming.set(0)
+
+    def _faulty(self, tick: int) -> Iterator[Chunk]:
+        at_s = self._schedule.due_ns(tick) / 1e9
+        faults = [each for each in self._faults if each.during.start_s < at_s <= each.during.end_s]
+        for chunk in self._schedule.chunks(tick):
+            if not (own := [each for each in faults if each.patient in ("", chunk.patient)]):
+                yield chunk
+            elif all(each.flat for each in own):
+                yield chunk._replace(digital=np.zeros_like(chunk.digital))
 
     def _parcel(self, chunks: list[Chunk], montage: str) -> Parcel:
         rows = Rows(

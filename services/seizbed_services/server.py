@@ -5,6 +5,7 @@ import gc
 import logging
 import re
 from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,24 +39,31 @@ from seizbed_services.preprocess import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.models import ModelReader
+from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.run import Run
-from seizbed_services.runtime.service import Service, StreamService
+from seizbed_services.runtime.service import MALFORMED, OVERSIZED, Service, StreamService
 from seizbed_services.runtime.shedding import Sender
 from seizbed_services.sensor import Sensor
 from seizbed_simulators.patients import Patient
 from seizbed_simulators.signal_transfer import from_messages
 
 _log = logging.getLogger(__name__)
+MAX_BATCH_BYTES = (
+    32 * 2**20
+)  # under gRPC's limit, past which a stream is broken off and nothing can be counted
 _SERVICES: tuple[type[Service], ...] = (Sensor, Preprocess, Features, Classify, Alert)
 
 
 class ServiceServer:
     """Health is SERVING for "" while the process answers, and for `seizbed.v1.NAME` while it has a run."""
 
-    def __init__(self, name: str, *, listen: str, metrics: str, shared: Path) -> None:
+    def __init__(
+        self, name: str, *, listen: str, metrics: str, shared: Path, premises: Premises | None = None
+    ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._kind = next(kind for kind in _SERVICES if kind.name == name)
         self._listen, self._metrics, self._shared = listen, metrics, shared
+        self._premises = (premises or Premises()).model_copy(update={"scratch": shared})
         self._full_name = f"seizbed.v1.{name.capitalize()}"
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor
@@ -94,6 +102,8 @@ class ServiceServer:
             raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
         for address in assignment.next_replicas.values() or [assignment.next_hop]:
             split_address(address)
+        for address in filter(None, (assignment.standby_hop, assignment.primary_broker)):
+            split_address(address)
         async with self._changing:
             meters = Meters(
                 self._registry,
@@ -104,7 +114,7 @@ class ServiceServer:
             )
             given = self.patients if self._kind is Sensor else models or self._models
             build: Callable[..., Service] = self._kind
-            service = await asyncio.to_thread(build, assignment, meters, given)
+            service = await asyncio.to_thread(build, assignment, meters, given, self._premises)
             await self._end_run()
             if assignment.HasField("clock_offset_ns"):
                 clock.adopt_offset(assignment.clock_offset_ns)
@@ -117,12 +127,14 @@ class ServiceServer:
             await self._server.set_health(self._full_name, serving=True)
         _log.info("ready for run %s on the %s node", assignment.run_id, assignment.node.name)
 
-    def begin(self, start_ns: int) -> None:
+    def begin(self, start_ns: int, *, resume: bool = False) -> None:
         if not self._run or self._run.stopped:
             raise InputError("this service has no run. Call Configure first.")
         self._run.measure_from_now()
         if isinstance(self._run.service, Sensor):
-            self._run.service.begin(start_ns)
+            self._run.service.begin(start_ns, resume=resume)
+        else:
+            self._run.service.expect(start_ns)
 
     def status(self) -> ServiceStatus:
         return self._run.status() if self._run else ServiceStatus()
@@ -157,7 +169,7 @@ class ServiceServer:
 
     async def Start(self, request: StartRequest, context: Any) -> Done:
         try:
-            self.begin(request.start_ns)
+            self.begin(request.start_ns or clock.now_ns() + request.lead_ns, resume=request.resume)
         except InputError as error:
             await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
         return Done()
@@ -175,12 +187,12 @@ class ServiceServer:
 
     async def Collect(self, _request: Any, _context: Any) -> AsyncIterator[Batch]:
         if self._run and isinstance(self._run.service, Alert):
-            for batch in self._run.service.collect():
+            for batch in self._run.service.meter.collect():
                 yield batch
 
     async def Latencies(self, _request: Any, _context: Any) -> LatencyCounts:
         service = self._run and self._run.service
-        return service.publisher.latencies() if isinstance(service, Alert) else LatencyCounts()
+        return service.meter.latencies() if isinstance(service, Alert) else LatencyCounts()
 
     async def _end_run(self, *, flush: bool = False) -> None:
         if self._run:
@@ -192,22 +204,43 @@ class ServiceServer:
         if run is None or run.stopped or not isinstance(service := run.service, StreamService):
             await context.abort(grpc.StatusCode.UNAVAILABLE, "it has no run")
             return
-        if (message := await context.read()) is grpc.aio.EOF:
+        if (message := await _read(context, service)) is grpc.aio.EOF:
             return
         try:
             opening = Batch.FromString(message)
             service.admit(opening)
         except (InputError, DecodeError) as error:
-            _log.debug("refused a stream: %s", error)
+            service.reject(MALFORMED, error, rows=0)
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         await context.write(Reply().SerializeToString())
         sender = Sender()
         if opening.blocks or opening.last:
             await service.inbox.put(Arrival(message, clock.now_ns(), sender))
-        while (message := await context.read()) is not grpc.aio.EOF:
-            if run.stopped:
-                await context.abort(grpc.StatusCode.UNAVAILABLE, "its run has ended")
-            await service.inbox.put(Arrival(message, clock.now_ns(), sender))
-            if pause_ns := service.pause_ns(sender):
-                await context.write(Reply(pause_ns=pause_ns).SerializeToString())
-            await asyncio.sleep(0)  # let the worker start before asking gRPC for more
+        receipts = asyncio.create_task(_confirm(context, sender)) if opening.wants_receipts else None
+        try:
+            while (message := await _read(context, service)) is not grpc.aio.EOF:
+                if run.stopped:
+                    await context.abort(grpc.StatusCode.UNAVAILABLE, "its run has ended")
+                await service.inbox.put(Arrival(message, clock.now_ns(), sender))
+                if not receipts and (pause_ns := service.pause_ns(sender)):
+                    await context.write(Reply(pause_ns=pause_ns).SerializeToString())
+                await asyncio.sleep(0)  # let the worker start before asking gRPC for more
+        finally:
+            if receipts:
+                receipts.cancel()
+
+
+async def _read(context: Any, service: StreamService) -> Any:
+    """An empty batch stands in for one that is too large, so that the receipts stay in step."""
+    message = await context.read()
+    if message is grpc.aio.EOF or len(message) <= MAX_BATCH_BYTES:
+        return message
+    service.reject(OVERSIZED, f"a batch is larger than {MAX_BATCH_BYTES // 2**20} MiB")
+    return b""
+
+
+async def _confirm(context: Any, sender: Sender) -> None:
+    with suppress(grpc.aio.BaseError):  # the stream has broken
+        while await sender.was_taken.wait():
+            sender.was_taken.clear()
+            await context.write(Reply(received=sender.taken).SerializeToString())

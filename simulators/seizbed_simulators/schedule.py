@@ -51,11 +51,7 @@ class Schedule:
             [(patient, (turn + rank) % chunks_per_s) for rank, patient in enumerate(patients[turn::turns])]
             for turn in range(turns)
         ]
-        self.ticks = 1 + max(
-            (math.ceil(patient.pieces[-1].stop / self._chunk_samples) + late - 1) * turns + turn
-            for turn, members in enumerate(self._turns)
-            for patient, late in members
-        )
+        self.ticks = 1 + max(self.endings())
         channels = max(piece.recording.digital.shape[0] for patient in patients for piece in patient.pieces)
         self.tick_bytes = len(self._turns[0]) * channels * self._chunk_samples * 2
 
@@ -68,6 +64,24 @@ class Schedule:
 
     def ticks_due(self, elapsed_ns: int) -> int:
         return bisect_right(range(self.ticks), elapsed_ns, key=self.due_ns)
+
+    def origins_ns(self) -> dict[str, int]:
+        """For each patient, when their sample 0 began."""
+        return {
+            patient.name: round((turn + late * len(self._turns)) * self._tick_ns)
+            for turn, members in enumerate(self._turns)
+            for patient, late in members
+        }
+
+    def endings(self) -> dict[int, dict[str, int]]:
+        """By tick: the patients whose recording ends with it, and at which sample."""
+        endings: dict[int, dict[str, int]] = {}
+        for turn, members in enumerate(self._turns):
+            for patient, late in members:
+                for piece in patient.pieces:
+                    lap = math.ceil(piece.stop / self._chunk_samples) + late - 1
+                    endings.setdefault(lap * len(self._turns) + turn, {})[patient.name] = piece.stop
+        return endings
 
     def chunks(self, tick: int) -> Iterator[Chunk]:
         """The chunks that are complete at this tick, each patient's in order."""

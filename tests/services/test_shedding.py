@@ -5,9 +5,9 @@ import pytest
 
 from seizbed.stages.rows import Rows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.care.technical import Change, Unmonitored
 from seizbed_services.runtime.parcels import Parcel
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
-from seizbed_services.technical import Change, Unmonitored
 
 SECOND = 10**9
 STEP = SECOND // 4

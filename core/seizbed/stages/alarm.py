@@ -1,6 +1,6 @@
 """Decisions to alarms: one alarm for one seizure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self, TypeAlias
 
 from pydantic import Field
@@ -52,6 +52,7 @@ class Alarm:
     patient: str
     raised_sample: int  # the end of the window that fired
     last_sample: int  # the end of its latest seizure window; grows while the alarm lasts
+    ended: bool = field(default=False, compare=False)  # by quiet, not by a gap
 
 
 @dataclass
@@ -86,5 +87,5 @@ class AlarmStage:
             elif score > SEIZURE_ABOVE:
                 watch.alarm.last_sample = end
             elif end - watch.alarm.last_sample >= self._quiet_samples:
-                watch.alarm = None
+                watch.alarm.ended, watch.alarm = True, None
         return raised

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Assignment(_message.Message):
-    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled")
+    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled", "care", "buffer_s", "standby_hop", "has_standby", "is_standby", "primary_broker", "sensor_faults")
     class NextReplicasEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -30,6 +30,13 @@ class Assignment(_message.Message):
     DISCOVER_FIELD_NUMBER: _ClassVar[int]
     SHED_AFTER_S_FIELD_NUMBER: _ClassVar[int]
     COMPILED_FIELD_NUMBER: _ClassVar[int]
+    CARE_FIELD_NUMBER: _ClassVar[int]
+    BUFFER_S_FIELD_NUMBER: _ClassVar[int]
+    STANDBY_HOP_FIELD_NUMBER: _ClassVar[int]
+    HAS_STANDBY_FIELD_NUMBER: _ClassVar[int]
+    IS_STANDBY_FIELD_NUMBER: _ClassVar[int]
+    PRIMARY_BROKER_FIELD_NUMBER: _ClassVar[int]
+    SENSOR_FAULTS_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     placement: str
     next_hop: str
@@ -44,7 +51,40 @@ class Assignment(_message.Message):
     discover: bool
     shed_after_s: float
     compiled: bool
-    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ...) -> None: ...
+    care: Care
+    buffer_s: float
+    standby_hop: str
+    has_standby: bool
+    is_standby: bool
+    primary_broker: str
+    sensor_faults: _containers.RepeatedCompositeFieldContainer[SensorFault]
+    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ..., care: _Optional[_Union[Care, _Mapping]] = ..., buffer_s: _Optional[float] = ..., standby_hop: _Optional[str] = ..., has_standby: _Optional[bool] = ..., is_standby: _Optional[bool] = ..., primary_broker: _Optional[str] = ..., sensor_faults: _Optional[_Iterable[_Union[SensorFault, _Mapping]]] = ...) -> None: ...
+
+class Care(_message.Message):
+    __slots__ = ("patients", "caregivers")
+    PATIENTS_FIELD_NUMBER: _ClassVar[int]
+    CAREGIVERS_FIELD_NUMBER: _ClassVar[int]
+    patients: _containers.RepeatedScalarFieldContainer[str]
+    caregivers: str
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., caregivers: _Optional[str] = ...) -> None: ...
+
+class SensorFault(_message.Message):
+    __slots__ = ("flat", "patient", "during")
+    FLAT_FIELD_NUMBER: _ClassVar[int]
+    PATIENT_FIELD_NUMBER: _ClassVar[int]
+    DURING_FIELD_NUMBER: _ClassVar[int]
+    flat: bool
+    patient: str
+    during: Interval
+    def __init__(self, flat: _Optional[bool] = ..., patient: _Optional[str] = ..., during: _Optional[_Union[Interval, _Mapping]] = ...) -> None: ...
+
+class Interval(_message.Message):
+    __slots__ = ("start_s", "end_s")
+    START_S_FIELD_NUMBER: _ClassVar[int]
+    END_S_FIELD_NUMBER: _ClassVar[int]
+    start_s: float
+    end_s: float
+    def __init__(self, start_s: _Optional[float] = ..., end_s: _Optional[float] = ...) -> None: ...
 
 class Models(_message.Message):
     __slots__ = ("models",)
@@ -140,12 +180,14 @@ class Patient(_message.Message):
     def __init__(self, name: _Optional[str] = ..., recordings: _Optional[_Iterable[int]] = ..., start_samples: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class StartRequest(_message.Message):
-    __slots__ = ("start_ns", "lead_ns")
+    __slots__ = ("start_ns", "lead_ns", "resume")
     START_NS_FIELD_NUMBER: _ClassVar[int]
     LEAD_NS_FIELD_NUMBER: _ClassVar[int]
+    RESUME_FIELD_NUMBER: _ClassVar[int]
     start_ns: int
     lead_ns: int
-    def __init__(self, start_ns: _Optional[int] = ..., lead_ns: _Optional[int] = ...) -> None: ...
+    resume: bool
+    def __init__(self, start_ns: _Optional[int] = ..., lead_ns: _Optional[int] = ..., resume: _Optional[bool] = ...) -> None: ...
 
 class StopRequest(_message.Message):
     __slots__ = ()
@@ -164,7 +206,21 @@ class Done(_message.Message):
     def __init__(self) -> None: ...
 
 class ServiceStatus(_message.Message):
-    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms")
+    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "calls", "outputs")
+    class RejectedEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    class OutputsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: OutputCounts
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[OutputCounts, _Mapping]] = ...) -> None: ...
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     CONNECTED_FIELD_NUMBER: _ClassVar[int]
     FINISHED_FIELD_NUMBER: _ClassVar[int]
@@ -182,6 +238,9 @@ class ServiceStatus(_message.Message):
     BATCH_LOG_FIELD_NUMBER: _ClassVar[int]
     MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
     TECHNICAL_ALARMS_FIELD_NUMBER: _ClassVar[int]
+    REJECTED_FIELD_NUMBER: _ClassVar[int]
+    CALLS_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     connected: bool
     finished: bool
@@ -199,7 +258,20 @@ class ServiceStatus(_message.Message):
     batch_log: BatchLog
     memory_bytes: int
     technical_alarms: int
-    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ...) -> None: ...
+    rejected: _containers.ScalarMap[str, int]
+    calls: int
+    outputs: _containers.MessageMap[str, OutputCounts]
+    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., calls: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ...) -> None: ...
+
+class OutputCounts(_message.Message):
+    __slots__ = ("sent", "waiting", "failed")
+    SENT_FIELD_NUMBER: _ClassVar[int]
+    WAITING_FIELD_NUMBER: _ClassVar[int]
+    FAILED_FIELD_NUMBER: _ClassVar[int]
+    sent: int
+    waiting: int
+    failed: int
+    def __init__(self, sent: _Optional[int] = ..., waiting: _Optional[int] = ..., failed: _Optional[int] = ...) -> None: ...
 
 class BatchLog(_message.Message):
     __slots__ = ("done_ns", "blocks_in", "rows_in", "rows_out", "cpu_ns", "sent_bytes")
@@ -228,7 +300,7 @@ class Pulse(_message.Message):
     def __init__(self, beats: _Optional[int] = ..., late_s: _Optional[float] = ..., longest_s: _Optional[float] = ...) -> None: ...
 
 class LinkAssignment(_message.Message):
-    __slots__ = ("links", "seed", "routes")
+    __slots__ = ("links", "seed", "routes", "outages")
     class LinksEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -239,10 +311,12 @@ class LinkAssignment(_message.Message):
     LINKS_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
     ROUTES_FIELD_NUMBER: _ClassVar[int]
+    OUTAGES_FIELD_NUMBER: _ClassVar[int]
     links: _containers.MessageMap[str, Link]
     seed: int
     routes: _containers.RepeatedCompositeFieldContainer[Route]
-    def __init__(self, links: _Optional[_Mapping[str, Link]] = ..., seed: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ...) -> None: ...
+    outages: _containers.RepeatedCompositeFieldContainer[Interval]
+    def __init__(self, links: _Optional[_Mapping[str, Link]] = ..., seed: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[Interval, _Mapping]]] = ...) -> None: ...
 
 class Link(_message.Message):
     __slots__ = ("steps", "up_trace_ms", "down_trace_ms")

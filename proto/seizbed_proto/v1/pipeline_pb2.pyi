@@ -7,13 +7,15 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Reply(_message.Message):
-    __slots__ = ("pause_ns",)
+    __slots__ = ("pause_ns", "received")
     PAUSE_NS_FIELD_NUMBER: _ClassVar[int]
+    RECEIVED_FIELD_NUMBER: _ClassVar[int]
     pause_ns: int
-    def __init__(self, pause_ns: _Optional[int] = ...) -> None: ...
+    received: int
+    def __init__(self, pause_ns: _Optional[int] = ..., received: _Optional[int] = ...) -> None: ...
 
 class Batch(_message.Message):
-    __slots__ = ("montages", "blocks", "last", "compute_ns", "host_lag_ns", "sent_ns", "lapses")
+    __slots__ = ("montages", "blocks", "last", "compute_ns", "host_lag_ns", "sent_ns", "lapses", "wants_receipts")
     MONTAGES_FIELD_NUMBER: _ClassVar[int]
     BLOCKS_FIELD_NUMBER: _ClassVar[int]
     LAST_FIELD_NUMBER: _ClassVar[int]
@@ -21,6 +23,7 @@ class Batch(_message.Message):
     HOST_LAG_NS_FIELD_NUMBER: _ClassVar[int]
     SENT_NS_FIELD_NUMBER: _ClassVar[int]
     LAPSES_FIELD_NUMBER: _ClassVar[int]
+    WANTS_RECEIPTS_FIELD_NUMBER: _ClassVar[int]
     montages: _containers.RepeatedCompositeFieldContainer[Montage]
     blocks: _containers.RepeatedCompositeFieldContainer[Block]
     last: bool
@@ -28,7 +31,8 @@ class Batch(_message.Message):
     host_lag_ns: int
     sent_ns: int
     lapses: _containers.RepeatedCompositeFieldContainer[Lapse]
-    def __init__(self, montages: _Optional[_Iterable[_Union[Montage, _Mapping]]] = ..., blocks: _Optional[_Iterable[_Union[Block, _Mapping]]] = ..., last: _Optional[bool] = ..., compute_ns: _Optional[int] = ..., host_lag_ns: _Optional[int] = ..., sent_ns: _Optional[int] = ..., lapses: _Optional[_Iterable[_Union[Lapse, _Mapping]]] = ...) -> None: ...
+    wants_receipts: bool
+    def __init__(self, montages: _Optional[_Iterable[_Union[Montage, _Mapping]]] = ..., blocks: _Optional[_Iterable[_Union[Block, _Mapping]]] = ..., last: _Optional[bool] = ..., compute_ns: _Optional[int] = ..., host_lag_ns: _Optional[int] = ..., sent_ns: _Optional[int] = ..., lapses: _Optional[_Iterable[_Union[Lapse, _Mapping]]] = ..., wants_receipts: _Optional[bool] = ...) -> None: ...
 
 class Lapse(_message.Message):
     __slots__ = ("cause", "service", "patients", "end_samples")
@@ -57,7 +61,7 @@ class Montage(_message.Message):
     def __init__(self, id: _Optional[str] = ..., channels: _Optional[_Iterable[str]] = ..., sampling_rate: _Optional[float] = ..., gains_uv: _Optional[_Iterable[float]] = ..., offsets_uv: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Block(_message.Message):
-    __slots__ = ("patients", "end_samples", "due_ns", "shape", "values", "montage", "trail_ns", "express", "model")
+    __slots__ = ("patients", "end_samples", "due_ns", "shape", "values", "montage", "trail_ns", "express", "models")
     PATIENTS_FIELD_NUMBER: _ClassVar[int]
     END_SAMPLES_FIELD_NUMBER: _ClassVar[int]
     DUE_NS_FIELD_NUMBER: _ClassVar[int]
@@ -66,7 +70,7 @@ class Block(_message.Message):
     MONTAGE_FIELD_NUMBER: _ClassVar[int]
     TRAIL_NS_FIELD_NUMBER: _ClassVar[int]
     EXPRESS_FIELD_NUMBER: _ClassVar[int]
-    MODEL_FIELD_NUMBER: _ClassVar[int]
+    MODELS_FIELD_NUMBER: _ClassVar[int]
     patients: _containers.RepeatedScalarFieldContainer[str]
     end_samples: _containers.RepeatedScalarFieldContainer[int]
     due_ns: _containers.RepeatedScalarFieldContainer[int]
@@ -75,5 +79,5 @@ class Block(_message.Message):
     montage: str
     trail_ns: _containers.RepeatedScalarFieldContainer[int]
     express: bool
-    model: str
-    def __init__(self, patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ..., due_ns: _Optional[_Iterable[int]] = ..., shape: _Optional[_Iterable[int]] = ..., values: _Optional[bytes] = ..., montage: _Optional[str] = ..., trail_ns: _Optional[_Iterable[int]] = ..., express: _Optional[bool] = ..., model: _Optional[str] = ...) -> None: ...
+    models: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ..., due_ns: _Optional[_Iterable[int]] = ..., shape: _Optional[_Iterable[int]] = ..., values: _Optional[bytes] = ..., montage: _Optional[str] = ..., trail_ns: _Optional[_Iterable[int]] = ..., express: _Optional[bool] = ..., models: _Optional[_Iterable[str]] = ...) -> None: ...

@@ -55,6 +55,8 @@ class Inbox:
         while self._waiting and len(batch) < BATCH_MESSAGES and size < BATCH_BYTES:
             batch.append(self._waiting.popleft())
             size += len(batch[-1].message)
+            batch[-1].sender.taken += 1
+            batch[-1].sender.was_taken.set()
         self._bytes -= size
         self._emptied.set()
         return batch

@@ -34,6 +34,9 @@ class Registry:
         self.rows_in = self._counter("rows_in", "Chunks or windows taken in")
         self.rows_out = self._counter("rows_out", "Chunks or windows passed on")
         self.rows_dropped = self._counter("rows_dropped", "Chunks or windows shed or refused")
+        self.rejected = Counter(
+            "seizbed_rejected", "Messages or blocks refused", (*_LABELS, "reason"), registry=self.collectors
+        )
         self.sent_bytes = self._counter("sent_bytes", "Payload sent to the next hop")
         self.reconnects = self._counter("reconnects", "Connections to the next hop after the first")
         self.windows_decided = self._counter("windows_decided", "Windows whose decision reached alert")
@@ -43,6 +46,7 @@ class Registry:
         self.compute = self._histogram("compute", "A batch's CPU time, times the node's slowdown")
         self.latency = self._histogram("pipeline_latency", "From a window being due to its decision")
         self.waiting = self._gauge("queue_messages", "Messages waiting")
+        self.backlog = self._gauge("backlog_seconds", "The age of the oldest rows kept for the next hop")
         self.streaming = self._gauge("streaming", "1 while the sensor has signal to send")
         self.unmonitored = self._gauge("unmonitored_patients", "Patients under a technical alarm")
 
@@ -107,6 +111,10 @@ class Meters:
         columns = dict(zip(BatchEntry._fields, zip(*self._log, strict=True), strict=False))
         self.status.batch_log.CopyFrom(BatchLog(**columns))
         self._log.clear()
+
+    def count_rejected(self, reason: str) -> None:
+        self.status.rejected[reason] += 1
+        self.registry.rejected.labels(*self.labels, reason).inc()
 
     def count_dropped(self, rows: int) -> None:
         self.status.rows_dropped += rows

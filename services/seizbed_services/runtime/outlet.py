@@ -2,14 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 import grpc
 
 from seizbed_proto.transport import async_channel
-from seizbed_proto.v1.pipeline_pb2 import Batch, Montage
+from seizbed_proto.v1.pipeline_pb2 import Batch, Montage, Reply
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.parcels import Load
 from seizbed_services.runtime.wire import Pieces, serialised, stamped
@@ -42,11 +42,21 @@ class Outlet(Protocol):
 class NextHop:
     """A stream to the next service that opens again whenever it breaks."""
 
-    def __init__(self, service: str, address: str, meters: Meters, montages: Iterable[Montage] = ()) -> None:
+    def __init__(
+        self,
+        service: str,
+        address: str,
+        meters: Meters,
+        montages: Iterable[Montage] = (),
+        *,
+        receipts: bool = False,
+    ) -> None:
+        self.on_stream: Callable[[], None] = lambda: None
+        self.on_receipt: Callable[[int], None] = lambda _: None
         self.address = address
         self._description = f"{service} at {address}"
         self._meters = meters
-        self._opening = Batch(montages=montages).SerializeToString()
+        self._opening = Batch(montages=montages, wants_receipts=receipts).SerializeToString()
         self._channel = async_channel(address)
         self._method: Any = self._channel.stream_stream(f"/seizbed.v1.{service.capitalize()}/Stream")
         self._call: Any = None
@@ -101,8 +111,10 @@ class NextHop:
                     self._meters.reconnects.inc(self._call is not None)
                     self._call, complaint = call, None
                     self._open.set()
-                    while await call.read() is not grpc.aio.EOF:
-                        pass  # a request to pause; what is sent in spite of it is shed there
+                    self.on_stream()
+                    while (reply := await call.read()) is not grpc.aio.EOF:
+                        # Or a request to pause; what is sent in spite of it is shed there.
+                        self.on_receipt(Reply.FromString(reply).received)
             except _BROKEN:
                 pass
             self._open.clear()

@@ -1,7 +1,7 @@
 """Blocks of rows with their timestamps, and their way through a stage as one batch."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, count
 from typing import NamedTuple
 
@@ -21,10 +21,16 @@ class Parcel(NamedTuple):
     trail_ns: list[int]
     montage: str = ""
     express: bool = False
-    model: str = ""
+    models: Sequence[str] = ()  # one for all rows, or one for each
 
     def pick(self, rows: list[int]) -> "Parcel":
-        return self._replace(rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows])
+        models = [self.models[row] for row in rows] if len(self.models) > 1 else self.models
+        return self._replace(
+            rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows], models=models
+        )
+
+    def model_of(self, row: int) -> str:
+        return self.models[row] if len(self.models) > 1 else "".join(self.models)
 
 
 class Load(NamedTuple):

@@ -31,7 +31,7 @@ class Run:
         service.meters.waiting.set_function(service.waiting)
         self._on_failure = on_failure
         self._watch = PulseWatch()
-        self._worker = asyncio.create_task(serve_batches(service, self._outlet, self._node))
+        self._worker = asyncio.create_task(self._work())
         self._worker.add_done_callback(self._worker_ended)
         self.measure_from_now()
 
@@ -47,6 +47,7 @@ class Run:
             status.connected = self._outlet.connected
             status.queue_peak = max(status.queue_peak, self.service.waiting())
             status.process_cpu_s = time.process_time() - self._cpu_before_s
+            self.service.report(status)
             status.pulse.CopyFrom(self._watch.pulse)
             status.peak_memory_bytes, status.memory_bytes = memory_bytes()
         return status
@@ -60,10 +61,22 @@ class Run:
         await asyncio.gather(self._worker, self._watch.close(), return_exceptions=True)
         self.service.meters.settle()
         self.service.meters.hand_over_log()
-        self.service.close()
+        await self.service.close()
         self.service.meters.waiting.set_function(lambda: 0)
         self._node.close()
         await self._outlet.close(flush=flush and self.service.meters.status.finished)
+
+    async def _work(self) -> None:
+        tasks = [
+            asyncio.create_task(each)
+            for each in (serve_batches(self.service, self._outlet, self._node), self.service.attend())
+        ]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
 
     def _worker_ended(self, worker: asyncio.Task[None]) -> None:
         if not self.stopped:

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,18 +15,28 @@ from seizbed.patient_models import PatientModels
 from seizbed.placement import SERVICES
 from seizbed.stages.rows import Rows, Stage
 from seizbed_proto.alarms import NO_MODEL, OVERLOAD
-from seizbed_proto.v1.control_pb2 import Assignment
+from seizbed_proto.v1.control_pb2 import Assignment, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
+from seizbed_services.runtime.backlog import Backlog, Tee
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
 from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.order import Order
 from seizbed_services.runtime.outlet import NextHop, Outlet
 from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, Load, Parcel, through
+from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.replicas import Replicas
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
 from seizbed_services.runtime.wire import parsed, unpack
 from seizbed_simulators.timer import Timer
 
 _log = logging.getLogger(__name__)
+MALFORMED, OVERSIZED, OUT_OF_ORDER = "malformed", "oversized", "out-of-order"
+LONGEST_CHUNK_S = 60
+_MAX_LABEL = 64
+
+
+class _OversizedError(ValueError):
+    pass
 
 
 class Work(NamedTuple):
@@ -46,9 +56,12 @@ class Service(ABC):
 
     name: ClassVar[str]
 
-    def __init__(self, assignment: Assignment, meters: Meters) -> None:
+    def __init__(self, assignment: Assignment, meters: Meters, premises: Premises | None = None) -> None:
         self.assignment = assignment
         self.meters = meters
+        self.premises = premises or Premises()
+        self.cares = assignment.HasField("care")
+        self.record = self.premises.record_of(assignment.run_id)
 
     def connect(self, montages: Iterable[Montage] = ()) -> Outlet:
         following = SERVICES[SERVICES.index(self.name) + 1]
@@ -57,7 +70,13 @@ class Service(ABC):
             return Replicas(following, self.assignment.next_hop, connect)
         if self.assignment.next_replicas:
             return Replicas(following, self.assignment.next_replicas, connect)
-        return connect(self.assignment.next_hop)
+        if not (limit_s := self.assignment.buffer_s):
+            return connect(self.assignment.next_hop)
+        ways = filter(None, (self.assignment.standby_hop, self.assignment.next_hop))
+        *standby, own = (
+            Backlog(connect(at, receipts=True), limit_s=limit_s, meters=self.meters) for at in ways
+        )
+        return Tee(own, *standby) if standby else own
 
     @abstractmethod
     async def take(self, timer: Timer) -> Work:
@@ -74,7 +93,16 @@ class Service(ABC):
     def account(self) -> None:  # noqa: B027
         """Bookkeeping that can wait until the results have left."""
 
-    def close(self) -> None:  # noqa: B027
+    def expect(self, start_ns: int) -> None:  # noqa: B027
+        """The patients' signal begins at this moment."""
+
+    async def attend(self) -> None:  # noqa: B027
+        """Work that goes by the clock. It runs beside the batches until the run stops."""
+
+    def report(self, status: ServiceStatus) -> None:  # noqa: B027
+        """Add to the status."""
+
+    async def close(self) -> None:  # noqa: B027
         """Let go of what is waiting."""
 
 
@@ -86,9 +114,15 @@ class StreamService(Service):
     row_shape: tuple[int | None, ...]  # None: any length
     stage: Stage
 
-    def __init__(self, assignment: Assignment, meters: Meters, loaded: PatientModels | None = None) -> None:
+    def __init__(
+        self,
+        assignment: Assignment,
+        meters: Meters,
+        loaded: PatientModels | None = None,
+        premises: Premises | None = None,
+    ) -> None:
         """The `loaded` models serve if the assignment holds none."""
-        super().__init__(assignment, meters)
+        super().__init__(assignment, meters, premises)
         if assignment.model or not loaded:
             loaded = PatientModels([model_from_bytes(assignment.model, source="the model")])
         self.models, self.model = loaded, loaded.first
@@ -100,6 +134,8 @@ class StreamService(Service):
         self._network = meters.registry.network.labels(*meters.labels)
         self._network_ns: list[int] = []
         self._has_refused = False
+        self._orders = Order(), Order()  # the main lane's, and the express lane's
+        self._express_stage: Stage | None = None
         self.inbox = Inbox(SHEDDING_ROOM if self._shedder else 1)
         self.set_up()
 
@@ -107,11 +143,11 @@ class StreamService(Service):
     def set_up(self) -> None:
         """Build the stage, and say what its rows look like."""
 
-    def use(self, stage: Stage, *row_shape: int | None) -> None:
-        """Serve `stage`, warmed by one window of nobody's, as a first call is far slower than the rest."""
-        self.stage, self.row_shape = stage, row_shape
+    def use(self, new_stage: Callable[[], Stage], *row_shape: int | None) -> None:
+        """Serve a stage, warmed by one window of nobody's, as a first call is far slower than the rest."""
+        self._new_stage, self.stage, self.row_shape = new_stage, new_stage(), row_shape
         length = self.model.frontend.windowing.window_samples
-        stage(Rows([""], [length], np.zeros((1, *(size or length for size in row_shape)), FLOAT)))
+        self.stage(Rows([""], [length], np.zeros((1, *(size or length for size in row_shape)), FLOAT)))
 
     def admit(self, opening: Batch) -> None:
         """Look at a new stream's first batch. Raises InputError to refuse the stream."""
@@ -129,7 +165,15 @@ class StreamService(Service):
         return parcel
 
     def process(self, parcels: list[Parcel]) -> list[Parcel]:
-        return through(self.stage, parcels, sample_ns=self._sample_ns)
+        if not (express := [parcel for parcel in parcels if parcel.express]):
+            return through(self.stage, parcels, sample_ns=self._sample_ns)
+        self._express_stage = self._express_stage or self._new_stage()
+        ahead = through(self._express_stage, express, sample_ns=self._sample_ns)
+        rest = through(self.stage, [each for each in parcels if not each.express], sample_ns=self._sample_ns)
+        return [parcel._replace(express=True) for parcel in ahead] + rest
+
+    def accept(self, raw: Parcel, read: Parcel) -> None:
+        """Look at a parcel that is going to the stage, as it came and as it was read."""
 
     async def take(self, timer: Timer) -> Work:
         arrivals = await self.inbox.take()
@@ -146,34 +190,60 @@ class StreamService(Service):
             try:
                 batch, blocks = parsed(message)
             except DecodeError as error:
-                self._refuse(1, error)
+                self.reject(MALFORMED, error)
                 continue
-            last = batch.last
+            last = batch.last or (last and not blocks)
             sent_ns = batch.sent_ns or received_ns
             hop_ns = [batch.compute_ns, batch.host_lag_ns, sent_ns, received_ns]
             self._network_ns.append(received_ns - sent_ns)
             if self._shedder:
                 sender.note_transit(sent_ns, received_ns)
-            lapses += batch.lapses[:]
+            for lapse in batch.lapses[:]:
+                if (
+                    len(lapse.patients) == len(lapse.end_samples)
+                    and len(lapse.cause + lapse.service) <= _MAX_LABEL
+                ):
+                    lapses.append(lapse)
+                else:
+                    self.reject(
+                        MALFORMED, "a lapse needs an end sample for each patient, and short names", rows=0
+                    )
             for block, values in blocks:
                 parcel = None
                 try:
                     if parcel := self._sift(unpack(block, values, self.dtype, hop_ns), sender, lapses):
-                        parcels.append(self._check(self.read(parcel)))
+                        parcels += self._in_order(parcel, self._check(self.read(parcel)))
                 except ValueError as error:
-                    self._refuse(len(parcel.due_ns if parcel else block.patients), error)
+                    reason = OVERSIZED if isinstance(error, _OversizedError) else MALFORMED
+                    self.reject(reason, error, rows=len(parcel.due_ns if parcel else block.patients))
         rows = sum(len(parcel.due_ns) for parcel in parcels)
         return Output(Load(self.process(parcels), lapses, last), len(parcels), rows)
 
     def waiting(self) -> int:
         return len(self.inbox)
 
-    def close(self) -> None:
+    async def close(self) -> None:
         self.inbox.clear()
 
     def account(self) -> None:
         while self._network_ns:
             self._network.observe(self._network_ns.pop() / 1e9)
+
+    def reject(self, reason: str, why: object, *, rows: int = 1) -> None:
+        if not self._has_refused:
+            _log.error("rejected as %s: %s. Further ones are only counted.", reason, why)
+        self._has_refused = True
+        self.meters.count_rejected(reason)
+        self.meters.count_dropped(rows)
+
+    def _in_order(self, raw: Parcel, read: Parcel) -> list[Parcel]:
+        if (rows := self._orders[read.express].kept(read)) is not None:
+            self.reject(OUT_OF_ORDER, "rows came again, or too late", rows=len(read.due_ns) - len(rows))
+            if not rows:
+                return []
+            raw, read = raw.pick(rows), read.pick(rows)
+        self.accept(raw, read)
+        return [read]
 
     def _sift(self, parcel: Parcel, sender: Sender, lapses: list[Lapse]) -> Parcel | None:
         """Without the patients who have no model, or are shed."""
@@ -195,12 +265,8 @@ class StreamService(Service):
             raise ValueError(f"its rows are shaped {shape}. Give every service the same model")
         if chunks and len(set(patients)) < len(patients):
             raise ValueError("it holds two chunks of one patient")
+        if chunks and shape[-1] * self._sample_ns > LONGEST_CHUNK_S * 1e9:
+            raise _OversizedError(f"its chunks are longer than {LONGEST_CHUNK_S} s")
         if len(parcel.trail_ns) != self._trail_length:
             raise ValueError("its trail does not show the services before this one")
         return parcel
-
-    def _refuse(self, rows: int, error: Exception) -> None:
-        if not self._has_refused:
-            _log.error("refused a block: %s. Further ones are only counted.", error)
-        self._has_refused = True
-        self.meters.count_dropped(rows)

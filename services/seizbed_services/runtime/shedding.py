@@ -4,6 +4,7 @@ Dropping chunks at random would leave every patient with gaps, and none with a w
 that is shed whole can be asked to pause, which saves receiving it.
 """
 
+import asyncio
 import math
 from weakref import WeakKeyDictionary
 
@@ -28,6 +29,7 @@ class Sender:
         self.ahead = 0  # the patients of older streams
         self.late_ns = 0  # how much longer than its quickest its latest message took to come
         self.next_pause_ns = 0
+        self.taken, self.was_taken = 0, asyncio.Event()  # its messages, from the queue
         self._quickest_ns, self._received_ns = math.inf, 0
 
     def note_transit(self, sent_ns: int, received_ns: int) -> None:

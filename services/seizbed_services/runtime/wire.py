@@ -76,12 +76,14 @@ def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]
         or not len(values) == len(patients) == len(end_samples) == len(due_ns)
     ):
         raise ValueError("it needs one patient, end sample and due time for each row of values")
+    if len(models := block.models[:]) not in (0, 1, len(patients)):
+        raise ValueError("it needs one model for all rows, or one for each")
     rows = Rows(patients, end_samples, values if values.flags.aligned else values.copy())
-    return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage, block.express, block.model)
+    return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage, block.express, models)
 
 
 def _block(make: Callable[..., Block], parcel: Parcel, packed: bytes) -> Block:
-    (patients, end_samples, values), due_ns, trail_ns, montage, express, model = parcel
+    (patients, end_samples, values), due_ns, trail_ns, montage, express, models = parcel
     return make(
         patients=patients,
         end_samples=end_samples,
@@ -91,7 +93,7 @@ def _block(make: Callable[..., Block], parcel: Parcel, packed: bytes) -> Block:
         montage=montage,
         trail_ns=trail_ns,
         express=express,
-        model=model,
+        models=models,
     )
 
 

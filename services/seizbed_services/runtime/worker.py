@@ -49,7 +49,8 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             )
             service.meters.count_later(counting)
             service.meters.count_later(service.account)
-            service.meters.status.finished = output.load.last
+            if output.load.last or output.rows_in:
+                service.meters.status.finished = output.load.last
 
 
 def _timed(service: Service, outlet: Outlet, work: Work) -> tuple[Output, Any, int]:

@@ -1,0 +1,1 @@
+"""What the alert service does about an alarm: store it, send it, and see that somebody answers."""

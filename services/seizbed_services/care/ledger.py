@@ -1,0 +1,97 @@
+"""The recent alarms: in memory, and in the store as long as the disk allows."""
+
+import asyncio
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from seizbed import clock
+from seizbed.alarm_store import AlarmStore, StoredAlarm, StoreError
+
+_log = logging.getLogger(__name__)
+KEPT_S, MOST_KEPT = 86_400, 10_000  # unless the broker has never taken them
+_LONGEST_WRITE_S = 0.5  # an alarm waits no longer for the disk
+_CLOSE_S = 2
+
+
+class Ledger:
+    def __init__(self, path: Path | None, *, lasting: bool) -> None:
+        """A store that is not `lasting` is not synced, and goes when it is closed."""
+        self.alarms: dict[str, StoredAlarm] = {}
+        self.failing = False
+        self._path, self._lasting = path, lasting
+        self._store: AlarmStore | None = None
+        self._unsaved: dict[str, StoredAlarm] = {}
+        self._writing: asyncio.Future[bool] | None = None
+        self._thread = ThreadPoolExecutor(1)
+        try:
+            if path:
+                since_ns = clock.now_ns() - KEPT_S * 10**9
+                self.alarms = {
+                    each.id: each for each in self._open().alarms(since_ns=since_ns, undelivered_too=True)
+                }
+        except (StoreError, OSError) as error:
+            _log.error("%s", error)
+            self.failing = True
+
+    def note(self, alarm: StoredAlarm) -> None:
+        """It is new or has changed, and goes to the store at the next `save`."""
+        self.alarms[alarm.id] = self._unsaved[alarm.id] = alarm
+
+    async def save(self) -> None:
+        """What cannot be written now is kept for the next time."""
+        if not self._path:
+            self._unsaved.clear()
+            return
+        try:
+            async with asyncio.timeout(_LONGEST_WRITE_S):
+                while self._writing:
+                    await asyncio.shield(self._writing)
+                if self._unsaved or self.failing:
+                    self._writing = asyncio.ensure_future(self._write())
+                    await asyncio.shield(self._writing)
+        except TimeoutError:
+            self.failing = True
+
+    def forget_old(self, now_ns: int) -> None:
+        while self.alarms:
+            oldest = next(iter(self.alarms.values()))
+            is_old = len(self.alarms) > MOST_KEPT or oldest.last_ns < now_ns - KEPT_S * 10**9
+            if not (is_old and oldest.delivered):
+                return
+            del self.alarms[oldest.id]
+
+    async def close(self) -> None:
+        await self.save()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.wrap_future(self._thread.submit(self._close)), _CLOSE_S)
+        self._thread.shutdown(wait=False)
+
+    async def _write(self) -> bool:
+        alarms, self._unsaved = self._unsaved, {}
+        copies = [replace(alarm) for alarm in alarms.values()]
+        try:
+            await asyncio.wrap_future(self._thread.submit(lambda: self._open().save(*copies)))
+            self.failing = False
+        except (StoreError, OSError) as error:
+            if not self.failing:
+                _log.error("%s Alarms still go out, and are stored once that is mended.", error)
+            self.failing, self._unsaved = True, alarms | self._unsaved
+        self._writing = None
+        return not self.failing
+
+    def _open(self) -> AlarmStore:
+        if not self._store:
+            assert self._path
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._store = AlarmStore(self._path, create=True, sync=self._lasting)
+        return self._store
+
+    def _close(self) -> None:
+        if self._store:
+            self._store.close()
+        if self._path and not self._lasting:
+            with suppress(OSError):
+                self._path.unlink()

@@ -1,0 +1,46 @@
+"""Where pipeline latency ends: it times every window whose decision has reached alert."""
+
+from collections import Counter, deque
+from collections.abc import Iterator
+from itertools import chain
+
+from seizbed_proto.v1.control_pb2 import LatencyCounts
+from seizbed_proto.v1.pipeline_pb2 import Batch
+from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.outlet import Effort
+from seizbed_services.runtime.parcels import Parcel
+from seizbed_services.runtime.wire import pack
+
+_MAX_RECORDED_PARCELS = 200_000  # the run collects them every few seconds
+_PARCELS_PER_REPLY = 256
+_LONGEST_MS = 1e9  # a sender with a wrong clock can give any latency
+
+
+class LatencyMeter:
+    def __init__(self, meters: Meters, *, record: bool) -> None:
+        self._recorded: deque[Parcel] = deque(maxlen=_MAX_RECORDED_PARCELS if record else 0)
+        self._latency = meters.registry.latency.labels(*meters.labels)
+        self._decided = meters.registry.windows_decided.labels(*meters.labels)
+        self._by_ms: Counter[int] = Counter()
+        self._total_ms = 0.0
+
+    def measure(self, parcels: list[Parcel], effort: Effort, decided_ns: int) -> None:
+        """Express windows are recorded but not counted, as each comes again in its turn."""
+        for parcel in parcels:
+            self._recorded.append(
+                parcel._replace(trail_ns=[*parcel.trail_ns, *effort, decided_ns, decided_ns])
+            )
+        by_due_ns = Counter(chain.from_iterable(parcel.due_ns for parcel in parcels if not parcel.express))
+        self._decided.inc(by_due_ns.total())
+        for due_ns, windows in by_due_ns.items():
+            latency_ms = (decided_ns - due_ns) / 1e6
+            self._latency.observe(latency_ms / 1e3, windows)
+            self._by_ms[round(float(f"{min(max(latency_ms, 0), _LONGEST_MS):.3g}"))] += windows
+            self._total_ms += latency_ms * windows
+
+    def latencies(self) -> LatencyCounts:
+        return LatencyCounts(windows=self._by_ms, total_ms=self._total_ms)
+
+    def collect(self) -> Iterator[Batch]:
+        while count := min(len(self._recorded), _PARCELS_PER_REPLY):
+            yield pack([self._recorded.popleft() for _ in range(count)], last=False)

@@ -1,0 +1,42 @@
+"""Keeps rows that repeat or go back in time away from a stage, where they would wipe a patient's state."""
+
+from itertools import repeat
+from operator import gt
+
+from seizbed_services.runtime.parcels import Parcel
+
+MAX_NAME_BYTES = 1_024
+_LARGEST = 2**62
+_MEMORY_NS = 3_600 * 10**9  # so that one row from the far future does not shut its patient out
+
+
+class Order:
+    """A sensor that starts again counts from sample 0, but its rows are due later, and so are in order."""
+
+    def __init__(self) -> None:
+        self._ends: dict[str, int] = {}
+        self._dues_ns: dict[str, int] = {}
+
+    def kept(self, parcel: Parcel) -> list[int] | None:
+        """The rows that are in order. None: all. Raises ValueError for a name or a time that cannot be."""
+        (patients, ends, _), dues_ns = parcel.rows, parcel.due_ns
+        if min(ends) < 1 or min(dues_ns) < 0 or max(max(ends), max(dues_ns)) > _LARGEST:
+            raise ValueError("an end sample or a due time is out of range")
+        if not all(map(gt, ends, map(self._ends.get, patients, repeat(_LARGEST)))):  # or somebody is new
+            if not all(0 < len(patient.encode()) <= MAX_NAME_BYTES for patient in patients):
+                raise ValueError(f"a patient's name is empty, or longer than {MAX_NAME_BYTES} bytes")
+            rows = [
+                row
+                for row, each in enumerate(zip(patients, ends, dues_ns, strict=True))
+                if self._is_new(*each)
+            ]
+            return rows if len(rows) < len(patients) else None
+        self._ends.update(zip(patients, ends, strict=True))
+        self._dues_ns.update(zip(patients, dues_ns, strict=True))
+        return None
+
+    def _is_new(self, patient: str, end: int, due_ns: int) -> bool:
+        if end <= self._ends.get(patient, 0) and 0 <= self._dues_ns[patient] - due_ns < _MEMORY_NS:
+            return False
+        self._ends[patient], self._dues_ns[patient] = end, due_ns
+        return True
