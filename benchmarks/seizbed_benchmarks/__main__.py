@@ -3,11 +3,15 @@
 import sys
 
 from seizbed.errors import unknown_name
-from seizbed_benchmarks import instrument
+from seizbed_benchmarks import instrument, tls_cost
 from seizbed_benchmarks.load import checks as load_checks
 from seizbed_benchmarks.peers import checks as peer_checks
 
-CHECKS = {check.__name__: check for each in (instrument, load_checks, peer_checks) for check in each.CHECKS}
+CHECKS = {
+    check.__name__: check
+    for each in (instrument, tls_cost, load_checks, peer_checks)
+    for check in each.CHECKS
+}
 
 
 def main(names: list[str]) -> int:

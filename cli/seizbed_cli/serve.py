@@ -14,6 +14,7 @@ from seizbed_benchmarks.plan import scenario_model, scenario_patients
 from seizbed_cli import options
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosts import ROLES, host_addresses
+from seizbed_proto.transport import is_loopback, split_address
 
 
 def serve(
@@ -36,6 +37,7 @@ def serve(
     duration: options.Duration = None,
     seed: options.Seed = None,
     chunk: options.Chunk = None,
+    certs: options.Certs = None,
     insecure: options.Insecure = False,
 ) -> None:
     """Run one service, with no emulation.
@@ -58,11 +60,20 @@ def serve(
         duration_s=duration,
         seed=seed,
         chunk_s=chunk,
+        certs=certs,
     )
-    planned = _planned_addresses(scenario, instance, ready=not (next_hop or listen))
+    if scenario.certs:
+        by_hand.check_certs(instance, scenario.certs, scenario.broker)
+    elif scenario.tls:
+        raise InputError(
+            "the scenario asks for TLS, and has no certificates. Add --certs DIR. See: seizbed certs"
+        )
+    planned = _planned_addresses(scenario, instance, ready=not (next_hop or listen), insecure=insecure)
     listen = listen or planned.get("grpc") or planned.get("mqtt") or "0"
     metrics = metrics or planned.get("metrics") or "0"
-    by_hand.check_addresses(listen=listen, metrics=metrics, next_hop=next_hop, insecure=insecure)
+    by_hand.check_addresses(
+        listen=listen, metrics=metrics, next_hop=next_hop, tls=bool(scenario.certs), insecure=insecure
+    )
     task = None
     if next_hop and service == "sensor":
         task = by_hand.Task(next_hop, patients=scenario_patients(scenario), chunk_s=scenario.chunk_s)
@@ -70,7 +81,9 @@ def serve(
         task = by_hand.Task(
             next_hop, model=model_to_bytes(scenario_model(scenario)), shed_after_s=scenario.shed_after_s
         )
-    by_hand.serve(instance, listen=listen, metrics=metrics, broker=scenario.broker, task=task)
+    by_hand.serve(
+        instance, listen=listen, metrics=metrics, broker=scenario.broker, task=task, certs=scenario.certs
+    )
 
 
 def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, replay: list[object]) -> None:
@@ -89,11 +102,16 @@ def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, r
         )
 
 
-def _planned_addresses(scenario: Scenario, instance: Instance, *, ready: bool) -> dict[str, str]:
+def _planned_addresses(
+    scenario: Scenario, instance: Instance, *, ready: bool, insecure: bool
+) -> dict[str, str]:
     """Where the scenario's hosts put it. One that only stands ready must be where `compare` will look."""
     from seizbed_deploy.by_hand import own_side
 
     if not scenario.hosts and ready:
         raise InputError(f"give {instance.role} a scenario that names its hosts, or else --next or --listen.")
     addresses = host_addresses(scenario, instance) if scenario.hosts else {}
-    return {protocol: own_side(address) for protocol, address in addresses.items()}
+    planned = {protocol: own_side(address) for protocol, address in addresses.items()}
+    if "metrics" in planned and not insecure and not is_loopback(split_address(planned["metrics"])[0]):
+        planned["metrics"] = str(split_address(planned["metrics"])[1])  # they have no TLS: keep to loopback
+    return planned

@@ -13,6 +13,7 @@ from seizbed.errors import InputError
 from seizbed_deploy.broker import choose_broker, new_broker
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosting import Server, run_process, stop_request, until_stopped
+from seizbed_proto import credentials
 from seizbed_proto.transport import check_port, is_loopback, join_address, split_address
 from seizbed_proto.v1.control_pb2 import Assignment, Node
 from seizbed_services.server import ServiceServer
@@ -29,18 +30,20 @@ class Task(NamedTuple):
     shed_after_s: float = 0
 
 
-def serve(instance: Instance, *, listen: str, metrics: str, broker: str, task: Task | None) -> None:
+def serve(
+    instance: Instance, *, listen: str, metrics: str, broker: str, task: Task | None, certs: Path | None
+) -> None:
     """Serve until Ctrl-C or, for a sensor with a task, until the patients' signal has been sent."""
 
     async def main(shared: Path) -> None:
         if instance.role == "broker":
-            await _serve(new_broker(choose_broker(broker), shared, listen), instance, None)
+            await _serve(new_broker(broker, shared, listen), instance, None)
         else:
             await _serve(
                 ServiceServer(instance.role, listen=listen, metrics=metrics, shared=shared), instance, task
             )
 
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, credentials.adopted(certs):
         run_process(instance.role, main(Path(folder)))
 
 
@@ -50,18 +53,33 @@ def own_side(address: str) -> str:
     return address if is_loopback(host) else join_address("::" if ":" in host else "0.0.0.0", port)
 
 
-def check_addresses(*, listen: str, metrics: str, next_hop: str | None, insecure: bool) -> None:
+def check_certs(instance: Instance, certs: Path, broker: str) -> None:
+    """That this machine has the files for its role."""
+    own = credentials.Credentials(certs)
+    if instance.role == "broker":
+        choose_broker(broker, tls=True)
+        own.check(credentials.BROKER)
+    else:
+        own.check(credentials.SERVICE, credentials.SERVICES)
+
+
+def check_addresses(*, listen: str, metrics: str, next_hop: str | None, tls: bool, insecure: bool) -> None:
     if next_hop and not split_address(next_hop)[1]:
         raise InputError(f'the next hop "{next_hop}" has port 0. Give the port that it listens on.')
     if split_address(listen) == split_address(metrics) and split_address(listen)[1]:
         raise InputError(f"gRPC and the metrics cannot both listen on {listen}. Choose another port.")
-    for host, port in map(split_address, (listen, metrics)):
-        if not insecure and not is_loopback(host):
-            raise InputError(
-                f"{host} is not loopback, and a service has no encryption or passwords: whoever reaches it "
-                "can steer it. On a network that you trust, add --insecure."
-            )
-        check_port(host, port)
+    if not (tls or insecure or is_loopback(host := split_address(listen)[0])):
+        raise InputError(
+            f"{host} is not loopback, and without certificates whoever reaches a service can steer it. "
+            "Add --certs DIR (see: seizbed certs) or, on a network that you trust, --insecure."
+        )
+    if not (insecure or is_loopback(host := split_address(metrics)[0])):
+        raise InputError(
+            f"{host} is not loopback, and the metrics have no TLS or password. "
+            "Give --metrics a bare port or, on a network that you trust, add --insecure."
+        )
+    for address in (listen, metrics):
+        check_port(*split_address(address))
 
 
 async def _serve(server: Server, instance: Instance, task: Task | None) -> None:

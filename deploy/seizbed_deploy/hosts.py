@@ -6,6 +6,7 @@ from seizbed.errors import InputError
 from seizbed.placement import SERVICES
 from seizbed.scenario import Scenario
 from seizbed_deploy.deployment import GRPC_PORT, Deployment, Instance, RunError, needed_instances
+from seizbed_proto.credentials import BROKER, SERVICE, Credentials
 from seizbed_proto.transport import join_address, split_address
 
 ROLES = (*SERVICES, "broker")
@@ -22,21 +23,42 @@ class RealHosts(Deployment):
             instance: host_addresses(scenario, instance)
             for instance in needed_instances(scenario, sensor=sensor)
         }
+        self._own = Credentials(scenario.certs) if scenario.certs else None
         for instance, addresses in self.addresses.items():
             address = addresses.get("grpc") or addresses["mqtt"]
             try:
-                socket.create_connection(split_address(address), self.start_timeout_s).close()
+                with socket.create_connection(split_address(address), self.start_timeout_s) as connection:
+                    self._check_tls(instance, address, connection)
             except UnicodeError:
                 raise InputError(f'"{address}" is not an address. Correct the scenario\'s hosts.') from None
             except OSError as error:
                 raise InputError(
                     f"cannot reach {instance.subject} at {address}: {error.strerror or error}. "
                     "Start it there: "
-                    f"seizbed serve {instance.role} SCENARIO.yaml --node {instance.node} --insecure"
+                    f"seizbed serve {instance.role} SCENARIO.yaml --node {instance.node} --certs DIR"
+                    + ("" if self._own else " (and the same here), or with --insecure")
                 ) from None
 
     def error(self, instance: Instance, what: str) -> RunError:
-        return RunError(f"{instance.subject} on the {instance.node} node {what}. See its log there.")
+        silent = not self._own and what.startswith(("does not answer at", "did not accept"))
+        hint = " If it was started with --certs, give that here too." * silent
+        return RunError(f"{instance.subject} on the {instance.node} node {what}. See its log there.{hint}")
+
+    def _check_tls(self, instance: Instance, address: str, connection: socket.socket) -> None:
+        if not self._own:
+            return
+        context = self._own.client_context(BROKER if instance.role == "broker" else SERVICE)
+        if instance.role != "broker":
+            self._own.present(SERVICE, context)
+            context.set_alpn_protocols(["h2"])
+        try:
+            context.wrap_socket(connection).close()
+        except OSError as error:
+            reason = getattr(error, "verify_message", "it does not answer in TLS")
+            raise InputError(
+                f"{instance.subject} at {address} does not have the certificates of {self._own.folder}: "
+                f"{reason.rstrip('.')}. Start it with --certs and a copy of that folder."
+            ) from None
 
 
 def host_addresses(scenario: Scenario, instance: Instance) -> dict[str, str]:

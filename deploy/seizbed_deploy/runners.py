@@ -1,8 +1,10 @@
 """Chooses a scenario's runner."""
 
 import platform
-from collections.abc import Callable
-from contextlib import AbstractContextManager, closing, nullcontext
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from pathlib import Path
 
 from seizbed.errors import InputError
 from seizbed.placement import SERVICES
@@ -13,6 +15,8 @@ from seizbed_deploy.deployment import Deployment
 from seizbed_deploy.hosts import RealHosts
 from seizbed_deploy.local import local_processes
 from seizbed_deploy.swarm import SwarmTasks
+from seizbed_proto import mqtt
+from seizbed_proto.credentials import BROKER, SERVICE, Credentials, adopted
 from seizbed_proto.transport import LOOPBACK, check_port
 
 
@@ -21,6 +25,7 @@ def check_runner(scenario: Scenario, *, sensor: bool = True) -> None:
 
     A load test has no `sensor`: Locust sends the signal.
     """
+    _check_tls(scenario, sensor=sensor)
     replicated = max(scenario.replicas.values(), default=1) > 1
     if sensor and (replicated or scenario.runner == "swarm"):
         raise InputError("replicas and the swarm runner are for `seizbed load`. Leave them out, or run that.")
@@ -51,8 +56,49 @@ def check_runner(scenario: Scenario, *, sensor: bool = True) -> None:
         )
 
 
+def _check_tls(scenario: Scenario, *, sensor: bool) -> None:
+    if not (scenario.tls or scenario.certs):
+        return
+    if not sensor:
+        raise InputError("a load test has no TLS. Leave tls and certs out of the scenario.")
+    if scenario.runner not in ("local", "hosts"):
+        raise InputError(f"the {scenario.runner} runner has no TLS. Use --runner local or --runner hosts.")
+    if scenario.runner == "hosts" and not scenario.certs:
+        raise InputError(
+            "real hosts cannot know certificates that are made for one run. Make them with "
+            "`seizbed certs DIR`, and give --certs DIR to every service and to this command."
+        )
+    if scenario.runner == "local":
+        choose_broker(scenario.broker, tls=True)
+    if scenario.certs:
+        Credentials(scenario.certs).check(SERVICE, mqtt.SERVICES, mqtt.STAFF)
+        if scenario.runner == "local":
+            Credentials(scenario.certs).check(BROKER)
+
+
+@contextmanager
 def deployed(
     scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
+) -> Iterator[Deployment]:
+    """Meanwhile this process has the scenario's credentials, or none."""
+    with _certs(scenario) as certs, adopted(certs), _deployment(scenario, on_step, sensor=sensor) as ready:
+        yield ready
+
+
+@contextmanager
+def _certs(scenario: Scenario) -> Iterator[Path | None]:
+    if scenario.certs or not scenario.tls:
+        yield scenario.certs
+        return
+    from seizbed_deploy.issuing import issue  # only this needs the cryptography library
+
+    with tempfile.TemporaryDirectory(prefix="seizbed-certs-") as folder:
+        issue(Path(folder))
+        yield Path(folder)
+
+
+def _deployment(
+    scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool
 ) -> AbstractContextManager[Deployment]:
     if scenario.runner == "local":
         return local_processes(scenario, sensor=sensor)

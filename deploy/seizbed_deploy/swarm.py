@@ -14,7 +14,7 @@ from seizbed_deploy.deployment import (
     RunError,
     container_addresses,
 )
-from seizbed_proto.transport import CHANNEL_OPTIONS, join_address, split_address
+from seizbed_proto.transport import channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest, Identity
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 
@@ -53,9 +53,9 @@ def replicas_at(name: str) -> dict[int, tuple[str, Identity]]:
     """The services at all the addresses of a HOST:PORT, by their number."""
     found = {}
     for address in _addresses(name):
-        with grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel:
+        with channel(address) as opened:
             try:
-                identity = ControlStub(channel).Identify(IdentifyRequest(), timeout=_ANSWER_S)
+                identity = ControlStub(opened).Identify(IdentifyRequest(), timeout=_ANSWER_S)
             except grpc.RpcError:
                 raise InputError(
                     f"no service answers at {address}. Start it, or correct the address."

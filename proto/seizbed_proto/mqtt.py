@@ -1,18 +1,56 @@
-"""An MQTT client, set up for low latency."""
+"""An MQTT client, set up for low latency, and with TLS and a password if the process has credentials."""
 
+import logging
 import socket
+import ssl
+import sys
 from typing import Any
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import Client, MQTTMessageInfo, PayloadType
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+
+from seizbed_proto import credentials
+
+SERVICES, STAFF = credentials.SERVICES, credentials.STAFF
+MAX_PAYLOAD_BYTES = 16 * 2**20  # a technical alarm can list 100,000 patients with names of 160 bytes
+MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + 2**17  # with the longest topic
+
+_log = logging.getLogger(__name__)
 
 
-def new_client() -> Client:
-    client = Client(CallbackAPIVersion.VERSION2)
+class _Client(Client):
+    def publish(self, topic: str, payload: PayloadType = None, *more: Any, **options: Any) -> MQTTMessageInfo:
+        """The broker would hang up on an oversized message, and paho send it again, ahead of every alarm."""
+        payload = payload.encode() if isinstance(payload, str) else payload
+        if isinstance(payload, bytes | bytearray) and len(payload) > MAX_PAYLOAD_BYTES:
+            _log.error("not sent to %s: %d bytes is over MQTT's limit here", topic, len(payload))
+            refusal = MQTTMessageInfo(0)
+            refusal.rc = MQTTErrorCode.MQTT_ERR_PAYLOAD_SIZE
+            return refusal
+        return super().publish(topic, payload, *more, **options)
+
+
+class _TlsComplaints:
+    """paho would try again for ever without a word. It calls this while it handles the error."""
+
+    _last = ""
+
+    def __call__(self, *_: Any) -> None:
+        if isinstance(error := sys.exception(), ssl.SSLError) and str(error) != self._last:
+            self._last = str(error)
+            _log.warning("no TLS with the broker: %s. Give both the same --certs. Trying again.", error)
+
+
+def new_client(account: str = SERVICES) -> Client:
+    client = _Client(CallbackAPIVersion.VERSION2)
     client.reconnect_delay_set(min_delay=1, max_delay=2)
     # Past paho's default of 20, a burst of alarms would wait a round trip for each 20.
     client.max_inflight_messages = 0
     client.on_socket_open = _send_at_once
+    if own := credentials.current():
+        client.tls_set_context(own.client_context(credentials.BROKER))
+        client.username_pw_set(*own.login(credentials.account_file(account)))
+        client.on_connect_fail = _TlsComplaints()
     return client
 
 

@@ -1,4 +1,7 @@
-"""gRPC channels and servers, set up for steady streams over slow and broken links."""
+"""gRPC channels and servers, set up for steady streams over slow and broken links.
+
+They use mutual TLS if the process has adopted credentials.
+"""
 
 import ipaddress
 import socket
@@ -10,6 +13,8 @@ from grpc_health.v1._async import HealthServicer
 from grpc_reflection.v1alpha import reflection
 
 from seizbed.errors import InputError
+from seizbed_proto import credentials
+from seizbed_proto.credentials import AUTHORITY, SERVICE, Credentials
 
 LOOPBACK = "127.0.0.1"
 MAX_MESSAGE_BYTES = 64 * 2**20
@@ -33,6 +38,7 @@ CHANNEL_OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.use_local_subchannel_pool", 1),
 ]
+_TLS_CHANNEL_OPTIONS = [*CHANNEL_OPTIONS, ("grpc.ssl_target_name_override", SERVICE.name)]
 SERVER_OPTIONS = [
     *_SHARED,
     ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
@@ -73,11 +79,26 @@ def check_port(host: str, port: int) -> int:
 
 
 def channel(address: str) -> grpc.Channel:
-    return grpc.insecure_channel(join_address(*split_address(address)), CHANNEL_OPTIONS)
+    target = join_address(*split_address(address))
+    if own := credentials.current():
+        return grpc.secure_channel(target, _as_client(own), _TLS_CHANNEL_OPTIONS)
+    return grpc.insecure_channel(target, CHANNEL_OPTIONS)
 
 
 def async_channel(address: str) -> grpc.aio.Channel:
-    return grpc.aio.insecure_channel(join_address(*split_address(address)), CHANNEL_OPTIONS)
+    target = join_address(*split_address(address))
+    if own := credentials.current():
+        return grpc.aio.secure_channel(target, _as_client(own), _TLS_CHANNEL_OPTIONS)
+    return grpc.aio.insecure_channel(target, CHANNEL_OPTIONS)
+
+
+def _as_client(own: Credentials) -> grpc.ChannelCredentials:
+    return grpc.ssl_channel_credentials(*map(own.read, (AUTHORITY, SERVICE.key, SERVICE.certificate)))
+
+
+def _as_server(own: Credentials) -> grpc.ServerCredentials:
+    pair = own.read(SERVICE.key), own.read(SERVICE.certificate)
+    return grpc.ssl_server_credentials([pair], own.read(AUTHORITY), require_client_auth=True)
 
 
 class Server:
@@ -95,7 +116,10 @@ class Server:
         """Listen, and return the address with its real port."""
         host, port = split_address(address)
         check_port(host, port)
-        port = self.grpc.add_insecure_port(join_address(host, port))
+        if own := credentials.current():
+            port = self.grpc.add_secure_port(join_address(host, port), _as_server(own))
+        else:
+            port = self.grpc.add_insecure_port(join_address(host, port))
         await self.grpc.start()
         return join_address(host, port)
 
