@@ -2,12 +2,14 @@
 
 import math
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import edfio
 import numpy as np
@@ -22,8 +24,18 @@ from seizbed.recording import Montage, Recording, Signal, Span
 # A blank unit counts as microvolts: CHB-MIT and many exports leave it out.
 _MICROVOLTS_PER_UNIT = {"": 1.0, "uv": 1.0, "µv": 1.0, "nv": 1e-3, "mv": 1e3, "v": 1e6}
 _DUMMY_LABELS = {"", "-", "."}
-_RECORD_COUNT_FIELD = slice(236, 244)
+RECORD_COUNT_FIELD = slice(236, 244)
+# In the recording field of a file that Seizbed archived.
+ARCHIVE_MARK = re.compile(
+    rb"0 {7}.{80}Startdate \S+ X X Seizbed-archive-(?P<format>[0-9]+) (?P<rate>[0-9]+\.[0-9]+)Hz "
+)
 _COMPARED_SAMPLES = 2**20
+
+
+class _Opened(NamedTuple):
+    edf: edfio.Edf
+    records: int
+    exact_rate: float | None  # an archive's file states it, as EDF's own fields cannot hold 173.61 Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +103,12 @@ def _damage_explained(path: Path) -> Iterator[None]:
 
 
 def _read_header(path: Path) -> tuple[Montage, tuple[int, ...], int]:
-    edf = _open(path)
+    edf, records, exact_rate = _open(path)
     if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
         raise InputError(f"{path} has gaps (EDF+D). Export each continuous stretch as its own file.")
     signals = _voltage_signals(edf, path)
     sample = next(iter(signals.values()))
-    length = edf.num_data_records * sample.samples_per_data_record
+    length = records * sample.samples_per_data_record
     positions: dict[str, int] = {}
     for position, signal in signals.items():
         label = signal.label.strip().upper()
@@ -108,13 +120,16 @@ def _read_header(path: Path) -> tuple[Montage, tuple[int, ...], int]:
             if not same_scale or not np.array_equal(*_read_samples(path, (first, position), start, stop)):
                 raise InputError(f"{path} has two different channels labelled {label}. Rename one of them.")
     gains_uv, offsets_uv = zip(*(_calibration(signals[at], path) for at in positions.values()), strict=True)
-    montage = Montage(tuple(positions), float(sample.sampling_frequency), gains_uv, offsets_uv)
+    rate = float(sample.sampling_frequency)
+    if exact_rate and math.isclose(rate, exact_rate, rel_tol=1e-3):  # else another program has resampled it
+        rate = exact_rate
+    montage = Montage(tuple(positions), rate, gains_uv, offsets_uv)
     return montage, tuple(positions.values()), length
 
 
 def _read_samples(path: Path, positions: Sequence[int], start: int, stop: int) -> NDArray[np.int16]:
     """The file is mapped afresh each time, so that what was read before does not stay in memory."""
-    signals = _open(path).signals
+    signals = _open(path).edf.signals
     rate = signals[positions[0]].sampling_frequency
     digital = np.empty((len(positions), stop - start), np.int16)
     for row, position in zip(digital, positions, strict=True):
@@ -138,20 +153,22 @@ def _voltage_signals(edf: edfio.Edf, path: Path) -> dict[int, edfio.EdfSignal]:
     return {position: signal for position, signal in signals.items() if signal.sampling_frequency == rate}
 
 
-def _open(path: Path) -> edfio.Edf:
+def _open(path: Path) -> _Opened:
     header = read_bytes(path, 256)
     if len(header) < 256 or header[:8].strip() != b"0":
         raise InputError(f"{path} is not an EDF file. Export the recording as EDF or EDF+.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # edfio only warns of a wrong record count; it is checked below
         edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
-    declared = int(header[_RECORD_COUNT_FIELD])
+    declared = int(header[RECORD_COUNT_FIELD])
+    if declared > 0 and (mark := ARCHIVE_MARK.match(header)):  # it may be growing, or its writer was killed
+        return _Opened(edf, min(declared, edf.num_data_records), float(mark["rate"]))
     if declared not in (-1, edf.num_data_records):
         raise InputError(
             f"{path} is cut short or damaged: its header promises {declared} records and it holds "
             f"{edf.num_data_records}. Copy or export it again."
         )
-    return edf
+    return _Opened(edf, edf.num_data_records, None)
 
 
 def _unit(signal: edfio.EdfSignal) -> str:
