@@ -69,11 +69,11 @@ def mend(folder: Path) -> None:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[int]:
+def locked(path: Path, *, write: bool = True) -> Iterator[int]:
     """A record can have several writers, as with a standby. Readers need no lock."""
-    descriptor = os.open(path, os.O_RDWR)
+    descriptor = os.open(path, os.O_RDWR if write else os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fcntl.flock(descriptor, fcntl.LOCK_EX if write else fcntl.LOCK_SH)
         yield descriptor
     finally:
         os.close(descriptor)

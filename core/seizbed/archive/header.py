@@ -50,7 +50,7 @@ def header(code: str, start_ns: int, montage: Montage, layout: Layout, records: 
         start, date = start.replace(1985, 1, 1), "X"
     fields = (
         ("0", 8),
-        (f"{code[:74]} X X X", 80),
+        (f"{code[:64]} X X X", 80),
         (f"Startdate {date} X X Seizbed-archive-{FORMAT} {float(montage.sampling_rate)!r}Hz", 80),
         (f"{start:%d.%m.%y%H.%M.%S}", 16),
         (layout.header_bytes, 8),
