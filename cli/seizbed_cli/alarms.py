@@ -153,7 +153,7 @@ def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) ->
 
 
 def _note_strangers(wanted: Filter, records: list[Path], alarms: list[Found]) -> None:
-    """A mistyped name must not pass for a patient without seizures, who may be just as unknown here."""
+    """A mistyped name must not pass for a patient without seizures."""
     known = {each.alarm.patient for each in alarms}
     if set(wanted.patients) - known:
         known.update(*map(archive_files, records))

@@ -9,6 +9,7 @@ from seizbed.archive.stretch import FILE_S
 from seizbed.edf import events_path
 
 _SWEEP_S = 60
+_PAUSE_FOR_A_FILE_S = 0.01  # about a hundred times what a sweep spends on it
 _FILES_IN_A_LIMIT = 8  # for each patient, so that one removal takes little of what is kept
 _TRIMMED_TO = 0.9  # of the size limit, so that sweeps stay rare
 
@@ -35,6 +36,7 @@ class Retention:
         """A file that cannot be removed raises its OSError, once the others are done."""
         self._next_ns, self._size_bytes = now_ns + min(self.file_s, _SWEEP_S) * 1e9, 0
         sizes = self._sizes()
+        self._next_ns = max(self._next_ns, now_ns + len(sizes) * _PAUSE_FOR_A_FILE_S * 1e9)
         total = sum(sizes.values())
         allowed = self._max_bytes * (_TRIMMED_TO if total > self._max_bytes else 1)
         errors, thinned = [], set()
