@@ -1,0 +1,66 @@
+"""The alert service's outputs: the webhook, FHIR, and ThingSpeak's seizure channel."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+from seizbed.output_settings import OutputSettings
+from seizbed_proto.alarms import AlarmMessage, CallMessage, TechnicalMessage
+from seizbed_services.outputs.courier import Courier, OnTrouble, Receiver
+from seizbed_services.outputs.endpoint import as_json
+from seizbed_services.outputs.fhir import Fhir
+from seizbed_services.outputs.outbox import OutputCounts
+from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.retries import Pace
+from seizbed_services.outputs.thingspeak import Channel, seizure_fields
+from seizbed_services.outputs.webhook import Webhook
+
+_SEIZURES = "thingspeak-seizures"
+_LATEST_SECOND_S = 3_600  # how far an entry may move to find a free second
+
+
+class AlarmOutputs:
+    """Any thread may offer a message. That never waits, and a message that was offered before is ignored."""
+
+    def __init__(
+        self, settings: OutputSettings, folder: Path, on_trouble: OnTrouble, *, pace: Pace | None = None
+    ) -> None:
+        """`on_trouble(name, failing)` is called from other threads. NAME-queue is an output's file."""
+        receivers: list[Receiver] = []
+        if settings.webhook:
+            receivers.append(Webhook(settings.webhook))
+        if settings.fhir:
+            receivers.append(Fhir(settings.fhir))
+        if settings.thingspeak and settings.thingspeak.seizures:
+            receivers.append(Channel(_SEIZURES, settings.thingspeak, settings.thingspeak.seizures))
+        self._couriers = {each.name: Courier(each, folder, on_trouble, pace or Pace()) for each in receivers}
+
+    def alarm(self, alarm: AlarmMessage) -> None:
+        entry = _entry("alarm.raised", alarm)
+        self._offer(entry, Webhook.name, Fhir.name)
+        if channel := self._couriers.get(_SEIZURES):
+            second = alarm["due_ns"] // 10**9
+            channel.offer(Entry(entry.id, seizure_fields(alarm)), range(second, second + _LATEST_SECOND_S))
+
+    def call(self, call: CallMessage) -> None:
+        self._offer(_entry("call.placed", call), Webhook.name, Fhir.name)
+
+    def technical(self, technical: TechnicalMessage) -> None:
+        self._offer(_entry(f"technical.{technical['state']}", technical)._replace(minor=True), Webhook.name)
+
+    def counts(self) -> dict[str, OutputCounts]:
+        return {name: courier.outbox.counts() for name, courier in self._couriers.items()}
+
+    def close(self, flush_s: float) -> None:
+        """Go on sending for up to `flush_s`. What is left waits in the folder for the next start."""
+        Courier.close(self._couriers.values(), flush_s)
+
+    def _offer(self, entry: Entry, *names: str) -> None:
+        for name in names:
+            if name in self._couriers:
+                self._couriers[name].offer(entry)
+
+
+def _entry(event: str, message: AlarmMessage | CallMessage | TechnicalMessage) -> Entry:
+    """Its id is fit for a header, and has no dot, which parts what a webhook signs."""
+    own = quote(message["id"], safe="", errors="surrogatepass").replace(".", "%2E")
+    return Entry(f"{event.replace('.', '_')}_{own}", as_json([event, message]))

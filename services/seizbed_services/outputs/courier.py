@@ -1,0 +1,163 @@
+"""Runs one output. One thread sends and another saves, so a slow receiver leaves nothing unsaved."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import Protocol
+
+from seizbed import clock
+from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict
+from seizbed_services.outputs.outbox import Outbox, Room
+from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.retries import Pace, Retries
+
+_log = logging.getLogger(__name__)
+_LAST_SAVE_S = 2
+_LONGEST_WAIT_S = 3_600
+
+OnTrouble = Callable[[str, bool], None]
+
+
+class Receiver(Protocol):
+    name: str
+    endpoint: Endpoint
+    batch_limit: int
+    interval_s: float  # from an answer to the next request
+
+    def send(self, batch: list[Entry]) -> Answer: ...
+
+
+class Courier:
+    def __init__(self, receiver: Receiver, folder: Path, on_trouble: OnTrouble, pace: Pace) -> None:
+        self.name = receiver.name
+        self.outbox = Outbox(folder / f"{self.name}.db", Room())
+        self._receiver, self._on_trouble, self._pace = receiver, on_trouble, pace
+        since_s = max(clock.now_ns() - self.outbox.request_ns, 0) / 1e9
+        allowed_s = time.monotonic() - since_s + receiver.interval_s
+        self._retries = Retries(self.outbox, pace, interval_s=receiver.interval_s, allowed_s=allowed_s)
+        self._changed = threading.Condition()  # guards the retries; never held for disk or network
+        self._unsaved = threading.Event()
+        self._reporting = threading.RLock()
+        self._failing: set[str] = set()
+        self._stopped = False
+        self._sender = threading.Thread(target=self._send, name=f"{self.name} sender", daemon=True)
+        self._saver = threading.Thread(target=self._save, name=f"{self.name} saver", daemon=True)
+        self._sender.start()
+        self._saver.start()
+
+    def offer(self, entry: Entry, seconds: Iterable[int] | None = None) -> None:
+        self.offer_together([(entry, seconds)])
+
+    def offer_together(self, offers: Iterable[tuple[Entry, Iterable[int] | None]]) -> None:
+        """So that the first does not use up a request alone."""
+        with self._changed:
+            for entry, seconds in offers:
+                self.outbox.add(entry, seconds)
+            self._changed.notify_all()
+        self._unsaved.set()
+
+    @staticmethod
+    def close(couriers: Collection["Courier"], flush_s: float) -> None:
+        """They all go on sending for up to `flush_s`. What is left stays on disk."""
+        deadline_s = time.monotonic() + flush_s
+        for courier in couriers:
+            courier._hurry()
+        for courier in couriers:
+            courier._flush(deadline_s)
+        for courier in couriers:
+            courier._stop()
+        deadline_s = time.monotonic() + _LAST_SAVE_S
+        for courier in couriers:
+            courier._saver.join(max(deadline_s - time.monotonic(), 0))
+
+    def _hurry(self) -> None:
+        with self._changed:
+            self._retries.hurry()
+            self._changed.notify_all()
+
+    def _flush(self, deadline_s: float) -> None:
+        def over() -> bool:
+            return self._stopped or not self.outbox.counts().waiting or self._retries.allowed_s > deadline_s
+
+        with self._changed:
+            self._changed.wait_for(over, deadline_s - time.monotonic())
+
+    def _stop(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+        self._receiver.endpoint.hang_up()
+        self._unsaved.set()
+
+    def _send(self) -> None:
+        while batch := self._next_batch():
+            if self._receiver.interval_s:  # a restart must know of this request
+                self.outbox.note_request(batch)
+                self.outbox.save()
+            try:
+                answer = self._receiver.send(batch)
+            except Exception as error:  # one entry must not end the output; its text could hold a secret
+                answer = Answer(Verdict.REFUSED, f"it could not be written ({type(error).__name__})")
+            self._note(batch, answer)
+
+    def _next_batch(self) -> list[Entry]:
+        with self._changed:
+            while not self._stopped:
+                batch, wait_s = self._retries.next_batch(self._receiver.batch_limit, time.monotonic())
+                if batch:
+                    return batch
+                self._changed.wait(min(wait_s, _LONGEST_WAIT_S))
+        return []
+
+    def _note(self, batch: list[Entry], answer: Answer) -> None:
+        sent, refused = answer.verdict is Verdict.SENT, answer.verdict is Verdict.REFUSED
+        # A refused technical alarm raises none: that one could be refused in turn, without end.
+        if not sent and not (refused and batch[0].minor):
+            self._report(self.name, answer.reason)
+        with self._changed:
+            if self._stopped:
+                return
+            self._retries.note(batch, answer, time.monotonic())
+            if sent or refused:
+                self.outbox.settle(batch, sent=sent)
+                lost = len(batch) if refused else 0
+            else:
+                lost = self.outbox.give_up(before_ns=clock.now_ns() - round(self._pace.give_up_s * 1e9))
+            mended = sent and not self._retries.any_aside
+            self._changed.notify_all()
+        self._unsaved.set()
+        if lost:
+            _log.warning("output %s gave up on %d: %s", self.name, lost, answer.reason)
+        if mended:
+            self._report(self.name, "")
+
+    def _save(self) -> None:
+        crowded_out = 0
+        while True:
+            self._unsaved.clear()
+            last = self._stopped
+            self.outbox.save()
+            if last:
+                return
+            self._report(f"{self.name}-queue", self.outbox.disk_trouble)
+            if self.outbox.crowded_out > crowded_out:
+                crowded_out = self.outbox.crowded_out
+                self._report(self.name, "there is no room for all that is offered")
+            if self.outbox.disk_trouble:
+                with self._changed:
+                    self._changed.wait_for(lambda: self._stopped, self._pace.tick_s)
+            else:
+                self._unsaved.wait()
+
+    def _report(self, name: str, trouble: str) -> None:
+        with self._reporting:
+            if self._stopped or bool(trouble) == (name in self._failing):
+                return
+            self._failing ^= {name}
+            _log.warning("output %s %s", name, f"is failing: {trouble}" if trouble else "works again")
+            try:
+                self._on_trouble(name, bool(trouble))
+            except Exception:
+                _log.exception("could not report on output %s", name)

@@ -1,0 +1,143 @@
+"""An output's queue. It lives in memory and is copied to disk, so a slow or full disk holds nobody up."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Container, Iterable
+from itertools import islice, takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from seizbed import clock
+from seizbed_services.outputs import outbox_file
+from seizbed_services.outputs.outbox_file import Entry, OutboxFileError
+
+
+class OutputCounts(NamedTuple):
+    """`sent` and `failed` count from the service's start. `waiting` includes what an earlier one left."""
+
+    sent: int
+    waiting: int
+    failed: int
+
+
+class Room(NamedTuple):
+    entries: int = 10_000
+    body_bytes: int = 8 * 2**20
+    remembered: int = 50_000  # ids of entries that are done with
+
+
+class Outbox:
+    """Any thread may call it. Only the constructor and `save` touch the disk."""
+
+    def __init__(self, path: Path, room: Room) -> None:
+        self._path, self._room = path, room
+        self._lock, self._saving = threading.Lock(), threading.Lock()
+        self._waiting: OrderedDict[str, Entry] = OrderedDict()
+        self._minor: OrderedDict[str, None] = OrderedDict()
+        self._done: OrderedDict[str, int | None] = OrderedDict()
+        self._seconds: set[int | None] = set()
+        self._unsaved: dict[str, Entry | None] = {}
+        self._bytes = self._sent = self._failed = 0
+        self.crowded_out = self.request_ns = 0
+        self.disk_trouble = ""
+        try:
+            entries, self.request_ns = outbox_file.load(path)
+        except OutboxFileError as error:
+            entries, self.disk_trouble = [], str(error)
+        for entry in entries:
+            self._hold(entry)
+
+    def __contains__(self, entry_id: str) -> bool:
+        return entry_id in self._waiting
+
+    def add(self, entry: Entry, seconds: Iterable[int] | None = None) -> None:
+        """Unless its id is known. It takes the first of `seconds` that is free, and fails if none is."""
+        with self._lock:
+            if entry.id in self._waiting or entry.id in self._done:
+                return
+            second = next((second for second in seconds or () if second not in self._seconds), None)
+            entry = self._unsaved[entry.id] = entry._replace(queued_ns=clock.now_ns(), second=second)
+            self._hold(entry)
+            if len(entry.body) > self._room.body_bytes or (seconds is not None and second is None):
+                self._crowd_out(entry.id)
+            while len(self._waiting) > self._room.entries or self._bytes > self._room.body_bytes:
+                self._crowd_out(next(iter(self._minor or self._waiting)))
+
+    def next_batch(self, limit: int, passing: Container[str] = ()) -> list[Entry]:
+        """A batch that was tried comes again as it was, as a repeat in it would have new entries refused."""
+        with self._lock:
+            batch = list(islice((e for e in self._waiting.values() if e.id not in passing), limit))
+        return list(takewhile(lambda entry: entry.tried == batch[0].tried, batch))
+
+    def entry(self, entry_id: str) -> Entry | None:
+        return self._waiting.get(entry_id)
+
+    def note_request(self, batch: Iterable[Entry]) -> None:
+        with self._lock:
+            self.request_ns = clock.now_ns()
+            for entry in batch:
+                if entry.id in self._waiting:
+                    self._waiting[entry.id] = self._unsaved[entry.id] = entry._replace(tried=True)
+
+    def settle(self, batch: Iterable[Entry], *, sent: bool) -> None:
+        with self._lock:
+            for entry in batch:
+                if entry.id in self._waiting:
+                    self._settle(entry.id, sent=sent)
+                elif sent:  # it was crowded out while on its way
+                    self._sent, self._failed = self._sent + 1, self._failed - 1
+
+    def give_up(self, *, before_ns: int) -> int:
+        with self._lock:
+            old = list(takewhile(lambda entry: entry.queued_ns < before_ns, self._waiting.values()))
+            for entry in old:
+                self._settle(entry.id, sent=False)
+        return len(old)
+
+    def counts(self) -> OutputCounts:
+        with self._lock:
+            return OutputCounts(self._sent, len(self._waiting), self._failed)
+
+    def save(self) -> None:
+        """What cannot be written is written by a later call. Meanwhile `disk_trouble` says why."""
+        with self._saving:
+            with self._lock:
+                changes, self._unsaved = self._unsaved, {}
+            if not changes and not self.disk_trouble:
+                return
+            try:
+                outbox_file.save(self._path, changes, self.request_ns)
+                self.disk_trouble = ""
+            except OutboxFileError as error:
+                self.disk_trouble = str(error)
+                with self._lock:
+                    changes |= self._unsaved
+                    self._unsaved = changes
+                    if len(changes) > 2 * (self._room.entries + self._room.remembered):
+                        self._unsaved = {key: entry for key, entry in changes.items() if entry}
+
+    def _hold(self, entry: Entry) -> None:
+        self._seconds.add(entry.second)
+        if not entry.body:
+            self._done[entry.id] = entry.second
+            return
+        self._waiting[entry.id] = entry
+        self._bytes += len(entry.body)
+        if entry.minor:
+            self._minor[entry.id] = None
+
+    def _crowd_out(self, entry_id: str) -> None:
+        self.crowded_out += 1
+        self._settle(entry_id, sent=False)
+
+    def _settle(self, entry_id: str, *, sent: bool) -> None:
+        entry = self._waiting.pop(entry_id)
+        self._minor.pop(entry_id, None)
+        self._bytes -= len(entry.body)
+        self._sent, self._failed = self._sent + sent, self._failed + (not sent)
+        self._done[entry_id] = entry.second
+        self._unsaved[entry_id] = entry._replace(body=b"")
+        while len(self._done) > self._room.remembered:
+            forgotten, second = self._done.popitem(last=False)
+            self._seconds.discard(second)
+            self._unsaved[forgotten] = None

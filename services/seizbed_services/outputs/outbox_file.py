@@ -1,0 +1,79 @@
+"""An output's queue on disk, in SQLite."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"Szbo")
+# With SQLite's default journal, as a file in WAL mode cannot even be read on a full disk.
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS entries (
+    id TEXT PRIMARY KEY, body BLOB, queued_ns INTEGER NOT NULL, minor INTEGER NOT NULL,
+    second INTEGER, tried INTEGER NOT NULL
+);
+CREATE TABLE IF NOT EXISTS last_request (only INTEGER PRIMARY KEY, at_ns INTEGER NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_SAVE = (
+    "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?) "
+    "ON CONFLICT (id) DO UPDATE SET body = excluded.body, tried = excluded.tried"
+)
+_WAIT_S = 0.5
+
+
+class Entry(NamedTuple):
+    id: str
+    body: bytes  # JSON; empty once it is sent or given up
+    queued_ns: int = 0
+    minor: bool = False  # the first to go from a full queue
+    second: int | None = None  # a Unix time that no other entry has
+    tried: bool = False  # the receiver may have it already
+
+
+class OutboxFileError(Exception):
+    """The file cannot be used, for now or for good. It is left as it is."""
+
+
+def load(path: Path) -> tuple[list[Entry], int]:
+    """The entries, oldest first, and the time of the last request."""
+    with _opened(path) as db:
+        entries = [Entry(*row) for row in db.execute("SELECT * FROM entries ORDER BY rowid")]
+        return entries, db.execute("SELECT coalesce(max(at_ns), 0) FROM last_request").fetchone()[0]
+
+
+def save(path: Path, changes: Mapping[str, Entry | None], request_ns: int) -> None:
+    """None removes an entry."""
+    with _opened(path) as db, db:
+        db.execute("BEGIN IMMEDIATE")
+        gone = [(key,) for key, entry in changes.items() if entry is None]
+        db.executemany("DELETE FROM entries WHERE id = ?", gone)
+        db.executemany(_SAVE, filter(None, changes.values()))
+        db.execute("REPLACE INTO last_request VALUES (1, ?)", (request_ns,))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(path, _WAIT_S, isolation_level=None)) as db:
+            version, application, tables = db.execute(
+                "SELECT *, (SELECT count(*) FROM sqlite_master) "
+                "FROM pragma_user_version, pragma_application_id"
+            ).fetchone()
+            if not tables:
+                db.executescript(_SCHEMA)
+            elif application != _APPLICATION_ID:
+                raise OutboxFileError(f"{path} is not a Seizbed output queue. Move it away.")
+            elif version > FORMAT:
+                raise OutboxFileError(
+                    f"{path} has queue format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+                )
+            yield db
+    except (OSError, sqlite3.Error) as error:
+        raise OutboxFileError(f"cannot use {path}: {error}. Check the disk and the file.") from None

@@ -1,0 +1,77 @@
+"""A ThingSpeak channel, written by bulk update, and what goes into its eight fields."""
+
+import json
+
+from seizbed.output_settings import ChannelSettings, ThingSpeakSettings
+from seizbed_proto.alarms import AlarmMessage
+from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict, as_json
+from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.summaries import Summary
+from seizbed_services.outputs.times import iso_time
+
+_FIELD_BYTES = 255
+# The body "0" gives no reason. A rate limit passes; a time that the channel has already never does.
+_TRIES_AFTER_ZERO = 5
+
+
+class Channel:
+    batch_limit = 960
+
+    def __init__(self, name: str, settings: ThingSpeakSettings, channel: ChannelSettings) -> None:
+        self.name, self.interval_s = name, settings.interval_s
+        self.endpoint = Endpoint(settings.url, settings.timeout_s)
+        self._path = f"/channels/{channel.channel}/bulk_update.json"
+        self._key = channel.key()
+        self._zeros = 0
+
+    def send(self, batch: list[Entry]) -> Answer:
+        updates = [
+            {"created_at": iso_time((entry.second or 0) * 10**9, "seconds"), **json.loads(entry.body)}
+            for entry in sorted(batch, key=lambda entry: entry.second or 0)
+        ]
+        body = as_json({"write_api_key": self._key, "updates": updates})
+        answer = self.endpoint.post(body, {"Content-Type": "application/json"}, self._path)
+        verdict = Verdict.UNAVAILABLE if answer.verdict is Verdict.TRY_AGAIN else answer.verdict
+        if verdict is Verdict.SENT and not _succeeded(answer.body):
+            self._zeros += 1
+            verdict = Verdict.UNAVAILABLE if self._zeros < _TRIES_AFTER_ZERO else Verdict.REFUSED
+            answer = answer._replace(reason=f"{answer.reason}, but the update was not taken")
+        if verdict is not Verdict.UNAVAILABLE:
+            self._zeros = 0
+        return answer._replace(verdict=verdict)
+
+
+def seizure_fields(alarm: AlarmMessage) -> bytes:
+    delay_ms = (alarm["raised_ns"] - alarm["due_ns"]) / 1e6
+    texts = alarm["model"], alarm["side"], alarm["id"]
+    return _fields(1, alarm["signal_s"], delay_ms, *texts, alarm["due_ns"] / 1e9, alarm["patient"])
+
+
+def summary_fields(summary: Summary) -> bytes:
+    return _fields(
+        summary.rms_uv,
+        summary.peak_uv,
+        summary.line_length_uv_per_s,
+        summary.lowest_rms_uv,
+        summary.highest_rms_uv,
+        summary.signal_s,
+        summary.last_ns / 1e9,
+        summary.patient,
+    )
+
+
+def _fields(*values: float | str) -> bytes:
+    return as_json({f"field{number}": _field(value) for number, value in enumerate(values, 1)})
+
+
+def _field(value: float | str) -> float | str:
+    if isinstance(value, str):
+        return value.encode(errors="replace")[:_FIELD_BYTES].decode(errors="ignore")
+    return round(value, 3)
+
+
+def _succeeded(body: bytes) -> bool:
+    try:
+        return json.loads(body)["success"] is True
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return False
