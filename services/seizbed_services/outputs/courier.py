@@ -93,9 +93,10 @@ class Courier:
 
     def _send(self) -> None:
         while batch := self._next_batch():
-            if self._receiver.interval_s:  # a restart must know of this request
-                self.outbox.note_request(batch)
-                self.outbox.save()
+            if self._receiver.interval_s:
+                self.outbox.save()  # a restart must know of this request
+            if self._stopped:
+                return
             try:
                 answer = self._receiver.send(batch)
             except Exception as error:  # one entry must not end the output; its text could hold a secret
@@ -107,6 +108,8 @@ class Courier:
             while not self._stopped:
                 batch, wait_s = self._retries.next_batch(self._receiver.batch_limit, time.monotonic())
                 if batch:
+                    if self._receiver.interval_s:
+                        self.outbox.note_request(batch)
                     return batch
                 self._changed.wait(min(wait_s, _LONGEST_WAIT_S))
         return []
