@@ -12,7 +12,7 @@ from collections.abc import Collection
 from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from seizbed.errors import InputError, unknown_name
 from seizbed.settings import Settings
@@ -171,6 +171,11 @@ class EegChannelSettings(ChannelSettings):
                 f"a ThingSpeak channel holds one entry a second, so a period_s of {self.period_s} has no "
                 f"room for {count} patients. Raise period_s, or list some of them under patients."
             )
+
+    @field_validator("patients", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
 
 
 class ThingSpeakSettings(_Receiver):

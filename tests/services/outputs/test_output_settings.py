@@ -103,7 +103,7 @@ def test_check_holds_the_ward_against_the_eeg_channel():
         OutputSettings(**thingspeak(eeg=CHANNEL | changes)).check([f"bed {n}" for n in range(16)])
 
     check(period_s=16)
-    check(patients=["bed 1"])
+    check(patients="bed 1")
     with pytest.raises(InputError, match="no room for 16 patients"):
         check()
     with pytest.raises(InputError, match='unknown patient "bed1"'):
