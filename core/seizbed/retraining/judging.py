@@ -1,0 +1,85 @@
+"""Sets a candidate against the live model on held-back windows."""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.model import Model
+from seizbed.recording import Span
+from seizbed.retraining.attempts import Scores
+from seizbed.retraining.labels import Kind
+from seizbed.retraining.periods import Period
+from seizbed.retraining.windows import Windows
+from seizbed.scoring import onset_delay_s
+from seizbed.stages.classify import SEIZURE_ABOVE
+from seizbed.stages.rows import Rows
+
+_BATCH = 512  # windows: kNN's memory grows with it
+
+
+class Verdict(NamedTuple):
+    live: Scores
+    candidate: Scores
+    shortfalls: list[str]  # none: the candidate is no worse
+
+
+class _Trial(NamedTuple):
+    delays_s: list[float | None]  # for each seizure. None: missed
+    timed: list[bool]  # whether an alarm that is not false was the first to find it
+    false_alarms: int
+    balanced_accuracy: float
+
+    def scores(self, timed: list[bool]) -> Scores:
+        delays_s = [each for each, on in zip(self.delays_s, timed, strict=True) if on and each is not None]
+        return Scores(
+            found=sum(each is not None for each in self.delays_s),
+            false_alarms=self.false_alarms,
+            mean_delay_s=round(fmean(delays_s), 3) if delays_s else None,
+            balanced_accuracy=round(self.balanced_accuracy, 4),
+        )
+
+
+def judge(
+    live: Model, candidate: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequence[Period]
+) -> Verdict:
+    """The windows are of both classes. Those of unknown kind are decided too, but never scored."""
+    before, after = (_try(model, windows, kinds, seizures) for model in (live, candidate))
+    # A false alarm that is still on at an onset has no delay, which no good model could match.
+    old, new = before.scores(before.timed), after.scores(before.timed)
+    pairs = zip(before.delays_s, after.delays_s, strict=True)
+    shortfalls = []
+    if lost := sum(was is not None and now is None for was, now in pairs):
+        shortfalls.append(f"it misses {lost} of the {old.found} seizures that the live model finds")
+    elif (new.mean_delay_s or 0) > (old.mean_delay_s or 0):
+        shortfalls.append(f"its mean delay is {new.mean_delay_s:g} s against {old.mean_delay_s:g} s")
+    if new.false_alarms > old.false_alarms:
+        shortfalls.append(f"its false alarms are {new.false_alarms} against {old.false_alarms}")
+    if new.balanced_accuracy < old.balanced_accuracy:
+        shortfalls.append(
+            f"its balanced accuracy is {new.balanced_accuracy:.2%} against {old.balanced_accuracy:.2%}"
+        )
+    return Verdict(old, new, shortfalls)
+
+
+def _try(model: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequence[Period]) -> _Trial:
+    classify, ends = model.classify_stage(), windows.end_samples.tolist()
+    batches = (windows.features[start : start + _BATCH] for start in range(0, len(ends), _BATCH))
+    scores = np.concatenate([classify(Rows([], [], batch)).values for batch in batches])
+    seizing, calm = kinds == Kind.SEIZURE, (kinds != Kind.SEIZURE) & (kinds != Kind.UNKNOWN)
+    origin_ns = int(windows.ends_ns[0])
+    alarms, false = [], []
+    for alarm in model.alarm_stage()(Rows([""] * len(ends), ends, scores)):
+        rows = windows.end_samples.searchsorted([alarm.raised_sample, alarm.last_sample])
+        alarms.append(Span(*((windows.ends_ns[rows] - origin_ns) / 1e9).tolist()))
+        false += alarms[-1:] if calm[rows[0]] else []
+    spans = [Span((start - origin_ns) / 1e9, (end - origin_ns) / 1e9) for start, end in seizures]
+    delays_s = [onset_delay_s(span, alarms) for span in spans]
+    timed = [
+        delay_s is not None and onset_delay_s(span, false) != delay_s
+        for span, delay_s in zip(spans, delays_s, strict=True)
+    ]
+    said = scores > SEIZURE_ABOVE
+    return _Trial(delays_s, timed, len(false), float(said[seizing].mean() + 1 - said[calm].mean()) / 2)

@@ -1,0 +1,88 @@
+"""What is known of a patient's signal, from marks and reviewed alarms. docs/retraining.md has the rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.alarm_store import CONFIRMED, REJECTED, StoredAlarm
+from seizbed.retraining.periods import (
+    SECOND_NS,
+    Period,
+    ending_in,
+    lying_in,
+    merged,
+    overlaps,
+    touching,
+    widened,
+)
+
+# An alarm shows neither the onset nor the end. These are SzCORE's tolerances.
+_BEFORE_NS, _AFTER_NS = 30 * SECOND_NS, 60 * SECOND_NS
+_RAISING_NS = 3 * SECOND_NS  # the windows that lead up to an alarm
+
+
+class Kind(IntEnum):
+    UNKNOWN = 0
+    ASSUMED = 1  # to be free of seizure
+    CALM = 2
+    FALSE_ALARM = 3
+    SEIZURE = 4
+
+
+class Marks(NamedTuple):
+    seizures: list[Period]
+    reviewed: list[Period]  # in these, what is not marked is no seizure
+
+
+def marks_so_far(seizures: Sequence[Period], *, start_ns: int, now_ns: int) -> Marks:
+    """What someone who has watched since `start_ns` could have marked: only seizures that are over."""
+    reviewed_ns = min([now_ns, *(start for start, end in seizures if end > now_ns)])
+    return Marks([(start, end) for start, end in seizures if end <= now_ns], [(start_ns, reviewed_ns)])
+
+
+@dataclass(frozen=True)
+class Labels:
+    marks: Marks
+    confirmed: list[Period]  # alarms, from the window that fired to the last seizure window
+    rejected: list[Period]
+    unreviewed: list[Period]
+    assumed: list[Period]  # where signal without a label may count as free of seizure
+
+    @property
+    def seizures(self) -> list[Period]:
+        """A mark that runs on in the next file is one seizure, and so are alarms in quick succession."""
+        alarms = merged(self.confirmed, gap_ns=_AFTER_NS)
+        return merged([*self.marks.seizures, *alarms], gap_ns=SECOND_NS)
+
+    def kinds(self, ends_ns: NDArray[np.int64], *, window_ns: int, seizure_after_ns: int) -> NDArray[np.int8]:
+        """Of the windows that end at these times. A later rule overrides an earlier one."""
+
+        def near(periods: list[Period]) -> NDArray[np.bool_]:
+            return touching(ends_ns, window_ns, widened(periods, _BEFORE_NS, _AFTER_NS))
+
+        marked = merged(self.marks.seizures)
+        kinds = np.full(len(ends_ns), Kind.UNKNOWN, np.int8)
+        kinds[lying_in(ends_ns, window_ns, self.assumed) & ~near(self.unreviewed + marked)] = Kind.ASSUMED
+        kinds[lying_in(ends_ns, window_ns, self.marks.reviewed)] = Kind.CALM
+        kinds[near(self.confirmed)] = Kind.UNKNOWN
+        kinds[ending_in(ends_ns, widened(self.rejected, _RAISING_NS, 0))] = Kind.FALSE_ALARM
+        kinds[touching(ends_ns, window_ns, marked + self.confirmed)] = Kind.UNKNOWN
+        kinds[ending_in(ends_ns, widened(marked, -seizure_after_ns, 0) + self.confirmed)] = Kind.SEIZURE
+        return kinds
+
+
+def gather_labels(marks: Marks, alarms: Sequence[StoredAlarm], archived: Period, *, assume: bool) -> Labels:
+    """A mark outranks the alarms that it overlaps."""
+
+    def reviewed_as(verdict: str) -> list[Period]:
+        periods = ((each.due_ns, max(each.last_ns, each.due_ns)) for each in alarms if each.review == verdict)
+        return [period for period in periods if not overlaps(period, marks.seizures)]
+
+    # The newest signal may be the start of a seizure whose alarm is yet to come.
+    assumed = [(archived[0], archived[1] - _BEFORE_NS)] if assume else []
+    unreviewed = [(each.due_ns, each.last_ns) for each in alarms if each.review not in (CONFIRMED, REJECTED)]
+    return Labels(marks, reviewed_as(CONFIRMED), reviewed_as(REJECTED), unreviewed, assumed)

@@ -1,0 +1,170 @@
+"""A record's models: the base model, and each patient's versions. The classify service reads this too."""
+
+import fcntl
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from pydantic import BaseModel, Field
+
+from seizbed import clock
+from seizbed.errors import InputError
+from seizbed.files import read_bytes, write_whole
+from seizbed.model import Model
+from seizbed.model_file import model_from_bytes, model_id, model_to_bytes
+from seizbed.record_folder import patient_folder
+from seizbed.retraining.periods import Period
+
+FORMAT = 1
+MODELS_FOLDER, REGISTRY_FILE = "models", "registry.json"
+BASE = "base"
+_BASE_FOLDER = "@base"  # percent-encoding never gives an @, so this is no patient's
+_CURRENT = "current"
+
+
+class Version(BaseModel):
+    id: str = Field(pattern="^[0-9a-f]{12}$")
+    base: str  # the id of the base model whose front end it was fitted on
+    promoted_ns: int
+    rolled_back_ns: int | None = None
+    # What it learnt from:
+    training: list[Period]
+    seizures: list[Period]
+    false_alarms: list[Period]
+
+
+class Registry(BaseModel):
+    format: int = FORMAT
+    patient: str
+    versions: list[Version] = []  # oldest first
+
+    def standing(self, base_id: str) -> list[Version]:
+        """Those of this base model that are not rolled back."""
+        return [each for each in self.versions if each.base == base_id and each.rolled_back_ns is None]
+
+    def live(self, base_id: str) -> Version | None:
+        """None: the base model."""
+        return next(reversed(self.standing(base_id)), None)
+
+
+def keep_base_model(record: Path, model: Model) -> None:
+    """Under its id too, as alarms go on naming it after another has taken its place."""
+    content = model_to_bytes(model)
+    paths = [model_path(record / MODELS_FOLDER / _BASE_FOLDER, name) for name in (model_id(model), _CURRENT)]
+    write_whole({path: content for path in paths if not path.is_file() or read_bytes(path) != content})
+
+
+def base_model(record: Path) -> Model:
+    path = model_path(record / MODELS_FOLDER / _BASE_FOLDER, _CURRENT)
+    if not path.is_file():
+        raise InputError(f"{record} holds no base model. Give the folder that a run wrote with --record.")
+    return model_from_bytes(read_bytes(path), source=str(path))
+
+
+def models_folder(record: Path, patient: str) -> Path:
+    return patient_folder(record / MODELS_FOLDER, patient)
+
+
+def model_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.model"
+
+
+def registries(record: Path) -> list[Registry]:
+    return [registry_in(path.parent) for path in sorted((record / MODELS_FOLDER).glob(f"*/{REGISTRY_FILE}"))]
+
+
+def read_registry(record: Path, patient: str) -> Registry:
+    folder = models_folder(record, patient)
+    return registry_in(folder) if (folder / REGISTRY_FILE).exists() else Registry(patient=patient)
+
+
+def registry_in(folder: Path) -> Registry:
+    path = folder / REGISTRY_FILE
+    content = read_bytes(path)
+    remedy = "Restore it, or remove it to go back to the base model."
+    try:
+        values = json.loads(content)
+        registry = None if values["format"] > FORMAT else Registry.model_validate(values)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged. {remedy}") from None
+    if registry is None:
+        raise InputError(
+            f"{path} has format {values['format']}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+        )
+    if patient_folder(folder.parent, registry.patient) != folder:
+        raise InputError(f'{path} is of another patient, "{registry.patient}". {remedy}')
+    return registry
+
+
+def load_version(folder: Path, version: Version, base: Model) -> Model:
+    """Refuses a model that cannot take the place of `base` in the classify service alone."""
+    path = model_path(folder, version.id)
+    content = read_bytes(path)
+    remedy = "Restore it, or roll it back with: seizbed retrain --rollback"
+    if not hashlib.sha256(content).hexdigest().startswith(version.id):
+        raise InputError(f"{path} is damaged: it does not match its id. {remedy}")
+    model = model_from_bytes(content, source=str(path))
+    if (model.frontend, model.description.alarm) != (base.frontend, base.description.alarm):
+        raise InputError(f"{path} has another front end or alarm rule than the base model. {remedy}")
+    return model
+
+
+def promote(record: Path, judged: Registry, version: Version, model: Model) -> bool:
+    """Make it live, unless the registry is no longer the one that it was `judged` against."""
+    folder = models_folder(record, judged.patient)
+    with _locked(folder):
+        if read_registry(record, judged.patient) != judged:
+            return False
+        write_whole({model_path(folder, version.id): model_to_bytes(model)})
+        _write(folder, Registry(patient=judged.patient, versions=[*judged.versions, version]))
+    return True
+
+
+def roll_back(record: Path, patient: str, to: str | None = None) -> tuple[list[str], str]:
+    """By one version, or `to` an id or BASE. Gives the ids withdrawn, and the one that is now live."""
+    base, folder = base_model(record), models_folder(record, patient)
+    base_id = model_id(base)
+    nothing = InputError(f'"{patient}" has no retrained model to roll back. See: seizbed retrain --history')
+    if not folder.is_dir():
+        raise nothing
+    with _locked(folder):
+        registry = read_registry(record, patient)
+        if not (standing := registry.standing(base_id)):
+            raise nothing
+        earlier = [base_id, *(version.id for version in standing[:-1])]
+        target = earlier[-1] if to is None else base_id if to == BASE else to
+        if target not in earlier:
+            choices = ", ".join([BASE, *earlier[1:]])
+            raise InputError(f'"{to}" is no earlier model of "{patient}". Choose from: {choices}.')
+        kept = earlier.index(target)
+        try:
+            if kept:
+                load_version(folder, standing[kept - 1], base)
+        except InputError as error:
+            raise InputError(
+                f"cannot go back to {target}; name an earlier model with --to. {error}"
+            ) from None
+        for version in standing[kept:]:
+            version.rolled_back_ns = clock.now_ns()
+        _write(folder, registry)
+    return [version.id for version in standing[kept:]], target
+
+
+def _write(folder: Path, registry: Registry) -> None:
+    write_whole({folder / REGISTRY_FILE: registry.model_dump_json().encode()})
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Against other writers. Readers need no lock, as files are replaced whole."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context((folder / ".lock").open("ab")), fcntl.LOCK_EX)
+        except OSError as error:
+            raise InputError(
+                f"cannot write {folder}: {error.strerror}. Make room, or allow writing."
+            ) from None
+        yield

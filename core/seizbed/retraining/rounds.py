@@ -1,0 +1,55 @@
+"""A round of retraining: one attempt for each patient of a record."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from seizbed import clock
+from seizbed.alarm_store import STORE_FILE, AlarmStore, StoredAlarm
+from seizbed.archive.files import archive_files
+from seizbed.errors import InputError, unknown_name
+from seizbed.interrupts import interrupts_deferred
+from seizbed.retraining.attempts import Attempt, log_attempt
+from seizbed.retraining.labels import Marks
+from seizbed.retraining.registry import base_model
+from seizbed.retraining.settings import RetrainingSettings
+from seizbed.retraining.trial import Trial
+
+
+def retrain(
+    record: Path,
+    settings: RetrainingSettings,
+    *,
+    patient: str | None = None,
+    marks: Mapping[str, Marks] | None = None,
+    since_ns: int = 0,
+) -> Iterator[Attempt]:
+    """Gives each attempt once it is logged. `marks` add to those in the archive; `since_ns` bounds it."""
+    base, archive = base_model(record), archive_files(record)
+    if patient is not None and archive and patient not in archive:
+        raise InputError(unknown_name("patient", patient, archive))
+    alarms = _alarms_by_patient(record)  # after the archive, so that they cover all of its signal
+    for name, files in archive.items():
+        if patient not in (None, name):
+            continue
+        attempt = Attempt(patient=name, schedule=settings.schedule, started_ns=clock.now_ns())
+        attempt.reason = "it was stopped before it had finished"
+        trial = Trial(record, base, settings, attempt)
+        try:
+            trial.run(files, alarms.get(name, []), (marks or {}).get(name, Marks([], [])), since_ns=since_ns)
+        except (ValueError, OSError) as error:  # one patient's trouble must not stop the others
+            attempt.outcome, attempt.reason = "failed", str(error)
+        finally:
+            with interrupts_deferred():
+                attempt.finished_ns = clock.now_ns()
+                log_attempt(record, attempt)
+        yield attempt
+
+
+def _alarms_by_patient(record: Path) -> Mapping[str, Sequence[StoredAlarm]]:
+    alarms: dict[str, list[StoredAlarm]] = {}
+    if (record / STORE_FILE).exists():
+        with closing(AlarmStore(record / STORE_FILE)) as store:
+            for alarm in store.alarms():
+                alarms.setdefault(alarm.patient, []).append(alarm)
+    return alarms

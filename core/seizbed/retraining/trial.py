@@ -1,0 +1,162 @@
+"""One attempt for one patient: label, split, fit, judge, and perhaps promote."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed import clock
+from seizbed.alarm_store import StoredAlarm
+from seizbed.archive.files import ArchiveFile
+from seizbed.interrupts import interrupts_deferred
+from seizbed.model import Model
+from seizbed.model_file import model_id
+from seizbed.retraining.attempts import Attempt, Counts, Outcome
+from seizbed.retraining.candidate import fit_candidate, recipe_of
+from seizbed.retraining.judging import judge
+from seizbed.retraining.labels import Kind, Labels, Marks, gather_labels
+from seizbed.retraining.periods import Period, contained, ending_in, lying_in, overlaps
+from seizbed.retraining.registry import Registry, Version, load_version, models_folder, promote, read_registry
+from seizbed.retraining.settings import RetrainingSettings
+from seizbed.retraining.split import split
+from seizbed.retraining.windows import Windows, read_marks, read_windows
+
+_LEAST_CALM_S = 10  # of non-seizure windows, to train on and to hold back
+
+
+class _NoCandidateError(Exception):
+    """Says why there is nothing to fit."""
+
+
+@dataclass
+class Trial:
+    record: Path
+    base: Model
+    settings: RetrainingSettings
+    attempt: Attempt  # filled in on the way, so that one that fails still has its figures
+
+    def run(
+        self, files: Sequence[ArchiveFile], alarms: Sequence[StoredAlarm], marks: Marks, *, since_ns: int
+    ) -> None:
+        try:
+            self._run(files, alarms, marks, since_ns)
+        except _NoCandidateError as reason:
+            self._end("skipped", str(reason))
+
+    def _run(
+        self, files: Sequence[ArchiveFile], alarms: Sequence[StoredAlarm], marks: Marks, since_ns: int
+    ) -> None:
+        attempt, base, base_id = self.attempt, self.base, model_id(self.base)
+        registry = read_registry(self.record, attempt.patient)
+        current = registry.live(base_id)
+        attempt.live = current.id if current else base_id
+        live = load_version(models_folder(self.record, attempt.patient), current, base) if current else base
+
+        until_ns = max((file.end_ns for file in files), default=0)
+        since_ns = max(since_ns, until_ns - (self.settings.look_back_ns or until_ns))
+        files = [file for file in files if file.end_ns > since_ns]
+        archived = (max(since_ns, min((file.start_ns for file in files), default=0)), until_ns)
+        # Whoever gave `marks` has reviewed all but a seizure that is still on.
+        assume = self.settings.unmarked == "non-seizure" and not marks.reviewed
+        found = read_marks(files)
+        marks = Marks(marks.seizures + found.seizures, marks.reviewed + found.reviewed)
+        labels = gather_labels(marks, alarms, archived, assume=assume)
+        signal = [(max(file.start_ns, since_ns), file.end_ns) for file in files]
+        seizures = [seizure for seizure in labels.seizures if overlaps(seizure, signal)]
+        if len(seizures) < 2:
+            raise _NoCandidateError(
+                f"too few labelled seizures in the signal: {len(seizures)}. "
+                "It takes one to train on and one to hold back"
+            )
+
+        training, held_back = split(archived, seizures, seen=current.training if current else [])
+        taught = [seizure for seizure in seizures if not overlaps(seizure, held_back)]
+        false_alarms = [
+            each for each in labels.rejected if contained(each, training) and overlaps(each, signal)
+        ]
+        _check_news(registry, base_id, taught, false_alarms)
+
+        windows = read_windows(base.frontend, files, archived, labels, attempt.unread)
+        kinds, window_ns = self._kinds(labels, windows), round(base.frontend.window_s * 1e9)
+        to_learn = np.where(lying_in(windows.ends_ns, window_ns, training), kinds, Kind.UNKNOWN)
+        held = lying_in(windows.ends_ns, window_ns, held_back)
+        test = Windows(windows.ends_ns[held], windows.end_samples[held], windows.features[held])
+        tested = _present(seizures, test, kinds[held])
+        attempt.trained_on = _counts(_present(seizures, windows, to_learn), to_learn)
+        attempt.held_back = _counts(tested, kinds[held])
+        self._check_enough(attempt.trained_on, "to train on")
+        self._check_enough(attempt.held_back, "to hold back that the live model has not learnt from")
+
+        candidate = fit_candidate(base, windows, to_learn, seizures, seed=self.settings.seed)
+        attempt.candidate = model_id(candidate)
+        attempt.live_scores, attempt.candidate_scores, shortfalls = judge(
+            live, candidate, test, kinds[held], tested
+        )
+        if any(version.id == attempt.candidate for version in registry.versions):
+            shortfalls.append("this very model is live, or has been")
+        if shortfalls:
+            return self._end("kept-out", "; ".join(shortfalls))
+        version = Version(
+            id=attempt.candidate,
+            base=base_id,
+            promoted_ns=clock.now_ns(),
+            training=training,
+            seizures=taught,
+            false_alarms=false_alarms,
+        )
+        with interrupts_deferred():
+            if promote(self.record, registry, version, candidate):
+                return self._end("promoted", "it is no worse than the live model on the held-back signal")
+            return self._end("kept-out", "the live model changed meanwhile")
+
+    def _kinds(self, labels: Labels, windows: Windows) -> NDArray[np.int8]:
+        frontend = self.base.frontend
+        segment_s = frontend.windowing.segment_samples / frontend.sampling_rate
+        return labels.kinds(
+            windows.ends_ns,
+            window_ns=round(frontend.window_s * 1e9),
+            seizure_after_ns=round(min(recipe_of(self.base).seizure_after_s, segment_s) * 1e9),
+        )
+
+    def _check_enough(self, counts: Counts, purpose: str) -> None:
+        frontend = self.base.frontend
+        calm_s = counts.non_seizure_windows * frontend.windowing.hop_samples / frontend.sampling_rate
+        if not counts.seizures:
+            raise _NoCandidateError(f"there is no seizure {purpose}")
+        if calm_s < _LEAST_CALM_S:
+            raise _NoCandidateError(
+                f"too little non-seizure signal {purpose}: {calm_s:.3g} s of the {_LEAST_CALM_S} s needed"
+            )
+
+    def _end(self, outcome: Outcome, reason: str) -> None:
+        self.attempt.outcome, self.attempt.reason = outcome, reason
+
+
+def _check_news(registry: Registry, base_id: str, seizures: list[Period], false_alarms: list[Period]) -> None:
+    """Without a new label, a candidate would be the live model again, or one that was rolled back."""
+    for version in reversed(registry.versions):
+        rolled_back = version.base == base_id and version.rolled_back_ns is not None
+        if (
+            (rolled_back or version is registry.live(base_id))
+            and all(contained(each, version.seizures) for each in seizures)
+            and all(contained(each, version.false_alarms) for each in false_alarms)
+        ):
+            state = "was rolled back" if rolled_back else "is live"
+            raise _NoCandidateError(f"no new label to train on since {version.id}, which {state}")
+
+
+def _present(seizures: list[Period], windows: Windows, kinds: NDArray[np.int8]) -> list[Period]:
+    seizing_ns = windows.ends_ns[kinds == Kind.SEIZURE]
+    return [seizure for seizure in seizures if ending_in(seizing_ns, [seizure]).any()]
+
+
+def _counts(seizures: list[Period], kinds: NDArray[np.int8]) -> Counts:
+    each = np.bincount(kinds, minlength=len(Kind)).tolist()
+    return Counts(
+        seizures=len(seizures),
+        seizure_windows=each[Kind.SEIZURE],
+        non_seizure_windows=each[Kind.ASSUMED] + each[Kind.CALM] + each[Kind.FALSE_ALARM],
+        assumed_windows=each[Kind.ASSUMED],
+    )

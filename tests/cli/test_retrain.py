@@ -1,0 +1,84 @@
+import json
+import re
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from records import archive, constant
+from seizbed import InputError
+from seizbed.edf import events_path
+from seizbed.model_file import model_id
+from seizbed.retraining.registry import keep_base_model
+from seizbed_cli.retrain import retrain
+
+app = typer.Typer()
+app.command()(retrain)
+
+
+def run(*arguments):
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return json.loads(done.stdout) if "--json" in arguments else done.stdout
+
+
+@pytest.fixture
+def record(tmp_path, quick_model):
+    keep_base_model(tmp_path, constant(quick_model, False))
+    archive(tmp_path, "[bed] 1")
+    archive(tmp_path, "calm", seconds=5, seizures=[])
+    return tmp_path
+
+
+def test_retrain_then_history_then_rollback(record, quick_model):
+    base = model_id(constant(quick_model, False))
+    assert base in run(record, "--history")
+    promoted, skipped = run(record, "--json")["attempts"]
+    assert (promoted["outcome"], skipped["outcome"]) == ("promoted", "skipped")
+    new = promoted["candidate"]
+    history = run(record, "--history", "--json")
+    assert {name: each["live"] for name, each in history["patients"].items()} == {
+        "[bed] 1": new,
+        "calm": base,
+    }
+    assert history["attempts"] == [promoted, skipped]
+    assert f"withdrew {new}. Model {base} is live" in run(record, "--rollback", "--patient", "[bed] 1")
+    told = run(record, "--history", "--patient", "[bed] 1")
+    assert f"[bed] 1: promoted {new}" in told
+    assert "rolled back" in told
+    assert "calm" not in told
+
+
+def test_a_schedule_repeats(record):
+    made = run(record, "--patient", "calm", "--schedule", "recent", "--every", 0.1, "--rounds", 2, "--json")
+    assert [(each["patient"], each["schedule"]) for each in made["attempts"]] == [("calm", "recent")] * 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--schedule dayly", 'Did you mean "daily"?'),
+        ("--every 0", "--every is 0.0"),
+        ("--window nan", "--window is nan"),
+        ("--unmarked maybe", "'non-seizure' or 'unknown'"),
+        ("--patient clam", 'Did you mean "calm"?'),
+        ("--rollback", "Add --patient"),
+        ("--rollback --patient calm", "no retrained model"),
+        ("--to base", "Add --rollback"),
+        ("--history --schedule daily", "do not go together"),
+    ],
+)
+def test_bad_flags_are_explained(record, flags, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        run(record, *flags.split())
+
+
+def test_a_bad_record_is_explained(tmp_path, quick_model):
+    with pytest.raises(InputError, match="no base model"):
+        run(tmp_path)
+    keep_base_model(tmp_path, quick_model)
+    with pytest.raises(InputError, match="no EEG"):
+        run(tmp_path)
+    events_path(archive(tmp_path)[0].path).write_text("nonsense")
+    with pytest.raises(InputError, match=r'could not retrain "bed 1".*no header'):
+        run(tmp_path)
