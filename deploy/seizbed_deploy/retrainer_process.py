@@ -36,9 +36,9 @@ def _follow_schedule(job: Job) -> None:
             for patient, seizures in job.marks.items()
         }
         try:
-            with stretched(node, slowdown=job.slowdown):
+            with stretched(node, slowdown=job.slowdown) as catch_up:
                 # Earlier runs may have replayed the same recordings, which would be learnt and held back.
-                list(retrain(job.record, job.settings, marks=marks, since_ns=job.start_ns))
+                list(retrain(job.record, job.settings, marks=marks, since_ns=job.start_ns, catch_up=catch_up))
         except InputError as error:  # such as a full disk, which may pass
             print(f"Retraining left out a round: {error}", flush=True)
         due_ns = job.settings.next_round_ns(job.start_ns, clock.now_ns())

@@ -184,6 +184,16 @@ def test_rollback_goes_down_to_the_base_but_not_to_a_damaged_model(record, deaf,
         roll_back(record, "a/b")
 
 
+def test_a_model_goes_live_only_once_the_node_has_caught_up(record):
+    archive(record)
+    seen = []
+    made = rounds.retrain(
+        record, RetrainingSettings(), catch_up=lambda: seen.append(read_registry(record, "bed 1"))
+    )
+    assert next(made).outcome == "promoted"
+    assert [registry.versions for registry in seen] == [[]]
+
+
 def test_the_window_leaves_out_older_seizures(record):
     archive(record)
     assert "signal: 1." in attempt(record, schedule="recent", window_s=50).reason

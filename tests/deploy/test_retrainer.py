@@ -72,6 +72,7 @@ def test_work_is_stretched_as_it_goes_in_short_slices(tmp_path):
 
     class Watched(EmulatedNode):
         def hold(self, ready_ns, cpu_ns):
+            assert ready_ns <= clock.now_ns()  # never booked ahead
             holds.append(super().hold(ready_ns, cpu_ns))
             return holds[-1]
 

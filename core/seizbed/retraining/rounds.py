@@ -1,6 +1,6 @@
 """A round of retraining: one attempt for each patient of a record."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -23,8 +23,12 @@ def retrain(
     patient: str | None = None,
     marks: Mapping[str, Marks] | None = None,
     since_ns: int = 0,
+    catch_up: Callable[[], None] = lambda: None,
 ) -> Iterator[Attempt]:
-    """Gives each attempt once it is logged. `marks` add to those in the archive; `since_ns` bounds it."""
+    """Gives each attempt once it is logged. `marks` add to those in the archive; `since_ns` bounds it.
+
+    `catch_up` is called before a result takes effect, so that an emulated node can take its time.
+    """
     base, archive = base_model(record), archive_files(record)
     if patient is not None and archive and patient not in archive:
         raise InputError(unknown_name("patient", patient, archive))
@@ -34,7 +38,7 @@ def retrain(
             continue
         attempt = Attempt(patient=name, schedule=settings.schedule, started_ns=clock.now_ns())
         attempt.reason = "it was stopped before it had finished"
-        trial = Trial(record, base, settings, attempt)
+        trial = Trial(record, base, settings, attempt, catch_up)
         try:
             trial.run(files, alarms.get(name, []), (marks or {}).get(name, Marks([], [])), since_ns=since_ns)
         except (ValueError, OSError) as error:  # one patient's trouble must not stop the others

@@ -1,6 +1,6 @@
 """One attempt for one patient: label, split, fit, judge, and perhaps promote."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,6 +36,7 @@ class Trial:
     base: Model
     settings: RetrainingSettings
     attempt: Attempt  # filled in on the way, so that one that fails still has its figures
+    catch_up: Callable[[], None]
 
     def run(
         self, files: Sequence[ArchiveFile], alarms: Sequence[StoredAlarm], marks: Marks, *, since_ns: int
@@ -43,6 +44,7 @@ class Trial:
         try:
             self._run(files, alarms, marks, since_ns)
         except _NoCandidateError as reason:
+            self.catch_up()
             self._end("skipped", str(reason))
 
     def _run(
@@ -90,10 +92,10 @@ class Trial:
         self._check_enough(attempt.held_back, "to hold back that the live model has not learnt from")
 
         candidate = fit_candidate(base, windows, to_learn, seizures, seed=self.settings.seed)
-        attempt.candidate = model_id(candidate)
-        attempt.live_scores, attempt.candidate_scores, shortfalls = judge(
-            live, candidate, test, kinds[held], tested
-        )
+        verdict, candidate_id = judge(live, candidate, test, kinds[held], tested), model_id(candidate)
+        self.catch_up()
+        attempt.candidate = candidate_id
+        attempt.live_scores, attempt.candidate_scores, shortfalls = verdict
         if any(version.id == attempt.candidate for version in registry.versions):
             shortfalls.append("this very model is live, or has been")
         if shortfalls:

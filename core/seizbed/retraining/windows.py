@@ -72,7 +72,7 @@ def read_windows(
 
 
 def excerpts(
-    files: Sequence[ArchiveFile], archived: Period, labels: Labels, *, most_tiles: int = _MOST_TILES
+    files: Sequence[ArchiveFile], archived: Period, labels: Labels
 ) -> Iterator[tuple[ArchiveFile, Period]]:
     """All of it if it fits. Else the newest seizures and false alarms, and even samples of the rest."""
     tiles = [
@@ -80,7 +80,7 @@ def excerpts(
         for number, file in enumerate(files)
         for start in range(max(file.start_ns, archived[0]), min(file.end_ns, archived[1]), _TILE_NS)
     ]
-    room_ns, chosen = most_tiles * _TILE_NS, set()
+    room_ns, chosen = _MOST_TILES * _TILE_NS, set()
     for events in (labels.seizures, labels.rejected):
         around, left_ns = widened(events, _BEFORE_NS, _AFTER_NS), room_ns // 2
         for tile in reversed(tiles):
