@@ -7,10 +7,11 @@ from seizbed.model_file import model_to_bytes
 from seizbed.placement import Placement
 from seizbed.scenario import Scenario
 from seizbed_benchmarks.plan import Plan
+from seizbed_deploy.assignments import Probes
 from seizbed_deploy.control import Control
 from seizbed_deploy.metrics_relay import relayed_metrics
 from seizbed_deploy.runners import deployed
-from seizbed_deploy.running import Evidence, Probes, run_placement
+from seizbed_deploy.running import Evidence, run_placement
 from seizbed_simulators.patients import Patient
 from seizbed_simulators.signal_transfer import to_messages
 
@@ -42,7 +43,7 @@ class Bench:
             plan.scenario,
             placement,
             model=model_to_bytes(plan.model),
-            stream_s=plan.stream_s,
+            patients=plan.patients,
             on_progress=on_progress,
             link_seed=plan.scenario.seed + (round_index << 32),
             probes=Probes(

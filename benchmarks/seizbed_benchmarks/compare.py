@@ -9,7 +9,7 @@ from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.provenance import provenance
 from seizbed_benchmarks.repeats import interleaved, summarise
 from seizbed_benchmarks.results import Results, RunResult
-from seizbed_benchmarks.verdict import repeated_verdict, verdict
+from seizbed_benchmarks.verdict import fault_verdict, repeated_verdict, verdict
 
 
 def compare(
@@ -30,9 +30,10 @@ def compare(
             )
             runs.append(measure(plan, placement, evidence, round_index=round_index))
         containers = {name: use._asdict() for name, use in bench.deployment.container_use().items()}
+    judge = fault_verdict if scenario.all_faults else repeated_verdict if repeated else verdict
     return Results(
         **provenance(plan),
-        verdict=repeated_verdict(runs) if repeated else verdict(runs),
+        verdict=judge(runs),
         broker=bench.deployment.broker,
         containers=containers,
         summaries=summarise(runs) if repeated else [],

@@ -1,6 +1,7 @@
 """From a run's evidence to its numbers."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime
 from statistics import median
@@ -8,12 +9,15 @@ from statistics import median
 import numpy as np
 
 from seizbed.detection import decisions_sha256
-from seizbed.placement import MOVABLE, Placement
+from seizbed.placement import EDGE, MOVABLE, Placement
+from seizbed.retraining.attempts import attempts
 from seizbed.scenario import Scenario
 from seizbed.scoring import seizure_at
 from seizbed_benchmarks.estimates import Loads, offered_mbps, strains_tcp
 from seizbed_benchmarks.loads import Batches, service_load, steady_batches
 from seizbed_benchmarks.plan import Plan
+from seizbed_benchmarks.resilience import hearing
+from seizbed_benchmarks.resilience.measure import account
 from seizbed_benchmarks.results import Drills, HeardAlarm, Latency, RunResult, ServiceTotals
 from seizbed_benchmarks.timings import (
     Series,
@@ -25,7 +29,11 @@ from seizbed_benchmarks.timings import (
     window_timings,
 )
 from seizbed_benchmarks.validity import host_health, invalid_reasons
+from seizbed_deploy.deployment import standby_role
 from seizbed_deploy.running import Evidence
+from seizbed_proto.alarms import PRIMARY, STANDBY, AlarmMessage
+from seizbed_proto.v1.control_pb2 import ServiceStatus
+from seizbed_proto.v1.pipeline_pb2 import Block
 from seizbed_simulators.schedule import rhythm
 
 # Latency that rises faster than this means that work arrives at least 1% faster than it is done.
@@ -34,19 +42,29 @@ LEAST_RISE_MS = 30.0  # over a whole run: a very short one shows that rate by ch
 
 
 def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index: int = 0) -> RunResult:
-    whole = window_timings(evidence.decisions, plan.model.frontend.windowing)
+    lanes = {PRIMARY: _lanes(plan, evidence.decisions), STANDBY: _lanes(plan, evidence.standby_decisions)}
+    whole = lanes[PRIMARY][0]
     timings, steady_ns = whole.after(plan.warm_up_s), steady_from_ns(plan, whole)
     latency = _latency(timings.latency_ms)
     host = host_health(evidence, timings)
-    reasons = invalid_reasons(host, latency.mean or 0) if plan.scenario.emulated else []  # real delays count
     loads = {
         name: service_load(name, batches, plan.rates())
         for name, batches in batches_of(evidence, steady_ns).items()
     }
-    smooth = timings.without_chunk_waits(_longest_chunk_wait_ms(plan))
+    alarms = _alarms(plan, evidence, lanes)
+    technical = hearing.technical_alarms(evidence.heard["bedside"], evidence.start_ns)
+    resilience, calm, loses_windows = None, timings, len(whole.decisions) < plan.windows_expected
+    if plan.scenario.tests_resilience:  # what a fault holds up or loses is no overload
+        resilience, disturbed = account(
+            plan, placement, evidence, lanes=lanes, alarms=alarms, technical=technical
+        )
+        calm = timings.only(np.array([each[:2] not in disturbed for each in timings.decisions], bool))
+        loses_windows = resilience.unexplained_s > 0
+    reasons = invalid_reasons(host, latency.mean or 0) if plan.scenario.emulated else []  # real delays count
+    record = plan.scenario.record and plan.scenario.record / evidence.run_id
+    smooth = calm.without_chunk_waits(_longest_chunk_wait_ms(plan))
     growth = growth_ms_per_s(smooth)
     falls_behind = _falls_behind(plan.scenario, placement, smooth, loads)
-    alarms = _alarms(plan, evidence, whole)
     return RunResult(
         name=placement.name,
         run_id=evidence.run_id,
@@ -56,7 +74,7 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         patients=len(plan.patients),
         valid=not reasons,
         invalid_reasons=reasons,
-        overloaded=falls_behind or len(whole.decisions) < plan.windows_expected,
+        overloaded=falls_behind or loses_windows,
         latency_growth_ms_per_s=round(growth, 3),
         strains_tcp=bool(loads) and strains_tcp(plan.scenario, placement, loads),
         windows_expected=plan.windows_expected,
@@ -77,10 +95,27 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
             {(alarm.patient, alarm.onset_s) for alarm in alarms if alarm.onset_s is not None}
         ),
         false_alarms=len({alarm.id for alarm in alarms if alarm.labelled and alarm.onset_s is None}),
-        alarms_raised=evidence.services["alert"].alarms,
+        alarms_raised=max(
+            len({alarm.id for alarm in alarms}),
+            *(side["alert"].alarms for side in (evidence.services, evidence.standby) if side),
+        ),
         alarms=alarms,
+        technical_alarms=technical,
+        calls=hearing.calls(evidence.heard[evidence.caregivers[-1]], evidence.start_ns),
+        resilience=resilience,
+        standby={
+            name: _totals(evidence, standby_role(name), each) for name, each in evidence.standby.items()
+        },
+        windows_by_model=_windows_by_model(evidence.decisions),
+        retraining=attempts(record) if record else [],
+        outputs={
+            name: {"sent": counts.sent, "waiting": counts.waiting, "failed": counts.failed}
+            for status in evidence.services.values()
+            for name, counts in sorted(status.outputs.items())
+        },
+        record=str(record.absolute()) if record else None,
         host=host,
-        services={name: _totals(evidence, name) for name in evidence.services},
+        services={name: _totals(evidence, name, each) for name, each in evidence.services.items()},
         first_decision_at=_moment(timings.first_decided_ns),
         times_emulated=any(identity.emulated for identity in evidence.identities.values()),
         latency_uncertainty_ms=round(evidence.clocks.latency_uncertainty_ms, 3),
@@ -91,6 +126,22 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         ],
         window_latencies_ms=timings.latency_ms[timings.due_s.argsort()].round(3).tolist(),
     )
+
+
+def _lanes(plan: Plan, blocks: list[Block]) -> list[Timings]:
+    """The main lane, then the express lane."""
+    lanes = ([block for block in blocks if block.express == express] for express in (False, True))
+    return [window_timings(lane, plan.model.frontend.windowing).once_each() for lane in lanes]
+
+
+def _windows_by_model(blocks: list[Block]) -> dict[str, int]:
+    models = {
+        (patient, end): block.models[row % len(block.models)]
+        for block in reversed(blocks)
+        if block.models and not block.express
+        for row, (patient, end) in enumerate(zip(block.patients, block.end_samples, strict=True))
+    }
+    return dict(Counter(reversed(models.values())))
 
 
 def steady_from_ns(plan: Plan, timings: Timings) -> int:
@@ -143,12 +194,8 @@ def _drills(evidence: Evidence, since_ns: int) -> dict[str, Drills]:
     }
 
 
-def _totals(evidence: Evidence, service: str) -> ServiceTotals:
-    status, identity, clock = (
-        evidence.services[service],
-        evidence.identities[service],
-        evidence.clocks.services[service],
-    )
+def _totals(evidence: Evidence, role: str, status: ServiceStatus) -> ServiceTotals:
+    identity, clock = evidence.identities[role], evidence.clocks.services[role]
     return ServiceTotals(
         **{name: getattr(status, name) for name in ServiceTotals.model_fields if hasattr(status, name)},
         machine=identity.machine,
@@ -166,6 +213,11 @@ def _is_over_memory(scenario: Scenario, placement: Placement, evidence: Evidence
         for name in MOVABLE
         if placement.nodes[name] == node and not evidence.identities[name].emulated
     )
+    used += sum(
+        status.peak_memory_bytes
+        for name, status in evidence.standby.items()
+        if node == EDGE and not evidence.identities[standby_role(name)].emulated
+    )
     return scenario.emulated and memory_mb is not None and used > memory_mb * 2**20
 
 
@@ -180,16 +232,20 @@ def _latency(latency_ms: Series) -> Latency:
     return Latency(mean=round(latency_ms.mean(), 3), p50=p50, p95=p95, p99=p99, max=longest)
 
 
-def _alarms(plan: Plan, evidence: Evidence, timings: Timings) -> list[HeardAlarm]:
+def _alarms(plan: Plan, evidence: Evidence, lanes: dict[str, list[Timings]]) -> list[HeardAlarm]:
     patients = {patient.name: patient for patient in plan.patients}
-    row_of = {(patient, window): row for row, (patient, window, _) in enumerate(timings.decisions)}
+    fired = {(alarm["patient"], alarm["window"]) for _, alarm, _ in evidence.receipts}
+    rows: dict[tuple[str, str, int], list[tuple[Timings, int]]] = {}
+    for side, lane in ((key, each) for key in lanes for each in lanes[key]):
+        for row, (name, window, _) in enumerate(lane.decisions):
+            if (name, window) in fired:
+                rows.setdefault((side, name, window), []).append((lane, row))
     heard = []
     for caregiver, alarm, received_ns in evidence.receipts:
         patient, raised_s = patients[alarm["patient"]], alarm["signal_s"]
         recording = patient.piece_with(round(raised_s * patient.sampling_rate) - 1).recording
         seizure = seizure_at(raised_s, patient.seizures)
-        row = row_of[patient.name, alarm["window"]]
-        parts_ms = by_kind({part: float(series[row]) for part, series in timings.parts_ms.items()})
+        parts_ms = _parts_ms(alarm, rows.get((alarm["side"], patient.name, alarm["window"]), []))
         parts_ms["delivery"] = (received_ns - alarm["raised_ns"]) / 1e6
         heard.append(
             HeardAlarm(
@@ -202,6 +258,17 @@ def _alarms(plan: Plan, evidence: Evidence, timings: Timings) -> list[HeardAlarm
                 algorithm_delay_s=round(raised_s - seizure.start_s, 6) if seizure else None,
                 system_delay_ms=round((received_ns - alarm["due_ns"]) / 1e6, 3),
                 system_breakdown_ms={kind: round(ms, 3) for kind, ms in parts_ms.items()},
+                model=alarm["model"],
+                side=alarm["side"],
             )
         )
     return sorted(heard, key=lambda alarm: (alarm.raised_s, alarm.patient, alarm.caregiver))
+
+
+def _parts_ms(alarm: AlarmMessage, rows: list[tuple[Timings, int]]) -> dict[str, float]:
+    """Of the decision that raised it. One whose trail died with its service counts as queue."""
+    latency_ms = (alarm["raised_ns"] - alarm["due_ns"]) / 1e6
+    for lane, row in rows:
+        if math.isclose(lane.latency_ms[row], latency_ms, abs_tol=1e-3):
+            return by_kind({part: float(series[row]) for part, series in lane.parts_ms.items()})
+    return by_kind({"queue": latency_ms})

@@ -12,6 +12,7 @@ from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
 from seizbed.scenario import Scenario
 from seizbed_benchmarks.calibration.host_speed import HostSpeed, host_speed
 from seizbed_benchmarks.loads import Rates
+from seizbed_benchmarks.scenario_checks import check_care
 from seizbed_deploy.runners import check_runner
 from seizbed_simulators.default_model import default_model
 from seizbed_simulators.patients import Patient, load_patients, stand_ins
@@ -36,6 +37,12 @@ class Plan:
     def stream_s(self) -> float:
         """Of one run."""
         return Schedule(self.patients, chunk_s=self.asked.chunk_s).duration_s
+
+    @cached_property
+    def origins_s(self) -> dict[str, float]:
+        """When in a run each patient's stream begins."""
+        origins_ns = Schedule(self.patients, chunk_s=self.asked.chunk_s).origins_ns()
+        return {patient: at_ns / 1e9 for patient, at_ns in origins_ns.items()}
 
     @cached_property
     def windows_expected(self) -> int:
@@ -105,6 +112,7 @@ def make_plan(
                 f"the link's step at {at_s:g} s would come after the run's {plan.signal_s:g} s. "
                 "Give a longer --duration, or leave the step out."
             )
+    check_care(scenario, [patient.name for patient in patients], plan.signal_s)
     return plan
 
 

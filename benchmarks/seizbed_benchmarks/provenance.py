@@ -36,7 +36,11 @@ def provenance(plan: Plan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
 
 def setting(asked: Scenario, speed: HostSpeed) -> dict[str, Any]:
     """The scenario, the code and the host."""
-    paths = {name: path.absolute() for name in ("data", "model") if (path := getattr(asked, name))}
+    paths = {
+        name: path.absolute()
+        for name in ("data", "model", "certs", "record")
+        if (path := getattr(asked, name))
+    }
     nodes = speed.on_host(asked).nodes if asked.emulated else {}
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),

@@ -5,6 +5,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from seizbed.placement import Placement
+from seizbed.retraining.attempts import Attempt
+from seizbed_benchmarks.resilience.results import Call, Resilience, TechnicalAlarm
 
 FORMAT = 1
 
@@ -31,7 +33,9 @@ class Heard(BaseModel):
 
 
 class HeardAlarm(Heard):
-    system_breakdown_ms: dict[str, float]  # queue, compute, network, and delivery over MQTT
+    system_breakdown_ms: dict[str, float]  # queue, compute, network, and delivery: the store, and MQTT
+    model: str = ""  # the id of the one that decided
+    side: str = "primary"  # or standby
 
 
 class HostHealth(BaseModel):
@@ -53,6 +57,7 @@ class ServiceTotals(BaseModel):
     emulated: bool  # by QEMU
     clock_offset_ms: float  # of its machine, ahead of the one that ran the command
     clock_uncertainty_ms: float
+    rejected: dict[str, int] = {}  # by reason
 
 
 class ServiceLoad(BaseModel):
@@ -105,6 +110,14 @@ class RunResult(BaseModel):
     alarms_raised: int
     caregivers: list[str]
     alarms: list[HeardAlarm]
+    technical_alarms: list[TechnicalAlarm] = []
+    calls: list[Call] = []  # with faults, failover or caregivers in the scenario
+    resilience: Resilience | None = None  # with faults or failover
+    standby: dict[str, ServiceTotals] = {}  # by service
+    windows_by_model: dict[str, int] = {}
+    retraining: list[Attempt] = []
+    outputs: dict[str, dict[str, int]] = {}  # for each: sent, waiting and failed
+    record: str | None = None  # its folder
     over_memory: list[str]  # the nodes whose services together took more than the node has
     host: HostHealth
     services: dict[str, ServiceTotals]

@@ -20,6 +20,8 @@ from seizbed_benchmarks.load.results import LoadResults
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.report import tables
 from seizbed_benchmarks.report.page import (
+    TIMELINE_PATIENTS,
+    charted_runs,
     render_evaluation,
     render_load,
     render_report,
@@ -68,12 +70,18 @@ def claimed(folder: Path, *files: str) -> Iterator[None]:
 
 
 def write_results(folder: Path, plan: Plan, results: Results) -> None:
-    extras, pictures = {}, {}
-    if results.summaries:
-        from seizbed_benchmarks.report import figures  # matplotlib is slow to import
+    pictures = {}
+    if results.summaries or plan.scenario.tests_resilience:
+        from seizbed_benchmarks.report import figures, timeline  # matplotlib is slow to import
 
-        pictures = {"delays": figures.rendered(figures.repeated_delays(results))}
-        extras = tables.of_runs(results) | figure_files(pictures)
+        if results.summaries:
+            pictures["delays"] = figures.rendered(figures.repeated_delays(results))
+        if plan.scenario.tests_resilience:
+            shown = [patient.name for patient in plan.patients[:TIMELINE_PATIENTS]]
+            pictures["timeline"] = figures.rendered(
+                timeline.timeline(charted_runs(results), shown, plan.stream_s)
+            )
+    extras = (tables.of_runs(results) if results.summaries else {}) | figure_files(pictures)
     _write_with_model(folder, plan, results, render_report(plan, results, pictures), extras)
 
 

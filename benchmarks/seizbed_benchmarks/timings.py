@@ -35,8 +35,16 @@ class Timings:
     def after(self, warm_up_s: float) -> "Timings":
         """Without the windows of the warm-up, unless no others were decided."""
         kept = self.due_s >= warm_up_s
-        if kept.all() or not kept.any():
-            return self
+        return self if kept.all() or not kept.any() else self.only(kept)
+
+    def once_each(self) -> "Timings":
+        """After a restart, a window can be decided a second time."""
+        windows = [decision[:2] for decision in self.decisions]
+        firsts = dict(zip(reversed(windows), reversed(range(len(windows))), strict=True))
+        kept = np.isin(np.arange(len(windows)), list(firsts.values()))
+        return self if kept.all() else self.only(kept)
+
+    def only(self, kept: NDArray[np.bool_]) -> "Timings":
         return Timings(
             decisions=[each for each, keep in zip(self.decisions, kept, strict=True) if keep],
             due_s=self.due_s[kept],

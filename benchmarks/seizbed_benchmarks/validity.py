@@ -14,7 +14,9 @@ MAX_WINDOW_LAG_SHARE = 0.2
 
 
 def host_health(evidence: Evidence, timings: Timings) -> HostHealth:
-    pulses = [status.pulse for status in evidence.services.values()] + [evidence.link.pulse]
+    pulses = [status.pulse for status in (*evidence.services.values(), *evidence.standby.values())] + [
+        evidence.link.pulse
+    ]
     return health_of(
         pulses, evidence.host_busy, float(timings.host_lag_ms.mean()) if timings.decisions else 0
     )

@@ -4,9 +4,10 @@ import math
 from statistics import median
 
 from seizbed_benchmarks.repeats import LEAST_GAP_MS, counted_runs, summarise, told_apart
+from seizbed_benchmarks.resilience.wording import tally
 from seizbed_benchmarks.results import RunResult
 from seizbed_benchmarks.timings import median_doubt_ms
-from seizbed_benchmarks.wording import counted, milliseconds, with_interval
+from seizbed_benchmarks.wording import counted, flag, milliseconds, with_interval
 
 _UNDER_QEMU = "No verdict: the ARM edge ran under QEMU, so these times are emulated and stand for no board."
 
@@ -51,6 +52,20 @@ def repeated_verdict(runs: list[RunResult]) -> str:
     return (
         "; ".join([f"{sentence}, in system delay (mean over runs, with its 95% interval)", *left_out]) + "."
     )
+
+
+def fault_verdict(runs: list[RunResult]) -> str:
+    """What matters in a fault is seconds, so nothing is ranked by milliseconds. It is of the first round."""
+    if any(run.times_emulated for run in runs):
+        return _UNDER_QEMU
+    parts = [
+        f"{run.name}{f' ({flag(run)})' * bool(flag(run))}: {tally(run.resilience, 'bedside')}, "
+        f"{run.resilience.unmonitored_s:,.0f} patient-seconds without monitoring"
+        for run in runs
+        if run.resilience and not run.round
+    ]
+    which = ", in the first round" * any(run.round for run in runs)
+    return f"Seizures at the bedside{which}. {'; '.join(parts)}."
 
 
 def _ranking(runs: list[RunResult]) -> str:

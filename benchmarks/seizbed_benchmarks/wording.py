@@ -9,6 +9,7 @@ from seizbed.links import Conditions, Link
 from seizbed.nodes import Node
 from seizbed.placement import parse_placement
 from seizbed.scenario import Scenario
+from seizbed_benchmarks.resilience import wording as faults
 from seizbed_benchmarks.results import Heard, Interval, RunResult
 
 _NOTABLE_QUEUE = 10
@@ -92,6 +93,7 @@ def hardware(scenario: Scenario, patients: int = 1) -> dict[str, str]:
             else "aarch64 under QEMU, with no further slowdown"
         )
     parts = {"Edge": edge, "Link": describe_link(scenario.link), "Cloud": describe_node(scenario.cloud)}
+    parts |= {"Faults": faults.describe_faults(scenario)} if scenario.tests_resilience else {}
     if not scenario.wearable:
         return parts
     shared = f"; all {patients} patients share this one" * (patients > 1)
@@ -175,6 +177,21 @@ def warnings(run: RunResult) -> list[str]:
         if unheard := run.alarms_raised - len(run.heard_by(caregiver)):
             notes.append(
                 f"{run.name}: {counted(unheard, 'alarm')} did not reach the {caregiver} caregiver in time."
+            )
+    if run.resilience:
+        notes += [f"{run.name}: {caution}." for caution in faults.cautions(run.resilience)]
+    # With faults, the timeline shows those about patients.
+    troubles = [
+        each for each in run.technical_alarms if not run.resilience or each.cause in ("disk", "output")
+    ]
+    if troubles:
+        causes = dict.fromkeys(f"{each.cause} at {each.service}" for each in troubles)
+        notes.append(f"{run.name} raised {counted(len(troubles), 'technical alarm')}: {', '.join(causes)}.")
+    for output, counts in run.outputs.items():
+        if counts["waiting"] or counts["failed"]:
+            notes.append(
+                f"{run.name}: of the messages for {output}, {counts['failed']} failed, "
+                f"and {counts['waiting']} were still waiting."
             )
     if run.false_alarms:
         notes.append(f"{run.name} raised {counted(run.false_alarms, 'false alarm')}.")

@@ -8,6 +8,7 @@ from seizbed_benchmarks.campaign import run_seconds
 from seizbed_benchmarks.compare import compare as run_placements
 from seizbed_benchmarks.plan import Plan, make_plan
 from seizbed_benchmarks.repeats import FIGURES, interleaved
+from seizbed_benchmarks.resilience.wording import tally
 from seizbed_benchmarks.results import Results
 from seizbed_cli import options, terminal
 from seizbed_cli.scenario_flags import announce, scenario_from
@@ -36,6 +37,12 @@ def compare(
     chunk: options.Chunk = None,
     repeat: options.Repeat = None,
     warm_up: options.WarmUp = None,
+    outages: options.Outages = None,
+    faults: options.Faults = None,
+    failover: options.Failover = False,
+    buffer: options.Buffer = None,
+    record: options.Record = None,
+    archive: options.Archive = False,
     runner: options.Runner = None,
     arm: options.Arm = False,
     broker: options.Broker = None,
@@ -60,10 +67,14 @@ def compare(
     terminal.out.print("", _table(results), "")
     if results.summaries:
         terminal.out.print(_summary_table(results), "")
+    if scenario.tests_resilience:
+        terminal.out.print(_fault_table(results), "")
     for warning in (*results.cautions, *(each for run in results.runs for each in wording.warnings(run))):
         say(warning, style="yellow")
     say(results.verdict, style="bold")
     say(f"Wrote {folder / results_folder.RESULTS} and {folder / results_folder.REPORT}")
+    if scenario.record:
+        say(f"Each run has its record under {scenario.record}. See: seizbed alarms list {scenario.record}")
 
 
 def _run(plan: Plan) -> Results:
@@ -90,6 +101,22 @@ def _summary_table(results: Results) -> Table:
     for each in results.summaries:
         figures = (wording.with_interval(getattr(each, name)) for name in FIGURES)
         table.add_row(each.name + " (overloaded)" * each.overloaded, str(each.runs), *figures)
+    return table
+
+
+def _fault_table(results: Results) -> Table:
+    table = terminal.new_table(
+        "placement", "unmonitored\npatient-s", "never\ndecided", "standby\nedge cores", "bedside", "remote"
+    )
+    for run in results.runs:
+        if faults := run.resilience:
+            table.add_row(
+                run.name,
+                f"{faults.unmonitored_s:.1f}",
+                f"{faults.never_decided_s:.1f}",
+                wording.significant(faults.standby_cores if run.standby else None),
+                *(tally(faults, caregiver).replace(", ", "\n") for caregiver in CAREGIVER_NODES),
+            )
     return table
 
 

@@ -10,6 +10,7 @@ from seizbed.errors import InputError
 from seizbed.files import write_whole
 from seizbed.model_file import model_to_bytes
 from seizbed_benchmarks.load.planning import one_placement, scenario_ward
+from seizbed_benchmarks.scenario_checks import refuse_care
 from seizbed_cli import options
 from seizbed_cli.scenario_flags import scenario_from
 from seizbed_cli.terminal import say
@@ -38,6 +39,9 @@ def deploy(
 ) -> None:
     """Write a Docker Swarm stack for a scenario. It starts nothing."""
     scenario = scenario_from(context)
+    refuse_care(scenario, "deploy")
+    if scenario.tls or scenario.certs:
+        raise InputError("a stack has no TLS. Leave tls and certs out of the scenario.")
     if scenario.wearable:
         raise InputError(
             "a stack has an edge and a cloud, and its patients come from outside. Leave out the wearable."

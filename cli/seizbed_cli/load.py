@@ -13,6 +13,7 @@ from seizbed_benchmarks.load import wording
 from seizbed_benchmarks.load.locust_processes import LOCUSTFILE, Locusts, worker_command
 from seizbed_benchmarks.load.planning import LoadPlan, make_load_plan
 from seizbed_benchmarks.load.results import LoadResults
+from seizbed_benchmarks.scenario_checks import refuse_care
 from seizbed_benchmarks.wording import milliseconds
 from seizbed_cli import options, terminal
 from seizbed_cli.scenario_flags import scenario_from
@@ -94,6 +95,7 @@ def load(
 
     settings = {"shape": shape, "per_gateway": per_gateway, "seizing": seizing, "surge": surge}
     scenario = scenario_from(context, load=settings | {"p99_ms": p99, "workers": workers, "kernels": kernels})
+    refuse_care(scenario, "load")
     if remote_workers and find_capacity:
         raise InputError(
             "a worker serves one run, and a search has many. Use --workers, or one number of patients."

@@ -9,7 +9,9 @@ import typer
 
 import seizbed
 from seizbed_cli import (
+    alarms,
     calibrate,
+    certs,
     compare,
     deploy,
     detectors,
@@ -17,6 +19,7 @@ from seizbed_cli import (
     load,
     presets,
     reproduce,
+    retrain,
     serve,
     study,
     sweep,
@@ -41,8 +44,11 @@ for command in (
     detectors.detectors,
     presets.presets,
     serve.serve,
+    retrain.retrain,
+    certs.certs,
 ):
     app.command()(command)
+app.add_typer(alarms.app, name="alarms")
 
 
 def _show_version(asked: bool) -> None:

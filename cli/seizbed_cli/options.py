@@ -89,6 +89,24 @@ Models = Annotated[
 ShedAfter = Annotated[
     float | None, Option(metavar="SECONDS", help="Shed patients once work waits this long. [default: 1]")
 ]
+Outages = Annotated[
+    list[str] | None,
+    Option("--outage", metavar="START:SECONDS", help="Cut the link to the cloud. Repeat it."),
+]
+Faults = Annotated[
+    list[str] | None,
+    Option(
+        "--fault",
+        metavar="KIND:START:SECONDS[:TARGET]",
+        help="flap, kill (a service or the broker), silence or flat (a patient's sensor). Repeat it.",
+    ),
+]
+Failover = Annotated[bool, Option("--failover", help="Keep a standby on the edge, for when the cloud fails.")]
+Buffer = Annotated[
+    float | None, Option(metavar="SECONDS", help="Of signal to keep through an outage. [default: 60]")
+]
+Record = Annotated[Path | None, Option(metavar="DIR", help="Keep the alarms here. See: seizbed alarms")]
+Archive = Annotated[bool, Option("--archive", help="Keep the EEG in the record too, as EDF+.")]
 Tls = Annotated[bool, Option("--tls", help="Encrypt gRPC and MQTT, with certificates made for the run.")]
 Certs = Annotated[Path | None, Option(metavar="DIR", help="Use mutual TLS, with what `seizbed certs` made.")]
 Insecure = Annotated[bool, Option("--insecure", help="Allow listening beyond loopback.")]

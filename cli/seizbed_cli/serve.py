@@ -11,6 +11,7 @@ from seizbed.placement import CLOUD, NODES
 from seizbed.scenario import Scenario
 from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.plan import scenario_model, scenario_patients
+from seizbed_benchmarks.scenario_checks import check_record
 from seizbed_cli import options
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosts import ROLES, host_addresses
@@ -37,6 +38,8 @@ def serve(
     duration: options.Duration = None,
     seed: options.Seed = None,
     chunk: options.Chunk = None,
+    record: options.Record = None,
+    archive: options.Archive = False,
     certs: options.Certs = None,
     insecure: options.Insecure = False,
 ) -> None:
@@ -61,7 +64,12 @@ def serve(
         seed=seed,
         chunk_s=chunk,
         certs=certs,
+        record=record,
+        archive=archive or None,
     )
+    check_record(scenario)
+    if scenario.outputs and service in ("preprocess", "alert"):
+        scenario.outputs.check()
     if scenario.certs:
         by_hand.check_certs(instance, scenario.certs, scenario.broker)
     elif scenario.tls:
@@ -76,14 +84,10 @@ def serve(
     )
     task = None
     if next_hop and service == "sensor":
-        task = by_hand.Task(next_hop, patients=scenario_patients(scenario), chunk_s=scenario.chunk_s)
+        task = by_hand.Task(next_hop, patients=scenario_patients(scenario))
     elif next_hop:
-        task = by_hand.Task(
-            next_hop, model=model_to_bytes(scenario_model(scenario)), shed_after_s=scenario.shed_after_s
-        )
-    by_hand.serve(
-        instance, listen=listen, metrics=metrics, broker=scenario.broker, task=task, certs=scenario.certs
-    )
+        task = by_hand.Task(next_hop, model=model_to_bytes(scenario_model(scenario)))
+    by_hand.serve(instance, scenario, listen=listen, metrics=metrics, task=task)
 
 
 def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, replay: list[object]) -> None:

@@ -12,6 +12,7 @@ from seizbed.sweep_settings import OBJECTIVES, Limits, Prices
 from seizbed_benchmarks import results_folder, wording
 from seizbed_benchmarks.campaign import with_kept_speed
 from seizbed_benchmarks.provenance import resumable_inputs
+from seizbed_benchmarks.scenario_checks import refuse_care
 from seizbed_benchmarks.sweep import findings, sweeping
 from seizbed_benchmarks.sweep.planning import expected_seconds, plan_sweep
 from seizbed_benchmarks.sweep.ranking import delay_figure
@@ -88,6 +89,7 @@ def sweep(
         "max_hours": max_hours,
     }
     scenario = scenario_from(context, sweep=settings)
+    refuse_care(scenario, "sweep")
     folder = out or results_folder.new_folder()
     with results_folder.claimed(folder, results_folder.RESULTS, results_folder.REPORT):
         with terminal.status.status("Checking the scenario") as spinner:

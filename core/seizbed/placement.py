@@ -12,6 +12,7 @@ EDGE, CLOUD = NODES = ("edge", "cloud")
 WEARABLE = "wearable"
 TIERS = (WEARABLE, *NODES)
 LINKS = ("wearable_link", "link")  # each from its tier to the next
+MOST_PROCESSES = 10  # on one node: the services, a standby and retraining
 _NAMED = {
     "wearable": (WEARABLE,) * 4,
     "edge": (EDGE, EDGE, EDGE, EDGE),
@@ -30,6 +31,15 @@ class Placement:
     def nodes(self) -> dict[str, str]:
         """Service to node."""
         return dict(zip(SERVICES, (self.sensor_node, *self.movable_nodes), strict=True))
+
+    @property
+    def from_cloud_on(self) -> tuple[str, ...]:
+        """The services that an outage can cut off."""
+        return SERVICES[self.movable_nodes.index(CLOUD) + 1 :] if CLOUD in self.movable_nodes else ()
+
+    @property
+    def last_before_cloud(self) -> str:
+        return SERVICES[-len(self.from_cloud_on) - 1]
 
     @property
     def name(self) -> str:

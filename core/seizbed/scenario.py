@@ -6,16 +6,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
 
+from seizbed.archive.settings import ArchiveSettings
+from seizbed.caregivers import Caregivers
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError
+from seizbed.faults import Fault, Outage
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.hardware import LinkField, NodeField
 from seizbed.links import Link
 from seizbed.load_settings import MAX_PATIENTS, Load, ReplicasField
 from seizbed.nodes import Node
+from seizbed.output_settings import OutputSettings
 from seizbed.placement import EDGE, LINKS, NODES, SERVICES, TIERS, WEARABLE, Placement, parse_placement
 from seizbed.presets import LINK_PRESETS, NODE_PRESETS
 from seizbed.recipes import find_recipe
+from seizbed.retraining.settings import RetrainingSettings
 from seizbed.settings import Settings
 from seizbed.sweep_settings import Sweep
 
@@ -71,6 +76,16 @@ class Scenario(Settings):
     repeat: int = Field(default=1, ge=1, le=10_000)
     warm_up_s: float | None = Field(default=None, ge=0)  # None: a second when repeating or sweeping
     sweep: Sweep = Sweep()
+    # Only for `compare` and, from caregivers on, for `serve`.
+    outages: tuple[Outage, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    failover: bool = False
+    retraining: RetrainingSettings | None = None
+    caregivers: Caregivers | None = None
+    buffer_s: float = Field(default=60, gt=0, le=3_600)
+    record: Path | None = None
+    archive: ArchiveSettings | None = None
+    outputs: OutputSettings | None = None
     # Not for `compare` or `sweep`, where a queue may grow for all to see.
     load: Load = Load()
     replicas: ReplicasField = Field(default_factory=dict)  # 1 unless given
@@ -94,6 +109,18 @@ class Scenario(Settings):
     def sensor_node(self) -> str:
         return WEARABLE if self.wearable else EDGE
 
+    @property
+    def all_faults(self) -> list[Fault]:
+        return sorted((*self.outages, *self.faults), key=lambda fault: fault.start_s)
+
+    @property
+    def tests_resilience(self) -> bool:
+        return bool(self.outages or self.faults or self.failover)
+
+    def standby_of(self, placement: Placement) -> tuple[str, ...]:
+        """The services that the edge runs a second time."""
+        return placement.from_cloud_on if self.failover else ()
+
     def node(self, name: str) -> Node:
         return self.nodes[name]
 
@@ -106,10 +133,16 @@ class Scenario(Settings):
             )
         return version
 
-    @field_validator("placements", mode="before")
+    @field_validator("placements", "outages", "faults", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | dict) else value
+
+    @field_validator("archive", mode="before")
+    @classmethod
+    def _on_or_off(cls, value: Any) -> Any:
+        switch: dict[str, Any] = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
+        return switch.get(str(value).lower(), value)
 
     @field_validator("placements")
     @classmethod

@@ -8,11 +8,15 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from seizbed.archive.settings import ArchiveSettings
+from seizbed.caregivers import Caregivers
 from seizbed.errors import InputError, unknown_name
+from seizbed.faults import Fault
 from seizbed.files import read_text
 from seizbed.links import Link, Step
 from seizbed.load_settings import Load, Surge
 from seizbed.nodes import Node
+from seizbed.retraining.settings import RetrainingSettings
 from seizbed.scenario import Hosts, Scenario
 from seizbed.settings import Settings
 from seizbed.sweep_settings import Limits, Prices, Sweep
@@ -22,17 +26,21 @@ _SECTIONS: dict[str | int, type[Settings]] = {
     **dict.fromkeys(("link", "wearable_link"), Link),
     **dict.fromkeys(("wearable", "edge", "cloud"), Node),
     **{"schedule": Step, "hosts": Hosts, "sweep": Sweep, "limits": Limits, "prices": Prices},
-    **{"load": Load, "surge": Surge},
+    **{"load": Load, "surge": Surge, "outages": Fault, "faults": Fault, "archive": ArchiveSettings},
+    **{"caregivers": Caregivers, "retraining": RetrainingSettings},
 }
 _GROUPS = ("sweep", "load")  # of settings that have flags of their own
+_WITHOUT_PRESETS = ("outages", "faults", "caregivers", "archive", "retraining")
 _FLAGS = {
     "placements": "placement",
+    "outages": "outage",
+    "faults": "fault",
     "limits": "limit",
     "prices": "price",
     "battery_wh": "battery",
     "p99_ms": "p99",
 }
-_PATH_KEYS = ("model", "data", "certs")
+_PATH_KEYS = ("model", "data", "certs", "record")
 _NULLS = ("", "~", "null")
 _MAX_DEPTH = 5
 
@@ -110,6 +118,7 @@ def _explain(problem: Mapping[str, Any], keys: Sequence[str | int]) -> str:
     elif problem["type"] == "model_type":
         rule = "give a preset or its settings. See: seizbed presets"
         rule = f"give its settings. See docs/{keys[0]}.md" if keys[0] in _GROUPS else rule
+        rule = "give its settings. See docs/scenarios.md" if keys[0] in _WITHOUT_PRESETS else rule
         rule = "give a machine for edge and one for cloud" if keys[0] == "hosts" else rule
     return f"{name} is {'empty' if problem['input'] is None else repr(problem['input'])}; {rule}."
 

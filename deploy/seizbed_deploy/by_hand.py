@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 from seizbed import clock
 from seizbed.errors import InputError
+from seizbed.scenario import Scenario
 from seizbed_deploy.broker import choose_broker, new_broker
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosting import Server, run_process, stop_request, until_stopped
 from seizbed_proto import credentials
 from seizbed_proto.transport import check_port, is_loopback, join_address, split_address
-from seizbed_proto.v1.control_pb2 import Assignment, Node
+from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
+from seizbed_services.runtime.premises import premises_of
 from seizbed_services.server import ServiceServer
 from seizbed_simulators.patients import Patient
 
@@ -26,24 +28,22 @@ class Task(NamedTuple):
     next_hop: str
     model: bytes = b""
     patients: Sequence[Patient] = ()
-    chunk_s: float = 0
-    shed_after_s: float = 0
 
 
-def serve(
-    instance: Instance, *, listen: str, metrics: str, broker: str, task: Task | None, certs: Path | None
-) -> None:
+def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, task: Task | None) -> None:
     """Serve until Ctrl-C or, for a sensor with a task, until the patients' signal has been sent."""
 
     async def main(shared: Path) -> None:
         if instance.role == "broker":
-            await _serve(new_broker(broker, shared, listen), instance, None)
+            await _serve(new_broker(scenario.broker, shared, listen), instance, scenario, None)
         else:
-            await _serve(
-                ServiceServer(instance.role, listen=listen, metrics=metrics, shared=shared), instance, task
+            premises = premises_of(scenario, record_each_run=task is None)
+            server = ServiceServer(
+                instance.role, listen=listen, metrics=metrics, shared=shared, premises=premises
             )
+            await _serve(server, instance, scenario, task)
 
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, credentials.adopted(certs):
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, credentials.adopted(scenario.certs):
         run_process(instance.role, main(Path(folder)))
 
 
@@ -82,14 +82,14 @@ def check_addresses(*, listen: str, metrics: str, next_hop: str | None, tls: boo
         check_port(*split_address(address))
 
 
-async def _serve(server: Server, instance: Instance, task: Task | None) -> None:
+async def _serve(server: Server, instance: Instance, scenario: Scenario, task: Task | None) -> None:
     stop = stop_request(with_parent=False)
     addresses = await server.start()
     replaying = None
     try:
         if task and isinstance(server, ServiceServer):
             server.patients = task.patients
-            await server.configure(_assignment(instance, task))
+            await server.configure(_assignment(instance, scenario, task))
             replaying = asyncio.create_task(_replay(server, stop)) if task.patients else None
         logging.info("listening: %s", ", ".join(f"{name} on {at}" for name, at in addresses.items()))
         await until_stopped(stop, server.failure)
@@ -100,15 +100,17 @@ async def _serve(server: Server, instance: Instance, task: Task | None) -> None:
     logging.info("stopped")
 
 
-def _assignment(instance: Instance, task: Task) -> Assignment:
+def _assignment(instance: Instance, scenario: Scenario, task: Task) -> Assignment:
     return Assignment(
         run_id=secrets.token_hex(4),
         placement="by-hand",
         next_hop=task.next_hop,
         model=task.model,
         node=Node(name=instance.node),
-        chunk_s=task.chunk_s,
-        shed_after_s=task.shed_after_s,
+        chunk_s=scenario.chunk_s,
+        shed_after_s=scenario.shed_after_s,
+        care=Care(caregivers=scenario.caregivers.model_dump_json() if scenario.caregivers else ""),
+        buffer_s=scenario.buffer_s,
     )
 
 

@@ -1,6 +1,7 @@
-"""One process of a run, as `python -m seizbed_deploy.child ROLE FOLDER OPTION` or `--container ROLE`.
+"""One process of a run, as `python -m seizbed_deploy.child ROLE FOLDER OPTION PORT`.
 
-It prints its addresses as one line of JSON, then serves until it is stopped or its parent dies.
+In a container it is `--container ROLE`. It prints its addresses as one line of JSON, then serves until
+it is stopped or its parent dies.
 """
 
 import json
@@ -22,17 +23,20 @@ def _server(role: str, folder: Path, option: str, listen: str) -> Server:
         from seizbed_simulators.link_server import LinkServer
 
         return LinkServer(listen)
+    from seizbed_services.runtime import premises
     from seizbed_services.server import ServiceServer
 
-    return ServiceServer(role, listen=listen, metrics=option, shared=folder)
+    given = premises.premises_from(os.environ.get(premises.VARIABLE, ""))
+    return ServiceServer(role, listen=listen, metrics=option, shared=folder, premises=given)
 
 
-async def _serve(role: str, folder: str, option: str, listen: str = "0") -> None:
-    stop = stop_request(with_parent=listen == "0")
+async def _serve(role: str, folder: str, option: str, listen: str) -> None:
+    in_container = not listen.isdigit()
+    stop = stop_request(with_parent=not in_container)
     server = _server(role, Path(folder), option, listen)
     addresses = await server.start()
     try:
-        if "SEIZBED_TASK" in os.environ and listen != "0":
+        if "SEIZBED_TASK" in os.environ and in_container:
             from seizbed_deploy.standing import take_task
 
             await take_task(server, role)

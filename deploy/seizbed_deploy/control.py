@@ -10,7 +10,7 @@ import grpc
 
 from seizbed.errors import InputError
 from seizbed.placement import EDGE, SERVICES, Placement
-from seizbed_deploy.deployment import Deployment, Instance, RunError
+from seizbed_deploy.deployment import Deployment, Instance, RunError, standby_instance
 from seizbed_proto import transport
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1 import control_pb2_grpc
@@ -19,6 +19,7 @@ from seizbed_services.identity import code_digest
 _CALL_TIMEOUT_S = 20
 _TIMEOUTS_S = {
     "Configure": 300,
+    "Stop": 90,  # the archive and the outputs finish their work
     "Load": 3_600,
     "LoadModels": 3_600,
 }  # hours of signal may have to reach a real board
@@ -34,12 +35,15 @@ class Control:
         self._nodes: dict[str, str] = {}
         self._channels = ExitStack()
         self._stubs: dict[Instance, Any] = {}
-        for instance, addresses in deployment.addresses.items():
+        for instance in deployment.addresses:
             if instance.role != "broker":
-                channel = self._channels.enter_context(transport.channel(addresses["grpc"]))
-                linking = instance.role == "link"
-                stub = control_pb2_grpc.LinkControlStub if linking else control_pb2_grpc.ControlStub
-                self._stubs[instance] = stub(channel)
+                self._connect(instance)
+
+    def reconnect(self, instance: Instance) -> None:
+        """To one that was started again. The old channels would first wait out their back-off."""
+        for each, addresses in self.deployment.addresses.items():
+            if addresses == self.deployment.addresses[instance]:
+                self._connect(each)
 
     def close(self) -> None:
         """Instances may outlive this command. After a failure or Ctrl-C, none must go on streaming."""
@@ -71,7 +75,7 @@ class Control:
         self._nodes = placement.nodes | {"broker": placement.nodes["alert"]}
 
     def instance(self, role: str) -> Instance:
-        return Instance(self._nodes.get(role, EDGE), role)
+        return standby_instance(role) or Instance(self._nodes.get(role, EDGE), role)
 
     def replicas(self, role: str) -> list[Instance]:
         node = self.instance(role).node
@@ -118,6 +122,11 @@ class Control:
             if (remaining_s := deadline - time.monotonic()) <= 0:
                 return False
             time.sleep(min(every_s, remaining_s))
+
+    def _connect(self, instance: Instance) -> None:
+        channel = self._channels.enter_context(transport.channel(self.deployment.addresses[instance]["grpc"]))
+        stub = control_pb2_grpc.LinkControlStub if instance.role == "link" else control_pb2_grpc.ControlStub
+        self._stubs[instance] = stub(channel)
 
     def _find(self, who: str | Instance) -> Instance:
         return who if isinstance(who, Instance) else self.instance(who)

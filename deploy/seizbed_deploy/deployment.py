@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from seizbed.placement import MOVABLE, SERVICES
+from seizbed.placement import EDGE, MOVABLE, SERVICES
 
 if TYPE_CHECKING:  # every service imports this module
     from seizbed.scenario import Scenario
@@ -13,6 +14,8 @@ LOG_LINES = 12
 # In a container of its own.
 GRPC_PORT, METRICS_PORT, MQTT_PORT = 50051, 9400, 1883
 SHARED_FOLDER = "/run/seizbed"
+STANDBY = 0  # in place of a replica's number
+_STANDBY_PREFIX = "standby-"
 
 
 class RunError(RuntimeError):
@@ -26,13 +29,30 @@ class Instance(NamedTuple):
 
     @property
     def subject(self) -> str:
-        role = f"the {self.role} service" if self.role in SERVICES else f"the {self.role}"
+        role = (
+            f"the {'standby ' * (self.replica == STANDBY)}{self.role}{' service' * (self.role in SERVICES)}"
+        )
         return f"replica {self.replica} of {role}" if self.replica > 1 else role
 
     @property
     def name(self) -> str:
         """Among those of its node."""
+        if self.replica == STANDBY:
+            return standby_role(self.role)
         return f"{self.role}-{self.replica}" if self.replica > 1 else self.role
+
+
+def standby_role(role: str) -> str:
+    return _STANDBY_PREFIX + role
+
+
+def standby_instance(role: str) -> Instance | None:
+    """None for a role that is not the standby's."""
+    return (
+        Instance(EDGE, role.removeprefix(_STANDBY_PREFIX), STANDBY)
+        if role.startswith(_STANDBY_PREFIX)
+        else None
+    )
 
 
 class ContainerUse(NamedTuple):
@@ -47,6 +67,7 @@ class Deployment(ABC):
     broker = "mosquitto"
     start_timeout_s = 180.0
     discovers = False  # whether its services find the next one's replicas by DNS
+    scratch: Path | None = None  # the folder that its services share, if it is on this file system
     stale_remedy = "Install the same Seizbed on both."
 
     def __init__(self) -> None:
@@ -57,6 +78,14 @@ class Deployment(ABC):
 
     def check(self) -> None:  # noqa: B027
         """Raise RunError if an instance is known to have died."""
+
+    def kill(self, instance: Instance) -> None:
+        """Outright. `check` then lets it lie until `restart`."""
+        raise NotImplementedError
+
+    def restart(self, instance: Instance) -> None:
+        """At the same address."""
+        raise NotImplementedError
 
     def process_ids(self) -> set[int]:
         """Of the instances that are this command's children."""
@@ -74,7 +103,12 @@ def needed_instances(scenario: "Scenario", *, sensor: bool = True) -> list[Insta
         for each in scenario.placements
         for replica in range(scenario.replicas.get(role, 1))
     ]
-    brokers = [Instance(each.node, "broker") for each in services if each.role == "alert"]
+    services += [
+        Instance(EDGE, role, STANDBY) for each in scenario.placements for role in scenario.standby_of(each)
+    ]
+    brokers = [
+        Instance(each.node, "broker", min(each.replica, 1)) for each in services if each.role == "alert"
+    ]
     return list(dict.fromkeys(services + brokers))
 
 

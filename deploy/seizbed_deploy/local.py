@@ -24,6 +24,8 @@ from seizbed_deploy.deployment import (
     how_it_ended,
     needed_instances,
 )
+from seizbed_proto.transport import split_address
+from seizbed_services.runtime.premises import VARIABLE, premises_text
 
 _START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 4
@@ -31,17 +33,29 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 
 class _Child:
-    def __init__(self, instance: Instance, folder: Path, option: str) -> None:
-        self._instance = instance
+    def __init__(self, instance: Instance, folder: Path, option: str, premises: str, port: int = 0) -> None:
+        self._instance, self._arguments = instance, (instance, folder, option, premises)
+        self.is_killed = False
         self._log = folder / f"{instance.name}.log"
-        with self._log.open("wb") as log:
+        if instance.role == "broker":  # it writes its settings there
+            (folder := folder / instance.name).mkdir(exist_ok=True)
+        with self._log.open("ab") as log:
             # Its own session: Ctrl-C reaches only the parent, which stops the children in order.
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "seizbed_deploy.child", instance.role, folder, option],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "seizbed_deploy.child",
+                    instance.role,
+                    folder,
+                    option,
+                    str(port),
+                ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=os.environ | ONE_THREAD,
+                env=os.environ | ONE_THREAD | {VARIABLE: premises},
                 start_new_session=True,
             )
 
@@ -55,14 +69,26 @@ class _Child:
         return dict(json.loads(line))
 
     def check(self) -> None:
-        if (code := self.process.poll()) is not None:
+        if (code := self.process.poll()) is not None and not self.is_killed:
             raise self.error(how_it_ended(code))
+
+    def kill(self) -> None:
+        self.is_killed = True
+        os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.communicate()
+
+    def again(self, addresses: dict[str, str]) -> "_Child":
+        instance, folder, option, premises = self._arguments
+        port = split_address(addresses.get("grpc") or addresses["mqtt"])[1]
+        return _Child(instance, folder, addresses.get("metrics", option), premises, port)
 
     def error(self, what: str) -> RunError:
         log = self._log.read_text(errors="replace").splitlines()
         return error_with_log(self._instance.subject, what, log)
 
     def end(self, deadline: float) -> None:
+        if self.is_killed:
+            return
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(max(deadline - time.monotonic(), 0))
         if self.process.returncode != 0:  # its group also holds what it started, such as Mosquitto
@@ -92,6 +118,14 @@ class LocalProcesses(Deployment):
         for child in self.children.values():
             child.check()
 
+    def kill(self, instance: Instance) -> None:
+        self.children[instance._replace(node=EDGE)].kill()
+
+    def restart(self, instance: Instance) -> None:
+        key = instance._replace(node=EDGE)
+        self.children[key] = self.children[key].again(self.addresses[key])
+        self.children[key].addresses()
+
     def error(self, instance: Instance, what: str) -> RunError:
         return self.children[instance._replace(node=EDGE)].error(what)
 
@@ -102,13 +136,18 @@ def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[Loca
     options = {
         **_metrics_ports(scenario, sensor=sensor),
         Instance(EDGE, "link"): "",
-        Instance(EDGE, "broker"): processes.broker,
+        **{
+            each._replace(node=EDGE): processes.broker
+            for each in needed_instances(scenario)
+            if each.role == "broker"
+        },
     }
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        processes.scratch, premises = Path(folder), premises_text(scenario)
         try:
             for instance, option in options.items():
                 with interrupts_deferred():
-                    processes.children[instance] = _Child(instance, Path(folder), str(option))
+                    processes.children[instance] = _Child(instance, Path(folder), str(option), premises)
             processes.wait_until_up()
             yield processes
         finally:
@@ -123,7 +162,9 @@ def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[Loca
 def _metrics_ports(scenario: Scenario, *, sensor: bool) -> dict[Instance, int]:
     first = scenario.metrics_port
     return {
-        instance._replace(node=EDGE): first + SERVICES.index(instance.role) if first and sensor else 0
+        instance._replace(node=EDGE): first + SERVICES.index(instance.role)
+        if first and sensor and instance.replica == 1
+        else 0
         for instance in needed_instances(scenario, sensor=sensor)
         if instance.role in SERVICES
     }

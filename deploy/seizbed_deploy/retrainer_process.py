@@ -12,6 +12,7 @@ import numpy as np
 
 from seizbed import clock
 from seizbed.errors import InputError
+from seizbed.placement import MOST_PROCESSES
 from seizbed.retraining.labels import marks_so_far
 from seizbed.retraining.registry import base_model
 from seizbed.retraining.rounds import retrain
@@ -19,13 +20,12 @@ from seizbed_deploy.retrainer import STOP_TIMEOUT_S, Job
 from seizbed_deploy.stretching import stretched
 from seizbed_simulators.node import EmulatedNode
 
-_SHARERS = 10  # as many as the services book for: the five, and their standbys
 _NICENESS = 10  # its share of the node is booked, so on the host it gives way to the services
 
 
 def _follow_schedule(job: Job) -> None:
     clock.adopt_offset(job.clock_offset_ns)
-    node = EmulatedNode(slowdown=job.slowdown, cores=job.cores, ledger=job.ledger, sharers=_SHARERS)
+    node = EmulatedNode(slowdown=job.slowdown, cores=job.cores, ledger=job.ledger, sharers=MOST_PROCESSES)
     due_ns, warm = job.start_ns + job.settings.period_ns, _warm_up(job.record)
     while True:
         time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)

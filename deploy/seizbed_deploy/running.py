@@ -2,37 +2,37 @@
 
 import secrets
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 from seizbed import clock
+from seizbed.faults import KILL
 from seizbed.placement import CLOUD, EDGE, SERVICES, Placement
 from seizbed.scenario import Scenario
 from seizbed_deploy import clocks
+from seizbed_deploy.assignments import Probes, assignments
 from seizbed_deploy.control import Control
-from seizbed_deploy.deployment import RunError
+from seizbed_deploy.deployment import RunError, standby_role
 from seizbed_deploy.host_load import HostLoad
-from seizbed_deploy.routes import NEXT_ROLES, caregivers_of, drill_client, open_routes
+from seizbed_deploy.kills import Death, Kills
+from seizbed_deploy.routes import BEDSIDE_STANDBY, NEXT_ROLES, caregivers_of, drill_client, open_routes
 from seizbed_proto import alarms
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1.pipeline_pb2 import Block
-from seizbed_simulators.caregiver import Caregiver, Receipt
+from seizbed_simulators.caregiver import ALL_TOPICS, USUAL_TOPICS, Caregiver, Heard, Receipt
+from seizbed_simulators.patients import Patient
+from seizbed_simulators.schedule import Schedule
+from seizbed_simulators.signal_transfer import to_messages
 
 _CONNECT_TIMEOUT_S = 30
 _LEAD_S = 0.1
 DRAIN_S = 15  # how long a pipeline that is behind may go on after the last chunk was due
+_LAST_WORD_S = 3  # for alarms, when an outage has outlasted that
 _POLL_S = 0.25
 _COLLECT_S = 5
-
-
-class Probes(NamedTuple):
-    """What a run records beyond its decisions and alarms."""
-
-    drill_share: float = 0
-    log_batches: bool = False
+_STANDBY_ALERT = standby_role("alert")
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,16 @@ class Evidence:
     caregivers: list[str]
     receipts: list[Receipt]
     drills: list[Receipt]
-    identities: dict[str, messages.Identity]
+    identities: dict[str, messages.Identity]  # by role: the services, then those of the standby
     services: dict[str, messages.ServiceStatus]
     link: messages.LinkStatus
     clocks: clocks.Clocks
     host_busy: float  # the share of the host's cores in use while the patients streamed
+    start_ns: int = 0
+    heard: dict[str, Heard] = field(default_factory=dict)  # by caregiver
+    deaths: list[Death] = field(default_factory=list)
+    standby: dict[str, messages.ServiceStatus] = field(default_factory=dict)  # by service
+    standby_decisions: list[Block] = field(default_factory=list)
 
 
 def run_placement(
@@ -55,75 +60,74 @@ def run_placement(
     placement: Placement,
     *,
     model: bytes,
-    stream_s: float,
+    patients: Sequence[Patient],
     on_progress: Callable[[float], None],
     link_seed: int,
     probes: Probes,
 ) -> Evidence:
-    """The sensor must have its patients. `on_progress` gets the seconds streamed so far."""
-    run_id = secrets.token_hex(4)
+    """The sensor must have the patients. `on_progress` gets the seconds streamed so far."""
     control.place(placement)
-    addresses = open_routes(control, scenario, seed=link_seed)
-    identities = {name: control.identify(name) for name in SERVICES}
-    emulated = any(identity.emulated for identity in identities.values())
-    bounds = _bound_clocks(control)
-    assignments = {
-        name: messages.Assignment(
-            run_id=run_id,
-            placement=placement.name + " (emulated)" * emulated,  # so that Prometheus keeps QEMU apart
-            next_hop=addresses[name],
-            model=b"" if name == "sensor" else model,
-            node=node_message(scenario, node, name, identities[name]),
-            clock_offset_ns=bounds[name].middle_ns,
-            chunk_s=scenario.chunk_s,
-            record=True,
-            log_batches=probes.log_batches,
-            drill_share=probes.drill_share,
+    addresses = open_routes(control, scenario, placement, seed=link_seed)
+    run = _Run(control, scenario, placement, patients)
+    identities = {role: control.identify(role) for role in run.roles}
+    bounds = _bound_clocks(control, run.roles)
+    run.configure(
+        assignments(
+            scenario,
+            placement,
+            run_id=run.id,
+            model=model,
+            patients=[patient.name for patient in patients],
+            addresses=addresses,
+            identities=identities,
+            offsets_ns={role: each.middle_ns for role, each in bounds.items()},
+            probes=probes,
         )
-        for name, node in placement.nodes.items()
-    }
-    control.call_all("Configure", assignments)
-    roles = [*SERVICES, *["link"] * scenario.emulated]
-    patience_s = patience_s_of(scenario)
+    )
     with ExitStack() as stack:
-        caregivers = [
-            stack.enter_context(closing(Caregiver(name, broker=addresses[name], run_id=run_id)))
+        caregivers = {
+            name: stack.enter_context(closing(_caregiver(name, scenario, addresses, run.id)))
             for name in caregivers_of(scenario)
-        ]
+        }
         drilled = [
             stack.enter_context(
                 closing(
-                    Caregiver(name, broker=addresses[drill_client(name)], run_id=run_id, topic=alarms.DRILLS)
+                    Caregiver(
+                        name, brokers=[addresses[drill_client(name)]], run_id=run.id, topics=[alarms.DRILLS]
+                    )
                 )
             )
-            for name in caregivers_of(scenario)
+            for name in caregivers
             if probes.drill_share
         ]
-        _await_connections(control, caregivers + drilled, _CONNECT_TIMEOUT_S + patience_s)
+        run.await_connections([*caregivers.values(), *drilled])
         load = HostLoad()
-        decisions = _stream(control, roles, stream_s, on_progress)
+        with closing(run.kills):
+            run.stream(on_progress)
         host_busy = load.busy_share()
-        control.wait_for(lambda: _status(control, "alert").finished, timeout_s=DRAIN_S + patience_s)
-        _check_alive(control, roles)
-        for name in SERVICES[:-1]:
-            control.call(name, "Stop", messages.StopRequest())
-        _await_alarms(control, caregivers, drilled, DRAIN_S + patience_s)
+        run.drain(list(caregivers.values()), drilled)
         link = control.call("link", "Status", messages.StatusRequest()) if scenario.emulated else None
-        control.call("alert", "Stop", messages.StopRequest())
-        receipts = [receipt for caregiver in caregivers for receipt in caregiver.receipts]
+        heard = {name: caregiver.heard() for name, caregiver in caregivers.items()}
+        run.stop()
+        receipts = [receipt for caregiver in caregivers.values() for receipt in caregiver.receipts]
         drills = [receipt for caregiver in drilled for receipt in caregiver.receipts]
-    services = {name: _status(control, name) for name in SERVICES}
+    services = {name: run.kills.over_all_lives(name, run.status(name)) for name in SERVICES}
     return Evidence(
-        run_id=run_id,
-        decisions=decisions + _collect(control),
-        caregivers=caregivers_of(scenario),
+        run_id=run.id,
+        decisions=run.collect("alert"),
+        caregivers=list(caregivers),
         receipts=receipts,
         drills=drills,
         identities=identities,
         services=services,
         link=link or _payload_between_nodes(control, services),
-        clocks=clocks.judge(bounds, _bound_clocks(control)),
+        clocks=clocks.judge(bounds, _bound_clocks(control, run.roles)),
         host_busy=host_busy,
+        start_ns=run.start_ns,
+        heard=heard,
+        deaths=run.kills.deaths,
+        standby={name: run.status(standby_role(name)) for name in run.standby},
+        standby_decisions=run.collect(_STANDBY_ALERT) if run.standby else [],
     )
 
 
@@ -132,16 +136,178 @@ def patience_s_of(scenario: Scenario) -> float:
     return sum(max(step.rtt_ms for step in link.steps) for link in scenario.links.values()) / 100
 
 
-def _bound_clocks(control: Control) -> dict[str, clocks.Bounds]:
-    return clocks.pool({name: clocks.bound_clock(partial(control.identify, name)) for name in SERVICES})
+class _Run:
+    def __init__(
+        self, control: Control, scenario: Scenario, placement: Placement, patients: Sequence[Patient]
+    ) -> None:
+        self.id, self.start_ns = secrets.token_hex(4), 0
+        self.standby = scenario.standby_of(placement)
+        self.roles = [*SERVICES, *map(standby_role, self.standby)]
+        self.kills = Kills(control, before=self._save, revive=self._revive)
+        self._control, self._scenario, self._patients = control, scenario, patients
+        self._schedule = Schedule(patients, chunk_s=scenario.chunk_s)
+        self._alerts = ["alert", *[_STANDBY_ALERT] * bool(self.standby)]
+        self._decisions: dict[str, list[Block]] = {role: [] for role in self._alerts}
+        self._patience_s = patience_s_of(scenario)
+        self._running = list(self.roles)
+
+    def configure(self, told: dict[str, messages.Assignment]) -> None:
+        self._told = told
+        self._control.call_all("Configure", told)
+
+    def status(self, role: str) -> messages.ServiceStatus:
+        status: messages.ServiceStatus = self._control.call(role, "Status", messages.StatusRequest())
+        return status
+
+    def collect(self, role: str) -> list[Block]:
+        """All of its decisions so far."""
+        for batch in self._control.stream(role, "Collect", messages.CollectRequest()):
+            self._decisions[role] += batch.blocks
+        return self._decisions[role]
+
+    def await_connections(self, caregivers: list[Caregiver]) -> None:
+        control, timeout_s = self._control, _CONNECT_TIMEOUT_S + self._patience_s
+        for role in self.roles:
+            if not control.wait_for(partial(self._is_connected, role), timeout_s=timeout_s):
+                raise control.error(role, f"could not reach its next hop within {timeout_s:g} s")
+        if not control.wait_for(lambda: all(each.subscribed for each in caregivers), timeout_s=timeout_s):
+            raise control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
+
+    def stream(self, on_progress: Callable[[float], None]) -> None:
+        """Let the schedule run. Little else is done here meanwhile, as the caregivers share this process."""
+        control, stream_s = self._control, self._schedule.duration_s
+        start = messages.StartRequest(lead_ns=round(_LEAD_S * 1e9))
+        control.call_all("Start", dict.fromkeys(self.roles[1:], start))
+        self.start_ns = start.start_ns = clock.now_ns() + start.lead_ns
+        control.call_all("Start", dict.fromkeys(["sensor", *["link"] * self._scenario.emulated], start))
+        self.kills.begin(self._scenario.all_faults, self.start_ns)
+        collect_at_s = _COLLECT_S
+        with self._retraining():
+            while (elapsed_s := (clock.now_ns() - self.start_ns) / 1e9) < stream_s:
+                control.deployment.check()
+                on_progress(max(elapsed_s, 0))
+                if elapsed_s > collect_at_s:
+                    self._check_alive()
+                    collect_at_s += _COLLECT_S
+                time.sleep(min(_POLL_S, stream_s - elapsed_s + 0.02))
+        on_progress(stream_s)
+        while not control.wait_for(self.kills.are_over, timeout_s=_COLLECT_S):
+            pass
+
+    def drain(self, caregivers: list[Caregiver], drilled: list[Caregiver]) -> None:
+        """Wait for the last decision, and then for the caregivers to have every alarm."""
+        control, scenario = self._control, self._scenario
+        backlog_s = min(
+            max((fault.duration_s for fault in scenario.all_faults), default=0), scenario.buffer_s
+        )
+        finished = control.wait_for(
+            lambda: all(self.status(role).finished for role in self._alerts),
+            timeout_s=DRAIN_S + self._patience_s + backlog_s / 3,
+        )
+        self._check_alive()
+        if not finished:  # or more alarms would keep coming
+            self.stop(keep=self._alerts)
+        drilled = [] if self.kills.deaths else drilled  # drills are not sent again
+
+        def delivered() -> bool:
+            sent = [self.status(role) for role in self._alerts]
+            heard = [len(each.receipts) >= max(side.alarms for side in sent) for each in caregivers]
+            heard += [len(each.receipts) >= sent[0].drills for each in drilled]
+            return all(heard) and not any(side.alarms_held for side in sent)
+
+        cut_off = not finished and scenario.all_faults
+        control.wait_for(delivered, timeout_s=(_LAST_WORD_S if cut_off else DRAIN_S) + self._patience_s)
+
+    def stop(self, *, keep: Sequence[str] = ()) -> None:
+        stopping = [role for role in self._running if role not in keep]
+        self._control.call_all("Stop", dict.fromkeys(stopping, messages.StopRequest()))
+        self._running = list(keep)
+
+    def _retraining(self) -> AbstractContextManager[object]:
+        scenario = self._scenario
+        if not scenario.retraining or not scenario.record:
+            return nullcontext()
+        from seizbed_deploy.retrainer import retraining
+
+        origins_ns = {name: self.start_ns + at_ns for name, at_ns in self._schedule.origins_ns().items()}
+        marks = {
+            patient.name: [
+                (
+                    origins_ns[patient.name] + round(start_s * 1e9),
+                    origins_ns[patient.name] + round(end_s * 1e9),
+                )
+                for start_s, end_s in patient.seizures
+            ]
+            for patient in self._patients
+            if all(piece.recording.seizures is not None for piece in patient.pieces)
+        }
+        name = EDGE if scenario.retraining.schedule == "recent" else CLOUD
+        scratch = self._control.deployment.scratch
+        return retraining(
+            scenario.retraining,
+            scenario.record / self.id,
+            start_ns=self.start_ns,
+            marks=marks,
+            slowdown=max(scenario.node(name).slowdown, 1),
+            cores=scenario.node(name).cores,
+            ledger=scratch and scratch / f"{self.id}-{name}.cores",
+        )
+
+    def _check_alive(self) -> None:
+        """Not every runner hears of a death. The broker shares alert's node, so no link can part the two."""
+        self.kills.are_over()
+        with self.kills.lock:
+            up = [role for role in self.roles if role not in self.kills.down]
+            statuses = {role: self.status(role) for role in up}
+            for role in up:
+                self._save(role)
+        if self._scenario.emulated:
+            self._control.call("link", "Status", messages.StatusRequest())
+        if any(status.run_id != self.id for status in statuses.values()):
+            raise RunError(
+                "a service was restarted, or another command has taken it over. Run one at a time."
+            )
+        if any(fault.kind == KILL for fault in self._scenario.all_faults):  # its runner does hear of deaths
+            return
+        if not statuses["alert"].connected and not self._control.wait_for(
+            partial(self._is_connected, "alert"), timeout_s=3
+        ):
+            raise self._control.error("broker", "has stopped answering")
+
+    def _is_connected(self, role: str) -> bool:
+        return self.status(role).connected
+
+    def _save(self, role: str) -> None:
+        if role in self._alerts:
+            self.collect(role)
+
+    def _revive(self, role: str) -> None:
+        elapsed_s = (clock.now_ns() - self.start_ns) / 1e9
+        if role == "sensor":
+            self._control.call(role, "Load", to_messages(self._patients))
+        self._told[role].care.patients[:] = [
+            each.name for each in self._patients if each.pieces[-1].stop / each.sampling_rate > elapsed_s
+        ]
+        self._control.call(role, "Configure", self._told[role])
+        self._control.call(role, "Start", messages.StartRequest(start_ns=self.start_ns, resume=True))
 
 
-def node_message(scenario: Scenario, name: str, service: str, identity: messages.Identity) -> messages.Node:
-    """A real machine is left as it is. So is QEMU, which is already slower than any board."""
-    if not scenario.emulated or identity.emulated:
-        return messages.Node(name=name)
-    node = scenario.node(name)
-    return messages.Node(name=name, slowdown=node.slowdown_of(service), cores=node.cores)
+def _caregiver(name: str, scenario: Scenario, addresses: dict[str, str], run_id: str) -> Caregiver:
+    at_the_bed = name == "bedside"
+    clients = [name, *[BEDSIDE_STANDBY] * (at_the_bed and BEDSIDE_STANDBY in addresses)]
+    return Caregiver(
+        name,
+        brokers=[addresses[client] for client in clients],
+        run_id=run_id,
+        topics=ALL_TOPICS if scenario.tests_resilience or scenario.caregivers else USUAL_TOPICS,
+        acknowledge_after_s=scenario.caregivers.acknowledge_after_s
+        if scenario.caregivers and at_the_bed
+        else None,
+    )
+
+
+def _bound_clocks(control: Control, roles: list[str]) -> dict[str, clocks.Bounds]:
+    return clocks.pool({role: clocks.bound_clock(partial(control.identify, role)) for role in roles})
 
 
 def _payload_between_nodes(
@@ -153,75 +319,3 @@ def _payload_between_nodes(
         if (node := control.instance(name).node) != control.instance(following).node:
             sent[node] += services[name].sent_bytes
     return messages.LinkStatus(uplink_bytes=sent[EDGE], downlink_bytes=sent[CLOUD])
-
-
-def _await_connections(control: Control, caregivers: list[Caregiver], timeout_s: float) -> None:
-    for name in SERVICES:
-        if not control.wait_for(partial(_is_connected, control, name), timeout_s=timeout_s):
-            raise control.error(name, f"could not reach its next hop within {timeout_s:g} s")
-    if not control.wait_for(
-        lambda: all(each.subscribed.is_set() for each in caregivers), timeout_s=timeout_s
-    ):
-        raise control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
-
-
-def _stream(
-    control: Control, roles: list[str], stream_s: float, on_progress: Callable[[float], None]
-) -> list[Block]:
-    """Let the schedule run. Little else is done here meanwhile, as the caregivers share this process."""
-    start = messages.StartRequest(lead_ns=round(_LEAD_S * 1e9))
-    control.call_all("Start", dict.fromkeys(roles[1:], start))
-    start.start_ns = clock.now_ns() + start.lead_ns
-    control.call("sensor", "Start", start)
-    decisions: list[Block] = []
-    collect_at_s = _COLLECT_S
-    while (elapsed_s := (clock.now_ns() - start.start_ns) / 1e9) < stream_s:
-        control.deployment.check()
-        on_progress(max(elapsed_s, 0))
-        if elapsed_s > collect_at_s:
-            decisions += _collect(control)
-            _check_alive(control, roles)
-            collect_at_s += _COLLECT_S
-        time.sleep(min(_POLL_S, stream_s - elapsed_s + 0.02))
-    on_progress(stream_s)
-    return decisions
-
-
-def _check_alive(control: Control, roles: list[str]) -> None:
-    """Not every runner hears of a death. The broker shares alert's node, so no link can part the two."""
-    statuses = {role: control.call(role, "Status", messages.StatusRequest()) for role in roles}
-    if len({statuses[name].run_id for name in SERVICES}) > 1:
-        raise RunError("a service was restarted, or another command has taken it over. Run one at a time.")
-    if not statuses["alert"].connected and not control.wait_for(
-        partial(_is_connected, control, "alert"), timeout_s=3
-    ):
-        raise control.error("broker", "has stopped answering")
-
-
-def _await_alarms(
-    control: Control, caregivers: list[Caregiver], drilled: list[Caregiver], timeout_s: float
-) -> None:
-    def delivered() -> bool:
-        sent = _status(control, "alert")
-        return all(len(each.receipts) >= sent.alarms for each in caregivers) and all(
-            len(each.receipts) >= sent.drills for each in drilled
-        )
-
-    control.wait_for(delivered, timeout_s=timeout_s)
-
-
-def _is_connected(control: Control, service: str) -> bool:
-    return _status(control, service).connected
-
-
-def _status(control: Control, service: str) -> messages.ServiceStatus:
-    status: messages.ServiceStatus = control.call(service, "Status", messages.StatusRequest())
-    return status
-
-
-def _collect(control: Control) -> list[Block]:
-    return [
-        block
-        for batch in control.stream("alert", "Collect", messages.CollectRequest())
-        for block in batch.blocks
-    ]

@@ -120,6 +120,11 @@ def topic(patient: str, kind: str = ALARMS) -> str:
     return f"seizbed/{kind}/{quote(patient, safe='')}"
 
 
+def output_trouble(name: str) -> tuple[str, str]:
+    """The cause and service of the technical alarm for an output, or its queue, that fails."""
+    return DISK if name.endswith("-queue") else OUTPUT, name
+
+
 def every(kind: str) -> str:
     return f"seizbed/{kind}/+"
 

@@ -3,7 +3,7 @@
 import asyncio
 import random
 import secrets
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -13,6 +13,7 @@ from seizbed.caregivers import Caregivers
 from seizbed.errors import InputError
 from seizbed.stages.alarm import Alarm
 from seizbed_proto import alarms
+from seizbed_proto.v1.control_pb2 import OutputCounts, ServiceStatus
 from seizbed_services.care.dispatcher import TICK_S, Dispatcher, message_of
 from seizbed_services.care.failover import Primary, Standby
 from seizbed_services.care.ledger import Ledger
@@ -21,7 +22,11 @@ from seizbed_services.care.seizures import Seizures
 from seizbed_services.latency_meter import LatencyMeter
 from seizbed_services.runtime.outlet import Effort, Outlet
 from seizbed_services.runtime.parcels import Load, Parcel
+from seizbed_services.runtime.premises import OUTPUTS_FLUSH_S
 from seizbed_services.runtime.service import StreamService
+
+if TYPE_CHECKING:
+    from seizbed_services.outputs import AlarmOutputs
 
 SILENT_S = 3.25  # beyond the time between two decisions
 _LANES = ("main", "express")
@@ -51,6 +56,13 @@ class Alert(StreamService):
         between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s)
         self._monitoring = Monitoring(between_s + SILENT_S if self.cares else None)
         self._ledger = self._open_ledger()
+        self._outputs: AlarmOutputs | None = None
+        self._failing_outputs: dict[str, bool] = {}
+        if (settings := self.premises.outputs) and settings.sends_alarms and not assignment.is_standby:
+            from seizbed_services import outputs
+
+            folder = self.premises.outputs_of(assignment.run_id)
+            self._outputs = outputs.AlarmOutputs(settings, folder, self._failing_outputs.__setitem__)
 
     def connect(self, *_: Any) -> Outlet:
         frontend, assignment = self.model.frontend, self.assignment
@@ -66,6 +78,7 @@ class Alert(StreamService):
             ),
             monitoring=self._monitoring,
             caregivers=self._caregivers if self.cares else None,
+            outputs=self._outputs,
         )
         return _Publisher(self)
 
@@ -87,7 +100,19 @@ class Alert(StreamService):
     async def attend(self) -> None:
         while True:
             await asyncio.sleep(TICK_S)
+            for name, failing in self._failing_outputs.copy().items():
+                self.dispatcher.set_trouble(*alarms.output_trouble(name), failing)
             await self.dispatcher.tick(clock.now_ns())
+
+    def report(self, status: ServiceStatus) -> None:
+        status.alarms_held = self.dispatcher.held
+
+    async def close(self) -> None:
+        await super().close()
+        if self._outputs:
+            await asyncio.to_thread(self._outputs.close, OUTPUTS_FLUSH_S)
+            for name, counts in self._outputs.counts().items():
+                self.meters.status.outputs[name].CopyFrom(OutputCounts(**counts._asdict()))
 
     def alarm_for(self, parcel: Parcel, row: int) -> StoredAlarm:
         frontend = self.model.frontend
@@ -111,7 +136,9 @@ class Alert(StreamService):
 
     def _open_ledger(self) -> Ledger:
         if self.record:
-            return Ledger(self.record / STORE_FILE, lasting=True)
+            return Ledger(
+                self.record / (alarms.STANDBY * self.assignment.is_standby) / STORE_FILE, lasting=True
+            )
         # Replicas, which look after nobody, may share a folder.
         name = f"{self.assignment.run_id}-{self._side if self.cares else secrets.token_hex(4)}.db"
         return Ledger(self.premises.scratch and self.premises.scratch / name, lasting=False)

@@ -3,7 +3,8 @@
 import asyncio
 import math
 from functools import partial
-from typing import NamedTuple
+from itertools import count
+from typing import TYPE_CHECKING, NamedTuple
 
 from seizbed import clock
 from seizbed.errors import InputError
@@ -18,6 +19,10 @@ from seizbed_services.runtime.service import Output, StreamService
 from seizbed_services.runtime.shedding import Sender
 from seizbed_services.signal_watch import SignalWatch
 
+if TYPE_CHECKING:
+    from seizbed_services.keeping import Keeping
+
+_WATCHES_A_SECOND = 4
 _WATCH_S = 0.23  # in step with no sensor's schedule
 
 
@@ -36,6 +41,11 @@ class Preprocess(StreamService):
         self._pickers: dict[str, _Source] = {}
         stage = partial(self.models.preprocess_stage, compiled=self.assignment.compiled)
         self.use(stage, len(self.model.frontend.channels), None)
+        self._keeping: Keeping | None = None
+        if (self.premises.archive or self.premises.outputs) and not self.assignment.is_standby:
+            from seizbed_services import keeping
+
+            self._keeping = keeping.Keeping(self.premises, self.assignment.run_id)
 
     def admit(self, opening: Batch) -> None:
         for sent in opening.montages:
@@ -67,6 +77,8 @@ class Preprocess(StreamService):
     def accept(self, raw: Parcel, read: Parcel) -> None:
         if self.cares and not raw.express:
             self._watch.note(read.rows)
+        if self._keeping and not raw.express:
+            self._keeping.keep(raw, read, self._pickers[raw.montage].montage)
 
     def handle(self, items: list[Arrival]) -> Output:
         output = super().handle(items)
@@ -83,9 +95,15 @@ class Preprocess(StreamService):
 
     async def attend(self) -> None:
         """What it finds joins the queue like any message, and so travels on to alert."""
-        while self.cares:
+        for turn in count() if self.cares else ():
             await asyncio.sleep(_WATCH_S)
-            if lapses := self._watch.lapses(clock.now_ns()):
+            troubles = await self._keeping.attend() if self._keeping and not turn % _WATCHES_A_SECOND else []
+            if lapses := self._watch.lapses(clock.now_ns()) + troubles:
                 await self.inbox.put(
                     Arrival(Batch(lapses=lapses).SerializeToString(), clock.now_ns(), Sender())
                 )
+
+    async def close(self) -> None:
+        await super().close()
+        if self._keeping:
+            await asyncio.to_thread(self._keeping.close, self.meters.status)

@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ class ServiceServer:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._kind = next(kind for kind in _SERVICES if kind.name == name)
         self._listen, self._metrics, self._shared = listen, metrics, shared
-        self._premises = (premises or Premises()).model_copy(update={"scratch": shared})
+        self._premises = replace(premises or Premises(), scratch=shared)
         self._full_name = f"seizbed.v1.{name.capitalize()}"
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor

@@ -1,6 +1,7 @@
 """A caregiver: subscribes to the alarms, and notes when each arrives."""
 
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -11,6 +12,9 @@ from seizbed_proto import alarms, mqtt
 from seizbed_proto.transport import split_address
 
 CAREGIVER_NODES = {"bedside": EDGE, "remote": CLOUD}
+USUAL_TOPICS = (alarms.ALL_ALARMS, alarms.TECHNICAL)
+ALL_TOPICS = (*USUAL_TOPICS, alarms.every(alarms.CALLS), alarms.HEARTBEAT)
+NO_HEARTBEAT_NS = 3 * 10**9
 
 
 class Receipt(NamedTuple):
@@ -19,42 +23,110 @@ class Receipt(NamedTuple):
     received_ns: int
 
 
+class Heard(NamedTuple):
+    """What a caregiver got besides alarms, each with when it came."""
+
+    technical: list[tuple[alarms.TechnicalMessage, int]]
+    calls: list[tuple[alarms.CallMessage, int]]
+    silences_ns: list[tuple[int, int | None]]  # from when a heartbeat was overdue until the next
+    repeats: int  # alarms that came again, and were dropped
+
+
 class Caregiver:
-    def __init__(self, name: str, *, broker: str, run_id: str, topic: str = alarms.ALL_ALARMS) -> None:
-        self.subscribed = threading.Event()
-        self._name, self._run_id, self._topic = name, run_id, topic
+    """With several brokers, a message counts once, from whichever brings it first."""
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        brokers: Sequence[str],
+        run_id: str,
+        topics: Sequence[str] = USUAL_TOPICS,
+        acknowledge_after_s: float | None = None,
+    ) -> None:
+        self._name, self._run_id, self._topics = name, run_id, topics
+        self._acknowledge_after_s = acknowledge_after_s
         self._receipts: dict[str, Receipt] = {}
-        self._technical: dict[str, alarms.TechnicalMessage] = {}
-        self._client = mqtt.new_client()
-        self._client.on_connect = self._subscribe  # again after each reconnect: paho does not
-        self._client.on_subscribe = lambda *_: self.subscribed.set()
-        self._client.on_message = self._receive
-        self._client.connect_async(*split_address(broker))
-        self._client.loop_start()
+        self._technical: dict[str, tuple[alarms.TechnicalMessage, int]] = {}
+        self._calls: dict[str, tuple[alarms.CallMessage, int]] = {}
+        self._silences_ns: list[tuple[int, int | None]] = []
+        self._beat_ns = self._repeats = 0
+        self._timers: dict[str, threading.Timer] = {}
+        self._subscribed: set[Client] = set()
+        self._lock = threading.Lock()
+        self._clients = [mqtt.new_client(account=mqtt.STAFF) for _ in brokers]
+        for client, broker in zip(self._clients, brokers, strict=True):
+            client.on_connect = self._subscribe  # again after each reconnect: paho does not
+            client.on_subscribe = self._catch_up
+            client.on_message = self._receive
+            client.connect_async(*split_address(broker))
+            client.loop_start()
+
+    @property
+    def subscribed(self) -> bool:
+        return len(self._subscribed) == len(self._clients)
 
     @property
     def receipts(self) -> list[Receipt]:
-        return list(self._receipts.values())
+        with self._lock:
+            return list(self._receipts.values())
 
     @property
     def technical(self) -> list[alarms.TechnicalMessage]:
-        return list(self._technical.values())
+        return [message for message, _ in self.heard().technical]
+
+    def heard(self) -> Heard:
+        with self._lock:
+            overdue_ns = self._beat_ns + NO_HEARTBEAT_NS
+            ongoing = [(overdue_ns, None)] * (bool(self._beat_ns) and overdue_ns < clock.now_ns())
+            silences_ns = [*self._silences_ns, *ongoing]
+            return Heard(
+                list(self._technical.values()), list(self._calls.values()), silences_ns, self._repeats
+            )
 
     def close(self) -> None:
-        mqtt.close_client(self._client)
+        for client in self._clients:
+            mqtt.close_client(client)
+        for timer in self._timers.values():
+            timer.cancel()
 
     def _subscribe(self, client: Client, *_: Any) -> None:
-        topics = [self._topic, *[alarms.TECHNICAL] * (self._topic == alarms.ALL_ALARMS)]
-        client.subscribe([(topic, alarms.QOS) for topic in topics])
+        client.subscribe([(topic, alarms.QOS) for topic in self._topics])
+
+    def _catch_up(self, client: Client, *_: Any) -> None:
+        if client in self._subscribed:
+            client.publish(alarms.REPLAY_ALL, b"", qos=alarms.QOS)
+        self._subscribed.add(client)
 
     def _receive(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
-        received_ns = clock.now_ns()
-        if message.topic == alarms.TECHNICAL:
-            if (technical := alarms.decode_as(alarms.TechnicalMessage, message.payload)) and technical[
-                "run"
-            ] == self._run_id:
-                self._technical.setdefault(technical["id"], technical)
+        received_ns, payload = clock.now_ns(), message.payload
+        with self._lock:
+            if message.topic == alarms.HEARTBEAT:
+                if self._beat_ns and received_ns - self._beat_ns > NO_HEARTBEAT_NS:
+                    self._silences_ns.append((self._beat_ns + NO_HEARTBEAT_NS, received_ns))
+                self._beat_ns = received_ns
+            elif message.topic == alarms.TECHNICAL:
+                technical = alarms.decode_as(alarms.TechnicalMessage, payload)
+                if technical and technical["run"] == self._run_id:
+                    self._technical.setdefault(technical["id"], (technical, received_ns))
+            elif alarms.parts_of(message.topic)[0] == alarms.CALLS:
+                if (call := alarms.decode_as(alarms.CallMessage, payload)) and call["run"] == self._run_id:
+                    self._calls.setdefault(call["id"], (call, received_ns))
+            elif (alarm := alarms.decode(payload)) and alarm["run"] == self._run_id:
+                self._hear_alarm(alarm, received_ns)
+
+    def _hear_alarm(self, alarm: alarms.AlarmMessage, received_ns: int) -> None:
+        if alarm["id"] in self._receipts:
+            self._repeats += 1
+            if (timer := self._timers.get(alarm["id"])) and timer.finished.is_set():
+                self._acknowledge(alarm)  # the alert service may have been away
             return
-        alarm = alarms.decode(message.payload)
-        if alarm and alarm["run"] == self._run_id:  # QoS 1 may repeat an alarm; the first counts
-            self._receipts.setdefault(alarm["id"], Receipt(self._name, alarm, received_ns))
+        self._receipts[alarm["id"]] = Receipt(self._name, alarm, received_ns)
+        if self._acknowledge_after_s is not None:
+            self._timers[alarm["id"]] = threading.Timer(self._acknowledge_after_s, self._acknowledge, [alarm])
+            self._timers[alarm["id"]].start()
+
+    def _acknowledge(self, alarm: alarms.AlarmMessage) -> None:
+        payload = alarms.encode(alarms.AckMessage(alarm=alarm["id"], by=self._name))
+        for client in self._clients:
+            client.publish(alarms.topic(alarm["patient"], alarms.ACKS), payload, qos=alarms.QOS)

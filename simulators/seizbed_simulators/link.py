@@ -1,6 +1,8 @@
 """The emulated link: a TCP proxy in user space, so it needs neither root nor netem."""
 
 import asyncio
+from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 
 from seizbed import clock
@@ -20,7 +22,7 @@ class LinkProxy:
         self.up, self.down = Wire(link, up=True, seed=seed), Wire(link, up=False, seed=seed)
         self._servers: list[asyncio.Server] = []
         self._connections: set[asyncio.Task[None]] = set()
-        self._silent_until_ns = 0
+        self._silences_ns: deque[tuple[int, int]] = deque()
 
     async def open_route(self, target: str, *, from_edge: bool, weightless: bool = False) -> str:
         """Return an address that leads across the link to `target`. `from_edge`: the client's bytes go up."""
@@ -37,7 +39,10 @@ class LinkProxy:
 
     def fall_silent(self, seconds: float) -> None:
         """An outage: nothing arrives for this long, and no connection is reset."""
-        self._silent_until_ns = clock.now_ns() + round(seconds * 1e9)
+        self.plan_silences([(clock.now_ns(), clock.now_ns() + round(seconds * 1e9))])
+
+    def plan_silences(self, periods_ns: Iterable[tuple[int, int]]) -> None:
+        self._silences_ns = deque(sorted(periods_ns))
 
     async def close(self) -> None:
         for server in self._servers:
@@ -45,6 +50,14 @@ class LinkProxy:
         for connection in self._connections:
             connection.cancel()
         await asyncio.gather(*self._connections, return_exceptions=True)
+
+    def _silent_until_ns(self) -> int:
+        """0 if it is not silent now."""
+        while self._silences_ns and self._silences_ns[0][1] <= clock.now_ns():
+            self._silences_ns.popleft()
+        return (
+            self._silences_ns[0][1] if self._silences_ns and self._silences_ns[0][0] <= clock.now_ns() else 0
+        )
 
     async def _join(
         self,
@@ -92,8 +105,8 @@ class LinkProxy:
             while True:
                 arrival_ns, piece = await flight.get()
                 await timer.arrive_at(arrival_ns)
-                while clock.now_ns() < self._silent_until_ns:
-                    await timer.sleep_until(self._silent_until_ns)
+                while until_ns := self._silent_until_ns():
+                    await timer.sleep_until(until_ns)
                 if not piece:
                     sink.write_eof()
                     return

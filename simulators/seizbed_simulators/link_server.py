@@ -21,6 +21,7 @@ class LinkServer:
         self._server = Server(["seizbed.v1.LinkControl"])
         control_pb2_grpc.add_LinkControlServicer_to_server(self, self._server.grpc)
         self._proxies: dict[str, LinkProxy] = {}
+        self._outages: list[control_pb2.Interval] = []
         self._pulse = PulseWatch()
 
     async def start(self) -> dict[str, str]:
@@ -33,6 +34,7 @@ class LinkServer:
 
     async def Configure(self, request: control_pb2.LinkAssignment, _: Any) -> control_pb2.LinkEntrances:
         await self._close_proxies()
+        self._outages = request.outages[:]
         host = split_address(self._listen)[0]
         self._proxies = {
             name: LinkProxy(_link_of(link), seed=link_seed(request.seed, name), host=host)
@@ -41,7 +43,12 @@ class LinkServer:
         return control_pb2.LinkEntrances(ports=[await self._open(route) for route in request.routes])
 
     async def Start(self, request: control_pb2.StartRequest, _: Any) -> control_pb2.Done:
-        start_ns = clock.now_ns() + request.lead_ns
+        start_ns = request.start_ns or clock.now_ns() + request.lead_ns
+        if self._outages:
+            self._proxies[LINKS[-1]].plan_silences(
+                (start_ns + round(each.start_s * 1e9), start_ns + round(each.end_s * 1e9))
+                for each in self._outages
+            )
         for proxy in self._proxies.values():
             proxy.up.begin(start_ns)
             proxy.down.begin(start_ns)

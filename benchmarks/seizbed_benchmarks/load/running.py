@@ -74,7 +74,7 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
         locust = stack.enter_context(locust_processes(brief, locusts))
         caregivers = [
             stack.enter_context(
-                closing(Caregiver(name, broker=pipeline.ways[name][1], run_id=pipeline.run_id))
+                closing(Caregiver(name, brokers=[pipeline.ways[name][1]], run_id=pipeline.run_id))
             )
             for name in caregivers_of(plan.scenario)
         ]
@@ -117,7 +117,7 @@ class _Run:
         awaited = "up" if self._plan.open_ended else "ready"
         if not self._wait_for(lambda: awaited in self._locust.news, timeout_s):
             raise RunError(f"Locust's workers and users did not all connect within {timeout_s:g} s.")
-        if not self._wait_for(lambda: all(each.subscribed.is_set() for each in self._caregivers), timeout_s):
+        if not self._wait_for(lambda: all(each.subscribed for each in self._caregivers), timeout_s):
             raise self._control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
 
     def begin(self, brief: Brief) -> LoadEvidence:

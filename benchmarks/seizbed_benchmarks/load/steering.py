@@ -10,10 +10,11 @@ from seizbed.links import Link
 from seizbed.placement import EDGE, MOVABLE
 from seizbed_benchmarks.load.planning import LoadPlan
 from seizbed_deploy import clocks
+from seizbed_deploy.assignments import node_message
 from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import GRPC_PORT, Instance, RunError
 from seizbed_deploy.routes import NEXT_ROLES, caregivers_of
-from seizbed_deploy.running import node_message, patience_s_of
+from seizbed_deploy.running import patience_s_of
 from seizbed_deploy.swarm import dns_name
 from seizbed_proto.transport import join_address, split_address
 from seizbed_proto.v1 import control_pb2 as messages

@@ -15,19 +15,24 @@ from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.prediction.predictor import stage_costs
 from seizbed_benchmarks.report import charts, evaluation_plots, traces
 from seizbed_benchmarks.report.pictures import Picture
-from seizbed_benchmarks.results import Results
+from seizbed_benchmarks.resilience import wording as fault_wording
+from seizbed_benchmarks.results import Results, RunResult
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep import findings
 from seizbed_benchmarks.sweep.results import SweepResults
 
 MAX_TRACES = 60  # about 50 kB each
+TIMELINE_PATIENTS = 8
+
+
+def charted_runs(results: Results) -> list[RunResult]:
+    """Of several rounds, one run of each placement."""
+    by_name = [[run for run in results.runs if run.name == each.name] for each in results.summaries]
+    return [next((run for run in each if run.valid), each[0]) for each in by_name] or results.runs
 
 
 def render_report(plan: Plan, results: Results, pictures: Mapping[str, Picture]) -> str:
-    runs = results.runs
-    if results.summaries:  # the charts show one run of each placement
-        by_name = [[run for run in runs if run.name == each.name] for each in results.summaries]
-        runs = [next((run for run in each if run.valid), each[0]) for each in by_name]
+    runs = charted_runs(results)
     alarms = traces.distinct_alarms(runs)
     return _render(
         "report.html",
@@ -35,6 +40,8 @@ def render_report(plan: Plan, results: Results, pictures: Mapping[str, Picture])
         scenario=plan.scenario,
         wording=wording,
         pictures=pictures,
+        faults=fault_wording,
+        shown_patients=TIMELINE_PATIENTS,
         charted=runs,
         distribution=charts.distribution(runs),
         whole_delay=charts.whole_delay(runs),

@@ -206,7 +206,7 @@ class Done(_message.Message):
     def __init__(self) -> None: ...
 
 class ServiceStatus(_message.Message):
-    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "calls", "outputs")
+    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "alarms_held", "outputs")
     class RejectedEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -239,7 +239,7 @@ class ServiceStatus(_message.Message):
     MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
     TECHNICAL_ALARMS_FIELD_NUMBER: _ClassVar[int]
     REJECTED_FIELD_NUMBER: _ClassVar[int]
-    CALLS_FIELD_NUMBER: _ClassVar[int]
+    ALARMS_HELD_FIELD_NUMBER: _ClassVar[int]
     OUTPUTS_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     connected: bool
@@ -259,9 +259,9 @@ class ServiceStatus(_message.Message):
     memory_bytes: int
     technical_alarms: int
     rejected: _containers.ScalarMap[str, int]
-    calls: int
+    alarms_held: int
     outputs: _containers.MessageMap[str, OutputCounts]
-    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., calls: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ...) -> None: ...
+    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., alarms_held: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ...) -> None: ...
 
 class OutputCounts(_message.Message):
     __slots__ = ("sent", "waiting", "failed")

@@ -7,7 +7,7 @@ import secrets
 from collections import deque
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import MQTTMessage
 
@@ -24,6 +24,9 @@ from seizbed_services.care.post import Post
 from seizbed_services.care.seizures import Seizures
 from seizbed_services.care.technical import Change
 from seizbed_services.runtime.metrics import Meters
+
+if TYPE_CHECKING:
+    from seizbed_services.outputs import AlarmOutputs
 
 _log = logging.getLogger(__name__)
 TICK_S = 0.19  # in step with no sensor's schedule
@@ -57,10 +60,11 @@ class Dispatcher:
         seizures: Seizures,
         monitoring: Monitoring,
         caregivers: Caregivers | None,
+        outputs: "AlarmOutputs | None" = None,
     ) -> None:
         """With no `caregivers` there are only alarms: no calls, no state and no heartbeat."""
         self.ledger, self.seizures, self.monitoring = ledger, seizures, monitoring
-        self._run_id, self._meters = assignment.run_id, meters
+        self._run_id, self._meters, self._outputs = assignment.run_id, meters, outputs
         self._escalation = Escalation(caregivers) if caregivers else None
         self._board = Board(self._run_id, monitoring, seizures.is_on) if caregivers else None
         self._technical: deque[alarms.TechnicalMessage] = deque(maxlen=_TECHNICAL_KEPT)
@@ -77,6 +81,10 @@ class Dispatcher:
     @property
     def connected(self) -> bool:
         return all(post.connected for post in self.posts)
+
+    @property
+    def held(self) -> int:
+        return self.seizures.held + self._releasing.locked()
 
     def connect(self, broker: str, *more_topics: str) -> Post:
         return Post(broker, [*self.topics, *more_topics], on_open=self.opened, on_message=self.hear)
@@ -131,6 +139,8 @@ class Dispatcher:
             self._technical.append(message)
             sent_bytes += self.post.publish(alarms.TECHNICAL, alarms.encode(message))
             self._meters.status.technical_alarms += 1
+            if self._outputs:
+                self._outputs.technical(message)
             _log.warning("technical alarm %s: %r at %r, %d patients", *change[:3], len(change.patients))
         return sent_bytes
 
@@ -206,6 +216,8 @@ class Dispatcher:
         await self.ledger.close()
 
     def _take_up(self, alarm: StoredAlarm, *, from_ns: int) -> None:
+        if self._outputs:
+            self._outputs.alarm(message_of(alarm))
         if alarm.run == self._run_id:
             self._meters.status.alarms += 1
             self._meters.registry.alarms.labels(*self._meters.labels).inc()
@@ -231,9 +243,10 @@ class Dispatcher:
         if not self._escalation or not self.makes_calls():
             return
         for call in self._escalation.due(now_ns, self.seizures.is_on):
-            self._meters.status.calls += 1
             for post in self.posts:
                 post.publish(alarms.topic(call["patient"], alarms.CALLS), alarms.encode(call))
+            if self._outputs:
+                self._outputs.call(call)
 
     def _show(self, now_ns: int, *, urgent_only: bool = False) -> None:
         for state in self._board.changes(now_ns, urgent_only=urgent_only) if self._board else ():

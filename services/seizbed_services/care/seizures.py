@@ -36,6 +36,10 @@ class Seizures:
     def on(self) -> list[StoredAlarm]:
         return [seizure.alarm for seizure in self._on.values()]
 
+    @property
+    def held(self) -> int:
+        return len(self._candidates)
+
     def is_on(self, alarm: StoredAlarm) -> bool:
         return alarm.id in self._on
 

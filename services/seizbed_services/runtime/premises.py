@@ -1,16 +1,50 @@
 """What a service may use of its own machine. It is given at the start, and never over the network."""
 
+import json
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from seizbed.settings import Settings
+if TYPE_CHECKING:  # a service that needs none of these saves their memory
+    from seizbed.archive.settings import ArchiveSettings
+    from seizbed.output_settings import OutputSettings
+    from seizbed.scenario import Scenario
 
-VARIABLE = "SEIZBED_PREMISES"  # as JSON, for the processes of a run
+VARIABLE = "SEIZBED_PREMISES"  # for the processes of a run
+OUTPUTS_FLUSH_S = 17  # ThingSpeak takes a request every 15
 
 
-class Premises(Settings):
+@dataclass(frozen=True)
+class Premises:
     scratch: Path | None = None  # outlasts the process, but not the command. None: nothing is stored
     record: Path | None = None
     record_each_run: bool = False  # in a folder of its own, named by its id
+    archive: "ArchiveSettings | None" = None
+    outputs: "OutputSettings | None" = None
 
     def record_of(self, run_id: str) -> Path | None:
         return self.record / run_id if self.record and self.record_each_run else self.record
+
+    def outputs_of(self, run_id: str) -> Path:
+        """Where their queues are."""
+        record = self.record_of(run_id)
+        return record / "outputs" if record else (self.scratch or Path()) / f"{run_id}-outputs"
+
+
+def premises_of(scenario: "Scenario", *, record_each_run: bool) -> Premises:
+    record = scenario.record and scenario.record.absolute()
+    return Premises(None, record, record_each_run, scenario.archive, scenario.outputs)
+
+
+def premises_text(scenario: "Scenario") -> str:
+    """Empty if the scenario asks for nothing."""
+    asked = scenario.model_dump(mode="json", include={"record", "archive", "outputs"})
+    return json.dumps(asked) if any(asked.values()) else ""
+
+
+def premises_from(text: str) -> Premises:
+    if not text:
+        return Premises()
+    from seizbed.scenario import Scenario
+
+    return premises_of(Scenario.model_validate_json(text), record_each_run=True)

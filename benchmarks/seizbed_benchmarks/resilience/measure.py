@@ -1,0 +1,65 @@
+"""From the evidence of a run with faults to its account."""
+
+from seizbed.faults import KILL
+from seizbed.placement import Placement
+from seizbed_benchmarks.plan import Plan
+from seizbed_benchmarks.resilience.coverage import Window, coverage, unannounced_s
+from seizbed_benchmarks.resilience.hearing import seconds
+from seizbed_benchmarks.resilience.outcomes import seizure_outcomes
+from seizbed_benchmarks.resilience.results import FaultPeriod, Resilience, TechnicalAlarm
+from seizbed_benchmarks.results import HeardAlarm
+from seizbed_benchmarks.timings import Timings
+from seizbed_deploy.running import Evidence
+
+
+def account(
+    plan: Plan,
+    placement: Placement,
+    evidence: Evidence,
+    *,
+    lanes: dict[str, list[Timings]],
+    alarms: list[HeardAlarm],
+    technical: list[TechnicalAlarm],
+) -> tuple[Resilience, set[Window]]:
+    """`lanes` are by side. Also gives the windows that faults may have held up."""
+    frontend, faults = plan.model.frontend, _faults(plan, evidence)
+    unmonitored, never_decided_s, disturbed = coverage(
+        plan, placement, **lanes, faults=faults, technical=technical
+    )
+    standby_s = sum(
+        status.batch_cpu_s * max(plan.scenario.edge.slowdown_of(name), 1)
+        for name, status in evidence.standby.items()
+    )
+    resilience = Resilience(
+        faults=faults,
+        unmonitored=unmonitored,
+        unmonitored_s=round(sum(each.length_s for each in unmonitored), 3),
+        never_decided_s=never_decided_s,
+        unexplained_s=round(sum(each.length_s for each in unmonitored if not each.faults), 3),
+        unannounced_s=round(
+            unannounced_s(unmonitored, frontend.windowing.hop_samples / frontend.sampling_rate), 3
+        ),
+        seizures=list(seizure_outcomes(plan, alarms, evidence.caregivers)),
+        repeats_dropped={name: heard.repeats for name, heard in evidence.heard.items()},
+        standby_cores=round(standby_s / plan.stream_s, 4),
+    )
+    return resilience, disturbed
+
+
+def _faults(plan: Plan, evidence: Evidence) -> list[FaultPeriod]:
+    planned = [
+        FaultPeriod(kind=fault.kind, target=fault.target, **span._asdict())
+        for fault in plan.scenario.all_faults
+        for span in fault.spans
+        if fault.kind != KILL
+    ]
+    kills = [
+        FaultPeriod(
+            kind=KILL,
+            target=fault.target,
+            start_s=seconds(killed_ns, evidence.start_ns),
+            end_s=seconds(back_ns, evidence.start_ns),
+        )
+        for fault, killed_ns, back_ns in evidence.deaths
+    ]
+    return sorted(planned + kills, key=lambda fault: fault.start_s)

@@ -1,0 +1,78 @@
+"""The part of a run's results that tells of faults. Times are seconds from the start of the run."""
+
+from pydantic import BaseModel
+
+IN_TIME, LATE, MISSED, UNDETECTED = "in time", "late", "missed", "undetected"
+
+
+class Period(BaseModel):
+    start_s: float
+    end_s: float
+
+    @property
+    def length_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+class FaultPeriod(Period):
+    """A kill lasts until the new process has its task."""
+
+    kind: str
+    target: str | None
+
+
+class Unmonitored(Period):
+    patient: str
+    faults: list[str]  # those that account for it
+    announced_s: float | None  # when the bedside caregiver first had a technical alarm that covers it
+
+
+class TechnicalAlarm(BaseModel):
+    """As the bedside caregiver heard it."""
+
+    cause: str
+    service: str
+    side: str
+    patients: list[str]  # none: it concerns everybody
+    raised_s: float
+    cleared_s: float | None
+
+
+class Call(BaseModel):
+    alarm: str
+    patient: str
+    role: str
+    names: list[str]
+    reason: str
+    heard_s: float  # by the remote caregiver
+
+
+class Outcome(BaseModel):
+    """For one caregiver. A seizure is undetected, not missed, if the detector would not find it anyway."""
+
+    verdict: str  # in time, late, missed or undetected
+    heard_s: float | None
+    delay_s: float | None  # after the window that fires in an undisturbed run was due
+    alarms: int  # with different ids
+
+
+class SeizureOutcome(Period):
+    patient: str
+    onset_s: float  # in the patient's stream
+    outcomes: dict[str, Outcome]  # by caregiver
+
+
+class Resilience(BaseModel):
+    faults: list[FaultPeriod]
+    unmonitored: list[Unmonitored]
+    # Summed over the patients:
+    unmonitored_s: float
+    never_decided_s: float  # the rest was decided late
+    unexplained_s: float  # by any fault
+    unannounced_s: float  # in periods that outlasted the technical alarm's deadline, and had none by then
+    seizures: list[SeizureOutcome]
+    repeats_dropped: dict[str, int]  # by caregiver
+    standby_cores: float  # of the edge node's, on average
+
+    def count(self, caregiver: str, verdict: str) -> int:
+        return sum(each.outcomes[caregiver].verdict == verdict for each in self.seizures)

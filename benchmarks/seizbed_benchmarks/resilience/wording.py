@@ -1,0 +1,36 @@
+"""How faults and their effects are written, the same in the terminal and in the report."""
+
+from collections.abc import Iterator
+
+from seizbed.scenario import Scenario
+from seizbed_benchmarks.resilience.results import IN_TIME, LATE, MISSED, UNDETECTED, Outcome, Resilience
+
+_FAULTS_SHOWN = 5
+
+
+def describe_faults(scenario: Scenario) -> str:
+    faults = scenario.all_faults
+    texts = [
+        f"{each.name} at {each.start_s:g} s for {each.duration_s:g} s" for each in faults[:_FAULTS_SHOWN]
+    ]
+    texts += [f"and {len(faults) - _FAULTS_SHOWN} more"] * (len(faults) > _FAULTS_SHOWN)
+    return f"{'; '.join(texts) or 'none'}; {'with' if scenario.failover else 'no'} failover"
+
+
+def tally(resilience: Resilience, caregiver: str) -> str:
+    counts = {
+        verdict: resilience.count(caregiver, verdict) for verdict in (IN_TIME, LATE, MISSED, UNDETECTED)
+    }
+    return ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count) or "no seizure"
+
+
+def outcome_text(outcome: Outcome) -> str:
+    delay = "" if outcome.delay_s is None else f", {outcome.delay_s:.2f} s"
+    return outcome.verdict + delay + f" ({outcome.alarms} alarms)" * (outcome.alarms > 1)
+
+
+def cautions(resilience: Resilience) -> Iterator[str]:
+    if resilience.unexplained_s:
+        yield f"no fault accounts for {resilience.unexplained_s:g} s of the time without monitoring"
+    if resilience.unannounced_s:
+        yield f"{resilience.unannounced_s:g} s without monitoring had no technical alarm in time"
