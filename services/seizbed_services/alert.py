@@ -19,7 +19,7 @@ from seizbed_services.care.failover import Primary, Standby
 from seizbed_services.care.ledger import Ledger
 from seizbed_services.care.monitoring import Monitoring
 from seizbed_services.care.seizures import Seizures
-from seizbed_services.latency_meter import LatencyMeter
+from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.outlet import Effort, Outlet
 from seizbed_services.runtime.parcels import Load, Parcel
 from seizbed_services.runtime.premises import OUTPUTS_FLUSH_S
@@ -41,6 +41,7 @@ class _Fired(NamedTuple):
 class Alert(StreamService):
     name = "alert"
     row_shape = ()
+    meter: LatencyMeter
     sheds = False  # its work is slight, and a decision is worth more than all that led to it
 
     def set_up(self) -> None:

@@ -7,6 +7,7 @@ import re
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +33,7 @@ from seizbed_proto.v1.control_pb2 import (
     StartRequest,
 )
 from seizbed_proto.v1.pipeline_pb2 import Batch, Reply
-from seizbed_services.alert import Alert
-from seizbed_services.classify import Classify
-from seizbed_services.features import Features
 from seizbed_services.identity import identify
-from seizbed_services.preprocess import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.models import ModelReader
@@ -52,7 +49,6 @@ _log = logging.getLogger(__name__)
 MAX_BATCH_BYTES = (
     32 * 2**20
 )  # under gRPC's limit, past which a stream is broken off and nothing can be counted
-_SERVICES: tuple[type[Service], ...] = (Sensor, Preprocess, Features, Classify, Alert)
 
 
 class ServiceServer:
@@ -62,7 +58,8 @@ class ServiceServer:
         self, name: str, *, listen: str, metrics: str, shared: Path, premises: Premises | None = None
     ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
-        self._kind = next(kind for kind in _SERVICES if kind.name == name)
+        # Only its own code, to save a small board's memory.
+        self._kind: type[Service] = getattr(import_module(f"seizbed_services.{name}"), name.capitalize())
         self._listen, self._metrics, self._shared = listen, metrics, shared
         self._premises = replace(premises or Premises(), scratch=shared)
         self._full_name = f"seizbed.v1.{name.capitalize()}"
@@ -187,13 +184,13 @@ class ServiceServer:
         return self.status()
 
     async def Collect(self, _request: Any, _context: Any) -> AsyncIterator[Batch]:
-        if self._run and isinstance(self._run.service, Alert):
+        if self._run and self._run.service.meter:
             for batch in self._run.service.meter.collect():
                 yield batch
 
     async def Latencies(self, _request: Any, _context: Any) -> LatencyCounts:
-        service = self._run and self._run.service
-        return service.meter.latencies() if isinstance(service, Alert) else LatencyCounts()
+        meter = self._run and self._run.service.meter
+        return meter.latencies() if meter else LatencyCounts()
 
     async def _end_run(self, *, flush: bool = False) -> None:
         if self._run:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from seizbed.settings import Settings
+from seizbed.stages import iir
 from seizbed.stages.rows import Rows, Stage, Streams, as_index
 
 
@@ -23,17 +24,15 @@ class LowPass(Settings):
 
 class _LowPassStage:
     def __init__(self, settings: LowPass, channels: int, sampling_rate: float, compiled: bool) -> None:
-        from scipy import signal  # slow and large, and only one service filters
-
-        self._filter = signal.lfilter
+        self._filter = iir.filter_loop()
         if compiled:
             from seizbed import kernels
 
             self._filter = kernels.lfilter
-        self._numerator, self._denominator = signal.butter(
-            settings.order, settings.cutoff_hz, fs=sampling_rate
+        self._numerator, self._denominator = iir.butterworth(
+            settings.order, settings.cutoff_hz, sampling_rate
         )
-        self._settled = signal.lfilter_zi(self._numerator, self._denominator)
+        self._settled = iir.settled_state(self._numerator, self._denominator)
         self._streams = Streams()
         self._state = np.zeros((0, channels, settings.order))
 

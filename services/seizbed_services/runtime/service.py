@@ -19,6 +19,7 @@ from seizbed_proto.v1.control_pb2 import Assignment, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
 from seizbed_services.runtime.backlog import Backlog, Tee
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
+from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.order import Order
 from seizbed_services.runtime.outlet import NextHop, Outlet
@@ -55,6 +56,7 @@ class Service(ABC):
     """Built anew for each run, off the event loop: it may take its time."""
 
     name: ClassVar[str]
+    meter: LatencyMeter | None = None  # in the service where latency ends
 
     def __init__(self, assignment: Assignment, meters: Meters, premises: Premises | None = None) -> None:
         self.assignment = assignment
