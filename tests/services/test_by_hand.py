@@ -39,7 +39,7 @@ def test_services_started_in_any_order_deliver_the_alarm_and_stop_cleanly(serve,
         client.on_subscribe = lambda *_: heard.put("subscribed")
         client.on_message = lambda _client, _userdata, message: heard.put(message)
         client.connect("127.0.0.1", first + 5)
-        client.subscribe("#", qos=1)
+        client.subscribe(alarms.ALL_ALARMS, qos=1)
         client.loop_start()
         assert heard.get(timeout=30) == "subscribed"
         rest.append(serve("preprocess", first + 1))
