@@ -8,7 +8,7 @@ from seizbed_benchmarks.campaign import run_seconds
 from seizbed_benchmarks.compare import compare as run_placements
 from seizbed_benchmarks.plan import Plan, make_plan
 from seizbed_benchmarks.repeats import FIGURES, interleaved
-from seizbed_benchmarks.resilience.wording import tally
+from seizbed_benchmarks.resilience.wording import standby_cost, tally
 from seizbed_benchmarks.results import Results
 from seizbed_cli import options, terminal
 from seizbed_cli.scenario_flags import announce, scenario_from
@@ -114,7 +114,7 @@ def _fault_table(results: Results) -> Table:
                 run.name,
                 f"{faults.unmonitored_s:.1f}",
                 f"{faults.never_decided_s:.1f}",
-                wording.significant(faults.standby_cores if run.standby else None),
+                standby_cost(faults),
                 *(tally(faults, caregiver).replace(", ", "\n") for caregiver in CAREGIVER_NODES),
             )
     return table

@@ -10,7 +10,7 @@ from seizbed.archive.settings import ArchiveSettings
 from seizbed.caregivers import Caregivers
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError
-from seizbed.faults import Fault, Outage
+from seizbed.faults import FLAP, OUTAGE, Fault, Outage
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.hardware import LinkField, NodeField
 from seizbed.links import Link
@@ -112,6 +112,10 @@ class Scenario(Settings):
     @property
     def all_faults(self) -> list[Fault]:
         return sorted((*self.outages, *self.faults), key=lambda fault: fault.start_s)
+
+    @property
+    def link_faults(self) -> list[Fault]:
+        return [fault for fault in self.all_faults if fault.kind in (OUTAGE, FLAP)]
 
     @property
     def tests_resilience(self) -> bool:

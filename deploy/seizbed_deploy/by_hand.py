@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,6 +33,12 @@ class Task(NamedTuple):
 
 def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, task: Task | None) -> None:
     """Serve until Ctrl-C or, for a sensor with a task, until the patients' signal has been sent."""
+
+    if task and instance.role == "alert" and not scenario.record:
+        print(
+            "Alarms that no broker has taken will not outlast this process. Add --record DIR.",
+            file=sys.stderr,
+        )
 
     async def main(shared: Path) -> None:
         if instance.role == "broker":

@@ -1,6 +1,5 @@
 """Where each service and caregiver connects in a placement."""
 
-from seizbed.faults import FLAP, OUTAGE
 from seizbed.placement import EDGE, SERVICES, Placement
 from seizbed.scenario import Scenario
 from seizbed_deploy.control import Control
@@ -50,12 +49,7 @@ def open_routes(control: Control, scenario: Scenario, placement: Placement, *, s
     assignment = LinkAssignment(
         links={name: link_message(link) for name, link in scenario.links.items()},
         seed=seed,
-        outages=[
-            Interval(**span._asdict())
-            for fault in scenario.all_faults
-            if fault.kind in (OUTAGE, FLAP)
-            for span in fault.spans
-        ],
+        outages=[Interval(**span._asdict()) for fault in scenario.link_faults for span in fault.spans],
         routes=[
             Route(
                 target=direct[client],

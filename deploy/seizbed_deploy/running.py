@@ -29,7 +29,8 @@ from seizbed_simulators.signal_transfer import to_messages
 _CONNECT_TIMEOUT_S = 30
 _LEAD_S = 0.1
 DRAIN_S = 15  # how long a pipeline that is behind may go on after the last chunk was due
-_LAST_WORD_S = 3  # for alarms, when an outage has outlasted that
+_LONGEST_WAIT_S = 60  # for an outage that outlasts the signal
+_LAST_WORD_S = 3  # for alarms, when it outlasts that too
 _POLL_S = 0.25
 _COLLECT_S = 5
 _STANDBY_ALERT = standby_role("alert")
@@ -48,6 +49,7 @@ class Evidence:
     clocks: clocks.Clocks
     host_busy: float  # the share of the host's cores in use while the patients streamed
     start_ns: int = 0
+    drained_ns: int = 0
     heard: dict[str, Heard] = field(default_factory=dict)  # by caregiver
     deaths: list[Death] = field(default_factory=list)
     standby: dict[str, messages.ServiceStatus] = field(default_factory=dict)  # by service
@@ -106,6 +108,7 @@ def run_placement(
             run.stream(on_progress)
         host_busy = load.busy_share()
         run.drain(list(caregivers.values()), drilled)
+        drained_ns = clock.now_ns()
         link = control.call("link", "Status", messages.StatusRequest()) if scenario.emulated else None
         heard = {name: caregiver.heard() for name, caregiver in caregivers.items()}
         run.stop()
@@ -125,6 +128,7 @@ def run_placement(
         host_busy=host_busy,
         start_ns=run.start_ns,
         heard=heard,
+        drained_ns=drained_ns,
         deaths=run.kills.deaths,
         standby={name: run.status(standby_role(name)) for name in run.standby},
         standby_decisions=run.collect(_STANDBY_ALERT) if run.standby else [],
@@ -200,9 +204,11 @@ class _Run:
         backlog_s = min(
             max((fault.duration_s for fault in scenario.all_faults), default=0), scenario.buffer_s
         )
+        left_s = [each.start_s + each.duration_s - self._schedule.duration_s for each in scenario.link_faults]
+        outage_s = max((each for each in left_s if 0 < each <= _LONGEST_WAIT_S), default=0)
         finished = control.wait_for(
             lambda: all(self.status(role).finished for role in self._alerts),
-            timeout_s=DRAIN_S + self._patience_s + backlog_s / 3,
+            timeout_s=DRAIN_S + self._patience_s + outage_s + backlog_s / 3,
         )
         self._check_alive()
         if not finished:  # or more alarms would keep coming
@@ -215,8 +221,8 @@ class _Run:
             heard += [len(each.receipts) >= sent[0].drills for each in drilled]
             return all(heard) and not any(side.alarms_held for side in sent)
 
-        cut_off = not finished and scenario.all_faults
-        control.wait_for(delivered, timeout_s=(_LAST_WORD_S if cut_off else DRAIN_S) + self._patience_s)
+        usual_s = _LAST_WORD_S if scenario.link_faults and not finished else DRAIN_S + outage_s
+        control.wait_for(delivered, timeout_s=usual_s + self._patience_s)
 
     def stop(self, *, keep: Sequence[str] = ()) -> None:
         stopping = [role for role in self._running if role not in keep]
@@ -285,6 +291,7 @@ class _Run:
         elapsed_s = (clock.now_ns() - self.start_ns) / 1e9
         if role == "sensor":
             self._control.call(role, "Load", to_messages(self._patients))
+        self._told[role].care.resumed = True
         self._told[role].care.patients[:] = [
             each.name for each in self._patients if each.pieces[-1].stop / each.sampling_rate > elapsed_s
         ]

@@ -23,11 +23,13 @@ PRIMARY, STANDBY = "primary", "standby"
 # Why patients go unmonitored.
 OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"
 LOST_SIGNAL, FLAT_SIGNAL, DETACHED, NO_DECISIONS = "lost-signal", "flat-signal", "detached", "no-decisions"
-BUFFER_FULL = "buffer-full"
-ENDED = "ended"  # a recording is over, which is no fault
+BUFFER_FULL, RESTART = "buffer-full", "restart"
+BREAK, ENDED = RECORDING_ENDS = ("break", "ended")  # no fault: another recording follows, or none
 # Troubles of the whole pipeline.
 FAILOVER, DISK, OUTPUT, NO_HEARTBEAT = "failover", "disk", "output", "no-heartbeat"
+MAX_NAME_BYTES = 1_024
 _MAX_PAYLOAD_BYTES = 16 * 2**20
+_LARGEST = 2**62
 
 
 class AlarmMessage(TypedDict):
@@ -150,7 +152,19 @@ def decode_as(shape: type[_Message], payload: bytes | bytearray) -> _Message | N
     try:
         message: _Message = json.loads(payload)
         kinds: dict[str, Any] = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
-        fits = all(isinstance(dict(message)[key], kind) for key, kind in kinds.items())
+        fits = all(_fits(dict(message)[key], kind) for key, kind in kinds.items())
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
     return message if fits and isinstance(message, dict) else None
+
+
+def is_name(text: str) -> bool:
+    """Whether it can be a patient's, and so go into a topic."""
+    return 0 < len(text.encode()) <= MAX_NAME_BYTES
+
+
+def _fits(value: object, kind: type) -> bool:
+    """Also into the store. Raises ValueError for text that is not Unicode."""
+    if isinstance(value, str):
+        return kind is str and (not value or is_name(value))
+    return isinstance(value, kind) and (not isinstance(value, int | float) or 0 <= value <= _LARGEST)

@@ -55,7 +55,7 @@ class Alert(StreamService):
         except ValidationError:
             raise InputError("the assignment's caregivers are not those of a scenario, as JSON.") from None
         between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s)
-        self._monitoring = Monitoring(between_s + SILENT_S if self.cares else None)
+        self._monitoring = Monitoring(between_s + SILENT_S if self.cares else None, frontend.window_s)
         self._ledger = self._open_ledger()
         self._outputs: AlarmOutputs | None = None
         self._failing_outputs: dict[str, bool] = {}
@@ -180,7 +180,7 @@ class _Publisher:
         for source, alarm, lane in fired:
             alarm.raised_ns = decided_ns
             seizures.propose(alarm, source, lane, decided_ns)
-        for lapse in (lapse for lapse in load.lapses if lapse.cause == alarms.ENDED):
+        for lapse in (lapse for lapse in load.lapses if lapse.cause in alarms.RECORDING_ENDS):
             for patient, end_sample in zip(lapse.patients, lapse.end_samples, strict=True):
                 seizures.end_recording(patient, end_sample)
         self._alert.fired = []

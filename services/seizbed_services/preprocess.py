@@ -10,7 +10,7 @@ from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.recording import Montage
 from seizbed.stages.rows import Stage
-from seizbed_proto.alarms import ENDED
+from seizbed_proto.alarms import RECORDING_ENDS
 from seizbed_proto.montages import montage_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.inbox import Arrival
@@ -83,7 +83,7 @@ class Preprocess(StreamService):
     def handle(self, items: list[Arrival]) -> Output:
         output = super().handle(items)
         for lapse in output.load.lapses if self.cares else ():
-            if lapse.cause == ENDED:
+            if lapse.cause in RECORDING_ENDS:
                 self._watch.note(lapse)
         return output
 

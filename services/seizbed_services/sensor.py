@@ -10,7 +10,7 @@ import numpy as np
 from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.stages.rows import Rows
-from seizbed_proto.alarms import ENDED, OVERLOAD
+from seizbed_proto.alarms import BREAK, ENDED, OVERLOAD
 from seizbed_proto.montages import montage_message
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_proto.v1.pipeline_pb2 import Lapse
@@ -54,6 +54,7 @@ class Sensor(Service):
         self._start_ns = self._tick = 0
         self._lost: dict[str, int] = {}
         self._endings = self._schedule.endings()
+        self._last_stops = {patient.name: patient.pieces[-1].stop for patient in patients}
         self._faults = assignment.sensor_faults[:]
 
     def connect(self, *_: Any) -> Outlet:
@@ -98,10 +99,12 @@ class Sensor(Service):
         parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
         rows = sum(map(len, blocks.values()))
         lost, self._lost = self._lost, {}
-        news = [(OVERLOAD, lost), *((ENDED, self._endings.get(tick, {})) for tick in items)]
+        news = {OVERLOAD: lost, BREAK: {}, ENDED: {}}
+        for patient, stop in (each for tick in items for each in self._endings.get(tick, {}).items()):
+            news[ENDED if stop == self._last_stops[patient] else BREAK][patient] = stop
         lapses = [
             Lapse(cause=cause, service=self.name, patients=ends, end_samples=ends.values())
-            for cause, ends in news
+            for cause, ends in news.items()
             if ends
         ]
         return Output(Load(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)

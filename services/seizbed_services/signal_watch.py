@@ -1,17 +1,18 @@
 """Notices a sensor that has gone silent, and an electrode that gives no EEG."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seizbed.stages.rows import Rows
-from seizbed_proto.alarms import DETACHED, FLAT_SIGNAL, LOST_SIGNAL
+from seizbed_proto.alarms import BREAK, DETACHED, FLAT_SIGNAL, LOST_SIGNAL
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 SILENT_S = 2.5  # beyond the length of a chunk
 BAD_S = 2.0
+BREAK_NS = 2 * 10**9
 FLAT_UV = 0.5  # from peak to peak
 HUGE_UV = 10_000
 HUM_SHARE, HUM_UV = 0.8, 50  # of the power at the mains' frequency, and the least RMS
@@ -27,6 +28,7 @@ class SignalWatch:
         self._news: deque[Rows | Lapse] = deque()
         self._deadlines_ns: dict[str, int] = {}
         self._bad_from: dict[str, int] = {}
+        self._short: dict[str, NDArray[np.floating]] = {}  # chunks that are too short to judge alone
 
     def expect(self, patients: Iterable[str], by_ns: int) -> None:
         self._deadlines_ns |= dict.fromkeys(patients, by_ns + round(SILENT_S * 1e9))
@@ -43,18 +45,28 @@ class SignalWatch:
                 for patient in news.patients:
                     self._deadlines_ns.pop(patient, None)
                     self._bad_from.pop(patient, None)
+                self.expect(news.patients if news.cause == BREAK else (), now_ns + BREAK_NS)
                 continue
             length = news.values.shape[-1]
             self.expect(news.patients, now_ns + round(length / self._rate * 1e9))
-            if length >= _LEAST_SAMPLES:
-                self._examine(news, found)
+            for chunks in [news] if length >= _LEAST_SAMPLES else self._joined(news):
+                self._examine(chunks, found)
         for patient in [patient for patient, by_ns in self._deadlines_ns.items() if by_ns < now_ns]:
             del self._deadlines_ns[patient]
+            self._bad_from.pop(patient, None)
             found.setdefault(LOST_SIGNAL, {})[patient] = 0  # a sensor that starts again counts from 0
         return [
             Lapse(cause=cause, service=self._service, patients=ends, end_samples=ends.values())
             for cause, ends in found.items()
         ]
+
+    def _joined(self, chunks: Rows) -> Iterator[Rows]:
+        for patient, end, samples_uv in zip(*chunks, strict=True):
+            joined = np.hstack((self._short.pop(patient, samples_uv[:, :0]), samples_uv))
+            if joined.shape[1] >= _LEAST_SAMPLES:
+                yield Rows([patient], [end], joined[None])
+            else:
+                self._short[patient] = joined
 
     def _examine(self, chunks: Rows, found: dict[str, dict[str, int]]) -> None:
         length, period = chunks.values.shape[-1], max(round(_LOOK_S * self._rate), 1)
@@ -62,7 +74,10 @@ class SignalWatch:
             return
         patients, ends, samples_uv = chunks.pick(rows)
         for patient, end, cause in zip(patients, ends, faults_of(samples_uv, self._rate), strict=True):
-            if not cause:
+            if end < self._bad_from.get(patient, 0):  # the sensor has started again
+                del self._bad_from[patient]
+                found.setdefault(LOST_SIGNAL, {})[patient] = 0
+            elif not cause:
                 self._bad_from.pop(patient, None)
             elif end - self._bad_from.setdefault(patient, end - length) >= BAD_S * self._rate:
                 found.setdefault(cause, {})[patient] = end + length + round(_LEASE_S * self._rate)

@@ -29,6 +29,7 @@ class Heard(NamedTuple):
     technical: list[tuple[alarms.TechnicalMessage, int]]
     calls: list[tuple[alarms.CallMessage, int]]
     silences_ns: list[tuple[int, int | None]]  # from when a heartbeat was overdue until the next
+    rejoined_ns: list[int]  # the first heartbeat through each connection that was made again
     repeats: int  # alarms that came again, and were dropped
 
 
@@ -50,6 +51,8 @@ class Caregiver:
         self._technical: dict[str, tuple[alarms.TechnicalMessage, int]] = {}
         self._calls: dict[str, tuple[alarms.CallMessage, int]] = {}
         self._silences_ns: list[tuple[int, int | None]] = []
+        self._rejoining: set[Client] = set()
+        self._rejoined_ns: list[int] = []
         self._beat_ns = self._repeats = 0
         self._timers: dict[str, threading.Timer] = {}
         self._subscribed: set[Client] = set()
@@ -81,7 +84,11 @@ class Caregiver:
             ongoing = [(overdue_ns, None)] * (bool(self._beat_ns) and overdue_ns < clock.now_ns())
             silences_ns = [*self._silences_ns, *ongoing]
             return Heard(
-                list(self._technical.values()), list(self._calls.values()), silences_ns, self._repeats
+                list(self._technical.values()),
+                list(self._calls.values()),
+                silences_ns,
+                [*self._rejoined_ns],
+                self._repeats,
             )
 
     def close(self) -> None:
@@ -95,16 +102,19 @@ class Caregiver:
 
     def _catch_up(self, client: Client, *_: Any) -> None:
         if client in self._subscribed:
+            self._rejoining.add(client)
             client.publish(alarms.REPLAY_ALL, b"", qos=alarms.QOS)
         self._subscribed.add(client)
 
-    def _receive(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
+    def _receive(self, client: Client, _userdata: Any, message: MQTTMessage) -> None:
         received_ns, payload = clock.now_ns(), message.payload
         with self._lock:
             if message.topic == alarms.HEARTBEAT:
                 if self._beat_ns and received_ns - self._beat_ns > NO_HEARTBEAT_NS:
                     self._silences_ns.append((self._beat_ns + NO_HEARTBEAT_NS, received_ns))
                 self._beat_ns = received_ns
+                self._rejoined_ns += [received_ns] * (client in self._rejoining)
+                self._rejoining.discard(client)
             elif message.topic == alarms.TECHNICAL:
                 technical = alarms.decode_as(alarms.TechnicalMessage, payload)
                 if technical and technical["run"] == self._run_id:

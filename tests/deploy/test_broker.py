@@ -20,7 +20,7 @@ from seizbed_proto.transport import split_address
 
 
 def broker_process(folder, kind):
-    command = [sys.executable, "-m", "seizbed_deploy.child", "broker", folder, kind]
+    command = [sys.executable, "-m", "seizbed_deploy.child", "broker", folder, kind, 0]
     return started(*command, stdin=subprocess.PIPE, start_new_session=True)
 
 

@@ -29,3 +29,14 @@ def test_a_bare_port_is_on_loopback(text, whole):
 def test_a_bad_address_is_refused(text):
     with pytest.raises(InputError, match="HOST:PORT"):
         split_address(text)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"patient": "\ud800"}, {"patient": "x" * 70_000}, {"window": 2**70}, {"signal_s": float("nan")}],
+)
+def test_an_alarm_that_no_topic_or_store_could_hold_is_ignored(change):
+    sound = dict.fromkeys(("id", "run", "patient", "model", "side"), "a") | {"signal_s": 1.0}
+    sound |= dict.fromkeys(("format", "window", "due_ns", "raised_ns"), 1)
+    assert alarms.decode(alarms.encode(sound)) == sound
+    assert alarms.decode(alarms.encode(sound | change)) is None

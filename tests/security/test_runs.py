@@ -56,7 +56,7 @@ def test_beyond_loopback_takes_certificates_or_the_flag_and_metrics_take_the_fla
         return calls[-1]["listen"], calls[-1]["metrics"], calls[-1]["certs"]
 
     calls = []
-    monkeypatch.setattr(by_hand, "serve", lambda _, **given: calls.append(given))  # nothing really listens
+    monkeypatch.setattr(by_hand, "serve", lambda _, own, **given: calls.append(given | {"certs": own.certs}))
     monkeypatch.setattr(by_hand, "check_port", lambda *_: None)
     (tmp_path / "ward.yaml").write_text("hosts: {edge: 192.0.2.7}")
     assert listens(certs=certs) == ("0.0.0.0:50055", "50065", certs)

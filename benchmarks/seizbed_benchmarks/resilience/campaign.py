@@ -98,9 +98,9 @@ def faults() -> Iterator[Finding]:
             f"{placement}{' with failover' * failover}{' (invalid)' * (not run.valid)}",
             f"{run.resilience.unmonitored_s:,.0f} of {_PATIENTS * _RUN_S:,} patient-seconds unmonitored; "
             + ", ".join(f"{verdicts[each]} {each}" for each in (IN_TIME, LATE, MISSED, UNDETECTED))
-            + f"; {run.false_alarms} false; {sum(run.resilience.repeats_dropped.values())} repeats dropped; {audits[-1]}",
+            + f"; {run.false_alarms} false; {sum(run.resilience.repeats_dropped.values())} repeats dropped",
         )
-    total = Audit(*map(sum, zip(*audits, strict=True)))  # type: ignore[arg-type]
+    total = Audit(*map(sum, zip(*audits, strict=True)))
     yield Finding("faults", str(struck), "200 or more", struck >= 200)
     yield Finding(
         f"of {total.stored} stored alarms, lost", str(total.lost), "0", total.stored > total.lost == 0

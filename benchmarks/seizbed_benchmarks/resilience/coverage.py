@@ -12,7 +12,7 @@ from seizbed_benchmarks.timings import Timings
 from seizbed_proto.alarms import DISK, FAILOVER, OUTPUT
 from seizbed_simulators.patients import Patient
 
-DECIDED_WITHIN_S = 1.0  # beyond the chunk's own wait, and the quickest window of the run
+DECIDED_WITHIN_S = 1.0  # beyond the chunk's own wait, and the quickest undisturbed window
 RECOVERY_S = 4.0  # beyond a window: to connect again, and to pass every hop
 ANNOUNCED_WITHIN_S = 5.0
 
@@ -44,12 +44,26 @@ def coverage(
     frontend, chunk_s = plan.model.frontend, plan.scenario.chunk_s
     hop_s = frontend.windowing.hop_samples / frontend.sampling_rate
     own, spare = _latencies_s(primary), _latencies_s(standby)
-    limit_s = min([*own.values(), *spare.values()], default=0) + chunk_s + DECIDED_WITHIN_S
-    lead_s, wake_s = limit_s + hop_s, frontend.window_s + chunk_s + RECOVERY_S
+    wake_s = frontend.window_s + chunk_s + RECOVERY_S
+    relevant_to = {
+        each.name: [one for one in faults if _concerns(one, each, placement)] for each in plan.patients
+    }
+    # A backlog takes a third as long to work off as it took to build.
+    disturbed = {
+        (patient.name, window)
+        for patient in plan.patients
+        for window, end_s in _windows(plan, patient)
+        for fault in relevant_to[patient.name]
+        if fault.start_s - hop_s - DECIDED_WITHIN_S <= end_s <= fault.end_s + wake_s + fault.length_s / 2
+    }
+    round_trip_s = sum(max(step.rtt_ms for step in link.steps) for link in plan.scenario.links.values()) / 1e3
+    usual_s = min((each for key, each in own.items() if key not in disturbed), default=round_trip_s)
+    limit_s = usual_s + chunk_s + DECIDED_WITHIN_S
+    lead_s = limit_s + hop_s
     unmonitored: list[Unmonitored] = []
-    never_decided, disturbed = 0, set()
+    never_decided = 0
     for patient in plan.patients:
-        relevant = [fault for fault in faults if _concerns(fault, patient, placement)]
+        relevant = relevant_to[patient.name]
         gaps = []
         for window, end_s in _windows(plan, patient):
             key = patient.name, window
@@ -63,11 +77,6 @@ def coverage(
                 own.get(key, 2 * limit_s) <= limit_s and not unheard
             )
             near = [each for each in relevant if each.start_s - lead_s <= end_s <= each.end_s + wake_s]
-            # A backlog takes a third as long to work off as it took to build.
-            if any(
-                each.start_s - lead_s <= end_s <= each.end_s + wake_s + each.length_s / 2 for each in relevant
-            ):
-                disturbed.add(key)
             if not timely or FLAT in during:
                 never_decided += FLAT in during or not (key in own or key in spare)
                 gaps.append(_Gap(window, end_s, tuple(dict.fromkeys(map(_name, near)))))

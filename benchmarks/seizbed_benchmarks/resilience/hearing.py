@@ -1,7 +1,7 @@
 """The technical alarms and calls that the caregivers heard."""
 
 from seizbed_benchmarks.resilience.results import Call, TechnicalAlarm
-from seizbed_proto.alarms import NO_HEARTBEAT
+from seizbed_proto.alarms import NO_HEARTBEAT, RESTART
 from seizbed_simulators.caregiver import Heard
 
 
@@ -11,6 +11,9 @@ def technical_alarms(heard: Heard, start_ns: int) -> list[TechnicalAlarm]:
     periods: dict[tuple[str, str, str, int, int | None], list[str]] = {}
     for message, heard_ns in sorted(heard.technical, key=lambda each: each[0]["raised_ns"]):
         origin = message["cause"], message["service"], message["side"]
+        if (message["cause"], message["state"]) == (RESTART, "raised"):
+            for key in [key for key in raised if key[2] == message["side"]]:
+                periods.setdefault((*key[:3], raised.pop(key), heard_ns), []).append(key[3])
         for patient in message["patients"] or [""]:
             if message["state"] == "raised":
                 raised.setdefault((*origin, patient), heard_ns)

@@ -26,10 +26,6 @@ def account(
     unmonitored, never_decided_s, disturbed = coverage(
         plan, placement, **lanes, faults=faults, technical=technical
     )
-    standby_s = sum(
-        status.batch_cpu_s * max(plan.scenario.edge.slowdown_of(name), 1)
-        for name, status in evidence.standby.items()
-    )
     resilience = Resilience(
         faults=faults,
         unmonitored=unmonitored,
@@ -41,7 +37,14 @@ def account(
         ),
         seizures=list(seizure_outcomes(plan, alarms, evidence.caregivers)),
         repeats_dropped={name: heard.repeats for name, heard in evidence.heard.items()},
-        standby_cores=round(standby_s / plan.stream_s, 4),
+        standby_cores=_standby_cores(plan, evidence, "batch_cpu_s"),
+        standby_process_cores=_standby_cores(plan, evidence, "process_cpu_s"),
+        cut_off=any(
+            span.end_s > seconds(evidence.drained_ns, evidence.start_ns)
+            and not evidence.services["alert"].finished
+            for fault in plan.scenario.link_faults
+            for span in fault.spans
+        ),
     )
     return resilience, disturbed
 
@@ -58,8 +61,26 @@ def _faults(plan: Plan, evidence: Evidence) -> list[FaultPeriod]:
             kind=KILL,
             target=fault.target,
             start_s=seconds(killed_ns, evidence.start_ns),
-            end_s=seconds(back_ns, evidence.start_ns),
+            end_s=seconds(
+                _heard_again_ns(evidence, back_ns) if fault.target == "broker" else back_ns, evidence.start_ns
+            ),
         )
         for fault, killed_ns, back_ns in evidence.deaths
     ]
     return sorted(planned + kills, key=lambda fault: fault.start_s)
+
+
+def _heard_again_ns(evidence: Evidence, back_ns: int) -> int:
+    """A broker is of no use until alert and a caregiver have both found it again."""
+    rejoined_ns = [
+        at_ns for heard in evidence.heard.values() for at_ns in heard.rejoined_ns if at_ns > back_ns
+    ]
+    return min(rejoined_ns, default=back_ns)
+
+
+def _standby_cores(plan: Plan, evidence: Evidence, kind: str) -> float:
+    slowdown_of = plan.scenario.edge.slowdown_of
+    cpu_s = sum(
+        getattr(status, kind) * max(slowdown_of(name), 1) for name, status in evidence.standby.items()
+    )
+    return float(round(cpu_s / plan.stream_s, 4))

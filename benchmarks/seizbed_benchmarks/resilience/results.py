@@ -15,7 +15,7 @@ class Period(BaseModel):
 
 
 class FaultPeriod(Period):
-    """A kill lasts until the new process has its task."""
+    """A kill lasts until the new process has its task or, for the broker, a heartbeat comes through it."""
 
     kind: str
     target: str | None
@@ -72,7 +72,10 @@ class Resilience(BaseModel):
     unannounced_s: float  # in periods that outlasted the technical alarm's deadline, and had none by then
     seizures: list[SeizureOutcome]
     repeats_dropped: dict[str, int]  # by caregiver
-    standby_cores: float  # of the edge node's, on average
+    # Of the edge node's cores, on average: what the node is charged, and all that the processes do.
+    standby_cores: float
+    standby_process_cores: float
+    cut_off: bool  # the run ended with the link still down
 
     def count(self, caregiver: str, verdict: str) -> int:
         return sum(each.outcomes[caregiver].verdict == verdict for each in self.seizures)

@@ -29,7 +29,14 @@ def outcome_text(outcome: Outcome) -> str:
     return outcome.verdict + delay + f" ({outcome.alarms} alarms)" * (outcome.alarms > 1)
 
 
+def standby_cost(resilience: Resilience) -> str:
+    least, most = resilience.standby_cores, resilience.standby_process_cores
+    return f"{least:.2f} to {most:.2f}" if most else "-"
+
+
 def cautions(resilience: Resilience) -> Iterator[str]:
+    if resilience.cut_off:
+        yield "the link was still down at the end, so what waited for it counts as never decided, or missed"
     if resilience.unexplained_s:
         yield f"no fault accounts for {resilience.unexplained_s:g} s of the time without monitoring"
     if resilience.unannounced_s:

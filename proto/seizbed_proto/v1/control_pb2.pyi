@@ -61,12 +61,14 @@ class Assignment(_message.Message):
     def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ..., care: _Optional[_Union[Care, _Mapping]] = ..., buffer_s: _Optional[float] = ..., standby_hop: _Optional[str] = ..., has_standby: _Optional[bool] = ..., is_standby: _Optional[bool] = ..., primary_broker: _Optional[str] = ..., sensor_faults: _Optional[_Iterable[_Union[SensorFault, _Mapping]]] = ...) -> None: ...
 
 class Care(_message.Message):
-    __slots__ = ("patients", "caregivers")
+    __slots__ = ("patients", "caregivers", "resumed")
     PATIENTS_FIELD_NUMBER: _ClassVar[int]
     CAREGIVERS_FIELD_NUMBER: _ClassVar[int]
+    RESUMED_FIELD_NUMBER: _ClassVar[int]
     patients: _containers.RepeatedScalarFieldContainer[str]
     caregivers: str
-    def __init__(self, patients: _Optional[_Iterable[str]] = ..., caregivers: _Optional[str] = ...) -> None: ...
+    resumed: bool
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., caregivers: _Optional[str] = ..., resumed: _Optional[bool] = ...) -> None: ...
 
 class SensorFault(_message.Message):
     __slots__ = ("flat", "patient", "during")

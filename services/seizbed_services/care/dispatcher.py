@@ -75,6 +75,8 @@ class Dispatcher:
         learns = caregivers and not assignment.care.patients
         self.post = self.connect(assignment.next_hop, *[alarms.every(alarms.STATE)] * bool(learns))
         self.posts = [self.post]
+        if assignment.care.resumed:
+            self.announce(monitoring.restart(assignment.care.patients[:]), clock.now_ns())
         for alarm in list(ledger.alarms.values()):
             self.adopt(alarm, seen_ns=alarm.last_ns)
 
@@ -180,7 +182,9 @@ class Dispatcher:
     def opened(self, post: Post) -> None:
         """The broker may have lost all that it held."""
         self._meters.reconnects.inc(post.connections > 1)
-        self._replays[post] = {""}
+        self._beaten_ns = 0
+        if self.ledger.alarms or self._technical:
+            self._replays[post] = {""}
         if self._board and post is self.post:
             self._board.show_again()
 
@@ -192,7 +196,7 @@ class Dispatcher:
             self._hear_ack(patient, alarms.decode_as(alarms.AckMessage, message.payload))
         elif kind == alarms.STATE and message.retain:
             state = alarms.decode_as(alarms.StateMessage, message.payload)
-            if state and state["cause"] != alarms.ENDED:
+            if state and alarms.is_name(patient) and state["cause"] != alarms.ENDED:
                 self.monitoring.expect([patient], clock.now_ns())
 
     def acknowledged(self, alarm: StoredAlarm) -> None:
@@ -254,6 +258,8 @@ class Dispatcher:
 
     def _replay(self) -> None:
         replays, self._replays = self._replays, {}
+        if replays:  # whoever has just come back hears at once that all is well
+            self._beaten_ns = 0
         for post, patients in replays.items():
             for alarm in self.ledger.alarms.values():
                 if "" in patients or alarm.patient in patients:

@@ -20,8 +20,9 @@ class Escalation:
         return list(self._made.get(alarm.id, {}).values())
 
     def forget(self, is_kept: Callable[[str], bool]) -> None:
-        while self._made and not is_kept(oldest := next(iter(self._made))):
-            del self._made[oldest]
+        for by_alarm in (self._made, self._open):
+            while by_alarm and not is_kept(oldest := next(iter(by_alarm))):
+                del by_alarm[oldest]
 
     def due(self, now_ns: int, is_on: Callable[[StoredAlarm], bool]) -> Iterator[alarms.CallMessage]:
         """A call's id follows from its alarm and role, so either side may make it, and make it again."""

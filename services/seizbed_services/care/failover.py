@@ -14,6 +14,8 @@ from seizbed_services.care.post import Post
 from seizbed_services.runtime.metrics import Meters
 
 _ASK_AGAIN_NS = 10**9
+_RECONNECT_NS = 4 * 10**9  # for the other side to find the broker again
+_LONGEST_HOLD_NS = 30 * 10**9
 
 
 class Primary(Dispatcher):
@@ -22,11 +24,19 @@ class Primary(Dispatcher):
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
         super().__init__(assignment, meters, **parts)
         self.peer = Peer(clock.now_ns())
-        self._decided_ns = self._asked_ns = 0
+        self._decided_ns = self._asked_ns = self._opened_ns = 0
 
     def hold_ns(self, now_ns: int) -> int:
         """After an outage or a restart, the other side may have sent this very seizure."""
-        return 0 if self.peer.is_in_step(now_ns) else TAKEOVER_NS
+        if self.peer.is_in_step(now_ns):
+            return 0
+        is_cut_off = not self.post.connected or now_ns - self._opened_ns < _RECONNECT_NS
+        return _LONGEST_HOLD_NS if is_cut_off else TAKEOVER_NS
+
+    def opened(self, post: Post) -> None:
+        super().opened(post)
+        if post is self.posts[-1]:
+            self._opened_ns, self._asked_ns, self.peer.knows_more = clock.now_ns(), 0, True
 
     def note_progress(self, decided_ns: int, now_ns: int) -> None:
         self._decided_ns = max(self._decided_ns, decided_ns)
@@ -44,7 +54,9 @@ class Primary(Dispatcher):
                 self._hear_peer(post, news)
         elif alarms.parts_of(message.topic)[0] == alarms.ALARMS:
             sent = alarms.decode(message.payload)
-            if sent and sent["id"] not in self.ledger.alarms:
+            if not sent or not sent["patient"]:
+                self._meters.count_rejected("malformed")
+            elif sent["id"] not in self.ledger.alarms:
                 self.hear_alarm(stored_of(sent))
         else:
             super().hear(post, message)
@@ -60,7 +72,8 @@ class Primary(Dispatcher):
         self.peer.knows_more = not news["seizures"].keys() <= self.ledger.alarms.keys()
         for alarm_id, last_ns in news["seizures"].items():
             alarm = self.ledger.alarms.get(alarm_id)
-            if alarm and isinstance(last_ns, int) and self.seizures.extend(alarm, last_ns, now_ns):
+            is_plausible = isinstance(last_ns, int) and last_ns < now_ns + _LONGEST_HOLD_NS
+            if alarm and is_plausible and self.seizures.extend(alarm, last_ns, now_ns):
                 self.note_change(alarm)
         if (self.peer.knows_more and now_ns - self._asked_ns > _ASK_AGAIN_NS) or not self._asked_ns:
             self._asked_ns = now_ns

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterable
 
-from seizbed_proto.alarms import ENDED
+from seizbed_proto.alarms import BREAK, ENDED, RECORDING_ENDS, RESTART
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.care.technical import Change, Troubles, Unmonitored, Watchdog
 from seizbed_services.runtime.parcels import Load
+from seizbed_services.signal_watch import BREAK_NS
 
 STARTING = "starting"
 _LEASE_NS = 3 * 10**9  # of a trouble that another service tells of
 
 
 class Monitoring:
-    def __init__(self, patience_s: float | None) -> None:
+    def __init__(self, patience_s: float | None, window_s: float) -> None:
         """With no `patience_s`, silence raises nothing."""
         self.unmonitored, self.troubles = Unmonitored(), Troubles()
         self.changed: set[str] = set()  # patients
         self._watchdog = Watchdog(patience_s) if patience_s else None
+        self._break_ns = BREAK_NS + round(window_s * 1e9)
         self._phases: dict[str, str] = {}  # starting, ended, or empty
 
     @property
@@ -32,8 +34,13 @@ class Monitoring:
             self._watchdog.expect(new, by_ns)
             self._enter(new, STARTING)
 
+    def restart(self, patients: list[str]) -> list[Change]:
+        """It ends the technical alarms of the last life, which nobody will clear."""
+        lapse = Lapse(cause=RESTART, service="alert", patients=patients, end_samples=[0] * len(patients))
+        return self._update([lapse], Load([], []))
+
     def note(self, load: Load, now_ns: int) -> list[Change]:
-        faults = [lapse for lapse in load.lapses if lapse.cause != ENDED]
+        faults = [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS]
         changes = self._update([lapse for lapse in faults if lapse.patients], load)
         for lapse in (lapse for lapse in faults if not lapse.patients):
             changes += self.troubles.set(lapse.cause, lapse.service, until_ns=now_ns + _LEASE_NS)
@@ -41,9 +48,13 @@ class Monitoring:
             for parcel in load.parcels:
                 self._watchdog.expect(parcel.rows.patients, now_ns)
                 self._enter([each for each in parcel.rows.patients if self._phases.get(each) != ""], "")
-            for patient in (each for lapse in load.lapses if lapse.cause == ENDED for each in lapse.patients):
-                self._watchdog.retire(patient)
-                self._enter([patient], ENDED)
+            for lapse in load.lapses:
+                if lapse.cause == BREAK:
+                    self._watchdog.expect(lapse.patients, now_ns + self._break_ns)
+                    self._enter(lapse.patients[:], STARTING)
+                elif lapse.cause == ENDED:
+                    self._watchdog.retire(lapse.patients)
+                    self._enter(lapse.patients[:], ENDED)
         return changes
 
     def check(self, now_ns: int) -> list[Change]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from seizbed.alarm_store import StoredAlarm
 from seizbed.stages.alarm import Alarm
 
-_FRESH_NS = 2 * 10**9  # a seizure that grew this lately may yet reach another
+_FRESH_NS = 2 * 10**9
 _REMEMBERED = 8  # for each patient
 PEER = "peer"
 
@@ -124,5 +124,7 @@ class Seizures:
     def _may_meet(self, known: Seizure, candidate: Seizure, now_ns: int) -> bool:
         """While a backlog is worked off, a seizure in it may turn out to be the one that is on now."""
         first = min(known, candidate, key=lambda each: each.alarm.due_ns)
-        is_growing = not first.alarm.ended and now_ns - first.grown_ns < _FRESH_NS
+        # A lane shows within the rule's quiet time whether its seizure goes on. A peer tells of no end.
+        patience_ns = _FRESH_NS + self._quiet_ns * (first.lane != PEER)
+        is_growing = not first.alarm.ended and now_ns - first.grown_ns < patience_ns
         return known.lane != candidate.lane and first.is_open_to_others and is_growing

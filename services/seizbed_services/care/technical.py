@@ -16,7 +16,10 @@ class Change(NamedTuple):
 
 
 class Unmonitored:
-    """A patient's alarm clears at their first decision that lies beyond all that was lost."""
+    """A patient's alarm clears at their first decision that lies beyond all that was lost.
+
+    A lapse at sample 0 is over at any decision, as its sensor may count afresh.
+    """
 
     def __init__(self) -> None:
         self._lapses: dict[str, tuple[int, str, str]] = {}
@@ -30,7 +33,7 @@ class Unmonitored:
             origin = lapse.cause, lapse.service
             for patient, end in zip(lapse.patients, lapse.end_samples, strict=False):
                 if known := self._lapses.get(patient):
-                    self._lapses[patient] = max(known[0], end), known[1], known[2]
+                    self._lapses[patient] = end and max(known[0], end), known[1], known[2]
                 else:
                     self._lapses[patient] = end, *origin
                     changes.setdefault(("raised", *origin), []).append(patient)
@@ -55,13 +58,13 @@ class Watchdog:
     def expect(self, patients: Iterable[str], by_ns: int) -> None:
         self._heard_ns |= dict.fromkeys(patients, by_ns)
 
-    def retire(self, patient: str) -> None:
-        self._heard_ns.pop(patient, None)
+    def retire(self, patients: Iterable[str]) -> None:
+        for patient in patients:
+            self._heard_ns.pop(patient, None)
 
     def lapses(self, now_ns: int) -> list[Lapse]:
         silent = [patient for patient, at_ns in self._heard_ns.items() if now_ns - at_ns > self._patience_ns]
-        for patient in silent:
-            self.retire(patient)
+        self.retire(silent)
         lapse = Lapse(cause=NO_DECISIONS, service="alert", patients=silent, end_samples=[0] * len(silent))
         return [lapse] if silent else []
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from seizbed import clock
-from seizbed_proto.alarms import BUFFER_FULL, ENDED
+from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Effort, NextHop, Outlet
@@ -78,7 +78,7 @@ class Backlog:
     def prepare(self, load: Load) -> _Prepared:
         in_turn = Load(
             [parcel for parcel in load.parcels if not parcel.express],
-            [lapse for lapse in load.lapses if lapse.cause == ENDED],
+            [lapse for lapse in load.lapses if lapse.cause in RECORDING_ENDS],
             load.last,
         )
         if express := [parcel for parcel in load.parcels if parcel.express]:
@@ -88,7 +88,7 @@ class Backlog:
         main, ahead = (
             _Message(each, serialised(each)) if any(each) else None for each in (in_turn, Load(express, []))
         )
-        return _Prepared(main, ahead, [lapse for lapse in load.lapses if lapse.cause != ENDED])
+        return _Prepared(main, ahead, [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS])
 
     async def send(self, prepared: _Prepared, effort: Effort) -> int:
         """Never waits."""

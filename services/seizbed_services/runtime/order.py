@@ -3,9 +3,9 @@
 from itertools import repeat
 from operator import gt
 
+from seizbed_proto.alarms import MAX_NAME_BYTES, is_name
 from seizbed_services.runtime.parcels import Parcel
 
-MAX_NAME_BYTES = 1_024
 _LARGEST = 2**62
 _MEMORY_NS = 3_600 * 10**9  # so that one row from the far future does not shut its patient out
 
@@ -23,7 +23,7 @@ class Order:
         if min(ends) < 1 or min(dues_ns) < 0 or max(max(ends), max(dues_ns)) > _LARGEST:
             raise ValueError("an end sample or a due time is out of range")
         if not all(map(gt, ends, map(self._ends.get, patients, repeat(_LARGEST)))):  # or somebody is new
-            if not all(0 < len(patient.encode()) <= MAX_NAME_BYTES for patient in patients):
+            if not all(map(is_name, patients)):
                 raise ValueError(f"a patient's name is empty, or longer than {MAX_NAME_BYTES} bytes")
             rows = [
                 row

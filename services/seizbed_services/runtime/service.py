@@ -14,7 +14,7 @@ from seizbed.model_file import model_from_bytes
 from seizbed.patient_models import PatientModels
 from seizbed.placement import SERVICES
 from seizbed.stages.rows import Rows, Stage
-from seizbed_proto.alarms import NO_MODEL, OVERLOAD
+from seizbed_proto.alarms import NO_MODEL, OVERLOAD, is_name
 from seizbed_proto.v1.control_pb2 import Assignment, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
 from seizbed_services.runtime.backlog import Backlog, Tee
@@ -201,10 +201,7 @@ class StreamService(Service):
             if self._shedder:
                 sender.note_transit(sent_ns, received_ns)
             for lapse in batch.lapses[:]:
-                if (
-                    len(lapse.patients) == len(lapse.end_samples)
-                    and len(lapse.cause + lapse.service) <= _MAX_LABEL
-                ):
+                if _is_sound(lapse):
                     lapses.append(lapse)
                 else:
                     self.reject(
@@ -272,3 +269,8 @@ class StreamService(Service):
         if len(parcel.trail_ns) != self._trail_length:
             raise ValueError("its trail does not show the services before this one")
         return parcel
+
+
+def _is_sound(lapse: Lapse) -> bool:
+    named = len(lapse.cause + lapse.service) <= _MAX_LABEL and all(map(is_name, lapse.patients))
+    return named and len(lapse.patients) == len(lapse.end_samples)

@@ -1,0 +1,197 @@
+"""The alert service on a real Mosquitto, fed with decisions."""
+
+import asyncio
+import json
+import sqlite3
+from contextlib import ExitStack, asynccontextmanager, closing
+
+import numpy as np
+import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+from command import free_ports, program, read_until, started
+from seizbed import clock
+from seizbed.alarm_store import AlarmStore
+from seizbed.caregivers import Caregivers
+from seizbed.model_file import model_to_bytes
+from seizbed.stages.rows import Rows
+from seizbed_proto.v1.control_pb2 import Assignment, Care
+from seizbed_services.alert import Alert
+from seizbed_services.runtime.inbox import Arrival
+from seizbed_services.runtime.metrics import Meters, Registry
+from seizbed_services.runtime.parcels import FLOAT, Parcel
+from seizbed_services.runtime.premises import Premises
+from seizbed_services.runtime.run import Run
+from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.wire import pack
+
+HOP, HOP_NS = 32, 125_000_000
+
+
+async def until(condition):
+    async with asyncio.timeout(30):
+        while not (result := condition()):
+            await asyncio.sleep(0.01)
+    return result
+
+
+class Ward:
+    def __init__(self, stack, folder, model):
+        self.stack, self.folder, self.model, self.port = stack, folder, model, free_ports(1)
+        self.start_ns = clock.now_ns()
+
+    def broker(self):
+        process = self.stack.enter_context(started(program("mosquitto"), "-p", self.port))
+        read_until(process.stderr, r"version \S+ running")
+        return process
+
+    async def listener(self):
+        """Plain paho, as a third party would use it."""
+        client, subscribed = Client(CallbackAPIVersion.VERSION2), []
+        client.heard = heard = []
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        client.on_message = lambda _c, _d, each: heard.append((each.topic, json.loads(each.payload or "0")))
+        client.on = lambda topic: [payload for name, payload in heard if name == f"seizbed/{topic}"]
+        client.connect("127.0.0.1", self.port)
+        client.subscribe([(f"seizbed/{each}", 1) for each in ("alarms/+", "calls/+", "state/+", "technical")])
+        client.loop_start()
+        self.stack.callback(client.loop_stop)
+        self.stack.callback(client.disconnect)
+        await until(lambda: subscribed)
+        return client
+
+    @asynccontextmanager
+    async def alert(self, **caregivers):
+        assignment = Assignment(
+            run_id="r",
+            next_hop=str(self.port),
+            model=model_to_bytes(self.model),
+            care=Care(caregivers=Caregivers(**caregivers).model_dump_json()),
+        )
+        meters = Meters(Registry("alert"), run_id="r", node="edge", placement="p")
+        self.service, failures = Alert(assignment, meters, None, Premises(record=self.folder)), []
+        run = Run(self.service, shared=self.folder, on_failure=failures.append)
+        try:
+            yield run
+        finally:
+            await run.stop(flush=False)
+        assert not failures
+
+    async def decide(self, patient, scores, *, first=0):
+        hops = range(4 + first, 4 + first + len(scores))
+        rows = Rows([patient] * len(scores), [hop * HOP for hop in hops], np.array(scores, FLOAT))
+        parcel = Parcel(rows, [self.start_ns + hop * HOP_NS for hop in hops], [0] * 12, models=["m1"])
+        await self.service.inbox.put(Arrival(pack([parcel], last=False).SerializeToString(), 0, Sender()))
+
+    def stored(self):
+        with closing(AlarmStore(self.folder / "alarms.db")) as store:
+            return store.alarms()
+
+
+@pytest.fixture
+def ward(tmp_path, quick_model):
+    with ExitStack() as stack:
+        yield Ward(stack, tmp_path, quick_model)
+
+
+def test_an_alarm_that_no_broker_took_goes_out_after_a_restart_and_is_not_raised_again(ward):
+    async def scenario():
+        async with ward.alert():
+            await ward.decide("bed 1", [1, 1, 1])
+            [stored] = await until(ward.stored)
+        assert not stored.delivered
+        ward.broker()
+        early = await ward.listener()
+        async with ward.alert() as run:
+            [sent] = await until(lambda: early.on("alarms/bed%201"))
+            await ward.decide("bed 1", [1, 1, 1], first=5)
+            late = await ward.listener()
+            late.publish("seizbed/replay/bed%201")
+            assert await until(lambda: late.on("alarms/bed%201")) == [sent]
+            await until(lambda: run.status().rows_in == 3)
+        assert (sent["id"], sent["model"]) == (stored.id, "m1")
+        assert [(each.id, each.delivered) for each in ward.stored()] == [(stored.id, True)]
+
+    asyncio.run(scenario())
+
+
+def test_calls_go_up_the_ladder_until_somebody_acknowledges(ward):
+    team = {"relatives": "mother", "physician": "on call", "patients": {"b": {"physician": "neurologist"}}}
+
+    async def scenario():
+        ward.broker()
+        client = await ward.listener()
+        async with ward.alert(**team, escalate_after_s=0.5, prolonged_s=2) as run:
+            await until(lambda: run.status().connected)
+            await ward.decide("a", [1, 1])
+            await ward.decide("b", [1, 1])
+            [own], [other] = (
+                await until(lambda: client.on("alarms/a")),
+                await until(lambda: client.on("alarms/b")),
+            )
+            for payload in (
+                b"junk",
+                *(json.dumps({"alarm": each["id"], "by": "mother"}) for each in (other, own)),
+            ):
+                client.publish("seizbed/acks/a", payload, qos=1)
+            await until(lambda: len(client.on("calls/b")) == 3)
+            await ward.decide("a", [1] * 16, first=2)
+            await until(lambda: client.on("calls/a")[-1]["role"] == "emergency")
+            assert dict(run.status().rejected) == {"malformed": 1}
+        assert [(each["role"], each["names"], each["reason"]) for each in client.on("calls/b")] == [
+            ("relatives", ["mother"], "alarm"),
+            ("physician", ["neurologist"], "unacknowledged"),
+            ("emergency", [], "unacknowledged"),
+        ]
+        assert client.on("calls/a")[-1]["reason"] == "prolonged"
+        assert {each.patient: each.acknowledged_by for each in ward.stored()} == {"a": "mother", "b": ""}
+
+    asyncio.run(scenario())
+
+
+def test_a_display_that_comes_later_finds_the_state_and_silence_changes_it(ward, monkeypatch):
+    monkeypatch.setattr("seizbed_services.alert.SILENT_S", 0.5)
+
+    async def state_of(client, state):
+        return await until(
+            lambda: next((each for each in client.on("state/a") if each["state"] == state), None)
+        )
+
+    async def scenario():
+        ward.broker()
+        async with ward.alert() as run:
+            await until(lambda: run.status().connected)
+            await ward.decide("a", [1, 1])
+            [stored] = await until(ward.stored)
+            display = await ward.listener()
+            assert (await state_of(display, "seizure"))["alarm"] == stored.id
+            await ward.decide("a", [0] * 9, first=2)
+            silent = await state_of(display, "unmonitored")
+            assert (silent["cause"], silent["alarm"]) == ("no-decisions", stored.id)
+            display.publish("seizbed/acks/a", json.dumps({"alarm": stored.id, "by": "nurse"}))
+            await until(lambda: not display.on("state/a")[-1]["alarm"])
+            await ward.decide("a", [0], first=30)
+            await until(lambda: display.on("technical")[-1]["state"] == "cleared")
+        assert ward.stored()[0].ended
+
+    asyncio.run(scenario())
+
+
+def test_a_store_that_takes_no_write_holds_no_alarm_back_and_gets_it_later(ward):
+    async def scenario():
+        ward.broker()
+        client = await ward.listener()
+        async with ward.alert() as run:
+            await until(lambda: run.status().connected)
+            with closing(sqlite3.connect(ward.folder / "alarms.db", isolation_level=None)) as other:
+                other.execute("BEGIN IMMEDIATE")
+                await ward.decide("a", [1, 1])
+                [sent] = await until(lambda: client.on("alarms/a"))
+                await until(lambda: any(each["cause"] == "disk" for each in client.on("technical")))
+                assert not ward.stored()
+            await until(
+                lambda: any(each["cause"] + each["state"] == "diskcleared" for each in client.on("technical"))
+            )
+            assert [each.id for each in ward.stored()] == [sent["id"]]
+
+    asyncio.run(scenario())

@@ -1,0 +1,114 @@
+import random
+
+import numpy as np
+import pytest
+
+from seizbed.alarm_store import StoredAlarm
+from seizbed.stages.alarm import AlarmStage, Streak
+from seizbed.stages.rows import Rows
+from seizbed_proto.alarms import PeerMessage, alarm_id
+from seizbed_services.care.peer import Peer
+from seizbed_services.care.seizures import Seizures
+
+SECOND = 10**9
+RULE = Streak(needed=2, quiet_s=5)
+
+
+def stored(second, *, raised_s=0):
+    due_ns = second * SECOND
+    return StoredAlarm(
+        alarm_id("a", due_ns), "r", "a", second, second, due_ns, raised_s * SECOND, "", "", due_ns
+    )
+
+
+class Side:
+    """One window a second, in two lanes."""
+
+    def __init__(self):
+        self.seizures = Seizures(quiet_s=RULE.quiet_s, window_s=2, sampling_rate=1)
+        self.stages = {lane: AlarmStage(RULE, hop_samples=1, sampling_rate=1) for lane in ("main", "express")}
+        self.sent, self.fired = [], []
+
+    def decide(self, second, seizing, *, lane="main", now_s=None, hold_s=0):
+        now_s = second if now_s is None else now_s
+        for source in self.stages[lane](Rows(["a"], [second], np.array([float(seizing)]))):
+            self.fired.append(second)
+            self.seizures.propose(stored(second, raised_s=now_s), source, lane, now_s * SECOND)
+        self.seizures.follow(now_s * SECOND)
+        self.sent += [
+            each.window for each in self.seizures.new_alarms(now_s * SECOND, hold_ns=hold_s * SECOND)
+        ]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_unbroken_stream_gives_every_alarm_of_the_rule(seed):
+    chance, side, seizing = random.Random(seed), Side(), False
+    for second in range(1, 400):
+        seizing ^= chance.random() < 0.2
+        side.decide(second, seizing)
+    assert side.sent == side.fired and len(side.sent) > 3
+
+
+@pytest.mark.parametrize(("gap_s", "sent"), [(1, [11]), (4, [11]), (12, [11, 33])])
+def test_a_short_gap_in_a_seizure_raises_no_second_alarm(gap_s, sent):
+    side = Side()
+    for second in [*range(1, 20), *range(20 + gap_s, 40)]:
+        side.decide(second, second >= 10)
+    assert (len(side.fired), side.sent) == (2, sent)
+
+
+def test_the_seizures_of_two_recordings_are_two_however_close():
+    side = Side()
+    for second in range(1, 10):
+        side.decide(second, True)
+    side.seizures.end_recording("a", 9)
+    for second in range(11, 15):
+        side.decide(second, True)
+    assert side.sent == [2, 12]
+
+
+@pytest.mark.parametrize(
+    ("seizures", "alarms"),
+    [
+        ([(5, 200)], 1),
+        ([(30, 40), (44, 200)], 1),
+        ([(50, 200)], 1),
+        ([(75, 200)], 1),
+        ([(5, 30), (70, 200)], 2),
+        ([(40, 60), (78, 200)], 2),
+    ],
+)
+def test_a_backlog_and_the_live_signal_ahead_of_it_give_one_alarm_for_each_seizure(seizures, alarms):
+    def seizing(second):
+        return any(start <= second < end for start, end in seizures)
+
+    side, backlog = Side(), iter(range(1, 200))
+    for now_s in range(80, 110):  # the link is back at 80 s
+        side.decide(now_s, seizing(now_s), lane="express")
+        for second in (next(backlog) for _ in range(3)):
+            side.decide(second, seizing(second), now_s=now_s)
+    assert (len(side.fired), len(side.sent), side.seizures.held) == (alarms + 1, alarms, 0)
+
+
+@pytest.mark.parametrize(("theirs", "sent"), [(None, [11]), (11, []), (12, []), (1, [11])])
+def test_a_held_alarm_goes_out_unless_the_other_side_sends_its_seizure(theirs, sent):
+    side = Side()
+    for second in range(1, 20):
+        if second == 12 and theirs:
+            side.seizures.adopt(stored(theirs), theirs * SECOND)
+        side.decide(second, second >= 10, hold_s=2)
+        assert second >= 13 or not side.sent
+    assert side.sent == sent
+
+
+@pytest.mark.parametrize("silent", [True, False], ids=["silent", "answers but decides nothing"])
+def test_the_standby_takes_over_after_a_second_and_a_half_and_hands_back_later(silent):
+    peer, failing = Peer(0), []
+    for tenth in range(1, 200):
+        now_ns, is_well = tenth * SECOND // 10, not 50 <= tenth < 100
+        peer.note_own(now_ns, now_ns)
+        if is_well or not silent:
+            peer.hear(PeerMessage(side="primary", decided_ns=now_ns * is_well, seizures={}), now_ns)
+        peer.judge(now_ns)
+        failing += [tenth] * peer.is_failing
+    assert failing == list(range(65 if silent else 66, 120))
