@@ -4,6 +4,7 @@ import math
 import platform
 from collections.abc import Iterator, Sequence
 from statistics import median
+from typing import Protocol
 
 from seizbed.links import Conditions, Link
 from seizbed.nodes import Node
@@ -26,6 +27,12 @@ _FIGURE_TEXTS = {
 }
 STRAINED_TCP = "under this loss, real TCP may fall behind where the emulated link does not"
 LETTERS = "Letters give the node of preprocess, features, classify and alert: Wearable, Edge or Cloud."
+
+
+class Judged(Protocol):
+    valid: bool
+    overloaded: bool
+    times_emulated: bool
 
 
 def milliseconds(value: float | None) -> str:
@@ -104,7 +111,7 @@ def hardware(scenario: Scenario, patients: int = 1) -> dict[str, str]:
     }
 
 
-def flag(run: RunResult) -> str:
+def flag(run: Judged) -> str:
     """The one word that a run's name must not be shown without."""
     return (
         "emulated"

@@ -23,6 +23,7 @@ from seizbed_cli import (
     serve,
     study,
     sweep,
+    up,
 )
 from seizbed_cli.terminal import complain
 from seizbed_deploy.deployment import RunError
@@ -33,6 +34,7 @@ app = typer.Typer(
 for command in (
     compare.compare,
     sweep.sweep,
+    up.up,
     study.study,
     load.load,
     deploy.deploy,

@@ -54,9 +54,9 @@ class StoredAlarm:
 
 _COLUMNS = [field.name for field in fields(StoredAlarm)]
 _CHANGING = ("last_ns", "ended", "delivered", "acknowledged_by", "acknowledged_ns")
+_INSERT = f"INSERT INTO alarms VALUES ({', '.join('?' * len(_COLUMNS))})"
 _SAVE = (
-    f"INSERT INTO alarms VALUES ({', '.join('?' * len(_COLUMNS))}) "
-    f"ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _CHANGING)}"
+    f"{_INSERT} ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _CHANGING)}"
 )
 
 
@@ -80,6 +80,11 @@ class AlarmStore:
         with self._explained("write"), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             self._db.executemany(_SAVE, map(astuple, alarms))
+
+    def add(self, alarm: StoredAlarm) -> None:
+        """Unless it is there already."""
+        with self._explained("write"):
+            self._db.execute(f"{_INSERT} ON CONFLICT (id) DO NOTHING", astuple(alarm))
 
     def review(self, alarm_id: str, verdict: str) -> None:
         with self._explained("write"):

@@ -33,6 +33,10 @@ def _with_preset(given: dict[str, Any], kind: str, presets: Mapping[str, Preset[
     return settings | given | {"preset": name}
 
 
+def link_preset(name: str) -> Link:
+    return Link.model_validate(_with_preset({"preset": name}, "link", LINK_PRESETS))
+
+
 def _path(text: str, info: ValidationInfo) -> Path:
     """The context gives the folder of the file that a setting came from."""
     in_map = (info.config or {}).get("title") == "Vary"

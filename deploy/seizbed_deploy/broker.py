@@ -31,7 +31,7 @@ _MOSQUITTO_FILES = {
     "password_file": PASSWORDS,
     "acl_file": RIGHTS,
 }
-_ORPHAN_GUARD = 'read -r line || kill "$0"'  # its input ends when this process dies
+ORPHAN_GUARD = 'read -r line || kill "$0"'  # its input ends when this process dies
 
 
 def find_mosquitto() -> str | None:
@@ -134,7 +134,7 @@ class Mosquitto:
             program, "-c", settings, cwd=start_in, stderr=asyncio.subprocess.PIPE
         )
         self._guard = await asyncio.create_subprocess_exec(
-            "/bin/sh", "-c", _ORPHAN_GUARD, str(self._process.pid), stdin=asyncio.subprocess.PIPE
+            "/bin/sh", "-c", ORPHAN_GUARD, str(self._process.pid), stdin=asyncio.subprocess.PIPE
         )
 
     async def _ended(self) -> int:

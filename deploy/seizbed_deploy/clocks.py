@@ -5,7 +5,8 @@ each way, so the uncertainty is a limit, not an estimate. The tightest bounds of
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from seizbed import clock
@@ -52,6 +53,10 @@ def bound_clock(ask: Callable[[], Identity]) -> Bounds:
     # Drift during the readings can make the bounds cross.
     low_ns, high_ns = sorted((max(lows), min(highs)))
     return Bounds(reading.clock_id, low_ns, high_ns, reading.unix_ns - reading.monotonic_ns)
+
+
+def bound_roles(identify: Callable[[str], Identity], roles: Iterable[str]) -> dict[str, Bounds]:
+    return pool({role: bound_clock(partial(identify, role)) for role in roles})
 
 
 def pool(bounds: Mapping[str, Bounds]) -> dict[str, Bounds]:

@@ -26,10 +26,9 @@ class ComposeContainers(Deployment):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
-        self._names: dict[Instance, str] = {}
-        for node, role, _ in (*needed_instances(scenario), *(Instance(node, "link") for node in NODES)):
-            on_arm = scenario.arm and node == EDGE and role in SERVICES
-            self._names[Instance(node, role)] = f"{'arm' if on_arm else node}-{role}"
+        self._arm = scenario.arm
+        instances = (*needed_instances(scenario), *(Instance(node, "link") for node in NODES))
+        self._names = {instance: self._name(instance) for instance in instances}
         for instance in self._names:
             self.addresses[instance] = container_addresses(instance.role, self._resolve(instance))
 
@@ -45,6 +44,10 @@ class ComposeContainers(Deployment):
     def error(self, instance: Instance, what: str) -> RunError:
         return RunError(f"{instance.subject} {what}. See: docker compose logs {self._service(instance)}")
 
+    def _name(self, instance: Instance) -> str:
+        on_arm = self._arm and instance.node == EDGE and instance.role in SERVICES
+        return f"{'arm' if on_arm else instance.node}-{instance.role}"
+
     def _service(self, instance: Instance) -> str:
         return "link" if instance.role == "link" else self._names[instance]
 
@@ -57,3 +60,13 @@ class ComposeContainers(Deployment):
             time.sleep(0.5)
             self.check()
         raise self.error(instance, "is not running")
+
+
+class WardContainers(ComposeContainers):
+    """One container for each role serves both nodes, so that a stage keeps its state when it moves."""
+
+    def _name(self, instance: Instance) -> str:
+        return f"ward-{instance.name}"
+
+    def _service(self, instance: Instance) -> str:
+        return self._names[instance]

@@ -19,6 +19,7 @@ from seizbed_services.identity import code_digest
 _CALL_TIMEOUT_S = 20
 _TIMEOUTS_S = {
     "Configure": 300,
+    "Steer": 60,
     "Stop": 90,  # the archive and the outputs finish their work
     "Load": 3_600,
     "LoadModels": 3_600,

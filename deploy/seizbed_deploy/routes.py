@@ -1,9 +1,12 @@
 """Where each service and caregiver connects in a placement."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 from seizbed.placement import EDGE, SERVICES, Placement
 from seizbed.scenario import Scenario
 from seizbed_deploy.control import Control
-from seizbed_deploy.deployment import Instance, standby_role
+from seizbed_deploy.deployment import Instance, standby_instance, standby_role
 from seizbed_proto.transport import join_address, split_address
 from seizbed_proto.v1.control_pb2 import Interval, LinkAssignment, Route
 from seizbed_simulators.caregiver import CAREGIVER_NODES
@@ -12,6 +15,12 @@ from seizbed_simulators.link_server import link_message
 NEXT_ROLES = dict(zip(SERVICES, (*SERVICES[1:], "broker"), strict=True))
 # The second connections that a standby needs: of the service that feeds it, its alert, and the bedside.
 STANDBY_FEED, PRIMARY_BROKER, BEDSIDE_STANDBY = "standby feed", "primary broker", "bedside standby"
+
+
+class Way(NamedTuple):
+    client: str
+    node: str
+    peer: Instance
 
 
 def caregivers_of(scenario: Scenario) -> list[str]:
@@ -23,12 +32,18 @@ def drill_client(caregiver: str) -> str:
     return f"{caregiver} drills"
 
 
+_DRILLED = {drill_client(name): node for name, node in CAREGIVER_NODES.items()}
+
+
 def open_routes(control: Control, scenario: Scenario, placement: Placement, *, seed: int) -> dict[str, str]:
-    """A client whose peer is on another node gets an entrance of the emulated link."""
-    known = control.deployment.addresses
-    drilled = {drill_client(name): node for name, node in CAREGIVER_NODES.items()}
-    peers = NEXT_ROLES | dict.fromkeys(CAREGIVER_NODES | drilled, "broker")
-    nodes = placement.nodes | CAREGIVER_NODES | drilled
+    """By client."""
+    opened = open_ways(control, scenario, ways_of(scenario, placement), seed=seed)
+    return {way.client: address for way, address in opened.items()}
+
+
+def ways_of(scenario: Scenario, placement: Placement) -> list[Way]:
+    peers = NEXT_ROLES | dict.fromkeys(CAREGIVER_NODES | _DRILLED, "broker")
+    nodes = placement.nodes | CAREGIVER_NODES | _DRILLED | {"broker": placement.nodes["alert"]}
     if standby := scenario.standby_of(placement):
         added = {standby_role(name): standby_role(NEXT_ROLES[name]) for name in standby}
         added |= {
@@ -38,29 +53,34 @@ def open_routes(control: Control, scenario: Scenario, placement: Placement, *, s
         }
         peers |= added
         nodes |= dict.fromkeys(added, EDGE) | {STANDBY_FEED: nodes[placement.last_before_cloud]}
-    nodes |= {peer: control.instance(peer).node for peer in peers.values()}
-    direct = {
-        client: known[control.instance(peer)]["mqtt" if peer.endswith("broker") else "grpc"]
+    return [
+        Way(client, nodes[client], standby_instance(peer) or Instance(nodes[peer], peer))
         for client, peer in peers.items()
-    }
+    ]
+
+
+def open_ways(control: Control, scenario: Scenario, ways: Iterable[Way], *, seed: int) -> dict[Way, str]:
+    """A client whose peer is on another node gets an entrance of the emulated link."""
+    known = control.deployment.addresses
+    direct = {way: known[way.peer]["mqtt" if way.peer.role == "broker" else "grpc"] for way in ways}
     if not scenario.emulated:
         return direct
-    crossing = [client for client, peer in peers.items() if nodes[client] != nodes[peer]]
+    crossing = [way for way in direct if way.node != way.peer.node]
     assignment = LinkAssignment(
         links={name: link_message(link) for name, link in scenario.links.items()},
         seed=seed,
         outages=[Interval(**span._asdict()) for fault in scenario.link_faults for span in fault.spans],
         routes=[
             Route(
-                target=direct[client],
-                client_node=nodes[client],
-                target_node=nodes[peers[client]],
-                weightless=client in drilled,
+                target=direct[way],
+                client_node=way.node,
+                target_node=way.peer.node,
+                weightless=way.client in _DRILLED,
             )
-            for client in crossing
+            for way in crossing
         ],
     )
     return direct | {
-        client: join_address(split_address(known[Instance(nodes[client], "link")]["grpc"])[0], port)
-        for client, port in zip(crossing, control.call("link", "Configure", assignment).ports, strict=True)
+        way: join_address(split_address(known[Instance(way.node, "link")]["grpc"])[0], port)
+        for way, port in zip(crossing, control.call("link", "Configure", assignment).ports, strict=True)
     }

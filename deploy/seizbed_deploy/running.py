@@ -72,7 +72,7 @@ def run_placement(
     addresses = open_routes(control, scenario, placement, seed=link_seed)
     run = _Run(control, scenario, placement, patients)
     identities = {role: control.identify(role) for role in run.roles}
-    bounds = _bound_clocks(control, run.roles)
+    bounds = clocks.bound_roles(control.identify, run.roles)
     run.configure(
         assignments(
             scenario,
@@ -124,7 +124,7 @@ def run_placement(
         identities=identities,
         services=services,
         link=link or _payload_between_nodes(control, services),
-        clocks=clocks.judge(bounds, _bound_clocks(control, run.roles)),
+        clocks=clocks.judge(bounds, clocks.bound_roles(control.identify, run.roles)),
         host_busy=host_busy,
         start_ns=run.start_ns,
         heard=heard,
@@ -311,10 +311,6 @@ def _caregiver(name: str, scenario: Scenario, addresses: dict[str, str], run_id:
         if scenario.caregivers and at_the_bed
         else None,
     )
-
-
-def _bound_clocks(control: Control, roles: list[str]) -> dict[str, clocks.Bounds]:
-    return clocks.pool({role: clocks.bound_clock(partial(control.identify, role)) for role in roles})
 
 
 def _payload_between_nodes(

@@ -3,6 +3,7 @@
 import asyncio
 import random
 import secrets
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
@@ -13,7 +14,7 @@ from seizbed.caregivers import Caregivers
 from seizbed.errors import InputError
 from seizbed.stages.alarm import Alarm
 from seizbed_proto import alarms
-from seizbed_proto.v1.control_pb2 import OutputCounts, ServiceStatus
+from seizbed_proto.v1.control_pb2 import Assignment, OutputCounts, ServiceStatus
 from seizbed_services.care.dispatcher import TICK_S, Dispatcher, message_of
 from seizbed_services.care.failover import Primary, Standby
 from seizbed_services.care.ledger import Ledger
@@ -67,7 +68,8 @@ class Alert(StreamService):
 
     def connect(self, *_: Any) -> Outlet:
         frontend, assignment = self.model.frontend, self.assignment
-        kind = Standby if assignment.primary_broker else Primary if assignment.has_standby else Dispatcher
+        may_have_standby = assignment.has_standby or assignment.HasField("ward")
+        kind = Standby if assignment.primary_broker else Primary if may_have_standby else Dispatcher
         self.dispatcher = kind(
             assignment,
             self.meters,
@@ -92,11 +94,14 @@ class Alert(StreamService):
                     self.fired.append(_Fired(source, alarm, _LANES[parcel.express]))
         return parcels
 
-    def expect(self, start_ns: int) -> None:
+    async def reroute(self, outlet: Outlet, place: Assignment) -> None:
+        self.dispatcher.has_peer = place.has_standby or self.assignment.is_standby
+
+    def expect(self, patients: Sequence[str], start_ns: int) -> None:
         first_ns = start_ns + round(
             (1 + self.model.frontend.window_s) * 1e9
         )  # they start up to a second apart
-        self._monitoring.expect(self.assignment.care.patients, max(first_ns, clock.now_ns()))
+        self._monitoring.expect(patients, max(first_ns, clock.now_ns()))
 
     async def attend(self) -> None:
         while True:
@@ -151,8 +156,9 @@ class _Publisher:
     def __init__(self, alert: Alert) -> None:
         self._alert, self._dispatcher = alert, alert.dispatcher
         self._random = random.Random(0)
-        self._unmonitored = alert.meters.registry.unmonitored.labels(*alert.meters.labels)
-        self._unmonitored.set_function(self._dispatcher.monitoring.unmonitored.__len__)
+        alert.meters.follow(
+            alert.meters.registry.unmonitored, alert.dispatcher.monitoring.unmonitored.__len__
+        )
 
     @property
     def connected(self) -> bool:
@@ -172,7 +178,6 @@ class _Publisher:
         return sent_bytes
 
     async def close(self, *, flush: bool) -> None:
-        self._unmonitored.set_function(lambda: 0)
         await self._dispatcher.close()
 
     def _propose(self, load: Load, decided_ns: int) -> bool:

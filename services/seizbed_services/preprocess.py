@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Sequence
 from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
@@ -87,11 +88,11 @@ class Preprocess(StreamService):
                 self._watch.note(lapse)
         return output
 
-    def expect(self, start_ns: int) -> None:
+    def expect(self, patients: Sequence[str], start_ns: int) -> None:
         first_ns = start_ns + round(
             (1 + self.assignment.chunk_s) * 1e9
         )  # patients start up to a second apart
-        self._watch.expect(self.assignment.care.patients, max(first_ns, clock.now_ns()))
+        self._watch.expect(patients, max(first_ns, clock.now_ns()))
 
     async def attend(self) -> None:
         """What it finds joins the queue like any message, and so travels on to alert."""

@@ -12,7 +12,7 @@ from seizbed.errors import InputError
 from seizbed.stages.rows import Rows
 from seizbed_proto.alarms import BREAK, ENDED, OVERLOAD
 from seizbed_proto.montages import montage_message
-from seizbed_proto.v1.control_pb2 import Assignment
+from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_services.runtime.metrics import Meters
@@ -20,9 +20,11 @@ from seizbed_services.runtime.outlet import Outlet
 from seizbed_services.runtime.parcels import RAW, Load, Parcel
 from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.service import Output, Service, Work
+from seizbed_simulators.beds import beds_of
 from seizbed_simulators.patients import Patient
 from seizbed_simulators.schedule import Chunk, Schedule
 from seizbed_simulators.timer import Timer
+from seizbed_simulators.ward_schedule import WardSchedule
 
 _log = logging.getLogger(__name__)
 BUFFER_S = 30  # signal that could not be sent for this long is dropped, and counted
@@ -41,20 +43,22 @@ class Sensor(Service):
         super().__init__(assignment, meters, premises)
         if not patients or not 0 < assignment.chunk_s <= BUFFER_S:
             raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
-        self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
+        self._schedule: Schedule | WardSchedule
+        if assignment.HasField("ward"):
+            beds = beds_of(patients, synthetic=assignment.ward.synthetic)
+            self._schedule = WardSchedule(beds, count=assignment.ward.beds, chunk_s=assignment.chunk_s)
+        else:
+            self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
         # By identity, as hashing a montage for each chunk would cost more than cutting the chunk.
         montages = {
             id(piece.recording.montage): piece.recording.montage for p in patients for piece in p.pieces
         }
         self._montages = {key: montage_message(montage) for key, montage in montages.items()}
         self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
-        self._ticks_per_batch = max(min(BATCH_MESSAGES, BATCH_BYTES // self._schedule.tick_bytes), 1)
         self._begun = asyncio.Event()
-        self._streaming = meters.registry.streaming.labels(*meters.labels)
         self._start_ns = self._tick = 0
+        meters.follow(meters.registry.streaming, self._is_streaming)
         self._lost: dict[str, int] = {}
-        self._endings = self._schedule.endings()
-        self._last_stops = {patient.name: patient.pieces[-1].stop for patient in patients}
         self._faults = assignment.sensor_faults[:]
 
     def connect(self, *_: Any) -> Outlet:
@@ -68,18 +72,32 @@ class Sensor(Service):
                     self._schedule.ticks_due(clock.now_ns() - start_ns), self._schedule.ticks - 1
                 )
             self._begun.set()
-            self._streaming.set(1)
+
+    def steer(self, change: Change) -> Changed:
+        if isinstance(self._schedule, WardSchedule) and self._begun.is_set():
+            elapsed_ns = clock.now_ns() - self._start_ns
+            if change.HasField("beds"):
+                lap = self._schedule.next_lap(elapsed_ns)
+                self._schedule.resize(change.beds, from_lap=lap)
+                return Changed(lap=lap)
+            if change.HasField("seizure"):
+                bed = change.seizure.bed
+                sample = max(self._schedule.sample_at(bed, elapsed_ns) + 1, change.seizure.earliest_sample)
+                self._schedule.beds.begin_seizure(bed, sample)
+                return Changed(sample=sample)
+        raise InputError("the sensor can change its beds or start a seizure, and only after Start.")
 
     async def take(self, timer: Timer) -> Work:
         await self._begun.wait()
         if self._tick == self._schedule.ticks:
-            self._streaming.set(0)
             await asyncio.Event().wait()  # until the run is stopped
+        self._tick = self._schedule.next_busy(self._tick)
         idle = clock.now_ns() < self._due_ns(self._tick)
         await timer.arrive_at(self._due_ns(self._tick))
         now_ns = clock.now_ns()
         self._shed(before_ns=now_ns - BUFFER_S * 10**9)
-        first, limit = self._tick, min(self._tick + self._ticks_per_batch, self._schedule.ticks)
+        most_ticks = max(min(BATCH_MESSAGES, BATCH_BYTES // self._schedule.tick_bytes), 1)
+        first, limit = self._tick, min(self._tick + most_ticks, self._schedule.ticks)
         while self._tick < limit and self._due_ns(self._tick) <= now_ns:
             self._tick += 1
         return Work(
@@ -100,8 +118,8 @@ class Sensor(Service):
         rows = sum(map(len, blocks.values()))
         lost, self._lost = self._lost, {}
         news = {OVERLOAD: lost, BREAK: {}, ENDED: {}}
-        for patient, stop in (each for tick in items for each in self._endings.get(tick, {}).items()):
-            news[ENDED if stop == self._last_stops[patient] else BREAK][patient] = stop
+        for patient, stop, is_last in (each for tick in items for each in self._schedule.endings(tick)):
+            news[ENDED if is_last else BREAK][patient] = stop
         lapses = [
             Lapse(cause=cause, service=self.name, patients=ends, end_samples=ends.values())
             for cause, ends in news.items()
@@ -114,8 +132,8 @@ class Sensor(Service):
             return 0
         return max(self._schedule.ticks_due(clock.now_ns() - self._start_ns) - self._tick, 0)
 
-    async def close(self) -> None:
-        self._streaming.set(0)
+    def _is_streaming(self) -> bool:
+        return self._begun.is_set() and self._tick < self._schedule.ticks
 
     def _faulty(self, tick: int) -> Iterator[Chunk]:
         at_s = self._schedule.due_ns(tick) / 1e9

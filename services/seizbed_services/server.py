@@ -24,6 +24,8 @@ from seizbed_proto.transport import Server, check_port, join_address, split_addr
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_proto.v1.control_pb2 import (
     Assignment,
+    Change,
+    Changed,
     Done,
     Identity,
     LatencyCounts,
@@ -96,12 +98,7 @@ class ServiceServer:
         await self.configure(assignment, models)
 
     async def configure(self, assignment: Assignment, models: PatientModels | None = None) -> None:
-        if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or assignment.node.name not in TIERS:
-            raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
-        for address in assignment.next_replicas.values() or [assignment.next_hop]:
-            split_address(address)
-        for address in filter(None, (assignment.standby_hop, assignment.primary_broker)):
-            split_address(address)
+        _check(assignment)
         async with self._changing:
             meters = Meters(
                 self._registry,
@@ -132,7 +129,17 @@ class ServiceServer:
         if isinstance(self._run.service, Sensor):
             self._run.service.begin(start_ns, resume=resume)
         else:
-            self._run.service.expect(start_ns)
+            self._run.service.expect(self._run.service.assignment.care.patients, start_ns)
+
+    async def steer(self, change: Change) -> Changed:
+        async with self._changing:
+            if not self._run or self._run.stopped or not self._run.service.assignment.HasField("ward"):
+                raise InputError("this service has no ward to steer. Call Configure first.")
+            if not change.HasField("place"):
+                return self._run.service.steer(change)
+            _check(change.place)
+            await self._run.place(change.place)
+            return Changed()
 
     def status(self) -> ServiceStatus:
         return self._run.status() if self._run else ServiceStatus()
@@ -171,6 +178,13 @@ class ServiceServer:
         except InputError as error:
             await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
         return Done()
+
+    async def Steer(self, change: Change, context: Any) -> Changed:
+        try:
+            return await self.steer(change)
+        except InputError as error:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+            raise
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
         if not self._standing:
@@ -226,6 +240,15 @@ class ServiceServer:
         finally:
             if receipts:
                 receipts.cancel()
+
+
+def _check(assignment: Assignment) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or assignment.node.name not in TIERS:
+        raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
+    for address in assignment.next_replicas.values() or [assignment.next_hop]:
+        split_address(address)
+    for address in filter(None, (assignment.standby_hop, assignment.primary_broker)):
+        split_address(address)
 
 
 async def _read(context: Any, service: StreamService) -> Any:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 
 from seizbed import clock
@@ -21,7 +21,9 @@ class LinkProxy:
         self._host = host
         self.up, self.down = Wire(link, up=True, seed=seed), Wire(link, up=False, seed=seed)
         self._servers: list[asyncio.Server] = []
-        self._connections: set[asyncio.Task[None]] = set()
+        self._connections: dict[asyncio.Task[None], int] = {}  # each with its entrance
+        self._whole = asyncio.Event()
+        self._whole.set()
         self._silences_ns: deque[tuple[int, int]] = deque()
 
     async def open_route(self, target: str, *, from_edge: bool, weightless: bool = False) -> str:
@@ -30,12 +32,13 @@ class LinkProxy:
 
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
             connection = asyncio.create_task(self._join(reader, writer, target, wires, weightless))
-            self._connections.add(connection)
-            connection.add_done_callback(self._connections.discard)
+            self._connections[connection] = port
+            connection.add_done_callback(self._connections.pop)
 
         server = await asyncio.start_server(accept, self._host, 0)
         self._servers.append(server)
-        return join_address(self._host, server.sockets[0].getsockname()[1])
+        port = server.sockets[0].getsockname()[1]
+        return join_address(self._host, port)
 
     def fall_silent(self, seconds: float) -> None:
         """An outage: nothing arrives for this long, and no connection is reset."""
@@ -43,6 +46,15 @@ class LinkProxy:
 
     def plan_silences(self, periods_ns: Iterable[tuple[int, int]]) -> None:
         self._silences_ns = deque(sorted(periods_ns))
+
+    def set_cut(self, cut: bool) -> None:
+        """An outage that lasts until it is ended."""
+        (self._whole.clear if cut else self._whole.set)()
+
+    def hang_up(self, entrances: Container[int]) -> None:
+        for connection, port in self._connections.items():
+            if port in entrances:
+                connection.cancel()
 
     async def close(self) -> None:
         for server in self._servers:
@@ -105,6 +117,7 @@ class LinkProxy:
             while True:
                 arrival_ns, piece = await flight.get()
                 await timer.arrive_at(arrival_ns)
+                await self._whole.wait()
                 while until_ns := self._silent_until_ns():
                     await timer.sleep_until(until_ns)
                 if not piece:

@@ -4,6 +4,8 @@ import asyncio
 import time
 from typing import Any
 
+import grpc
+
 from seizbed import clock
 from seizbed.links import Link, Step, Trace
 from seizbed.memory import memory_bytes
@@ -53,6 +55,18 @@ class LinkServer:
             proxy.up.begin(start_ns)
             proxy.down.begin(start_ns)
         self._pulse.reset()
+        return control_pb2.Done()
+
+    async def Steer(self, change: control_pb2.LinkChange, context: Any) -> control_pb2.Done:
+        if (proxy := self._proxies.get(LINKS[-1])) is None:
+            await context.abort(grpc.StatusCode.FAILED_PRECONDITION, "it has no link. Call Configure first.")
+            return control_pb2.Done()
+        if change.HasField("link"):
+            for wire in (proxy.up, proxy.down):
+                wire.follow(_link_of(change.link))
+        if change.HasField("cut"):
+            proxy.set_cut(change.cut)
+        proxy.hang_up(change.hang_up[:])
         return control_pb2.Done()
 
     async def Status(self, _request: control_pb2.StatusRequest, _: Any) -> control_pb2.LinkStatus:

@@ -31,8 +31,13 @@ class EmulatedNode:
         self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int = len(SERVICES)
     ) -> None:
         """`sharers` is the most processes that may book its cores."""
-        self._slowdown, self._cores = slowdown, cores or sharers
         self._ledger: int | None = None
+        self.become(slowdown=slowdown, cores=cores, ledger=ledger, sharers=sharers)
+
+    def become(self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int) -> None:
+        """Another node, from the next batch on."""
+        self.close()
+        self._slowdown, self._cores = slowdown, cores or sharers
         if self._cores < sharers:  # a service works on one batch at a time
             self._ledger = os.open(ledger, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 

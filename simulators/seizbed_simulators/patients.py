@@ -1,7 +1,7 @@
 """The patients of a run: each one's recordings, laid along one stream of samples."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -70,9 +70,14 @@ def load_patients(
         raise InputError(f"{data} has recordings at {listed} Hz. Replay recordings of one sampling rate.")
     patients = list(originals)
     for index in range(len(originals), count or 0):
-        lap, position = divmod(index, len(originals))
-        patients.append(replace(originals[position], name=f"{originals[position].name}/copy-{lap}"))
+        patients.append(replace(originals[index % len(originals)], name=name_in_turn(originals, index)))
     return patients
+
+
+def name_in_turn(originals: Sequence[Patient], index: int) -> str:
+    """Past the originals come their copies."""
+    lap, position = divmod(index, len(originals))
+    return originals[position].name + f"/copy-{lap}" * bool(lap)
 
 
 def stand_ins(patients: list[Patient], *, count: int, duration_s: float) -> list[Patient]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,14 @@ class Chunk(NamedTuple):
     end_sample: int
     due_ns: int  # from the start of the run
     digital: NDArray[np.int16]
+
+
+class Ending(NamedTuple):
+    """Of a recording."""
+
+    patient: str
+    stop: int
+    is_last: bool
 
 
 class Rhythm(NamedTuple):
@@ -51,7 +59,8 @@ class Schedule:
             [(patient, (turn + rank) % chunks_per_s) for rank, patient in enumerate(patients[turn::turns])]
             for turn in range(turns)
         ]
-        self.ticks = 1 + max(self.endings())
+        self._endings = self._all_endings()
+        self.ticks = 1 + max(self._endings)
         channels = max(piece.recording.digital.shape[0] for patient in patients for piece in patient.pieces)
         self.tick_bytes = len(self._turns[0]) * channels * self._chunk_samples * 2
 
@@ -73,15 +82,12 @@ class Schedule:
             for patient, late in members
         }
 
-    def endings(self) -> dict[int, dict[str, int]]:
-        """By tick: the patients whose recording ends with it, and at which sample."""
-        endings: dict[int, dict[str, int]] = {}
-        for turn, members in enumerate(self._turns):
-            for patient, late in members:
-                for piece in patient.pieces:
-                    lap = math.ceil(piece.stop / self._chunk_samples) + late - 1
-                    endings.setdefault(lap * len(self._turns) + turn, {})[patient.name] = piece.stop
-        return endings
+    def next_busy(self, tick: int) -> int:
+        """No turn is without a patient."""
+        return tick
+
+    def endings(self, tick: int) -> Iterable[Ending]:
+        return self._endings.get(tick, ())
 
     def chunks(self, tick: int) -> Iterator[Chunk]:
         """The chunks that are complete at this tick, each patient's in order."""
@@ -97,3 +103,13 @@ class Schedule:
                     due_ns = tick_ns - round((end - stop) * self._sample_ns)
                     samples = digital[:, max(first - start, 0) : stop - start]
                     yield Chunk(patient.name, recording.montage, stop, due_ns, samples)
+
+    def _all_endings(self) -> dict[int, list[Ending]]:
+        endings: dict[int, list[Ending]] = {}
+        for turn, members in enumerate(self._turns):
+            for patient, late in members:
+                for piece in patient.pieces:
+                    lap = math.ceil(piece.stop / self._chunk_samples) + late - 1
+                    ending = Ending(patient.name, piece.stop, piece is patient.pieces[-1])
+                    endings.setdefault(lap * len(self._turns) + turn, []).append(ending)
+        return endings

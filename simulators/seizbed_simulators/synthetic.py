@@ -46,6 +46,26 @@ def synthetic_recordings(
     patients = [_traits([seed, stream, index], duration_s) for index in range(count)]
     for patient in patients[count if calm_from is None else calm_from :]:
         patient.seizures.clear()
+    return _record(patients, duration_s)
+
+
+def calm_and_seizing(count: int, *, duration_s: float, seed: int, seizure: Span) -> list[list[Recording]]:
+    """For each patient, a recording with no seizure and one with this one."""
+    patients = [
+        _traits([seed, _MONITORED, index], duration_s)._replace(seizures=seizures)
+        for index in range(count)
+        for seizures in ([], [seizure])
+    ]
+    recordings = _record(patients, duration_s)
+    return [recordings[first : first + 2] for first in range(0, len(recordings), 2)]
+
+
+def patient_name(index: int) -> str:
+    return f"synthetic-{index + 1}"
+
+
+def _record(patients: list[_Traits], duration_s: float) -> list[Recording]:
+    count = len(patients)
     length = round(duration_s * SAMPLING_RATE)
     digital = np.empty((count, len(_CHANNELS), math.ceil(duration_s) * SAMPLING_RATE), np.int16)
     columns = neural_mass.Columns(count * _COLUMNS)
@@ -71,10 +91,6 @@ def synthetic_recordings(
         )
         for index, patient in enumerate(patients)
     ]
-
-
-def patient_name(index: int) -> str:
-    return f"synthetic-{index + 1}"
 
 
 def _traits(key: list[int], duration_s: float) -> _Traits:

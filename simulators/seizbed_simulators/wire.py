@@ -33,16 +33,21 @@ class Wire:
     """
 
     def __init__(self, link: Link, *, up: bool, seed: int) -> None:
-        self._steps = link.steps
-        self._changes_ns = [round(step.at_s * 1e9) for step in self._steps]
-        rates_mbps = [step.up_mbps if up else step.down_mbps for step in self._steps]
-        self._bytes_per_s = [mbps * 1e6 / 8 if mbps else math.inf for mbps in rates_mbps]
-        self._trace = link.up_trace if up else link.down_trace
+        self._up = up
         self._random = random.Random(2 * seed + (not up))
         self._start_ns: int | None = None
         self._free_at_ns = 0
         self._trace_bytes = 0  # how far the trace's chances are used up
         self.delivered_bytes = 0
+        self.follow(link)
+
+    def follow(self, link: Link) -> None:
+        """What is on its way already arrives as it would have."""
+        up, self._steps = self._up, link.steps
+        self._changes_ns = [round(step.at_s * 1e9) for step in self._steps]
+        rates_mbps = [step.up_mbps if up else step.down_mbps for step in self._steps]
+        self._bytes_per_s = [mbps * 1e6 / 8 if mbps else math.inf for mbps in rates_mbps]
+        self._trace = link.up_trace if up else link.down_trace
         # Taken at a time: small on a slow link, so that one connection cannot jump the queue.
         slowest = 0 if self._trace else min(self._bytes_per_s)
         self.piece_bytes = int(min(max(slowest * _PIECE_S, PACKET_BYTES), 2**18))

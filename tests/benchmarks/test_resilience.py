@@ -176,8 +176,10 @@ def test_a_scenarios_outputs_and_caregivers_get_the_alarm(tmp_path, quick_model_
 
 
 def test_a_retrained_model_swaps_in_with_no_window_dropped_and_can_be_rolled_back(tmp_path, quick_model_file):
-    seizures = [(start_s, start_s + 3) for start_s in (3, 11, 19, 27)]
-    path = write_edf(tmp_path / "a" / "a_eeg.edf", burst_recording(0, seconds=34, seizures=seizures))
+    seizures = [
+        (start_s, start_s + 3) for start_s in (10, 20, 38)
+    ]  # 10 s of calm to train on, and 10 to hold back
+    path = write_edf(tmp_path / "a" / "a_eeg.edf", burst_recording(0, seconds=42, seizures=seizures))
     (tmp_path / "s.yaml").write_text(
         "record: record\narchive: true\nretraining: {schedule: recent, every_s: 2}"
     )
@@ -186,6 +188,6 @@ def test_a_retrained_model_swaps_in_with_no_window_dropped_and_can_be_rolled_bac
     base, *later = run.windows_by_model
     assert later and set(later) <= {each.candidate for each in run.retraining if each.outcome == "promoted"}
     assert sum(run.windows_by_model.values()) == run.windows_decided == run.windows_expected
-    assert (run.seizures_detected, run.alarms[0].model) == (4, base)
+    assert (run.seizures_detected, run.alarms[0].model) == (3, base)
     back = seizbed("retrain", run.record, "--patient", "a", "--rollback")
     assert back.returncode == 0, back.stderr

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Assignment(_message.Message):
-    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled", "care", "buffer_s", "standby_hop", "has_standby", "is_standby", "primary_broker", "sensor_faults")
+    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled", "care", "buffer_s", "standby_hop", "has_standby", "is_standby", "primary_broker", "sensor_faults", "ward")
     class NextReplicasEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -37,6 +37,7 @@ class Assignment(_message.Message):
     IS_STANDBY_FIELD_NUMBER: _ClassVar[int]
     PRIMARY_BROKER_FIELD_NUMBER: _ClassVar[int]
     SENSOR_FAULTS_FIELD_NUMBER: _ClassVar[int]
+    WARD_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     placement: str
     next_hop: str
@@ -58,7 +59,44 @@ class Assignment(_message.Message):
     is_standby: bool
     primary_broker: str
     sensor_faults: _containers.RepeatedCompositeFieldContainer[SensorFault]
-    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ..., care: _Optional[_Union[Care, _Mapping]] = ..., buffer_s: _Optional[float] = ..., standby_hop: _Optional[str] = ..., has_standby: _Optional[bool] = ..., is_standby: _Optional[bool] = ..., primary_broker: _Optional[str] = ..., sensor_faults: _Optional[_Iterable[_Union[SensorFault, _Mapping]]] = ...) -> None: ...
+    ward: Ward
+    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ..., care: _Optional[_Union[Care, _Mapping]] = ..., buffer_s: _Optional[float] = ..., standby_hop: _Optional[str] = ..., has_standby: _Optional[bool] = ..., is_standby: _Optional[bool] = ..., primary_broker: _Optional[str] = ..., sensor_faults: _Optional[_Iterable[_Union[SensorFault, _Mapping]]] = ..., ward: _Optional[_Union[Ward, _Mapping]] = ...) -> None: ...
+
+class Ward(_message.Message):
+    __slots__ = ("beds", "synthetic")
+    BEDS_FIELD_NUMBER: _ClassVar[int]
+    SYNTHETIC_FIELD_NUMBER: _ClassVar[int]
+    beds: int
+    synthetic: bool
+    def __init__(self, beds: _Optional[int] = ..., synthetic: _Optional[bool] = ...) -> None: ...
+
+class Change(_message.Message):
+    __slots__ = ("place", "beds", "admitted", "seizure")
+    PLACE_FIELD_NUMBER: _ClassVar[int]
+    BEDS_FIELD_NUMBER: _ClassVar[int]
+    ADMITTED_FIELD_NUMBER: _ClassVar[int]
+    SEIZURE_FIELD_NUMBER: _ClassVar[int]
+    place: Assignment
+    beds: int
+    admitted: Care
+    seizure: Seizure
+    def __init__(self, place: _Optional[_Union[Assignment, _Mapping]] = ..., beds: _Optional[int] = ..., admitted: _Optional[_Union[Care, _Mapping]] = ..., seizure: _Optional[_Union[Seizure, _Mapping]] = ...) -> None: ...
+
+class Seizure(_message.Message):
+    __slots__ = ("bed", "earliest_sample")
+    BED_FIELD_NUMBER: _ClassVar[int]
+    EARLIEST_SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    bed: int
+    earliest_sample: int
+    def __init__(self, bed: _Optional[int] = ..., earliest_sample: _Optional[int] = ...) -> None: ...
+
+class Changed(_message.Message):
+    __slots__ = ("lap", "sample")
+    LAP_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    lap: int
+    sample: int
+    def __init__(self, lap: _Optional[int] = ..., sample: _Optional[int] = ...) -> None: ...
 
 class Care(_message.Message):
     __slots__ = ("patients", "caregivers", "resumed")
@@ -208,7 +246,7 @@ class Done(_message.Message):
     def __init__(self) -> None: ...
 
 class ServiceStatus(_message.Message):
-    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "alarms_held", "outputs")
+    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "alarms_held", "outputs", "queue_messages", "backlog_s")
     class RejectedEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -243,6 +281,8 @@ class ServiceStatus(_message.Message):
     REJECTED_FIELD_NUMBER: _ClassVar[int]
     ALARMS_HELD_FIELD_NUMBER: _ClassVar[int]
     OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    QUEUE_MESSAGES_FIELD_NUMBER: _ClassVar[int]
+    BACKLOG_S_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     connected: bool
     finished: bool
@@ -263,7 +303,9 @@ class ServiceStatus(_message.Message):
     rejected: _containers.ScalarMap[str, int]
     alarms_held: int
     outputs: _containers.MessageMap[str, OutputCounts]
-    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., alarms_held: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ...) -> None: ...
+    queue_messages: int
+    backlog_s: float
+    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., alarms_held: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ..., queue_messages: _Optional[int] = ..., backlog_s: _Optional[float] = ...) -> None: ...
 
 class OutputCounts(_message.Message):
     __slots__ = ("sent", "waiting", "failed")
@@ -319,6 +361,16 @@ class LinkAssignment(_message.Message):
     routes: _containers.RepeatedCompositeFieldContainer[Route]
     outages: _containers.RepeatedCompositeFieldContainer[Interval]
     def __init__(self, links: _Optional[_Mapping[str, Link]] = ..., seed: _Optional[int] = ..., routes: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[Interval, _Mapping]]] = ...) -> None: ...
+
+class LinkChange(_message.Message):
+    __slots__ = ("link", "cut", "hang_up")
+    LINK_FIELD_NUMBER: _ClassVar[int]
+    CUT_FIELD_NUMBER: _ClassVar[int]
+    HANG_UP_FIELD_NUMBER: _ClassVar[int]
+    link: Link
+    cut: bool
+    hang_up: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, link: _Optional[_Union[Link, _Mapping]] = ..., cut: _Optional[bool] = ..., hang_up: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Link(_message.Message):
     __slots__ = ("steps", "up_trace_ms", "down_trace_ms")

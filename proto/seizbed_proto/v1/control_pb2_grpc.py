@@ -61,6 +61,11 @@ class ControlStub:
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StartRequest.SerializeToString,
                 response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
                 _registered_method=True)
+        self.Steer = channel.unary_unary(
+                '/seizbed.v1.Control/Steer',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.Change.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Changed.FromString,
+                _registered_method=True)
         self.Stop = channel.unary_unary(
                 '/seizbed.v1.Control/Stop',
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StopRequest.SerializeToString,
@@ -121,6 +126,13 @@ class ControlServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Steer(self, request, context):
+        """Changes a ward while it runs. The service keeps its state and its queue.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Stop(self, request, context):
         """Ends the run and drops what is queued. Status and Collect still answer for it, but in a Swarm stack,
         where the service goes back to its own task.
@@ -176,6 +188,11 @@ def add_ControlServicer_to_server(servicer, server):
                     servicer.Start,
                     request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.StartRequest.FromString,
                     response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
+            ),
+            'Steer': grpc.unary_unary_rpc_method_handler(
+                    servicer.Steer,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Change.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Changed.SerializeToString,
             ),
             'Stop': grpc.unary_unary_rpc_method_handler(
                     servicer.Stop,
@@ -345,6 +362,33 @@ class Control:
             _registered_method=True)
 
     @staticmethod
+    def Steer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seizbed.v1.Control/Steer',
+            seizbed__proto_dot_v1_dot_control__pb2.Change.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.Changed.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Stop(request,
             target,
             options=(),
@@ -472,6 +516,11 @@ class LinkControlStub:
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StartRequest.SerializeToString,
                 response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
                 _registered_method=True)
+        self.Steer = channel.unary_unary(
+                '/seizbed.v1.LinkControl/Steer',
+                request_serializer=seizbed__proto_dot_v1_dot_control__pb2.LinkChange.SerializeToString,
+                response_deserializer=seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+                _registered_method=True)
         self.Status = channel.unary_unary(
                 '/seizbed.v1.LinkControl/Status',
                 request_serializer=seizbed__proto_dot_v1_dot_control__pb2.StatusRequest.SerializeToString,
@@ -496,6 +545,13 @@ class LinkControlServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Steer(self, request, context):
+        """Changes "link" while its connections stay open.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Status(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -513,6 +569,11 @@ def add_LinkControlServicer_to_server(servicer, server):
             'Start': grpc.unary_unary_rpc_method_handler(
                     servicer.Start,
                     request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.StartRequest.FromString,
+                    response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
+            ),
+            'Steer': grpc.unary_unary_rpc_method_handler(
+                    servicer.Steer,
+                    request_deserializer=seizbed__proto_dot_v1_dot_control__pb2.LinkChange.FromString,
                     response_serializer=seizbed__proto_dot_v1_dot_control__pb2.Done.SerializeToString,
             ),
             'Status': grpc.unary_unary_rpc_method_handler(
@@ -574,6 +635,33 @@ class LinkControl:
             target,
             '/seizbed.v1.LinkControl/Start',
             seizbed__proto_dot_v1_dot_control__pb2.StartRequest.SerializeToString,
+            seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Steer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seizbed.v1.LinkControl/Steer',
+            seizbed__proto_dot_v1_dot_control__pb2.LinkChange.SerializeToString,
             seizbed__proto_dot_v1_dot_control__pb2.Done.FromString,
             options,
             channel_credentials,

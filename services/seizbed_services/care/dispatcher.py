@@ -65,6 +65,7 @@ class Dispatcher:
         """With no `caregivers` there are only alarms: no calls, no state and no heartbeat."""
         self.ledger, self.seizures, self.monitoring = ledger, seizures, monitoring
         self._run_id, self._meters, self._outputs = assignment.run_id, meters, outputs
+        self.has_peer = assignment.has_standby or assignment.is_standby
         self._escalation = Escalation(caregivers) if caregivers else None
         self._board = Board(self._run_id, monitoring, seizures.is_on) if caregivers else None
         self._technical: deque[alarms.TechnicalMessage] = deque(maxlen=_TECHNICAL_KEPT)
@@ -181,7 +182,7 @@ class Dispatcher:
 
     def opened(self, post: Post) -> None:
         """The broker may have lost all that it held."""
-        self._meters.reconnects.inc(post.connections > 1)
+        self._meters.of(self._meters.registry.reconnects).inc(post.connections > 1)
         self._beaten_ns = 0
         if self.ledger.alarms or self._technical:
             self._replays[post] = {""}
@@ -224,7 +225,7 @@ class Dispatcher:
             self._outputs.alarm(message_of(alarm))
         if alarm.run == self._run_id:
             self._meters.status.alarms += 1
-            self._meters.registry.alarms.labels(*self._meters.labels).inc()
+            self._meters.of(self._meters.registry.alarms).inc()
         if self._board and self._escalation:
             self._board.note(alarm)
             self._escalation.watch(alarm, from_ns=from_ns)

@@ -28,7 +28,7 @@ class Primary(Dispatcher):
 
     def hold_ns(self, now_ns: int) -> int:
         """After an outage or a restart, the other side may have sent this very seizure."""
-        if self.peer.is_in_step(now_ns):
+        if not self.has_peer or self.peer.is_in_step(now_ns):
             return 0
         is_cut_off = not self.post.connected or now_ns - self._opened_ns < _RECONNECT_NS
         return _LONGEST_HOLD_NS if is_cut_off else TAKEOVER_NS
@@ -43,6 +43,8 @@ class Primary(Dispatcher):
 
     async def tick(self, now_ns: int) -> None:
         await super().tick(now_ns)
+        if not self.has_peer:
+            return
         on = {alarm.id: alarm.last_ns for alarm in self.seizures.on}
         news = alarms.PeerMessage(side=self.side, decided_ns=self._decided_ns, seizures=on)
         self.posts[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)

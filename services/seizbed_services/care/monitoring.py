@@ -30,7 +30,8 @@ class Monitoring:
         return self.unmonitored.cause(patient) or self._phases.get(patient, "")
 
     def expect(self, patients: Iterable[str], by_ns: int) -> None:
-        if self._watchdog and (new := [patient for patient in patients if patient not in self._phases]):
+        new = [patient for patient in patients if self._phases.get(patient, ENDED) == ENDED]
+        if self._watchdog and new:
             self._watchdog.expect(new, by_ns)
             self._enter(new, STARTING)
 

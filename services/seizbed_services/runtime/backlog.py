@@ -9,13 +9,13 @@ import logging
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from seizbed import clock
 from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import Effort, NextHop, Outlet
+from seizbed_services.runtime.outlet import Effort, NextHop
 from seizbed_services.runtime.parcels import Load
 from seizbed_services.runtime.wire import Pieces, serialised
 
@@ -30,6 +30,7 @@ _SLACK_NS = 5 * 10**9
 _OWN_EXPRESS_NS = 1_500_000_000  # after the last express rows from an earlier service
 _PACE_S = 0.01
 _FLUSH_S = 30
+_SWITCH_S = 2  # for the last receipts from a hop that is being left
 
 
 class _Message(NamedTuple):
@@ -65,15 +66,23 @@ class Backlog:
         self._bytes = self._receipts = 0
         self._receipt_ns = self._passed_express_ns = self._next_ns = 0
         self._quickest_ns = _STALL_NS
-        self._catching_up = False
+        self._catching_up = self._is_switching = False
         self._wake = asyncio.Event()
         hop.on_receipt, hop.on_stream = self._note_receipt, self._note_stream
-        meters.registry.backlog.labels(*meters.labels).set_function(self._waited_s)
         self._writer = asyncio.create_task(self._write())
 
     @property
     def connected(self) -> bool:
         return self._hop.connected
+
+    @property
+    def address(self) -> str:
+        return self._hop.address
+
+    def waited_s(self) -> float:
+        with suppress(IndexError):  # it is asked from another thread
+            return (clock.now_ns() - self._main[0].made_ns) / 1e9
+        return 0
 
     def prepare(self, load: Load) -> _Prepared:
         in_turn = Load(
@@ -108,6 +117,22 @@ class Backlog:
         self._wake.set()
         return sent_bytes
 
+    async def switch(self, hop: NextHop) -> None:
+        """To another way to the same service, which is open. No row is lost, or overtakes another."""
+        self._is_switching = True
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SWITCH_S):
+                while self._flights:
+                    await asyncio.sleep(_PACE_S / 10)
+        self._writer.cancel()  # it may be held up in a write
+        old, self._hop, stopped = self._hop, hop, self._writer
+        old.on_receipt, old.on_stream = lambda _: None, lambda: None
+        hop.on_receipt, hop.on_stream = self._note_receipt, self._note_stream
+        self._is_switching, self._quickest_ns = False, _STALL_NS
+        self._note_stream()
+        self._writer = asyncio.create_task(self._write())
+        await asyncio.gather(stopped, old.close(flush=False), return_exceptions=True)
+
     async def close(self, *, flush: bool) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(_FLUSH_S):
@@ -115,7 +140,6 @@ class Backlog:
                     await asyncio.sleep(_PACE_S)
         self._writer.cancel()
         await asyncio.gather(self._writer, return_exceptions=True)
-        self._meters.registry.backlog.labels(*self._meters.labels).set_function(lambda: 0)
         await self._hop.close(flush=flush)
 
     async def _write(self) -> None:
@@ -135,6 +159,8 @@ class Backlog:
 
     def _next(self, now_ns: int) -> tuple[_Message, bool] | None:
         """What to send now, and whether to keep it until its receipt."""
+        if self._is_switching:
+            return None
         waited_ns = now_ns - self._main[0].made_ns if self._main else 0
         flows = self._flows(now_ns)
         self._catching_up = flows and waited_ns > (_CAUGHT_UP_NS if self._catching_up else _BEHIND_NS)
@@ -188,11 +214,6 @@ class Backlog:
     def _tell(self, cause: str, service: str, patients: Sequence[str], ends: Sequence[int]) -> None:
         self._lapses.setdefault((cause, service), {}).update(zip(patients, ends, strict=True))
 
-    def _waited_s(self) -> float:
-        with suppress(IndexError):  # it is asked from another thread
-            return (clock.now_ns() - self._main[0].made_ns) / 1e9
-        return 0
-
     def _note_receipt(self, received: int) -> None:
         self._receipt_ns = clock.now_ns()
         while self._receipts < received and self._flights:
@@ -208,27 +229,3 @@ class Backlog:
         self._flights.clear()
         self._receipts = 0
         self._wake.set()
-
-
-class Tee:
-    """Sends everything both ways. Neither outlet may wait."""
-
-    def __init__(self, *outlets: Outlet) -> None:
-        self._outlets = outlets
-
-    @property
-    def connected(self) -> bool:
-        return all(outlet.connected for outlet in self._outlets)
-
-    def prepare(self, load: Load) -> list[Any]:
-        return [outlet.prepare(load) for outlet in self._outlets]
-
-    async def send(self, prepared: list[Any], effort: Effort) -> int:
-        """Gives the bytes of the first, which is the placement's own."""
-        sizes = [
-            await outlet.send(each, effort) for outlet, each in zip(self._outlets, prepared, strict=True)
-        ]
-        return sizes[0]
-
-    async def close(self, *, flush: bool) -> None:
-        await asyncio.gather(*(outlet.close(flush=flush) for outlet in self._outlets))

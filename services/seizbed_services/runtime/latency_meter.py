@@ -19,8 +19,8 @@ _LONGEST_MS = 1e9  # a sender with a wrong clock can give any latency
 class LatencyMeter:
     def __init__(self, meters: Meters, *, record: bool) -> None:
         self._recorded: deque[Parcel] = deque(maxlen=_MAX_RECORDED_PARCELS if record else 0)
-        self._latency = meters.registry.latency.labels(*meters.labels)
-        self._decided = meters.registry.windows_decided.labels(*meters.labels)
+        self._meters = meters
+        meters.begin(meters.registry.latency, meters.registry.windows_decided)
         self._by_ms: Counter[int] = Counter()
         self._total_ms = 0.0
 
@@ -31,10 +31,12 @@ class LatencyMeter:
                 parcel._replace(trail_ns=[*parcel.trail_ns, *effort, decided_ns, decided_ns])
             )
         by_due_ns = Counter(chain.from_iterable(parcel.due_ns for parcel in parcels if not parcel.express))
-        self._decided.inc(by_due_ns.total())
+        meters = self._meters
+        meters.of(meters.registry.windows_decided).inc(by_due_ns.total())
+        latency = meters.of(meters.registry.latency)
         for due_ns, windows in by_due_ns.items():
             latency_ms = (decided_ns - due_ns) / 1e6
-            self._latency.observe(latency_ms / 1e3, windows)
+            latency.observe(latency_ms / 1e3, windows)
             self._by_ms[round(float(f"{min(max(latency_ms, 0), _LONGEST_MS):.3g}"))] += windows
             self._total_ms += latency_ms * windows
 

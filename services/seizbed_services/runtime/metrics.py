@@ -3,12 +3,12 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 from seizbed_proto.v1.control_pb2 import BatchLog, ServiceStatus
-from seizbed_services.runtime.histogram import Histogram
+from seizbed_services.runtime.histogram import Histogram, Series
 
 _LABELS = ("service", "node", "placement")
 _SETTLE_S = 0.113  # in step with no sensor's schedule
@@ -71,16 +71,48 @@ class Meters:
         self.registry = registry
         self.labels = (registry.service, node, placement)
         self.status = ServiceStatus(run_id=run_id)
-        self.waiting = registry.waiting.labels(*self.labels)
-        self.reconnects = registry.reconnects.labels(*self.labels)
         self._uncounted: list[Callable[[], None]] = []
         self._log: deque[BatchEntry] = deque(maxlen=_MAX_LOGGED_BATCHES if log_batches else 0)
-        self._sent_bytes = registry.sent_bytes.labels(*self.labels)
-        self._rows_in = registry.rows_in.labels(*self.labels)
-        self._rows_out = registry.rows_out.labels(*self.labels)
-        self._rows_dropped = registry.rows_dropped.labels(*self.labels)
-        self._queue = registry.queue.labels(*self.labels)
-        self._compute = registry.compute.labels(*self.labels)
+        self._followed: dict[Gauge, Callable[[], float]] = {}
+        self._series: dict[Counter | Histogram, Any] = {}
+        self.begin(registry.rows_in, registry.rows_out, registry.rows_dropped, registry.sent_bytes)
+        self.begin(registry.reconnects, registry.queue, registry.compute)
+
+    def begin(self, *metrics: Counter | Histogram) -> None:
+        """Export them from 0, or Prometheus would miss their first rise."""
+        self._series |= {metric: metric.labels(*self.labels) for metric in metrics}
+
+    @overload
+    def of(self, metric: Counter) -> Counter: ...
+    @overload
+    def of(self, metric: Histogram) -> Series: ...
+    def of(self, metric: Counter | Histogram) -> Any:
+        """Its series for this service's node and placement."""
+        if metric not in self._series:
+            self.begin(metric)
+        return self._series[metric]
+
+    def follow(self, gauge: Gauge, reading: Callable[[], float]) -> None:
+        """Until `release`. A scrape calls it from another thread."""
+        self._followed[gauge] = reading
+        gauge.labels(*self.labels).set_function(reading)
+
+    def read(self, gauge: Gauge) -> float:
+        return self._followed[gauge]() if gauge in self._followed else 0
+
+    def release(self) -> None:
+        for gauge in self._followed:
+            gauge.labels(*self.labels).set_function(lambda: 0)
+        self._followed = {}
+
+    def relabel(self, *, node: str, placement: str) -> None:
+        followed = self._followed
+        self.settle()
+        self.release()
+        self.labels = (self.registry.service, node, placement)
+        self.begin(*self._series)
+        for gauge, reading in followed.items():
+            self.follow(gauge, reading)
 
     def count_later(self, count: Callable[[], None]) -> None:
         """Counting right after a send would compete with the next service for the host's cores."""
@@ -100,11 +132,12 @@ class Meters:
         self.status.rows_out += batch.rows_out
         self.status.batch_cpu_s += batch.cpu_ns / 1e9
         self.status.sent_bytes += batch.sent_bytes
-        self._sent_bytes.inc(batch.sent_bytes)
-        self._rows_in.inc(batch.rows_in)
-        self._rows_out.inc(batch.rows_out)
-        self._queue.observe(queue_ns / 1e9)
-        self._compute.observe(compute_ns / 1e9)
+        series, registry = self._series, self.registry
+        series[registry.sent_bytes].inc(batch.sent_bytes)
+        series[registry.rows_in].inc(batch.rows_in)
+        series[registry.rows_out].inc(batch.rows_out)
+        series[registry.queue].observe(queue_ns / 1e9)
+        series[registry.compute].observe(compute_ns / 1e9)
 
     def hand_over_log(self) -> None:
         """Only at the end, as the status is polled during a run."""
@@ -118,4 +151,4 @@ class Meters:
 
     def count_dropped(self, rows: int) -> None:
         self.status.rows_dropped += rows
-        self._rows_dropped.inc(rows)
+        self.of(self.registry.rows_dropped).inc(rows)

@@ -68,6 +68,9 @@ class NextHop:
     def connected(self) -> bool:
         return self._open.is_set()
 
+    async def opened(self) -> None:
+        await self._open.wait()
+
     def prepare(self, load: Load) -> Pieces:
         return serialised(load)
 
@@ -108,7 +111,7 @@ class NextHop:
                 await call.write(self._opening)
                 if await call.read() is not grpc.aio.EOF:
                     _log.info("connected to %s", self._description)
-                    self._meters.reconnects.inc(self._call is not None)
+                    self._meters.of(self._meters.registry.reconnects).inc(self._call is not None)
                     self._call, complaint = call, None
                     self._open.set()
                     self.on_stream()

@@ -4,10 +4,11 @@ import asyncio
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from seizbed.memory import memory_bytes
 from seizbed.placement import SERVICES
-from seizbed_proto.v1.control_pb2 import ServiceStatus
+from seizbed_proto.v1.control_pb2 import Assignment, Node, ServiceStatus
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.worker import serve_batches
 from seizbed_simulators.node import EmulatedNode
@@ -20,15 +21,10 @@ class Run:
     ) -> None:
         self.service = service
         self.stopped = False
-        assignment = service.assignment
-        self._node = EmulatedNode(
-            slowdown=max(assignment.node.slowdown, 1),
-            cores=assignment.node.cores,
-            ledger=shared / f"{assignment.run_id}-{assignment.node.name}.cores",
-            sharers=max(assignment.node.sharers, len(SERVICES)),
-        )
+        self._shared = shared
+        self._node = EmulatedNode(**self._emulation(service.assignment.node))
         self._outlet = service.connect()
-        service.meters.waiting.set_function(service.waiting)
+        service.meters.follow(service.meters.registry.waiting, service.waiting)
         self._on_failure = on_failure
         self._watch = PulseWatch()
         self._worker = asyncio.create_task(self._work())
@@ -45,12 +41,19 @@ class Run:
         status = self.service.meters.status
         if not self.stopped:
             status.connected = self._outlet.connected
-            status.queue_peak = max(status.queue_peak, self.service.waiting())
+            status.queue_messages = self.service.waiting()
+            status.queue_peak = max(status.queue_peak, status.queue_messages)
+            status.backlog_s = self.service.meters.read(self.service.meters.registry.backlog)
             status.process_cpu_s = time.process_time() - self._cpu_before_s
             self.service.report(status)
             status.pulse.CopyFrom(self._watch.pulse)
             status.peak_memory_bytes, status.memory_bytes = memory_bytes()
         return status
+
+    async def place(self, place: Assignment) -> None:
+        await self.service.reroute(self._outlet, place)
+        self._node.become(**self._emulation(place.node))
+        self.service.meters.relabel(node=place.node.name, placement=place.placement)
 
     async def stop(self, *, flush: bool) -> None:
         if self.stopped:
@@ -62,9 +65,17 @@ class Run:
         self.service.meters.settle()
         self.service.meters.hand_over_log()
         await self.service.close()
-        self.service.meters.waiting.set_function(lambda: 0)
+        self.service.meters.release()
         self._node.close()
         await self._outlet.close(flush=flush and self.service.meters.status.finished)
+
+    def _emulation(self, node: Node) -> dict[str, Any]:
+        return {
+            "slowdown": max(node.slowdown, 1),
+            "cores": node.cores,
+            "ledger": self._shared / f"{self.service.assignment.run_id}-{node.name}.cores",
+            "sharers": max(node.sharers, len(SERVICES)),
+        }
 
     async def _work(self) -> None:
         tasks = [

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,14 +10,15 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from seizbed import clock
+from seizbed.errors import InputError
 from seizbed.model_file import model_from_bytes
 from seizbed.patient_models import PatientModels
 from seizbed.placement import SERVICES
 from seizbed.stages.rows import Rows, Stage
 from seizbed_proto.alarms import NO_MODEL, OVERLOAD, is_name
-from seizbed_proto.v1.control_pb2 import Assignment, ServiceStatus
+from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
-from seizbed_services.runtime.backlog import Backlog, Tee
+from seizbed_services.runtime.fork import Fork
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.metrics import Meters
@@ -72,13 +73,21 @@ class Service(ABC):
             return Replicas(following, self.assignment.next_hop, connect)
         if self.assignment.next_replicas:
             return Replicas(following, self.assignment.next_replicas, connect)
-        if not (limit_s := self.assignment.buffer_s):
+        if not self.assignment.buffer_s:
             return connect(self.assignment.next_hop)
-        ways = filter(None, (self.assignment.standby_hop, self.assignment.next_hop))
-        *standby, own = (
-            Backlog(connect(at, receipts=True), limit_s=limit_s, meters=self.meters) for at in ways
-        )
-        return Tee(own, *standby) if standby else own
+        return Fork(partial(connect, receipts=True), self.assignment, self.meters)
+
+    async def reroute(self, outlet: Outlet, place: Assignment) -> None:
+        """`outlet` is the one that `connect` gave."""
+        if not isinstance(outlet, Fork):
+            raise InputError("only a service with a buffer and one next hop can take another.")
+        await outlet.reroute(place)
+
+    def steer(self, change: Change) -> Changed:
+        if not change.HasField("admitted"):
+            raise InputError(f"{self.name} cannot make this change.")
+        self.expect(change.admitted.patients, clock.now_ns())
+        return Changed()
 
     @abstractmethod
     async def take(self, timer: Timer) -> Work:
@@ -95,8 +104,8 @@ class Service(ABC):
     def account(self) -> None:  # noqa: B027
         """Bookkeeping that can wait until the results have left."""
 
-    def expect(self, start_ns: int) -> None:  # noqa: B027
-        """The patients' signal begins at this moment."""
+    def expect(self, patients: Sequence[str], start_ns: int) -> None:  # noqa: B027
+        """These patients' signal begins at this moment."""
 
     async def attend(self) -> None:  # noqa: B027
         """Work that goes by the clock. It runs beside the batches until the run stops."""
@@ -133,7 +142,7 @@ class StreamService(Service):
         self._overload, self._strangers = Lapses(OVERLOAD, self.name), Lapses(NO_MODEL, self.name)
         self._sample_ns = 1e9 / self.model.frontend.sampling_rate
         self._trail_length = STAMPS_PER_HOP * SERVICES.index(self.name)
-        self._network = meters.registry.network.labels(*meters.labels)
+        meters.begin(meters.registry.network)
         self._network_ns: list[int] = []
         self._has_refused = False
         self._orders = Order(), Order()  # the main lane's, and the express lane's
@@ -226,7 +235,7 @@ class StreamService(Service):
 
     def account(self) -> None:
         while self._network_ns:
-            self._network.observe(self._network_ns.pop() / 1e9)
+            self.meters.of(self.meters.registry.network).observe(self._network_ns.pop() / 1e9)
 
     def reject(self, reason: str, why: object, *, rows: int = 1) -> None:
         if not self._has_refused:

@@ -1,0 +1,64 @@
+"""Server-sent events that hold only the latest of each topic, so that a slow browser costs nothing."""
+
+import asyncio
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from functools import cache
+
+from pydantic import BaseModel
+
+_LEAST_GAP_S = 0.04
+
+
+class Feed:
+    """Any thread may publish, and never waits. A topic is rendered only when a browser takes it."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, Callable[[], bytes]] = {}
+        self._wakers: set[Callable[[], object]] = set()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def publish(self, **topics: Callable[[], BaseModel] | None) -> None:
+        """None withdraws a topic."""
+        with self._lock:
+            for topic, make in topics.items():
+                if make:
+                    self._latest[topic] = _rendering(topic, make)
+                else:
+                    self._latest.pop(topic, None)
+            for wake in self._wakers:
+                with suppress(RuntimeError):  # its loop has closed
+                    wake()
+
+    def close(self) -> None:
+        self._closed = True
+        self.publish()
+
+    async def events(self) -> AsyncIterator[bytes]:
+        loop, news = asyncio.get_running_loop(), asyncio.Event()
+        sent: dict[str, Callable[[], bytes]] = {}
+
+        def wake() -> None:
+            loop.call_soon_threadsafe(news.set)
+
+        with self._lock:
+            self._wakers.add(wake)
+        try:
+            yield b"retry: 1000\n\n"
+            while not self._closed:
+                news.clear()
+                for topic in list(self._latest):
+                    if (render := self._latest.get(topic)) and render is not sent.get(topic):
+                        sent[topic] = render
+                        yield render()
+                await asyncio.sleep(_LEAST_GAP_S)
+                await news.wait()
+        finally:
+            with self._lock:
+                self._wakers.discard(wake)
+
+
+def _rendering(topic: str, make: Callable[[], BaseModel]) -> Callable[[], bytes]:
+    return cache(lambda: f"event: {topic}\ndata: {make().model_dump_json()}\n\n".encode())

@@ -1,0 +1,121 @@
+// The five services and the caregivers, drawn on their nodes, with the figures of each hop.
+
+import { change } from "./controls.js";
+import { byId, html, redraw, setText, svg } from "./dom.js";
+import { live, watch } from "./live.js";
+import { bitRate, counted, duration } from "./wording.js";
+
+const LANES = { edge: 1, link: 2, cloud: 3 };
+const SERVICES = ["sensor", "preprocess", "features", "classify", "alert"];
+const CAREGIVER_STEP = 2 * SERVICES.length + 1;
+const NOTABLE_BACKLOG_S = 1;
+const NOTABLE_QUEUE = 10;
+
+const root = byId("pipeline");
+const add = (element) => root.appendChild(element);
+const each = (names, make) => Object.fromEntries(names.map((name) => [name, add(make(name))]));
+const other = (node) => (node === "edge" ? "cloud" : "edge");
+
+each(["cloud", "edge"], (node) => html("div", { class: `lane ${node}` }));
+const wires = add(svg("svg", { class: "wires", "aria-hidden": "true" }));
+const titles = each(["cloud", "link", "edge"], (name) => html("div", { class: `title ${name}` }));
+const [hops, cards, vacancies] = [{}, {}, {}];
+for (const name of [...SERVICES, "bedside", "remote"]) {
+  if (name !== "sensor") hops[name] = add(html("div", { class: "hop", "data-to": name }));
+  cards[name] = add(html("div", { class: "stage", "data-stage": name }));
+  if (SERVICES.indexOf(name) < 1) continue;
+  const move = () => change({ move: { [name]: other(live.ward.setup.placement[name]) } });
+  vacancies[name] = add(html("button", { class: "vacancy", onclick: move }));
+}
+
+function place(element, step, lane) {
+  element.style.setProperty("--step", step);
+  element.style.setProperty("--lane", LANES[lane]);
+}
+
+const row = (label, value) => html("span", {}, html("i", {}, label), value);
+
+function drawCard(name, title, rows, isTroubled) {
+  redraw(cards[name], [title, rows], () => [html("b", {}, title), ...rows.map((pair) => row(...pair))]);
+  cards[name].classList.toggle("troubled", isTroubled);
+}
+
+function drawHop(name, step, from, to, ms, traffic) {
+  const crosses = from !== to;
+  const texts = crosses && live.ward.setup.link_cut ? ["cut", "nothing"] : [duration(ms), traffic];
+  place(hops[name], step, crosses ? "link" : to);
+  hops[name].classList.toggle("crossing", crosses);
+  redraw(hops[name], texts, () => [html("b", {}, texts[0]), html("span", {}, texts[1])]);
+}
+
+function drawStage(ward, stage, index) {
+  const { name, node } = stage;
+  const trouble =
+    (stage.backlog_s > NOTABLE_BACKLOG_S && ["holds", `${stage.backlog_s.toFixed(0)} s`]) ||
+    (stage.queue_messages > NOTABLE_QUEUE && ["waiting", stage.queue_messages]);
+  const rows = [trouble || ["queue", duration(stage.queue_ms)], ["work", duration(stage.compute_ms)]];
+  place(cards[name], 2 * index + 1, node);
+  drawCard(name, name, rows, Boolean(trouble));
+  cards[name].title = `${name}, on the ${node}: ${counted(stage.queue_messages, "message")} waiting`;
+  if (!index) return;
+  const before = ward.stages[index - 1];
+  drawHop(name, 2 * index, before.node, node, stage.network_ms, bitRate(before.sent_bits_per_s));
+  const isStandby = ward.standby.includes(name) && node === "cloud";
+  const isInCharge = isStandby && ward.in_charge === "standby";
+  const role = isInCharge ? "in charge" : isStandby && "standby";
+  place(vacancies[name], 2 * index + 1, other(node));
+  vacancies[name].className = `vacancy${isStandby ? " standby" : ""}${isInCharge ? " in-charge" : ""}`;
+  vacancies[name].ariaLabel = `Move ${name} to the ${other(node)}`;
+  redraw(vacancies[name], [role], () => [role && html("b", {}, role), `Move ${name} here`]);
+}
+
+function drawCaregiver(ward, { name, node, in_touch, delivery_ms }) {
+  const byStandby = name === "bedside" && ward.in_charge === "standby";
+  const hears = byStandby ? "on standby" : in_touch ? "in touch" : "cut off";
+  place(cards[name], CAREGIVER_STEP, node);
+  drawCard(name, name, [["caregiver", ""], ["", hears]], !in_touch && !byStandby);
+  drawHop(name, CAREGIVER_STEP - 1, ward.setup.placement.alert, node, delivery_ms, "MQTT");
+}
+
+function wirePath(from, to, frame) {
+  const [a, b] = [cards[from], cards[to]].map((card) => card.getBoundingClientRect());
+  const [x, y] = [(value) => value - frame.left, (value) => value - frame.top];
+  if (b.left >= a.right && matchMedia("(min-width: 56.01rem)").matches) {
+    const [y1, y2] = [a, b].map((box) => y(box.top + box.height / 2));
+    return `M${x(a.right)} ${y1}H${x((a.right + b.left) / 2)}V${y2}H${x(b.left)}m-5 -4l5 4l-5 4`;
+  }
+  const [x1, x2] = [a, b].map((box) => x(box.left + box.width / 2));
+  return `M${x1} ${y(a.bottom)}V${y((a.bottom + b.top) / 2)}H${x2}V${y(b.top)}m-4 -5l4 5l4 -5`;
+}
+
+function drawWires() {
+  const frame = root.getBoundingClientRect();
+  const pairs = [...SERVICES.slice(1).map((name, index) => [SERVICES[index], name]), ["alert", "bedside"], ["alert", "remote"]];
+  const paths = pairs.map(([from, to]) =>
+    svg("path", { d: wirePath(from, to, frame), class: hops[to].classList.contains("crossing") ? "crossing" : null }),
+  );
+  wires.replaceChildren(...paths);
+}
+
+let wired = null;
+
+watch(["ward"], () => {
+  const { ward } = live;
+  root.hidden = !ward;
+  if (!ward || byId("view-ward").hidden) return;
+  const { setup } = ward;
+  root.classList.toggle("cut", setup.link_cut);
+  redraw(titles.cloud, [ward.cloud], () => [html("b", {}, "Cloud"), ward.cloud.text]);
+  redraw(titles.edge, [setup.edge], () => [html("b", {}, "Edge"), setup.edge.text]);
+  const traffic = [`↑ ${bitRate(ward.uplink_bits_per_s)}`, `↓ ${bitRate(ward.downlink_bits_per_s)}`];
+  redraw(titles.link, [setup.link_cut, traffic], () =>
+    setup.link_cut ? [html("b", {}, "Link cut")] : traffic.map((text) => html("div", {}, text)),
+  );
+  setText(byId("pipeline-note"), `${ward.name ? `${ward.name}: ` : ""}${ward.detector}, over ${setup.link.text}`);
+  ward.stages.forEach((stage, index) => drawStage(ward, stage, index));
+  ward.caregivers.forEach((caregiver) => drawCaregiver(ward, caregiver));
+  if (wired !== setup.placement_name) drawWires();
+  wired = setup.placement_name;
+});
+
+new ResizeObserver(() => wired && drawWires()).observe(root);

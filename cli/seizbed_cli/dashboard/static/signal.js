@@ -1,0 +1,164 @@
+// Scrolling EEG, with the detector's score under it and marks for onsets and alarms.
+
+import { ask } from "./api.js";
+import { html, setText } from "./dom.js";
+import { live } from "./live.js";
+
+const ASK_MS = 400;
+const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 100;
+const BEHIND_S = 0.5; // so that it scrolls on while the next piece is fetched
+const OVERLAP_S = 0.3;
+const [TOP, SCORE_GAP, SCORE_HEIGHT, AXIS] = [18, 14, 48, 20];
+const SEIZURE_ABOVE = 0.5;
+
+export class SignalView {
+  rowUv = 200;
+  #bed = null;
+  #signal = null;
+  #excerpts = [];
+  #receivedMs = 0;
+  #timer = null;
+
+  /** With `mostChannels`, it shows only that many of the model's. */
+  constructor(figure, { mostChannels = null } = {}) {
+    this.mostChannels = mostChannels;
+    this.canvas = figure.appendChild(html("canvas", { role: "img", "aria-label": "EEG, and the detector's score" }));
+    this.caption = figure.appendChild(html("figcaption"));
+    this.probe = figure.appendChild(html("i", { hidden: "" }));
+  }
+
+  /** null stops it. */
+  follow(bed) {
+    if (bed === this.#bed) return;
+    [this.#bed, this.#signal, this.#excerpts] = [bed, null, []];
+    this.canvas.width = 0;
+    clearInterval(this.#timer);
+    if (bed === null) return;
+    const timer = (this.#timer = setInterval(() => this.#draw(), FRAME_MS));
+    const poll = async () => {
+      if (timer !== this.#timer || this.#bed === null) return;
+      if (live.isLive && !document.hidden && bed <= live.ward.setup.patients) await this.#fetch(bed).catch(() => {});
+      setTimeout(poll, ASK_MS);
+    };
+    poll();
+  }
+
+  get #spanS() {
+    return this.canvas.clientWidth < 520 ? 6 : 10;
+  }
+
+  async #fetch(bed) {
+    const wholeS = this.#spanS + 2 * BEHIND_S;
+    const sinceS = this.#signal ? (performance.now() - this.#receivedMs) / 1000 + OVERLAP_S : wholeS;
+    const signal = await ask("GET", `/api/patients/${bed}/signal?seconds=${Math.min(sinceS, wholeS).toFixed(2)}`);
+    if (bed !== this.#bed) return;
+    const endS = (each) => each.start_s + each.samples_uv[0].length / signal.sampling_rate;
+    const kept = this.#excerpts.filter((each) => endS(each) > signal.now_s - wholeS && each.start_s < signal.now_s);
+    this.#excerpts = signal.excerpts.reduce((all, excerpt) => joined(all, excerpt, signal.sampling_rate, wholeS), kept);
+    [this.#signal, this.#receivedMs] = [signal, performance.now()];
+    const marks = `${signal.onsets_s.length} onsets and ${signal.alarms_s.length} alarms`;
+    this.canvas.ariaLabel = `EEG of ${signal.name}, and the detector's score. Marked in the last 30 s: ${marks}.`;
+  }
+
+  #colour(name) {
+    this.probe.style.color = `var(--${name})`;
+    return getComputedStyle(this.probe).color;
+  }
+
+  #channels() {
+    const all = this.#excerpts.at(-1)?.channels ?? [];
+    const own = this.#signal.model_channels.filter((label) => all.includes(label));
+    const step = Math.ceil(own.length / this.mostChannels);
+    return this.mostChannels ? own.filter((_, index) => index % step === 0) : all;
+  }
+
+  #draw() {
+    const signal = this.#signal;
+    if (!signal || !live.isLive || document.hidden) return;
+    const channels = this.#channels();
+    const rowPx = Math.max(Math.min(Math.floor((innerHeight - 300) / (channels.length + 1)), 36), 16);
+    const eegBottom = TOP + rowPx * (channels.length + 0.5);
+    const [width, height] = [this.canvas.clientWidth, eegBottom + SCORE_GAP + SCORE_HEIGHT + AXIS];
+    const pen = this.#cleared(width, height);
+    const left = Math.min(Math.max(...channels.map((label) => pen.measureText(label).width), 48) + 8, width / 3);
+    const endS = Math.min(signal.now_s + (performance.now() - this.#receivedMs) / 1000 - BEHIND_S, signal.now_s);
+    const x = (at_s) => width - 2 - ((endS - at_s) / this.#spanS) * (width - 2 - left);
+    const rowY = (row) => TOP + rowPx * (row + 0.75);
+    const scoreY = (score) => height - AXIS - Math.min(Math.max(score, 0), 1) * SCORE_HEIGHT;
+
+    pen.fillStyle = this.#colour("quiet");
+    pen.textAlign = "right";
+    channels.forEach((label, row) => pen.fillText(label, left - 6, rowY(row), left - 8));
+    [[0, "0"], [SEIZURE_ABOVE, "score"], [1, "1"]].forEach(([score, text]) => pen.fillText(text, left - 6, scoreY(score)));
+    pen.beginPath();
+    pen.rect(left, 0, width - left, height);
+    pen.clip();
+    pen.textAlign = "center";
+    stroke(pen, this.#colour("line"), 1, () => {
+      for (let second = Math.max(Math.ceil(endS - this.#spanS), 0); second <= endS; second++) {
+        line(pen, x(second), TOP, x(second), height - AXIS);
+        if (x(second) > left + 16 && x(second) < width - 16) pen.fillText(second, x(second), height - AXIS / 2 + 2);
+      }
+      for (const score of [0, SEIZURE_ABOVE, 1]) line(pen, left, scoreY(score), width, scoreY(score));
+    });
+    stroke(pen, this.#colour("ink"), 0.8, () => {
+      for (const excerpt of this.#excerpts) {
+        channels.forEach((label, row) => this.#trace(pen, excerpt, label, x, (uv) => rowY(row) - (uv / this.rowUv) * rowPx));
+      }
+    });
+    stroke(pen, this.#colour("onset"), 2, () => {
+      signal.scores.forEach(([at_s, score], index) => {
+        const follows = index && at_s - signal.scores[index - 1][0] < 1.5 * signal.hop_s;
+        pen[follows ? "lineTo" : "moveTo"](x(at_s), scoreY(score));
+      });
+    });
+    for (const [name, times, dash, side] of [["onset", signal.onsets_s, [5, 4], -1], ["alarm", signal.alarms_s, [], 1]]) {
+      pen.setLineDash(dash);
+      pen.fillStyle = this.#colour(name);
+      pen.textAlign = side < 0 ? "right" : "left";
+      for (const at_s of times) {
+        stroke(pen, pen.fillStyle, 2, () => line(pen, x(at_s), 2, x(at_s), height - AXIS));
+        pen.fillText(name, x(at_s) + 5 * side, TOP / 2);
+      }
+    }
+    setText(this.caption, `Seconds of signal, at the sensor. Rows are ${this.rowUv} µV apart. A score above 0.5 means seizure.`);
+  }
+
+  #cleared(width, height) {
+    const { canvas } = this;
+    [canvas.width, canvas.height] = [width, height].map((size) => Math.round(size * devicePixelRatio));
+    canvas.style.height = `${height}px`;
+    const pen = canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    return Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineJoin: "bevel" });
+  }
+
+  #trace(pen, excerpt, label, x, y) {
+    const samples = excerpt.samples_uv[excerpt.channels.indexOf(label)] ?? [];
+    const mean = samples.reduce((sum, uv) => sum + uv, 0) / samples.length;
+    const [first, step] = [x(excerpt.start_s), x(1 / this.#signal.sampling_rate) - x(0)];
+    samples.forEach((uv, index) => pen[index ? "lineTo" : "moveTo"](first + index * step, y(uv - mean)));
+  }
+}
+
+/** An excerpt that overlaps the last one carries it on. */
+function joined(excerpts, excerpt, rate, keptS) {
+  const last = excerpts.at(-1);
+  const at = last && Math.round((excerpt.start_s - last.start_s) * rate);
+  if (!last || at > last.samples_uv[0].length) return [...excerpts, excerpt];
+  if (at < 0) return excerpt.start_s + excerpt.samples_uv[0].length / rate > last.start_s ? joined(excerpts.slice(0, -1), excerpt, rate, keptS) : excerpts;
+  const dropped = Math.max(at + excerpt.samples_uv[0].length - Math.round(keptS * rate), 0);
+  const samples_uv = last.samples_uv.map((row, index) => row.slice(0, at).concat(excerpt.samples_uv[index]).slice(dropped));
+  return [...excerpts.slice(0, -1), { ...last, start_s: last.start_s + dropped / rate, samples_uv }];
+}
+
+function stroke(pen, colour, width, draw) {
+  pen.beginPath();
+  draw();
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
+}
+
+function line(pen, x1, y1, x2, y2) {
+  pen.moveTo(x1, y1);
+  pen.lineTo(x2, y2);
+}

@@ -1,0 +1,72 @@
+// A tile for each patient, with alarms first. A large ward is shown a page at a time.
+
+import { startSeizure } from "./api.js";
+import { byId, html, keyedList, setText, toast } from "./dom.js";
+import { live, watch } from "./live.js";
+import { drawState, openPatient } from "./patient.js";
+import { counted, number } from "./wording.js";
+
+const PAGE = 48;
+const RANKS = { seizure: 1, unmonitored: 3 };
+let most = PAGE;
+let shown = [];
+let lastSeized = 0;
+
+const rank = (patient) => (patient.alarm ? 0 : Math.min(RANKS[patient.state] ?? 4, patient.seizure_started ? 2 : 4));
+
+const drawTiles = keyedList(byId("tiles"), {
+  key: (patient) => patient.bed,
+  create: ({ bed }) => {
+    const parts = [html("b"), html("span", { class: "state" }), html("span", { class: "meter", title: "The detector's score" }, html("i"))];
+    return html("li", {}, html("button", { class: "tile", "data-bed": bed, onclick: () => openPatient(bed) }, parts));
+  },
+  update: ({ firstChild: tile }, patient) => {
+    setText(tile.firstChild, patient.name);
+    tile.title = `Bed ${patient.bed}: ${patient.name}`;
+    const state = drawState(tile.children[1], patient);
+    tile.dataset.look = state.look;
+    tile.classList.toggle("unheeded", Boolean(state.unheeded));
+  },
+});
+
+function drawScores() {
+  shown.forEach((patient, index) => {
+    const score = (live.isLive && live.scores?.scores[patient.bed - 1]) || 0;
+    byId("tiles").children[index].querySelector(".meter i").style.transform = `scaleX(${Math.min(Math.max(score, 0), 1)})`;
+  });
+}
+
+function draw() {
+  if (!live.patients || byId("view-ward").hidden) return;
+  const { patients } = live.patients;
+  const wanted = byId("find").value.trim().toLowerCase();
+  const found = patients.filter((each) => each.name.toLowerCase().includes(wanted) || String(each.bed) === wanted);
+  shown = found.sort((a, b) => rank(a) - rank(b) || a.bed - b.bed).slice(0, most);
+  drawTiles(shown);
+  drawScores();
+  const count = (state) => patients.filter((each) => each.state === state).length;
+  const troubles = [[count("seizure"), "in seizure"], [count("unmonitored"), "not monitored"]].filter(([many]) => many);
+  const parts = [counted(patients.length, "patient"), ...troubles.map(([many, what]) => `${number(many)} ${what}`)];
+  setText(byId("census"), [...parts, ...(wanted ? [`${number(found.length)} found`] : [])].join(", "));
+  byId("more").hidden = found.length <= most;
+  setText(byId("more"), `Show more of the other ${number(found.length - shown.length)}`);
+}
+
+/** In the next calm patient. */
+export function seizeSomebody() {
+  const calm = live.patients.patients.filter((each) => !each.seizure_started && each.state !== "seizure");
+  const patient = calm.find((each) => each.bed > lastSeized) ?? calm[0];
+  if (!patient) return toast("Every patient is having one already.");
+  lastSeized = patient.bed;
+  return startSeizure(patient);
+}
+
+watch(["patients"], draw);
+watch(["scores"], drawScores);
+watch(["ward"], () => (byId("seize").hidden = !live.ward?.synthetic));
+byId("seize").addEventListener("click", seizeSomebody);
+byId("find").addEventListener("input", draw);
+byId("more").addEventListener("click", () => {
+  most += 2 * PAGE;
+  draw();
+});

@@ -1,0 +1,210 @@
+"""What the API answers. Keys may be added; none is ever renamed. `_s` counts from the ward's start."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="The cause, and the remedy.")
+
+
+class Starting(BaseModel):
+    step: str
+
+
+class Setting(BaseModel):
+    preset: str | None
+    text: str
+
+
+class Setup(BaseModel):
+    """What can be changed."""
+
+    placement: dict[str, str] = Field(description="Service to node.")
+    placement_name: str
+    link: Setting
+    edge: Setting
+    link_cut: bool
+    failover: bool
+    patients: int
+
+
+class Latency(BaseModel):
+    """Pipeline latency of the windows decided in the last `span_s`: 10 s, or since the last change."""
+
+    windows: int = 0
+    span_s: float = 0
+    mean_ms: float | None = None
+    p50_ms: float | None = None
+    p95_ms: float | None = None
+    p99_ms: float | None = None
+
+
+class Stage(BaseModel):
+    """Times are means over the same windows as the latency, and add up to its mean."""
+
+    name: str
+    node: str
+    network_ms: float | None = Field(description="From the service before.")
+    queue_ms: float | None
+    compute_ms: float | None
+    queue_messages: int = Field(description="Waiting now.")
+    backlog_s: float = Field(description="The age of the oldest rows that it has not been able to send.")
+    sent_bits_per_s: float | None = Field(description="Payload, to the next hop.")
+
+
+class Caregiver(BaseModel):
+    name: str
+    node: str
+    in_touch: bool = Field(description="A heartbeat has come in the last 3 s.")
+    delivery_ms: float | None = Field(description="The median time that the latest heartbeats took.")
+
+
+class Totals(BaseModel):
+    """Of the placement's own services, since the start. Prometheus has the same."""
+
+    windows_decided: int
+    windows_lost: int = Field(description="Sent as signal, and passed over by later decisions.")
+    latency_sum_s: float
+    alarms: int
+    rows_dropped: int
+
+
+class WardState(BaseModel):
+    run: str
+    now_s: float
+    name: str | None
+    detector: str
+    synthetic: bool
+    setup: Setup
+    cloud: Setting
+    standby: list[str] = Field(description="The services that the edge runs a second time.")
+    in_charge: Literal["primary", "standby"] | None = Field(description="Whom the bedside relies on.")
+    latency: Latency
+    standby_latency: Latency
+    earlier_p50_ms: float | None = Field(description="Just before the last change.")
+    stages: list[Stage]
+    caregivers: list[Caregiver]
+    uplink_bits_per_s: float | None
+    downlink_bits_per_s: float | None
+    totals: Totals
+    warnings: list[str] = Field(description="What to know before trusting these figures.")
+    prometheus: str | None
+
+
+class Point(BaseModel):
+    """The windows decided in about a second."""
+
+    at_s: float
+    windows: int
+    p50_ms: float
+    p95_ms: float
+
+
+class Mark(BaseModel):
+    at_s: float
+    text: str
+
+
+class History(BaseModel):
+    """The last five minutes."""
+
+    now_s: float
+    primary: list[Point]
+    standby: list[Point] = Field(description="Only while it was in charge.")
+    changes: list[Mark]
+
+
+class Patient(BaseModel):
+    bed: int = Field(description="From 1.")
+    name: str
+    state: Literal["seizure", "unmonitored", "starting", "monitored"]
+    cause: str = Field(description="Of a technical alarm, else empty.")
+    alarm: str | None = Field(description="The id of a seizure alarm that nobody has acknowledged.")
+    seizure_started: bool = Field(description="One that was asked for is under way, or about to be.")
+
+
+class Patients(BaseModel):
+    patients: list[Patient]
+
+
+class Scores(BaseModel):
+    scores: list[float | None] = Field(description="Each bed's latest, if it is fresh.")
+
+
+class Onset(BaseModel):
+    bed: int
+    onset_s: float = Field(description="In the patient's stream.")
+    in_s: float = Field(description="From now.")
+
+
+class SeizureAlarm(BaseModel):
+    kind: Literal["seizure"] = "seizure"
+    id: str
+    bed: int
+    patient: str
+    side: str
+    raised_unix_ms: float
+    signal_s: float = Field(description="The end of the window that fired, in the patient's stream.")
+    labelled: bool = Field(description="Without marks, an alarm is neither true nor false.")
+    onset_s: float | None
+    algorithm_delay_s: float | None
+    system_delay_ms: dict[str, float] = Field(description="For each caregiver that has it.")
+    system_breakdown_ms: dict[str, float] = Field(
+        description="To the bedside: queue, compute, network and delivery. Empty until it is known."
+    )
+    called: list[str] = Field(description="Roles.")
+    acknowledged_by: str
+    review: Literal["confirmed", "rejected"] | None
+
+
+class TechnicalAlarm(BaseModel):
+    kind: Literal["technical"] = "technical"
+    id: str
+    cause: str
+    service: str
+    side: str
+    raised_unix_ms: float
+    cleared_unix_ms: float | None
+    patients: int = Field(description="Under it now or, once it has cleared, at most.")
+    names: list[str] = Field(description="The first few.")
+    acknowledged_by: str
+
+
+class Alarms(BaseModel):
+    total: int
+    unacknowledged_seizures: int
+    unacknowledged_technical: int = Field(description="And not cleared.")
+    alarms: list[SeizureAlarm | TechnicalAlarm] = Field(
+        description="Those that need somebody, then the newest."
+    )
+
+
+class Excerpt(BaseModel):
+    start_s: float
+    channels: list[str]
+    samples_uv: list[list[float]] = Field(description="For each channel.")
+
+
+class Signal(BaseModel):
+    """What the sensor has measured, whether it got through or not. Times are in the patient's stream."""
+
+    bed: int
+    name: str
+    sampling_rate: float
+    now_s: float
+    model_channels: list[str]
+    excerpts: list[Excerpt] = Field(description="There is a gap between any two.")
+    hop_s: float
+    scores: list[tuple[float, float]] = Field(
+        description="The end of each window of the last 30 s, and its score."
+    )
+    onsets_s: list[float]
+    alarms_s: list[float]
+
+
+class Presets(BaseModel):
+    links: dict[str, str]
+    boards: dict[str, str]
+    most_patients: int

@@ -1,0 +1,170 @@
+"""Asks the services how they are, and turns the answers into the ward's state."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+
+from seizbed import clock
+from seizbed.placement import SERVICES
+from seizbed_benchmarks import wording
+from seizbed_cli.dashboard import views
+from seizbed_cli.dashboard.bedside import Bedside
+from seizbed_cli.dashboard.decisions import Decisions
+from seizbed_cli.dashboard.figures import HISTORY_S, RecentCounts, RecentWindows
+from seizbed_cli.dashboard.planning import WardPlan
+from seizbed_deploy.control import Control
+from seizbed_deploy.deployment import RunError, standby_role
+from seizbed_deploy.steering import Steering
+from seizbed_proto.v1 import control_pb2 as messages
+from seizbed_proto.v1.pipeline_pb2 import Block
+from seizbed_simulators.beds import SyntheticBeds
+from seizbed_simulators.caregiver import CAREGIVER_NODES
+
+_BEHIND_MS = 1_000  # beyond the link's own delay
+_MARKS_KEPT = 200
+
+
+class Watch:
+    """For one thread at a time."""
+
+    def __init__(
+        self,
+        plan: WardPlan,
+        control: Control,
+        steering: Steering,
+        decisions: Decisions,
+        bedside: Bedside,
+        prometheus: Callable[[], str | None],
+    ) -> None:
+        self.asked_edge = plan.asked.edge
+        self._plan, self._control, self._steering = plan, control, steering
+        self._decisions, self._bedside, self._prometheus = decisions, bedside, prometheus
+        self._primary, self._standby = RecentWindows(steering.start_ns), RecentWindows(steering.start_ns)
+        self._counts = RecentCounts()
+        self._marks: deque[views.Mark] = deque(maxlen=_MARKS_KEPT)
+        self._earlier_p50_ms: float | None = None
+
+    def mark(self, text: str) -> None:
+        """The figures start afresh, so that none mixes two set-ups."""
+        now_ns = clock.now_ns()
+        self._marks.append(views.Mark(at_s=self._seconds(now_ns), text=text))
+        self._earlier_p50_ms = self._primary.latency().p50_ms or self._earlier_p50_ms
+        for recent in (self._primary, self._standby):
+            recent.start_afresh(now_ns)
+        self._counts.start_afresh()
+        self._bedside.listening.start_afresh()
+
+    def history(self) -> views.History:
+        now_s = self._seconds(clock.now_ns())
+        return views.History(
+            now_s=now_s,
+            primary=[each for each in self._primary.points if each.at_s > now_s - HISTORY_S],
+            standby=[each for each in self._standby.points if each.at_s > now_s - HISTORY_S],
+            changes=[each for each in self._marks if each.at_s > now_s - HISTORY_S],
+        )
+
+    def look(self) -> views.WardState:
+        steering, plan, has_standby = self._steering, self._plan, bool(self._steering.standby)
+        self._control.deployment.check()
+        statuses = {name: self._status(name) for name in SERVICES}
+        link = self._control.call("link", "Status", messages.StatusRequest())
+        self._counts.add(statuses, link, clock.now_ns())
+        own = self._decisions.add(self._collect("alert"), is_standby=False)
+        second = self._decisions.add(
+            self._collect(standby_role("alert")) if has_standby else [], is_standby=True
+        )
+        now_ns = clock.now_ns()
+        self._bedside.check(now_ns)
+        self._primary.add(own, now_ns)
+        self._standby.add(second, now_ns, plot=self._bedside.in_charge == "standby")
+        latency = self._primary.latency()
+        return views.WardState(
+            run=steering.run_id,
+            now_s=self._seconds(now_ns),
+            name=plan.asked.name,
+            detector=plan.model.description.detector,
+            synthetic=isinstance(plan.beds, SyntheticBeds),
+            setup=self._setup(),
+            cloud=views.Setting(
+                preset=plan.asked.cloud.name, text=wording.describe_node(steering.scenario.cloud)
+            ),
+            standby=list(steering.standby),
+            in_charge=self._bedside.in_charge,
+            latency=latency,
+            standby_latency=self._standby.latency(),
+            earlier_p50_ms=self._earlier_p50_ms,
+            stages=list(self._stages(statuses)),
+            caregivers=list(self._caregivers(now_ns)),
+            uplink_bits_per_s=self._counts.bits_per_s("up"),
+            downlink_bits_per_s=self._counts.bits_per_s("down"),
+            totals=views.Totals(
+                windows_decided=self._primary.decided,
+                windows_lost=self._decisions.lost,
+                latency_sum_s=self._primary.latency_sum_s,
+                alarms=statuses["alert"].alarms,
+                rows_dropped=sum(status.rows_dropped for status in statuses.values()),
+            ),
+            warnings=list(self._warnings(latency)),
+            prometheus=self._prometheus(),
+        )
+
+    def _status(self, role: str) -> messages.ServiceStatus:
+        """One after another, as five at once would compete with the windows for the host's cores."""
+        status: messages.ServiceStatus = self._control.call(role, "Status", messages.StatusRequest())
+        if status.run_id != self._steering.run_id:
+            raise RunError(f"{role} was restarted, or another command has taken it over.")
+        return status
+
+    def _collect(self, role: str) -> list[Block]:
+        batches = self._control.stream(role, "Collect", messages.CollectRequest())
+        return [block for batch in batches for block in batch.blocks]
+
+    def _seconds(self, time_ns: int) -> float:
+        return round((time_ns - self._steering.start_ns) / 1e9, 3)
+
+    def _setup(self) -> views.Setup:
+        steering, scenario = self._steering, self._steering.scenario
+        return views.Setup(
+            placement=steering.placement.nodes,
+            placement_name=steering.placement.name,
+            link=views.Setting(preset=scenario.link.preset, text=wording.describe_link(scenario.link)),
+            edge=views.Setting(preset=scenario.edge.preset, text=wording.describe_node(scenario.edge)),
+            link_cut=steering.link_cut,
+            failover=scenario.failover,
+            patients=steering.schedule.count,
+        )
+
+    def _stages(self, statuses: Mapping[str, messages.ServiceStatus]) -> Iterator[views.Stage]:
+        for name, node in self._steering.placement.nodes.items():
+            yield views.Stage(
+                name=name,
+                node=node,
+                network_ms=self._primary.mean_ms(f"{name}.network"),
+                queue_ms=self._primary.mean_ms(f"{name}.queue"),
+                compute_ms=self._primary.mean_ms(f"{name}.compute"),
+                queue_messages=statuses[name].queue_messages,
+                backlog_s=round(statuses[name].backlog_s, 3),
+                sent_bits_per_s=self._counts.bits_per_s(name),
+            )
+
+    def _caregivers(self, now_ns: int) -> Iterator[views.Caregiver]:
+        listening = self._bedside.listening
+        for name, node in CAREGIVER_NODES.items():
+            in_touch = listening.in_touch(name, now_ns)
+            delivery_ms = listening.delivery_ms(name) if in_touch else None
+            yield views.Caregiver(name=name, node=node, in_touch=in_touch, delivery_ms=delivery_ms)
+
+    def _warnings(self, latency: views.Latency) -> Iterator[str]:
+        scenario = self._steering.scenario
+        if troubles := self._counts.host_troubles(self._primary, latency.mean_ms):
+            yield (
+                f"The host is shaping these figures: {'; '.join(troubles)}. "
+                "Close other programs, or take fewer patients."
+            )
+        usual_ms = 2 * max(step.rtt_ms for step in scenario.link.steps) + scenario.chunk_s * 1e3
+        latest = self._primary.points[-1] if self._primary.points and latency.windows else None
+        if latest and latest.p50_ms > usual_ms + _BEHIND_MS and not self._steering.link_cut:
+            yield (
+                f"The pipeline is {latest.p50_ms / 1e3:.1f} s behind the signal: "
+                "it is working off a backlog, or cannot keep up."
+            )
+        yield from self._plan.speed.cautions([self.asked_edge, self._plan.asked.cloud])
