@@ -27,6 +27,7 @@ class Seizures:
 
     def __init__(self, *, quiet_s: float, window_s: float, sampling_rate: float) -> None:
         self._quiet_ns, self._window_ns = round(quiet_s * 1e9), round(window_s * 1e9)
+        self._stale_ns = self._quiet_ns + self._window_ns + _FRESH_NS
         self._rate = sampling_rate
         self._known: dict[str, deque[Seizure]] = {}
         self._candidates: list[Seizure] = []
@@ -47,8 +48,10 @@ class Seizures:
         self._candidates.append(Seizure(alarm, lane, now_ns, sources=[(source, alarm.due_ns)]))
 
     def adopt(self, alarm: StoredAlarm, seen_ns: int) -> None:
-        """One that was sent by the other side, or before a restart."""
+        """One that was sent by the other side, or before a restart. An old one is on only once it grows."""
         self._add(Seizure(alarm, PEER, seen_ns))
+        if seen_ns - alarm.last_ns > self._stale_ns:
+            del self._on[alarm.id]
 
     def extend(self, alarm: StoredAlarm, last_ns: int, now_ns: int) -> bool:
         """The other side has seen more of it."""
@@ -65,10 +68,7 @@ class Seizures:
         changed = []
         for seizure in list(self._on.values()):
             grew = self._follow(seizure, now_ns)
-            if (
-                seizure.alarm.ended
-                or now_ns - seizure.grown_ns > self._quiet_ns + self._window_ns + _FRESH_NS
-            ):
+            if seizure.alarm.ended or now_ns - seizure.grown_ns > self._stale_ns:
                 del self._on[seizure.alarm.id]
             if grew or seizure.alarm.id not in self._on:
                 changed.append(seizure.alarm)
