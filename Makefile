@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Most tests spend their time waiting for a run in real time.
 SIDE_BY_SIDE := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint bench bench-detectors bench-faults bench-load bench-peers bench-prediction models images stubs requirements install torch clean
+.PHONY: demo test test-slow lint bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-ward models images stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -30,6 +30,9 @@ bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the em
 
 bench-faults: $(VENV)/.installed  ## A seeded campaign of 210 faults, and what TLS costs
 	$(BIN)/python -m seizbed_benchmarks faults tls
+
+bench-ward: $(VENV)/.dev-installed  ## The live page in Chromium: how soon it is up, and what it costs
+	$(BIN)/python -m seizbed_benchmarks ward
 
 bench-prediction: $(VENV)/.installed  ## The sweep's predictions against measurement
 	$(BIN)/python -m seizbed_benchmarks prediction

@@ -1,4 +1,5 @@
 # docker compose up testbed                      compares the placements; see docs/docker.md
+# docker compose up ward                         keeps a live ward, with its page; see docs/ward.md
 # docker compose --profile arm up testbed-arm    the same, with the edge services as aarch64 code
 #
 # Every service stands ready on both nodes, and a placement is a route through them.
@@ -39,6 +40,17 @@ x-cloud: &cloud
 x-broker: &broker
   <<: *confined
   image: seizbed-broker
+
+# A ward's stage keeps its container when it moves, so these share one network.
+x-ward-service: &ward-service
+  <<: *confined
+  image: seizbed-edge
+  profiles: [ward]
+  networks: {ward: {aliases: [ward-services]}}
+
+x-ward-other: &ward-other
+  profiles: [ward]
+  networks: [ward]
 
 x-beyond-the-edge: &beyond-the-edge
   cloud-preprocess: &started {condition: service_started}
@@ -81,6 +93,8 @@ x-testbed: &testbed
     - SEIZBED_DURATION
     - SEIZBED_SEED
     - SEIZBED_CHUNK
+    - SEIZBED_TOKEN
+    - SEIZBED_PORT=${SEIZBED_PORT:-8750}
     - SEIZBED_DATA=${SEIZBED_DATA:+/data/_/_/_/_/}${SEIZBED_DATA:-}
     - SEIZBED_MODEL=${SEIZBED_MODEL:+/model}
     - SEIZBED_RESULTS=${SEIZBED_RESULTS:-./results}
@@ -111,6 +125,28 @@ services:
       arm-classify: *started
       arm-alert: *started
 
+  ward:
+    <<: *testbed
+    build: {<<: *build, target: testbed}
+    profiles: [ward]
+    command: [--ward]
+    networks: [ward, monitoring]
+    ports: ["127.0.0.1:${SEIZBED_PORT:-8750}:8750"]
+    depends_on:
+      prometheus: *started
+      ward-sensor: *started
+      ward-preprocess: *started
+      ward-features: *started
+      ward-classify: *started
+      ward-alert: *started
+      ward-broker: *started
+      ward-link: *started
+      ward-standby-preprocess: *started
+      ward-standby-features: *started
+      ward-standby-classify: *started
+      ward-standby-alert: *started
+      ward-standby-broker: *started
+
   edge-sensor: {<<: *sensor, hostname: edge-sensor, command: [sensor]}
   edge-preprocess: {<<: *edge, hostname: edge-preprocess, command: [preprocess]}
   edge-features: {<<: *edge, hostname: edge-features, command: [features]}
@@ -136,6 +172,19 @@ services:
   cloud-alert: {<<: *cloud, hostname: cloud-alert, command: [alert]}
   cloud-broker: {<<: *broker, hostname: cloud-broker, networks: [cloud]}
 
+  ward-sensor: {<<: *ward-service, hostname: ward-sensor, command: [sensor]}
+  ward-preprocess: {<<: *ward-service, hostname: ward-preprocess, command: [preprocess]}
+  ward-features: {<<: *ward-service, hostname: ward-features, command: [features]}
+  ward-classify: {<<: *ward-service, hostname: ward-classify, command: [classify]}
+  ward-alert: {<<: *ward-service, hostname: ward-alert, command: [alert]}
+  ward-standby-preprocess: {<<: *ward-service, hostname: ward-standby-preprocess, command: [preprocess]}
+  ward-standby-features: {<<: *ward-service, hostname: ward-standby-features, command: [features]}
+  ward-standby-classify: {<<: *ward-service, hostname: ward-standby-classify, command: [classify]}
+  ward-standby-alert: {<<: *ward-service, hostname: ward-standby-alert, command: [alert]}
+  ward-broker: {<<: [*ward-other, *broker], hostname: ward-broker, build: {<<: *build, target: broker}}
+  ward-standby-broker: {<<: [*ward-other, *broker], hostname: ward-standby-broker}
+  ward-link: {<<: [*ward-other, *ward-service], hostname: ward-link, command: [link], build: {<<: *build, target: edge}}
+
   link:
     <<: *confined
     image: seizbed-edge
@@ -151,12 +200,13 @@ services:
     image: seizbed-prometheus
     build: {<<: *build, target: prometheus}
     volumes: [prometheus:/prometheus]
-    networks: [edge, cloud, monitoring]
+    networks: [edge, cloud, ward, monitoring]
     ports: ["127.0.0.1:${SEIZBED_PROMETHEUS_PORT:-9090}:9090"]
 
 networks:
   edge: {internal: true}
   cloud: {internal: true}
+  ward: {internal: true}
   monitoring: {}
 
 volumes:

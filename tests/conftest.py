@@ -13,7 +13,7 @@ from seizbed_benchmarks.calibration.machine import remember_as_host, time_machin
 from signals import TRAINING, burst_recording, write_edf
 
 LONGEST = [
-    *("compose", "install", "load", "placements", "sweep", "swarm"),
+    *("compose", "install", "resilience", "load", "placements", "sweep", "swarm", "page", "live_ward"),
     *("commands", "docker_runner", "compare", "plugins"),
 ]
 

@@ -1,4 +1,4 @@
-"""What docker-compose.yml's testbed container runs: `seizbed compare`, set by environment variables."""
+"""What docker-compose.yml's testbed container runs: `compare` or `up`, set by environment variables."""
 
 import os
 import sys
@@ -53,7 +53,7 @@ def check_current(checkout: Path) -> None:
             )
 
 
-def arguments(settings: dict[str, str], *, arm: bool) -> list[str]:
+def arguments(settings: dict[str, str], *, arm: bool, ward: bool = False) -> list[str]:
     """`settings` are the variables that are set, in lower case and less their prefix."""
     words = [
         "compare",
@@ -62,6 +62,9 @@ def arguments(settings: dict[str, str], *, arm: bool) -> list[str]:
         f"--linger={_LAST_SCRAPE_S}",
         *["--arm"] * arm,
     ]
+    if ward:  # Compose publishes its port on the host's loopback alone
+        words = ["up", "--runner=compose", f"--results={_RESULTS}", "--listen=0.0.0.0", "--insecure"]
+        words += [f"--published-port={settings['port']}", f"--prometheus-port={settings['prometheus_port']}"]
     words += [f"--{flag}={settings[flag]}" for flag in (*_FLAGS, *_MOUNTED) if flag in settings]
     words += [f"--placement={placement}" for placement in settings.get("placement", "").split()]
     if "data" in settings and not Path(settings["data"]).is_dir():
@@ -98,7 +101,7 @@ if __name__ == "__main__":
     given = {name.removeprefix("SEIZBED_").lower(): value for name, value in variables.items()}
     try:
         check_current(_FOLDER)
-        sys.argv[1:] = arguments(given, arm="--arm" in sys.argv)
+        sys.argv[1:] = arguments(given, arm="--arm" in sys.argv, ward="--ward" in sys.argv)
     except InputError as error:
         complain(str(error))
         sys.exit(2)

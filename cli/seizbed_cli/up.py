@@ -78,7 +78,7 @@ def up(
     if len(placements or ()) > 1:
         raise InputError("a ward starts with one --placement. Move its stages from the page.")
     scenario = ward_scenario(scenario_from(context), note)
-    given, token = _tokens(listen, insecure=insecure)
+    given, token = tokens_for(listen, insecure=insecure)
     monitor = Monitor(port=prometheus_port if prometheus else None)
     if scenario.runner == "compose":
         monitor = Monitor(url=f"http://{LOOPBACK}:{prometheus_port}/")
@@ -99,7 +99,7 @@ def up(
         )
 
 
-def _tokens(listen: str, *, insecure: bool) -> tuple[str | None, str | None]:
+def tokens_for(listen: str, *, insecure: bool) -> tuple[str | None, str | None]:
     """The user's own, which is never printed, and the one in force."""
     given = os.environ.get(TOKEN_VARIABLE) or None
     if given and not _TOKEN.fullmatch(given):

@@ -10,3 +10,9 @@ scrape_configs:
         type: A
         port: 9400
         refresh_interval: 5s
+  - job_name: ward
+    dns_sd_configs:
+      - names: [ward-services.]
+        type: A
+        port: 9400
+        refresh_interval: 5s

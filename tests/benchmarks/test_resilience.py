@@ -179,7 +179,8 @@ def test_a_retrained_model_swaps_in_with_no_window_dropped_and_can_be_rolled_bac
     seizures = [
         (start_s, start_s + 3) for start_s in (10, 20, 38)
     ]  # 10 s of calm to train on, and 10 to hold back
-    path = write_edf(tmp_path / "a" / "a_eeg.edf", burst_recording(0, seconds=42, seizures=seizures))
+    unlike_the_training = burst_recording(0, seconds=42, seizures=seizures, seizing=[1])
+    path = write_edf(tmp_path / "a" / "a_eeg.edf", unlike_the_training)
     (tmp_path / "s.yaml").write_text(
         "record: record\narchive: true\nretraining: {schedule: recent, every_s: 2}"
     )
@@ -188,6 +189,6 @@ def test_a_retrained_model_swaps_in_with_no_window_dropped_and_can_be_rolled_bac
     base, *later = run.windows_by_model
     assert later and set(later) <= {each.candidate for each in run.retraining if each.outcome == "promoted"}
     assert sum(run.windows_by_model.values()) == run.windows_decided == run.windows_expected
-    assert (run.seizures_detected, run.alarms[0].model) == (3, base)
+    assert run.alarms[-1].onset_s == 38 and run.alarms[-1].model not in (base, "")
     back = seizbed("retrain", run.record, "--patient", "a", "--rollback")
     assert back.returncode == 0, back.stderr

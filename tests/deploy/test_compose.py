@@ -14,6 +14,7 @@ from containers import assert_confined, assert_only_the_link_joins_the_nodes
 from seizbed import InputError, detect
 from seizbed.detection import decisions_sha256
 from seizbed.recipes import DEFAULT_DETECTOR, RECIPES
+from seizbed_benchmarks.ward_client import WardClient, link_in
 from seizbed_cli.testbed import arguments, check_current
 from seizbed_simulators.default_model import default_model
 from seizbed_simulators.synthetic import synthetic_recordings
@@ -23,7 +24,7 @@ ROOT = Path(__file__).parents[2]
 
 class Project:
     def __init__(self, engine, folder):
-        self.engine, self.folder, self.port = engine, folder, free_ports(1)
+        self.engine, self.folder, self.port = engine, folder, free_ports(2)
         self.name = f"seizbed-test-{secrets.token_hex(3)}"
         self.results = folder / "results"
 
@@ -68,7 +69,7 @@ def project(engine, ward, tmp_path_factory):
         ward.chmod(0o755)
     project = Project(engine, folder)
     yield project
-    project.run("--profile", "arm", "down", "--volumes", "--timeout", "1")
+    project.run("--profile", "arm", "--profile", "ward", "down", "--volumes", "--timeout", "1")
 
 
 @pytest.mark.slow
@@ -139,6 +140,30 @@ def test_a_run_that_fails_for_memory_says_so_and_exits_non_zero(project, ward, q
         read_until(run.stdout, "was killed for memory")
         assert run.wait(100) == 1
     assert {path: path.read_bytes() for path in project.results.glob("*")} == before
+
+
+@pytest.mark.slow
+def test_up_ward_serves_the_page_and_moves_a_stage(project, ward, quick_model_file):
+    project.run("--profile", "arm", "stop", "--timeout", "1")
+    settings = {"data": ward, "model": quick_model_file, "link": "rtt_ms=400", "port": project.port + 1}
+    with started(*project.command("up", "ward", **settings), stderr=subprocess.STDOUT) as run:
+        client = WardClient(link_in(run.stdout))
+        client.wait_until_running()
+        assert "Seizbed" in client.ask("GET", "").text
+        assert WardClient(client.url).ask("GET", "api/ward").status_code == 401
+        client.change(move={"classify": "cloud"}, failover=True)
+        state = wait_until(lambda: (state := client.get("ward"))["latency"]["windows"] > 30 and state)
+        assert state["latency"]["p50_ms"] > 400 and state["totals"]["windows_lost"] == 0
+        assert state["standby"] == ["classify", "alert"] and state["totals"]["alarms"]
+        decided = 'seizbed_rows_out_total{job="ward",service="classify",node="cloud"} > 0'
+        assert f":{project.port}/" in state["prometheus"] and wait_until(
+            lambda: prometheus_query(project.port, decided)
+        )
+        for name, container in project.containers().items():
+            if name.startswith("ward"):
+                assert_confined(container, may_start_as_root=name == "ward")
+        project.run("stop", "ward")
+        assert run.wait(60) == 0
 
 
 def test_images_older_than_the_checkout_are_refused(tmp_path):

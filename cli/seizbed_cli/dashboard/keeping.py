@@ -73,8 +73,10 @@ def _prometheus(
 ) -> Callable[[], str | None]:
     targets = sorted({each["metrics"] for each in deployment.addresses.values() if "metrics" in each})
     if monitor.port is None or not (program := find_prometheus()):
-        missing = "Prometheus is not installed. " * (monitor.port is not None)
-        note(f"Prometheus: {monitor.url}" if monitor.url else f"{missing}Metrics: {' '.join(targets)}")
+        if not monitor.url:
+            note(
+                f"{'Prometheus is not installed. ' * (monitor.port is not None)}Metrics: {' '.join(targets)}"
+            )
         return lambda: monitor.url
     prometheus = stack.enter_context(running_prometheus(program, targets, port=monitor.port))
     note(f"Prometheus: {prometheus.url()}")

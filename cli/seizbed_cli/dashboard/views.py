@@ -90,6 +90,7 @@ class WardState(BaseModel):
     downlink_bits_per_s: float | None
     totals: Totals
     warnings: list[str] = Field(description="What to know before trusting these figures.")
+    cautions: list[str] = Field(description="On how well this host can stand for the nodes.")
     prometheus: str | None
 
 

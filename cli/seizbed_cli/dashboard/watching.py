@@ -104,6 +104,7 @@ class Watch:
                 rows_dropped=sum(status.rows_dropped for status in statuses.values()),
             ),
             warnings=list(self._warnings(latency)),
+            cautions=plan.speed.cautions([self.asked_edge, plan.asked.cloud]),
             prometheus=self._prometheus(),
         )
 
@@ -167,4 +168,3 @@ class Watch:
                 f"The pipeline is {latest.p50_ms / 1e3:.1f} s behind the signal: "
                 "it is working off a backlog, or cannot keep up."
             )
-        yield from self._plan.speed.cautions([self.asked_edge, self._plan.asked.cloud])

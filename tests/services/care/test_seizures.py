@@ -112,3 +112,11 @@ def test_the_standby_takes_over_after_a_second_and_a_half_and_hands_back_later(s
         peer.judge(now_ns)
         failing += [tenth] * peer.is_failing
     assert failing == list(range(65 if silent else 66, 120))
+
+
+def test_an_old_alarm_from_the_other_side_is_on_only_if_its_seizure_still_grows():
+    seizures, recent, old = Side().seizures, stored(99), stored(20)
+    for alarm in (old, recent):
+        seizures.adopt(alarm, 100 * SECOND)
+    assert seizures.on == [recent]
+    assert seizures.extend(old, 100 * SECOND, 100 * SECOND) and seizures.is_on(old)

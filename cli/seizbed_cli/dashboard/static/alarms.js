@@ -49,7 +49,7 @@ function technicalFacts(alarm) {
   const patients = alarm.patients && `${alarm.names.join(", ")}${others > 0 ? ` and ${number(others)} more` : ""}.`;
   const cleared = alarm.cleared_unix_ms && `Cleared after ${((alarm.cleared_unix_ms - alarm.raised_unix_ms) / 1000).toFixed(0)} s.`;
   return [
-    html("div", {}, [causeMeaning(alarm.cause), who[alarm.side], patients].filter(Boolean).join(" ")),
+    html("div", {}, [!cleared && causeMeaning(alarm.cause), !cleared && who[alarm.side], patients].filter(Boolean).join(" ")),
     cleared && html("div", { class: "quiet" }, cleared),
   ];
 }
@@ -103,3 +103,5 @@ watch(["alarms"], () => {
   if (unheeded && alarms[0].id !== announced) setText(byId("announcer"), byId("alarms").querySelector("h3 span").textContent);
   announced = alarms[0]?.id;
 });
+
+byId("all-alarms").addEventListener("click", ({ target }) => (target.ariaPressed = String(target.ariaPressed !== "true")));

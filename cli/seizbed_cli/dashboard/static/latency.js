@@ -31,6 +31,7 @@ watch(["ward"], () => {
   setText(byId("earlier"), ward.earlier_p50_ms ? `${milliseconds(ward.earlier_p50_ms)} ms before the last change` : "");
   setText(byId("decided"), number(ward.totals.windows_decided));
   setText(byId("lost"), number(ward.totals.windows_lost));
+  setText(byId("cautions"), ward.cautions.join(" "));
   redraw(byId("warnings"), ward.warnings, () => ward.warnings.map((text) => html("p", { class: "warning" }, text)));
 });
 

@@ -3,7 +3,7 @@
 import { change } from "./controls.js";
 import { byId, html, redraw, setText, svg } from "./dom.js";
 import { live, watch } from "./live.js";
-import { bitRate, counted, duration } from "./wording.js";
+import { bitRate, counted, duration, milliseconds } from "./wording.js";
 
 const LANES = { edge: 1, link: 2, cloud: 3 };
 const SERVICES = ["sensor", "preprocess", "features", "classify", "alert"];
@@ -33,7 +33,7 @@ function place(element, step, lane) {
   element.style.setProperty("--lane", LANES[lane]);
 }
 
-const row = (label, value) => html("span", {}, html("i", {}, label), value);
+const row = (label, value) => html("span", {}, label && html("i", {}, label), value);
 
 function drawCard(name, title, rows, isTroubled) {
   redraw(cards[name], [title, rows], () => [html("b", {}, title), ...rows.map((pair) => row(...pair))]);
@@ -53,7 +53,7 @@ function drawStage(ward, stage, index) {
   const trouble =
     (stage.backlog_s > NOTABLE_BACKLOG_S && ["holds", `${stage.backlog_s.toFixed(0)} s`]) ||
     (stage.queue_messages > NOTABLE_QUEUE && ["waiting", stage.queue_messages]);
-  const rows = [trouble || ["queue", duration(stage.queue_ms)], ["work", duration(stage.compute_ms)]];
+  const rows = [trouble || ["queue", milliseconds(stage.queue_ms)], ["compute", milliseconds(stage.compute_ms)]];
   place(cards[name], 2 * index + 1, node);
   drawCard(name, name, rows, Boolean(trouble));
   cards[name].title = `${name}, on the ${node}: ${counted(stage.queue_messages, "message")} waiting`;
@@ -62,30 +62,43 @@ function drawStage(ward, stage, index) {
   drawHop(name, 2 * index, before.node, node, stage.network_ms, bitRate(before.sent_bits_per_s));
   const isStandby = ward.standby.includes(name) && node === "cloud";
   const isInCharge = isStandby && ward.in_charge === "standby";
-  const role = isInCharge ? "in charge" : isStandby && "standby";
+  const text = isInCharge ? "in charge" : ward.setup.link_cut ? "" : "Move here";
   place(vacancies[name], 2 * index + 1, other(node));
   vacancies[name].className = `vacancy${isStandby ? " standby" : ""}${isInCharge ? " in-charge" : ""}`;
   vacancies[name].ariaLabel = `Move ${name} to the ${other(node)}`;
-  redraw(vacancies[name], [role], () => [role && html("b", {}, role), `Move ${name} here`]);
+  redraw(vacancies[name], [isStandby, text], () => [isStandby && html("b", {}, "standby"), text]);
 }
 
 function drawCaregiver(ward, { name, node, in_touch, delivery_ms }) {
   const byStandby = name === "bedside" && ward.in_charge === "standby";
   const hears = byStandby ? "on standby" : in_touch ? "in touch" : "cut off";
   place(cards[name], CAREGIVER_STEP, node);
-  drawCard(name, name, [["caregiver", ""], ["", hears]], !in_touch && !byStandby);
+  drawCard(name, name, [["caregiver", ""], [null, hears]], !in_touch && !byStandby);
   drawHop(name, CAREGIVER_STEP - 1, ward.setup.placement.alert, node, delivery_ms, "MQTT");
 }
 
+/** Worked out along the pipeline and across it, as that runs rightwards on a wide screen and downwards on a narrow one. */
 function wirePath(from, to, frame) {
-  const [a, b] = [cards[from], cards[to]].map((card) => card.getBoundingClientRect());
-  const [x, y] = [(value) => value - frame.left, (value) => value - frame.top];
-  if (b.left >= a.right && matchMedia("(min-width: 56.01rem)").matches) {
-    const [y1, y2] = [a, b].map((box) => y(box.top + box.height / 2));
-    return `M${x(a.right)} ${y1}H${x((a.right + b.left) / 2)}V${y2}H${x(b.left)}m-5 -4l5 4l-5 4`;
+  const isWide = matchMedia("(min-width: 56.01rem)").matches;
+  const [a, b] = [cards[from], cards[to]].map((card) => {
+    const box = card.getBoundingClientRect();
+    const [xs, ys] = [[box.left - frame.left, box.right - frame.left], [box.top - frame.top, box.bottom - frame.top]];
+    return { along: isWide ? xs : ys, across: isWide ? ys : xs };
+  });
+  const middle = ([low, high]) => (low + high) / 2;
+  const [start, end, between] = [middle(a.across), middle(b.across), middle([a.along[1], b.along[0]])];
+  let points = [[a.along[1], start], [between, start], [between, end], [b.along[0], end]];
+  if (from === "alert" && Math.abs(start - end) > 1) {
+    // It leaves by the side, clear of the way to the other caregiver.
+    const [out, into] = start < end ? [a.across[1], b.across[0]] : [a.across[0], b.across[1]];
+    const band = middle([out, into]);
+    points = [[middle(a.along), out], [middle(a.along), band], [middle(b.along), band], [middle(b.along), into]];
   }
-  const [x1, x2] = [a, b].map((box) => x(box.left + box.width / 2));
-  return `M${x1} ${y(a.bottom)}V${y((a.bottom + b.top) / 2)}H${x2}V${y(b.top)}m-4 -5l4 5l4 -5`;
+  const [before, tip] = points.slice(-2);
+  const [along, across] = [0, 1].map((axis) => Math.sign(Math.round(tip[axis] - before[axis])));
+  const barb = (side) => [tip[0] - 5 * along + 4 * side * across, tip[1] - 5 * across + 4 * side * along];
+  const line = (corners) => `M${corners.map((point) => (isWide ? point : point.toReversed()).join(" ")).join("L")}`;
+  return line(points) + line([barb(1), tip, barb(-1)]);
 }
 
 function drawWires() {
@@ -105,13 +118,13 @@ watch(["ward"], () => {
   if (!ward || byId("view-ward").hidden) return;
   const { setup } = ward;
   root.classList.toggle("cut", setup.link_cut);
-  redraw(titles.cloud, [ward.cloud], () => [html("b", {}, "Cloud"), ward.cloud.text]);
+  redraw(titles.cloud, [ward.cloud], () => [html("b", {}, "Cloud"), ward.cloud.text.replace(/^cloud \((.*)\)$/, "$1")]);
   redraw(titles.edge, [setup.edge], () => [html("b", {}, "Edge"), setup.edge.text]);
   const traffic = [`↑ ${bitRate(ward.uplink_bits_per_s)}`, `↓ ${bitRate(ward.downlink_bits_per_s)}`];
   redraw(titles.link, [setup.link_cut, traffic], () =>
     setup.link_cut ? [html("b", {}, "Link cut")] : traffic.map((text) => html("div", {}, text)),
   );
-  setText(byId("pipeline-note"), `${ward.name ? `${ward.name}: ` : ""}${ward.detector}, over ${setup.link.text}`);
+  setText(byId("pipeline-note"), `${ward.name ? `${ward.name}: ` : ""}${ward.detector}, over ${setup.link.text}. A stage's times are in ms.`);
   ward.stages.forEach((stage, index) => drawStage(ward, stage, index));
   ward.caregivers.forEach((caregiver) => drawCaregiver(ward, caregiver));
   if (wired !== setup.placement_name) drawWires();

@@ -3,9 +3,10 @@
 import { ask } from "./api.js";
 import { html, setText } from "./dom.js";
 import { live } from "./live.js";
+import { Paper } from "./paper.js";
 
 const ASK_MS = 400;
-const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 100;
+const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 125;
 const BEHIND_S = 0.5; // so that it scrolls on while the next piece is fetched
 const OVERLAP_S = 0.3;
 const [TOP, SCORE_GAP, SCORE_HEIGHT, AXIS] = [18, 14, 48, 20];
@@ -15,7 +16,7 @@ export class SignalView {
   rowUv = 200;
   #bed = null;
   #signal = null;
-  #excerpts = [];
+  #paper = null;
   #receivedMs = 0;
   #timer = null;
 
@@ -30,7 +31,7 @@ export class SignalView {
   /** null stops it. */
   follow(bed) {
     if (bed === this.#bed) return;
-    [this.#bed, this.#signal, this.#excerpts] = [bed, null, []];
+    [this.#bed, this.#signal, this.#paper] = [bed, null, new Paper()];
     this.canvas.width = 0;
     clearInterval(this.#timer);
     if (bed === null) return;
@@ -52,9 +53,7 @@ export class SignalView {
     const sinceS = this.#signal ? (performance.now() - this.#receivedMs) / 1000 + OVERLAP_S : wholeS;
     const signal = await ask("GET", `/api/patients/${bed}/signal?seconds=${Math.min(sinceS, wholeS).toFixed(2)}`);
     if (bed !== this.#bed) return;
-    const endS = (each) => each.start_s + each.samples_uv[0].length / signal.sampling_rate;
-    const kept = this.#excerpts.filter((each) => endS(each) > signal.now_s - wholeS && each.start_s < signal.now_s);
-    this.#excerpts = signal.excerpts.reduce((all, excerpt) => joined(all, excerpt, signal.sampling_rate, wholeS), kept);
+    this.#paper.add(signal, wholeS);
     [this.#signal, this.#receivedMs] = [signal, performance.now()];
     const marks = `${signal.onsets_s.length} onsets and ${signal.alarms_s.length} alarms`;
     this.canvas.ariaLabel = `EEG of ${signal.name}, and the detector's score. Marked in the last 30 s: ${marks}.`;
@@ -66,7 +65,7 @@ export class SignalView {
   }
 
   #channels() {
-    const all = this.#excerpts.at(-1)?.channels ?? [];
+    const all = this.#paper.channels;
     const own = this.#signal.model_channels.filter((label) => all.includes(label));
     const step = Math.ceil(own.length / this.mostChannels);
     return this.mostChannels ? own.filter((_, index) => index % step === 0) : all;
@@ -77,10 +76,10 @@ export class SignalView {
     if (!signal || !live.isLive || document.hidden) return;
     const channels = this.#channels();
     const rowPx = Math.max(Math.min(Math.floor((innerHeight - 300) / (channels.length + 1)), 36), 16);
-    const eegBottom = TOP + rowPx * (channels.length + 0.5);
+    const eegBottom = TOP + Math.round(rowPx * (channels.length + 0.5));
     const [width, height] = [this.canvas.clientWidth, eegBottom + SCORE_GAP + SCORE_HEIGHT + AXIS];
     const pen = this.#cleared(width, height);
-    const left = Math.min(Math.max(...channels.map((label) => pen.measureText(label).width), 48) + 8, width / 3);
+    const left = Math.round(Math.min(Math.max(...channels.map((label) => pen.measureText(label).width), 48) + 8, width / 3));
     const endS = Math.min(signal.now_s + (performance.now() - this.#receivedMs) / 1000 - BEHIND_S, signal.now_s);
     const x = (at_s) => width - 2 - ((endS - at_s) / this.#spanS) * (width - 2 - left);
     const rowY = (row) => TOP + rowPx * (row + 0.75);
@@ -101,11 +100,9 @@ export class SignalView {
       }
       for (const score of [0, SEIZURE_ABOVE, 1]) line(pen, left, scoreY(score), width, scoreY(score));
     });
-    stroke(pen, this.#colour("ink"), 0.8, () => {
-      for (const excerpt of this.#excerpts) {
-        channels.forEach((label, row) => this.#trace(pen, excerpt, label, x, (uv) => rowY(row) - (uv / this.rowUv) * rowPx));
-      }
-    });
+    const size = { width: width - 2 - left, height: eegBottom + SCORE_GAP / 2, spanS: this.#spanS };
+    const look = { channels, firstRowY: rowY(0), rowPx, rowUv: this.rowUv, ink: this.#colour("ink"), ratio: devicePixelRatio };
+    pen.drawImage(this.#paper.until(endS, { ...size, ...look }), left, 0, size.width, size.height);
     stroke(pen, this.#colour("onset"), 2, () => {
       signal.scores.forEach(([at_s, score], index) => {
         const follows = index && at_s - signal.scores[index - 1][0] < 1.5 * signal.hop_s;
@@ -132,24 +129,6 @@ export class SignalView {
     pen.scale(devicePixelRatio, devicePixelRatio);
     return Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineJoin: "bevel" });
   }
-
-  #trace(pen, excerpt, label, x, y) {
-    const samples = excerpt.samples_uv[excerpt.channels.indexOf(label)] ?? [];
-    const mean = samples.reduce((sum, uv) => sum + uv, 0) / samples.length;
-    const [first, step] = [x(excerpt.start_s), x(1 / this.#signal.sampling_rate) - x(0)];
-    samples.forEach((uv, index) => pen[index ? "lineTo" : "moveTo"](first + index * step, y(uv - mean)));
-  }
-}
-
-/** An excerpt that overlaps the last one carries it on. */
-function joined(excerpts, excerpt, rate, keptS) {
-  const last = excerpts.at(-1);
-  const at = last && Math.round((excerpt.start_s - last.start_s) * rate);
-  if (!last || at > last.samples_uv[0].length) return [...excerpts, excerpt];
-  if (at < 0) return excerpt.start_s + excerpt.samples_uv[0].length / rate > last.start_s ? joined(excerpts.slice(0, -1), excerpt, rate, keptS) : excerpts;
-  const dropped = Math.max(at + excerpt.samples_uv[0].length - Math.round(keptS * rate), 0);
-  const samples_uv = last.samples_uv.map((row, index) => row.slice(0, at).concat(excerpt.samples_uv[index]).slice(dropped));
-  return [...excerpts.slice(0, -1), { ...last, start_s: last.start_s + dropped / rate, samples_uv }];
 }
 
 function stroke(pen, colour, width, draw) {
