@@ -16,7 +16,8 @@ from seizbed_simulators import synthetic
 from seizbed_simulators.patients import Patient, Piece, name_in_turn
 
 ENDLESS = 2**62
-_SOURCES = 16
+_CANDIDATES = 20
+_CALM_CREST = 15  # peak over median size: about 7 in calm, and over 30 with a discharge
 _SOURCE_S = 21
 _FADE_S = 0.25
 SEIZURE = Span(_FADE_S, _FADE_S + 15)  # in its recording
@@ -145,13 +146,21 @@ def beds_of(sources: Sequence[Patient], *, synthetic: bool) -> Beds:
 def synthetic_sources(seed: int) -> list[Patient]:
     """Each has a calm recording whose end runs into its start, and then a seizure."""
     fade, sources = round(_FADE_S * synthetic.SAMPLING_RATE), []
-    pairs = synthetic.calm_and_seizing(_SOURCES, duration_s=_SOURCE_S, seed=seed, seizure=SEIZURE)
-    for index, (calm, seizing) in enumerate(pairs):
+    pairs = synthetic.calm_and_seizing(_CANDIDATES, duration_s=_SOURCE_S, seed=seed, seizure=SEIZURE)
+    # Some patients have a discharge now and then, which a loop would turn into a rhythm.
+    for index, (calm, seizing) in enumerate(
+        [pair for pair in pairs if _crest_factor(pair[0]) < _CALM_CREST] or pairs
+    ):
         seam = _blended(calm.digital[:, -fade:], calm.digital[:, :fade], np.arange(fade) / fade)
         loop = replace(calm, digital=np.hstack((seam, calm.digital[:, fade:-fade])))
         seizing = replace(seizing, digital=seizing.read(0, SEIZURE_RECORDING_S * synthetic.SAMPLING_RATE))
         sources.append(Patient(synthetic.patient_name(index), (Piece(0, loop), Piece(loop.length, seizing))))
     return sources
+
+
+def _crest_factor(recording: Recording) -> float:
+    sizes = np.abs(recording.digital)
+    return float((sizes.max(axis=1) / np.median(sizes, axis=1)).max())
 
 
 def _blended(

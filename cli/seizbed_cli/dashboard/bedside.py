@@ -56,6 +56,13 @@ class Bedside:
         if any(changes):
             self._on_alarm()
 
+    def is_handed_over(self) -> bool:
+        """Whether all that the standby raised has reached the primary's broker, as the remote caregiver shows."""
+        with self._lock:
+            return all(
+                REMOTE in each.system_delay_ms for each in self._seizures if each.side == alarms.STANDBY
+            )
+
     def forget_standby(self) -> None:
         with self._lock:
             self._states[BEDSIDE_STANDBY].clear()

@@ -29,6 +29,9 @@ class Decisions:
 
     def add(self, blocks: Sequence[Block], *, is_standby: bool) -> Timings:
         """Gives the times of those that came in their turn. An express window comes again."""
+        blocks = [
+            block for block in blocks if all(map(self.beds.__contains__, block.patients[:]))
+        ]  # no strangers
         in_turn = [block for block in blocks if not block.express]
         self._keep([block for block in blocks if block.express], is_own=False)
         return self._keep(in_turn, is_own=not is_standby)

@@ -61,7 +61,7 @@ class Ward:
         steering.prepare()
         if not self._listen() or not self._control.wait_for(
             lambda: all(listening.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE)),
-            timeout_s=_CONNECT_S + patience_s_of(steering.scenario),
+            timeout_s=self._patience_s(),
             every_s=0.02,
         ):
             raise self._control.error("broker", "did not accept the caregivers")
@@ -200,15 +200,19 @@ class Ward:
             yield "link cut"
 
     def _rearrange(self, change: Callable[[], None]) -> None:
-        """The standby's last decisions are collected first, as a new one would not have them."""
+        """A standby first hands over its alarms and its last decisions, which a new one would not have."""
+        if self._steering.standby:
+            self._control.wait_for(self._bedside.is_handed_over, timeout_s=self._patience_s())
         self.refresh()
         change()
         self._bedside.forget_standby()
         self._listen()
 
     def _listen(self) -> bool:
-        timeout_s = _CONNECT_S + patience_s_of(self._steering.scenario)
-        return self._bedside.listening.connect(self._steering.addresses, timeout_s=timeout_s)
+        return self._bedside.listening.connect(self._steering.addresses, timeout_s=self._patience_s())
+
+    def _patience_s(self) -> float:
+        return _CONNECT_S + patience_s_of(self._steering.scenario)
 
     def _publish_alarms(self) -> None:
         self._feed.publish(alarms=self.alarms, patients=self.patients)

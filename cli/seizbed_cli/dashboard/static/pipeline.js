@@ -79,7 +79,7 @@ function drawCaregiver(ward, { name, node, in_touch, delivery_ms }) {
 
 /** Worked out along the pipeline and across it, as that runs rightwards on a wide screen and downwards on a narrow one. */
 function wirePath(from, to, frame) {
-  const isWide = matchMedia("(min-width: 56.01rem)").matches;
+  const isWide = matchMedia("(min-width: 60.01rem)").matches;
   const [a, b] = [cards[from], cards[to]].map((card) => {
     const box = card.getBoundingClientRect();
     const [xs, ys] = [[box.left - frame.left, box.right - frame.left], [box.top - frame.top, box.bottom - frame.top]];

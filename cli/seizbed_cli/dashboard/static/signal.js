@@ -4,6 +4,7 @@ import { ask } from "./api.js";
 import { html, setText } from "./dom.js";
 import { live } from "./live.js";
 import { Paper } from "./paper.js";
+import { counted } from "./wording.js";
 
 const ASK_MS = 400;
 const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 125;
@@ -55,7 +56,7 @@ export class SignalView {
     if (bed !== this.#bed) return;
     this.#paper.add(signal, wholeS);
     [this.#signal, this.#receivedMs] = [signal, performance.now()];
-    const marks = `${signal.onsets_s.length} onsets and ${signal.alarms_s.length} alarms`;
+    const marks = `${counted(signal.onsets_s.length, "onset")} and ${counted(signal.alarms_s.length, "alarm")}`;
     this.canvas.ariaLabel = `EEG of ${signal.name}, and the detector's score. Marked in the last 30 s: ${marks}.`;
   }
 
