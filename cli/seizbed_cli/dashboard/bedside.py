@@ -57,7 +57,7 @@ class Bedside:
             self._on_alarm()
 
     def is_handed_over(self) -> bool:
-        """Whether all that the standby raised has reached the primary's broker, as the remote caregiver shows."""
+        """Whether the standby's alarms have reached the primary's broker, and so the remote caregiver."""
         with self._lock:
             return all(
                 REMOTE in each.system_delay_ms for each in self._seizures if each.side == alarms.STANDBY
