@@ -94,3 +94,9 @@ def test_past_its_limit_the_oldest_rows_are_dropped_counted_and_told(stream):
     assert lost == list(range(12, 12 + dropped)) and lost[-1] == pytest.approx(4 * (14 - 5), abs=1)
     [lapse] = [lapse for batch in hop.arrived for lapse in batch.lapses]
     assert (lapse.cause, lapse.patients, lapse.end_samples) == ("buffer-full", ["a"], lost[-1:])
+
+
+def test_a_stream_that_breaks_in_a_long_outage_still_gets_all_that_the_buffer_holds(stream):
+    hop, dropped = stream(seconds=30, cut_s=(2, 22), limit_s=8, breaks=True)
+    kept = hop.rows(express=False)
+    assert kept == [*range(1, 9), *range(9 + dropped, 121)] and dropped == pytest.approx(4 * (20 - 8), abs=1)

@@ -227,5 +227,6 @@ class Backlog:
         self._main.extendleft(reversed(unconfirmed))
         self._bytes += sum(message.size for message in unconfirmed)
         self._flights.clear()
-        self._receipts = 0
+        self._receipts, self._catching_up = 0, False
+        self._expire(clock.now_ns())  # or their age would have the whole backlog given up
         self._wake.set()
