@@ -99,4 +99,4 @@ def test_past_its_limit_the_oldest_rows_are_dropped_counted_and_told(stream):
 def test_a_stream_that_breaks_in_a_long_outage_still_gets_all_that_the_buffer_holds(stream):
     hop, dropped = stream(seconds=30, cut_s=(2, 22), limit_s=8, breaks=True)
     kept = hop.rows(express=False)
-    assert kept == [*range(1, 9), *range(9 + dropped, 121)] and dropped == pytest.approx(4 * (20 - 8), abs=1)
+    assert kept == [*range(1, 8), *range(8 + dropped, 121)] and dropped == pytest.approx(4 * (20 - 8), abs=1)

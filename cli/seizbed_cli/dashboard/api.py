@@ -123,10 +123,13 @@ def get_scores(ward: _Ward) -> views.Scores:
 
 @router.get("/patients/{bed}/signal", tags=["patients"])
 def get_signal(
-    bed: int, ward: _Ward, seconds: Annotated[float, Query(gt=0, le=SCORES_KEPT_S)] = 10
+    bed: int,
+    ward: _Ward,
+    seconds: Annotated[float, Query(gt=0, le=SCORES_KEPT_S)] = 10,
+    since_s: Annotated[float, Query(ge=0, le=1e9, description="Leave out the EEG before this.")] = 0,
 ) -> views.Signal:
     """The latest EEG, with the scores, onsets and alarms."""
-    return ward.signal(bed, seconds)
+    return ward.signal(bed, seconds, since_s)
 
 
 @router.post("/patients/{bed}/seizure", tags=["patients"], status_code=202)

@@ -17,11 +17,15 @@ def signal_of(
     *,
     elapsed_ns: int,
     seconds: float,
+    since_s: float,
     alarms_s: list[float],
 ) -> views.Signal:
     beds, rate = schedule.beds, schedule.beds.sampling_rate
     now = max(schedule.sample_at(bed, elapsed_ns), 0)
-    first, earliest = now - round(seconds * rate), now - round(SCORES_KEPT_S * rate)
+    first, earliest = (
+        max(now - round(seconds * rate), round(since_s * rate)),
+        now - round(SCORES_KEPT_S * rate),
+    )
     excerpts = []
     for sent, stretch in schedule.sent(bed, first, now):
         start, montage = max(first, sent.start), stretch.recording.montage

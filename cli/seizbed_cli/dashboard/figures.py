@@ -53,11 +53,11 @@ class RecentWindows:
         while self._slices and self._slices[0].from_ns < now_ns - SPAN_NS:
             self._slices.popleft()
 
-    def latency(self) -> views.Latency:
+    def latency(self) -> views.LiveLatency:
         if not self._count():
-            return views.Latency()
+            return views.LiveLatency()
         latency_ms = np.concatenate([each.latency_ms for each in self._slices])
-        return views.Latency(
+        return views.LiveLatency(
             windows=len(latency_ms),
             span_s=round((self._added_ns - self._slices[0].from_ns) / 1e9, 1),
             mean_ms=round(float(latency_ms.mean()), 3),

@@ -30,7 +30,7 @@ class Setup(BaseModel):
     patients: int
 
 
-class Latency(BaseModel):
+class LiveLatency(BaseModel):
     """Pipeline latency of the windows decided in the last `span_s`: 10 s, or since the last change."""
 
     windows: int = 0
@@ -81,8 +81,8 @@ class WardState(BaseModel):
     cloud: Setting
     standby: list[str] = Field(description="The services that the edge runs a second time.")
     in_charge: Literal["primary", "standby"] | None = Field(description="Whom the bedside relies on.")
-    latency: Latency
-    standby_latency: Latency
+    latency: LiveLatency
+    standby_latency: LiveLatency
     earlier_p50_ms: float | None = Field(description="Just before the last change.")
     stages: list[Stage]
     caregivers: list[Caregiver]

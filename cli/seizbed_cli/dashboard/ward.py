@@ -138,7 +138,7 @@ class Ward:
         oldest = schedule.sample_at(0, self._elapsed_ns() - _FRESH_S * 10**9) - frontend.windowing.hop_samples
         return views.Scores(scores=self._decisions.latest_scores(schedule.count, oldest))
 
-    def signal(self, bed: int, seconds: float) -> views.Signal:
+    def signal(self, bed: int, seconds: float, since_s: float) -> views.Signal:
         index = self._index(bed)
         return signal_of(
             index,
@@ -147,6 +147,7 @@ class Ward:
             self._plan.model,
             elapsed_ns=self._elapsed_ns(),
             seconds=seconds,
+            since_s=since_s,
             alarms_s=self._bedside.alarms_s(index),
         )
 

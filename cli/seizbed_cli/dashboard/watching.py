@@ -154,7 +154,7 @@ class Watch:
             delivery_ms = listening.delivery_ms(name) if in_touch else None
             yield views.Caregiver(name=name, node=node, in_touch=in_touch, delivery_ms=delivery_ms)
 
-    def _warnings(self, latency: views.Latency) -> Iterator[str]:
+    def _warnings(self, latency: views.LiveLatency) -> Iterator[str]:
         scenario = self._steering.scenario
         if troubles := self._counts.host_troubles(self._primary, latency.mean_ms):
             yield (

@@ -18,8 +18,7 @@ export class Paper {
   /** Takes what is new in an answer, and forgets what is older than `keptS`. */
   add(signal, keptS) {
     this.#rate = signal.sampling_rate;
-    const isRestart = this.#excerpts.at(-1)?.start_s > signal.now_s;
-    const kept = isRestart ? [] : this.#excerpts.filter((each) => this.#endS(each) > signal.now_s - keptS);
+    const kept = this.#excerpts.filter((each) => this.#endS(each) > signal.now_s - keptS);
     if (!kept.length) this.#look = null;
     for (const excerpt of signal.excerpts) {
       // One sample is kept twice, so that the line carries on.

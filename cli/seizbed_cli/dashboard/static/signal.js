@@ -8,8 +8,9 @@ import { counted } from "./wording.js";
 
 const ASK_MS = 400;
 const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 125;
+const LONGEST_SPAN_S = 10;
 const BEHIND_S = 0.5; // so that it scrolls on while the next piece is fetched
-const OVERLAP_S = 0.3;
+const OVERLAP_S = 0.1;
 const [TOP, SCORE_GAP, SCORE_HEIGHT, AXIS] = [18, 14, 48, 20];
 const SEIZURE_ABOVE = 0.5;
 
@@ -18,6 +19,7 @@ export class SignalView {
   #bed = null;
   #signal = null;
   #paper = null;
+  #run = null;
   #receivedMs = 0;
   #timer = null;
 
@@ -32,7 +34,7 @@ export class SignalView {
   /** null stops it. */
   follow(bed) {
     if (bed === this.#bed) return;
-    [this.#bed, this.#signal, this.#paper] = [bed, null, new Paper()];
+    [this.#bed, this.#signal, this.#run] = [bed, null, null];
     this.canvas.width = 0;
     clearInterval(this.#timer);
     if (bed === null) return;
@@ -46,14 +48,16 @@ export class SignalView {
   }
 
   get #spanS() {
-    return this.canvas.clientWidth < 520 ? 6 : 10;
+    return this.canvas.clientWidth < 520 ? 6 : LONGEST_SPAN_S;
   }
 
   async #fetch(bed) {
-    const wholeS = this.#spanS + 2 * BEHIND_S;
-    const sinceS = this.#signal ? (performance.now() - this.#receivedMs) / 1000 + OVERLAP_S : wholeS;
-    const signal = await ask("GET", `/api/patients/${bed}/signal?seconds=${Math.min(sinceS, wholeS).toFixed(2)}`);
+    const wholeS = LONGEST_SPAN_S + 2 * BEHIND_S;
+    const sinceS = this.#run === live.ward.run ? Math.max(this.#signal.now_s - OVERLAP_S, 0) : 0;
+    const { run } = live.ward;
+    const signal = await ask("GET", `/api/patients/${bed}/signal?seconds=${wholeS}&since_s=${sinceS.toFixed(3)}`);
     if (bed !== this.#bed) return;
+    if (run !== this.#run) [this.#run, this.#paper] = [run, new Paper()];
     this.#paper.add(signal, wholeS);
     [this.#signal, this.#receivedMs] = [signal, performance.now()];
     const marks = `${counted(signal.onsets_s.length, "onset")} and ${counted(signal.alarms_s.length, "alarm")}`;
