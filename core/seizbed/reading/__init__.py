@@ -1,0 +1,1 @@
+"""Reads users' recordings and marks. What is assumed or repaired on the way becomes a note."""
