@@ -7,9 +7,9 @@ import numpy as np
 
 from seizbed.alarm_store import STORE_FILE, AlarmStore, StoredAlarm
 from seizbed.archive.stretch import write_stretch
-from seizbed.edf import events_path
 from seizbed.events import events_text
 from seizbed.model_file import model_id
+from seizbed.reading.marks import events_path
 from seizbed.retraining.registry import Version, promote, read_registry
 from signals import burst_recording
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import edfio
 import numpy as np
 
-from seizbed.edf import events_path
 from seizbed.events import events_text
+from seizbed.reading.marks import events_path
 from seizbed.recipes import RECIPES
 from seizbed.recording import Recording, Span
 from seizbed_simulators.synthetic import synthetic_recordings

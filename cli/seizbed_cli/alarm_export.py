@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from seizbed.archive.files import ArchiveFile, archive_files
-from seizbed.edf import events_path
 from seizbed.errors import InputError
 from seizbed.events import events_text
+from seizbed.reading.marks import events_path
 from seizbed.recording import Span
 from seizbed_cli.alarm_records import Filter, Found, utc
 

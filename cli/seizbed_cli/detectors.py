@@ -8,10 +8,11 @@ import typer
 import seizbed
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.detection import Detection, decisions_sha256
-from seizbed.edf import events_path, open_recording, open_recordings
 from seizbed.events import events_text
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.files import check_writable, write_whole
+from seizbed.reading.marks import events_path
+from seizbed.reading.opening import open_recording, open_recordings
 from seizbed.recipes import DEFAULT_DETECTOR, RECIPES, find_recipe
 from seizbed.training.fitting import fit_recipe
 from seizbed_benchmarks.wording import counted

@@ -3,11 +3,11 @@
 from importlib.metadata import version
 
 from seizbed.detection import detect
-from seizbed.edf import read_recording
 from seizbed.errors import InputError
 from seizbed.evaluation import evaluate
 from seizbed.model_file import load_model, save_model
 from seizbed.parts import Classifier, FeatureSet
+from seizbed.reading.opening import read_recording
 from seizbed.training.fitting import train
 
 __all__ = [

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Unpack
 
 from seizbed.detection import detect
-from seizbed.edf import open_recording
 from seizbed.errors import InputError
 from seizbed.folders import find_patients
+from seizbed.reading.opening import open_recording
 from seizbed.recipes import Changes, Recipe, find_recipe
 from seizbed.recording import Signal
 from seizbed.summary import Evaluation, Fold, summarise

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from seizbed.edf import read_recording
 from seizbed.errors import InputError
 from seizbed.folders import find_patients
+from seizbed.reading.opening import read_recording
 from seizbed.recording import Recording, Span
 from seizbed_simulators import synthetic
 

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from records import archive, constant
 from seizbed import InputError
-from seizbed.edf import events_path
 from seizbed.model_file import model_id
+from seizbed.reading.marks import events_path
 from seizbed.retraining.registry import keep_base_model
 from seizbed_cli.retrain import retrain
 

@@ -22,7 +22,7 @@ from seizbed.archive.recorder import Recorder
 from seizbed.archive.retention import Retention
 from seizbed.archive.stretch import write_stretch
 from seizbed.archive.trouble import Trouble
-from seizbed.edf import events_path
+from seizbed.reading.marks import events_path
 
 
 class Ward:

@@ -8,8 +8,8 @@ from records import TWO, archive, at_ns, constant, make_live, store, stored_alar
 from seizbed import InputError, detect, load_model
 from seizbed.archive.files import ArchiveFile, archive_files
 from seizbed.detection import extract_features
-from seizbed.edf import events_path
 from seizbed.model_file import model_id
+from seizbed.reading.marks import events_path
 from seizbed.retraining import rounds, trial
 from seizbed.retraining.attempts import attempts
 from seizbed.retraining.judging import judge

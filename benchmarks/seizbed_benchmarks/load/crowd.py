@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.edf import open_recording
 from seizbed.errors import InputError
 from seizbed.folders import find_patients
 from seizbed.load_settings import MAX_PATIENTS
+from seizbed.reading.opening import open_recording
 from seizbed.recording import Montage, Signal, Span
 from seizbed.scoring import seizure_at
 from seizbed_proto.montages import montage_message, montage_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seizbed.archive.files import NAME_FILE, ArchiveFile, files_in, patient_folders
 from seizbed.archive.stretch import FILE_S
-from seizbed.edf import events_path
+from seizbed.reading.marks import events_path
 
 _SWEEP_S = 60
 _PAUSE_FOR_A_FILE_S = 0.01  # about a hundred times what a sweep spends on it

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seizbed.archive.files import ArchiveFile
-from seizbed.edf import events_path, open_recording
 from seizbed.errors import InputError
 from seizbed.events import read_seizures
 from seizbed.model import Frontend
+from seizbed.reading.marks import events_path
+from seizbed.reading.opening import open_recording
 from seizbed.retraining.labels import Labels, Marks
 from seizbed.retraining.periods import SECOND_NS, Period, merged, overlaps, widened
 from seizbed.stages.rows import Rows

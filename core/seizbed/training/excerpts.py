@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seizbed.edf import events_path
 from seizbed.errors import InputError
+from seizbed.reading.marks import events_path
 from seizbed.recording import Recording, Signal, Span
 
 MAX_VALUES = 6 * 3600 * 23 * 256  # six hours of CHB-MIT

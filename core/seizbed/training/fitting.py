@@ -6,9 +6,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from seizbed.edf import open_recordings
 from seizbed.errors import InputError
 from seizbed.model import Description, Frontend, Model
+from seizbed.reading.opening import open_recordings
 from seizbed.recipes import Changes, Recipe, find_recipe
 from seizbed.recording import Signal
 from seizbed.selection import relieff
