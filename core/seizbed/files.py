@@ -2,19 +2,30 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from seizbed.errors import InputError
 from seizbed.interrupts import interrupts_deferred
 
+MAX_TEXT_BYTES = 64 * 2**20
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_SNIFFED_BYTES = 4096
+_OTHER_FORMATS = {b"PK\3\4": "a zip or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "gzipped"}
+
+
+class Decoded(NamedTuple):
+    text: str
+    note: str | None  # what was assumed
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -31,17 +42,57 @@ def check_size(path: Path, limit_bytes: int, remedy: str) -> None:
 
 
 def read_text(path: Path) -> str:
-    """Decode as the byte-order mark says, else as UTF-8. A legacy code page is never guessed."""
-    content = read_bytes(path)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8-sig")
+    return decoded(path).text
+
+
+def decoded(path: Path) -> Decoded:
+    """A file's text, however it was saved. The note says which code page was assumed, if one was."""
+    remedy = "Check that it is the right file."
+    check_size(path, MAX_TEXT_BYTES, remedy)
+    content = read_bytes(path, MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:  # a pipe or a device, which has no size
+        raise InputError(f"{path} is over {MAX_TEXT_BYTES // 2**20} MB. {remedy}")
+    return decode(content, find_encoding(content, str(path)), str(path))
+
+
+def find_encoding(start: bytes, name: str) -> str | None:
+    """From a file's first bytes. None is UTF-8 or a code page, which only the whole text tells apart."""
+    for mark, kind in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"{name} is not text: it is {kind}. Unpack it, or save it as text or CSV.")
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    # In UTF-16, every other byte of Latin letters, digits and punctuation is zero.
+    even, odd = (start[first:_SNIFFED_BYTES:2].count(0) for first in (0, 1))
+    if max(even, odd) > 4 * min(even, odd) + min(len(start), _SNIFFED_BYTES) // 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode(content: bytes, encoding: str | None, name: str, *, first_line: int = 1) -> Decoded:
+    """Whole lines of a file, in the encoding that `find_encoding` gave."""
+    note = None
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        before = content[: error.start].decode(encoding or "utf-8")
+        line = first_line + before.count("\n")
+        if encoding:
+            raise InputError(
+                f"{name}, line {line}: the {encoding.upper()} text is damaged here. Save the file as UTF-8."
+            ) from None
+        text = content.decode("cp1252", errors="replace")
+        word = re.split(r"[\s,;]", text[max(error.start - 30, 0) : error.start])[-1]
+        word += re.split(r"[\s,;]", text[error.start : error.start + 30])[0]
+        note = (
+            f'{name} is not UTF-8, and was read as Windows-1252: line {line} has "{word}". '
+            "If that is wrong, save it as UTF-8."
+        )
     if "\0" in text:
-        raise InputError(f"{path}: this is not UTF-8 text. Save the file as UTF-8.")
-    return text
+        line = first_line + text.count("\n", 0, text.index("\0"))
+        raise InputError(f"{name}, line {line}: this is not text. Save the file as UTF-8.")
+    return Decoded(text.lstrip("\ufeff"), note)
 
 
 def check_writable(path: Path) -> None:
