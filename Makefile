@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Most tests spend their time waiting for a run in real time.
 SIDE_BY_SIDE := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint bench bench-detectors bench-faults bench-load bench-peers bench-prediction models images stubs requirements install torch clean
+.PHONY: demo test test-slow lint fuzz bench bench-detectors bench-faults bench-load bench-peers bench-prediction models images stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -24,6 +24,9 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python proto/generate.py --check
+
+fuzz: $(VENV)/.dev-installed  ## Ten minutes of atheris on each parser
+	$(BIN)/python -m seizbed_benchmarks.fuzzing
 
 bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the emulation
 	$(BIN)/python -m seizbed_benchmarks speed delay bandwidth slowdown
