@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../core/seizbed/scenario.schema.json
 name: A storm, with a standby at the bedside
 placements: [edge, cloud]
 duration_s: 45

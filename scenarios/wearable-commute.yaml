@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../core/seizbed/scenario.schema.json
 # A headset sends over BLE to a small gateway, whose LTE drops to 3G and comes back.
 name: A wearable, on the way to work
 wearable: pi-zero2

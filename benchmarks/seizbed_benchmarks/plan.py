@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from seizbed.errors import InputError
 from seizbed.model import Model
 from seizbed.model_file import load_model
 from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
 from seizbed.scenario import Scenario
+from seizbed.scenario_mistakes import SettingError, about
 from seizbed_benchmarks.calibration.host_speed import HostSpeed, host_speed
 from seizbed_benchmarks.loads import Rates
 from seizbed_benchmarks.scenario_checks import check_care
@@ -102,15 +102,19 @@ def make_plan(
         frontend.picker(recording.montage, source=recording.name)
     plan = Plan(scenario, host_speed(scenario), model, patients)
     if not plan.windows_expected:
-        raise InputError(
+        raise SettingError(
             f"the run is shorter than the detector's {frontend.window_s:g} s window, so nothing would "
-            "be decided. Give a longer --duration or a longer recording."
+            "be decided. Give a longer --duration or a longer recording.",
+            "duration_s",
         )
-    for link in scenario.links.values():
+    for name, link in scenario.links.items():
         if link.schedule and (at_s := link.schedule[-1].at_s) >= plan.signal_s:
-            raise InputError(
+            raise SettingError(
                 f"the link's step at {at_s:g} s would come after the run's {plan.signal_s:g} s. "
-                "Give a longer --duration, or leave the step out."
+                "Give a longer --duration, or leave the step out.",
+                name,
+                "schedule",
+                len(link.schedule) - 1,
             )
     check_care(scenario, [patient.name for patient in patients], plan.signal_s)
     return plan
@@ -118,15 +122,17 @@ def make_plan(
 
 def check_model_given(scenario: Scenario) -> None:
     if scenario.data is not None and scenario.data.exists() and scenario.model is None:
-        raise InputError(
+        raise SettingError(
             f"replaying {scenario.data} needs a --model. Train one on the patient's other recordings: "
-            f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model"
+            f"seizbed train {scenario.detector or DEFAULT_DETECTOR} PATH --out patient.model",
+            "data",
         )
 
 
 def scenario_patients(scenario: Scenario) -> list[Patient]:
     count = scenario.patients or (1 if scenario.wearable else None)
-    return load_patients(scenario.data, count=count, duration_s=scenario.duration_s, seed=scenario.seed)
+    with about("data" if scenario.data else "patients"):
+        return load_patients(scenario.data, count=count, duration_s=scenario.duration_s, seed=scenario.seed)
 
 
 def scenario_model(scenario: Scenario) -> Model:
@@ -136,18 +142,20 @@ def scenario_model(scenario: Scenario) -> Model:
             find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
         )
     if scenario.model.is_dir():
-        raise InputError(
-            f"{scenario.model} is a folder, which only `load` and `deploy` take. Give one model."
+        raise SettingError(
+            f"{scenario.model} is a folder, which only `load` and `deploy` take. Give one model.", "model"
         )
-    model = load_model(scenario.model)
+    with about("model"):
+        model = load_model(scenario.model)
     for part, wanted, held in (
         ("detector", scenario.detector, model.description.detector),
         ("classifier", scenario.classifier, model.description.classifier.kind),
         ("features", scenario.features, model.frontend.feature_set.kind),
     ):
         if wanted not in (None, held):
-            raise InputError(
+            raise SettingError(
                 f"{scenario.model} is a model of {held}, not of {wanted}. "
-                f"Leave out the {part}, or give another model."
+                f"Leave out the {part}, or give another model.",
+                part,
             )
     return model

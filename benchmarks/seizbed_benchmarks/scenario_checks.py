@@ -3,52 +3,66 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from seizbed.errors import InputError, unknown_name
-from seizbed.faults import FLAT, KILL, SILENCE
+from seizbed.errors import unknown_name
+from seizbed.faults import FLAT, KILL, SILENCE, Fault
 from seizbed.files import check_writable
 from seizbed.scenario import Scenario
+from seizbed.scenario_mistakes import SettingError, about
 
 _ONLY_COMPARE = ("outages", "faults", "failover", "caregivers", "record", "archive", "outputs", "retraining")
 
 
 def refuse_care(scenario: Scenario, command: str) -> None:
     if given := [name for name in _ONLY_COMPARE if getattr(scenario, name)]:
-        raise InputError(
-            f"`seizbed {command}` has no {given[0]}. Take that out of the scenario, or use `compare`."
+        raise SettingError(
+            f"`seizbed {command}` has no {given[0]}. Take that out of the scenario, or use `compare`.",
+            given[0],
         )
 
 
 def check_record(scenario: Scenario) -> None:
     if scenario.archive and not scenario.record:
-        raise InputError("the archive is part of a record, and there is none. Add --record DIR.")
+        raise SettingError("the archive is part of a record, and there is none. Add --record DIR.", "archive")
     if scenario.retraining and not scenario.archive:
-        raise InputError("retraining learns from the archive, and there is none. Add --record DIR --archive.")
+        raise SettingError(
+            "retraining learns from the archive, and there is none. Add --record DIR --archive.", "retraining"
+        )
     if scenario.record:
-        check_writable(scenario.record / "alarms")
+        with about("record"):
+            check_writable(scenario.record / "alarms")
 
 
 def check_care(scenario: Scenario, patients: Sequence[str], signal_s: float) -> None:
     check_record(scenario)
     _check_runner(scenario)
-    named = [fault.target for fault in scenario.all_faults if fault.kind in (SILENCE, FLAT) and fault.target]
-    for name in (*named, *(scenario.caregivers.patients if scenario.caregivers else ())):
+    for name in scenario.caregivers.patients if scenario.caregivers else ():
         if name not in patients:
-            raise InputError(unknown_name("patient", name, patients))
+            raise SettingError(unknown_name("patient", name, patients), "caregivers", "patients", name)
     for fault in scenario.all_faults:
+        if fault.kind in (SILENCE, FLAT) and fault.target and fault.target not in patients:
+            raise SettingError(unknown_name("patient", fault.target, patients), *_keys(fault, scenario))
         if fault.start_s + fault.duration_s * (fault.kind == KILL) >= signal_s:
             verb = "end" if fault.kind == KILL else "come"
-            raise InputError(
+            raise SettingError(
                 f"the {fault.name} at {fault.start_s:g} s would {verb} after "
-                f"the run's {signal_s:g} s. Give a longer --duration, or move it."
+                f"the run's {signal_s:g} s. Give a longer --duration, or move it.",
+                *_keys(fault, scenario),
             )
     kills = sorted((each for each in scenario.all_faults if each.kind == KILL), key=lambda each: each.name)
     for first, second in pairwise(kills):
         if first.target == second.target and second.start_s <= first.start_s + first.duration_s:
-            raise InputError(
-                f"{second.target} would be killed at {second.start_s:g} s, while it is down. Move that kill."
+            raise SettingError(
+                f"{second.target} would be killed at {second.start_s:g} s, while it is down. Move that kill.",
+                *_keys(second, scenario),
             )
     if scenario.outputs:
-        scenario.outputs.check(patients)
+        with about("outputs"):
+            scenario.outputs.check(patients)
+
+
+def _keys(fault: Fault, scenario: Scenario) -> tuple[str, int]:
+    name = "outages" if fault in scenario.outages else "faults"
+    return name, getattr(scenario, name).index(fault)
 
 
 def _check_runner(scenario: Scenario) -> None:
@@ -61,4 +75,6 @@ def _check_runner(scenario: Scenario) -> None:
     }
     for what, (asked, runners) in needs.items():
         if asked and scenario.runner not in runners:
-            raise InputError(f"the {scenario.runner} runner cannot do {what}. Use --runner {runners[0]}.")
+            raise SettingError(
+                f"the {scenario.runner} runner cannot do {what}. Use --runner {runners[0]}.", "runner"
+            )

@@ -6,7 +6,7 @@ from typing import Any
 from typer import Context
 
 from seizbed.scenario import Scenario
-from seizbed.scenario_file import load_scenario, stored_results
+from seizbed.scenario_file import LoadedScenario, stored_results
 from seizbed_benchmarks import wording
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.provenance import differences
@@ -22,7 +22,11 @@ def scenario_from(context: Context, **settings: Any) -> Scenario:
     # A switch that is off, or a flag that can repeat and is absent, leaves the file's setting alone.
     flags = {name: value for name, value in given.items() if value is not False and value not in ((), [])}
     path = context.params["scenario_file"]
-    return load_scenario(Path(path) if path else None, **flags | settings)
+    loaded = LoadedScenario(Path(path) if path else None, flags | settings)
+    for each in loaded.notes:
+        note(each)
+    context.with_resource(loaded.locating())
+    return loaded.scenario
 
 
 def announce(plan: Plan, scenario_file: Path | None) -> None:

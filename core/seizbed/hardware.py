@@ -1,5 +1,6 @@
 """How users write nodes and links: a preset, key=value pairs, both, or a mapping."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,7 +38,7 @@ def _path(text: str, info: ValidationInfo) -> Path:
     """The context gives the folder of the file that a setting came from."""
     in_map = (info.config or {}).get("title") == "Vary"
     folder = (info.context or {}).get("vary" if in_map else info.field_name, "")
-    return Path(folder, Path(text).expanduser())
+    return Path(folder, os.path.expanduser(text))  # noqa: PTH111 (it never raises)
 
 
 def _node(value: Any, info: ValidationInfo) -> Any:

@@ -1,36 +1,24 @@
 """Builds a scenario from a YAML file or earlier results, and flags, and says where a mistake is."""
 
 import json
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import yaml
 from pydantic import ValidationError
 
-from seizbed.archive.settings import ArchiveSettings
-from seizbed.caregivers import Caregivers
-from seizbed.errors import InputError, unknown_name
-from seizbed.faults import Fault
-from seizbed.files import read_text
-from seizbed.links import Link, Step
-from seizbed.load_settings import Load, Surge
-from seizbed.nodes import Node
-from seizbed.retraining.settings import RetrainingSettings
-from seizbed.scenario import Hosts, Scenario
-from seizbed.settings import Settings
-from seizbed.sweep_settings import Limits, Prices, Sweep
+from seizbed.errors import InputError
+from seizbed.files import decoded, read_text
+from seizbed.scenario import Scenario
+from seizbed.scenario_mistakes import SettingError, explain, line_of, missing_file
+from seizbed.scenario_text import tidied
+from seizbed.scenario_values import Keys, Values, Written
+from seizbed.scenario_yaml import MAX_BYTES, MAX_DEPTH, parse_yaml
 
 STORED_MODEL = "detector.model"  # beside the results that used it
-_SECTIONS: dict[str | int, type[Settings]] = {
-    **dict.fromkeys(("link", "wearable_link"), Link),
-    **dict.fromkeys(("wearable", "edge", "cloud"), Node),
-    **{"schedule": Step, "hosts": Hosts, "sweep": Sweep, "limits": Limits, "prices": Prices},
-    **{"load": Load, "surge": Surge, "outages": Fault, "faults": Fault, "archive": ArchiveSettings},
-    **{"caregivers": Caregivers, "retraining": RetrainingSettings},
-}
 _GROUPS = ("sweep", "load")  # of settings that have flags of their own
-_WITHOUT_PRESETS = ("outages", "faults", "caregivers", "archive", "retraining")
 _FLAGS = {
     "placements": "placement",
     "outages": "outage",
@@ -41,47 +29,108 @@ _FLAGS = {
     "p99_ms": "p99",
 }
 _PATH_KEYS = ("model", "data", "certs", "record")
-_NULLS = ("", "~", "null")
-_MAX_DEPTH = 5
 
-_Lines = dict[tuple[str | int, ...], int]
+
+class _Contents(NamedTuple):
+    values: dict[str, Any]
+    written: Mapping[Keys, Written] = {}
+    notes: Sequence[str] = ()
+
+
+class LoadedScenario:
+    """Flags that are not None override the file. Paths in the file are relative to its folder."""
+
+    def __init__(self, path: Path | None, flags: dict[str, Any]) -> None:
+        self._path, self._given = path, _given(flags)
+        values, self._written, self.notes = _read(path) if path else _Contents({})
+        from_file = {*values, "vary"} - {*self._given, *self._given.get("sweep", {})}
+        folders = dict.fromkeys(from_file, path.parent) if path else {}
+        try:
+            self.scenario = Scenario.model_validate(_merged(values, self._given), context=folders)
+        except ValidationError as error:
+            # A newer format explains every other complaint, so it goes first.
+            problem = min(error.errors(), key=lambda problem: problem["loc"] != ("format",))
+            keys, message = problem["loc"], explain(problem)
+            raise InputError(f"{self._flag(keys) or self._place(keys, message)}: {message}") from None
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Gives the file and the line to a mistake that is found inside."""
+        try:
+            yield
+        except SettingError as error:
+            name, message = str(error.keys[0]), str(error)
+            if self._flag(error.keys) or (name,) not in self._written:
+                raise
+            if name in ("model", "data") and not os.path.exists(path := getattr(self.scenario, name)):  # noqa: PTH110
+                message = missing_file(name, path)
+            raise InputError(f"{self._place(error.keys, message)}: {message}") from None
+
+    def _flag(self, keys: Keys) -> str | None:
+        if keys and keys[0] in _GROUPS:
+            keys = keys[1:] if keys[1:] and keys[1] in self._given.get(str(keys[0]), {}) else ()
+        elif keys and keys[0] not in self._given:
+            keys = ()
+        name = str(keys[0]) if keys else None
+        return name and "--" + _FLAGS.get(name, name.removesuffix("_s").replace("_", "-"))
+
+    def _place(self, keys: Keys, message: str) -> str:
+        line = line_of(keys, message, self._written)
+        return f"{self._path}, line {line}" if line else str(self._path)
 
 
 def load_scenario(path: Path | None = None, **flags: Any) -> Scenario:
-    """Flags that are not None override the file. Paths in the file are relative to its folder."""
-    lines: _Lines = {}
-    values = (_stored_scenario(path) or _read(path, lines)) if path else {}
-    given = _given(flags)
-    from_file = {*values, "vary"} - {*given, *given.get("sweep", {})}
-    folders = dict.fromkeys(from_file, path.parent) if path else {}
-    try:
-        return Scenario.model_validate(_merged(values, given), context=folders)
-    except ValidationError as error:
-        # A newer format explains every other complaint, so it goes first.
-        problem = min(error.errors(), key=lambda problem: problem["loc"] != ("format",))
-    keys = problem["loc"]
-    if keys[0] in _GROUPS and keys[1:] and keys[1] in given.get(keys[0], {}):
-        place = _flag(str(keys[1]))
-    elif keys[0] not in _GROUPS and keys[0] in given:
-        place = _flag(str(keys[0]))
-    else:
-        known = [lines[keys[:depth]] for depth in range(len(keys), 0, -1) if keys[:depth] in lines]
-        place = f"{path}, line {known[0]}" if known else str(path)
-    raise InputError(f"{place}: {_explain(problem, keys)}")
+    return LoadedScenario(path, flags).scenario
 
 
 def stored_results(path: Path) -> dict[str, Any] | None:
     """The file's contents, if it is a results.json."""
-    text = read_text(path)
+    return _results(read_text(path))
+
+
+def _results(text: str) -> dict[str, Any] | None:
     try:
-        results = json.loads(text)
+        results = json.loads(text) if '"scenario"' in text else None
     except (ValueError, RecursionError):
         return None
     return results if isinstance(results, dict) and isinstance(results.get("scenario"), dict) else None
 
 
-def _stored_scenario(path: Path) -> dict[str, Any]:
-    scenario: dict[str, Any] = (stored_results(path) or {}).get("scenario", {})
+def _read(path: Path) -> _Contents:
+    text, assumed = decoded(path)
+    if results := _results(text):
+        return _Contents(_stored_scenario(results["scenario"], path))
+    if len(text) > MAX_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_BYTES // 2**20} MB, which no scenario is. Check that it is the right file."
+        )
+    text, notes = tidied(text, path)
+    if (root := parse_yaml(text, path)) is None:
+        return _Contents({})
+    if root.pairs is None:
+        raise InputError(
+            f'{path}, line {root.line}: this is not a scenario. Write one "setting: value" a line, '
+            'such as "link: lte", with a space after the colon.'
+        )
+    values = Values(root, path)
+    for key in _PATH_KEYS:
+        if isinstance(given := values.settings.get(key), str):
+            if "\0" in given:
+                line = values.written[key,].line
+                raise InputError(f"{path}, line {line}: put a path with a backslash in single quotes.")
+            values.settings[key] = path.parent / os.path.expanduser(given)  # noqa: PTH111 (it never raises)
+    return _Contents(values.settings, values.written, [*filter(None, [assumed]), *notes])
+
+
+def _stored_scenario(scenario: dict[str, Any], path: Path) -> dict[str, Any]:
+    level: list[Any] = [scenario]
+    for _ in range(MAX_DEPTH + 1):
+        nested = (each for each in level if isinstance(each, dict | list))
+        level = [value for each in nested for value in (each.values() if isinstance(each, dict) else each)]
+    if level:
+        raise InputError(
+            f"{path}: its scenario is nested past {MAX_DEPTH} levels. Give a run's results.json."
+        )
     if scenario.get("model") and (path.parent / STORED_MODEL).is_file():
         scenario["model"] = path.parent / STORED_MODEL
     return scenario
@@ -97,61 +146,3 @@ def _merged(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     sections = [key for key in (*_GROUPS, "limits", "prices") if key in given]
     merged = {key: _merged(values[key], given[key]) for key in sections if isinstance(values.get(key), dict)}
     return values | given | merged
-
-
-def _flag(key: str) -> str:
-    return "--" + _FLAGS.get(key, key.removesuffix("_s").replace("_", "-"))
-
-
-def _explain(problem: Mapping[str, Any], keys: Sequence[str | int]) -> str:
-    if problem["type"] == "extra_forbidden":
-        section = next((_SECTIONS[key] for key in reversed(keys[:-1]) if key in _SECTIONS), Scenario)
-        return unknown_name("setting", str(keys[-1]), section.model_fields)
-    if problem["type"] == "value_error":
-        return str(problem["ctx"]["error"])
-    name = next(key for key in reversed(keys) if isinstance(key, str))
-    if problem["type"] == "missing":
-        return f"{name} is missing. Add it."
-    rule = problem["msg"].replace("Input should", "it should")
-    if problem["type"] == "too_short":
-        rule = "give at least one"
-    elif problem["type"] == "model_type":
-        rule = "give a preset or its settings. See: seizbed presets"
-        rule = f"give its settings. See docs/{keys[0]}.md" if keys[0] in _GROUPS else rule
-        rule = "give its settings. See docs/scenarios.md" if keys[0] in _WITHOUT_PRESETS else rule
-        rule = "give a machine for edge and one for cloud" if keys[0] == "hosts" else rule
-    return f"{name} is {'empty' if problem['input'] is None else repr(problem['input'])}; {rule}."
-
-
-def _read(path: Path, lines: _Lines) -> dict[str, Any]:
-    try:
-        root = yaml.compose(read_text(path), yaml.SafeLoader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}.") from None
-    except (yaml.YAMLError, RecursionError):
-        raise InputError(f"{path} is not a YAML scenario. See docs/scenarios.md for the format.") from None
-    values = {} if root is None else _plain(root, (), path, lines)
-    if not isinstance(values, dict):
-        raise InputError(f'{path} is not a scenario. Write one "setting: value" a line, such as "link: lte".')
-    for key in _PATH_KEYS:
-        if isinstance(values.get(key), str):
-            values[key] = path.parent / Path(values[key]).expanduser()
-    return values
-
-
-def _plain(node: yaml.Node, keys: tuple[str | int, ...], path: Path, lines: _Lines) -> Any:
-    """Scalars stay text for pydantic to convert: YAML would read `010` as 8, and `1:30` as 90."""
-    if len(keys) > _MAX_DEPTH:
-        raise InputError(f"{path}, line {node.start_mark.line + 1}: nested too deeply. Check the indents.")
-    if isinstance(node, yaml.ScalarNode):
-        return None if node.value.lower() in _NULLS else node.value
-    children: dict[str | int, Any] = {}
-    for index, item in enumerate(node.value):
-        label, child = item if isinstance(node, yaml.MappingNode) else (item, item)
-        key = str(label.value) if isinstance(node, yaml.MappingNode) else index
-        line = lines[(*keys, key)] = label.start_mark.line + 1
-        if key in children:
-            raise InputError(f'{path}, line {line}: "{key}" is given twice. Keep one.')
-        children[key] = _plain(child, (*keys, key), path, lines)
-    return children if isinstance(node, yaml.MappingNode) else list(children.values())

@@ -23,7 +23,7 @@ _USUAL_VALUES: dict[str, list[Any]] = {
     "link": ["lan", "fibre", "wifi", "cable", "lte", "3g", "nb-iot"],
     "edge": ["pi5", "pi4", "pi3", "pi-zero2"],
 }
-_AXIS_NICKNAMES = {"rtt": "rtt_ms", "bandwidth": "up_mbps", "board": "edge"}
+AXIS_NICKNAMES = {"rtt": "rtt_ms", "bandwidth": "up_mbps", "board": "edge"}
 
 
 class Limits(Settings):
@@ -73,7 +73,7 @@ class Vary(Settings):
             return given
         axes = {}
         for word, values in given.items():
-            if (name := _AXIS_NICKNAMES.get(word, word)) not in _USUAL_VALUES:
+            if (name := AXIS_NICKNAMES.get(word, word)) not in _USUAL_VALUES:
                 raise InputError(unknown_name("axis", word, _USUAL_VALUES))
             axes[name] = _USUAL_VALUES[name] if values is None else values
             axes[name] = values.split(",") if isinstance(values, str) else axes[name]

@@ -13,6 +13,7 @@ from seizbed.model_file import model_to_bytes
 from seizbed.patient_models import check_alike
 from seizbed.placement import MOVABLE, Placement, parse_placement
 from seizbed.scenario import Scenario
+from seizbed.scenario_mistakes import about
 from seizbed_benchmarks.calibration.host_speed import HostSpeed, host_speed
 from seizbed_benchmarks.load.crowd import Crowd, recorded_crowd, synthetic_crowd
 from seizbed_benchmarks.load.timetable import ENDLESS, Seat, seats_for
@@ -142,9 +143,10 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
         scenario.duration_s or DEFAULT_DURATION_S,
     )
     if scenario.data:
-        crowd = recorded_crowd(
-            scenario.data, chunk_samples=chunk_samples, duration_s=duration_s, seed=scenario.seed
-        )
+        with about("data"):
+            crowd = recorded_crowd(
+                scenario.data, chunk_samples=chunk_samples, duration_s=duration_s, seed=scenario.seed
+            )
     else:
         crowd = synthetic_crowd(
             chunk_samples=chunk_samples,
