@@ -13,8 +13,10 @@ from seizbed_cli import (
     calibrate,
     certs,
     compare,
+    data,
     deploy,
     detectors,
+    doctor,
     evaluate,
     load,
     presets,
@@ -46,9 +48,11 @@ for command in (
     serve.serve,
     retrain.retrain,
     certs.certs,
+    doctor.doctor,
 ):
     app.command()(command)
 app.add_typer(alarms.app, name="alarms")
+app.add_typer(data.app, name="data")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,10 +1,13 @@
-"""Scenario files, with the traces and profiles that they name."""
+"""Scenario files, with the traces and profiles that they name, and the checksum list of a download."""
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from seizbed.downloads.checksums import parse_checksums
+from seizbed.downloads.data_sets import chbmit_files
 from seizbed.errors import InputError
 from seizbed.scenario_file import load_scenario
 
@@ -42,10 +45,15 @@ sys.addaudithook(_keep_inside)
 
 def seeds() -> list[bytes]:
     encoded = [_TEXTS[2].encode(encoding) for encoding in ("utf-16", "utf-8-sig", "cp1252")]
-    return [text.encode() for text in _TEXTS] + encoded
+    listed = f"{'0a' * 32} chb01/chb01_16+.edf\r\n{'F' * 64} *./RECORDS\n"
+    return [text.encode() for text in (*_TEXTS, listed)] + encoded
 
 
 def parse(data: bytes, folder: Path) -> None:
+    with suppress(InputError):
+        checksums = parse_checksums(data, "the list")
+        assert all((folder / path).resolve().is_relative_to(folder.resolve()) for path in checksums)
+        chbmit_files("", checksums, ["chb01"])
     (folder / "ward.yaml").write_bytes(data)
     (folder / "bus.up").write_text("1\n2\n5\n")
     _confined_to.append(folder.resolve())

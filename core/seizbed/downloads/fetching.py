@@ -1,0 +1,202 @@
+"""Downloads that resume. A file gets its real name only once its checksum is right."""
+
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+import requests
+
+from seizbed.downloads.data_sets import Wanted
+from seizbed.errors import InputError
+
+PAUSES_S = (1.0, 3.0, 10.0)  # between attempts that get no further
+_TIMEOUT_S = 30
+_PIECE_BYTES = 2**16
+_SPARE_BYTES = 50 * 2**20
+_WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+_OnBytes = Callable[[int], None]  # is told how much of the file is on disk
+
+
+class DownloadError(Exception):
+    """The server or the network failed."""
+
+
+class _BrokenOffError(DownloadError):
+    """Another attempt may do."""
+
+
+def server_address(url: str) -> str:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        plain = not (parts.query or parts.fragment or "@" in parts.netloc)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and plain:
+            return url.rstrip("/")
+    raise InputError(
+        "--from is not the address of a folder. Write https://HOST/PATH, with no password or query."
+    )
+
+
+def is_whole(path: Path, checksums: Sequence[str]) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() in checksums
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keeps a second download out of the folder, and puts the disk's failures in the user's terms."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            yield
+        finally:
+            os.close(handle)
+    except BlockingIOError:
+        raise InputError(f"another download is writing to {folder}. Wait for it to end.") from None
+    except OSError as error:
+        place = error.filename or folder
+        raise InputError(
+            f"cannot write {place}: {error.strerror}. Mend that, or choose another --out."
+        ) from None
+
+
+class Fetcher:
+    def __init__(self, folder: Path, session: requests.Session) -> None:
+        self._folder, self._session = folder, session
+        session.headers["Accept-Encoding"] = "identity"  # or lengths and ranges would not be the file's
+        session.hooks["response"].append(_refuse_downgrade)
+
+    def small_file(self, url: str, max_bytes: int) -> bytes:
+        content = b""
+        with self._answer("GET", url) as answer:
+            _check_status(answer, url)
+            for piece in answer.iter_content(_PIECE_BYTES):
+                _check_size(url, len(content := content + piece), max_bytes)
+        return content
+
+    def size(self, wanted: Wanted) -> int:
+        """0 if the server does not say."""
+        with suppress(DownloadError), self._answer("HEAD", wanted.urls[0]) as answer:
+            return min(_length(answer), wanted.max_bytes) if answer.status_code == 200 else 0
+        return 0
+
+    def check_room(self, files: Sequence[Wanted], sizes: Sequence[int]) -> None:
+        needed = sum(max(size - self._held(each), 0) for each, size in zip(files, sizes, strict=True))
+        if needed + _SPARE_BYTES > (free := shutil.disk_usage(self._folder).free):
+            raise InputError(
+                f"the download needs {(needed + _SPARE_BYTES) / 1e6:,.0f} MB, and {self._folder} has "
+                f"{free / 1e6:,.0f} MB free. Make room, take fewer patients, or choose another --out."
+            )
+
+    def fetch(self, wanted: Wanted, on_bytes: _OnBytes) -> None:
+        part, failures = self._part(wanted), []
+        part.parent.mkdir(exist_ok=True)
+        for url in wanted.urls:
+            try:
+                self._fetch_from(url, wanted, on_bytes)
+            except DownloadError as error:
+                failures.append(str(error))
+            else:
+                with part.open("rb") as file:
+                    os.fsync(file.fileno())
+                part.replace(self._folder / wanted.path)
+                return
+        raise DownloadError("; ".join(failures))
+
+    def _fetch_from(self, url: str, wanted: Wanted, on_bytes: _OnBytes) -> None:
+        part, pauses_s, furthest = self._part(wanted), iter(PAUSES_S), self._held(wanted)
+        while not is_whole(part, wanted.checksums):
+            try:
+                resumed = self._transfer(url, wanted, on_bytes)
+            except _BrokenOffError:
+                if self._held(wanted) > furthest:
+                    pauses_s, furthest = iter(PAUSES_S), self._held(wanted)
+                elif (pause_s := next(pauses_s, None)) is None:
+                    raise
+                else:
+                    time.sleep(pause_s)
+                continue
+            if is_whole(part, wanted.checksums):
+                return
+            part.unlink()
+            if not resumed:  # else the fault may lie in what was there before
+                raise DownloadError(f"{url} came with the wrong checksum, and was deleted")
+
+    def _transfer(self, url: str, wanted: Wanted, on_bytes: _OnBytes) -> bool:
+        """Whether it went on from what was on disk."""
+        held = self._held(wanted)
+        with self._answer("GET", url, {"Range": f"bytes={held}-"} if held else {}) as answer:
+            if held and answer.status_code == 416:
+                return True
+            _check_status(answer, url)
+            if answer.status_code != 206:
+                held = 0
+            elif not answer.headers.get("Content-Range", "").startswith(f"bytes {held}-"):
+                self._part(wanted).unlink(missing_ok=True)
+                raise _BrokenOffError(f"{url} sent another part of the file than was asked for")
+            resumed = held > 0
+            _check_size(url, held + _length(answer), wanted.max_bytes)
+            self.check_room([wanted], [held + _length(answer)])
+            with self._part(wanted).open("ab" if resumed else "wb") as file:
+                for piece in answer.iter_content(_PIECE_BYTES):
+                    _check_size(url, held := held + len(piece), wanted.max_bytes)
+                    file.write(piece)
+                    on_bytes(held)
+        return resumed
+
+    @contextmanager
+    def _answer(self, method: str, url: str, headers: dict[str, str] | None = None) -> Iterator[Any]:
+        try:
+            with self._session.request(
+                method, url, headers=headers, stream=True, timeout=_TIMEOUT_S
+            ) as answer:
+                yield answer
+        except InputError:
+            raise
+        except requests.exceptions.SSLError:
+            raise DownloadError(f"{url} has no certificate that this machine trusts") from None
+        except (requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError):
+            raise _BrokenOffError(f"{url} could not be reached, or broke off") from None
+        except (requests.RequestException, ValueError) as error:
+            raise DownloadError(f"{url} gave no usable answer ({type(error).__name__})") from None
+
+    def _part(self, wanted: Wanted) -> Path:
+        path = self._folder / wanted.path
+        return path.with_name(f".{path.name}.part")
+
+    def _held(self, wanted: Wanted) -> int:
+        return self._part(wanted).stat().st_size if self._part(wanted).exists() else 0
+
+
+def _refuse_downgrade(answer: requests.Response, **_: Any) -> None:
+    onward = urljoin(answer.url, answer.headers["Location"]) if answer.is_redirect else answer.url
+    if urlsplit(answer.url).scheme == "https" != urlsplit(onward).scheme:
+        answer.close()
+        raise DownloadError(f"{answer.url} leads on to an address without TLS")
+
+
+def _check_status(answer: requests.Response, url: str) -> None:
+    if answer.status_code not in (200, 206):
+        kind = _BrokenOffError if answer.status_code in _WORTH_RETRYING else DownloadError
+        raise kind(f"{url} answered HTTP {answer.status_code}")
+
+
+def _check_size(url: str, size: int, max_bytes: int) -> None:
+    if size > max_bytes:
+        raise DownloadError(f"{url} is over {max_bytes // 2**20} MB, which the real file is not")
+
+
+def _length(answer: requests.Response) -> int:
+    length = answer.headers.get("Content-Length", "")
+    return int(length) if re.fullmatch("[0-9]{1,20}", length) else 0
