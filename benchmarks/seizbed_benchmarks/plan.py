@@ -94,7 +94,7 @@ def make_plan(
     if given and usual_duration_s and scenario.duration_s is None:
         scenario = scenario.model_copy(update={"duration_s": usual_duration_s(given.frontend.window_s)})
     on_step("Loading the patients")
-    patients = scenario_patients(scenario)
+    patients = scenario_patients(scenario, given)
     model = given or scenario_model(scenario)
     frontend = model.frontend
     pieces = [piece for patient in patients for piece in patient.pieces]
@@ -129,10 +129,16 @@ def check_model_given(scenario: Scenario) -> None:
         )
 
 
-def scenario_patients(scenario: Scenario) -> list[Patient]:
+def scenario_patients(scenario: Scenario, model: Model | None = None) -> list[Patient]:
     count = scenario.patients or (1 if scenario.wearable else None)
     with about("data" if scenario.data else "patients"):
-        return load_patients(scenario.data, count=count, duration_s=scenario.duration_s, seed=scenario.seed)
+        return load_patients(
+            scenario.data,
+            count=count,
+            duration_s=scenario.duration_s,
+            seed=scenario.seed,
+            frontend=model.frontend if model else None,
+        )
 
 
 def scenario_model(scenario: Scenario) -> Model:

@@ -67,7 +67,7 @@ def train(
 
 def detect(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A file from `seizbed train`.")],
-    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="An EDF file.")],
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="EDF, BDF, CSV or another format.")],
     out: Annotated[Path, typer.Option(metavar="EVENTS.tsv", help="The SzCORE events file to write.")],
     scores: Annotated[
         Path | None,
@@ -85,8 +85,10 @@ def detect(
     trained, signal = seizbed.load_model(model), open_recording(recording)
     detection = seizbed.detect(trained, signal, variances=scores is not None)
     if not detection.decisions:
+        longest_s = max(map(len, signal.stretches)) / signal.montage.sampling_rate
         raise seizbed.InputError(
-            f"{recording} lasts {signal.duration_s:g} s, less than one window. Give a longer recording."
+            f"{recording} lasts {longest_s:g} s{' between gaps' * (len(signal.stretches) > 1)}, "
+            "less than one window. Give a longer recording."
         )
     texts = {out: events_text(detection.alarms, duration_s=signal.duration_s)}
     texts |= {scores: _scores_text(detection)} if scores else {}

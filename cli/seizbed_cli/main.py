@@ -18,7 +18,9 @@ from seizbed_cli import (
     detectors,
     doctor,
     evaluate,
+    inspect,
     load,
+    notes,
     presets,
     reproduce,
     retrain,
@@ -39,6 +41,7 @@ for command in (
     load.load,
     deploy.deploy,
     calibrate.calibrate,
+    inspect.inspect,
     detectors.train,
     detectors.detect,
     evaluate.evaluate,
@@ -77,6 +80,7 @@ def main() -> None:
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+    notes.show_on_standard_error()
     try:
         app(prog_name="seizbed")
     except (seizbed.InputError, RunError) as error:

@@ -84,7 +84,8 @@ def serve(
     )
     task = None
     if next_hop and service == "sensor":
-        task = by_hand.Task(next_hop, patients=scenario_patients(scenario))
+        trained = scenario_model(scenario) if scenario.model and scenario.model.is_file() else None
+        task = by_hand.Task(next_hop, patients=scenario_patients(scenario, trained))
     elif next_hop:
         task = by_hand.Task(next_hop, model=model_to_bytes(scenario_model(scenario)))
     by_hand.serve(instance, scenario, listen=listen, metrics=metrics, task=task)

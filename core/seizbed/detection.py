@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -10,12 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from seizbed.model import Frontend, Model
-from seizbed.recording import Signal, Span
+from seizbed.recording import Signal, Span, pieces_of
 from seizbed.stages.alarm import AlarmRule
 from seizbed.stages.classify import SEIZURE_ABOVE
 from seizbed.stages.rows import Rows
-
-_CHUNK_SAMPLES = 65_536
 
 
 class Decision(NamedTuple):
@@ -36,6 +34,7 @@ class Detection:
 
 def detect(model: Model, recording: Signal, *, variances: bool = False) -> Detection:
     """Decide every window of a recording, and raise its alarms."""
+    recording = model.frontend.adapt(recording)
     classify, variance = model.classify_stage(), model.variance_stage() if variances else None
     ends: list[int] = []
     scores: list[float] = []
@@ -50,7 +49,7 @@ def detect(model: Model, recording: Signal, *, variances: bool = False) -> Detec
             Decision(recording.patient, index(end), score > SEIZURE_ABOVE)
             for end, score in zip(ends, scores, strict=True)
         ],
-        alarms=raise_alarms(model, scores, length=recording.length),
+        alarms=raise_alarms(model, scores, stretches=recording.stretches),
         ends_s=[end / model.frontend.sampling_rate for end in ends],
         scores=scores,
         variances=spreads if variance else None,
@@ -58,27 +57,29 @@ def detect(model: Model, recording: Signal, *, variances: bool = False) -> Detec
 
 
 def raise_alarms(
-    model: Model, scores: list[float], *, length: int, rule: AlarmRule | None = None
+    model: Model, scores: list[float], *, stretches: Sequence[range], rule: AlarmRule | None = None
 ) -> list[Span]:
-    """The alarms of a recording of `length` samples. Each lasts at least a hop, or scorers would drop it."""
+    """The alarms of a recording's stretches. Each lasts at least a hop, or scorers would drop it."""
     windowing, rate = model.frontend.windowing, model.frontend.sampling_rate
-    decisions = Rows([""] * len(scores), list(windowing.ends(0, length)), np.array(scores))
-    return [
-        Span(
-            alarm.raised_sample / rate,
-            min(max(alarm.last_sample, alarm.raised_sample + windowing.hop_samples), length) / rate,
-        )
-        for alarm in model.alarm_stage(rule)(decisions)
-    ]
+    alarms, first = [], 0
+    for stretch in stretches:
+        ends = list(windowing.ends(stretch.start, stretch.stop))
+        decisions = Rows([""] * len(ends), ends, np.array(scores[first : first + len(ends)]))
+        for alarm in model.alarm_stage(rule)(decisions):
+            last = max(alarm.last_sample, alarm.raised_sample + windowing.hop_samples)
+            alarms.append(Span(alarm.raised_sample / rate, min(last, stretch.stop) / rate))
+        first += len(ends)
+    return alarms
 
 
 def preprocessed(frontend: Frontend, recording: Signal) -> Iterator[Rows]:
-    """The recording's chunks, as they reach the features stage."""
+    """The recording's chunks, as they reach the features stage. The stages start afresh after a gap."""
     pick = frontend.picker(recording.montage, source=recording.name)
     preprocess = frontend.preprocess_stage()
-    for start in range(0, recording.length, _CHUNK_SAMPLES):
-        stop = min(start + _CHUNK_SAMPLES, recording.length)
-        yield preprocess(Rows([recording.patient], [stop], pick(recording.read(start, stop)[None])))
+    for stretch in recording.stretches:
+        for piece in pieces_of(stretch, len(recording.montage.channels)):
+            samples_uv = pick(recording.read(piece.start, piece.stop)[None])
+            yield preprocess(Rows([recording.patient], [piece.stop], samples_uv))
 
 
 def extract_features(frontend: Frontend, recording: Signal) -> Iterator[Rows]:

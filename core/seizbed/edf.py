@@ -1,127 +1,185 @@
-"""Reads EDF and continuous EDF+ recordings."""
+"""The header of an EDF, EDF+ or BDF file, as programs really write it."""
 
 import math
 import re
-import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-import edfio
-import numpy as np
-from numpy.typing import NDArray
-
 from seizbed.errors import InputError
 from seizbed.files import read_bytes
-from seizbed.recording import Montage
+from seizbed.reading import limits
 
-# A blank unit counts as microvolts: CHB-MIT and many exports leave it out.
-_MICROVOLTS_PER_UNIT = {"": 1.0, "uv": 1.0, "µv": 1.0, "nv": 1e-3, "mv": 1e3, "v": 1e6}
-_DUMMY_LABELS = {"", "-", "."}
 RECORD_COUNT_FIELD = slice(236, 244)
 # In the recording field of a file that Seizbed archived.
 ARCHIVE_MARK = re.compile(
     rb"0 {7}.{80}Startdate \S+ X X Seizbed-archive-(?P<format>[0-9]+) (?P<rate>[0-9]+\.[0-9]+)Hz "
 )
-_COMPARED_SAMPLES = 2**20
+# Label, transducer, unit, physical and digital range, prefiltering, samples in a record, and a spare field.
+_SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+# Microvolts in Shift JIS, GBK, EUC-KR, code page 437, and Windows' Greek and Cyrillic.
+_FOREIGN_MICROVOLTS = {b"\x83\xcaV", b"\xa6\xccV", b"\xa5\xecV", b"\xe6V", b"\xecV", b"\xec\xea\xc2"}
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?", re.IGNORECASE)
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
-class _Opened(NamedTuple):
-    edf: edfio.Edf
-    records: int
-    exact_rate: float | None  # an archive's file states it, as EDF's own fields cannot hold 173.61 Hz
+class EdfSignal(NamedTuple):
+    label: str
+    unit: str
+    scale: tuple[float, float]  # gain and offset. The gain is 0 if the header has no usable range
+    samples: int  # in a data record
+    first_byte: int  # in a data record
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label.upper() in ("EDF ANNOTATIONS", "BDF ANNOTATIONS")
 
 
-@contextmanager
-def _damage_explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, ArithmeticError, LookupError, OSError) as error:
-        raise InputError(f"{path} is a damaged EDF file ({error}). Copy or export it again.") from None
+@dataclass(frozen=True)
+class EdfHeader:
+    format: str  # EDF, EDF+C, EDF+D, or the same with BDF
+    signals: list[EdfSignal]
+    sample_bytes: int
+    record_bytes: int
+    record_s: Fraction
+    records: int  # that can be read
+    start: datetime | None
+    archived_rate: float | None  # an archive's file states it, as EDF's own fields cannot hold 173.61 Hz
+    notes: list[str]
+    remarks: list[str]
+
+    def place(self, record: int) -> int:
+        return 256 * (len(self.signals) + 1) + record * self.record_bytes
 
 
-def _read_header(path: Path) -> tuple[Montage, tuple[int, ...], int]:
-    edf, records, exact_rate = _open(path)
-    if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
-        raise InputError(f"{path} has gaps (EDF+D). Export each continuous stretch as its own file.")
-    signals = _voltage_signals(edf, path)
-    sample = next(iter(signals.values()))
-    length = records * sample.samples_per_data_record
-    positions: dict[str, int] = {}
-    for position, signal in signals.items():
-        label = signal.label.strip().upper()
-        if (first := positions.setdefault(label, position)) == position:
-            continue
-        for start in range(0, length, _COMPARED_SAMPLES):
-            stop = min(start + _COMPARED_SAMPLES, length)
-            same_scale = _calibration(signal, path) == _calibration(signals[first], path)
-            if not same_scale or not np.array_equal(*_read_samples(path, (first, position), start, stop)):
-                raise InputError(f"{path} has two different channels labelled {label}. Rename one of them.")
-    gains_uv, offsets_uv = zip(*(_calibration(signals[at], path) for at in positions.values()), strict=True)
-    rate = float(sample.sampling_frequency)
-    if exact_rate and math.isclose(rate, exact_rate, rel_tol=1e-3):  # else another program has resampled it
-        rate = exact_rate
-    montage = Montage(tuple(positions), rate, gains_uv, offsets_uv)
-    return montage, tuple(positions.values()), length
+def is_edf(first: bytes) -> bool:
+    """By a file's first 256 bytes. A table may start with a 0 too, but it soon has a line break."""
+    return first.startswith(b"\xffBIOSEMI") or (
+        len(first) >= 256 and first[:8].strip(b" \0") == b"0" and b"\n" not in first[168:256]
+    )
 
 
-def _read_samples(path: Path, positions: Sequence[int], start: int, stop: int) -> NDArray[np.int16]:
-    """The file is mapped afresh each time, so that what was read before does not stay in memory."""
-    signals = _open(path).edf.signals
-    rate = signals[positions[0]].sampling_frequency
-    digital = np.empty((len(positions), stop - start), np.int16)
-    for row, position in zip(digital, positions, strict=True):
-        row[:] = signals[position].get_digital_slice(start / rate, stop / rate)
-    return digital
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is a damaged EDF file ({cause}). Copy or export it again.")
 
 
-def _voltage_signals(edf: edfio.Edf, path: Path) -> dict[int, edfio.EdfSignal]:
-    """By position: the signals in volts at the file's most common sampling rate."""
-    signals = {
-        position: signal
-        for position, signal in enumerate(edf.signals)
-        if signal.label.strip() not in _DUMMY_LABELS and _unit(signal) in _MICROVOLTS_PER_UNIT
-    }
-    if not signals or edf.num_data_records < 1:
-        raise InputError(f"{path} holds no EEG: it has no samples in volts. Choose another file.")
-    counts = Counter(signal.sampling_frequency for signal in signals.values())
-    rate = max(counts, key=lambda rate: (counts[rate], rate))
-    if not 0 < rate < math.inf:
-        raise ValueError(f"its sampling rate is {rate}")
-    return {position: signal for position, signal in signals.items() if signal.sampling_frequency == rate}
-
-
-def _open(path: Path) -> _Opened:
-    header = read_bytes(path, 256)
-    if len(header) < 256 or header[:8].strip() != b"0":
+def read_header(path: Path) -> EdfHeader:
+    if not is_edf(first := read_bytes(path, 256)):
         raise InputError(f"{path} is not an EDF file. Export the recording as EDF or EDF+.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # edfio only warns of a wrong record count; it is checked below
-        edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
-    declared = int(header[RECORD_COUNT_FIELD])
-    if declared > 0 and (mark := ARCHIVE_MARK.match(header)):  # it may be growing, or its writer was killed
-        return _Opened(edf, min(declared, edf.num_data_records), float(mark["rate"]))
-    if declared not in (-1, edf.num_data_records):
-        raise InputError(
-            f"{path} is cut short or damaged: its header promises {declared} records and it holds "
-            f"{edf.num_data_records}. Copy or export it again."
-        )
-    return _Opened(edf, edf.num_data_records, None)
+    count = _count(path, first[252:256], "number of signals")
+    limits.check_channels(path, count)
+    whole = read_bytes(path, header_bytes := 256 * (count + 1))
+    if len(whole) < header_bytes:
+        raise damaged(path, f"it ends inside the header of its {count} signals")
+    family, sample_bytes = ("BDF", 3) if first[0] == 0xFF else ("EDF", 2)
+    signals = _signals(path, whole[256:], count, sample_bytes)
+    record_bytes = sum(signal.samples for signal in signals) * sample_bytes
+    if not record_bytes:
+        raise InputError(f"{path} holds no EEG: it has no samples. Choose another file.")
+    if (record_s := _number(first[244:252])) is None or record_s < 0:
+        raise damaged(path, f'its data records last "{_text(first[244:252])}" s')
+    held, spare_bytes = divmod(path.stat().st_size - header_bytes, record_bytes)
+    remarks = [] if whole[8:].isascii() else ["The header is not ASCII: read as UTF-8, or else Windows-1252."]
+    if _number(first[184:192]) != header_bytes:
+        if spare_bytes:
+            raise damaged(path, f'its header claims "{_text(first[184:192])}" bytes, not {header_bytes}')
+        remarks.append(f"The header misstates its own size: took {header_bytes} bytes.")
+    mark, declared = ARCHIVE_MARK.match(first), _number(first[RECORD_COUNT_FIELD])
+    if mark and declared and declared > 0:  # it may be growing, or its writer was killed
+        held, notes = min(int(declared), held), []
+    else:
+        notes = _count_notes(declared, held, spare_bytes)
+    if not (start := _start(first)):
+        remarks.append(f'The start, "{_text(first[168:184])}", is no date and time. Nothing depends on it.')
+    plus = re.match(rb" *[EB]DF(\+[CD])", first[192:236].upper())
+    return EdfHeader(
+        format=family + (plus[1].decode() if plus else ""),
+        signals=signals,
+        sample_bytes=sample_bytes,
+        record_bytes=record_bytes,
+        record_s=record_s,
+        records=held,
+        start=start,
+        archived_rate=float(mark["rate"]) if mark else None,
+        notes=notes,
+        remarks=remarks,
+    )
 
 
-def _unit(signal: edfio.EdfSignal) -> str:
-    return signal.physical_dimension.strip().lower()
+def _count_notes(declared: Fraction | None, held: int, spare_bytes: int) -> list[str]:
+    if declared is None or declared <= 0:
+        notes = [f"The header does not say how many data records there are: read the {held:,} that it holds."]
+    elif declared > held:
+        notes = [
+            f"It is cut short: read {held:,} of the {int(declared):,} data records that its header promises."
+        ]
+    elif declared < held:
+        notes = [f"The header promises {int(declared):,} data records: read all {held:,} that it holds."]
+    else:
+        notes = []
+    return notes + [f"Left out the last {spare_bytes:,} bytes, which are no whole data record."] * bool(
+        spare_bytes
+    )
 
 
-def _calibration(signal: edfio.EdfSignal, path: Path) -> tuple[float, float]:
-    physical_span = signal.physical_max - signal.physical_min
-    digital_span = signal.digital_max - signal.digital_min
-    if not physical_span or not digital_span or not math.isfinite(physical_span):
-        raise InputError(f"{path}: channel {signal.label} has no usable range. Export the file again.")
-    gain = physical_span / digital_span
-    scale = _MICROVOLTS_PER_UNIT[_unit(signal)]
-    return gain * scale, (signal.physical_max - gain * signal.digital_max) * scale
+def _signals(path: Path, fields: bytes, count: int, sample_bytes: int) -> list[EdfSignal]:
+    columns, at = [], 0
+    for width in _SIGNAL_WIDTHS:
+        columns.append([fields[at + row * width : at + (row + 1) * width] for row in range(count)])
+        at += count * width
+    signals, first_byte = [], 0
+    for label, _, unit, *ranges, _, samples, _ in zip(*columns, strict=True):
+        length = _count(path, samples, f'number of samples of "{_text(label)}"')
+        unit_text = "µV" if unit.strip(b" \0") in _FOREIGN_MICROVOLTS else _text(unit)
+        signals.append(EdfSignal(_text(label), unit_text, _scale(ranges), length, first_byte))
+        first_byte += length * sample_bytes
+    return signals
+
+
+def _scale(ranges: list[bytes]) -> tuple[float, float]:
+    low, high, digital_low, digital_high = (
+        math.nan if number is None else float(number) for number in map(_number, ranges)
+    )
+    gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else math.nan
+    return (gain, high - gain * digital_high) if math.isfinite(gain) else (0, 0)
+
+
+def _start(first: bytes) -> datetime | None:
+    """Day, month and year with any separator or none. The four-digit year of EDF+ is believed first."""
+    date, time = (
+        [int(part) for part in re.findall(rb"[0-9]{1,2}", field)]
+        for field in (first[168:176], first[176:184])
+    )
+    with suppress(ValueError):
+        if full := re.match(rb"STARTDATE ([0-9]{1,2})-([A-Z]{3})-([0-9]{4})", first[88:168].upper()):
+            day, month, year = int(full[1]), _MONTHS.index(full[2].decode()) + 1, int(full[3])
+        else:
+            day, month, year = date
+            year += 1900 if year >= 85 else 2000
+        hour, minute, second = [*time, 0] if len(time) == 2 else time
+        return datetime(year, month, day, hour, minute, second)
+    return None
+
+
+def _text(field: bytes) -> str:
+    field = field.strip(b" \0").partition(b"\0")[0]
+    try:
+        text = field.decode()
+    except UnicodeDecodeError:
+        text = field.decode("cp1252", errors="replace")
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def _number(field: bytes) -> Fraction | None:
+    text = _text(field).replace(",", ".")
+    return Fraction(text) if _NUMBER.fullmatch(text) else None
+
+
+def _count(path: Path, field: bytes, what: str) -> int:
+    number = _number(field)
+    if number is None or not 0 <= number < 10**8 or number.denominator != 1:
+        raise damaged(path, f'its {what} is "{_text(field)}"')
+    return int(number)

@@ -12,7 +12,7 @@ from seizbed.reading.opening import open_recording
 from seizbed.recipes import Changes, Recipe, find_recipe
 from seizbed.recording import Signal
 from seizbed.summary import Evaluation, Fold, summarise
-from seizbed.training.excerpts import shared_channels
+from seizbed.training.alike import made_alike, shared_channels
 from seizbed.training.fitting import fit_recipe
 
 Patients = Mapping[str, Sequence[Signal]]
@@ -46,10 +46,11 @@ def open_patients(paths: Iterable[str | os.PathLike[str]]) -> Patients:
 
 
 def leave_one_out(recipe: Recipe, patients: Patients, *, seed: int) -> Iterator[Fold]:
-    """A held-out recording gives its model nothing but the list of its channels."""
+    """A held-out recording gives its model nothing but the list of its channels, and its sampling rate."""
     recipe.classifier.check_installed()
-    for patient, recordings in patients.items():
-        channels = shared_channels(recordings)
+    for patient, given in patients.items():
+        channels = shared_channels(given)
+        recordings = made_alike(given, channels)
         for held_out in recordings:
             rest = [recording for recording in recordings if recording is not held_out]
             try:

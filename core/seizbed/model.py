@@ -8,11 +8,12 @@ from typing import Annotated, Any
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny
 
+from seizbed.adapting import adapted
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.parts import Arrays, Classifier, FeatureSet, Scorer
-from seizbed.recording import ChannelPicker, Montage
+from seizbed.recording import ChannelPicker, Montage, Signal, same_rate
 from seizbed.settings import Settings
 from seizbed.stages.alarm import AlarmRule, AlarmStage
 from seizbed.stages.background import Background
@@ -56,13 +57,17 @@ class Frontend(Settings):
             ):
                 raise ValueError("PEM needs two levels for each channel")
 
+    def adapt(self, recording: Signal, *, filled: bool = False) -> Signal:
+        """With channels derived and resampled where this needs it. Refuses one that cannot be made to fit."""
+        return adapted(recording, self.channels, self.sampling_rate, filled=filled)
+
     def picker(self, montage: Montage, *, source: str) -> ChannelPicker:
         """Matches the channels by label. Refuses a `source` that does not fit."""
         self.check_rate(montage, source=source)
         return ChannelPicker(montage, self.channels, source=source)
 
     def check_rate(self, montage: Montage, *, source: str) -> None:
-        if not abs(montage.sampling_rate / self.sampling_rate - 1) <= 1e-6:
+        if not same_rate(montage.sampling_rate, self.sampling_rate):
             raise InputError(
                 f"{source} is sampled at {montage.sampling_rate:g} Hz, but the model is for "
                 f"{self.sampling_rate:g} Hz. Use a model and recordings of one sampling rate."

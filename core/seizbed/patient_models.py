@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seizbed.errors import InputError
+from seizbed.labels import find_rows
 from seizbed.model import Frontend, Model, preprocess_chain
 from seizbed.recording import Montage
 from seizbed.stages.pem import PulseGate, joint_gate
@@ -30,7 +31,9 @@ class PatientModels:
         """The patients who have a model, and one that `montage` has the channels for. None: everybody."""
         if self._owners is None:
             return None
-        fits = [not montage or set(montage.channels).issuperset(each.channels) for each in self._frontends]
+        fits = [
+            not montage or None not in find_rows(montage.channels, each.channels) for each in self._frontends
+        ]
         return frozenset(patient for patient, model in self._owners.items() if fits[model])
 
     def which(self, patients: list[str]) -> NDArray[np.intp]:
@@ -44,8 +47,8 @@ class PatientModels:
             pick = self.first.frontend.picker(montage, source=source)
             return lambda chunks: chunks._replace(values=pick(chunks.values))
         self.first.frontend.check_rate(montage, source=source)
-        places = {label: montage.channels.index(label) for label in montage.channels}
-        table = np.array([[places.get(label, -1) for label in each.channels] for each in self._frontends])
+        found = [find_rows(montage.channels, each.channels) for each in self._frontends]
+        table = np.array([[-1 if row is None else row for row in rows] for rows in found])
         gains, offsets = np.array(montage.gains_uv)[:, None], np.array(montage.offsets_uv)[:, None]
 
         def pick_own(chunks: Rows) -> Rows:

@@ -10,7 +10,7 @@ from seizbed.detection import Detection, raise_alarms
 from seizbed.intervals import Interval, rate_interval, ratio_interval, share_interval
 from seizbed.model import Model
 from seizbed.recipes import Recipe
-from seizbed.recording import Signal, Span
+from seizbed.recording import Signal, Span, gaps_s
 from seizbed.scoring import false_alarms, onset_delay_s, szcore_counts
 from seizbed.stages.alarm import AlarmRule
 
@@ -33,6 +33,7 @@ class RecordingScore(_Figures):
     patient: str
     recording: str
     duration_s: float
+    gaps: list[Span] = []  # without signal: they count in no rate
     seizures: list[Span]
     alarms: list[Span]
     delays_s: list[float | None]  # for each seizure; None if it was missed
@@ -115,6 +116,7 @@ def _score(fold: Fold, alarms: list[Span]) -> RecordingScore:
         patient=fold.patient,
         recording=fold.recording.name,
         duration_s=fold.recording.duration_s,
+        gaps=gaps_s(fold.recording),
         seizures=seizures,
         alarms=alarms,
         delays_s=[onset_delay_s(seizure, alarms) for seizure in seizures],
@@ -127,8 +129,10 @@ def _score(fold: Fold, alarms: list[Span]) -> RecordingScore:
 def _pool(recordings: Sequence[RecordingScore]) -> Scores:
     seizures = [seizure for each in recordings for seizure in each.seizures]
     delays_s = [delay for each in recordings for delay in each.delays_s if delay is not None]
-    total_s = sum(each.duration_s for each in recordings)
-    hours = (total_s - sum(end_s - start_s for start_s, end_s in seizures)) / 3600
+    total_s = sum(_recorded_s(Span(0, each.duration_s), each.gaps) for each in recordings)
+    hours = (
+        total_s - sum(_recorded_s(span, each.gaps) for each in recordings for span in each.seizures)
+    ) / 3600
     false = sum(each.false_alarms for each in recordings)
     right, calm = [each.calm_windows_right for each in recordings], [each.calm_windows for each in recordings]
     counts = [szcore_counts(each.alarms, each.seizures, each.duration_s) for each in recordings]
@@ -158,13 +162,18 @@ def _pool(recordings: Sequence[RecordingScore]) -> Scores:
     )
 
 
+def _recorded_s(span: Span, gaps: Sequence[Span]) -> float:
+    lost_s = sum(max(min(span.end_s, end_s) - max(span.start_s, start_s), 0) for start_s, end_s in gaps)
+    return span.end_s - span.start_s - lost_s
+
+
 def _trade_off(recipe: Recipe, folds: Sequence[Fold]) -> list[OperatingPoint]:
     points = []
     rules: list[AlarmRule] = [recipe.alarm.scaled(factor) for factor in _STRICTNESS]
     for rule in dict.fromkeys(rules):
         delays_s, false = [], 0
         for _, recording, model, detection in folds:
-            alarms = raise_alarms(model, detection.scores, length=recording.length, rule=rule)
+            alarms = raise_alarms(model, detection.scores, stretches=recording.stretches, rule=rule)
             seizures = recording.seizures or ()
             delays_s += [delay for each in seizures if (delay := onset_delay_s(each, alarms)) is not None]
             false += len(false_alarms(alarms, seizures))

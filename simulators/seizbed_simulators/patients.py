@@ -1,15 +1,17 @@
 """The patients of a run: each one's recordings, laid along one stream of samples."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from seizbed.errors import InputError
 from seizbed.folders import find_patients
-from seizbed.reading.opening import read_recording
-from seizbed.recording import Recording, Span
+from seizbed.model import Frontend
+from seizbed.narrowing import narrowed
+from seizbed.reading.opening import open_recording
+from seizbed.recording import Recording, Signal, Span, overlap
 from seizbed_simulators import synthetic
 
 DEFAULT_PATIENTS = 4
@@ -50,19 +52,27 @@ class Patient:
 
 
 def load_patients(
-    data: Path | None, *, count: int | None = None, duration_s: float | None = None, seed: int = 0
+    data: Path | None,
+    *,
+    count: int | None = None,
+    duration_s: float | None = None,
+    seed: int = 0,
+    frontend: Frontend | None = None,
 ) -> list[Patient]:
-    """Synthetic patients, or those under `data`. If there are fewer than `count`, they repeat."""
+    """Synthetic patients, or those under `data`. If there are fewer than `count`, they repeat.
+
+    Their channels are derived and resampled where a model's `frontend` needs it.
+    """
     if data is None:
-        return _synthetic(count or DEFAULT_PATIENTS, duration_s or DEFAULT_DURATION_S, seed)
+        return _synthetic(count or DEFAULT_PATIENTS, duration_s or DEFAULT_DURATION_S, seed, frontend)
     folders = list(find_patients(data).items())[:count]
     originals, signal_bytes = [], 0
     for name, files in folders:
-        pieces = []
-        for piece in _pieces(files, duration_s):
-            signal_bytes += piece.recording.digital.nbytes
+        pieces: list[Piece] = []
+        for start, recording, parts in _laid_out(files, duration_s, frontend):
+            signal_bytes += 2 * len(recording.montage.channels) * sum(map(len, parts))
             check_size(signal_bytes)
-            pieces.append(piece)
+            pieces += _pieces(start, recording, parts)
         originals.append(Patient(name, tuple(pieces)))
     rates = {piece.recording.montage.sampling_rate for patient in originals for piece in patient.pieces}
     if len(rates) > 1:
@@ -86,28 +96,53 @@ def stand_ins(patients: list[Patient], *, count: int, duration_s: float) -> list
     return [Patient(f"{index:0{width}}", (Piece(0, firsts[index % len(firsts)]),)) for index in range(count)]
 
 
-def _synthetic(count: int, duration_s: float, seed: int) -> list[Patient]:
+def _synthetic(count: int, duration_s: float, seed: int, frontend: Frontend | None) -> list[Patient]:
     distinct = min(count, _DISTINCT_SYNTHETIC)
     check_size(distinct * duration_s * synthetic.SAMPLING_RATE * len(synthetic.MONTAGE.channels) * 2)
-    recordings = synthetic.synthetic_recordings(distinct, duration_s=duration_s, seed=seed)
-    return [
-        Patient(synthetic.patient_name(index), (Piece(0, recordings[index % distinct]),))
-        for index in range(count)
-    ]
+    streams = []
+    for recording in synthetic.synthetic_recordings(distinct, duration_s=duration_s, seed=seed):
+        fitting = frontend.adapt(recording, filled=True) if frontend else recording
+        streams.append(
+            (Piece(0, recording),) if fitting is recording else _pieces(0, fitting, fitting.stretches)
+        )
+    return [Patient(synthetic.patient_name(index), streams[index % distinct]) for index in range(count)]
 
 
-def _pieces(files: list[Path], duration_s: float | None) -> Iterator[Piece]:
-    """The recordings one after another, with a gap between them, so that none is joined to the next."""
+def _laid_out(
+    files: list[Path], duration_s: float | None, frontend: Frontend | None
+) -> Iterator[tuple[int, Signal, list[range]]]:
+    """Where each recording starts, and what of it is replayed. A gap parts it from the next."""
     start = 0
     for file in files:
-        recording = read_recording(file)
+        recording: Signal = open_recording(file)
+        recording = frontend.adapt(recording, filled=True) if frontend else recording
         rate = recording.montage.sampling_rate
-        limit = math.inf if duration_s is None else round(duration_s * rate)
-        yield Piece(start, _cut(recording, int(min(recording.length, limit - start))))
+        limit = math.inf if duration_s is None else max(round(duration_s * rate), 1)
+        replayed = range(int(min(recording.length, limit - start)))
+        yield start, recording, [part for each in recording.stretches if (part := overlap(each, replayed))]
         second = max(round(rate), 1)
         start += (math.ceil(recording.length / second) + 1) * second
         if start >= limit:
             return
+
+
+def _pieces(start: int, recording: Signal, parts: Sequence[range]) -> tuple[Piece, ...]:
+    """One for each stretch. A seizure belongs to the first that ends after its onset, so it counts once."""
+    if not parts:
+        return ()
+    montage, digitals = narrowed(recording, parts)
+    rate, pieces, taken_s = montage.sampling_rate, [], -math.inf
+    for part, digital in zip(parts, digitals, strict=True):
+        shift_s, end_s = part.start / rate, parts[-1].stop / rate
+        seizures = recording.seizures and tuple(
+            Span(span.start_s - shift_s, min(span.end_s, end_s) - shift_s)
+            for span in recording.seizures
+            if taken_s <= span.start_s < part.stop / rate
+        )
+        taken_s = part.stop / rate
+        own = Recording(recording.name, recording.patient, montage, digital, seizures)
+        pieces.append(Piece(start + part.start, own))
+    return tuple(pieces)
 
 
 def _cut(recording: Recording, length: int) -> Recording:

@@ -50,14 +50,7 @@ def test_units_become_microvolts_and_other_signals_are_left_out(tmp_path):
     assert recording.seizures is None
 
 
-def test_a_repeated_label_is_one_channel_only_if_the_samples_agree(tmp_path):
-    same = written(tmp_path / "a.edf", ("T8-P8", "uV", WAVE), ("T8-P8", "uV", WAVE))
-    assert read_recording(same).montage.channels == ("T8-P8",)
-    with pytest.raises(InputError, match="two different channels labelled T8-P8"):
-        read_recording(written(tmp_path / "b.edf", ("T8-P8", "uV", WAVE), ("T8-P8", "uV", -WAVE)))
-
-
-@pytest.mark.parametrize(("keep", "message"), [(0, "not an EDF"), (300, "damaged"), (-100, "cut short")])
+@pytest.mark.parametrize(("keep", "message"), [(0, "not an EDF"), (300, "damaged"), (1100, "no EEG")])
 def test_a_cut_file_is_refused(tmp_path, keep, message):
     path = write_edf(tmp_path / "a.edf", burst_recording(0, seconds=4))
     path.write_bytes(path.read_bytes()[:keep])

@@ -115,9 +115,9 @@ def test_a_missing_channel_is_refused_by_name(model):
         detect(model, burst_recording(1, seconds=10, channels=2))
 
 
-def test_a_model_for_another_sampling_rate_is_refused(model):
-    with pytest.raises(InputError, match="250 Hz, but the model is for 256 Hz"):
-        detect(model, burst_recording(1, seconds=10, rate=250))
+def test_a_sampling_rate_that_is_far_from_the_models_is_refused(model):
+    with pytest.raises(InputError, match="50 Hz, but the model is for 256 Hz"):
+        detect(model, burst_recording(1, seconds=10, rate=50))
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,10 @@ def test_a_model_for_another_sampling_rate_is_refused(model):
         ([burst_recording(0, seconds=20)], "no 6 s window in a seizure"),
         ([burst_recording(0, seconds=20, seizures=[(0, 20)])], "no 6 s window free of seizure"),
         ([SEIZING, replace(SEIZING, seizures=None)], "unlabelled"),
-        ([SEIZING, burst_recording(1, seconds=20, rate=200)], "one sampling rate"),
+        (
+            [SEIZING, burst_recording(1, seconds=20, rate=2000), burst_recording(2, seconds=20, rate=2000)],
+            "too far apart",
+        ),
     ],
 )
 def test_training_data_that_will_not_do_is_explained(recordings, message):

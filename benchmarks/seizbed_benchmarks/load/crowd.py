@@ -1,7 +1,7 @@
 """Any number of patients, from a few reels of signal. Each patient loops one, from a place of their own."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from seizbed.errors import InputError
 from seizbed.folders import find_patients
 from seizbed.load_settings import MAX_PATIENTS
+from seizbed.model import Model
+from seizbed.narrowing import narrowed
 from seizbed.reading.opening import open_recording
 from seizbed.recording import Montage, Signal, Span
 from seizbed.scoring import seizure_at
@@ -146,11 +148,14 @@ def synthetic_crowd(*, chunk_samples: int, duration_s: float, seizing: float, se
     return Crowd(*_shelved(cuts, chunk_samples), seed, seizing, duration_s)
 
 
-def recorded_crowd(data: Path, *, chunk_samples: int, duration_s: float, seed: int) -> Crowd:
-    return Crowd(*_shelved(list(_recorded_cuts(data)), chunk_samples), seed, None, duration_s)
+def recorded_crowd(
+    data: Path, *, chunk_samples: int, duration_s: float, seed: int, models: Mapping[str, Model] | None = None
+) -> Crowd:
+    """The recordings are adapted to their patient's model, or to everybody's, whose name is empty."""
+    return Crowd(*_shelved(list(_recorded_cuts(data, models or {})), chunk_samples), seed, None, duration_s)
 
 
-def _recorded_cuts(data: Path) -> Iterator[_Cut]:
+def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
     """Two minutes of each recording, around its first seizure. Patients take turns, until there is enough."""
     turns = sorted(
         (turn, patient, file)
@@ -159,11 +164,15 @@ def _recorded_cuts(data: Path) -> Iterator[_Cut]:
     )
     total_bytes = 0
     for _, patient, file in turns:
-        recording = open_recording(file)
+        recording: Signal = open_recording(file)
+        if model := models.get(patient) or models.get(""):
+            recording = model.frontend.adapt(recording, filled=True)
         rate = recording.montage.sampling_rate
-        start_s = max(recording.seizures[0].start_s - _REAL_REEL_S / 2, 0) if recording.seizures else 0
-        start = round(math.floor(start_s) * rate)
-        stop = min(start + round(_REAL_REEL_S * rate), recording.length)
+        onset_s = recording.seizures[0].start_s if recording.seizures else None
+        seizing = (each for each in recording.stretches if onset_s is not None and each.stop > onset_s * rate)
+        stretch = next(seizing, max(recording.stretches, key=len))  # a reel spans no gap
+        start = max(round(math.floor((onset_s or 0) - _REAL_REEL_S / 2) * rate), stretch.start)
+        stop = min(start + round(_REAL_REEL_S * rate), stretch.stop)
         yield _Cut(patient, recording, start, stop)
         total_bytes += 2 * (stop - start) * len(recording.montage.channels)
         if total_bytes > _MOST_BYTES:
@@ -178,17 +187,15 @@ def _shelved(cuts: list[_Cut], chunk_samples: int) -> tuple[list[Shelf], list[Re
             raise InputError(
                 f"{recording.name} is shorter than one chunk. Leave it out, or give a shorter --chunk."
             )
-        digital = recording.read(start, start + count * chunk_samples)
-        stack = stacks.setdefault(recording.montage, [])
+        montage, [digital] = narrowed(recording, [range(start, start + count * chunk_samples)])
+        stack = stacks.setdefault(montage, [])
         start_s, length_s = (each / recording.montage.sampling_rate for each in (start, digital.shape[1]))
         seizures = recording.seizures and tuple(
             Span(max(span.start_s - start_s, 0), min(span.end_s - start_s, length_s))
             for span in recording.seizures
             if span.start_s - start_s < length_s and span.end_s > start_s
         )
-        reels.append(
-            Reel(patient, list(stacks).index(recording.montage), sum(map(len, stack)), count, seizures)
-        )
+        reels.append(Reel(patient, list(stacks).index(montage), sum(map(len, stack)), count, seizures))
         stack.append(digital.reshape(len(digital), count, chunk_samples).swapaxes(0, 1))
     shelves = [
         Shelf(montage, np.ascontiguousarray(np.concatenate(stack), "<i2"))

@@ -145,7 +145,11 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
     if scenario.data:
         with about("data"):
             crowd = recorded_crowd(
-                scenario.data, chunk_samples=chunk_samples, duration_s=duration_s, seed=scenario.seed
+                scenario.data,
+                chunk_samples=chunk_samples,
+                duration_s=duration_s,
+                seed=scenario.seed,
+                models=ward.models,
             )
     else:
         crowd = synthetic_crowd(

@@ -9,7 +9,7 @@ from seizbed.bonn import read_bonn
 from seizbed.errors import InputError
 from seizbed.evaluation import Patients, leave_one_out, open_patients
 from seizbed.recipes import Recipe
-from seizbed.training.excerpts import shared_channels
+from seizbed.training.alike import shared_channels
 from seizbed_benchmarks.papers import bonn_tables
 from seizbed_benchmarks.papers.ablations import ABLATIONS, AblationRow, ablation_row
 from seizbed_benchmarks.papers.bonn_tables import BonnRow

@@ -14,12 +14,20 @@ class Channel(NamedTuple):
     length: int
     # The physical value of a whole number is number * gain + offset. None: the values are not whole numbers.
     scale: tuple[float, float] | None
+    kind: str = ""  # what the file says it is, if that is not EEG
 
 
 class Annotation(NamedTuple):
     onset_s: float  # from the first sample, gaps included
     duration_s: float | None
     text: str
+
+
+class Resumption(NamedTuple):
+    """Where the signal carries on after a gap."""
+
+    held_s: float  # of signal before it
+    true_s: float  # from the first sample, gaps included
 
 
 class Source(Protocol):
@@ -34,4 +42,4 @@ class Source(Protocol):
         """Each thing that was assumed or repaired, as a sentence."""
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[np.number]:
-        """(channels, samples) of channels that share a rate: whole numbers if they have a scale, else physical."""
+        """(channels, samples), all of one rate: whole numbers if they have a scale, else physical."""

@@ -1,14 +1,11 @@
-"""Checks training recordings, and bounds how much of them is used."""
+"""Bounds how much of the training recordings is used."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from seizbed.errors import InputError
-from seizbed.reading.marks import events_path
-from seizbed.recording import Recording, Signal, Span
+from seizbed.recording import Recording, Signal, Span, overlap
 
 MAX_VALUES = 6 * 3600 * 23 * 256  # six hours of CHB-MIT
 _EXCERPT_S = 180
@@ -21,32 +18,11 @@ class _Cut(NamedTuple):
     stop: int
 
 
-def shared_channels(recordings: Sequence[Signal]) -> tuple[str, ...]:
-    """The channels that all have. Refuses recordings that cannot be used together."""
-    if not recordings:
-        raise InputError("there is no recording to train on. Give at least one.")
-    first = recordings[0]
-    channels, rate = tuple(dict.fromkeys(first.montage.channels)), first.montage.sampling_rate
-    for recording in recordings:
-        if recording.seizures is None:
-            raise InputError(
-                f"{recording.name} is unlabelled: {events_path(Path(recording.name)).name} is missing. "
-                "Add it (with one bckg row if there is no seizure), or leave the recording out."
-            )
-        if recording.montage.sampling_rate != rate:
-            raise InputError(
-                f"{recording.name} is sampled at {recording.montage.sampling_rate:g} Hz and {first.name} "
-                f"at {rate:g} Hz. Train on recordings of one sampling rate."
-            )
-        channels = tuple(label for label in channels if label in recording.montage.channels)
-        if not channels:
-            raise InputError(f"{recording.name} shares no channel with those before it. Leave it out.")
-    return channels
-
-
 def training_excerpts(recordings: Sequence[Signal], *, max_values: int = MAX_VALUES) -> list[Recording]:
     """All of the signal if it fits. Else the seizures, up to half, and even samples of the rest."""
-    cuts = [_Cut(recording, 0, recording.length) for recording in recordings]
+    cuts = [
+        _Cut(recording, each.start, each.stop) for recording in recordings for each in recording.stretches
+    ]
     if _values(cuts) > max_values:
         seizing, calm = [], []
         for recording in recordings:
@@ -54,13 +30,19 @@ def training_excerpts(recordings: Sequence[Signal], *, max_values: int = MAX_VAL
             seizing += around
             length = round(_EXCERPT_S * recording.montage.sampling_rate)
             calm += [
-                _Cut(recording, start, min(start + length, recording.length))
-                for start in range(0, recording.length, length)
+                _Cut(recording, start, min(start + length, stretch.stop))
+                for stretch in recording.stretches
+                for start in stretch[::length]
                 if not any(cut.start < start + length and start < cut.stop for cut in around)
             ]
         seizing = _evenly(seizing, max(max_values // 2, max_values - _values(calm)))
         cuts = seizing + _evenly(calm, max_values - _values(seizing))
-    return [_load(*cut) for cut in cuts]
+    return [
+        _load(recording, part.start, part.stop)
+        for recording, start, stop in cuts
+        for stretch in recording.stretches
+        if (part := overlap(stretch, range(start, stop)))
+    ]
 
 
 def _around_seizures(recording: Signal) -> list[_Cut]:

@@ -15,8 +15,9 @@ from seizbed.selection import relieff
 from seizbed.selection.folds import blocked_folds
 from seizbed.stages.classify import SEIZURE_ABOVE
 from seizbed.stages.rows import Rows
+from seizbed.training.alike import made_alike, shared_channels
 from seizbed.training.examples import Examples, best, gather_examples, standardise
-from seizbed.training.excerpts import shared_channels, training_excerpts
+from seizbed.training.excerpts import training_excerpts
 from seizbed.training.frontend import plain_frontend, select_channels, select_statistics
 
 _RELIEFF_WINDOWS = 1_000  # it compares every window with every other
@@ -44,17 +45,19 @@ def train(
 def fit_recipe(
     recipe: Recipe, recordings: Sequence[Signal], *, seed: int, channels: tuple[str, ...] | None = None
 ) -> Model:
-    shared = shared_channels(recordings)
-    frontend = plain_frontend(recipe, channels or shared, recordings[0].montage.sampling_rate)
+    channels = channels or shared_channels(recordings)
+    recordings = made_alike(recordings, channels)
+    frontend = plain_frontend(recipe, channels, recordings[0].montage.sampling_rate)
     excerpts = training_excerpts(recordings)
     frontend, notes = select_channels(recipe, frontend, excerpts, np.random.default_rng(seed))
     candidates = []
     for feature_set in recipe.feature_sets:
         each = select_statistics(recipe, frontend.model_copy(update={"feature_set": feature_set}), excerpts)
         candidates.append((each, gather_examples(each, excerpts, recipe)))
+    samples = sum(len(stretch) for recording in recordings for stretch in recording.stretches)
     notes |= {
         "recordings": len(recordings),
-        "hours_given": round(sum(recording.duration_s for recording in recordings) / 3600, 3),
+        "hours_given": round(samples / frontend.sampling_rate / 3600, 3),
         "hours_used": round(sum(excerpt.duration_s for excerpt in excerpts) / 3600, 3),
     }
     return fit_examples(recipe, candidates, seed=seed, notes=notes)

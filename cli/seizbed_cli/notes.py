@@ -1,0 +1,30 @@
+"""Prints what the readers repaired, without saying the same of every file in a folder."""
+
+import logging
+import re
+from collections import defaultdict
+
+from seizbed.notes import NOTES
+from seizbed_cli import terminal
+
+_MOST_ALIKE = 3
+
+
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: defaultdict[str, set[str]] = defaultdict(set)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        sentence = str(record.args[-1]) if isinstance(record.args, tuple) else message
+        alike = self._told[re.sub(r"[0-9][0-9.,]*", "", sentence)]
+        if message in alike or len(alike) > _MOST_ALIKE:
+            return
+        alike.add(message)
+        more = "There are more notes like that one. See: seizbed inspect PATH"
+        terminal.note(f"Note: {message if len(alike) <= _MOST_ALIKE else more}")
+
+
+def show_on_standard_error() -> None:
+    NOTES.handlers, NOTES.propagate = [_Notes()], False

@@ -1,0 +1,13 @@
+"""Tells the user of a repair that changes what is read. The notes are warnings of one logger."""
+
+import logging
+
+NOTES = logging.getLogger("seizbed.notes")
+
+
+def tell(recording: str, note: str) -> None:
+    NOTES.warning("%s: %s", recording, note)
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

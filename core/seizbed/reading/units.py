@@ -1,0 +1,25 @@
+"""The many spellings of volts."""
+
+import re
+import unicodedata
+
+_VOLTS = re.compile(r"(.*?)(?:v|volts?|в)")
+# Among them are a micro sign that was decoded wrongly, and one that was lost.
+_MICRO = ("u", "μ", "micro", "mikro", "mc", "мк", "âμ", "î1⁄4", "?", "??", "\ufffd", "\ufffd\ufffd")  # noqa: RUF001
+_MICROVOLTS = dict.fromkeys(_MICRO, 1.0) | {
+    "": 1e6,
+    "m": 1e3,
+    "milli": 1e3,
+    "м": 1e3,
+    "n": 1e-3,
+    "nano": 1e-3,
+}
+
+
+def microvolts_in(unit: str) -> float | None:
+    """None if it is no voltage. A blank unit counts as microvolts: many exports leave it out."""
+    text = re.sub(r"[\s()\[\]._-]", "", unicodedata.normalize("NFKC", unit).casefold())
+    if not text:
+        return 1.0
+    volts = _VOLTS.fullmatch(text)
+    return _MICROVOLTS.get(volts[1]) if volts else None
