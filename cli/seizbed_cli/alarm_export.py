@@ -12,6 +12,7 @@ from seizbed.errors import InputError
 from seizbed.events import events_text
 from seizbed.reading.marks import events_path
 from seizbed.recording import Span
+from seizbed.spreadsheets import inert
 from seizbed_cli.alarm_records import Filter, Found, utc
 
 FORMAT = 1
@@ -38,7 +39,7 @@ def as_csv(alarms: list[Found]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(_CSV_COLUMNS)
-    writer.writerows([_cell(entry[name]) for name in _CSV_COLUMNS] for entry in map(_entry, alarms))
+    writer.writerows([inert(entry[name]) for name in _CSV_COLUMNS] for entry in map(_entry, alarms))
     return text.getvalue()
 
 
@@ -81,12 +82,6 @@ def _entry(found: Found) -> dict[str, Any]:
 
 def _iso(time_ns: int) -> str:
     return utc(time_ns).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20"))
-    return f"'{value}" if risky else value
 
 
 def _span(found: Found, file: ArchiveFile) -> Span | None:

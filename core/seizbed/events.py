@@ -1,45 +1,41 @@
-"""SzCORE's `events.tsv`: seizure marks in, detections out."""
+"""Events files: seizure marks in, and detections out as SzCORE's `events.tsv`."""
 
-import csv
-import io
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from seizbed.errors import InputError
-from seizbed.files import read_text
+from seizbed.reading.marks_spans import Marks, fitted, is_outside
+from seizbed.reading.marks_table import read_events_table
+from seizbed.reading.marks_words import UnpairedError, all_background, seizures_among
 from seizbed.recording import Span
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
-_NEEDED = ("onset", "duration", "eventtype")
+
+
+def read_events(path: Path, *, duration_s: float) -> Marks:
+    """The seizures marked in a recording that lasts `duration_s`, in order, with overlaps merged."""
+    events, complete, notes = read_events_table(path, duration_s)
+    try:
+        seizures = seizures_among(events)
+    except UnpairedError as error:
+        raise InputError(str(error)) from None
+    for seizure, where in seizures:
+        if is_outside(seizure, duration_s):
+            raise InputError(
+                f"{where}: the seizure starts at {seizure.start_s:g} s, but the recording lasts "
+                f"{duration_s:g} s. Give times in seconds from the start of this recording."
+            )
+    if seizures or complete or all_background(events, duration_s):
+        return fitted([seizure for seizure, _ in seizures], str(path), duration_s, notes)
+    return Marks(None, None, (*notes, f'{path} marks no seizure, and no "bckg" over the whole recording.'))
 
 
 def read_seizures(path: Path, *, duration_s: float) -> tuple[Span, ...]:
-    """The seizures marked in a recording that lasts `duration_s`, in order, with overlaps merged."""
-    seizures = []
-    for where, onset, duration, kind in _rows(path):
-        if kind == "bckg":
-            continue
-        if kind != "sz" and not kind.startswith(("sz_", "sz-")):
-            raise InputError(
-                f'{where}: unknown eventType "{kind}". Use "sz" or "sz_..." for a seizure, else "bckg".'
-            )
-        start_s, length_s = _seconds(onset, "onset", where), _seconds(duration, "duration", where)
-        if start_s >= duration_s:
-            raise InputError(
-                f"{where}: the seizure starts at {start_s:g} s, but the recording lasts {duration_s:g} s. "
-                "Give times in seconds from the start of this recording."
-            )
-        if not length_s:
-            raise InputError(f"{where}: the seizure lasts 0 s. Give its duration.")
-        seizures.append(Span(start_s, min(start_s + length_s, duration_s)))
-    merged: list[Span] = []
-    for seizure in sorted(seizures):
-        if merged and seizure.start_s < merged[-1].end_s:
-            merged[-1] = Span(merged[-1].start_s, max(merged[-1].end_s, seizure.end_s))
-        else:
-            merged.append(seizure)
-    return tuple(merged)
+    """The same, where the file has to label its recording."""
+    marks = read_events(path, duration_s=duration_s)
+    if marks.seizures is None:
+        raise InputError(f"{marks.notes[-1]} Add one of them.")
+    return marks.seizures
 
 
 def events_text(seizures: Sequence[Span], *, duration_s: float) -> str:
@@ -50,38 +46,3 @@ def events_text(seizures: Sequence[Span], *, duration_s: float) -> str:
         for (start_s, end_s), kind in events
     ]
     return "\n".join([*lines, ""])
-
-
-def _rows(path: Path) -> Iterator[tuple[str, str, str, str]]:
-    """Each row under the header as (place, onset, duration, event type)."""
-    reader = csv.reader(io.StringIO(read_text(path), newline=None), delimiter="\t", strict=True)
-    columns: list[int] = []
-    try:
-        for row in reader:
-            cells = [cell.strip().lower() for cell in row]
-            where = f"{path}, line {reader.line_num}"
-            if not any(cells):
-                continue
-            if not columns:
-                columns = [cells.index(name) for name in _NEEDED] if set(_NEEDED) <= set(cells) else []
-            elif len(cells) <= max(columns):
-                raise InputError(f"{where}: the row has too few columns. Separate them with tabs.")
-            else:
-                yield where, cells[columns[0]], cells[columns[1]], cells[columns[2]]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Save it as tab-separated text.") from None
-    if not columns:
-        raise InputError(
-            f"{path} has no header with onset, duration and eventType, separated by tabs. "
-            "Save it in SzCORE's events.tsv format."
-        )
-
-
-def _seconds(text: str, column: str, where: str) -> float:
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not 0 <= seconds < math.inf:
-        raise InputError(f'{where}: {column} is "{text}". Give seconds, 0 or more, such as 12.5.')
-    return seconds

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from seizbed.errors import InputError
 from seizbed.interrupts import interrupts_deferred
 
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_FOLDER_DEPTH = 32
+MAX_FOLDER_ENTRIES = 500_000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -20,6 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _SNIFFED_BYTES = 4096
+_SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
 _OTHER_FORMATS = {b"PK\3\4": "a zip or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "gzipped"}
 
 
@@ -28,9 +31,11 @@ class Decoded(NamedTuple):
     note: str | None  # what was assumed
 
 
-def read_bytes(path: Path, limit: int = -1) -> bytes:
+def read_bytes(path: Path, limit: int = -1, *, start: int = 0) -> bytes:
     try:
         with path.open("rb") as file:
+            if start:  # a pipe cannot seek
+                file.seek(start)
             return file.read(limit)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
@@ -38,7 +43,8 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
 
 def check_size(path: Path, limit_bytes: int, remedy: str) -> None:
     if os.path.isfile(path) and path.stat().st_size > limit_bytes:  # noqa: PTH113 (it never raises)
-        raise InputError(f"{path} is over {limit_bytes // 2**20} MB. {remedy}")
+        size = f"{limit_bytes // 2**30} GB" if limit_bytes > 2**30 else f"{limit_bytes // 2**20} MB"
+        raise InputError(f"{path} is over {size}. {remedy}")
 
 
 def read_text(path: Path) -> str:
@@ -93,6 +99,30 @@ def decode(content: bytes, encoding: str | None, name: str, *, first_line: int =
         line = first_line + text.count("\n", 0, text.index("\0"))
         raise InputError(f"{name}, line {line}: this is not text. Save the file as UTF-8.")
     return Decoded(text.lstrip("\ufeff"), note)
+
+
+def files_under(top: Path, skipped: Callable[[Path], bool] = lambda _: False) -> list[Path]:
+    """Without hidden ones, links to folders, and the folders that are `skipped`."""
+    found: list[tuple[Path, str]] = []
+    waiting, entries = [(top, 0)], 0
+    while waiting:
+        folder, depth = waiting.pop()
+        if depth > MAX_FOLDER_DEPTH:
+            raise InputError(f"{top} has folders over {MAX_FOLDER_DEPTH} deep. Give a folder further down.")
+        try:
+            with os.scandir(folder) as listing:
+                for entry in listing:
+                    if (entries := entries + 1) > MAX_FOLDER_ENTRIES:
+                        raise InputError(f"{top} holds over {MAX_FOLDER_ENTRIES:,} files. Give a part of it.")
+                    if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+                        continue
+                    if not entry.is_dir():
+                        found.append((folder, entry.name))
+                    elif not entry.is_symlink() and not skipped(folder / entry.name):
+                        waiting.append((folder / entry.name, depth + 1))
+        except OSError as error:
+            raise InputError(f"cannot read {folder}: {error.strerror}. Check its permissions.") from None
+    return [folder / name for folder, name in found]
 
 
 def check_writable(path: Path) -> None:

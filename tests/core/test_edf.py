@@ -78,4 +78,4 @@ def test_each_innermost_folder_is_a_patient(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     found = {patient: [file.name for file in files] for patient, files in find_patients(tmp_path).items()}
-    assert found == {"p1": ["r2.EDF", "r10.edf"], "sub-1/eeg": ["a.edf"], "sub-2/eeg": ["a.edf"]}
+    assert found == {"p1": ["r2.EDF", "r10.edf"], "sub-1": ["a.edf"], "sub-2": ["a.edf"]}

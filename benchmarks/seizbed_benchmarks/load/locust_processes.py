@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from seizbed.interrupts import interrupts_deferred
+from seizbed.spreadsheets import inert_csv
 from seizbed_benchmarks.load.brief import BRIEF_VARIABLE, NEWS_VARIABLE, Brief, Sent
 from seizbed_benchmarks.load.timetable import Seat
 from seizbed_deploy.deployment import error_with_log, how_it_ended
@@ -106,7 +107,10 @@ class LocustProcesses:
             process.kill()
             process.wait()
         self.processes = []
-        return {name: path.read_bytes() for name in _KEPT_FILES if (path := self._folder / name).exists()}
+        kept = {name: path.read_bytes() for name in _KEPT_FILES if (path := self._folder / name).exists()}
+        return {
+            name: inert_csv(content) if name.endswith(".csv") else content for name, content in kept.items()
+        }
 
     def _spawn(self, command: list[str], news: int | None = None) -> None:
         # Locust would take settings from these variables, and from a file in the home folder.

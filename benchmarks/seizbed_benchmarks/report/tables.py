@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from seizbed.spreadsheets import inert
 from seizbed_benchmarks.repeats import FIGURES
 from seizbed_benchmarks.results import Interval, Results, Summary
 from seizbed_benchmarks.study.results import Study
@@ -47,16 +48,9 @@ def of_study(study: Study) -> dict[str, bytes]:
 def as_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:
     rows, text = list(rows), io.StringIO()
     writer = csv.DictWriter(text, rows[0] if rows else ["name"], lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
+    writer.writerow({key: inert(key) for key in writer.fieldnames})
+    writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
     return text.getvalue().encode()
-
-
-def _as_text(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
 
 
 def _summary(summary: Summary | None, prefix: str = "") -> dict[str, Any]:
