@@ -3,14 +3,14 @@
 import sys
 
 from seizbed.errors import unknown_name
-from seizbed_benchmarks import instrument, tls_cost
+from seizbed_benchmarks import instrument, long_recordings, tls_cost
 from seizbed_benchmarks.load import checks as load_checks
 from seizbed_benchmarks.peers import checks as peer_checks
 from seizbed_benchmarks.resilience import campaign
 
 CHECKS = {
     check.__name__: check
-    for each in (instrument, tls_cost, campaign, load_checks, peer_checks)
+    for each in (instrument, tls_cost, campaign, load_checks, peer_checks, long_recordings)
     for check in each.CHECKS
 }
 
