@@ -11,7 +11,7 @@ from seizbed.detection import Detection, decisions_sha256
 from seizbed.events import events_text
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.files import check_writable, write_whole
-from seizbed.reading.marks import events_path
+from seizbed.reading.marks import marks_paths
 from seizbed.reading.opening import open_recording, open_recordings
 from seizbed.recipes import DEFAULT_DETECTOR, RECIPES, find_recipe
 from seizbed.training.fitting import fit_recipe
@@ -44,7 +44,7 @@ def train(
     recipe.classifier.check_installed()
     recordings = open_recordings(paths)
     files = [Path(recording.name) for recording in recordings]
-    _check_output(out, [*files, *map(events_path, files)])
+    _check_output(out, [*files, *(marks for file in files for marks in marks_paths(file))])
     with status.status(f"Training on {counted(len(files), 'recording')}"):
         model = fit_recipe(recipe, recordings, seed=seed)
     seizbed.save_model(model, out)
@@ -78,7 +78,7 @@ def detect(
     as_json: JsonFlag = False,
 ) -> None:
     """Detect seizures in a recording, offline."""
-    inputs = [model, recording, events_path(recording)]
+    inputs = [model, recording, *marks_paths(recording)]
     _check_output(out, inputs)
     if scores:
         _check_output(scores, [*inputs, out], flag="--scores")

@@ -8,11 +8,12 @@ from pathlib import Path
 from seizbed import bonn
 from seizbed.errors import InputError
 from seizbed.files import files_under
+from seizbed.reading.formats import BINARY_SUFFIXES
 from seizbed.reading.marks import events_paths
 from seizbed.reading.table_source import holds_eeg
 
 # Of files that differ only in these, the first is the recording and the others are exports of it.
-_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf", ".cnt", ".tsv", ".csv")
+_SUFFIXES = (*BINARY_SUFFIXES, ".tsv", ".csv")
 _TABLES = (".tsv", ".csv")
 _OTHER_TABLE = re.compile(
     r"(?:.*[_.-])?(?:events|channels|electrodes|participants|scans|sessions|physio|stim|beh|scores)",

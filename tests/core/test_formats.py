@@ -1,13 +1,15 @@
 import sys
+import zipfile
 
 import mne
 import numpy as np
 import pyedflib
 import pytest
 
-from edf_bytes import microvolts
-from seizbed import InputError, read_recording
-from seizbed.reading.opening import examine
+from edf_bytes import edf_bytes, microvolts, traces_of
+from seizbed import InputError, detect, read_recording
+from seizbed.reading.opening import examine, open_recordings
+from seizbed_simulators.patients import load_patients
 from signals import burst_recording
 
 
@@ -96,3 +98,36 @@ def test_what_mne_cannot_read_or_needs_mne_is_explained(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(InputError, match=r"seizbed\[mne\]"):
         read_recording(tmp_path / "a.fif")
+
+
+def test_every_format_gives_the_same_decisions_offline_and_replayed(tmp_path, quick_model):
+    clean = burst_recording(3, seconds=12, seizures=[(6, 12)])
+    (tmp_path / "a.bdf").write_bytes(edf_bytes(traces_of(clean), records=12, bdf=True))
+    rows = np.column_stack((np.arange(clean.length) / 256, clean.digital.T))
+    np.savetxt(tmp_path / "b.csv", rows, "%.12g", ",", header="time,c0-p0,c1-p1,c2-p2", comments="")
+    info = mne.create_info(list(clean.montage.channels), 256, "eeg")
+    raw = mne.io.RawArray(clean.digital * 1e-6, info, verbose="error")
+    raw.save(tmp_path / "c_raw.fif", fmt="double", verbose="error")
+    expected = detect(quick_model, clean).alarms
+    [patient] = load_patients(tmp_path, frontend=quick_model.frontend)
+    replayed = [piece.recording for piece in patient.pieces]
+    assert [each.digital.dtype for each in replayed] == [np.int16] * 3
+    for recording in (*replayed, *open_recordings(tmp_path)):
+        assert detect(quick_model, recording).alarms == expected != []
+
+
+def test_a_segment_of_bonns_is_read_from_its_zip(data):
+    with zipfile.ZipFile(data / "bonn" / "S.zip") as archive:
+        expected = np.loadtxt(archive.open("S001.txt"))
+    recording = read_recording(data / "bonn" / "S.zip" / "S001.txt")
+    np.testing.assert_array_equal(microvolts(recording), [expected])
+    assert recording.seizures == ((0, recording.duration_s),)
+
+
+def test_seizures_in_annotations_are_marks_but_an_archives_alarms_are_not(tmp_path):
+    lists = [b"+0\x14\x14\0+0.25\x150.5\x14Seizure\x14\0"]
+    traces = traces_of(burst_recording(0, seconds=1))
+    (tmp_path / "a.edf").write_bytes(edf_bytes(traces, records=1, lists=lists))
+    archived = "Startdate X X X Seizbed-archive-1 256.0Hz"
+    (tmp_path / "b.edf").write_bytes(edf_bytes(traces, records=1, lists=lists, recording=archived))
+    assert [each.seizures for each in open_recordings(tmp_path)] == [((0.25, 0.75),), None]
