@@ -34,6 +34,7 @@ SAVED_AGAIN = {
     "plain BIDS": "onset\tduration\ttrial_type\n1\tn/a\teyes open\n12.5\t20\tSeizure\n1234\t40.25\tictal\n",
     "starts and ends": "Label,Start time (s),End time (s)\nsz,12.5 s,32.5 s\nsz,1234,1274.25\n",
     "seizure columns": "seizure_start,seizure_end\n12.5,32.5\n1234,1274.25\n",
+    "types of seizure": "Seizure onset,Seizure end,Type\n12.5,32.5,GTC\n1234,1274.25,seizure\n",
     "pairs of rows": HEADER + "12.5\t0\tsz_start\n32.5\t0\tsz_end\n1234\t0\tsz_start\n1274.25\t0\tsz_end\n",
     "milliseconds": "onset_ms,duration [ms],type\n12500,20000,sz\n1234000,40250,sz\n",
     "clock times": "start;end;type\n0:00:12,5;00:32,5;sz\n00:20:34;0:21:14,25;sz\n",

@@ -129,6 +129,7 @@ REFUSED = {
     'line 402: column "C4-P4" is empty': CLEAN + "1.5625,3",
     'line 402: column "C3-P3" is "NaN"': CLEAN + "1.5625,NaN,3",
     "line 2 is neither a header nor": CLEAN.replace("\n", "\n-0.00390625,x,x\n", 1),
+    "line 3 is neither a header nor": "fs=256\nC3,C4\n#DIV/0!,2\n3,4\n5,6\n",
     "no header right above": without(CLEAN, 1, 1),
     "holds no EEG": "time,label\n0,1\n0.004,1\n",
     "no rows of numbers": f"time,{NAMES}\n",

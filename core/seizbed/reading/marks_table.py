@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from seizbed.errors import InputError
 from seizbed.files import check_size
+from seizbed.notes import listed
 from seizbed.reading.marks_words import Event, Meaning, meaning
 from seizbed.reading.table import Row, after_line, check_width, heads, rows, shown
 from seizbed.reading.table_header import SECONDS_PER_UNIT, split_unit, squeezed
@@ -46,7 +47,7 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     names = [squeezed(cell) for cell in header.cells]
     kind = next((names.index(name) for name in _KIND_NAMES if name in names), None)
     szcore = "eventtype" in names
-    implied = kind is None and squeezed(times["onset"].name).startswith(("seizure", "sz"))
+    implied = not szcore and squeezed(times["onset"].name).startswith(("seizure", "sz"))
     if kind is None and not implied:
         return EventsTable(
             [], False, [*notes, f"{path} does not say what its events are. Add a column eventType."]
@@ -56,20 +57,26 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     cells = [_IN_SECONDS.sub("", row.cell(each.at)) for row in found for each in times.values()]
     reader = _TimeReader(path, times, _decimal_mark(cells, delimiter, duration_s))
     events = []
+    others: dict[str, None] = {}
     for row in found:
         if delimiter == ",":
             check_width(path, row, len(names))
         if szcore and kind is not None and len(row.cells) <= kind:
             raise InputError(f"{path}, line {row.line}: the row has too few columns. Give it an eventType.")
         said: Meaning = "seizure" if kind is None else meaning(row.cell(kind))
+        if implied and said == "other":  # a type of seizure
+            said = "seizure"
         if kind is not None and said in ("doubtful", "other"):
             if szcore or said == "doubtful":
                 raise InputError(
                     f"{path}, line {row.line}: unknown {header.cells[kind]} {shown(row.cell(kind))}. "
                     'Use "sz" or "sz_..." for a seizure, else "bckg".'
                 )
+            others[shown(row.cell(kind))] = None
         elif said != "background" or not szcore:
             events.append(reader.event(row, said))
+    if others:
+        notes.append(f"{path}: these events were not taken as seizures: {listed(list(others))}.")
     if reader.saw_clock:
         notes.append(f"{path}: times such as 0:01:30 were counted from the start of the recording.")
     return EventsTable(events, szcore or implied, notes)
@@ -85,10 +92,8 @@ def _find_header(path: Path, text: str) -> tuple[str, Row, dict[str, _TimeColumn
             if len(times) < len(found):  # SzCORE's own names settle it
                 own = [each for each in found if each[1].name.lower() in ("onset", "duration")]
                 if len(own) != 2 or len(times := dict(own)) != 2:
-                    listed = ", ".join(shown(column.name) for _, column in found)
-                    raise InputError(
-                        f"{path}, line {row.line}: the columns {listed} are ambiguous. Keep two."
-                    )
+                    named = ", ".join(shown(column.name) for _, column in found)
+                    raise InputError(f"{path}, line {row.line}: the columns {named} are ambiguous. Keep two.")
             return delimiter, row, times
     raise InputError(
         f"{path} has no header with onset, duration and eventType, separated by tabs, commas or semicolons. "

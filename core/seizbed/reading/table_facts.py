@@ -21,7 +21,7 @@ _RATE = re.compile(
     r"[\W_]{0,6}(?:(k?)hz\W{0,6})?([0-9]+(?:[.,][0-9]+|\s[0-9]{3}\b)*(?:e[+-]?[0-9]+)?)[\s,;\"]*(?:(k?)(hz))?",
     re.IGNORECASE,
 )
-_UNIT = re.compile(rf"(?:\bunits?\W{{1,6}}|\bin |[(\[])({VOLTS})\b(?!/)", re.IGNORECASE)
+_UNIT = re.compile(rf"(?:\bunits?\W{{1,6}}|\bin |[(\[])({VOLTS})\b(?!/|\W*[0-9])", re.IGNORECASE)
 
 
 class Stated(NamedTuple):

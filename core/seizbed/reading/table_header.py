@@ -25,7 +25,7 @@ SECONDS_PER_UNIT = {
 _MEASURES = "|".join([VOLTS, *SECONDS_PER_UNIT])
 _UNIT = re.compile(
     rf"{_MEASURES}|samples?|sample interval|[hm:]+:ss\S*(?: \S+)?|n/a|-|%|bpm|hz|g|°c|[km]?(?:ohms?|Ω)|mmhg"
-    r"|a\.?u\.?|adu|lsb|counts?",
+    r"|a\.?u\.?|adu|lsb|counts?|(?:k|p|.*[0-9] ?[numµμ]?)v",
     re.IGNORECASE,
 )
 _IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
@@ -42,6 +42,7 @@ _BOOKKEEPING = re.compile(
 )
 _MISSING = {"nan", "na", "n/a", "#n/a", "null"}
 _LONGEST_NAME = 200
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
 class Column(NamedTuple):
@@ -86,7 +87,7 @@ def read_header(path: Path, text: str) -> Header:
 
 def split_unit(name: str) -> tuple[str, str]:
     """`C3 (uV)`, `C3 [uV]` and `C3_uV` are all C3, in uV."""
-    name = " ".join(name[:_LONGEST_NAME].strip("'").split())
+    name = " ".join(name[:_LONGEST_NAME].strip("'").translate(_WIDE_BRACKETS).split())
     found = _IN_BRACKETS.fullmatch(name) or _AS_SUFFIX.fullmatch(name)
     return (found[1], found[2].strip()) if found and _UNIT.fullmatch(found[2].strip()) else (name, "")
 
@@ -116,7 +117,7 @@ def _header(path: Path, delimiter: str, above: list[Row], samples: list[Row]) ->
     units = above[-1] if len(above) > 1 and _is_units(above[-1]) else None
     titles = above[: -2 if units else -1]
     names = above[len(titles)] if above else None
-    if names and _numeric_columns(names)[:1] == _numeric_columns(samples[0])[:1]:
+    if names and _is_damaged_samples(names, titles, samples[0]):
         raise InputError(
             f"{path}, line {names.line} is neither a header nor a whole row of samples. Correct it."
         )
@@ -134,6 +135,13 @@ def _header(path: Path, delimiter: str, above: list[Row], samples: list[Row]) ->
         columns.append(_column(label, unit, first=at == 0, numeric=2 * numbers >= len(samples)))
     title = tuple(delimiter.join(row.cells) for row in titles)
     return Header(delimiter, tuple(columns), above[-1].line, title, len(samples))
+
+
+def _is_damaged_samples(names: Row, titles: list[Row], first: Row) -> bool:
+    """A first row with a bad cell must not pass for the header, and the header for a title."""
+    numeric = _numeric_columns(names)
+    under_header = bool(titles) and len(titles[-1].cells) >= len(names.cells)
+    return bool(numeric) and (under_header or numeric[0] == _numeric_columns(first)[0])
 
 
 def _bare_unit(cell: str) -> str:
@@ -155,5 +163,5 @@ def _column(label: str, unit: str, *, first: bool, numeric: bool) -> Column:
     ):
         return Column(label, unit, "index" if unit.lower().startswith("sample") else "time")
     if _INDEX.fullmatch(name):
-        return Column(label, unit, "index" if numeric and (name or first) else "other")
+        return Column(label, unit, "index" if numeric and (first or len(name) > 1) else "other")
     return Column(label, unit, "signal" if numeric and not _BOOKKEEPING.fullmatch(name) else "other")

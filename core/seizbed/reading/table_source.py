@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from seizbed.errors import InputError
 from seizbed.files import check_size
+from seizbed.notes import listed
 from seizbed.reading.source import Annotation, Channel, Source
 from seizbed.reading.table import shown
 from seizbed.reading.table_facts import stated_rate, stated_units
@@ -97,8 +98,9 @@ def open_table(path: Path) -> Source:
         for label, unit, whole, peak in zip(labels, units, scan.whole, scan.peaks, strict=True)
     ]
     notes = [*scan.notes.values(), *(scan.times.notes if scan.times else [])]
-    if others := [shown(header.columns[at].label) for at in header.positions("other")]:
-        notes.append(f"These columns are not signals, and were left out: {', '.join(others)}.")
+    unused = sorted([*header.positions("other"), *header.positions("time")[1:]])
+    if others := [shown(header.columns[at].label) for at in unused]:
+        notes.append(f"These columns are not signals, and were left out: {listed(others)}.")
     return _TableSource(
         "TSV" if header.delimiter == "\t" else "CSV", channels, notes, path, header, scan.blocks
     )
