@@ -8,6 +8,7 @@ from pathlib import Path
 from seizbed import bonn
 from seizbed.errors import InputError
 from seizbed.files import files_under
+from seizbed.notes import listed, tell
 from seizbed.reading.formats import BINARY_SUFFIXES
 from seizbed.reading.marks import events_paths
 from seizbed.reading.table_source import holds_eeg
@@ -33,8 +34,14 @@ def find_recordings(path: Path) -> list[Path]:
             raise InputError(f"{path} is not one of Bonn's zips. Unpack it, and give the folder.")
     elif not path.is_dir():
         return [path]
-    elif not (found := _recordings_among(files_under(path, _is_bids_extra))):
-        raise InputError(f"{path} holds no recording. {_REMEDY} To learn why a table is none, name it.")
+    else:
+        files = files_under(path, _is_bids_extra)
+        found, passed_over = _recordings_among(files)
+        if passed_over:
+            names = listed(sorted({_text(file.name) for file in passed_over}))
+            tell(str(path), f"Passed over {names}, as copies or other tables. To read one, name it.")
+        if not (found := found + _segments_among(files)):
+            raise InputError(f"{path} holds no recording. {_REMEDY}")
     return sorted(found, key=_natural_order)
 
 
@@ -70,28 +77,34 @@ def _is_bids_extra(folder: Path) -> bool:
     )
 
 
-def _recordings_among(files: list[Path]) -> list[Path]:
+def _recordings_among(files: list[Path]) -> tuple[list[Path], list[Path]]:
+    """And the files that, by their name, might have been recordings."""
     first: dict[Path, str] = {}
+    found, passed_over = [], []
     candidates = [file for file in files if file.suffix.lower() in _SUFFIXES]
-    found = []
     for file in sorted(candidates, key=lambda file: _SUFFIXES.index(file.suffix.lower())):
         name, suffix = file.with_name(file.stem.removesuffix("_eeg") or file.stem), file.suffix.lower()
+        if suffix in _TABLES and _OTHER_TABLE.fullmatch(file.stem):
+            continue
         if first.get(name, suffix) == suffix and (suffix not in _TABLES or _is_recording(file)):
             first[name] = suffix
             found.append(file)
+        else:
+            passed_over.append(file)
+    return found, passed_over
+
+
+def _segments_among(files: list[Path]) -> list[Path]:
     segments = [file for file in files if bonn.is_segment(file)]
     unpacked = {file.name.upper() for file in segments}
     for file in filter(bonn.may_be_a_set, filter(bonn.is_zip, files)):
         segments += [each for each in bonn.zipped_segments(file) if each.name.upper() not in unpacked]
-    return found + segments
+    return segments
 
 
 def _is_recording(table: Path) -> bool:
-    if _OTHER_TABLE.fullmatch(table.stem):
-        return False
-    return table.stem.endswith("_eeg") or holds_eeg(
-        table, marked=any(map(os.path.exists, events_paths(table)))
-    )
+    marked = any(map(os.path.exists, events_paths(table)))
+    return table.stem.endswith("_eeg") or holds_eeg(table, marked=marked)
 
 
 def _text(name: str) -> str:

@@ -1,6 +1,6 @@
 import pytest
 
-from seizbed import InputError, files
+from seizbed import InputError, files, folders
 from seizbed.events import events_text
 from seizbed.folders import find_patients, find_recordings
 
@@ -36,7 +36,9 @@ def test_physionets_layout_has_a_patient_for_each_folder(tmp_path):
     assert patients_in(tmp_path, names) == {"chb02": ["chb02_16.edf", "chb02_16+.edf", "chb02_17.edf"]}
 
 
-def test_other_tables_and_exported_copies_are_not_recordings(tmp_path):
+def test_other_tables_and_exported_copies_are_not_recordings(tmp_path, monkeypatch):
+    notes = []
+    monkeypatch.setattr(folders, "tell", lambda _, note: notes.append(note))
     texts = {
         "p/a.csv": RECORDING,
         "p/b.csv": RECORDING,
@@ -50,6 +52,7 @@ def test_other_tables_and_exported_copies_are_not_recordings(tmp_path):
         "p/impedances.csv": "C3,C4\n5,6\n",
     }
     assert patients_in(tmp_path, ["p/a.edf"], texts) == {"p": ["a.edf", "b.csv", "damaged.csv"]}
+    assert "Passed over a.csv, e.tsv, found.tsv, impedances.csv, runs.csv, vitals.csv," in notes[0]
 
 
 def test_a_folder_past_a_limit_is_refused(tmp_path, monkeypatch):

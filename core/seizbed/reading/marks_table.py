@@ -43,7 +43,7 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     pieces = list(text_pieces(path))
     text = "".join(piece.text for piece in pieces)
     notes = [piece.note for piece in pieces if piece.note][:1]
-    delimiter, header, times = _find_header(path, text)
+    delimiter, header, times = _find_header(path, pieces[0].text if pieces else "")
     names = [squeezed(cell) for cell in header.cells]
     kind = next((names.index(name) for name in _KIND_NAMES if name in names), None)
     szcore = "eventtype" in names
