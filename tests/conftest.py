@@ -40,6 +40,21 @@ def _own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _lsl_on_loopback(tmp_path_factory):
+    """By default, liblsl looks for streams all over the site's network."""
+    first = 17_000 + os.getpid() % 250 * 10
+    config = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    config.write_text(
+        f"[ports]\nIPv6 = disable\nBasePort = {first}\nPortRange = 8\nMulticastPort = {first + 9}\n"
+        "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\nMachineAddresses = {127.0.0.1}\n"
+        f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = test-{os.getpid()}\n[log]\nlevel = -2\n"
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LSLAPICFG", str(config))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = Path(os.environ.get("SEIZBED_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")

@@ -1,7 +1,7 @@
 """`seizbed serve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,16 +9,21 @@ from seizbed.errors import InputError, unknown_name
 from seizbed.model_file import model_to_bytes
 from seizbed.placement import CLOUD, NODES
 from seizbed.scenario import Scenario
-from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.plan import scenario_model, scenario_patients
 from seizbed_benchmarks.scenario_checks import check_record
 from seizbed_cli import options
+from seizbed_cli.scenario_flags import scenario_from
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosts import ROLES, host_addresses
+from seizbed_proto.alarms import MAX_NAME_BYTES, is_name
 from seizbed_proto.transport import is_loopback, split_address
+
+if TYPE_CHECKING:
+    from seizbed_services.live.sensor import LiveSource
 
 
 def serve(
+    context: typer.Context,
     service: Annotated[str, typer.Argument(metavar="SERVICE", help=f"One of: {', '.join(ROLES)}.")],
     scenario_file: options.ScenarioFile = None,
     next_hop: Annotated[
@@ -42,11 +47,27 @@ def serve(
     archive: options.Archive = False,
     certs: options.Certs = None,
     insecure: options.Insecure = False,
+    lsl: Annotated[
+        str | None, typer.Option(metavar="STREAM", help="Live EEG for the sensor: an LSL name or source id.")
+    ] = None,
+    lsl_patient: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose it is. [default: STREAM]")
+    ] = None,
+    lsl_channels: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="Its labels. [default: the stream's]")
+    ] = None,
+    lsl_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Such as uV or 0.0224uV. [default: the stream's]")
+    ] = None,
+    lsl_range: Annotated[
+        float | None, typer.Option(metavar="UV", help="What 16 bits span, each way. [default: 4096]")
+    ] = None,
 ) -> None:
     """Run one service, with no emulation.
 
     With a scenario that names its hosts, it stands ready for `seizbed compare --runner hosts`.
     With --next it runs by itself: the sensor sends its patients and stops, and the rest take a model.
+    With --lsl too, the sensor sends live EEG. See docs/live.md.
     """
     from seizbed_deploy import by_hand  # the other commands need not load the services
 
@@ -55,18 +76,15 @@ def serve(
             raise InputError(unknown_name(kind, name, known))
     instance = Instance(node, service)
     _check_flags(instance, next_hop, model, [data, patients, duration, seed, chunk])
-    scenario = load_scenario(
-        scenario_file,
-        model=model,
-        data=data,
-        patients=patients,
-        duration_s=duration,
-        seed=seed,
-        chunk_s=chunk,
-        certs=certs,
-        record=record,
-        archive=archive or None,
-    )
+    if lsl is None and any(each is not None for each in (lsl_patient, lsl_channels, lsl_unit, lsl_range)):
+        raise InputError("the --lsl-... flags describe a live stream. Name it with --lsl STREAM.")
+    if lsl is not None and not (service == "sensor" and next_hop):
+        raise InputError(
+            "--lsl is for a sensor with a next hop: seizbed serve sensor --lsl STREAM --next PORT"
+        )
+    if lsl is not None and any(each is not None for each in (data, patients, seed, listen)):
+        raise InputError("a live sensor has no --data, --patients, --seed or --listen. Leave them out.")
+    scenario = scenario_from(context)
     check_record(scenario)
     if scenario.outputs and service in ("preprocess", "alert"):
         scenario.outputs.check()
@@ -82,6 +100,9 @@ def serve(
     by_hand.check_addresses(
         listen=listen, metrics=metrics, next_hop=next_hop, tls=bool(scenario.certs), insecure=insecure
     )
+    if lsl is not None and next_hop:
+        source = _live_source(scenario, lsl, lsl_patient, lsl_channels, lsl_unit, lsl_range)
+        return by_hand.serve_live(source, next_hop=next_hop, metrics=metrics, certs=scenario.certs)
     task = None
     if next_hop and service == "sensor":
         trained = scenario_model(scenario) if scenario.model and scenario.model.is_file() else None
@@ -89,6 +110,36 @@ def serve(
     elif next_hop:
         task = by_hand.Task(next_hop, model=model_to_bytes(scenario_model(scenario)))
     by_hand.serve(instance, scenario, listen=listen, metrics=metrics, task=task)
+
+
+def _live_source(
+    scenario: Scenario,
+    stream: str,
+    patient: str | None,
+    labels: str | None,
+    unit: str | None,
+    range_uv: float | None,
+) -> "LiveSource":
+    from seizbed_services.live import channels, inlet, sensor
+
+    inlet.load_pylsl()
+    if not (stream and is_name(patient := stream if patient is None else patient)):
+        raise InputError(f"--lsl and --lsl-patient each need a name, of up to {MAX_NAME_BYTES} bytes.")
+    if unit is not None:
+        channels.check_unit(unit)
+    if not 1 <= (range_uv := sensor.RANGE_UV if range_uv is None else range_uv) <= 1e7:
+        raise InputError(f"--lsl-range is {range_uv:g}. Give microvolts, from 1 to 10000000.")
+    return sensor.LiveSource(
+        stream,
+        patient,
+        scenario_model(scenario).frontend,
+        chunk_s=scenario.chunk_s,
+        buffer_s=scenario.buffer_s,
+        duration_s=scenario.duration_s,
+        labels=labels.split(",") if labels else (),
+        unit=unit,
+        range_uv=range_uv,
+    )
 
 
 def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, replay: list[object]) -> None:

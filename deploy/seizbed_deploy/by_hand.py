@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from seizbed import clock
 from seizbed.errors import InputError
@@ -21,6 +21,9 @@ from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
 from seizbed_services.runtime.premises import premises_of
 from seizbed_services.server import ServiceServer
 from seizbed_simulators.patients import Patient
+
+if TYPE_CHECKING:
+    from seizbed_services.live.sensor import LiveSource
 
 
 class Task(NamedTuple):
@@ -52,6 +55,24 @@ def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, 
 
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, credentials.adopted(scenario.certs):
         run_process(instance.role, main(Path(folder)))
+
+
+def serve_live(source: "LiveSource", *, next_hop: str, metrics: str, certs: Path | None) -> None:
+    """Send a live stream until Ctrl-C, or for the source's duration."""
+    from seizbed_services.live.sensor import LiveSensor
+
+    async def main() -> None:
+        stop = stop_request(with_parent=False)
+        sensor = LiveSensor(source, next_hop=next_hop, metrics=metrics, on_end=stop)
+        logging.info("listening: metrics on %s", (await sensor.start())["metrics"])
+        try:
+            await until_stopped(stop, sensor.failure)
+        finally:
+            await sensor.stop()
+        logging.info("stopped")
+
+    with credentials.adopted(certs):
+        run_process("sensor", main())
 
 
 def own_side(address: str) -> str:

@@ -1,0 +1,1 @@
+"""A sensor that takes live EEG from Lab Streaming Layer, in place of a replay."""
