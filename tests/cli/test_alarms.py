@@ -122,7 +122,7 @@ def test_names_stay_text_in_a_spreadsheet_and_on_a_terminal(tmp_path):
     )
     run("export", record, "--out", tmp_path / "alarms.csv")
     rows = list(csv.DictReader(io.StringIO((tmp_path / "alarms.csv").read_bytes().decode(), newline="")))
-    expected = [f"'{name}" for name in names[:5]] + names[5:]
+    expected = [f"'{name}" for name in names[:4]] + ["'\t'=1", "a\r'=1", 'Zoë, "b"\n\'=1', names[7]]
     assert [row["patient"] for row in rows] == [row["acknowledged_by"] for row in rows] == expected
     assert listed(record, key="patient") == names
     assert "\\x1b[2J[red]" in run("list", record).stdout

@@ -3,11 +3,13 @@ import re
 from datetime import datetime, timedelta
 
 import numpy as np
+import pyedflib
 import pytest
 
-from seizbed import InputError
+from seizbed import InputError, read_recording
 from seizbed.reading import text_pieces
 from seizbed.reading.table_source import MAX_TABLE_BYTES, open_table
+from seizbed.recording import ChannelPicker
 
 SAMPLES = np.random.default_rng(0).normal(0, 900, (2, 400)).round(2)
 NAMES = "C3-P3 (uV),C4-P4 (uV)"
@@ -162,6 +164,19 @@ def test_a_missing_row_is_found_in_any_piece_and_between_them(tmp_path, monkeypa
 )
 def test_what_was_assumed_is_noted(tmp_path, way, note):
     assert note in " ".join(opened(tmp_path, SAVED_AGAIN[way]).notes)
+
+
+def test_a_real_clip_exported_by_other_libraries_reads_as_the_clip(tmp_path, data):
+    clip = data / "chbmit-2ch/chb01/chb01_04_1397-1492_eeg.edf"
+    samples_uv, headers, _ = pyedflib.highlevel.read_edf(str(clip))
+    names = ["time", *(f"EEG {header['label']} [mV]" for header in headers)]
+    columns = [np.arange(len(samples_uv[0])) / 250, *(np.array(samples_uv) / 1000)]
+    np.savetxt(tmp_path / "r.csv", np.transpose(columns), delimiter=";", header=";".join(names))
+    (tmp_path / "r_events.csv").write_text("Start;End;Type\n70,0;95,0;Seizure\n", "utf-16")
+    exported, original = read_recording(tmp_path / "r.csv"), read_recording(clip)
+    assert (exported.montage.sampling_rate, exported.seizures) == (250, original.seizures)
+    pick = ChannelPicker(exported.montage, original.montage.channels, source="r.csv")
+    np.testing.assert_allclose(pick(exported.digital), samples_uv, atol=1e-9)
 
 
 def test_a_huge_table_is_refused_unread(tmp_path):
