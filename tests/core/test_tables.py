@@ -114,6 +114,12 @@ def test_rounded_times_give_the_rate_and_show_one_missing_row(tmp_path, rate, de
         opened(tmp_path, without(text, 1200, 1200))
 
 
+@pytest.mark.parametrize(("rate", "start_s", "form"), [(173.61, 0, "g"), (250, 100.3, ".3f")])
+def test_times_as_programs_print_them_give_the_rate(tmp_path, rate, start_s, form):
+    text = "time (s),C3\n" + "".join(f"{start_s + row / rate:{form}},5\n" for row in range(300))
+    assert opened(tmp_path, text).channels[0].sampling_rate == rate
+
+
 REFUSED = {
     "line 300: .* If rows are missing": without(CLEAN, 300, 320),
     "line 402: .* missing or repeated": CLEAN + CLEAN.splitlines()[-1],

@@ -44,7 +44,11 @@ def read_samples(
     for row in found:
         check_width(path, row, len(header.columns))
     mark = mark or decimal_mark((row.cell(at) for row in found for at in columns), header.delimiter)
-    values = [_numbers(path, found, at, header.columns[at].label, mark) for at in columns]
+    # Times with three decimals throughout say nothing of the samples, but are not in doubt themselves.
+    own = {
+        at: decimal_mark((row.cell(at) for row in found), header.delimiter) for at in header.positions("time")
+    }
+    values = [_numbers(path, found, at, header.columns[at].label, mark or own.get(at)) for at in columns]
     return Samples(np.array(values), np.array([row.line for row in found], np.int64), mark, found)
 
 

@@ -104,7 +104,7 @@ class Times:
         unit_s: float,
         stated: Stated | None,
     ) -> float:
-        """The simplest rate that gives these times: exactly, else once rounded, else within half a sample."""
+        """The simplest rate that gives these times: exactly, else once rounded, else but for jitter."""
         mean = float(rows[-1] / times_s[-1])
         noise_s, rounding_s = self._noise * unit_s + 1e-9, self._rounding * unit_s
 
@@ -119,7 +119,8 @@ class Times:
                 f"{self._path}: {stated.where} gives a sampling rate of {stated.rate:g} Hz, and {self._name} "
                 f"{mean:g} Hz. Correct one of them."
             )
-        for slack_s in (0, rounding_s, widest_s):
+        uneven_s = min(2 * float(np.ptp(times_s - rows / mean)), widest_s)
+        for slack_s in (0, rounding_s, uneven_s):
             reach = min(math.ceil(mean * slack_s / times_s[-1]), _MOST_CANDIDATES)
             whole = range(max(round(mean) - reach, 1), round(mean) + reach + 1)
             fitting = [float(rate) for rate in whole if fits(rate, slack_s)]
