@@ -33,7 +33,7 @@ def drawn(recording: Signal, *, at_s: float | None, kind: str) -> bytes:
     shown = min(len(channels), _MOST_CHANNELS)
     figure = Figure(figsize=(11, 3.4 + 0.38 * shown), layout="constrained")
     whole, close = figure.subplots(2, height_ratios=(1 + 0.13 * shown, 1.5 + 0.25 * shown))
-    _draw(whole, recording, range(recording.length), "All of it")
+    _draw(whole, recording, range(recording.length), "All of it, with the close-up between dashes")
     _draw(close, recording, range(first, first + count), "Close-up")
     for edge in (first, first + count):
         whole.axvline(edge / rate, color="black", linewidth=0.8, linestyle="--")

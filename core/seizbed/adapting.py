@@ -70,7 +70,7 @@ class _Adapted:
     def read(self, start: int, stop: int) -> NDArray[Any]:
         values = np.zeros((len(self.montage.channels), stop - start))
         for number, stretch in enumerate(self.stretches):
-            if wanted := overlap(stretch, range(start, stop)):
+            for wanted in pieces_of(overlap(stretch, range(start, stop)), len(values)):
                 for group in self.groups:
                     part = group.read_at(self.montage.sampling_rate, number, wanted)
                     values[group.rows, wanted.start - start : wanted.stop - start] = part

@@ -23,6 +23,7 @@ _SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 # Microvolts in Shift JIS, GBK, EUC-KR, code page 437, and Windows' Greek and Cyrillic.
 _FOREIGN_MICROVOLTS = {b"\x83\xcaV", b"\xa6\xccV", b"\xa5\xecV", b"\xe6V", b"\xecV", b"\xec\xea\xc2"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?", re.IGNORECASE)
+_ANONYMOUS = datetime(1985, 1, 1)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -70,7 +71,7 @@ def read_header(path: Path) -> EdfHeader:
     if not is_edf(first := read_bytes(path, 256)):
         raise InputError(f"{path} is not an EDF file. Export the recording as EDF or EDF+.")
     count = _count(path, first[252:256], "number of signals")
-    limits.check_channels(path, count)
+    limits.check_channel_count(path, count)
     whole = read_bytes(path, header_bytes := 256 * (count + 1))
     if len(whole) < header_bytes:
         raise damaged(path, f"it ends inside the header of its {count} signals")
@@ -90,8 +91,15 @@ def read_header(path: Path) -> EdfHeader:
     mark, declared = ARCHIVE_MARK.match(first), _number(first[RECORD_COUNT_FIELD])
     if mark and declared and declared > 0:  # it may be growing, or its writer was killed
         held, notes = min(int(declared), held), []
+    elif declared and 0 < declared < held and (spare_bytes or (sample_bytes, held) == (2, declared * 3 / 2)):
+        # As after a transfer in text mode, or with 24-bit samples under EDF's header.
+        raise damaged(
+            path, f"it is larger than its {int(declared):,} data records, so its samples may be shifted"
+        )
     else:
         notes = _count_notes(declared, held, spare_bytes)
+    if b"," in first[244:252] + whole[256 + 104 * count : 256 + 136 * count]:
+        remarks.append("Took the commas in the header's numbers for decimal points.")
     if not (start := _start(first)):
         remarks.append(f'The start, "{_text(first[168:184])}", is no date and time. Nothing depends on it.')
     plus = re.match(rb" *[EB]DF(\+[CD])", first[192:236].upper())
@@ -102,7 +110,7 @@ def read_header(path: Path) -> EdfHeader:
         record_bytes=record_bytes,
         record_s=record_s,
         records=held,
-        start=start,
+        start=None if start == _ANONYMOUS else start,
         archived_rate=float(mark["rate"]) if mark else None,
         notes=notes,
         remarks=remarks,

@@ -1,16 +1,11 @@
 """The annotations of EDF+ and BDF+, and the gaps that their data records' times show."""
 
-import math
 import os
 import re
-from array import array
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from seizbed.edf import EdfHeader, damaged
 from seizbed.reading import limits
@@ -32,46 +27,64 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(path: Path, header: EdfHeader) -> Timeline:
-    times_s = array("d")  # of each data record; NaN if it gives none
+    clock = _Clock(path, header)
     found: list[Annotation | None] = []
     text_bytes = 0
-    for content in _slots(path, header):
+    for record, content in enumerate(_slots(path, header)):
         stamp = _STAMP.match(content)
-        times_s.append(_seconds(stamp[1]) if stamp else math.nan)
-        if not (stamp and stamp.end() == len(content)):
+        clock.follow(record, _seconds(stamp[1]) if stamp else None)
+        if content and not (stamp and stamp.end() == len(content)):
             rest = content[stamp.end() :] if stamp and not content[stamp.end()] else content
             found += islice(_annotations(rest), limits.MAX_ANNOTATIONS + 1)
             text_bytes += len(rest) - rest.count(0)
             limits.check(path, "annotations", len(found), limits.MAX_ANNOTATIONS, _FEWER)
             limits.check(path, "bytes of annotations", text_bytes, limits.MAX_ANNOTATION_BYTES, _FEWER)
-    origin_s = times_s[0] if times_s and not math.isnan(times_s[0]) else 0
-    annotations = [each._replace(onset_s=each.onset_s - origin_s) for each in found if each and each.text]
-    lates_s = np.array(times_s) - origin_s - np.arange(len(times_s)) * float(header.record_s)
-    notes = []
+    annotations = [
+        each._replace(onset_s=each.onset_s - clock.origin_s) for each in found if each and each.text
+    ]
+    notes = [clock.doubt] if clock.doubt else []
     if unreadable := found.count(None):
         notes.append(f"Left out {unreadable:,} of its annotations, whose times cannot be read.")
-    if header.format.endswith("+D"):
-        return Timeline(annotations, list(_resumptions(path, lates_s, float(header.record_s))), notes)
-    for record in np.flatnonzero(abs(lates_s) > 1)[:1]:
-        notes.append(
-            f"Data record {record + 1} is stamped {lates_s[record]:+g} s off, but the header says that there "
-            "are no gaps: read as continuous. Check the times of its marks."
+    return Timeline(annotations, clock.resumptions, notes)
+
+
+class _Clock:
+    """Follows the times of the data records."""
+
+    def __init__(self, path: Path, header: EdfHeader) -> None:
+        self._path, self._record_s, self._has_gaps = (
+            path,
+            float(header.record_s),
+            header.format.endswith("+D"),
         )
-    return Timeline(annotations, [], notes)
+        self._slack_s = min(_SLACK_S, self._record_s / 2) if self._has_gaps else 1
+        self.origin_s = self._skipped_s = 0.0
+        self.resumptions: list[Resumption] = []
+        self.doubt = ""
 
-
-def _resumptions(path: Path, lates_s: NDArray[np.float64], record_s: float) -> Iterator[Resumption]:
-    skipped_s, gaps, slack_s = 0.0, 0, min(_SLACK_S, record_s / 2)
-    for record, late_s in enumerate(map(float, lates_s)):
-        if math.isnan(late_s):
-            raise damaged(path, f"it has gaps, and data record {record + 1} does not give its time")
-        if late_s < skipped_s - slack_s:
-            early = f"{skipped_s - late_s:g} s"
-            raise damaged(path, f"data record {record + 1} starts {early} before the one before it ends")
-        if late_s > skipped_s + slack_s:
-            skipped_s, gaps = late_s, gaps + 1
-            limits.check(path, "gaps", gaps, limits.MAX_GAPS, "Export it in parts.")
-            yield Resumption(record * record_s, record * record_s + late_s)
+    def follow(self, record: int, time_s: float | None) -> None:
+        if time_s is None:
+            if self._has_gaps:
+                raise damaged(self._path, f"it has gaps, and data record {record + 1} does not give its time")
+            return
+        if not record:
+            self.origin_s = time_s
+        late_s = time_s - self.origin_s - record * self._record_s - self._skipped_s
+        if abs(late_s) <= self._slack_s:
+            return
+        if not self._has_gaps:
+            self.doubt = self.doubt or (
+                f"Data record {record + 1} is stamped {late_s:+g} s off, but the header says that there "
+                "are no gaps: read as continuous. Check the times of its marks."
+            )
+        elif late_s < 0:
+            raise damaged(
+                self._path, f"data record {record + 1} starts {-late_s:g} s before the last one ends"
+            )
+        else:
+            self._skipped_s += late_s
+            self.resumptions.append(Resumption(record * self._record_s, time_s - self.origin_s))
+            limits.check(self._path, "gaps", len(self.resumptions), limits.MAX_GAPS, "Export it in parts.")
 
 
 def _slots(path: Path, header: EdfHeader) -> Iterator[bytes]:

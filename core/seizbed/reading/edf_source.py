@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from seizbed.edf import EdfSignal, damaged, read_header
 from seizbed.errors import InputError
+from seizbed.reading import limits
 from seizbed.reading.edf_annotations import Timeline, read_timeline
 from seizbed.reading.source import Channel
 
@@ -32,6 +33,7 @@ class EdfSource:
             Channel(each.label, each.unit, self._rate(each), each.samples * header.records, each.scale)
             for each in self._signals
         ]
+        limits.check_channels(path, self.channels)
         # An archive's annotations are a detector's alarms, which must never pass for marks.
         plain = self.is_archive or not self._signals
         self.annotations, self.resumptions, notes = (

@@ -1,8 +1,10 @@
 """How large a recording may be. Each limit is checked before the work that it bounds."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from seizbed.errors import InputError
+from seizbed.reading.source import Channel
 
 MAX_FILE_BYTES = 256 * 2**30
 MAX_MEMORY_BYTES = 4 * 2**30  # of a recording that is read whole
@@ -16,13 +18,19 @@ MAX_GAPS = 10_000
 
 
 def check(path: Path | str, what: str, found: float, limit: float, remedy: str) -> None:
-    if not found <= limit:
-        raise InputError(f"{path} is past the limit of {limit:,.0f} {what}: it has {found:,.12g}. {remedy}")
+    if found > limit:
+        raise InputError(
+            f"{path} is past the limit of {limit:,.0f} {what}: found {round(found, 2):,}. {remedy}"
+        )
 
 
-def check_channels(path: Path, count: int) -> None:
+def check_channel_count(path: Path, count: int) -> None:
     check(path, "channels", count, MAX_CHANNELS, "Export fewer channels.")
 
 
-def check_duration(path: Path, duration_s: float) -> None:
-    check(path, "days", duration_s / 86_400, MAX_DAYS, "Export it in parts.")
+def check_channels(path: Path, channels: Sequence[Channel], *, gaps_s: float = 0) -> None:
+    check_channel_count(path, len(channels))
+    for channel in channels:
+        check(path, "Hz", channel.sampling_rate, MAX_RATE_HZ, "Export it at a lower rate.")
+        duration_s = channel.length / channel.sampling_rate + gaps_s
+        check(path, "days", duration_s / 86_400, MAX_DAYS, "Export it in parts.")

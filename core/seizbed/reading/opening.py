@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.errors import InputError
 from seizbed.folders import find_recordings, patient_name
 from seizbed.notes import tell
 from seizbed.reading import limits
@@ -108,7 +107,8 @@ def examine(path: Path) -> Reading:
     source = open_source(path)
     edf = source if isinstance(source, EdfSource) else None
     resumptions = edf.resumptions if edf else []
-    _check_limits(path, source, resumptions)
+    skipped_s = resumptions[-1].true_s - resumptions[-1].held_s if resumptions else 0
+    limits.check_channels(path, source.channels, gaps_s=skipped_s)
     choice = choose_channels(source, path, all_eeg=bool(edf and edf.is_archive))
     eeg, *others = (_file(path, source, group, resumptions) for group in choice.groups)
     marks = find_marks(path, duration_s=eeg.duration_s, annotations=source.annotations)
@@ -121,16 +121,6 @@ def examine(path: Path) -> Reading:
         notes=[*source.notes, *_gap_notes(recording), *choice.notes, *marks.notes],
         remarks=[*(edf.remarks if edf else ()), *choice.remarks],
     )
-
-
-def _check_limits(path: Path, source: Source, resumptions: Sequence[Resumption]) -> None:
-    limits.check_channels(path, len(source.channels))
-    skipped_s = resumptions[-1].true_s - resumptions[-1].held_s if resumptions else 0
-    for channel in source.channels:
-        if not channel.sampling_rate > 0:
-            raise InputError(f"{path} is sampled at {channel.sampling_rate:g} Hz. Export it again.")
-        limits.check(path, "Hz", channel.sampling_rate, limits.MAX_RATE_HZ, "Export it at a lower rate.")
-        limits.check_duration(path, channel.length / channel.sampling_rate + skipped_s)
 
 
 def _file(path: Path, source: Source, group: Group, resumptions: Sequence[Resumption]) -> RecordingFile:

@@ -28,8 +28,9 @@ def shared_channels(recordings: Sequence[Signal]) -> tuple[str, ...]:
     for recording in recordings:
         if recording.seizures is None:
             raise InputError(
-                f"{recording.name} is unlabelled: it has no marks. Add {events_path(Path(recording.name)).name} "
-                "(with one bckg row if there is no seizure), or leave the recording out."
+                f"{recording.name} is unlabelled: it has no marks. "
+                f"Add {events_path(Path(recording.name)).name} (with one bckg row if there is no seizure), "
+                "or leave the recording out."
             )
     layouts = [
         list(dict.fromkeys(each)) for each in dict.fromkeys(each.montage.channels for each in recordings)
