@@ -50,7 +50,7 @@ Model = Annotated[
 ]
 Data = Annotated[
     Path | None,
-    Option(metavar="PATH", help="An EDF recording or a folder of them. [default: synthetic patients]"),
+    Option(metavar="PATH", help="A recording or a folder of them. [default: synthetic patients]"),
 ]
 Patients = Annotated[int | None, Option(metavar="N", help="[default: 4, or all under --data]")]
 Duration = Annotated[
@@ -112,7 +112,7 @@ Certs = Annotated[Path | None, Option(metavar="DIR", help="Use mutual TLS, with 
 Insecure = Annotated[bool, Option("--insecure", help="Allow listening beyond loopback.")]
 
 DetectorName = Annotated[str, Argument(metavar="DETECTOR", help=f"One of: {', '.join(RECIPES)}.")]
-Recordings = Annotated[list[Path], Argument(metavar="PATH...", help="EDF recordings, or folders of them.")]
+Recordings = Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")]
 TrainingSeed = Annotated[int, Option(metavar="N", min=0, help="Seeds the training.")]
 Classifier = Annotated[
     str | None, Option(metavar="NAME", help="In place of the detector's own. See: seizbed detectors")

@@ -12,7 +12,7 @@ from seizbed.derivation import Terms, derivations
 from seizbed.errors import InputError
 from seizbed.labels import find_rows
 from seizbed.notes import listed, tell
-from seizbed.recording import Montage, Signal, Span, missing_channels, overlap, pieces_of, same_rate
+from seizbed.recording import Montage, Signal, Unread, missing_channels, overlap, pieces_of, same_rate
 from seizbed.resampling import delay_s, resample
 
 _MOST_UP, _MOST_DOWN = 4, 128  # ratios of sampling rates
@@ -50,22 +50,8 @@ class _Sums:
 
 
 @dataclass(frozen=True, eq=False)
-class _Adapted:
-    name: str
-    patient: str
-    montage: Montage
-    seizures: tuple[Span, ...] | None
-    stretches: tuple[range, ...]
+class _Adapted(Unread):
     groups: list[_Sums]
-    others: tuple[Signal, ...] = ()
-
-    @property
-    def length(self) -> int:
-        return self.stretches[-1].stop
-
-    @property
-    def duration_s(self) -> float:
-        return self.length / self.montage.sampling_rate
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         values = np.zeros((len(self.montage.channels), stop - start))

@@ -91,7 +91,7 @@ def read_header(path: Path) -> EdfHeader:
     mark, declared = ARCHIVE_MARK.match(first), _number(first[RECORD_COUNT_FIELD])
     if mark and declared and declared > 0:  # it may be growing, or its writer was killed
         held, notes = min(int(declared), held), []
-    elif declared and 0 < declared < held and (spare_bytes or (sample_bytes, held) == (2, declared * 3 / 2)):
+    elif declared and 0 < declared < held and (spare_bytes or (family == "EDF" and 2 * held == 3 * declared)):
         # As after a transfer in text mode, or with 24-bit samples under EDF's header.
         raise damaged(
             path, f"it is larger than its {int(declared):,} data records, so its samples may be shifted"

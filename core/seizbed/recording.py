@@ -1,7 +1,7 @@
 """A recording: EEG as the amplifier digitised it, with its seizure marks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
@@ -117,6 +117,26 @@ class Recording:
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         return self.digital[:, start:stop]
+
+
+@dataclass(frozen=True, eq=False)
+class Unread:
+    """All of a `Signal` but its samples."""
+
+    name: str
+    patient: str
+    montage: Montage
+    seizures: tuple[Span, ...] | None
+    stretches: tuple[range, ...]
+    others: tuple[Signal, ...] = field(default=(), kw_only=True)
+
+    @property
+    def length(self) -> int:
+        return self.stretches[-1].stop
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self.montage.sampling_rate
 
 
 def gaps_s(recording: Signal) -> list[Span]:

@@ -21,29 +21,15 @@ from seizbed.reading.edf_source import EdfSource
 from seizbed.reading.formats import open_source
 from seizbed.reading.marks import find_marks
 from seizbed.reading.source import Resumption, Source
-from seizbed.recording import Montage, Recording, Signal, Span, gaps_s, overlap
+from seizbed.recording import Recording, Signal, Unread, gaps_s, overlap
 
 
 @dataclass(frozen=True, eq=False)
-class RecordingFile:
+class RecordingFile(Unread):
     """A recording whose samples stay on disk until they are read."""
 
-    name: str
-    patient: str
-    montage: Montage
-    seizures: tuple[Span, ...] | None
-    stretches: tuple[range, ...]
     source: Source
     positions: tuple[int, ...]  # of the montage's channels among the source's
-    others: tuple[Signal, ...] = ()
-
-    @property
-    def length(self) -> int:
-        return self.stretches[-1].stop
-
-    @property
-    def duration_s(self) -> float:
-        return self.length / self.montage.sampling_rate
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         if len(self.stretches) == 1 and start < min(stop, self.length):
