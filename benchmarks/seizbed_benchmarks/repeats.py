@@ -6,7 +6,6 @@ from statistics import fmean, variance
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import stdtrit
 
 from seizbed_benchmarks.results import Interval, RunResult, Summary
 from seizbed_benchmarks.timings import percentile
@@ -94,4 +93,6 @@ def _lone_doubt_ms(run: RunResult, figure: str) -> float:
 
 
 def _t95(freedom: float) -> float:
+    from scipy.special import stdtrit  # slow to import
+
     return float(stdtrit(freedom, 0.975))

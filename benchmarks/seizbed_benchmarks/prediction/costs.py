@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
-from scipy.optimize import nnls
 
 from seizbed_benchmarks.loads import Batches
 
@@ -102,6 +101,8 @@ def _fit(samples: Mapping[int, list[tuple[tuple[float, ...], float, bool]]]) -> 
             kinds.setdefault(row, []).append(value)
     trust = np.array([min(len(values), 25) ** 0.5 for values in kinds.values()])
     medians = np.array([np.median(values) for values in kinds.values()])
+    from scipy.optimize import nnls  # slow to import
+
     weights = nnls(np.array(list(kinds)) * (trust / medians)[:, None], trust, maxiter=1000)[0]
     ratios = {}
     for patients, each in samples.items():
