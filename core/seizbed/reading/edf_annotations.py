@@ -28,17 +28,21 @@ class Timeline(NamedTuple):
 
 def read_timeline(path: Path, header: EdfHeader) -> Timeline:
     clock = _Clock(path, header)
-    found: list[Annotation | None] = []
+    texts: list[bytes] = []
     text_bytes = 0
     for record, content in enumerate(_slots(path, header)):
         stamp = _STAMP.match(content)
         clock.follow(record, _seconds(stamp[1]) if stamp else None)
         if content and not (stamp and stamp.end() == len(content)):
             rest = content[stamp.end() :] if stamp and not content[stamp.end()] else content
-            found += islice(_annotations(rest), limits.MAX_ANNOTATIONS + 1)
-            text_bytes += len(rest) - rest.count(0)
-            limits.check(path, "annotations", len(found), limits.MAX_ANNOTATIONS, _FEWER)
-            limits.check(path, "bytes of annotations", text_bytes, limits.MAX_ANNOTATION_BYTES, _FEWER)
+            texts.append(rest)
+            text_bytes += len(texts[-1])
+            if len(texts) > limits.MAX_ANNOTATIONS or text_bytes > limits.MAX_ANNOTATION_BYTES:
+                break
+    limits.check(path, "annotations", len(texts), limits.MAX_ANNOTATIONS, _FEWER)  # before the slow part
+    limits.check(path, "bytes of annotations", text_bytes, limits.MAX_ANNOTATION_BYTES, _FEWER)
+    found = list(islice(_annotations(b"\0".join(texts)), limits.MAX_ANNOTATIONS + 1))
+    limits.check(path, "annotations", len(found), limits.MAX_ANNOTATIONS, _FEWER)
     annotations = [
         each._replace(onset_s=each.onset_s - clock.origin_s) for each in found if each and each.text
     ]
