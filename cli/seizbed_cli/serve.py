@@ -123,7 +123,8 @@ def _live_source(
     from seizbed_services.live import channels, inlet, sensor
 
     inlet.load_pylsl()
-    if not (stream and is_name(patient := stream if patient is None else patient)):
+    patient = stream if patient is None else patient
+    if not (stream and is_name(patient)):
         raise InputError(f"--lsl and --lsl-patient each need a name, of up to {MAX_NAME_BYTES} bytes.")
     if unit is not None:
         channels.check_unit(unit)

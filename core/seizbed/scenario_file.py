@@ -47,6 +47,10 @@ class LoadedScenario:
         folders = dict.fromkeys(from_file, path.parent) if path else {}
         try:
             self.scenario = Scenario.model_validate(_merged(values, self._given), context=folders)
+        except UnicodeEncodeError as error:  # pydantic cannot hold the complaint
+            raise InputError(
+                f"{path or 'a flag'}: {error.object[:200]!a} has bytes that are not text."
+            ) from None
         except ValidationError as error:
             # A newer format explains every other complaint, so it goes first.
             problem = min(error.errors(), key=lambda problem: problem["loc"] != ("format",))
@@ -106,7 +110,7 @@ def _read(path: Path) -> _Contents:
         )
     text, notes = tidied(text, path)
     if (root := parse_yaml(text, path)) is None:
-        return _Contents({})
+        return _Contents({}, notes=[f"{path} has no settings, so the defaults apply."])
     if root.pairs is None:
         raise InputError(
             f'{path}, line {root.line}: this is not a scenario. Write one "setting: value" a line, '

@@ -65,7 +65,7 @@ def explain(problem: Mapping[str, Any]) -> str:
         rule = f"give its settings. See docs/{_PAGES[keys[0]]}.md" if keys[0] in _PAGES else rule
         rule = "give a machine for edge and one for cloud" if keys[0] == "hosts" else rule
     if given is None:
-        return f"{name} is empty; {rule if rule.startswith('give') else 'give a value'}, or take it out."
+        return f"{name} is empty. Take it out, or {rule if rule.startswith('give') else 'give a value'}."
     shown = repr(given)
     return f"{name} is {shown[:_SHOWN_CHARACTERS]}{'...' * (len(shown) > _SHOWN_CHARACTERS)}; {rule}."
 
@@ -77,7 +77,7 @@ def _unknown_setting(name: str, section: Any) -> str:
     if not get_close_matches(name.lower(), known, cutoff=0.75):
         if section is not Scenario and name.lower() in Scenario.model_fields:
             return f'unknown setting "{name}" here. It belongs at the top level, with no indent.'
-        if homes := [key for key in known if kind_under(kind_under(section, key), name.lower())]:
+        if homes := [key for key in known if name.lower() in settings_of(kind_under(section, key))]:
             return f'unknown setting "{name}" here. Indent it under {" or ".join(homes)}.'
     return unknown_name("setting", name[:_SHOWN_CHARACTERS], known)
 
@@ -106,5 +106,7 @@ def line_of(keys: Keys, message: str, written: Mapping[Keys, Written]) -> int | 
     under = {each: written[each] for each in written if each[: len(section)] == section}
     for each, (line, text) in under.items():
         if word in (str(each[-1]).lower(), str(text).lower()) or message.startswith(f"{each[-1]} "):
+            return line
+        if each[-1] == "profile" and text and Path(text).name in message:
             return line
     return written[section].line

@@ -21,7 +21,7 @@ def tidied(text: str, path: Path) -> tuple[str, list[str]]:
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
     text = re.sub(rf"(?m)(?:^|(?<=[:,-]))[ {_WIDE_SPACES}]+", lambda run: " " * len(run[0]), text)
     text = re.sub(rf"(?m)(?<![ \t{_WIDE_SPACES}])[ \t{_WIDE_SPACES}]++$", "", text)
-    lines = text.split("\n")
+    lines = re.sub("(?m)^```[a-z]*$", "", text).split("\n")  # as copied from Markdown
     if "\t" in text:
         lines = _without_tabs(lines, path)
     notes = _drop_title(lines, path)
@@ -58,7 +58,8 @@ def _drop_title(lines: list[str], path: Path) -> list[str]:
         return []
     for index in titles:
         word = "".join(re.findall(r"\w+", lines[index][:100].lower())[:1])
-        if meant := get_close_matches(word, Scenario.model_fields, n=1, cutoff=0.75):
+        meant = get_close_matches(word, Scenario.model_fields, n=1, cutoff=0.75)
+        if meant := meant or re.findall(r"^ *+(\w{1,40}+) ?[=:]", lines[index]):
             raise InputError(
                 f"{path}, line {index + 1}: this is either a title or the setting {meant[0]}. "
                 f'Put "#" before a title, or write "{meant[0]}: VALUE", with a space after the colon.'

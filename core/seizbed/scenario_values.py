@@ -15,6 +15,7 @@ from seizbed.feature_sets import FEATURE_SETS
 from seizbed.links import Link
 from seizbed.load_settings import Surge
 from seizbed.nodes import Node
+from seizbed.parts import Registry
 from seizbed.placement import Placement
 from seizbed.scenario import Scenario
 from seizbed.scenario_yaml import Entry
@@ -24,7 +25,7 @@ from seizbed.sweep_settings import AXIS_NICKNAMES, Vary
 Keys = tuple[str | int, ...]
 _NULLS = ("", "~", "null")
 _NAMES_OF_OURS = ("detector", "kind", "schedule", "replicas", "retraining", "vary")
-_PARTS = {"classifier": CLASSIFIERS, "features": FEATURE_SETS}
+_PARTS: dict[str | None, Registry[Any]] = {"classifier": CLASSIFIERS, "features": FEATURE_SETS}
 
 
 class Written(NamedTuple):

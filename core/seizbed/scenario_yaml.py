@@ -13,6 +13,7 @@ from seizbed.errors import InputError
 MAX_BYTES = 2**20
 MAX_DEPTH = 10
 MAX_VALUES = 100_000  # keys too, and each copy that an alias makes
+MAX_CHARACTERS = 4_096  # of one of them
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _REMEDIES = {
     "nesting": f"It is past {MAX_DEPTH} levels. Check the brackets.",
@@ -93,7 +94,10 @@ class _Parser:
         if event.anchor:
             self._anchors[event.anchor] = None
         if isinstance(event, yaml.ScalarEvent):
-            span = None if event.style else (event.start_mark.index, event.end_mark.index)
+            if len(event.value) > MAX_CHARACTERS:
+                raise self._error(line, f"this text is past {MAX_CHARACTERS:,} characters. Shorten it.")
+            marks: Any = event.start_mark, event.end_mark
+            span = None if event.style else (marks[0].index, marks[1].index)
             entry = self._counted(
                 Entry(line, event.value, span=span, characters=len(event.value)), line, depth
             )

@@ -1,6 +1,7 @@
 """`seizbed data get`, against a server of the test's own. The public addresses are taken away."""
 
 import hashlib
+import io
 import random
 import shutil
 import threading
@@ -198,6 +199,18 @@ def test_it_stops_before_it_fills_the_disk(get, server, tmp_path, monkeypatch, h
     with pytest.raises(InputError, match="needs 53 MB"):
         get()
     assert len(held(tmp_path)) == (0 if heads else 1)
+
+
+def test_a_redirect_from_https_to_http_is_refused_before_it_is_followed(tmp_path):
+    answer, session = requests.Response(), requests.Session()
+    answer.url, answer.status_code, answer.raw = "https://127.0.0.1/a", 302, io.BytesIO()
+    fetching.Fetcher(tmp_path, session)
+    [look_at] = session.hooks["response"]
+    answer.headers["Location"] = "/b"
+    look_at(answer)
+    answer.headers["Location"] = "http://127.0.0.1/b"
+    with pytest.raises(fetching.DownloadError, match="without TLS"):
+        look_at(answer)
 
 
 def test_two_downloads_do_not_share_a_folder(get, tmp_path):

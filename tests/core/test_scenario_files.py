@@ -55,6 +55,7 @@ SAVED = {
     "no-break spaces": re.sub(r"(?m)^(\w+): ", "\\1:\u00a0", CLEAN).replace("  ", "\u00a0\u00a0"),
     "smart quotes": re.sub('"(.*?)"', "\u201c\\1\u201d", CLEAN),
     "a title": "East ward, spring 2026\n=====\n\n" + CLEAN,
+    "a Markdown fence": f"```yaml\n{CLEAN}```\n",
     "semicolons": CLEAN.replace("[edge, cloud]", "edge; cloud"),
     "document marks": f"---\n{CLEAN}---\n",
     "an alias": CLEAN.replace("[edge, cloud]", "[&near edge, cloud]") + "hosts: null\n",
@@ -81,6 +82,11 @@ def test_saved_another_way_it_is_the_same_scenario(saved, way):
     assert bool(loaded.notes) == (way in ("code page", "a title"))
 
 
+def test_results_with_half_a_character_are_refused(saved):
+    with pytest.raises(InputError, match="not text"):
+        load_scenario(saved(r'{"scenario": {"link": "\ud800"}}'))
+
+
 def test_quotes_and_commas_within_a_name_are_kept(saved):
     name = "Ward \u201cA\u201d, \u201cB\u201d - 0,5"
     assert load_scenario(saved(f"name: {name}\n")).name == name
@@ -96,6 +102,7 @@ def test_quotes_and_commas_within_a_name_are_kept(saved):
         ("sweep:\n  vary:\n    up_mbps: [1,05]", 3, "may be one number or two"),
         ("link:\n  loss: 0\nedge:\n\tcores: 2", 4, "indented with a tab, and line 2 with spaces"),
         ("patients 40\nlink: lte", 1, "either a title or the setting patients"),
+        ("rtt_ms=200\nseed: 2", 1, "either a title or the setting rtt_ms"),
         ("link:3g\nseed: 2", 1, "either a title or the setting link"),
         ("seed: 1\nlink:3g\nedge: pi4", 2, "with a space after the colon"),
         ("Seed: 1\nseed: 2", 2, "given twice, first on line 1"),
@@ -104,14 +111,15 @@ def test_quotes_and_commas_within_a_name_are_kept(saved):
         ("seed: 1\nplacements: [edge,\nlink: lte\n", 2, "Close the bracket"),
         ("seed: 1\nname: a\x07", 2, "control character"),
         ("link:\nrtt_ms: 5\n", 1, "link is empty"),
-        ("seed: 1\nloss: 0.1", 2, "Indent it under wearable_link or link"),
+        ("seed: 1\nloss: 0.1", 2, "Indent it under wearable_link or link."),
+        ("seed: 1\nzzz: 0.1", 2, "Choose from: format, name,"),
         ("edge:\n  cores: 2\n  patients: 3", 3, "belongs at the top level"),
         ("seed: 1\nrunner: dokcer", 2, 'Did you mean "docker"?'),
         ("duration_s: 30 s", 1, "with no unit"),
         ("link:\n  loss: 0\n  preset: 4g", 3, 'Did you mean "lte"?'),
         ("link:\n  schedule:\n  - at_s: 1\n  - at_s: 2\n    los: 1", 5, 'Did you mean "loss"?'),
         ("edge:\n  stage_slowdowns:\n    alert: 2\n    clasify: 2", 4, 'Did you mean "classify"?'),
-        ("edge:\n  cores: 2\n  profile: ~nobody-here/a.json", 1, "cannot read"),
+        ("edge:\n  cores: 2\n  profile: ~nobody-here/a.json", 3, "cannot read"),
         ("hosts:\n  edge: a\n  clod: b", 3, 'Did you mean "cloud"?'),
         ("sweep:\n  limits:\n    p99: 5", 3, 'Did you mean "p99_ms"?'),
         ("sweep:\n  vary:\n    link:\n    pateints: [1]", 4, 'Did you mean "patients"?'),
@@ -162,11 +170,12 @@ def test_a_flag_that_overrides_the_file_is_not_blamed_on_it(saved, tmp_path):
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 50}]\n" for n in range(7))
 PAST_LIMITS = {
     "size": ("# " + "x" * 2**20, "over 1 MB"),
+    "length": ("name: " + "x" * 5_000, "past 4,096 characters"),
     "nesting": ("a: " + "[" * 100_000, "past 10 levels"),
     "nesting by aliases": ("a: &a [[[[[[x]]]]]]\nb: [[[[[[*a]]]]]]", "past 10 levels"),
     "nesting in results": ('{"scenario": {"link": ' + "[" * 50 + "]" * 50 + "}}", "past 10 levels"),
     "aliases": (LAUGHS, "line 4: .* past 100,000 keys and values"),
-    "aliases of long text": (f"a: &a {'x' * 10_000}\nb: [{'*a, ' * 200}]", "line 2: .* or 1 MB"),
+    "aliases of long text": (f"a: &a {'x' * 4_000}\nb: [{'*a, ' * 300}]", "line 2: .* or 1 MB"),
 }
 
 

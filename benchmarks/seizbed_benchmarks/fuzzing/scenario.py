@@ -15,7 +15,7 @@ _TEXTS = (
     "# A ward\nname: On Wi-Fi\nedge: pi3\nlink: {preset: wifi, loss: 0.01}\npatients: 40\nplacements:\n"
     "  - edge\n  - {preprocess: edge, features: cloud, classify: cloud, alert: edge}\n",
     "wearable: pi-zero2,cores=2\nlink:\n  preset: lte\n  up_trace: bus.up\n  schedule:\n"
-    "    - &slow {at_s: 5, preset: 3g}\n    - {<<: *slow, at_s: 9}\nmodel: a.model\ndata: ~/eeg\n",
+    "    - {at_s: 5, preset: &a 3g}\n    - {preset: *a, at_s: 9}\nmodel: a.model\ndata: ~/eeg\n",
     'outages: ["7:12"]\nfaults: ["kill:26:1:classify", {kind: flap, start_s: 1, duration_s: 9}]\n'
     "failover: true\ncaregivers:\n  relatives: Zoë\n  patients: {bed 1: {physician: [a, b]}}\n",
     "sweep:\n  limits: {p99_ms: 500}\n  vary: {rtt: [1, 20], link: 'lte,3g'}\n"
@@ -24,7 +24,8 @@ _TEXTS = (
     "  webhook: {url: 'http://127.0.0.1/a', secret_env: KEY}\n"
     "  thingspeak: {url: 'http://127.0.0.1', eeg: {channel: 1, key_env: KEY, patients: a}}\n",
     "Our ward\n\nRunner:\tLocal\nChunk_S: 0,5\nname: \u201cA\u201d\nedge:\n\tcores: 2\nhosts: {edge: a}\n",
-    '{"scenario": {"edge": {"profile": "a.json"}, "link": {"up_trace": {"name": "a", "stamps_ms": "1 2"}}}}',
+    "cloud: {profile: a.json}\nfaults: flap:1,5:2:0,5\n",
+    '{"scenario": {"edge": {"cores": 2}, "link": {"up_trace": {"name": "a", "stamps_ms": "1 2"}}}}',
 )
 _confined_to: list[Path] = []
 
