@@ -1,6 +1,8 @@
 """A short, seeded turn of each harness. `make fuzz` gives each ten minutes of atheris."""
 
 import random
+import subprocess
+import sys
 from contextlib import suppress
 from importlib import import_module
 
@@ -35,3 +37,22 @@ def test_a_parser_reads_some_seeds_and_meets_damage_with_nothing_but_an_input_er
             read.add(data)
     assert read & set(seeds)
     assert set(inputs) - read
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "status", "told"),
+    [("1 / 0", 1, "a traceback"), ("while True: pass", 1, "a hang"), ("pass", 0, "no traceback and no hang")],
+)
+def test_the_runner_finds_a_planted_fault_and_keeps_its_input(tmp_path, fault, status, told):
+    pytest.importorskip("atheris", reason="needs atheris, which is for x86-64 Linux")
+    (tmp_path / "planted.py").write_text(
+        f"def seeds(): return [b'ab']\ndef parse(data, folder):\n if len(data) > 2:\n  {fault}\n"
+    )
+    run = "import runpy, seizbed_benchmarks.fuzzing as f; f.__path__.append('.'); "
+    run += "runpy.run_module(f.__name__, run_name='__main__')"
+    flags = ["planted", "--seconds", "30" if status else "2", "--seed", "1", "--out", "kept"]
+    done = subprocess.run([sys.executable, "-c", run, *flags], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    assert f"CPU seconds: {told}" in done.stdout
+    assert [len(path.read_bytes()) > 2 for path in tmp_path.glob("kept/*")] == [True] * status
