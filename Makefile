@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Most tests spend their time waiting for a run in real time.
 SIDE_BY_SIDE := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-ward models images stubs requirements install torch clean
+.PHONY: demo test test-slow lint fuzz bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-reading bench-ward models images stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -25,11 +25,17 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/lint-imports
 	$(BIN)/python proto/generate.py --check
 
+fuzz: $(VENV)/.dev-installed  ## Ten minutes of atheris on each parser
+	$(BIN)/python -m seizbed_benchmarks.fuzzing
+
 bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the emulation
 	$(BIN)/python -m seizbed_benchmarks speed delay bandwidth slowdown
 
 bench-faults: $(VENV)/.installed  ## A seeded campaign of 210 faults, and what TLS costs
 	$(BIN)/python -m seizbed_benchmarks faults tls
+
+bench-reading: $(VENV)/.installed  ## Detection on 24 hours of signal, from 1 GB of temporary files
+	$(BIN)/python -m seizbed_benchmarks long_recording
 
 bench-ward: $(VENV)/.dev-installed  ## The live page in Chromium: how soon it is up, and what it costs
 	$(BIN)/python -m seizbed_benchmarks ward

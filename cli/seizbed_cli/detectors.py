@@ -8,10 +8,11 @@ import typer
 import seizbed
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.detection import Detection, decisions_sha256
-from seizbed.edf import events_path, open_recording, open_recordings
 from seizbed.events import events_text
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.files import check_writable, write_whole
+from seizbed.reading.marks import marks_paths
+from seizbed.reading.opening import open_recording, open_recordings
 from seizbed.recipes import DEFAULT_DETECTOR, RECIPES, find_recipe
 from seizbed.training.fitting import fit_recipe
 from seizbed_benchmarks.wording import counted
@@ -43,7 +44,7 @@ def train(
     recipe.classifier.check_installed()
     recordings = open_recordings(paths)
     files = [Path(recording.name) for recording in recordings]
-    _check_output(out, [*files, *map(events_path, files)])
+    _check_output(out, [*files, *(marks for file in files for marks in marks_paths(file))])
     with status.status(f"Training on {counted(len(files), 'recording')}"):
         model = fit_recipe(recipe, recordings, seed=seed)
     seizbed.save_model(model, out)
@@ -66,7 +67,7 @@ def train(
 
 def detect(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A file from `seizbed train`.")],
-    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="An EDF file.")],
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="EDF, BDF, CSV or another format.")],
     out: Annotated[Path, typer.Option(metavar="EVENTS.tsv", help="The SzCORE events file to write.")],
     scores: Annotated[
         Path | None,
@@ -77,15 +78,17 @@ def detect(
     as_json: JsonFlag = False,
 ) -> None:
     """Detect seizures in a recording, offline."""
-    inputs = [model, recording, events_path(recording)]
+    inputs = [model, recording, *marks_paths(recording)]
     _check_output(out, inputs)
     if scores:
         _check_output(scores, [*inputs, out], flag="--scores")
     trained, signal = seizbed.load_model(model), open_recording(recording)
     detection = seizbed.detect(trained, signal, variances=scores is not None)
     if not detection.decisions:
+        longest_s = max(map(len, signal.stretches)) / signal.montage.sampling_rate
         raise seizbed.InputError(
-            f"{recording} lasts {signal.duration_s:g} s, less than one window. Give a longer recording."
+            f"{recording} lasts {longest_s:g} s{' between gaps' * (len(signal.stretches) > 1)}, "
+            "less than one window. Give a longer recording."
         )
     texts = {out: events_text(detection.alarms, duration_s=signal.duration_s)}
     texts |= {scores: _scores_text(detection)} if scores else {}

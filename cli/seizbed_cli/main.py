@@ -13,10 +13,14 @@ from seizbed_cli import (
     calibrate,
     certs,
     compare,
+    data,
     deploy,
     detectors,
+    doctor,
     evaluate,
+    inspect,
     load,
+    notes,
     presets,
     reproduce,
     retrain,
@@ -39,6 +43,7 @@ for command in (
     load.load,
     deploy.deploy,
     calibrate.calibrate,
+    inspect.inspect,
     detectors.train,
     detectors.detect,
     evaluate.evaluate,
@@ -48,9 +53,11 @@ for command in (
     serve.serve,
     retrain.retrain,
     certs.certs,
+    doctor.doctor,
 ):
     app.command()(command)
 app.add_typer(alarms.app, name="alarms")
+app.add_typer(data.app, name="data")
 
 
 def _show_version(asked: bool) -> None:
@@ -75,6 +82,7 @@ def main() -> None:
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+    notes.show_on_standard_error()
     try:
         app(prog_name="seizbed")
     except (seizbed.InputError, RunError) as error:

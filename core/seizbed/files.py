@@ -2,24 +2,40 @@
 
 import codecs
 import os
+import re
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from seizbed.errors import InputError
 from seizbed.interrupts import interrupts_deferred
 
+MAX_TEXT_BYTES = 64 * 2**20
+MAX_FOLDER_DEPTH = 32
+MAX_FOLDER_ENTRIES = 500_000
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_SNIFFED_BYTES = 4096
+_SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
+_OTHER_FORMATS = {b"PK\3\4": "a zip or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "gzipped"}
 
 
-def read_bytes(path: Path, limit: int = -1) -> bytes:
+class Decoded(NamedTuple):
+    text: str
+    note: str | None  # what was assumed
+
+
+def read_bytes(path: Path, limit: int = -1, *, start: int = 0) -> bytes:
     try:
         with path.open("rb") as file:
+            if start:  # a pipe cannot seek
+                file.seek(start)
             return file.read(limit)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
@@ -27,21 +43,86 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
 
 def check_size(path: Path, limit_bytes: int, remedy: str) -> None:
     if os.path.isfile(path) and path.stat().st_size > limit_bytes:  # noqa: PTH113 (it never raises)
-        raise InputError(f"{path} is over {limit_bytes // 2**20} MB. {remedy}")
+        size = f"{limit_bytes // 2**30} GB" if limit_bytes > 2**30 else f"{limit_bytes // 2**20} MB"
+        raise InputError(f"{path} is over {size}. {remedy}")
 
 
 def read_text(path: Path) -> str:
-    """Decode as the byte-order mark says, else as UTF-8. A legacy code page is never guessed."""
-    content = read_bytes(path)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8-sig")
+    return decoded(path).text
+
+
+def decoded(path: Path) -> Decoded:
+    """A file's text, however it was saved. The note says which code page was assumed, if one was."""
+    remedy = "Check that it is the right file."
+    check_size(path, MAX_TEXT_BYTES, remedy)
+    content = read_bytes(path, MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:  # a pipe or a device, which has no size
+        raise InputError(f"{path} is over {MAX_TEXT_BYTES // 2**20} MB. {remedy}")
+    return decode(content, find_encoding(content, str(path)), str(path))
+
+
+def find_encoding(start: bytes, name: str) -> str | None:
+    """From a file's first bytes. None is UTF-8 or a code page, which only the whole text tells apart."""
+    for mark, kind in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"{name} is not text: it is {kind}. Unpack it, or save it as text or CSV.")
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    # In UTF-16, every other byte of Latin letters, digits and punctuation is zero.
+    even, odd = (start[first:_SNIFFED_BYTES:2].count(0) for first in (0, 1))
+    if max(even, odd) > 4 * min(even, odd) + min(len(start), _SNIFFED_BYTES) // 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode(content: bytes, encoding: str | None, name: str, *, first_line: int = 1) -> Decoded:
+    """Whole lines of a file, in the encoding that `find_encoding` gave."""
+    note = None
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        before = content[: error.start].decode(encoding or "utf-8")
+        line = first_line + before.count("\n")
+        if encoding:
+            raise InputError(
+                f"{name}, line {line}: the {encoding.upper()} text is damaged here. Save the file as UTF-8."
+            ) from None
+        text = content.decode("cp1252", errors="replace")
+        word = re.split(r"[\s,;]", text[max(error.start - 30, 0) : error.start])[-1]
+        word += re.split(r"[\s,;]", text[error.start : error.start + 30])[0]
+        note = (
+            f'{name} is not UTF-8, and was read as Windows-1252: line {line} has "{word}". '
+            "If that is wrong, save it as UTF-8."
+        )
     if "\0" in text:
-        raise InputError(f"{path}: this is not UTF-8 text. Save the file as UTF-8.")
-    return text
+        line = first_line + text.count("\n", 0, text.index("\0"))
+        raise InputError(f"{name}, line {line}: this is not text. Save the file as UTF-8.")
+    return Decoded(text.lstrip("\ufeff"), note)
+
+
+def files_under(top: Path, skipped: Callable[[Path], bool] = lambda _: False) -> list[Path]:
+    """Without hidden ones, links to folders, and the folders that are `skipped`."""
+    found: list[tuple[Path, str]] = []
+    waiting, entries = [(top, 0)], 0
+    while waiting:
+        folder, depth = waiting.pop()
+        if depth > MAX_FOLDER_DEPTH:
+            raise InputError(f"{top} has folders over {MAX_FOLDER_DEPTH} deep. Give a folder further down.")
+        try:
+            with os.scandir(folder) as listing:
+                for entry in listing:
+                    if (entries := entries + 1) > MAX_FOLDER_ENTRIES:
+                        raise InputError(f"{top} holds over {MAX_FOLDER_ENTRIES:,} files. Give a part of it.")
+                    if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+                        continue
+                    if not entry.is_dir():
+                        found.append((folder, entry.name))
+                    elif not entry.is_symlink() and not skipped(folder / entry.name):
+                        waiting.append((folder / entry.name, depth + 1))
+        except OSError as error:
+            raise InputError(f"cannot read {folder}: {error.strerror}. Check its permissions.") from None
+    return [folder / name for folder, name in found]
 
 
 def check_writable(path: Path) -> None:
