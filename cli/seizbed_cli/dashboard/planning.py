@@ -7,6 +7,7 @@ from seizbed.errors import InputError
 from seizbed.model import Model
 from seizbed.placement import EDGE, parse_placement
 from seizbed.scenario import Scenario
+from seizbed.scenario_mistakes import SettingError, about
 from seizbed_benchmarks.calibration.host_speed import HostSpeed, host_speed
 from seizbed_benchmarks.plan import check_model_given, scenario_model
 from seizbed_benchmarks.scenario_checks import check_care
@@ -31,16 +32,19 @@ def ward_scenario(scenario: Scenario, note: Callable[[str], None]) -> Scenario:
     for what in ("wearable", "arm", "retraining", "replicas"):
         if getattr(scenario, what):
             command = "load" if what == "replicas" else "compare"
-            raise InputError(
-                f"`seizbed up` has no {what}. Take that out of the scenario, or use `{command}`."
+            raise SettingError(
+                f"`seizbed up` has no {what}. Take that out of the scenario, or use `{command}`.", what
             )
     if scenario.runner not in ("local", "compose"):
-        raise InputError(
+        raise SettingError(
             f"`seizbed up` has no {scenario.runner} runner. Leave it out or, for containers, "
-            "run: docker compose up ward"
+            "run: docker compose up ward",
+            "runner",
         )
     if (scenario.patients or 0) > MAX_BEDS:
-        raise InputError(f"a ward has up to {MAX_BEDS:,} patients. For more, use `seizbed load`.")
+        raise SettingError(
+            f"a ward has up to {MAX_BEDS:,} patients. For more, use `seizbed load`.", "patients"
+        )
     check_runner(scenario)
     check_model_given(scenario)
     if scenario.all_faults:
@@ -55,7 +59,9 @@ def plan_ward(scenario: Scenario) -> WardPlan:
     model = scenario_model(scenario)
     beds: Beds
     if scenario.data:
-        beds = ReplayedBeds(load_patients(scenario.data, duration_s=scenario.duration_s))
+        with about("data"):
+            sources = load_patients(scenario.data, duration_s=scenario.duration_s, frontend=model.frontend)
+        beds = ReplayedBeds(sources)
         count = scenario.patients or min(len(beds.sources), MAX_BEDS)
     else:
         beds, count = SyntheticBeds(synthetic_sources(scenario.seed)), scenario.patients or _USUAL_PATIENTS
