@@ -15,7 +15,8 @@ test: $(VENV)/.dev-installed  ## The everyday tests
 	$(BIN)/pytest -m "not slow" $(SIDE_BY_SIDE)
 
 test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time runs, containers and installs
-	$(BIN)/pytest -m "slow and not alone" $(SIDE_BY_SIDE)
+	$(BIN)/pytest -m "slow and not alone and not confined" $(SIDE_BY_SIDE)
+	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m confined tests/services/live'
 	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.dev-installed

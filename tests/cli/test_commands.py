@@ -1,4 +1,6 @@
 import socket
+import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -6,6 +8,8 @@ import pytest
 from command import seizbed, seizbed_json
 from seizbed import save_model, train
 from seizbed.events import read_seizures
+from seizbed.notes import NOTES
+from seizbed_cli import main
 from signals import TRAINING, burst_recording, write_edf
 
 
@@ -58,21 +62,29 @@ def taken_port():
         ("compare --model {model} --classifier dnn", "a model of knn, not of dnn"),
         ("evaluate swift good.edf --out out", "too few to leave one out"),
         ("compare --arm --runner docker --broker embedded", "in containers the broker is Mosquitto"),
+        ("up --listen 0.0.0.0", "--insecure"),
+        ("up --port {port}", "cannot listen on"),
+        ("up --port 0 --model {model} --data bad.edf", "bad.edf is not an EDF file"),
         ("serve alert", "a scenario that names its hosts"),
         ("reproduce --bonn .", "lacks Bonn's set A"),
         ("detect {model} good.edf --out good_events.tsv", "own marks"),
     ],
 )
 def test_bad_input_gets_one_message_and_changes_nothing(
-    arguments, message, tmp_path, quick_model_file, taken_port
+    arguments, message, tmp_path, quick_model_file, taken_port, monkeypatch, capsys
 ):
     write_edf(tmp_path / "good.edf", burst_recording(0, seconds=2, channels=2))
     (tmp_path / "bad.edf").write_text("not EEG")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    done = seizbed(
-        *(word.format(model=quick_model_file, port=taken_port) for word in arguments.split()), cwd=tmp_path
-    )
-    [line] = done.stderr.splitlines()
-    assert (done.returncode, done.stdout) == (2, "")
+    words = [word.format(model=quick_model_file, port=taken_port) for word in arguments.split()]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["seizbed", *words])
+    monkeypatch.setattr(main, "signal", Mock())  # the handlers stay this process's own
+    monkeypatch.setattr(NOTES, "handlers", [])
+    with pytest.raises(SystemExit) as done:
+        main.main()
+    printed = capsys.readouterr()
+    [line] = printed.err.splitlines()
+    assert (done.value.code, printed.out) == (2, "")
     assert message in line
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -4,12 +4,13 @@ import json
 import os
 
 import pytest
+from typer.testing import CliRunner
 
 from command import NO_EMULATION, SEIZBED, descendants, program, started, wait_until
 from seizbed import InputError, detect, read_recording
 from seizbed.detection import decisions_sha256
 from seizbed.scenario_file import load_scenario
-from seizbed_cli.serve import serve
+from seizbed_cli.main import app
 from seizbed_deploy import broker, by_hand, hosts
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.runners import check_runner
@@ -52,7 +53,8 @@ def test_beyond_loopback_takes_certificates_or_the_flag_and_metrics_take_the_fla
     certs, tmp_path, monkeypatch
 ):
     def listens(role="alert", **flags):
-        serve(role, tmp_path / "ward.yaml", **flags)
+        words = [f"--{name}" + f"={value}" * (value is not True) for name, value in flags.items()]
+        CliRunner().invoke(app, ["serve", role, str(tmp_path / "ward.yaml"), *words], catch_exceptions=False)
         return calls[-1]["listen"], calls[-1]["metrics"], calls[-1]["certs"]
 
     calls = []

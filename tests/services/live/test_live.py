@@ -1,4 +1,4 @@
-"""Real LSL outlets, which conftest.py confines to loopback, and the example device."""
+"""Real LSL outlets, in a network with nothing but loopback, and the example device."""
 
 import asyncio
 import os
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import grpc
 import numpy as np
+import psutil
 import pytest
 from grpc_tools import protoc
 from typer.testing import CliRunner
@@ -30,6 +31,9 @@ LABELS = ["EEG c0-p0", "EEG c1-p1", "EEG c2-p2"]
 
 @pytest.fixture
 def lsl():
+    """Whatever it is told, liblsl listens on every interface."""
+    if [name for name, interface in psutil.net_if_stats().items() if interface.isup] != ["lo"]:
+        pytest.skip("needs a network with nothing but loopback, as `make test-slow` gives it")
     assert "ResolveScope = machine" in Path(os.environ["LSLAPICFG"]).read_text()
     return import_module("pylsl")
 
@@ -73,6 +77,8 @@ def blocks_of(batches):
     return [block for batch in batches[:] for block in batch.blocks if not block.express]
 
 
+@pytest.mark.slow
+@pytest.mark.confined
 def test_offsets_clipping_a_drop_and_an_outlet_that_comes_back(lsl, quick_model, caplog):
     values = burst_recording(1, seconds=12).digital.astype(float)
     values[0] += 30_000  # as from a DC-coupled amplifier
@@ -121,6 +127,8 @@ def test_offsets_clipping_a_drop_and_an_outlet_that_comes_back(lsl, quick_model,
         assert told in caplog.text
 
 
+@pytest.mark.slow
+@pytest.mark.confined
 def test_two_streams_of_one_name_and_a_stream_of_markers_are_refused(lsl):
     outlets = [outlet_of(lsl, "twin", source="a"), outlet_of(lsl, "twin", source="b", kind="string", rate=0)]
     with pytest.raises(InputError, match='2 LSL streams answer to "twin"'):
@@ -141,7 +149,7 @@ def test_two_streams_of_one_name_and_a_stream_of_markers_are_refused(lsl):
         ("sensor --lsl amp --next PORT --lsl-range 0", "--lsl-range is 0"),
     ],
 )
-def test_flags_that_do_not_fit_are_refused(lsl, flags, message):
+def test_flags_that_do_not_fit_are_refused(flags, message):
     with pytest.raises(InputError, match=message):
         words = flags.replace("PORT", str(free_ports(1))).split()
         CliRunner().invoke(app, ["serve", *words], catch_exceptions=False)
@@ -183,6 +191,7 @@ def scores_of(batches, patient):
 
 
 @pytest.mark.slow
+@pytest.mark.confined
 def test_the_command_gets_the_decisions_of_detect(lsl, pipeline, quick_model, quick_model_file):
     (port, batches), gap = pipeline, range(1_000, 1_050)
     recording = replace(burst_recording(3, seconds=12, seizures=[(6, 9)]), gaps=(gap,))
@@ -198,6 +207,7 @@ def test_the_command_gets_the_decisions_of_detect(lsl, pipeline, quick_model, qu
 
 
 @pytest.mark.slow
+@pytest.mark.confined
 def test_the_example_device_needs_nothing_but_the_proto_file(pipeline, tmp_path):
     port, batches = pipeline
     outputs = [f"--python_out={tmp_path}", f"--grpc_python_out={tmp_path}"]
