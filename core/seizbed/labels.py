@@ -10,15 +10,15 @@ _SCALP = re.compile(rf"{_ELECTRODE}(?:-\w+)?")
 _PREFIX = re.compile(r"(?:EEG[ _:.-]*|POL )(?=[A-Z]|0[12]\b)")
 _REFERENCE = re.compile(r"(.+?)[ _:/-]+\(?(REF|LE|AVG|AVE?|AVERAGE|AR|CAR|A1A2)\)?")
 # MNE and pandas number a label that occurs twice.
-_PAIR = re.compile(rf"({_ELECTRODE}|0[12])[ _:/-]*({_ELECTRODE}|0[12]|CS2)(?:[-.][0-9])?")
+_PAIR = re.compile(rf"({_ELECTRODE}|0[12])[ _:/.-]*({_ELECTRODE}|0[12]|CS2)(?:[-.][0-9])?")
 _DASHES = dict.fromkeys((*range(0x2010, 0x2016), 0x2212), "-")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ZEROS = {"01": "O1", "02": "O2"}
 _DUMMY = re.compile(r"[-. ]*|[-.]+-[0-9]+")
 _NOT_EEG = re.compile(
     r"(?:[HVLR]?(?:ECG|EKG|EOG|EMG)|RESP|TRIG|EVENT|MARKER|ACCEL|GYRO|PLETH|SNOR|THERM)[A-Z0-9]*"
-    r"|(?:VNS|S[AP]O2|ETCO2|STIM?|STATUS|PHOTIC|PULSE|CHIN|LEG|GSR|AIRFLOW|FLOW|DC)[0-9]*"
-    r"|[LR]OC|LUE|RAE|HR|IBI|BURSTS|SUPPR|TEMP|DIG|MK|THOR|THORAX|CHEST|ABD|ABDO|ABDOMEN|ACC[XYZ]"
+    r"|(?:VNS|S[AP]O2|ETCO2|STIM?|STATUS|PHOTIC|PULSE|CHIN|LEG|GSR|AIRFLOW|FLOW|DC|OSAT|MKR|PULS|BEAT)[0-9]*"
+    r"|[LR]OC|LUE|RAE|HR|PR|IBI|BURSTS|SUPPR|TEMP|DIG|MK|THOR|THORAX|CHEST|ABD|ABDO|ABDOMEN|ACC[XYZ]"
 )
 
 

@@ -80,9 +80,11 @@ def _sources(
 
 
 def _annotated(recording: Path, duration_s: float, annotations: Sequence[Annotation]) -> Marks:
+    # MNE exports an annotation once for each of its channels, as text@@channel.
+    distinct = dict.fromkeys(each._replace(text=each.text.partition("@@")[0]) for each in annotations)
     events = [
         Event(onset_s, length_s, meaning(text), f"Annotation {shown(text)} at {onset_s:g} s")
-        for onset_s, length_s, text in annotations
+        for onset_s, length_s, text in distinct
     ]
     notes = [f"{each.where} was not taken as a mark." for each in events if each.meaning == "doubtful"]
     try:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from seizbed.recording import Span
 
 _ROUNDING_S = 0.011  # events files have two decimals
+_SHORTEST_S = 0.1
 
 
 class Marks(NamedTuple):
@@ -31,6 +32,8 @@ def fitted(seizures: Iterable[Span], origin: str, duration_s: float, notes: Iter
             notes.append(
                 f"{named} is partly outside the recording, which lasts {duration_s:g} s. It was cut."
             )
+        if seizure.end_s - seizure.start_s < _SHORTEST_S:  # a spreadsheet keeps times as parts of a day
+            notes.append(f"{named} is too short for one. Check that its times are seconds.")
         start_s, end_s = max(seizure.start_s, 0.0), min(seizure.end_s, duration_s)
         if merged and start_s < merged[-1].end_s:
             notes.append(f"{named} overlaps the one before. They count as one.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from seizbed.errors import InputError
 from seizbed.files import check_size
 from seizbed.notes import listed
-from seizbed.reading.marks_words import Event, Meaning, meaning
+from seizbed.reading.marks_words import Event, Meaning, denies_a_seizure, meaning
 from seizbed.reading.table import Row, after_line, check_width, heads, rows, shown
 from seizbed.reading.table_header import SECONDS_PER_UNIT, split_unit, squeezed
 from seizbed.reading.table_numbers import CellError, clock, decimal_mark, is_number, number
@@ -22,6 +22,7 @@ _TIME_NAMES = {
 _KIND_NAMES = ("eventtype", "trialtype", "type", "label", "event", "annotation", "description", "value")
 _ELAPSED = re.compile(r"[(\[_ ]*elapsed[)\]]?", re.IGNORECASE)
 _IN_SECONDS = re.compile(r"(?<=[0-9]) ?(?:s|secs?|seconds?)$", re.IGNORECASE)
+_FILE_NAME = re.compile(r"(?:edf)?file(?:name)?|record(?:ing)?(?:name|id)?")
 _AGREEMENT_S = 1
 
 
@@ -45,15 +46,18 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     notes = [piece.note for piece in pieces if piece.note][:1]
     delimiter, header, times = _find_header(path, pieces[0].text if pieces else "")
     names = [squeezed(cell) for cell in header.cells]
-    kind = next((names.index(name) for name in _KIND_NAMES if name in names), None)
+    kinds = [names.index(name) for name in _KIND_NAMES if name in names]
     szcore = "eventtype" in names
     implied = not szcore and squeezed(times["onset"].name).startswith(("seizure", "sz"))
-    if kind is None and not implied:
+    if not kinds and not implied:
         return EventsTable(
             [], False, [*notes, f"{path} does not say what its events are. Add a column eventType."]
         )
     body = rows(path, after_line(text, header.line), delimiter, first_line=header.line + 1)
     found = [row for row in body if not row.cells[0].startswith("#") or len(row.cells) > 1]
+    _check_one_recording(path, names, found)
+    notes += _length_notes(path, names, found, duration_s)
+    kind = kinds[0] if szcore else _telling_column(kinds, found)
     cells = [_IN_SECONDS.sub("", row.cell(each.at)) for row in found for each in times.values()]
     reader = _TimeReader(path, times, _decimal_mark(cells, delimiter, duration_s))
     events = []
@@ -64,8 +68,8 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
         if szcore and kind is not None and len(row.cells) <= kind:
             raise InputError(f"{path}, line {row.line}: the row has too few columns. Give it an eventType.")
         said: Meaning = "seizure" if kind is None else meaning(row.cell(kind))
-        if implied and said == "other":  # a type of seizure
-            said = "seizure"
+        if implied and kind is not None and said == "other":  # a type of seizure
+            said = "doubtful" if denies_a_seizure(row.cell(kind)) else "seizure"
         if kind is not None and said in ("doubtful", "other"):
             if szcore or said == "doubtful":
                 raise InputError(
@@ -80,6 +84,31 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     if reader.saw_clock:
         notes.append(f"{path}: times such as 0:01:30 were counted from the start of the recording.")
     return EventsTable(events, szcore or implied, notes)
+
+
+def _telling_column(kinds: list[int], body: list[Row]) -> int | None:
+    """The first that speaks of seizures or background: one before it may only number the events."""
+    telling = (at for at in kinds if any(meaning(cell) != "other" for cell in {row.cell(at) for row in body}))
+    return next(telling, kinds[0]) if kinds else None
+
+
+def _check_one_recording(path: Path, names: list[str], body: list[Row]) -> None:
+    for at in (at for at, name in enumerate(names) if _FILE_NAME.fullmatch(name)):
+        if len(files := {row.cell(at).lower() for row in body} - {"", "n/a"}) > 1:
+            raise InputError(
+                f"{path} has events of several recordings: {listed(sorted(map(shown, files)), 3)}. "
+                "Give each recording an events file with its own rows."
+            )
+
+
+def _length_notes(path: Path, names: list[str], body: list[Row], duration_s: float) -> list[str]:
+    """SzCORE's column shows marks that were made before the recording was cut."""
+    cell = body[0].cell(names.index("recordingduration")) if body and "recordingduration" in names else ""
+    if not re.fullmatch(r"[0-9]{1,9}(?:\.[0-9]+)?", cell) or abs(float(cell) - duration_s) <= _AGREEMENT_S:
+        return []
+    return [
+        f"{path} is for a recording of {float(cell):g} s, but this lasts {duration_s:g} s. Check its marks."
+    ]
 
 
 def _find_header(path: Path, text: str) -> tuple[str, Row, dict[str, _TimeColumn]]:
@@ -156,6 +185,12 @@ class _TimeReader:
         bare = _IN_SECONDS.sub("", cell)
         if not (unit_s := 1.0 if bare != cell else SECONDS_PER_UNIT.get(column.unit or "s")):
             raise InputError(f"{named}, in {column.unit}. {remedy}.")
+        others = (each for each in self._columns.values() if SECONDS_PER_UNIT.get(each.unit, 1) != 1)
+        if bare == cell and not column.unit and (other := next(others, None)):
+            raise InputError(
+                f"{named}, which is ambiguous: seconds, or {other.unit} as {other.name} is. "
+                f'Name the column "{column.name} (s)" or "{column.name} ({other.unit})".'
+            )
         try:
             return number(bare, self._mark) * unit_s
         except CellError as error:

@@ -19,6 +19,12 @@ _START = {"start", "starts", "onset", "begin", "begins", "on"}
 _END = {"end", "ends", "offset", "stop", "stops", "off"}
 _BACKGROUND = re.compile(r"bckg|background|interictal|(?:no|non)(?:seizures?|sz|ictal)|(?:seizure|sz)free")
 _AROUND = re.compile(r"(?:pre|post)ictal")
+_JOINED = re.compile(rf"\b(sz|seizure|seiz|ictal|anfall)s??({'|'.join(sorted(_START | _END))})\b")
+_SUGGESTIVE = re.compile(r"seiz|anfall|epilepticus")
+_HEDGES = {"possible", "probable", "suspected", "maybe", "like", "not", "no", "artifact", "artefact"}
+_DENIAL = re.compile(
+    r"0(?:[.,]0*)?|no|false|none|normal|baseline|(?:pre|post|inter)[ _-]?ictal|.*(?:art[ie]fact|pnes).*"
+)
 
 
 class Event(NamedTuple):
@@ -35,20 +41,26 @@ class UnpairedError(ValueError):
 def meaning(text: str) -> Meaning:
     if _ARCHIVED_ALARM.fullmatch(text):
         return "other"
-    plain = text[:_LONGEST].strip().lower()
-    words = re.findall(r"[^\W\d_]+|\?", plain)
+    plain = text[:_LONGEST].strip().lower().replace("status epilepticus", "seizure")
+    words = re.findall(r"[^\W\d_]+|\?", _JOINED.sub(r"\1 \2", re.sub(r"[\d_]", " ", plain)))
     if _BACKGROUND.fullmatch("".join(words)):
         return "background"
     if _AROUND.fullmatch("".join(words)):
         return "other"
     if not any(map(_SEIZURE.fullmatch, words)):
-        return "doubtful" if "seiz" in plain else "other"
+        return "doubtful" if _SUGGESTIVE.search(plain) else "other"
     rest = {word for word in words if not _SEIZURE.fullmatch(word) and not _KINDS.fullmatch(word)}
     if not rest:
         return "seizure"
     if rest <= _START or rest <= _END:
         return "start" if rest <= _START else "end"
-    return "seizure" if re.fullmatch(r"sz[_-][\w-]*", plain) else "doubtful"  # SzCORE's types
+    szcore_type = re.fullmatch(r"sz[_-][\w-]*", plain) and not rest & (_START | _END | _HEDGES)
+    return "seizure" if szcore_type else "doubtful"
+
+
+def denies_a_seizure(text: str) -> bool:
+    """Whether it cannot be the type of one."""
+    return bool(_DENIAL.fullmatch(text[:_LONGEST].strip().lower()))
 
 
 def seizures_among(events: Iterable[Event]) -> list[tuple[Span, str]]:

@@ -13,6 +13,7 @@ from seizbed.reading import limits
 from seizbed.reading.source import Annotation, Channel
 
 _EEG_KINDS = ("eeg", "seeg", "ecog", "dbs")
+_POINT_SAMPLES = 1.5  # a marker of one instant may last a sample
 _JOINS = ("boundary", "edge boundary", "bad boundary", "bad_acq_skip", "new segment/")
 
 
@@ -46,7 +47,11 @@ class MneSource:
         )
         marks = raw.annotations
         self.annotations = [
-            Annotation(float(onset_s - raw.first_time), float(duration_s) or None, str(text))
+            Annotation(
+                float(onset_s - raw.first_time),
+                float(duration_s) if duration_s * raw.info["sfreq"] > _POINT_SAMPLES else None,
+                str(text).removeprefix("Comment/"),  # BrainVision's type of marker
+            )
             for onset_s, duration_s, text in zip(marks.onset, marks.duration, marks.description, strict=True)
         ]
         joins = [

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from seizbed.errors import InputError
 from seizbed.files import check_size, read_text
+from seizbed.labels import is_other_signal
 from seizbed.reading.table import after_line, heads, rows, shown
 from seizbed.reading.table_header import VOLTS, Header, squeezed
 from seizbed.reading.table_numbers import CellError, number
@@ -54,7 +55,7 @@ def stated_rate(path: Path, header: Header) -> Stated | None:
 def stated_units(path: Path, header: Header) -> list[str]:
     """Of the signals: from the header, else BIDS's channels table, the sidecar or the title; or empty."""
     sidecar, listed = _sidecar(path), _listed_units(path)
-    in_title = {found[1] for line in header.title for found in _UNIT.finditer(line[:_LONGEST_TITLE])}
+    in_title = {unit for line in header.title for unit in _title_units(line[:_LONGEST_TITLE])}
     units = []
     for label, unit, _ in (header.columns[at] for at in header.positions("signal")):
         own = sidecar.get(squeezed(label))
@@ -72,6 +73,16 @@ def stated_units(path: Path, header: Header) -> list[str]:
                 f'Give each column its own, as in "{label} (uV)".'
             )
         units.append(given or next(iter(in_title), ""))
+    return units
+
+
+def _title_units(line: str) -> list[str]:
+    """But for a unit that is said of another signal alone, as in "ECG in mV"."""
+    units, start = [], 0
+    for found in _UNIT.finditer(line):
+        subject, start = line[start : found.start()], found.end()
+        if "eeg" in subject.lower() or not is_other_signal(subject):
+            units.append(found[1])
     return units
 
 

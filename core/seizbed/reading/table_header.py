@@ -39,6 +39,8 @@ _INDEX = re.compile(
 _BOOKKEEPING = re.compile(
     r"date|id|patient(?:id)?|subject(?:id)?|session|trial|epoch|y|class|target|outcome|seizure|isseizure|sz|ictal"
     r"|labels?|(?:event|marker|trigger|annotation|comment|note)s?(?:id|type|code)?"
+    r"|.*(?:label|seizure|ictal|class|target|patient|subject|timestamp).*|time(?:offset|since|from|elapsed).*"
+    r"|(?:unnamed|level)[0-9]+|age|sex|gender"
 )
 _MISSING = {"nan", "na", "n/a", "#n/a", "null"}
 _LONGEST_NAME = 200
@@ -159,7 +161,7 @@ def _column(label: str, unit: str, *, first: bool, numeric: bool) -> Column:
     if name in SECONDS_PER_UNIT and name not in ("min", "h", "us"):
         return Column(label, unit or name, "time")
     if _TIME.fullmatch(name) or (
-        first and unit.lower() in SECONDS_PER_UNIT and not _BOOKKEEPING.fullmatch(name)
+        first and unit.lower() in SECONDS_PER_UNIT and ("time" in name or not _BOOKKEEPING.fullmatch(name))
     ):
         return Column(label, unit, "index" if unit.lower().startswith("sample") else "time")
     if _INDEX.fullmatch(name):
