@@ -28,7 +28,9 @@ class TechnicalAlarms:
         self._open: dict[_Key, _Open] = {}
         self._cleared: deque[views.TechnicalAlarm] = deque(maxlen=_CLEARED_KEPT)
         self._ids: dict[str, None] = {}
-        self._cleared_ns: dict[tuple[_Key, str], int] = {}  # a replay can bring an alarm after its clearing
+        # When each patient last came under a cause, and last left it. A replay brings them in any order.
+        self._raised_ns: dict[tuple[_Key, str], int] = {}
+        self._cleared_ns: dict[tuple[_Key, str], int] = {}
 
     def __iter__(self) -> Iterator[views.TechnicalAlarm]:
         return iter([*(each.view for each in self._open.values()), *self._cleared])
@@ -45,15 +47,19 @@ class TechnicalAlarms:
             del self._ids[next(iter(self._ids))]
         key, at_ns = (message["side"], message["cause"], message["service"]), message["raised_ns"]
         patients = [name for name in message["patients"] if isinstance(name, str)] or [_NOBODY]
-        if message["state"] == "cleared":
-            self._cleared_ns |= {(key, patient): at_ns for patient in patients}
-            self._clear(key, set(patients), at_ns)
+        is_cleared = message["state"] == "cleared"
+        latest_ns = self._cleared_ns if is_cleared else self._raised_ns
+        latest_ns |= {(key, name): max(latest_ns.get((key, name), 0), at_ns) for name in patients}
+        if is_cleared:
+            self._clear(
+                key, {name for name in patients if self._raised_ns.get((key, name), 0) <= at_ns}, at_ns
+            )
         else:
             self._raise(key, patients, at_ns)
             over = {
                 name: when_ns
                 for name in patients
-                if (when_ns := self._cleared_ns.get((key, name), 0)) > at_ns
+                if (when_ns := self._cleared_ns.get((key, name), 0)) > self._raised_ns[key, name]
             }
             self._clear(key, over, max(over.values(), default=at_ns))
         return True

@@ -68,7 +68,7 @@ class Totals(BaseModel):
     windows_lost: int = Field(description="Sent as signal, and passed over by later decisions.")
     latency_sum_s: float
     alarms: int
-    rows_dropped: int
+    rows_dropped: int = Field(description="Shed or refused, with repeats after a move or an outage.")
 
 
 class WardState(BaseModel):
@@ -83,7 +83,7 @@ class WardState(BaseModel):
     in_charge: Literal["primary", "standby"] | None = Field(description="Whom the bedside relies on.")
     latency: LiveLatency
     standby_latency: LiveLatency
-    earlier_p50_ms: float | None = Field(description="Just before the last change.")
+    earlier_p50_ms: float | None = Field(description="Just before the last change, on the side in charge.")
     stages: list[Stage]
     caregivers: list[Caregiver]
     uplink_bits_per_s: float | None

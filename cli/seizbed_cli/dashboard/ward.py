@@ -100,9 +100,11 @@ class Ward:
                     raise NotNowError(
                         "the standby may hold alarms that the cloud has not had. Restore the link first."
                     )
+            state = self.state  # from before, as a move over a slow link takes seconds
+            earlier = state.standby_latency if state.in_charge == "standby" else state.latency
             if done := list(self._make(changes, placement)):
                 with self._looking:
-                    self._watch.mark(", ".join(done))
+                    self._watch.mark(", ".join(done), earlier.p50_ms)
             self.refresh()
         return self.state
 
@@ -231,7 +233,8 @@ class Ward:
         return clock.now_ns() - self._steering.start_ns
 
     def _index(self, bed: int) -> int:
-        if not 1 <= bed <= (count := self._steering.schedule.count):
+        count = self._steering.schedule.count
+        if not 1 <= bed <= count:
             raise NotFoundError(f"bed {bed} is not taken. The ward has {wording.counted(count, 'patient')}.")
         return bed - 1
 

@@ -43,11 +43,11 @@ class Watch:
         self._marks: deque[views.Mark] = deque(maxlen=_MARKS_KEPT)
         self._earlier_p50_ms: float | None = None
 
-    def mark(self, text: str) -> None:
+    def mark(self, text: str, earlier_p50_ms: float | None) -> None:
         """The figures start afresh, so that none mixes two set-ups."""
         now_ns = clock.now_ns()
         self._marks.append(views.Mark(at_s=self._seconds(now_ns), text=text))
-        self._earlier_p50_ms = self._primary.latency().p50_ms or self._earlier_p50_ms
+        self._earlier_p50_ms = earlier_p50_ms
         for recent in (self._primary, self._standby):
             recent.start_afresh(now_ns)
         self._counts.start_afresh()

@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -72,6 +73,16 @@ def test_technical_alarms_come_out_the_same_in_any_order_and_with_repeats(seed):
     assert [each.names for each in alarms if not each.cleared_unix_ms] == [["b"]]
     alarms.end(4, patients={"b"})
     assert not alarms.is_on("lost-signal")
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_the_newest_word_on_a_technical_alarm_holds_however_late_the_others_come(count):
+    messages = [technical("raised" if at_ns % 2 else "cleared", at_ns, "a") for at_ns in range(1, count + 1)]
+    for order in permutations(messages):
+        alarms = TechnicalAlarms()
+        for message in order:
+            alarms.hear(message)
+        assert alarms.is_on("lost-signal") == (messages[-1]["state"] == "raised")
 
 
 def test_a_slow_reader_gets_only_the_latest_and_the_rest_is_never_rendered():

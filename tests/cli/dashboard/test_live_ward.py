@@ -138,6 +138,7 @@ def test_an_alarms_delay_is_split_and_its_acknowledgement_and_review_are_stored(
         ("PATCH ward", {"placement": "\ud800"}, 422, "placement"),
         ("PATCH ward", [], 422, "the body is []"),
         ("GET patients/5/signal", None, 404, "bed 5"),
+        ("GET patients/0/signal", None, 404, "bed 0"),
         ("GET patients/one/signal", None, 422, "bed is 'one'"),
         ("GET patients/1/signal?seconds=nan", None, 422, "seconds is 'nan'"),
         ("POST patients/1/seizure", None, 409, "a+# is a recording"),

@@ -100,7 +100,8 @@ watch(["alarms"], () => {
   const cut = total > alarms.length ? `, the first ${alarms.length} shown` : "";
   setText(byId("alarm-count"), total ? `${number(unheeded)} of ${number(total)} to acknowledge${cut}` : "");
   document.title = !live.isLive ? "Not live · Seizbed" : unheeded ? `${counted(unheeded, "alarm")} · Seizbed` : "Seizbed";
-  if (unheeded && alarms[0].id !== announced) setText(byId("announcer"), byId("alarms").querySelector("h3 span").textContent);
+  // A new element, so that the same words are read out again.
+  if (unheeded && alarms[0].id !== announced) byId("announcer").replaceChildren(html("span", {}, byId("alarms").querySelector("h3 span").textContent));
   announced = alarms[0]?.id;
 });
 

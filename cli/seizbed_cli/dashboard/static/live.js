@@ -10,6 +10,7 @@ export const live = { status: "connecting", isLive: false, heardAt: null };
 const listeners = [];
 let leastLagMs = Infinity;
 let freshUntilMs = 0;
+const renewed = new Set(); // the topics that have come on this connection, which may be to a new ward
 
 /** `draw` is called when any of the topics, or "status", has changed. */
 export function watch(topics, draw) {
@@ -36,7 +37,7 @@ function noteWard(ward) {
 
 function check() {
   const isFresh = performance.now() < freshUntilMs;
-  if (isFresh && live.patients && live.alarms) setStatus("live");
+  if (isFresh && renewed.has("patients") && renewed.has("alarms")) setStatus("live");
   else if (live.isLive) setStatus("lost");
 }
 
@@ -48,6 +49,7 @@ export function connect(mayConnect) {
       const content = JSON.parse(event.data);
       if (topic === "ward") noteWard(content);
       live[topic] = content;
+      renewed.add(topic);
       if (topic === "starting") setStatus("starting");
       check();
       tell(topic);
@@ -55,6 +57,7 @@ export function connect(mayConnect) {
   }
   source.addEventListener("error", () => {
     freshUntilMs = 0;
+    renewed.clear();
     setStatus("lost");
     if (source.readyState === EventSource.CLOSED) setTimeout(() => mayConnect().then(() => connect(mayConnect)), REOPEN_MS);
   });
