@@ -9,14 +9,14 @@ from statistics import fmean, median
 from typing import TYPE_CHECKING
 
 from seizbed_benchmarks.findings import Finding
-from seizbed_benchmarks.repeats import interleaved, welch_reach
+from seizbed_benchmarks.repeats import interleaved, interval
 from seizbed_benchmarks.ward_client import WardClient, chromium, ward_process
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser, Page
 
 _UP_S, _SHOWN_MS, _P50_SHARE = 10, 250, 0.1
-_ROUNDS, _SETTLE_S, _SPAN_S = 5, 2, 8
+_ROUNDS, _SETTLE_S, _SPAN_S = 9, 2, 5
 _SEIZURES = 6  # in each size of ward
 _CLOSED, _WARD, _PATIENT = "no page", "the ward's view", "a patient's EEG"
 # When each alarm's card has been painted: a task that is queued in a frame runs after it.
@@ -33,6 +33,7 @@ _NOTE_CARDS = """() => {
 def ward() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory(prefix="seizbed-") as name, chromium() as browser:
         folder, environment = Path(name), os.environ | {"XDG_CACHE_HOME": name}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its modules compiled
         for use in ("first use, which trains the model", "later use"):
             page, started = _new_page(browser), time.monotonic()
             with ward_process(folder=folder, environment=environment) as (_, client):
@@ -79,10 +80,11 @@ def _cost(browser: "Browser", client: WardClient) -> Iterator[Finding]:
             page.close()
     closed_ms = fmean(p50s_ms[_CLOSED])
     for view in (_WARD, _PATIENT):
-        share, reach = (
-            fmean(p50s_ms[view]) / closed_ms - 1,
-            welch_reach(p50s_ms[_CLOSED], p50s_ms[view]) / closed_ms,
+        by_round = interval(
+            [own / closed - 1 for own, closed in zip(p50s_ms[view], p50s_ms[_CLOSED], strict=True)]
         )
+        assert by_round and by_round.high is not None
+        share, reach = by_round.mean, by_round.high - by_round.mean
         measured = f"{closed_ms:.2f} ms with no page, and {share:+.1%} ± {reach:.1%} (95%)"
         yield Finding(
             f"pipeline p50 with {view} open", measured, f"under {_P50_SHARE:.0%}", abs(share) < _P50_SHARE

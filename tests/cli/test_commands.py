@@ -64,7 +64,7 @@ def taken_port():
         ("compare --arm --runner docker --broker embedded", "in containers the broker is Mosquitto"),
         ("up --listen 0.0.0.0", "--insecure"),
         ("up --port {port}", "cannot listen on"),
-        ("up --port 0 --model {model} --data bad.edf", "bad.edf is not an EDF file"),
+        ("up --data good.edf", "needs a --model"),
         ("serve alert", "a scenario that names its hosts"),
         ("reproduce --bonn .", "lacks Bonn's set A"),
         ("detect {model} good.edf --out good_events.tsv", "own marks"),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from seizbed.scenario import Scenario
+from seizbed_benchmarks.calibration.host_speed import host_speed
 from seizbed_cli.dashboard import views
 from seizbed_cli.dashboard.api import Site
 from seizbed_cli.dashboard.guard import Access
@@ -43,13 +44,15 @@ def keep_ward(
     on_page: Callable[[], None],
     note: Callable[[str], None],
 ) -> NoReturn:
-    plan = plan_ward(scenario)
+    speed = host_speed(scenario)  # before a browser is busy with the page
     site = Site(Past(results), access)
-    site.feed.publish(starting=lambda: views.Starting(step="Starting the services"))
-    every = with_every_instance(plan.asked)
+    site.feed.publish(starting=lambda: views.Starting(step="Preparing the model and the patients"))
     with ExitStack() as stack:
         stack.enter_context(served(site, listener))
         on_page()
+        plan = plan_ward(scenario, speed)
+        every = with_every_instance(plan.asked)
+        site.feed.publish(starting=lambda: views.Starting(step="Starting the services"))
         deployment = stack.enter_context(
             nullcontext(WardContainers(every)) if scenario.runner == "compose" else deployed(every, note)
         )

@@ -8,7 +8,7 @@ from seizbed.model import Model
 from seizbed.placement import EDGE, parse_placement
 from seizbed.scenario import Scenario
 from seizbed.scenario_mistakes import SettingError, about
-from seizbed_benchmarks.calibration.host_speed import HostSpeed, host_speed
+from seizbed_benchmarks.calibration.host_speed import HostSpeed
 from seizbed_benchmarks.plan import check_model_given, scenario_model
 from seizbed_benchmarks.scenario_checks import check_care
 from seizbed_deploy.runners import check_runner
@@ -55,7 +55,7 @@ def ward_scenario(scenario: Scenario, note: Callable[[str], None]) -> Scenario:
     return scenario.model_copy(update={"placements": (first,), "outages": (), "faults": ()})
 
 
-def plan_ward(scenario: Scenario) -> WardPlan:
+def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
     model = scenario_model(scenario)
     beds: Beds
     if scenario.data:
@@ -74,4 +74,4 @@ def plan_ward(scenario: Scenario) -> WardPlan:
                 f"{model.frontend.window_s:g} s window. Give a longer --duration or a longer recording."
             )
     check_care(scenario, [beds.name(bed) for bed in range(count)], signal_s=0)
-    return WardPlan(scenario.model_copy(update={"patients": count}), host_speed(scenario), model, beds)
+    return WardPlan(scenario.model_copy(update={"patients": count}), speed, model, beds)

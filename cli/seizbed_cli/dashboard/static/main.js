@@ -30,7 +30,7 @@ function route() {
   tell();
 }
 
-watch(["status"], () => {
+watch(["status", "starting"], () => {
   const since = live.heardAt ? ` What you see is from ${timeOfDay(live.heardAt)}, and is not live.` : "";
   const words = { starting: `${live.starting?.step}…`, lost: `No connection to the ward.${since} Trying again.` };
   document.body.classList.toggle("stale", !live.isLive);
