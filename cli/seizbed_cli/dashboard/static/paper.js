@@ -48,7 +48,7 @@ export class Paper {
     pen.drawImage(this.#canvas, -newPx, 0);
     pen.globalCompositeOperation = "source-over";
     pen.beginPath();
-    pen.rect(width - newPx, 0, newPx, height);
+    pen.rect(width - newPx, look.top * look.ratio, newPx, height);
     pen.clip();
     Object.assign(pen, { strokeStyle: look.ink, lineWidth: LINE_PX * look.ratio, lineJoin: "bevel" });
     const x = (at_s) => at_s * pxPerS - endPx + width;

@@ -15,7 +15,7 @@ const [TOP, SCORE_GAP, SCORE_HEIGHT, AXIS] = [18, 14, 48, 20];
 const SEIZURE_ABOVE = 0.5;
 
 export class SignalView {
-  rowUv = 200;
+  rowUv = 500;
   #bed = null;
   #signal = null;
   #paper = null;
@@ -106,7 +106,7 @@ export class SignalView {
       for (const score of [0, SEIZURE_ABOVE, 1]) line(pen, left, scoreY(score), width, scoreY(score));
     });
     const size = { width: width - 2 - left, height: eegBottom + SCORE_GAP / 2, spanS: this.#spanS };
-    const look = { channels, firstRowY: rowY(0), rowPx, rowUv: this.rowUv, ink: this.#colour("ink"), ratio: devicePixelRatio };
+    const look = { channels, top: TOP, firstRowY: rowY(0), rowPx, rowUv: this.rowUv, ink: this.#colour("ink"), ratio: devicePixelRatio };
     pen.drawImage(this.#paper.until(endS, { ...size, ...look }), left, 0, size.width, size.height);
     stroke(pen, this.#colour("onset"), 2, () => {
       signal.scores.forEach(([at_s, score], index) => {
