@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -61,19 +62,18 @@ def raise_alarms(
 ) -> list[Span]:
     """The alarms of a recording's stretches. Each lasts at least a hop, or scorers would drop it."""
     windowing, rate = model.frontend.windowing, model.frontend.sampling_rate
-    alarms, first = [], 0
-    for stretch in stretches:
-        ends = list(windowing.ends(stretch.start, stretch.stop))
-        decisions = Rows([""] * len(ends), ends, np.array(scores[first : first + len(ends)]))
-        for alarm in model.alarm_stage(rule)(decisions):
-            last = max(alarm.last_sample, alarm.raised_sample + windowing.hop_samples)
-            alarms.append(Span(alarm.raised_sample / rate, min(last, stretch.stop) / rate))
-        first += len(ends)
+    ends = [end for stretch in stretches for end in windowing.ends(stretch.start, stretch.stop)]
+    stops = [stretch.stop for stretch in stretches]
+    alarms = []
+    for alarm in model.alarm_stage(rule)(Rows([""] * len(ends), ends, np.array(scores[: len(ends)]))):
+        last = max(alarm.last_sample, alarm.raised_sample + windowing.hop_samples)
+        stop = stops[bisect_left(stops, alarm.last_sample)]
+        alarms.append(Span(alarm.raised_sample / rate, min(last, stop) / rate))
     return alarms
 
 
 def preprocessed(frontend: Frontend, recording: Signal) -> Iterator[Rows]:
-    """The recording's chunks, as they reach the features stage. The stages start afresh after a gap."""
+    """The recording's chunks, as they reach the features stage. The filters start afresh after a gap."""
     pick = frontend.picker(recording.montage, source=recording.name)
     preprocess = frontend.preprocess_stage()
     for stretch in recording.stretches:

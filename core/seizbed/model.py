@@ -21,7 +21,7 @@ from seizbed.stages.classify import ClassifyStage
 from seizbed.stages.features import FeatureStage, Windowing
 from seizbed.stages.lowpass import LowPass
 from seizbed.stages.pem import PulseGate
-from seizbed.stages.rows import Rows, Stage, bounded
+from seizbed.stages.rows import CompositeStage, Rows, Stage, bounded
 
 _LARGEST_UV = 1e7
 _Compute = Callable[[NDArray[Any], float], NDArray[Any]]
@@ -116,7 +116,7 @@ def preprocess_chain(steps: list[Stage]) -> Stage:
             chunks = step(chunks)
         return chunks._replace(values=chunks.values.astype("float32", copy=False))
 
-    return preprocess
+    return CompositeStage(preprocess, steps)
 
 
 class Description(Settings):
@@ -151,6 +151,7 @@ class Model:
             rule or self.description.alarm,
             hop_samples=self.frontend.windowing.hop_samples,
             sampling_rate=self.frontend.sampling_rate,
+            window_samples=self.frontend.windowing.window_samples,
         )
 
     def _scaled(self, scorer: Scorer) -> Stage:

@@ -13,7 +13,7 @@ from seizbed.labels import find_rows
 from seizbed.model import Frontend, Model, preprocess_chain
 from seizbed.recording import Montage
 from seizbed.stages.pem import PulseGate, joint_gate
-from seizbed.stages.rows import Rows, Stage
+from seizbed.stages.rows import CompositeStage, Rows, Stage
 
 
 class PatientModels:
@@ -113,7 +113,7 @@ class PatientModels:
                 np.concatenate([part.values for part in parts]),
             )
 
-        return route
+        return CompositeStage(route, stages)
 
     def _trimmed(self, stage: Stage) -> Stage:
         columns = np.array([_kept_columns(frontend) for frontend in self._frontends])
@@ -123,7 +123,7 @@ class PatientModels:
             own = columns[self.which(windows.patients)]
             return windows._replace(values=np.take_along_axis(windows.values, own, 1))
 
-        return trim
+        return CompositeStage(trim, [stage])
 
 
 def check_alike(models: Mapping[str, Model]) -> None:

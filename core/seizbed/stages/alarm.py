@@ -1,5 +1,6 @@
 """Decisions to alarms: one alarm for one seizure."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, Self, TypeAlias
 
@@ -60,14 +61,28 @@ class _Watch:
     end_sample: int
     level: float = 0
     alarm: Alarm | None = None
+    unseen_samples: int = 0  # since the alarm's latest seizure window, and so not counted as quiet
 
 
 class AlarmStage:
-    def __init__(self, rule: AlarmRule, *, hop_samples: int, sampling_rate: float) -> None:
+    """Follows each patient's decisions with an alarm rule.
+
+    A gap of up to the rule's `quiet_s` loses no evidence and ends no alarm. After a longer one, the rule
+    starts afresh. `window_samples` is what a decision needs, and so what a gap costs beyond its length.
+    """
+
+    def __init__(
+        self, rule: AlarmRule, *, hop_samples: int, sampling_rate: float, window_samples: int = 0
+    ) -> None:
         self._rule = rule
         self._quiet_samples = rule.quiet_s * sampling_rate
         self._hop, self._hop_s = hop_samples, hop_samples / sampling_rate
+        self._window = window_samples
         self._watches: dict[str, _Watch] = {}
+
+    def forget(self, patients: Iterable[str]) -> None:
+        for patient in patients:
+            self._watches.pop(patient, None)
 
     def __call__(self, decisions: Rows) -> list[Alarm]:
         """The alarms that these decisions raise."""
@@ -76,16 +91,23 @@ class AlarmStage:
             decisions.patients, decisions.end_samples, decisions.values.tolist(), strict=True
         ):
             watch = self._watches.get(patient)
-            if watch is None or watch.end_sample + self._hop != end:  # a gap starts afresh
+            if watch is None or (watch.end_sample + self._hop != end and not self._bridge(watch, end)):
                 watch = self._watches[patient] = _Watch(end)
             watch.end_sample = end
             if watch.alarm is None:
                 watch.level = self._rule.step(watch.level, score, self._hop_s)
                 if watch.level >= self._rule.needed:
-                    watch.level, watch.alarm = 0, Alarm(patient, end, end)
+                    watch.level, watch.alarm, watch.unseen_samples = 0, Alarm(patient, end, end), 0
                     raised.append(watch.alarm)
             elif score > SEIZURE_ABOVE:
-                watch.alarm.last_sample = end
-            elif end - watch.alarm.last_sample >= self._quiet_samples:
+                watch.alarm.last_sample, watch.unseen_samples = end, 0
+            elif end - watch.alarm.last_sample - watch.unseen_samples >= self._quiet_samples:
                 watch.alarm.ended, watch.alarm = True, None
         return raised
+
+    def _bridge(self, watch: _Watch, end: int) -> bool:
+        """Whether the watch carries on across the gap before the window that ends here."""
+        if not 0 < end - watch.end_sample <= self._quiet_samples + self._window:
+            return False
+        watch.unseen_samples += min(end - watch.end_sample - self._hop, self._window)
+        return not watch.alarm or end - watch.alarm.last_sample - watch.unseen_samples <= self._quiet_samples

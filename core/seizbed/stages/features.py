@@ -1,6 +1,6 @@
 """Cuts windows by sample index and describes each by the features of its segments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import sub
 from typing import Any
 
@@ -11,7 +11,7 @@ from pydantic import Field
 
 from seizbed.settings import Settings
 from seizbed.stages.background import Background
-from seizbed.stages.rows import Rows, Streams, as_index, at, bounded, rows_by_phase
+from seizbed.stages.rows import Learnt, Rows, StatefulStage, Streams, as_index, at, bounded, rows_by_phase
 
 _LARGEST_FEATURE = 1e30  # fits a float32
 _VALUES_AT_ONCE = 2**15  # of segments: more would leave the processor's cache
@@ -42,10 +42,11 @@ class Windowing(Settings):
         return (end_sample - self.window_samples) // self.hop_samples
 
 
-class FeatureStage:
+class FeatureStage(StatefulStage):
     """Chunks to windows, whose features are ordered by channel, then segment, then feature.
 
-    Each hop computes one new segment; a window takes its older segments from earlier hops.
+    Each hop computes one new segment; a window takes its older segments from earlier hops. No window spans
+    a gap, but the patient's background outlasts it: learnt anew, it could take a seizure for normal.
     """
 
     def __init__(
@@ -68,13 +69,23 @@ class FeatureStage:
         self._segments = np.zeros((0, channels, self._kept_hops, width), np.float32)
         self._levels = np.zeros((0, 3, channels, features if background else 0))
 
+    def forget(self, patients: Sequence[str]) -> None:
+        self._levels[self._streams.forget(patients)] = 0
+
+    def learnt(self, patients: Sequence[str]) -> Learnt:
+        slots = self._streams.known(patients if self._background else ())
+        return dict(zip(slots, self._levels[list(slots.values())], strict=True))
+
+    def recall(self, learnt: Learnt) -> None:
+        slots = self._streams.slots(list(learnt))
+        self._make_room()
+        for slot, levels in zip(slots, learnt.values(), strict=True):
+            self._levels[slot] = levels
+
     def __call__(self, chunks: Rows) -> Rows:
         slots, fresh_rows = self._streams.advance(chunks)
         if fresh_rows:
-            self._samples = self._streams.with_room(self._samples)
-            self._segments = self._streams.with_room(self._segments)
-            self._levels = self._streams.with_room(self._levels)
-            self._levels[[slots[row] for row in fresh_rows]] = 0
+            self._make_room()
         patients: list[str] = []
         end_samples, values = [], []
         for phase, positions in rows_by_phase(chunks, self._hop).items():
@@ -108,6 +119,11 @@ class FeatureStage:
         if len(values) == 1:
             return Rows(patients, end_samples, values[0])
         return Rows(patients, end_samples, np.concatenate(values or [np.empty((0, self._width), np.float32)]))
+
+    def _make_room(self) -> None:
+        self._samples = self._streams.with_room(self._samples)
+        self._segments = self._streams.with_room(self._segments)
+        self._levels = self._streams.with_room(self._levels)
 
     def _cut(self, slots: slice | list[int], samples: NDArray[Any], phase: int) -> NDArray[Any] | None:
         """The segments that end in these chunks, as (rows, channels, hops, samples)."""

@@ -1,5 +1,6 @@
 """A causal Butterworth low-pass filter."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from seizbed.settings import Settings
 from seizbed.stages import iir
-from seizbed.stages.rows import Rows, Stage, Streams, as_index
+from seizbed.stages.rows import Rows, Stage, StatefulStage, Streams, as_index
 
 
 class LowPass(Settings):
@@ -22,7 +23,7 @@ class LowPass(Settings):
         return _LowPassStage(self, channels, sampling_rate, compiled)
 
 
-class _LowPassStage:
+class _LowPassStage(StatefulStage):
     def __init__(self, settings: LowPass, channels: int, sampling_rate: float, compiled: bool) -> None:
         self._filter = iir.filter_loop()
         if compiled:
@@ -35,6 +36,9 @@ class _LowPassStage:
         self._settled = iir.settled_state(self._numerator, self._denominator)
         self._streams = Streams()
         self._state = np.zeros((0, channels, settings.order))
+
+    def forget(self, patients: Sequence[str]) -> None:
+        self._streams.forget(patients)
 
     def __call__(self, chunks: Rows) -> Rows:
         if not chunks.values.size:

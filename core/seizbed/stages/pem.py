@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from seizbed.settings import Settings
-from seizbed.stages.rows import Rows, Stage, Streams, as_index, at, rows_by_phase
+from seizbed.stages.rows import Rows, Stage, StatefulStage, Streams, as_index, at, rows_by_phase
 
 _Which = Callable[[list[str]], NDArray[np.intp]]
 
@@ -50,13 +50,16 @@ def exclude_pulses(pulses: NDArray[np.bool_], longest_run: int) -> NDArray[np.bo
     return excluded
 
 
-class _PulseGateStage:
+class _PulseGateStage(StatefulStage):
     def __init__(self, gates: Sequence[PulseGate], which: _Which | None) -> None:
         self._stretch, self._longest_run = gates[0].stretch_samples, gates[0].longest_run
         self._which = which
         self._levels = np.array([(gate.lower_uv, gate.upper_uv) for gate in gates])[..., None, None]
         self._streams = Streams()
         self._history = np.zeros((0, len(gates[0].lower_uv), 2 * self._stretch), np.float32)
+
+    def forget(self, patients: Sequence[str]) -> None:
+        self._streams.forget(patients)
 
     def __call__(self, chunks: Rows) -> Rows:
         if not chunks.values.size:

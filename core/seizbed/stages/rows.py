@@ -1,6 +1,8 @@
 """What passes between stages, and how a stage follows each patient from call to call."""
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from heapq import heappop, heappush
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +28,50 @@ class Rows(NamedTuple):
 
 
 Stage = Callable[[Rows], Rows]
+Learnt = dict[str, NDArray[np.float64]]  # by patient: what a stage knows of them beyond their latest signal
+
+
+class StatefulStage(ABC):
+    """A stage that keeps state for each patient.
+
+    Signal that it holds is dropped at a gap. What it has learnt of a patient stays until `forget`.
+    """
+
+    @abstractmethod
+    def __call__(self, rows: Rows, /) -> Rows: ...
+
+    @abstractmethod
+    def forget(self, patients: Sequence[str]) -> None:
+        """Free these patients' state. One who comes again is a new patient."""
+
+    def learnt(self, patients: Sequence[str]) -> Learnt:
+        """A copy of what it has learnt of those of these patients whom it knows."""
+        return {}
+
+    def recall(self, learnt: Learnt) -> None:  # noqa: B027
+        """Take over what another stage of the same model has learnt."""
+
+
+class CompositeStage(StatefulStage):
+    """A function that calls other stages, and whose state is theirs."""
+
+    def __init__(self, function: Stage, parts: Iterable[Stage]) -> None:
+        self._function = function
+        self._parts = [part for part in parts if isinstance(part, StatefulStage)]
+
+    def __call__(self, rows: Rows, /) -> Rows:
+        return self._function(rows)
+
+    def forget(self, patients: Sequence[str]) -> None:
+        for part in self._parts:
+            part.forget(patients)
+
+    def learnt(self, patients: Sequence[str]) -> Learnt:
+        return {patient: state for part in self._parts for patient, state in part.learnt(patients).items()}
+
+    def recall(self, learnt: Learnt) -> None:
+        for part in self._parts:
+            part.recall(learnt)
 
 
 def as_index(positions: Sequence[int]) -> slice | list[int]:
@@ -55,11 +101,12 @@ def bounded(values: NDArray[Any], limit: float) -> NDArray[Any]:
 
 
 class Roster:
-    """Numbers patients in the order in which they first come."""
+    """Numbers patients in the order in which they first come. A number that was released is used again."""
 
     def __init__(self) -> None:
-        self._names: list[str] = []
+        self._names: list[str | None] = []
         self._numbers: dict[str, int] = {}
+        self._free: list[int] = []
 
     def __len__(self) -> int:
         return len(self._names)
@@ -73,9 +120,29 @@ class Roster:
             return list(map(self._numbers.__getitem__, patients))
         except KeyError:
             for patient in patients:
-                if self._numbers.setdefault(patient, len(self._names)) == len(self._names):
-                    self._names.append(patient)
+                if patient not in self._numbers:
+                    self._admit(patient)
             return self.numbers(patients)
+
+    def known(self, patients: Iterable[str]) -> dict[str, int]:
+        """The numbers of those who have one."""
+        return {patient: self._numbers[patient] for patient in patients if patient in self._numbers}
+
+    def release(self, patients: Iterable[str]) -> list[int]:
+        """Free their numbers, and return those."""
+        released = self.known(patients)
+        for patient, number in released.items():
+            del self._numbers[patient]
+            self._names[number] = None
+            heappush(self._free, number)
+        return list(released.values())
+
+    def _admit(self, patient: str) -> None:
+        if not self._free:
+            self._free.append(len(self._names))
+            self._names.append(None)
+        number = self._numbers[patient] = heappop(self._free)
+        self._names[number] = patient
 
 
 class Streams:
@@ -86,12 +153,28 @@ class Streams:
         self._ends: list[int] = []
         self.starts: list[int] = []  # for each slot, the first sample since the last gap
 
-    def advance(self, chunks: Rows) -> tuple[Sequence[int], list[int]]:
-        """Return each row's slot, and the rows that do not carry on from an earlier chunk."""
-        length, slots = chunks.values.shape[-1], self._roster.numbers(chunks.patients)
+    def slots(self, patients: list[str]) -> Sequence[int]:
+        """Each patient's slot. A newcomer is given one."""
+        slots = self._roster.numbers(patients)
         if newcomers := len(self._roster) - len(self._ends):
             self._ends += [-1] * newcomers
             self.starts += [0] * newcomers
+        return slots
+
+    def known(self, patients: Iterable[str]) -> dict[str, int]:
+        """The slots of those who have one."""
+        return self._roster.known(patients)
+
+    def forget(self, patients: Iterable[str]) -> list[int]:
+        """Free their slots, and return those."""
+        slots = self._roster.release(patients)
+        for slot in slots:
+            self._ends[slot] = -1
+        return slots
+
+    def advance(self, chunks: Rows) -> tuple[Sequence[int], list[int]]:
+        """Return each row's slot, and the rows that do not carry on from an earlier chunk."""
+        length, slots = chunks.values.shape[-1], self.slots(chunks.patients)
         if isinstance(slots, range):
             span = slice(slots.start, slots.stop)
             if [end + length for end in self._ends[span]] == chunks.end_samples:
