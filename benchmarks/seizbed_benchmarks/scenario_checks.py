@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from seizbed.errors import unknown_name
-from seizbed.faults import FLAT, KILL, SILENCE, Fault
+from seizbed.faults import FLAT, HANG, KILL, PROCESS_KINDS, SILENCE, Fault
 from seizbed.files import check_writable
 from seizbed.scenario import Scenario
 from seizbed.scenario_mistakes import SettingError, about
 
 _ONLY_COMPARE = ("outages", "faults", "failover", "caregivers", "record", "archive", "outputs", "retraining")
+_VERBS = {KILL: "be killed", HANG: "hang"}
 
 
 def refuse_care(scenario: Scenario, command: str) -> None:
@@ -41,18 +42,20 @@ def check_care(scenario: Scenario, patients: Sequence[str], signal_s: float) -> 
     for fault in scenario.all_faults:
         if fault.kind in (SILENCE, FLAT) and fault.target and fault.target not in patients:
             raise SettingError(unknown_name("patient", fault.target, patients), *_keys(fault, scenario))
-        if fault.start_s + fault.duration_s * (fault.kind == KILL) >= signal_s:
-            verb = "end" if fault.kind == KILL else "come"
+        must_end = fault.kind in PROCESS_KINDS
+        if fault.start_s + (fault.duration_s if must_end else 0) >= signal_s:
+            verb = "end" if must_end else "come"
             raise SettingError(
                 f"the {fault.name} at {fault.start_s:g} s would {verb} after "
                 f"the run's {signal_s:g} s. Give a longer --duration, or move it.",
                 *_keys(fault, scenario),
             )
-    kills = sorted((each for each in scenario.all_faults if each.kind == KILL), key=lambda each: each.name)
-    for first, second in pairwise(kills):
+    on_processes = [fault for fault in scenario.all_faults if fault.kind in PROCESS_KINDS]
+    for first, second in pairwise(sorted(on_processes, key=lambda fault: fault.target or "")):
         if first.target == second.target and second.start_s <= first.start_s + first.duration_s:
             raise SettingError(
-                f"{second.target} would be killed at {second.start_s:g} s, while it is down. Move that kill.",
+                f"{second.target} would {_VERBS[second.kind]} at {second.start_s:g} s, while it is down. "
+                f"Move that {second.kind}.",
                 *_keys(second, scenario),
             )
     if scenario.outputs:
@@ -68,6 +71,7 @@ def _keys(fault: Fault, scenario: Scenario) -> tuple[str, int]:
 def _check_runner(scenario: Scenario) -> None:
     needs = {
         "a kill": (any(fault.kind == KILL for fault in scenario.all_faults), ["local"]),
+        "a hang": (any(fault.kind == HANG for fault in scenario.all_faults), ["local"]),
         "a record": (scenario.record, ["local"]),
         "an output": (scenario.outputs, ["local"]),
         "failover": (scenario.failover, ["local", "docker"]),

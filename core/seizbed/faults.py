@@ -10,7 +10,8 @@ from seizbed.placement import SERVICES
 from seizbed.recording import Span
 from seizbed.settings import Settings
 
-OUTAGE, FLAP, KILL, SILENCE, FLAT = KINDS = ("outage", "flap", "kill", "silence", "flat")
+OUTAGE, FLAP, KILL, SILENCE, FLAT, HANG = KINDS = ("outage", "flap", "kill", "silence", "flat", "hang")
+PROCESS_KINDS = (KILL, HANG)  # those whose target is a service or the broker
 KILLABLE = (*SERVICES, "broker")
 _USUAL_PERIOD_S = 4.0
 _MOST_FLAPS = 10_000
@@ -20,7 +21,7 @@ class Fault(Settings):
     kind: str
     start_s: float = Field(ge=0)
     duration_s: float = Field(ge=0, le=7 * 86_400)  # of a kill: until the process is started again
-    target: str | None = None  # what is killed, or whose sensor fails. None: everybody's
+    target: str | None = None  # what is killed or hangs, or whose sensor fails. None: everybody's
     period_s: float | None = Field(default=None, ge=0.1)  # a flapping link is down for the first half of each
 
     @property
@@ -55,11 +56,11 @@ class Fault(Settings):
     def _fits_its_kind(self) -> Self:
         if self.kind not in KINDS:
             raise InputError(unknown_name("fault", self.kind, KINDS))
-        if self.kind == KILL and self.target not in KILLABLE:
+        if self.kind in PROCESS_KINDS and self.target not in KILLABLE:
             raise InputError(
                 unknown_name("service", self.target, KILLABLE)
                 if self.target
-                else f"a kill needs a target. Add one of: {', '.join(KILLABLE)}."
+                else f"a {self.kind} needs a target. Add one of: {', '.join(KILLABLE)}."
             )
         if self.kind in (OUTAGE, FLAP) and self.target:
             raise InputError(f"{self.kind} cuts the link to the cloud, and has no target. Leave it out.")

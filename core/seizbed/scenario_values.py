@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from seizbed.classifiers import CLASSIFIERS
 from seizbed.errors import InputError
-from seizbed.faults import FLAP, KILL, Fault
+from seizbed.faults import FLAP, PROCESS_KINDS, Fault
 from seizbed.feature_sets import FEATURE_SETS
 from seizbed.links import Link
 from seizbed.load_settings import Surge
@@ -92,7 +92,7 @@ class Values:
                 raise InputError(f'{place}: "{key}" is given twice, first on line {first}. Keep one.')
             self.written[*keys, key] = Written(label.line, entry.text)
             mapping[key] = self._plain(entry, kind_under(kind, key), (*keys, key))
-        if kind is Fault and mapping.get("kind") == KILL and isinstance(mapping.get("target"), str):
+        if kind is Fault and mapping.get("kind") in PROCESS_KINDS and isinstance(mapping.get("target"), str):
             mapping["target"] = mapping["target"].lower()
         return mapping
 
@@ -144,5 +144,5 @@ def _timed(text: str) -> str:
     kind = words[0].strip().lower()
     spelt = [_number(word) for word in words[:3]]
     for last in words[3:]:
-        spelt.append(_number(last) if kind == FLAP else last.lower() if kind == KILL else last)
+        spelt.append(_number(last) if kind == FLAP else last.lower() if kind in PROCESS_KINDS else last)
     return ":".join(spelt)

@@ -6,7 +6,7 @@ from seizbed.faults import FLAT, SILENCE
 from seizbed.placement import EDGE, MOST_PROCESSES, Placement
 from seizbed.scenario import Scenario
 from seizbed_deploy.deployment import standby_role
-from seizbed_deploy.routes import PRIMARY_BROKER, STANDBY_FEED
+from seizbed_deploy.routes import PRIMARY_BROKER, STANDBY_FEED, path_delay_s
 from seizbed_proto.v1 import control_pb2 as messages
 
 
@@ -33,7 +33,9 @@ def assignments(
     emulated = any(identity.emulated for identity in identities.values())
     label = placement.name + " (emulated)" * emulated  # so that Prometheus keeps QEMU apart
     care = messages.Care(
-        patients=patients, caregivers=scenario.caregivers.model_dump_json() if scenario.caregivers else ""
+        patients=patients,
+        caregivers=scenario.caregivers.model_dump_json() if scenario.caregivers else "",
+        path_delay_ms=round(1e3 * path_delay_s(scenario, list(placement.nodes.values()))),
     )
     standby = scenario.standby_of(placement)
     roles = [(name, name, node) for name, node in placement.nodes.items()]

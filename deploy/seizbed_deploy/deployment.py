@@ -1,7 +1,7 @@
 """What a runner provides: an instance of each role, standing ready on the nodes that need it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -68,6 +68,8 @@ class Deployment(ABC):
     start_timeout_s = 180.0
     discovers = False  # whether its services find the next one's replicas by DNS
     scratch: Path | None = None  # the folder that its services share, if it is on this file system
+    # It hears of an instance that has died, and says whether it will be started again. Only some runners ask.
+    on_death: Callable[[Instance], bool] | None = None
     stale_remedy = "Install the same Seizbed on both."
 
     def __init__(self) -> None:
@@ -85,6 +87,13 @@ class Deployment(ABC):
 
     def restart(self, instance: Instance) -> None:
         """At the same address."""
+        raise NotImplementedError
+
+    def hang(self, instance: Instance) -> None:
+        """Stop it where it is, with its connections open, until `resume`."""
+        raise NotImplementedError
+
+    def resume(self, instance: Instance) -> None:
         raise NotImplementedError
 
     def process_ids(self) -> set[int]:

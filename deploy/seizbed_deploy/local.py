@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -68,13 +69,22 @@ class _Child:
             self.check()
         return dict(json.loads(line))
 
+    @property
+    def has_died(self) -> bool:
+        return self.process.poll() is not None and not self.is_killed
+
     def check(self) -> None:
-        if (code := self.process.poll()) is not None and not self.is_killed:
-            raise self.error(how_it_ended(code))
+        if self.has_died:
+            raise self.error(how_it_ended(self.process.returncode))
+
+    def signal_group(self, number: int) -> None:
+        """Its group also holds what it started, such as Mosquitto."""
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, number)
 
     def kill(self) -> None:
         self.is_killed = True
-        os.killpg(self.process.pid, signal.SIGKILL)
+        self.signal_group(signal.SIGKILL)
         self.process.communicate()
 
     def again(self, addresses: dict[str, str]) -> "_Child":
@@ -91,9 +101,8 @@ class _Child:
             return
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(max(deadline - time.monotonic(), 0))
-        if self.process.returncode != 0:  # its group also holds what it started, such as Mosquitto
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
+        if self.process.returncode != 0:
+            self.signal_group(signal.SIGKILL)
         self.process.communicate()
 
 
@@ -104,6 +113,7 @@ class LocalProcesses(Deployment):
         super().__init__()
         self.broker = broker
         self.children: dict[Instance, _Child] = {}  # all as if at the edge
+        self._checking = threading.Lock()
 
     def wait_until_up(self) -> None:
         for instance, child in self.children.items():
@@ -115,11 +125,19 @@ class LocalProcesses(Deployment):
         return {child.process.pid for instance, child in self.children.items() if instance.role != "broker"}
 
     def check(self) -> None:
-        for child in self.children.values():
-            child.check()
+        with self._checking:
+            for instance, child in self.children.items():
+                if child.has_died and not (self.on_death and self.on_death(instance)):
+                    child.check()
 
     def kill(self, instance: Instance) -> None:
         self.children[instance._replace(node=EDGE)].kill()
+
+    def hang(self, instance: Instance) -> None:
+        self.children[instance._replace(node=EDGE)].signal_group(signal.SIGSTOP)
+
+    def resume(self, instance: Instance) -> None:
+        self.children[instance._replace(node=EDGE)].signal_group(signal.SIGCONT)
 
     def restart(self, instance: Instance) -> None:
         key = instance._replace(node=EDGE)
@@ -154,6 +172,7 @@ def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[Loca
             with interrupts_deferred():
                 for child in processes.children.values():
                     child.process.terminate()
+                    child.process.send_signal(signal.SIGCONT)  # in case it hangs
                 deadline = time.monotonic() + _STOP_TIMEOUT_S
                 for child in processes.children.values():
                     child.end(deadline)

@@ -1,9 +1,10 @@
 """Where each service and caregiver connects in a placement."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from seizbed.placement import EDGE, SERVICES, Placement
+from seizbed.placement import EDGE, SERVICES, Placement, crossings
 from seizbed.scenario import Scenario
 from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import Instance, standby_instance, standby_role
@@ -26,6 +27,13 @@ class Way(NamedTuple):
 def caregivers_of(scenario: Scenario) -> list[str]:
     """They live in this process. Among real hosts it stands at the edge, so it cannot be the remote one."""
     return [name for name, node in CAREGIVER_NODES.items() if scenario.emulated or node == EDGE]
+
+
+def path_delay_s(scenario: Scenario, nodes: Sequence[str], *, at_s: float = 0) -> float:
+    """What the emulated links add on the way through these nodes, at this moment of a run."""
+    crossed = [name for hop in pairwise(nodes) for name, _ in crossings(*hop)] if scenario.emulated else []
+    steps = [[step for step in scenario.links[name].steps if step.at_s <= at_s][-1] for name in crossed]
+    return sum(step.rtt_ms for step in steps) / 2e3
 
 
 def drill_client(caregiver: str) -> str:

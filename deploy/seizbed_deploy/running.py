@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from seizbed import clock
-from seizbed.faults import KILL
+from seizbed.faults import FLAT, PROCESS_KINDS, SILENCE
 from seizbed.placement import CLOUD, EDGE, SERVICES, Placement
 from seizbed.scenario import Scenario
 from seizbed_deploy import clocks
@@ -16,7 +16,7 @@ from seizbed_deploy.assignments import Probes, assignments
 from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import RunError, standby_role
 from seizbed_deploy.host_load import HostLoad
-from seizbed_deploy.kills import Death, Kills
+from seizbed_deploy.process_faults import Death, ProcessFaults
 from seizbed_deploy.routes import BEDSIDE_STANDBY, NEXT_ROLES, caregivers_of, drill_client, open_routes
 from seizbed_proto import alarms
 from seizbed_proto.v1 import control_pb2 as messages
@@ -104,7 +104,7 @@ def run_placement(
         ]
         run.await_connections([*caregivers.values(), *drilled])
         load = HostLoad()
-        with closing(run.kills):
+        with closing(run.process_faults):
             run.stream(on_progress)
         host_busy = load.busy_share()
         run.drain(list(caregivers.values()), drilled)
@@ -114,7 +114,7 @@ def run_placement(
         run.stop()
         receipts = [receipt for caregiver in caregivers.values() for receipt in caregiver.receipts]
         drills = [receipt for caregiver in drilled for receipt in caregiver.receipts]
-    services = {name: run.kills.over_all_lives(name, run.status(name)) for name in SERVICES}
+    services = {name: run.process_faults.over_all_lives(name, run.status(name)) for name in SERVICES}
     return Evidence(
         run_id=run.id,
         decisions=run.collect("alert"),
@@ -129,7 +129,7 @@ def run_placement(
         start_ns=run.start_ns,
         heard=heard,
         drained_ns=drained_ns,
-        deaths=run.kills.deaths,
+        deaths=run.process_faults.deaths,
         standby={name: run.status(standby_role(name)) for name in run.standby},
         standby_decisions=run.collect(_STANDBY_ALERT) if run.standby else [],
     )
@@ -147,7 +147,7 @@ class _Run:
         self.id, self.start_ns = secrets.token_hex(4), 0
         self.standby = scenario.standby_of(placement)
         self.roles = [*SERVICES, *map(standby_role, self.standby)]
-        self.kills = Kills(control, before=self._save, revive=self._revive)
+        self.process_faults = ProcessFaults(control, before=self._save, revive=self._revive)
         self._control, self._scenario, self._patients = control, scenario, patients
         self._schedule = Schedule(patients, chunk_s=scenario.chunk_s)
         self._alerts = ["alert", *[_STANDBY_ALERT] * bool(self.standby)]
@@ -184,7 +184,7 @@ class _Run:
         control.call_all("Start", dict.fromkeys(self.roles[1:], start))
         self.start_ns = start.start_ns = clock.now_ns() + start.lead_ns
         control.call_all("Start", dict.fromkeys(["sensor", *["link"] * self._scenario.emulated], start))
-        self.kills.begin(self._scenario.all_faults, self.start_ns)
+        self.process_faults.begin(self._scenario.all_faults, self.start_ns)
         collect_at_s = _COLLECT_S
         with self._retraining():
             while (elapsed_s := (clock.now_ns() - self.start_ns) / 1e9) < stream_s:
@@ -195,25 +195,25 @@ class _Run:
                     collect_at_s += _COLLECT_S
                 time.sleep(min(_POLL_S, stream_s - elapsed_s + 0.02))
         on_progress(stream_s)
-        while not control.wait_for(self.kills.are_over, timeout_s=_COLLECT_S):
+        while not control.wait_for(self.process_faults.are_over, timeout_s=_COLLECT_S):
             pass
 
     def drain(self, caregivers: list[Caregiver], drilled: list[Caregiver]) -> None:
         """Wait for the last decision, and then for the caregivers to have every alarm."""
         control, scenario = self._control, self._scenario
-        backlog_s = min(
-            max((fault.duration_s for fault in scenario.all_faults), default=0), scenario.buffer_s
-        )
+        # A link that only just carries the signal sends a backlog no faster than it was built.
+        holding = [fault for fault in scenario.all_faults if fault.kind not in (SILENCE, FLAT)]
+        backlog_s = min(sum(fault.duration_s for fault in holding), scenario.buffer_s)
         left_s = [each.start_s + each.duration_s - self._schedule.duration_s for each in scenario.link_faults]
         outage_s = max((each for each in left_s if 0 < each <= _LONGEST_WAIT_S), default=0)
         finished = control.wait_for(
             lambda: all(self.status(role).finished for role in self._alerts),
-            timeout_s=DRAIN_S + self._patience_s + outage_s + backlog_s / 3,
+            timeout_s=DRAIN_S + self._patience_s + outage_s + backlog_s,
         )
         self._check_alive()
         if not finished:  # or more alarms would keep coming
             self.stop(keep=self._alerts)
-        drilled = [] if self.kills.deaths else drilled  # drills are not sent again
+        drilled = [] if self.process_faults.deaths else drilled  # drills are not sent again
 
         def delivered() -> bool:
             sent = [self.status(role) for role in self._alerts]
@@ -261,9 +261,9 @@ class _Run:
 
     def _check_alive(self) -> None:
         """Not every runner hears of a death. The broker shares alert's node, so no link can part the two."""
-        self.kills.are_over()
-        with self.kills.lock:
-            up = [role for role in self.roles if role not in self.kills.down]
+        self.process_faults.are_over()
+        with self.process_faults.lock:
+            up = [role for role in self.roles if role not in self.process_faults.down]
             statuses = {role: self.status(role) for role in up}
             for role in up:
                 self._save(role)
@@ -273,8 +273,8 @@ class _Run:
             raise RunError(
                 "a service was restarted, or another command has taken it over. Run one at a time."
             )
-        if any(fault.kind == KILL for fault in self._scenario.all_faults):  # its runner does hear of deaths
-            return
+        if any(fault.kind in PROCESS_KINDS for fault in self._scenario.all_faults):
+            return  # its runner does hear of deaths
         if not statuses["alert"].connected and not self._control.wait_for(
             partial(self._is_connected, "alert"), timeout_s=3
         ):
@@ -302,11 +302,14 @@ class _Run:
 def _caregiver(name: str, scenario: Scenario, addresses: dict[str, str], run_id: str) -> Caregiver:
     at_the_bed = name == "bedside"
     clients = [name, *[BEDSIDE_STANDBY] * (at_the_bed and BEDSIDE_STANDBY in addresses)]
+    topics: Sequence[str] = ALL_TOPICS if scenario.tests_resilience or scenario.caregivers else USUAL_TOPICS
+    if at_the_bed and scenario.tests_resilience:
+        topics = [*topics, alarms.every(alarms.STATE)]
     return Caregiver(
         name,
         brokers=[addresses[client] for client in clients],
         run_id=run_id,
-        topics=ALL_TOPICS if scenario.tests_resilience or scenario.caregivers else USUAL_TOPICS,
+        topics=topics,
         acknowledge_after_s=scenario.caregivers.acknowledge_after_s
         if scenario.caregivers and at_the_bed
         else None,

@@ -17,7 +17,7 @@ from seizbed.scenario import Scenario
 from seizbed_deploy import clocks
 from seizbed_deploy.assignments import Probes, assignments
 from seizbed_deploy.control import Control
-from seizbed_deploy.deployment import RunError, standby_role
+from seizbed_deploy.deployment import Instance, RunError, standby_role
 from seizbed_deploy.routes import STANDBY_FEED, Way, open_ways, ways_of
 from seizbed_deploy.running import patience_s_of
 from seizbed_proto.transport import split_address
@@ -107,12 +107,27 @@ class Steering:
         self.link_cut = cut
 
     def set_patients(self, count: int) -> None:
-        new = self._names(self.schedule.count, count)
-        changed = self._control.call("sensor", "Steer", messages.Change(beds=count))
-        self.schedule.resize(count, from_lap=changed.lap)
+        """The services hear of newcomers before their signal. The backlog of those who leave is dropped."""
+        before, later_roles = self.schedule.count, [*MOVABLE, *map(standby_role, self.standby)]
+        if count > before:
+            admitted = messages.Care(patients=self._names(before, count))
+            self._control.call_all("Steer", dict.fromkeys(later_roles, messages.Change(admitted=admitted)))
+        lap = self._control.call("sensor", "Steer", messages.Change(beds=count)).lap
+        self.schedule.resize(count, from_lap=lap)
         self.scenario = _changed(self.scenario, patients=count)
-        admitted = messages.Change(admitted=messages.Care(patients=new))
-        self._control.call_all("Steer", dict.fromkeys([*MOVABLE, *map(standby_role, self.standby)], admitted))
+        if count < before:
+            until_ns = self.start_ns + self.schedule.lap_begins_ns(lap) - 1
+            discharged = messages.Discharge(patients=self._names(count, before), until_ns=until_ns)
+            change = messages.Change(discharged=discharged)
+            self._control.call_all("Steer", dict.fromkeys(["sensor", *later_roles], change))
+
+    def revive(self, instance: Instance) -> None:
+        """Give a service's new process its task, unless it belongs to a standby that is not running."""
+        scenario = self.scenario if self.standby else _changed(self.scenario, failover=False)
+        if assignment := self._told(scenario, whole=True).get(role := instance.name):
+            assignment.care.resumed = True
+            self._control.call(role, "Configure", assignment)
+            self._control.call(role, "Start", messages.StartRequest(start_ns=self.start_ns))
 
     def begin_seizure(self, bed: int, *, earliest_sample: int) -> int:
         """Gives the sample at which its recording begins."""

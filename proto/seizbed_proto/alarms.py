@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from typing import Any, TypedDict, TypeVar, get_origin
+from functools import cache
+from typing import Any, NotRequired, TypedDict, TypeVar, cast, get_origin, get_type_hints
 from urllib.parse import quote, unquote
 
 FORMAT = 1
@@ -23,16 +24,23 @@ PRIMARY, STANDBY = "primary", "standby"
 # Why patients go unmonitored.
 OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"
 LOST_SIGNAL, FLAT_SIGNAL, DETACHED, NO_DECISIONS = "lost-signal", "flat-signal", "detached", "no-decisions"
-BUFFER_FULL, RESTART = "buffer-full", "restart"
+STALE_DECISIONS, LEARNING, BUFFER_FULL, RESTART = "stale-decisions", "learning", "buffer-full", "restart"
 BREAK, ENDED = RECORDING_ENDS = ("break", "ended")  # no fault: another recording follows, or none
 # Troubles of the whole pipeline.
 FAILOVER, DISK, OUTPUT, NO_HEARTBEAT = "failover", "disk", "output", "no-heartbeat"
 MAX_NAME_BYTES = 1_024
 _MAX_PAYLOAD_BYTES = 16 * 2**20
 _LARGEST = 2**62
+_TIMES = ("due_ns", "raised_ns", "changed_ns", "sent_ns")
 
 
-class AlarmMessage(TypedDict):
+class _Timed(TypedDict):
+    """Its times are the time of day. Less `clock_step_ns` (left out if 0), they are on the run's clock."""
+
+    clock_step_ns: NotRequired[int]
+
+
+class AlarmMessage(_Timed):
     format: int
     id: str
     run: str
@@ -45,7 +53,7 @@ class AlarmMessage(TypedDict):
     side: str  # primary or standby
 
 
-class CallMessage(TypedDict):
+class CallMessage(_Timed):
     """One caregiver is called for an alarm."""
 
     format: int
@@ -59,7 +67,7 @@ class CallMessage(TypedDict):
     raised_ns: int
 
 
-class TechnicalMessage(TypedDict):
+class TechnicalMessage(_Timed):
     format: int
     id: str
     run: str
@@ -71,7 +79,7 @@ class TechnicalMessage(TypedDict):
     side: str
 
 
-class StateMessage(TypedDict):
+class StateMessage(_Timed):
     format: int
     run: str
     patient: str
@@ -87,7 +95,7 @@ class AckMessage(TypedDict):
     by: str
 
 
-class HeartbeatMessage(TypedDict):
+class HeartbeatMessage(_Timed):
     format: int
     run: str
     side: str
@@ -95,9 +103,14 @@ class HeartbeatMessage(TypedDict):
 
 
 class PeerMessage(TypedDict):
+    """Its times are on the run's clock."""
+
     side: str
     decided_ns: int  # when the latest window that it has decided was due
     seizures: dict[str, int]  # by the id of each alarm that is on: when its latest seizure window was due
+    sent_ns: NotRequired[int]  # the standby times its own message's way to the broker and back
+    delay_ms: NotRequired[int]  # the primary's path delay, or half of that round trip
+    in_charge: NotRequired[bool]  # the standby has taken over
 
 
 _Message = TypeVar(
@@ -110,6 +123,28 @@ _Message = TypeVar(
     HeartbeatMessage,
     PeerMessage,
 )
+_TimedMessage = TypeVar("_TimedMessage", bound=_Timed)
+
+
+def in_time_of_day(message: _TimedMessage, step_ns: int) -> _TimedMessage:
+    """For sending a message that was made on the run's clock, `step_ns` behind the time of day."""
+    shifted: Any = _shifted(message, step_ns) | {"clock_step_ns": step_ns} if step_ns else message
+    return shifted  # type: ignore[no-any-return]
+
+
+def on_run_clock(message: _TimedMessage) -> _TimedMessage:
+    """For measuring: the opposite of `in_time_of_day`."""
+    step_ns: Any = message.get("clock_step_ns", 0)
+    shifted: Any = _shifted(message, -step_ns)
+    return shifted  # type: ignore[no-any-return]
+
+
+def _shifted(message: Any, by_ns: int) -> dict[str, Any]:
+    return {
+        key: value + by_ns if key in _TIMES and isinstance(value, int) else value
+        for key, value in message.items()
+        if key != "clock_step_ns"
+    }
 
 
 def alarm_id(patient: str, due_ns: int) -> str:
@@ -151,8 +186,12 @@ def decode_as(shape: type[_Message], payload: bytes | bytearray) -> _Message | N
         return None
     try:
         message: _Message = json.loads(payload)
-        kinds: dict[str, Any] = {key: get_origin(kind) or kind for key, kind in shape.__annotations__.items()}
-        fits = all(_fits(dict(message)[key], kind) for key, kind in kinds.items())
+        values, described = dict(message), cast(Any, shape)
+        fits = described.__required_keys__ <= values.keys() and all(
+            _fits(values[key], kind, signed=key == "clock_step_ns")
+            for key, kind in _kinds(described).items()
+            if key in values
+        )
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
     return message if fits and isinstance(message, dict) else None
@@ -163,8 +202,14 @@ def is_name(text: str) -> bool:
     return 0 < len(text.encode()) <= MAX_NAME_BYTES
 
 
-def _fits(value: object, kind: type) -> bool:
+@cache
+def _kinds(shape: type) -> dict[str, type]:
+    return {key: get_origin(kind) or kind for key, kind in get_type_hints(shape).items()}
+
+
+def _fits(value: object, kind: type, *, signed: bool) -> bool:
     """Also into the store. Raises ValueError for text that is not Unicode."""
     if isinstance(value, str):
         return kind is str and (not value or is_name(value))
-    return isinstance(value, kind) and (not isinstance(value, int | float) or 0 <= value <= _LARGEST)
+    least = -_LARGEST if signed else 0
+    return isinstance(value, kind) and (not isinstance(value, int | float) or least <= value <= _LARGEST)

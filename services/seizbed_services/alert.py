@@ -1,6 +1,7 @@
 """The alert service: decisions in, alarms out over MQTT. Pipeline latency ends here."""
 
 import asyncio
+import math
 import random
 import secrets
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from seizbed_services.care.failover import Primary, Standby
 from seizbed_services.care.ledger import Ledger
 from seizbed_services.care.monitoring import Monitoring
 from seizbed_services.care.seizures import Seizures
+from seizbed_services.care.watchdog import Watchdog
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.outlet import Effort, Outlet
 from seizbed_services.runtime.parcels import Load, Parcel
@@ -29,7 +31,6 @@ from seizbed_services.runtime.service import StreamService
 if TYPE_CHECKING:
     from seizbed_services.outputs import AlarmOutputs
 
-SILENT_S = 3.25  # beyond the time between two decisions
 _LANES = ("main", "express")
 
 
@@ -55,8 +56,13 @@ class Alert(StreamService):
             self._caregivers = Caregivers.model_validate_json(assignment.care.caregivers or "{}")
         except ValidationError:
             raise InputError("the assignment's caregivers are not those of a scenario, as JSON.") from None
-        between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s)
-        self._monitoring = Monitoring(between_s + SILENT_S if self.cares else None, frontend.window_s)
+        watchdog = Watchdog(
+            between_s=max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s),
+            chunk_s=assignment.chunk_s,
+            shares_clock=assignment.HasField("clock_offset_ns"),
+        )
+        self._monitoring = Monitoring(watchdog if self.cares else None, frontend.window_s)
+        self._monitoring.set_path_delay(0 if assignment.is_standby else assignment.care.path_delay_ms)
         self._ledger = self._open_ledger()
         self._outputs: AlarmOutputs | None = None
         self._failing_outputs: dict[str, bool] = {}
@@ -94,13 +100,22 @@ class Alert(StreamService):
                     self.fired.append(_Fired(source, alarm, _LANES[parcel.express]))
         return parcels
 
+    def forget(self, patients: list[str], *, have_left: bool) -> None:
+        for stage in self._stages if have_left else self._stages[:1]:
+            stage.forget(patients)
+
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        for patient in patients:
+            self.dispatcher.seizures.end_recording(patient, math.inf)
+        self.dispatcher.announce(self._monitoring.discharge(patients), clock.now_ns())
+
     async def reroute(self, outlet: Outlet, place: Assignment) -> None:
         self.dispatcher.has_peer = place.has_standby or self.assignment.is_standby
 
     def expect(self, patients: Sequence[str], start_ns: int) -> None:
-        first_ns = start_ns + round(
-            (1 + self.model.frontend.window_s) * 1e9
-        )  # they start up to a second apart
+        # They start up to a second apart.
+        first_ns = start_ns + round((1 + self.model.frontend.window_s) * 1e9)
         self._monitoring.expect(patients, max(first_ns, clock.now_ns()))
 
     async def attend(self) -> None:
@@ -111,7 +126,7 @@ class Alert(StreamService):
             await self.dispatcher.tick(clock.now_ns())
 
     def report(self, status: ServiceStatus) -> None:
-        status.alarms_held = self.dispatcher.held
+        status.alarms_held, status.behind_s = self.dispatcher.held, self._monitoring.behind_s
 
     async def close(self) -> None:
         await super().close()
@@ -171,6 +186,8 @@ class _Publisher:
         decided_ns, dispatcher = clock.now_ns(), self._dispatcher
         sent_bytes = await dispatcher.release(decided_ns) if self._propose(prepared, decided_ns) else 0
         self._drill(prepared.parcels, decided_ns)
+        if prepared.parcels:
+            dispatcher.monitoring.set_path_delay(self._alert.path_delay_ms)
         sent_bytes += dispatcher.announce(dispatcher.monitoring.note(prepared, decided_ns), decided_ns)
         if in_turn := [parcel.due_ns[-1] for parcel in prepared.parcels if not parcel.express]:
             dispatcher.note_progress(max(in_turn), decided_ns)
@@ -197,7 +214,8 @@ class _Publisher:
         for parcel in parcels if share else ():
             for row in range(len(parcel.due_ns)):
                 if self._random.random() < share and not parcel.express:
-                    drill = message_of(self._alert.alarm_for(parcel, row))
-                    drill["raised_ns"] = decided_ns
-                    self._dispatcher.post.publish(alarms.DRILLS, alarms.encode(drill))
+                    drill = self._alert.alarm_for(parcel, row)
+                    drill.raised_ns = decided_ns
+                    payload = alarms.encode(message_of(drill, clock.step_ns()))
+                    self._dispatcher.post.publish(alarms.DRILLS, payload)
                     self._alert.meters.status.drills += 1

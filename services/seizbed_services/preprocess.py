@@ -11,9 +11,9 @@ from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.recording import Montage
 from seizbed.stages.rows import Stage
-from seizbed_proto.alarms import RECORDING_ENDS
+from seizbed_proto.alarms import ENDED, LOST_SIGNAL, RECORDING_ENDS
 from seizbed_proto.montages import montage_of
-from seizbed_proto.v1.pipeline_pb2 import Batch
+from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.parcels import RAW, Parcel
 from seizbed_services.runtime.service import Output, StreamService
@@ -39,6 +39,7 @@ class Preprocess(StreamService):
 
     def set_up(self) -> None:
         self._watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
+        self._express_watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
         self._pickers: dict[str, _Source] = {}
         stage = partial(self.models.preprocess_stage, compiled=self.assignment.compiled)
         self.use(stage, len(self.model.frontend.channels), None)
@@ -76,8 +77,8 @@ class Preprocess(StreamService):
         return Parcel(pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express)
 
     def accept(self, raw: Parcel, read: Parcel) -> None:
-        if self.cares and not raw.express:
-            self._watch.note(read.rows)
+        if self.cares:
+            (self._express_watch if raw.express else self._watch).note(read.rows)
         if self._keeping and not raw.express:
             self._keeping.keep(raw, read, self._pickers[raw.montage].montage)
 
@@ -88,10 +89,14 @@ class Preprocess(StreamService):
                 self._watch.note(lapse)
         return output
 
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        self._watch.note(Lapse(cause=ENDED, patients=patients))
+
     def expect(self, patients: Sequence[str], start_ns: int) -> None:
-        first_ns = start_ns + round(
-            (1 + self.assignment.chunk_s) * 1e9
-        )  # patients start up to a second apart
+        # They start up to a second apart, and their first chunk may have a link to cross.
+        first_s = 1 + self.assignment.chunk_s + self.assignment.care.path_delay_ms / 1e3
+        first_ns = start_ns + round(first_s * 1e9)
         self._watch.expect(patients, max(first_ns, clock.now_ns()))
 
     async def attend(self) -> None:
@@ -99,10 +104,20 @@ class Preprocess(StreamService):
         for turn in count() if self.cares else ():
             await asyncio.sleep(_WATCH_S)
             troubles = await self._keeping.attend() if self._keeping and not turn % _WATCHES_A_SECOND else []
-            if lapses := self._watch.lapses(clock.now_ns()) + troubles:
+            if lapses := self._signal_lapses(clock.now_ns()) + troubles:
                 await self.inbox.put(
                     Arrival(Batch(lapses=lapses).SerializeToString(), clock.now_ns(), Sender())
                 )
+
+    def _signal_lapses(self, now_ns: int) -> list[Lapse]:
+        """Bad signal counts in either lane. Silence counts only in both, as each has pauses of its own."""
+        self._watch.round_trip_ns = 2 * self.path_delay_ms * 10**6
+        lapses = [lapse for lapse in self._express_watch.lapses(now_ns) if lapse.cause != LOST_SIGNAL]
+        return lapses + [
+            lapse
+            for lapse in self._watch.lapses(now_ns)
+            if lapse.cause != LOST_SIGNAL or not all(map(self._express_watch.is_hearing, lapse.patients))
+        ]
 
     async def close(self) -> None:
         await super().close()

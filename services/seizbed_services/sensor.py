@@ -87,6 +87,11 @@ class Sensor(Service):
                 return Changed(sample=sample)
         raise InputError("the sensor can change its beds or start a seizure, and only after Start.")
 
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        if isinstance(self._schedule, WardSchedule):
+            self._schedule.drop_left_beds()
+
     async def take(self, timer: Timer) -> Work:
         await self._begun.wait()
         if self._tick == self._schedule.ticks:

@@ -135,6 +135,9 @@ class ServiceServer:
         async with self._changing:
             if not self._run or self._run.stopped or not self._run.service.assignment.HasField("ward"):
                 raise InputError("this service has no ward to steer. Call Configure first.")
+            if change.HasField("discharged"):
+                self._run.discharge(change.discharged)
+                return Changed()
             if not change.HasField("place"):
                 return self._run.service.steer(change)
             _check(change.place)
@@ -173,6 +176,9 @@ class ServiceServer:
         return Done()
 
     async def Start(self, request: StartRequest, context: Any) -> Done:
+        if request.measure_only and self._run:
+            self._run.measure_from_now()
+            return Done()
         try:
             self.begin(request.start_ns or clock.now_ns() + request.lead_ns, resume=request.resume)
         except InputError as error:

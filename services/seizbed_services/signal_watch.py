@@ -10,7 +10,7 @@ from seizbed.stages.rows import Rows
 from seizbed_proto.alarms import BREAK, DETACHED, FLAT_SIGNAL, LOST_SIGNAL
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
-SILENT_S = 2.5  # beyond the length of a chunk
+SILENT_S = 2.5  # beyond the length of a chunk, and a round trip to the sensor
 BAD_S = 2.0
 BREAK_NS = 2 * 10**9
 FLAT_UV = 0.5  # from peak to peak
@@ -24,6 +24,7 @@ _LEASE_S = 2  # alert clears a technical alarm this long after it was last told
 
 class SignalWatch:
     def __init__(self, service: str, sampling_rate: float) -> None:
+        self.round_trip_ns = 0  # which a lost packet adds
         self._service, self._rate = service, sampling_rate
         self._news: deque[Rows | Lapse] = deque()
         self._deadlines_ns: dict[str, int] = {}
@@ -32,6 +33,9 @@ class SignalWatch:
 
     def expect(self, patients: Iterable[str], by_ns: int) -> None:
         self._deadlines_ns |= dict.fromkeys(patients, by_ns + round(SILENT_S * 1e9))
+
+    def is_hearing(self, patient: str) -> bool:
+        return patient in self._deadlines_ns
 
     def note(self, news: Rows | Lapse) -> None:
         """Chunks in microvolts, or word that recordings have ended. It is cheap, and for any thread."""
@@ -45,13 +49,15 @@ class SignalWatch:
                 for patient in news.patients:
                     self._deadlines_ns.pop(patient, None)
                     self._bad_from.pop(patient, None)
+                    self._short.pop(patient, None)
                 self.expect(news.patients if news.cause == BREAK else (), now_ns + BREAK_NS)
                 continue
             length = news.values.shape[-1]
             self.expect(news.patients, now_ns + round(length / self._rate * 1e9))
             for chunks in [news] if length >= _LEAST_SAMPLES else self._joined(news):
                 self._examine(chunks, found)
-        for patient in [patient for patient, by_ns in self._deadlines_ns.items() if by_ns < now_ns]:
+        oldest_ns = now_ns - self.round_trip_ns
+        for patient in [patient for patient, by_ns in self._deadlines_ns.items() if by_ns < oldest_ns]:
             del self._deadlines_ns[patient]
             self._bad_from.pop(patient, None)
             found.setdefault(LOST_SIGNAL, {})[patient] = 0  # a sensor that starts again counts from 0

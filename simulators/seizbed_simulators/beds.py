@@ -31,6 +31,7 @@ class Stretch(NamedTuple):
     start: int
     stop: int
     recording: Recording
+    ends_recording: bool = True  # or else the recording carries on after a gap
 
 
 class Beds(ABC):
@@ -71,11 +72,13 @@ class ReplayedBeds(Beds):
         return name_in_turn(self.sources, bed)
 
     def stretches(self, bed: int, start: int, stop: int) -> Sequence[Stretch]:
-        pieces, period = self.sources[bed % len(self.sources)].pieces, self._periods[bed % len(self.sources)]
+        source, period = self.sources[bed % len(self.sources)], self._periods[bed % len(self.sources)]
         return [
-            Stretch(origin + piece.start, origin + piece.stop, piece.recording)
+            Stretch(
+                origin + piece.start, origin + piece.stop, piece.recording, piece.stop not in source.gaps_at
+            )
             for origin in range(max(start, 0) // period * period, stop, period)
-            for piece in pieces
+            for piece in source.pieces
             if origin + piece.start < stop and start < origin + piece.stop
         ]
 

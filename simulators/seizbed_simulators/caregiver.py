@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -10,11 +11,11 @@ from seizbed import clock
 from seizbed.placement import CLOUD, EDGE
 from seizbed_proto import alarms, mqtt
 from seizbed_proto.transport import split_address
+from seizbed_simulators.heartbeats import Heartbeats, Silences
 
 CAREGIVER_NODES = {"bedside": EDGE, "remote": CLOUD}
 USUAL_TOPICS = (alarms.ALL_ALARMS, alarms.TECHNICAL)
 ALL_TOPICS = (*USUAL_TOPICS, alarms.every(alarms.CALLS), alarms.HEARTBEAT)
-NO_HEARTBEAT_NS = 3 * 10**9
 
 
 class Receipt(NamedTuple):
@@ -23,14 +24,29 @@ class Receipt(NamedTuple):
     received_ns: int
 
 
+class Display(NamedTuple):
+    """What one broker would have had a bedside display show."""
+
+    states: list[tuple[alarms.StateMessage, int]]  # each with when it came
+    silences_ns: list[tuple[int, int | None]]  # in which no state was to be trusted
+
+
+@dataclass
+class _Connection:
+    heartbeats: Heartbeats = field(default_factory=Heartbeats)
+    silences: Silences = field(default_factory=Silences)
+    states: list[tuple[alarms.StateMessage, int]] = field(default_factory=list)
+
+
 class Heard(NamedTuple):
-    """What a caregiver got besides alarms, each with when it came."""
+    """What a caregiver got besides alarms, each with when it came. All times are on the run's clock."""
 
     technical: list[tuple[alarms.TechnicalMessage, int]]
     calls: list[tuple[alarms.CallMessage, int]]
     silences_ns: list[tuple[int, int | None]]  # from when a heartbeat was overdue until the next
     rejoined_ns: list[int]  # the first heartbeat through each connection that was made again
     repeats: int  # alarms that came again, and were dropped
+    displays: Sequence[Display] = ()  # for each broker
 
 
 class Caregiver:
@@ -50,14 +66,15 @@ class Caregiver:
         self._receipts: dict[str, Receipt] = {}
         self._technical: dict[str, tuple[alarms.TechnicalMessage, int]] = {}
         self._calls: dict[str, tuple[alarms.CallMessage, int]] = {}
-        self._silences_ns: list[tuple[int, int | None]] = []
+        self._silences = Silences()  # of all its brokers at once
         self._rejoining: set[Client] = set()
         self._rejoined_ns: list[int] = []
-        self._beat_ns = self._repeats = 0
+        self._repeats = 0
         self._timers: dict[str, threading.Timer] = {}
         self._subscribed: set[Client] = set()
         self._lock = threading.Lock()
         self._clients = [mqtt.new_client(account=mqtt.STAFF) for _ in brokers]
+        self._connections = {client: _Connection() for client in self._clients}
         for client, broker in zip(self._clients, brokers, strict=True):
             client.on_connect = self._subscribe  # again after each reconnect: paho does not
             client.on_subscribe = self._catch_up
@@ -80,15 +97,17 @@ class Caregiver:
 
     def heard(self) -> Heard:
         with self._lock:
-            overdue_ns = self._beat_ns + NO_HEARTBEAT_NS
-            ongoing = [(overdue_ns, None)] * (bool(self._beat_ns) and overdue_ns < clock.now_ns())
-            silences_ns = [*self._silences_ns, *ongoing]
+            now_ns = clock.now_ns()
             return Heard(
                 list(self._technical.values()),
                 list(self._calls.values()),
-                silences_ns,
+                self._silences.periods_ns(now_ns),
                 [*self._rejoined_ns],
                 self._repeats,
+                [
+                    Display([*each.states], each.silences.periods_ns(now_ns))
+                    for each in self._connections.values()
+                ],
             )
 
     def close(self) -> None:
@@ -98,32 +117,43 @@ class Caregiver:
             timer.cancel()
 
     def _subscribe(self, client: Client, *_: Any) -> None:
+        self._connections[client].heartbeats.note_subscribing()
         client.subscribe([(topic, alarms.QOS) for topic in self._topics])
 
     def _catch_up(self, client: Client, *_: Any) -> None:
+        self._connections[client].heartbeats.note_subscribed()
         if client in self._subscribed:
             self._rejoining.add(client)
             client.publish(alarms.REPLAY_ALL, b"", qos=alarms.QOS)
         self._subscribed.add(client)
 
     def _receive(self, client: Client, _userdata: Any, message: MQTTMessage) -> None:
-        received_ns, payload = clock.now_ns(), message.payload
+        received_ns, payload, kind = clock.now_ns(), message.payload, alarms.parts_of(message.topic)[0]
         with self._lock:
             if message.topic == alarms.HEARTBEAT:
-                if self._beat_ns and received_ns - self._beat_ns > NO_HEARTBEAT_NS:
-                    self._silences_ns.append((self._beat_ns + NO_HEARTBEAT_NS, received_ns))
-                self._beat_ns = received_ns
-                self._rejoined_ns += [received_ns] * (client in self._rejoining)
-                self._rejoining.discard(client)
+                if beat := alarms.decode_as(alarms.HeartbeatMessage, payload):
+                    self._hear_heartbeat(client, beat, received_ns)
             elif message.topic == alarms.TECHNICAL:
                 technical = alarms.decode_as(alarms.TechnicalMessage, payload)
                 if technical and technical["run"] == self._run_id:
-                    self._technical.setdefault(technical["id"], (technical, received_ns))
-            elif alarms.parts_of(message.topic)[0] == alarms.CALLS:
+                    self._technical.setdefault(technical["id"], (alarms.on_run_clock(technical), received_ns))
+            elif kind == alarms.CALLS:
                 if (call := alarms.decode_as(alarms.CallMessage, payload)) and call["run"] == self._run_id:
-                    self._calls.setdefault(call["id"], (call, received_ns))
+                    self._calls.setdefault(call["id"], (alarms.on_run_clock(call), received_ns))
+            elif kind == alarms.STATE:
+                if (state := alarms.decode_as(alarms.StateMessage, payload)) and state["run"] == self._run_id:
+                    self._connections[client].states.append((alarms.on_run_clock(state), received_ns))
             elif (alarm := alarms.decode(payload)) and alarm["run"] == self._run_id:
-                self._hear_alarm(alarm, received_ns)
+                self._hear_alarm(alarms.on_run_clock(alarm), received_ns)
+
+    def _hear_heartbeat(self, client: Client, beat: alarms.HeartbeatMessage, received_ns: int) -> None:
+        connection = self._connections[client]
+        connection.heartbeats.hear(beat, received_ns)
+        for silences in (connection.silences, self._silences):
+            silences.in_touch(received_ns, connection.heartbeats.until_ns)
+        if client in self._rejoining:
+            self._rejoining.remove(client)
+            self._rejoined_ns.append(received_ns)
 
     def _hear_alarm(self, alarm: alarms.AlarmMessage, received_ns: int) -> None:
         if alarm["id"] in self._receipts:

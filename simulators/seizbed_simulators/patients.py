@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from seizbed.errors import InputError
 from seizbed.folders import find_patients
 from seizbed.model import Frontend
 from seizbed.narrowing import narrowed
 from seizbed.reading.opening import open_recording
-from seizbed.recording import Recording, Signal, Span, overlap
+from seizbed.recording import Recording, Signal, Span, Unread, overlap
 from seizbed_simulators import synthetic
 
 DEFAULT_PATIENTS = 4
@@ -29,10 +32,25 @@ class Piece(NamedTuple):
         return self.start + self.recording.length
 
 
+@dataclass(frozen=True, eq=False)
+class _Joined(Unread):
+    pieces: list[Piece]
+
+    def read(self, start: int, stop: int) -> NDArray[np.int16]:
+        digital = np.zeros((len(self.montage.channels), stop - start), np.int16)
+        for piece in self.pieces:
+            if part := overlap(range(piece.start, piece.stop), range(start, stop)):
+                own = piece.recording.read(part.start - piece.start, part.stop - piece.start)
+                digital[:, part.start - start : part.stop - start] = own
+        return digital
+
+
 @dataclass(frozen=True)
 class Patient:
     name: str
     pieces: tuple[Piece, ...]
+    # Where a piece stops at a gap, and the next carries on the same recording. The others end a recording.
+    gaps_at: frozenset[int] = frozenset()
 
     @property
     def sampling_rate(self) -> float:
@@ -46,6 +64,18 @@ class Patient:
             for start, recording in self.pieces
             for span in recording.seizures or ()
         ]
+
+    def recordings(self) -> Iterator[Signal]:
+        """Each whole, with its gaps, and counted from the start of the stream."""
+        pieces: list[Piece] = []
+        for piece in self.pieces:
+            pieces.append(piece)
+            if piece.stop not in self.gaps_at:
+                stretches = tuple(range(each.start, each.stop) for each in pieces)
+                yield _Joined(
+                    piece.recording.name, self.name, piece.recording.montage, None, stretches, pieces
+                )
+                pieces = []
 
     def piece_with(self, sample: int) -> Piece:
         return next(piece for piece in self.pieces if piece.start <= sample < piece.stop)
@@ -69,11 +99,13 @@ def load_patients(
     originals, signal_bytes = [], 0
     for name, files in folders:
         pieces: list[Piece] = []
+        gaps_at: set[int] = set()
         for start, recording, parts in _laid_out(files, duration_s, frontend):
             signal_bytes += 2 * len(recording.montage.channels) * sum(map(len, parts))
             check_size(signal_bytes)
             pieces += _pieces(start, recording, parts)
-        originals.append(Patient(name, tuple(pieces)))
+            gaps_at.update(start + part.stop for part in parts[:-1])
+        originals.append(Patient(name, tuple(pieces), frozenset(gaps_at)))
     rates = {piece.recording.montage.sampling_rate for patient in originals for piece in patient.pieces}
     if len(rates) > 1:
         listed = " and ".join(f"{rate:g}" for rate in sorted(rates))

@@ -109,6 +109,8 @@ class Schedule:
         for turn, members in enumerate(self._turns):
             for patient, late in members:
                 for piece in patient.pieces:
+                    if piece.stop in patient.gaps_at:
+                        continue
                     lap = math.ceil(piece.stop / self._chunk_samples) + late - 1
                     ending = Ending(patient.name, piece.stop, piece is patient.pieces[-1])
                     endings.setdefault(lap * len(self._turns) + turn, []).append(ending)

@@ -31,6 +31,7 @@ def to_messages(patients: Sequence[Patient]) -> Iterator[control_pb2.Signals]:
                 name=patient.name,
                 recordings=[numbers[piece.recording] for piece in patient.pieces],
                 start_samples=[piece.start for piece in patient.pieces],
+                gap_samples=sorted(patient.gaps_at),
             )
         yield message
 
@@ -53,10 +54,10 @@ async def from_messages(messages: AsyncIterable[control_pb2.Signals]) -> list[Pa
                 recordings[-1].digital[:, filled : filled + samples.shape[1]] = samples
                 filled += samples.shape[1]
             for sent in message.patients:
-                pieces = zip(sent.start_samples, sent.recordings, strict=True)
-                patients.append(
-                    Patient(sent.name, tuple(Piece(start, recordings[at]) for start, at in pieces))
-                )
+                placed = zip(sent.start_samples, sent.recordings, strict=True)
+                pieces = tuple(Piece(start, recordings[at]) for start, at in placed)
+                gaps_at = frozenset(sent.gap_samples) - {piece.stop for piece in pieces[-1:]}
+                patients.append(Patient(sent.name, pieces, gaps_at))
         if not patients or not all(patient.pieces and patient.sampling_rate > 0 for patient in patients):
             raise ValueError("it needs patients, each with a recording")
     except (ValueError, IndexError) as error:

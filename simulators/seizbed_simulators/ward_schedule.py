@@ -46,8 +46,16 @@ class WardSchedule:
             raise InputError(f"a ward has 1 to {MAX_BEDS:,} patients, not {count:,}.")
         self._sizes = [*(each for each in self._sizes if each[0] < from_lap), (from_lap, count)]
 
+    def drop_left_beds(self) -> None:
+        """The beds that are not taken now send nothing more, even for the laps in which they were."""
+        self._sizes = [(first, min(count, self.count)) for first, count in self._sizes]
+
     def due_ns(self, tick: int) -> int:
         return round((tick + self._turns) * self._tick_ns)
+
+    def lap_begins_ns(self, lap: int) -> int:
+        """When its first chunk is due."""
+        return self.due_ns(lap * self._turns)
 
     def ticks_due(self, elapsed_ns: int) -> int:
         return max(int(elapsed_ns / self._tick_ns) - self._turns + 1, 0)
@@ -104,7 +112,7 @@ class WardSchedule:
                 yield Ending(self._names[bed], max(first, 0), is_last=True)
                 continue
             for stretch in self.beds.stretches(bed, first, end):
-                if stretch.stop <= end:
+                if stretch.stop <= end and stretch.ends_recording:
                     yield Ending(self._names[bed], stretch.stop, is_last=False)
 
     def _turn(self, bed: int) -> int:

@@ -71,7 +71,7 @@ def test_a_long_gap_needs_a_technical_alarm_for_that_patient_in_time(cause, pati
     alarm = TechnicalAlarm(
         cause=cause, service="", side="", patients=patients, raised_s=raised_s, cleared_s=None
     )
-    assert unannounced_s(account(held_up, technical=[alarm]).unmonitored, 0.25) == silent_s
+    assert unannounced_s(account(held_up, technical=[alarm]).unmonitored, 5.25) == silent_s
 
 
 def test_an_outage_over_the_whole_run_does_not_become_the_usual_latency():

@@ -10,6 +10,7 @@ from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.outlet import Effort
 from seizbed_services.runtime.parcels import FLOAT, Load, Parcel
+from seizbed_services.runtime.round_trip import RoundTrip
 
 STEP_NS = 50_000_000
 
@@ -20,7 +21,7 @@ class Hop:
     connected = True
 
     def __init__(self):
-        self.on_the_way, self.arrived, self.received = [], [], 0
+        self.on_the_way, self.arrived, self.received, self.round_trip = [], [], 0, RoundTrip()
 
     async def offer(self, pieces, _effort):
         self.on_the_way.append(Batch.FromString(b"".join(pieces)))

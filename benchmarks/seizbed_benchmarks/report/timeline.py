@@ -66,8 +66,7 @@ def _bands(
 ) -> dict[str, tuple[str, list[tuple[float, float]]]]:
     bands: dict[str, tuple[str, list[tuple[float, float]]]] = {}
     for fault in resilience.faults:
-        name = f"kill {fault.target}" if fault.kind == "kill" else fault.kind
-        bands.setdefault(name, (GREY, []))[1].append((fault.start_s, fault.end_s))
+        bands.setdefault(fault.name, (GREY, []))[1].append((fault.start_s, fault.end_s))
     for alarm in run.technical_alarms:
         colour = GREEN if alarm.cause == FAILOVER else PINK
         bands.setdefault(alarm.cause, (colour, []))[1].append((alarm.raised_s, alarm.cleared_s or end_s))

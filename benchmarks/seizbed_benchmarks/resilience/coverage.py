@@ -1,19 +1,25 @@
 """Which of each patient's signal was monitored, and what accounts for the rest."""
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
-from seizbed.faults import FLAP, FLAT, KILL, OUTAGE, SILENCE
-from seizbed.placement import CLOUD, Placement
+from seizbed.faults import FLAP, FLAT, OUTAGE, PROCESS_KINDS, SILENCE
+from seizbed.placement import CLOUD, EDGE, Placement
+from seizbed.recording import Span
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.resilience.results import FaultPeriod, TechnicalAlarm, Unmonitored
+from seizbed_benchmarks.resilience.shown import without
 from seizbed_benchmarks.timings import Timings
+from seizbed_deploy.routes import path_delay_s
 from seizbed_proto.alarms import DISK, FAILOVER, OUTPUT
+from seizbed_proto.timeliness import ON_TIME_S, on_time_latency_s, usual_latency_s
 from seizbed_simulators.patients import Patient
 
-DECIDED_WITHIN_S = 1.0  # beyond the chunk's own wait, and the quickest undisturbed window
 RECOVERY_S = 4.0  # beyond a window: to connect again, and to pass every hop
+_RECOVERY_ROUND_TRIPS = 3
 ANNOUNCED_WITHIN_S = 5.0
 
 Window = tuple[str, int]
@@ -31,6 +37,20 @@ class _Gap(NamedTuple):
     faults: tuple[str, ...]
 
 
+def round_trip_s(plan: Plan, placement: Placement) -> float:
+    """What the links add at their slowest, from the sensor through the services to the bedside."""
+    nodes, scenario = [*placement.nodes.values(), EDGE], plan.scenario
+    steps_s = {step.at_s for link in scenario.links.values() for step in link.steps}
+    return max(path_delay_s(scenario, nodes, at_s=at_s) for at_s in steps_s)
+
+
+def warning_deadline_s(plan: Plan, placement: Placement) -> float:
+    """How soon the bedside must be told that monitoring has stopped, which may be just after a decision."""
+    frontend = plan.model.frontend
+    between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, plan.scenario.chunk_s)
+    return ANNOUNCED_WITHIN_S + between_s + round_trip_s(plan, placement)
+
+
 def coverage(
     plan: Plan,
     placement: Placement,
@@ -40,68 +60,86 @@ def coverage(
     faults: list[FaultPeriod],
     technical: list[TechnicalAlarm],
 ) -> Coverage:
-    """A window stands for the signal since the one before it."""
-    frontend, chunk_s = plan.model.frontend, plan.scenario.chunk_s
+    """A window stands for the signal since the one before it. Each side's first lane is its main one."""
+    frontend, scenario = plan.model.frontend, plan.scenario
     hop_s = frontend.windowing.hop_samples / frontend.sampling_rate
-    own, spare = _latencies_s(primary), _latencies_s(standby)
-    wake_s = frontend.window_s + chunk_s + RECOVERY_S
-    relevant_to = {
-        each.name: [one for one in faults if _concerns(one, each, placement)] for each in plan.patients
-    }
-    # A backlog takes a third as long to work off as it took to build.
-    disturbed = {
-        (patient.name, window)
-        for patient in plan.patients
-        for window, end_s in _windows(plan, patient)
-        for fault in relevant_to[patient.name]
-        if fault.start_s - hop_s - DECIDED_WITHIN_S <= end_s <= fault.end_s + wake_s + fault.length_s / 2
-    }
-    round_trip_s = sum(max(step.rtt_ms for step in link.steps) for link in plan.scenario.links.values()) / 1e3
-    usual_s = min((each for key, each in own.items() if key not in disturbed), default=round_trip_s)
-    limit_s = usual_s + chunk_s + DECIDED_WITHIN_S
-    lead_s = limit_s + hop_s
+    in_turn, own, spare = _latencies_s(primary[:1]), _latencies_s(primary), _latencies_s(standby)
+    quickest_s = min(own.values(), default=0)
+    recovery_s = RECOVERY_S + _RECOVERY_ROUND_TRIPS * round_trip_s(plan, placement)
+    wake_s = frontend.window_s + scenario.chunk_s + recovery_s
+
+    @cache
+    def limit_at(end_s: float) -> float:
+        delay_s = path_delay_s(scenario, list(placement.nodes.values()), at_s=end_s)
+        return on_time_latency_s(usual_latency_s(quickest_s, delay_s), scenario.chunk_s)
+
     unmonitored: list[Unmonitored] = []
+    disturbed: set[Window] = set()
     never_decided = 0
     for patient in plan.patients:
-        relevant = relevant_to[patient.name]
-        gaps = []
+        relevant = [fault for fault in faults if _concerns(fault, patient, placement)]
+        gaps, blame = [], _Blame(relevant, wake_s)
         for window, end_s in _windows(plan, patient):
-            key = patient.name, window
-            during = {fault.kind: fault for fault in relevant if fault.start_s < end_s <= fault.end_s}
-            unheard = any(
-                fault.target == "broker" and fault.start_s < end_s <= fault.end_s - DECIDED_WITHIN_S
+            key, limit_s = (patient.name, window), limit_at(end_s)
+            causes = blame.causes(end_s, in_turn.get(key), limit_s=limit_s, lead_s=limit_s + hop_s)
+            if causes:
+                disturbed.add(key)
+            is_flat = any(fault.kind == FLAT and fault.start_s < end_s <= fault.end_s for fault in relevant)
+            is_unheard = any(
+                fault.kind in PROCESS_KINDS
+                and fault.target == "broker"
+                and fault.start_s < end_s <= fault.end_s - ON_TIME_S
                 for fault in relevant
-                if fault.kind == KILL
             )
-            timely = spare.get(key, 2 * limit_s) <= limit_s or (
-                own.get(key, 2 * limit_s) <= limit_s and not unheard
-            )
-            near = [each for each in relevant if each.start_s - lead_s <= end_s <= each.end_s + wake_s]
-            if not timely or FLAT in during:
-                never_decided += FLAT in during or not (key in own or key in spare)
-                gaps.append(_Gap(window, end_s, tuple(dict.fromkeys(map(_name, near)))))
+            by_primary = own.get(key, math.inf) <= limit_s and not is_unheard
+            if is_flat or not (by_primary or spare.get(key, math.inf) <= limit_s):
+                never_decided += is_flat or not (key in own or key in spare)
+                gaps.append(_Gap(window, end_s, causes))
         unmonitored += _joined(patient.name, gaps, hop_s, technical)
     return Coverage(unmonitored, round(never_decided * hop_s, 3), disturbed)
 
 
-def unannounced_s(unmonitored: list[Unmonitored], hop_s: float) -> float:
-    """The signal may have been lost at any moment of a period's first hop."""
-    deadline_s = ANNOUNCED_WITHIN_S + hop_s
-    return sum(
-        each.length_s
-        for each in unmonitored
-        if each.length_s > deadline_s
-        and (each.announced_s is None or each.announced_s > each.start_s + deadline_s)
-    )
+def unannounced_s(unmonitored: list[Unmonitored], deadline_s: float) -> float:
+    """The periods that went for longer than the deadline with no technical alarm on."""
+    return sum(period.length_s for period in unmonitored if (period.longest_silence_s or 0) > deadline_s)
+
+
+class _Blame:
+    """Names the faults that account for one patient's windows, which it is given in order.
+
+    A fault accounts for those in it and its wake, and then for the backlog for as long as that shrinks.
+    """
+
+    def __init__(self, faults: list[FaultPeriod], wake_s: float) -> None:
+        self._faults, self._wake_s = faults, wake_s
+        self._backlog: tuple[str, ...] = ()  # the faults that have built it
+        self._behind_s = 0.0  # its longest latency in their wake
+
+    def causes(
+        self, end_s: float, latency_s: float | None, *, limit_s: float, lead_s: float
+    ) -> tuple[str, ...]:
+        near = [
+            fault for fault in self._faults if fault.start_s - lead_s <= end_s <= fault.end_s + self._wake_s
+        ]
+        names = tuple(dict.fromkeys(fault.name for fault in near))
+        if latency_s is None:
+            return names
+        if latency_s <= limit_s:
+            self._backlog, self._behind_s = (), 0
+        elif holding := tuple(
+            dict.fromkeys(fault.name for fault in near if fault.kind not in (SILENCE, FLAT))
+        ):
+            self._backlog, self._behind_s = holding, max(self._behind_s, latency_s)
+        elif latency_s > self._behind_s:
+            self._backlog = ()
+        return names or self._backlog
 
 
 def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:
     quickest: dict[Window, float] = {}
     for lane in lanes:
         for (patient, window, _), latency_ms in zip(lane.decisions, lane.latency_ms.tolist(), strict=True):
-            quickest[patient, window] = min(
-                latency_ms / 1e3, quickest.get((patient, window), latency_ms / 1e3)
-            )
+            quickest[patient, window] = min(latency_ms / 1e3, quickest.get((patient, window), math.inf))
     return quickest
 
 
@@ -118,30 +156,28 @@ def _concerns(fault: FaultPeriod, patient: Patient, placement: Placement) -> boo
     return fault.kind not in (SILENCE, FLAT) or fault.target in (None, patient.name)
 
 
-def _name(fault: FaultPeriod) -> str:
-    return f"{fault.kind} {fault.target}" if fault.kind == KILL else fault.kind
-
-
 def _joined(
     patient: str, gaps: list[_Gap], hop_s: float, technical: list[TechnicalAlarm]
 ) -> Iterator[Unmonitored]:
-    alarms = [
-        alarm
+    warned = [
+        Span(alarm.raised_s, math.inf if alarm.cleared_s is None else alarm.cleared_s)
         for alarm in technical
         if alarm.cause not in (FAILOVER, DISK, OUTPUT) and (not alarm.patients or patient in alarm.patients)
     ]
     for _, members in groupby(enumerate(gaps), lambda each: (each[1].window - each[0], bool(each[1].faults))):
         run = [gap for _, gap in members]
         start_s, end_s = run[0].end_s - hop_s, run[-1].end_s
-        covering = [
-            max(alarm.raised_s, start_s)
-            for alarm in alarms
-            if alarm.raised_s <= end_s + hop_s and (alarm.cleared_s is None or alarm.cleared_s > start_s)
+        covering_s = [
+            max(alarm.start_s, start_s)
+            for alarm in warned
+            if alarm.start_s <= end_s + hop_s and alarm.end_s > start_s
         ]
+        silences_s = [until_s - from_s for from_s, until_s in without([Span(start_s, end_s)], warned)]
         yield Unmonitored(
             patient=patient,
             start_s=round(start_s, 3),
             end_s=round(end_s, 3),
             faults=list(dict.fromkeys(name for gap in run for name in gap.faults)),
-            announced_s=round(min(covering), 3) if covering else None,
+            announced_s=round(min(covering_s), 3) if covering_s else None,
+            longest_silence_s=round(max(silences_s, default=0), 3),
         )

@@ -1,12 +1,14 @@
 """From the evidence of a run with faults to its account."""
 
-from seizbed.faults import KILL
+from seizbed.faults import KILL, PROCESS_KINDS
 from seizbed.placement import Placement
+from seizbed.recording import Span
 from seizbed_benchmarks.plan import Plan
-from seizbed_benchmarks.resilience.coverage import Window, coverage, unannounced_s
+from seizbed_benchmarks.resilience.coverage import Window, coverage, unannounced_s, warning_deadline_s
 from seizbed_benchmarks.resilience.hearing import seconds
 from seizbed_benchmarks.resilience.outcomes import seizure_outcomes
-from seizbed_benchmarks.resilience.results import FaultPeriod, Resilience, TechnicalAlarm
+from seizbed_benchmarks.resilience.results import FaultPeriod, Period, Resilience, TechnicalAlarm
+from seizbed_benchmarks.resilience.shown import shown_unmonitored
 from seizbed_benchmarks.results import HeardAlarm
 from seizbed_benchmarks.timings import Timings
 from seizbed_deploy.running import Evidence
@@ -22,7 +24,8 @@ def account(
     technical: list[TechnicalAlarm],
 ) -> tuple[Resilience, set[Window]]:
     """`lanes` are by side. Also gives the windows that faults may have held up."""
-    frontend, faults = plan.model.frontend, _faults(plan, evidence)
+    faults = _faults(plan, evidence)
+    shown = shown_unmonitored(evidence.heard["bedside"].displays, _streams(plan), evidence.start_ns)
     unmonitored, never_decided_s, disturbed = coverage(
         plan, placement, **lanes, faults=faults, technical=technical
     )
@@ -32,10 +35,11 @@ def account(
         unmonitored_s=round(sum(each.length_s for each in unmonitored), 3),
         never_decided_s=never_decided_s,
         unexplained_s=round(sum(each.length_s for each in unmonitored if not each.faults), 3),
-        unannounced_s=round(
-            unannounced_s(unmonitored, frontend.windowing.hop_samples / frontend.sampling_rate), 3
-        ),
-        seizures=list(seizure_outcomes(plan, alarms, evidence.caregivers)),
+        unannounced_s=round(unannounced_s(unmonitored, warning_deadline_s(plan, placement)), 3),
+        seizures=list(seizure_outcomes(plan, placement, alarms, evidence.caregivers, shown)),
+        shown_unmonitored={
+            patient: [Period(**span._asdict()) for span in spans] for patient, spans in shown.items()
+        },
         repeats_dropped={name: heard.repeats for name, heard in evidence.heard.items()},
         standby_cores=_standby_cores(plan, evidence, "batch_cpu_s"),
         standby_process_cores=_standby_cores(plan, evidence, "process_cpu_s"),
@@ -49,25 +53,39 @@ def account(
     return resilience, disturbed
 
 
+def _streams(plan: Plan) -> dict[str, Span]:
+    """When in the run each patient's signal begins and ends."""
+    return {
+        patient.name: Span(
+            round(origin_s, 3), round(origin_s + patient.pieces[-1].stop / patient.sampling_rate, 3)
+        )
+        for patient in plan.patients
+        for origin_s in [plan.origins_s[patient.name]]
+    }
+
+
 def _faults(plan: Plan, evidence: Evidence) -> list[FaultPeriod]:
     planned = [
         FaultPeriod(kind=fault.kind, target=fault.target, **span._asdict())
         for fault in plan.scenario.all_faults
         for span in fault.spans
-        if fault.kind != KILL
+        if fault.kind not in PROCESS_KINDS
     ]
-    kills = [
+    on_processes = [
         FaultPeriod(
-            kind=KILL,
+            kind=fault.kind,
             target=fault.target,
             start_s=seconds(killed_ns, evidence.start_ns),
             end_s=seconds(
-                _heard_again_ns(evidence, back_ns) if fault.target == "broker" else back_ns, evidence.start_ns
+                _heard_again_ns(evidence, back_ns)
+                if (fault.kind, fault.target) == (KILL, "broker")
+                else back_ns,
+                evidence.start_ns,
             ),
         )
         for fault, killed_ns, back_ns in evidence.deaths
     ]
-    return sorted(planned + kills, key=lambda fault: fault.start_s)
+    return sorted(planned + on_processes, key=lambda fault: fault.start_s)
 
 
 def _heard_again_ns(evidence: Evidence, back_ns: int) -> int:

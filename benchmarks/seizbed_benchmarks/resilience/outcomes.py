@@ -3,44 +3,69 @@
 from collections.abc import Iterator
 
 from seizbed.detection import detect
+from seizbed.placement import Placement
+from seizbed.recording import Span
 from seizbed.scoring import seizure_at
 from seizbed_benchmarks.plan import Plan
+from seizbed_benchmarks.resilience.coverage import warning_deadline_s
 from seizbed_benchmarks.resilience.results import IN_TIME, LATE, MISSED, UNDETECTED, Outcome, SeizureOutcome
 from seizbed_benchmarks.results import HeardAlarm
+from seizbed_deploy.routes import path_delay_s
+from seizbed_proto.timeliness import IN_TIME_S
+from seizbed_simulators.caregiver import CAREGIVER_NODES
+from seizbed_simulators.patients import Piece
 
-LATE_AFTER_S = 3.0
 
-
-def seizure_outcomes(plan: Plan, alarms: list[HeardAlarm], caregivers: list[str]) -> Iterator[SeizureOutcome]:
-    recordings = {
-        piece.recording for each in plan.patients for piece in each.pieces if piece.recording.seizures
-    }
-    undisturbed = {recording: detect(plan.model, recording).alarms for recording in recordings}
+def seizure_outcomes(
+    plan: Plan,
+    placement: Placement,
+    alarms: list[HeardAlarm],
+    caregivers: list[str],
+    shown_unmonitored: dict[str, list[Span]],
+) -> Iterator[SeizureOutcome]:
+    undisturbed_s: dict[tuple[Piece, ...], list[float]] = {}  # patients may share their signal
     by_seizure: dict[tuple[str, float | None, str], list[HeardAlarm]] = {}
     for alarm in alarms:
         by_seizure.setdefault((alarm.patient, alarm.onset_s, alarm.caregiver), []).append(alarm)
+    deadline_s = warning_deadline_s(plan, placement)
     for patient in plan.patients:
         origin_s, seizures = plan.origins_s[patient.name], patient.seizures
-        fired_s = [
-            start / patient.sampling_rate + alarm.start_s
-            for start, recording in patient.pieces
-            for alarm in undisturbed.get(recording, ())
-        ]
+        if seizures and patient.pieces not in undisturbed_s:
+            undisturbed_s[patient.pieces] = [
+                alarm.start_s
+                for recording in patient.recordings()
+                for alarm in detect(plan.model, recording).alarms
+            ]
         for seizure in seizures:
-            due_s = next((origin_s + at_s for at_s in fired_s if seizure_at(at_s, seizures) == seizure), None)
+            fired_s = (
+                at_s for at_s in undisturbed_s[patient.pieces] if seizure_at(at_s, seizures) == seizure
+            )
+            due_s = next((origin_s + at_s for at_s in fired_s), None)
+            start_s = origin_s + seizure.start_s
+            ways = {name: [*placement.nodes.values(), CAREGIVER_NODES[name]] for name in caregivers}
             yield SeizureOutcome(
                 patient=patient.name,
                 onset_s=seizure.start_s,
-                start_s=round(origin_s + seizure.start_s, 3),
+                start_s=round(start_s, 3),
                 end_s=round(origin_s + seizure.end_s, 3),
                 outcomes={
-                    name: _outcome(by_seizure.get((patient.name, seizure.start_s, name), []), origin_s, due_s)
-                    for name in caregivers
+                    name: _outcome(
+                        by_seizure.get((patient.name, seizure.start_s, name), []),
+                        origin_s,
+                        due_s,
+                        usual_s=path_delay_s(plan.scenario, way, at_s=max(start_s, 0)),
+                    )
+                    for name, way in ways.items()
                 },
+                warned=any(
+                    period.start_s <= (due_s or start_s) + deadline_s and period.end_s >= start_s
+                    for period in shown_unmonitored[patient.name]
+                ),
             )
 
 
-def _outcome(alarms: list[HeardAlarm], origin_s: float, due_s: float | None) -> Outcome:
+def _outcome(alarms: list[HeardAlarm], origin_s: float, due_s: float | None, *, usual_s: float) -> Outcome:
+    """`usual_s` is what the links add on the way to this caregiver with no fault."""
     if not alarms:
         return Outcome(verdict=UNDETECTED if due_s is None else MISSED, heard_s=None, delay_s=None, alarms=0)
     heard_s, own_due_s = min(
@@ -49,7 +74,7 @@ def _outcome(alarms: list[HeardAlarm], origin_s: float, due_s: float | None) -> 
     )
     delay_s = heard_s - (own_due_s if due_s is None else due_s)
     return Outcome(
-        verdict=LATE if delay_s > LATE_AFTER_S else IN_TIME,
+        verdict=LATE if delay_s > usual_s + IN_TIME_S else IN_TIME,
         heard_s=round(heard_s, 3),
         delay_s=round(delay_s, 3),
         alarms=len(alarms),

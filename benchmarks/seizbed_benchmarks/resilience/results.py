@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel
 
+from seizbed.faults import PROCESS_KINDS
+
 IN_TIME, LATE, MISSED, UNDETECTED = "in time", "late", "missed", "undetected"
 
 
@@ -20,11 +22,16 @@ class FaultPeriod(Period):
     kind: str
     target: str | None
 
+    @property
+    def name(self) -> str:
+        return f"{self.kind} {self.target}" if self.kind in PROCESS_KINDS else self.kind
+
 
 class Unmonitored(Period):
     patient: str
     faults: list[str]  # those that account for it
     announced_s: float | None  # when the bedside caregiver first had a technical alarm that covers it
+    longest_silence_s: float | None = None  # its longest stretch with no such alarm on
 
 
 class TechnicalAlarm(BaseModel):
@@ -60,6 +67,8 @@ class SeizureOutcome(Period):
     patient: str
     onset_s: float  # in the patient's stream
     outcomes: dict[str, Outcome]  # by caregiver
+    # The bedside showed the patient as not monitored between the onset and a warning's deadline.
+    warned: bool | None = None
 
 
 class Resilience(BaseModel):
@@ -69,13 +78,21 @@ class Resilience(BaseModel):
     unmonitored_s: float
     never_decided_s: float  # the rest was decided late
     unexplained_s: float  # by any fault
-    unannounced_s: float  # in periods that outlasted the technical alarm's deadline, and had none by then
+    unannounced_s: float  # in periods that went for longer than its deadline with no technical alarm
     seizures: list[SeizureOutcome]
     repeats_dropped: dict[str, int]  # by caregiver
     # Of the edge node's cores, on average: what the node is charged, and all that the processes do.
     standby_cores: float
     standby_process_cores: float
     cut_off: bool  # the run ended with the link still down
+    shown_unmonitored: dict[str, list[Period]] = {}  # by patient: what the bedside's display said
+
+    @property
+    def missed_unwarned(self) -> int:
+        """The seizures that the bedside never heard of, though it showed their patient as monitored."""
+        return sum(
+            each.outcomes["bedside"].verdict == MISSED and each.warned is False for each in self.seizures
+        )
 
     def count(self, caregiver: str, verdict: str) -> int:
         return sum(each.outcomes[caregiver].verdict == verdict for each in self.seizures)

@@ -39,5 +39,7 @@ def cautions(resilience: Resilience) -> Iterator[str]:
         yield "the link was still down at the end, so what waited for it counts as never decided, or missed"
     if resilience.unexplained_s:
         yield f"no fault accounts for {resilience.unexplained_s:g} s of the time without monitoring"
+    if resilience.missed_unwarned:
+        yield f"seizures missed while their patient was shown as monitored: {resilience.missed_unwarned}"
     if resilience.unannounced_s:
         yield f"{resilience.unannounced_s:g} s without monitoring had no technical alarm in time"

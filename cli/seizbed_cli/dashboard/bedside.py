@@ -1,6 +1,7 @@
 """What the bedside knows: the alarms, each patient's state, and which side to rely on."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Container, Mapping
 from typing import Literal
 
@@ -82,6 +83,19 @@ class Bedside:
             self._patient(bed, states, unheeded.get(bed + 1), bed in seizing)
             for bed in range(self._schedule.count)
         ]
+
+    def causes(self) -> Counter[str]:
+        """Why patients are shown as not monitored, and how many for each cause."""
+        with self._lock:
+            if not self.in_charge:
+                return Counter({alarms.NO_HEARTBEAT: self._schedule.count})
+            states = self._states[BEDSIDE_STANDBY if self.in_charge == "standby" else BEDSIDE]
+            return Counter(
+                state["cause"]
+                for name, state in states.items()
+                if state["cause"] not in ("", STARTING, alarms.ENDED)
+                and self._beds[name] < self._schedule.count
+            )
 
     def listed(self, limit: int) -> views.Alarms:
         with self._lock:
@@ -185,6 +199,14 @@ class Bedside:
     def _hear_technical(self, message: alarms.TechnicalMessage | None) -> bool:
         if not message or message["run"] != self._run_id:
             return False
+        if (message["side"], message["cause"], message["state"]) == (
+            alarms.STANDBY,
+            alarms.LEARNING,
+            "raised",
+        ):
+            return (
+                False  # a new standby always learns. The patients' states say so if it takes over meanwhile
+            )
         if named := message["patients"]:  # an outage can hold it up until they have left
             message["patients"] = [
                 name for name in map(str, named) if self._beds.get(name, 0) < self._schedule.count

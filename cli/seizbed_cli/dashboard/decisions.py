@@ -36,6 +36,11 @@ class Decisions:
         self._keep([block for block in blocks if block.express], is_own=False)
         return self._keep(in_turn, is_own=not is_standby)
 
+    def discharge(self, beds: range) -> None:
+        """What was still on its way for those who left them is dropped on purpose, and so is not lost."""
+        for bed in beds:
+            self._last_ends[bed] = max(self._last_ends[bed], self._schedule.stays(bed)[-1].stop)
+
     def split_ms(self, alarm: AlarmMessage) -> dict[str, float] | None:
         return self._splits.get((alarm["patient"], alarm["window"], alarm["raised_ns"] - alarm["due_ns"]))
 
@@ -64,9 +69,9 @@ class Decisions:
             scores[newer],
         )
         for bed, end in zip(beds.tolist(), ends.tolist(), strict=True) if is_own else ():
-            if end != self._last_ends[bed] + hop:
+            if end > self._last_ends[bed] + hop:
                 self.lost += self._windows_between(bed, self._last_ends[bed], end)
-            self._last_ends[bed] = end
+            self._last_ends[bed] = max(self._last_ends[bed], end)
         self._keep_splits(timings)
         return timings
 

@@ -12,7 +12,7 @@ from seizbed import clock
 from seizbed_deploy.routes import BEDSIDE_STANDBY
 from seizbed_proto import alarms, mqtt
 from seizbed_proto.transport import split_address
-from seizbed_simulators.caregiver import NO_HEARTBEAT_NS
+from seizbed_simulators.heartbeats import Heartbeats
 
 BEDSIDE, REMOTE = "bedside", "remote"
 _AT_THE_BED = (alarms.ALL_ALARMS, alarms.TECHNICAL, alarms.HEARTBEAT, alarms.every(alarms.STATE))
@@ -30,7 +30,7 @@ OnMessage = Callable[[str, MQTTMessage, int], None]
 class _Line:
     def __init__(self, name: str, address: str, on_message: OnMessage) -> None:
         self.address, self.subscribed = address, threading.Event()
-        self.beat_ns, self.delivery_ms = 0, deque[float](maxlen=_BEATS_TIMED)
+        self.heartbeats, self.delivery_ms = Heartbeats(), deque[float](maxlen=_BEATS_TIMED)
         self._name, self._on_message = name, on_message
         self.client = mqtt.new_client(account=mqtt.STAFF)
         self.client.on_connect = self._subscribe  # again after each reconnect: paho does not
@@ -40,9 +40,11 @@ class _Line:
         self.client.loop_start()
 
     def _subscribe(self, client: Client, *_: Any) -> None:
+        self.heartbeats.note_subscribing()
         client.subscribe([(topic, alarms.QOS) for topic in _TOPICS[self._name]])
 
     def _catch_up(self, client: Client, *_: Any) -> None:
+        self.heartbeats.note_subscribed()
         client.publish(alarms.REPLAY_ALL, b"", qos=alarms.QOS)
         self.subscribed.set()
 
@@ -51,9 +53,9 @@ class _Line:
         if message.topic != alarms.HEARTBEAT:
             self._on_message(self._name, message, received_ns)
         elif beat := alarms.decode_as(alarms.HeartbeatMessage, message.payload):
-            self.beat_ns = received_ns
-            if received_ns - beat["sent_ns"] < NO_HEARTBEAT_NS:  # not one that an outage held up
-                self.delivery_ms.append((received_ns - beat["sent_ns"]) / 1e6)
+            took_ns = self.heartbeats.hear(beat, received_ns)
+            if self.heartbeats.until_ns > received_ns:  # not one that an outage held up
+                self.delivery_ms.append(took_ns / 1e6)
 
 
 class Listening:
@@ -71,7 +73,8 @@ class Listening:
         }
         in_time = all([line.subscribed.wait(timeout_s) for line in new.values()])  # noqa: C419
         for name, line in new.items():
-            line.beat_ns = max(line.beat_ns, old[name].beat_ns if name in old else 0)
+            if name in old:
+                line.heartbeats.until_ns = max(line.heartbeats.until_ns, old[name].heartbeats.until_ns)
         self._lines = {name: line for name, line in (old | new).items() if name in addresses}
         for line in (line for line in old.values() if line not in self._lines.values()):
             mqtt.close_client(line.client)
@@ -79,7 +82,7 @@ class Listening:
 
     def in_touch(self, name: str, now_ns: int) -> bool:
         line = self._lines.get(name)
-        return line is not None and now_ns - line.beat_ns < NO_HEARTBEAT_NS
+        return line is not None and now_ns < line.heartbeats.until_ns
 
     def delivery_ms(self, name: str) -> float | None:
         times_ms = self._lines[name].delivery_ms.copy()

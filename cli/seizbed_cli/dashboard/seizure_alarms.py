@@ -10,7 +10,7 @@ from seizbed.scoring import seizure_at
 from seizbed_cli.dashboard import views
 from seizbed_cli.dashboard.decisions import Decisions
 from seizbed_cli.dashboard.listening import BEDSIDE
-from seizbed_proto.alarms import AlarmMessage
+from seizbed_proto.alarms import AlarmMessage, on_run_clock
 from seizbed_services.care.dispatcher import stored_of
 from seizbed_services.care.ledger import MOST_KEPT
 from seizbed_simulators.beds import Beds
@@ -48,7 +48,7 @@ class SeizureAlarms:
         if caregiver in heard.received_ns:
             return False
         heard.received_ns[caregiver] = received_ns
-        heard.view.system_delay_ms[caregiver] = round((received_ns - alarm["due_ns"]) / 1e6, 3)
+        heard.view.system_delay_ms[caregiver] = round((received_ns - on_run_clock(alarm)["due_ns"]) / 1e6, 3)
         self._unsplit += [heard] * (caregiver == BEDSIDE)
         return True
 
@@ -58,7 +58,7 @@ class SeizureAlarms:
         for heard in waiting:
             if parts_ms := self._decisions.split_ms(heard.message):
                 parts_ms = parts_ms | {
-                    "delivery": (heard.received_ns[BEDSIDE] - heard.message["raised_ns"]) / 1e6
+                    "delivery": (heard.received_ns[BEDSIDE] - on_run_clock(heard.message)["raised_ns"]) / 1e6
                 }
                 heard.view.system_breakdown_ms = {kind: round(ms, 3) for kind, ms in parts_ms.items()}
             else:

@@ -6,8 +6,9 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
+from seizbed import clock
 from seizbed_cli.dashboard import views
-from seizbed_proto.alarms import TechnicalMessage
+from seizbed_proto.alarms import RESTART, TechnicalMessage, on_run_clock
 
 _NAMES_SHOWN = 3
 _CLEARED_KEPT, _IDS_KEPT = 200, 2_000
@@ -45,7 +46,12 @@ class TechnicalAlarms:
         self._ids[message["id"]] = None
         if len(self._ids) > _IDS_KEPT:
             del self._ids[next(iter(self._ids))]
-        key, at_ns = (message["side"], message["cause"], message["service"]), message["raised_ns"]
+        key, at_ns = (
+            (message["side"], message["cause"], message["service"]),
+            on_run_clock(message)["raised_ns"],
+        )
+        if (message["cause"], message["state"]) == (RESTART, "raised"):
+            self._end_earlier(message["side"], at_ns)
         patients = [name for name in message["patients"] if isinstance(name, str)] or [_NOBODY]
         is_cleared = message["state"] == "cleared"
         latest_ns = self._cleared_ns if is_cleared else self._raised_ns
@@ -76,6 +82,13 @@ class TechnicalAlarms:
         for key, each in list(self._open.items()):
             self._clear(key, each.patients.copy() if key[0] == side else patients, now_ns)
 
+    def _end_earlier(self, side: str, restart_ns: int) -> None:
+        """A side that was started again will not clear what its last life raised."""
+        for key, each in list(self._open.items()):
+            if key[0] == side:
+                earlier = {name for name in each.patients if self._raised_ns.get((key, name), 0) < restart_ns}
+                self._clear(key, earlier, restart_ns)
+
     def _raise(self, key: _Key, patients: list[str], at_ns: int) -> None:
         if key not in self._open:
             side, cause, service = key
@@ -84,7 +97,7 @@ class TechnicalAlarms:
                 cause=cause,
                 service=service,
                 side=side,
-                raised_unix_ms=at_ns / 1e6,
+                raised_unix_ms=(at_ns + clock.step_ns()) / 1e6,
                 cleared_unix_ms=None,
                 patients=0,
                 names=[],
@@ -102,7 +115,7 @@ class TechnicalAlarms:
         if alarm.patients:
             self._describe(alarm)
         else:
-            alarm.view.cleared_unix_ms, alarm.view.patients = at_ns / 1e6, alarm.most
+            alarm.view.cleared_unix_ms, alarm.view.patients = (at_ns + clock.step_ns()) / 1e6, alarm.most
             self._cleared.append(self._open.pop(key).view)
 
     @staticmethod

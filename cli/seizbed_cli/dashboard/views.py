@@ -52,12 +52,13 @@ class Stage(BaseModel):
     queue_messages: int = Field(description="Waiting now.")
     backlog_s: float = Field(description="The age of the oldest rows that it has not been able to send.")
     sent_bits_per_s: float | None = Field(description="Payload, to the next hop.")
+    answers: bool = Field(description="Its process is neither hung nor dead.")
 
 
 class Caregiver(BaseModel):
     name: str
     node: str
-    in_touch: bool = Field(description="A heartbeat has come in the last 3 s.")
+    in_touch: bool = Field(description="Heartbeats are coming in time.")
     delivery_ms: float | None = Field(description="The median time that the latest heartbeats took.")
 
 

@@ -23,6 +23,7 @@ from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import RunError
 from seizbed_deploy.running import patience_s_of
 from seizbed_deploy.steering import Steering
+from seizbed_deploy.supervisor import Supervisor
 from seizbed_simulators.beds import SEIZURE, SEIZURE_RECORDING_S, SyntheticBeds
 
 ALARMS_SHOWN = 50
@@ -52,6 +53,7 @@ class Ward:
         self._decisions = Decisions(steering.schedule, plan.model.frontend.windowing)
         self._bedside = Bedside(steering.run_id, steering.schedule, self._decisions, self._publish_alarms)
         self._seizures: dict[int, int] = {}  # by bed: where the last that was asked for begins
+        self._supervisor: Supervisor | None = None
         self._shown: tuple[object, ...] = ()
         self._failure: RunError | None = None
         self._changing, self._looking = threading.Lock(), threading.Lock()
@@ -66,13 +68,22 @@ class Ward:
         ):
             raise self._control.error("broker", "did not accept the caregivers")
         steering.start()
+        self._supervisor = Supervisor(self._control, steering.revive)
         self._watch = Watch(
-            self._plan, self._control, steering, self._decisions, self._bedside, self._prometheus
+            self._plan,
+            self._control,
+            steering,
+            self._supervisor,
+            self._decisions,
+            self._bedside,
+            self._prometheus,
         )
         self.refresh()
         self._publish_alarms()
 
     def close(self) -> None:
+        if self._supervisor:
+            self._supervisor.close()
         self._bedside.listening.close()
 
     def refresh(self) -> None:
@@ -91,6 +102,8 @@ class Ward:
         """All of it, or nothing. The link is mended first, and cut last."""
         with self._steered() as steering:
             placement = changes.placed(steering.placement)
+            only_the_link = changes.model_fields_set <= {"link", "link_cut"}
+            self._require_answers(only="link" if only_the_link else None)
             if steering.link_cut and changes.link_cut is not False:
                 if placement != steering.placement:
                     raise NotNowError(
@@ -121,6 +134,7 @@ class Ward:
                     f"another seizure of {name} would be part of the last one's alarm. "
                     f"Wait {left_s + 0.5:.0f} s, or choose another patient."
                 )
+            self._require_answers(only="sensor")
             settled = steering.schedule.stays(index)[-1].start + round(
                 (model.frontend.window_s + _SETTLE_S) * rate
             )
@@ -175,6 +189,13 @@ class Ward:
                 self._failure = error
                 raise
 
+    def _require_answers(self, *, only: str | None) -> None:
+        """A change that a hung process took no part in would be half made."""
+        with self._looking:
+            silent = self._watch.not_answering(only=only)
+        if silent:
+            raise NotNowError(f"{silent[0]} does not answer. Try again when it does.")
+
     def _make(self, changes: asks.Changes, placement: Placement) -> Iterator[str]:
         """Gives a few words for each change that it has made."""
         steering = self._steering
@@ -196,6 +217,8 @@ class Ward:
             yield f"failover {'on' if failover else 'off'}"
         if changes.patients and changes.patients != (count := steering.schedule.count):
             steering.set_patients(changes.patients)
+            with self._looking:
+                self._decisions.discharge(range(changes.patients, count))
             self._bedside.discharge({self._plan.beds.name(bed) for bed in range(changes.patients, count)})
             yield wording.counted(changes.patients, "patient")
         if changes.link_cut and not steering.link_cut:

@@ -1,26 +1,34 @@
 """Asks the services how they are, and turns the answers into the ward's state."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from seizbed import clock
-from seizbed.placement import SERVICES
+from seizbed.placement import MOVABLE, SERVICES
 from seizbed_benchmarks import wording
 from seizbed_cli.dashboard import views
 from seizbed_cli.dashboard.bedside import Bedside
 from seizbed_cli.dashboard.decisions import Decisions
 from seizbed_cli.dashboard.figures import HISTORY_S, RecentCounts, RecentWindows
 from seizbed_cli.dashboard.planning import WardPlan
+from seizbed_cli.dashboard.polling import SILENT_S, Polling
 from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import RunError, standby_role
 from seizbed_deploy.steering import Steering
+from seizbed_deploy.supervisor import Supervisor
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1.pipeline_pb2 import Block
 from seizbed_simulators.beds import SyntheticBeds
 from seizbed_simulators.caregiver import CAREGIVER_NODES
 
-_BEHIND_MS = 1_000  # beyond the link's own delay
 _MARKS_KEPT = 200
+_ROLES = (*SERVICES, *map(standby_role, MOVABLE), "link")
+
+
+class _Answer(NamedTuple):
+    status: messages.ServiceStatus | messages.LinkStatus
+    decisions: list[Block]  # an alert service's, since it was last asked
 
 
 class Watch:
@@ -31,6 +39,7 @@ class Watch:
         plan: WardPlan,
         control: Control,
         steering: Steering,
+        supervisor: Supervisor,
         decisions: Decisions,
         bedside: Bedside,
         prometheus: Callable[[], str | None],
@@ -39,6 +48,10 @@ class Watch:
         self._plan, self._control, self._steering = plan, control, steering
         self._decisions, self._bedside, self._prometheus = decisions, bedside, prometheus
         self._primary, self._standby = RecentWindows(steering.start_ns), RecentWindows(steering.start_ns)
+        self._supervisor, self._polling = supervisor, Polling(self._ask)
+        self._statuses = {name: messages.ServiceStatus() for name in SERVICES}  # the latest of each
+        self._link = messages.LinkStatus()
+        self._uncounted: dict[str, list[Block]] = {}  # decisions, by role
         self._counts = RecentCounts()
         self._marks: deque[views.Mark] = deque(maxlen=_MARKS_KEPT)
         self._earlier_p50_ms: float | None = None
@@ -63,15 +76,11 @@ class Watch:
         )
 
     def look(self) -> views.WardState:
-        steering, plan, has_standby = self._steering, self._plan, bool(self._steering.standby)
-        self._control.deployment.check()
-        statuses = {name: self._status(name) for name in SERVICES}
-        link = self._control.call("link", "Status", messages.StatusRequest())
-        self._counts.add(statuses, link, clock.now_ns())
-        own = self._decisions.add(self._collect("alert"), is_standby=False)
-        second = self._decisions.add(
-            self._collect(standby_role("alert")) if has_standby else [], is_standby=True
-        )
+        steering, plan, statuses = self._steering, self._plan, self._statuses
+        self._poll(self._running())
+        self._counts.add(statuses, self._link, clock.now_ns())
+        own = self._decisions.add(self._uncounted.pop("alert", []), is_standby=False)
+        second = self._decisions.add(self._uncounted.pop(standby_role("alert"), []), is_standby=True)
         now_ns = clock.now_ns()
         self._bedside.check(now_ns)
         self._primary.add(own, now_ns)
@@ -108,16 +117,43 @@ class Watch:
             prometheus=self._prometheus(),
         )
 
-    def _status(self, role: str) -> messages.ServiceStatus:
-        """One after another, as five at once would compete with the windows for the host's cores."""
-        status: messages.ServiceStatus = self._control.call(role, "Status", messages.StatusRequest())
-        if status.run_id != self._steering.run_id:
-            raise RunError(f"{role} was restarted, or another command has taken it over.")
-        return status
+    def not_answering(self, *, only: str | None = None) -> list[str]:
+        """Ask now: `only` one role, or all. Gives the processes that are hung or dead, in words."""
+        roles = [only] if only else _ROLES
+        self._poll(roles)
+        silent = [self._control.instance(role) for role in roles if self._polling.unanswered_s(role) > 0]
+        return [instance.subject for instance in silent + ([] if only else self._supervisor.restarting)]
 
-    def _collect(self, role: str) -> list[Block]:
-        batches = self._control.stream(role, "Collect", messages.CollectRequest())
-        return [block for batch in batches for block in batch.blocks]
+    def _running(self) -> list[str]:
+        return [*SERVICES, *map(standby_role, self._steering.standby), "link"]
+
+    def _poll(self, roles: Sequence[str]) -> None:
+        for instance in self._supervisor.check():
+            self._polling.forget(instance.name)
+            self._marks.append(
+                views.Mark(at_s=self._seconds(clock.now_ns()), text=f"{instance.name} restarted")
+            )
+            self._counts.start_afresh()
+        restarting = {instance.name for instance in self._supervisor.restarting}
+        hung = {role for role in roles if self._polling.unanswered_s(role) >= SILENT_S}
+        for role, (status, decisions) in self._polling.poll(
+            role for role in roles if role not in restarting
+        ).items():
+            if role in hung:  # its pause was not the host's doing
+                self._counts.start_afresh()
+            self._uncounted.setdefault(role, []).extend(decisions)
+            if isinstance(status, messages.LinkStatus):
+                self._link = status
+            elif role in SERVICES:
+                if status.run_id != self._steering.run_id:
+                    raise RunError(f"{role} was restarted, or another command has taken it over.")
+                self._statuses[role] = status
+
+    def _ask(self, role: str) -> _Answer:
+        status = self._control.call(role, "Status", messages.StatusRequest())
+        is_alert = self._control.instance(role).role == "alert"
+        batches = self._control.stream(role, "Collect", messages.CollectRequest()) if is_alert else []
+        return _Answer(status, [block for batch in batches for block in batch.blocks])
 
     def _seconds(self, time_ns: int) -> float:
         return round((time_ns - self._steering.start_ns) / 1e9, 3)
@@ -135,6 +171,7 @@ class Watch:
         )
 
     def _stages(self, statuses: Mapping[str, messages.ServiceStatus]) -> Iterator[views.Stage]:
+        restarting = {instance.name for instance in self._supervisor.restarting}
         for name, node in self._steering.placement.nodes.items():
             yield views.Stage(
                 name=name,
@@ -145,6 +182,7 @@ class Watch:
                 queue_messages=statuses[name].queue_messages,
                 backlog_s=round(statuses[name].backlog_s, 3),
                 sent_bits_per_s=self._counts.bits_per_s(name),
+                answers=self._polling.unanswered_s(name) < SILENT_S and name not in restarting,
             )
 
     def _caregivers(self, now_ns: int) -> Iterator[views.Caregiver]:
@@ -155,16 +193,21 @@ class Watch:
             yield views.Caregiver(name=name, node=node, in_touch=in_touch, delivery_ms=delivery_ms)
 
     def _warnings(self, latency: views.LiveLatency) -> Iterator[str]:
-        scenario = self._steering.scenario
+        for instance in self._supervisor.restarting:
+            yield f"{instance.subject.capitalize()} has died, and is being started again."
+        for role in self._running():
+            if (silent_s := self._polling.unanswered_s(role)) >= SILENT_S:
+                subject = self._control.instance(role).subject.capitalize()
+                yield f"{subject} has not answered for {silent_s:.0f} s, and counts as dead until it does."
+        if causes := self._bedside.causes():
+            yield f"Not monitored: {wording.counted(causes.total(), 'patient')} ({', '.join(causes)})."
+        if (behind_s := self._statuses["alert"].behind_s) and latency.windows and not self._steering.link_cut:
+            yield (
+                f"The pipeline is {behind_s:.1f} s behind the signal: "
+                "it is working off a backlog, or cannot keep up."
+            )
         if troubles := self._counts.host_troubles(self._primary, latency.mean_ms):
             yield (
                 f"The host is shaping these figures: {'; '.join(troubles)}. "
                 "Close other programs, or take fewer patients."
-            )
-        usual_ms = 2 * max(step.rtt_ms for step in scenario.link.steps) + scenario.chunk_s * 1e3
-        latest = self._primary.points[-1] if self._primary.points and latency.windows else None
-        if latest and latest.p50_ms > usual_ms + _BEHIND_MS and not self._steering.link_cut:
-            yield (
-                f"The pipeline is {latest.p50_ms / 1e3:.1f} s behind the signal: "
-                "it is working off a backlog, or cannot keep up."
             )

@@ -71,16 +71,26 @@ class Ward(_message.Message):
     def __init__(self, beds: _Optional[int] = ..., synthetic: _Optional[bool] = ...) -> None: ...
 
 class Change(_message.Message):
-    __slots__ = ("place", "beds", "admitted", "seizure")
+    __slots__ = ("place", "beds", "admitted", "seizure", "discharged")
     PLACE_FIELD_NUMBER: _ClassVar[int]
     BEDS_FIELD_NUMBER: _ClassVar[int]
     ADMITTED_FIELD_NUMBER: _ClassVar[int]
     SEIZURE_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGED_FIELD_NUMBER: _ClassVar[int]
     place: Assignment
     beds: int
     admitted: Care
     seizure: Seizure
-    def __init__(self, place: _Optional[_Union[Assignment, _Mapping]] = ..., beds: _Optional[int] = ..., admitted: _Optional[_Union[Care, _Mapping]] = ..., seizure: _Optional[_Union[Seizure, _Mapping]] = ...) -> None: ...
+    discharged: Discharge
+    def __init__(self, place: _Optional[_Union[Assignment, _Mapping]] = ..., beds: _Optional[int] = ..., admitted: _Optional[_Union[Care, _Mapping]] = ..., seizure: _Optional[_Union[Seizure, _Mapping]] = ..., discharged: _Optional[_Union[Discharge, _Mapping]] = ...) -> None: ...
+
+class Discharge(_message.Message):
+    __slots__ = ("patients", "until_ns")
+    PATIENTS_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_NS_FIELD_NUMBER: _ClassVar[int]
+    patients: _containers.RepeatedScalarFieldContainer[str]
+    until_ns: int
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., until_ns: _Optional[int] = ...) -> None: ...
 
 class Seizure(_message.Message):
     __slots__ = ("bed", "earliest_sample")
@@ -99,14 +109,16 @@ class Changed(_message.Message):
     def __init__(self, lap: _Optional[int] = ..., sample: _Optional[int] = ...) -> None: ...
 
 class Care(_message.Message):
-    __slots__ = ("patients", "caregivers", "resumed")
+    __slots__ = ("patients", "caregivers", "resumed", "path_delay_ms")
     PATIENTS_FIELD_NUMBER: _ClassVar[int]
     CAREGIVERS_FIELD_NUMBER: _ClassVar[int]
     RESUMED_FIELD_NUMBER: _ClassVar[int]
+    PATH_DELAY_MS_FIELD_NUMBER: _ClassVar[int]
     patients: _containers.RepeatedScalarFieldContainer[str]
     caregivers: str
     resumed: bool
-    def __init__(self, patients: _Optional[_Iterable[str]] = ..., caregivers: _Optional[str] = ..., resumed: _Optional[bool] = ...) -> None: ...
+    path_delay_ms: int
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., caregivers: _Optional[str] = ..., resumed: _Optional[bool] = ..., path_delay_ms: _Optional[int] = ...) -> None: ...
 
 class SensorFault(_message.Message):
     __slots__ = ("flat", "patient", "during")
@@ -210,24 +222,28 @@ class Signals(_message.Message):
     def __init__(self, montage: _Optional[_Union[_pipeline_pb2.Montage, _Mapping]] = ..., length: _Optional[int] = ..., samples: _Optional[bytes] = ..., patients: _Optional[_Iterable[_Union[Patient, _Mapping]]] = ...) -> None: ...
 
 class Patient(_message.Message):
-    __slots__ = ("name", "recordings", "start_samples")
+    __slots__ = ("name", "recordings", "start_samples", "gap_samples")
     NAME_FIELD_NUMBER: _ClassVar[int]
     RECORDINGS_FIELD_NUMBER: _ClassVar[int]
     START_SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    GAP_SAMPLES_FIELD_NUMBER: _ClassVar[int]
     name: str
     recordings: _containers.RepeatedScalarFieldContainer[int]
     start_samples: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, name: _Optional[str] = ..., recordings: _Optional[_Iterable[int]] = ..., start_samples: _Optional[_Iterable[int]] = ...) -> None: ...
+    gap_samples: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, name: _Optional[str] = ..., recordings: _Optional[_Iterable[int]] = ..., start_samples: _Optional[_Iterable[int]] = ..., gap_samples: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class StartRequest(_message.Message):
-    __slots__ = ("start_ns", "lead_ns", "resume")
+    __slots__ = ("start_ns", "lead_ns", "resume", "measure_only")
     START_NS_FIELD_NUMBER: _ClassVar[int]
     LEAD_NS_FIELD_NUMBER: _ClassVar[int]
     RESUME_FIELD_NUMBER: _ClassVar[int]
+    MEASURE_ONLY_FIELD_NUMBER: _ClassVar[int]
     start_ns: int
     lead_ns: int
     resume: bool
-    def __init__(self, start_ns: _Optional[int] = ..., lead_ns: _Optional[int] = ..., resume: _Optional[bool] = ...) -> None: ...
+    measure_only: bool
+    def __init__(self, start_ns: _Optional[int] = ..., lead_ns: _Optional[int] = ..., resume: _Optional[bool] = ..., measure_only: _Optional[bool] = ...) -> None: ...
 
 class StopRequest(_message.Message):
     __slots__ = ()
@@ -246,7 +262,7 @@ class Done(_message.Message):
     def __init__(self) -> None: ...
 
 class ServiceStatus(_message.Message):
-    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "alarms_held", "outputs", "queue_messages", "backlog_s")
+    __slots__ = ("run_id", "connected", "finished", "rows_in", "rows_out", "rows_dropped", "queue_peak", "alarms", "batch_cpu_s", "process_cpu_s", "pulse", "peak_memory_bytes", "sent_bytes", "drills", "batch_log", "memory_bytes", "technical_alarms", "rejected", "alarms_held", "outputs", "queue_messages", "backlog_s", "behind_s")
     class RejectedEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -283,6 +299,7 @@ class ServiceStatus(_message.Message):
     OUTPUTS_FIELD_NUMBER: _ClassVar[int]
     QUEUE_MESSAGES_FIELD_NUMBER: _ClassVar[int]
     BACKLOG_S_FIELD_NUMBER: _ClassVar[int]
+    BEHIND_S_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     connected: bool
     finished: bool
@@ -305,7 +322,8 @@ class ServiceStatus(_message.Message):
     outputs: _containers.MessageMap[str, OutputCounts]
     queue_messages: int
     backlog_s: float
-    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., alarms_held: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ..., queue_messages: _Optional[int] = ..., backlog_s: _Optional[float] = ...) -> None: ...
+    behind_s: float
+    def __init__(self, run_id: _Optional[str] = ..., connected: _Optional[bool] = ..., finished: _Optional[bool] = ..., rows_in: _Optional[int] = ..., rows_out: _Optional[int] = ..., rows_dropped: _Optional[int] = ..., queue_peak: _Optional[int] = ..., alarms: _Optional[int] = ..., batch_cpu_s: _Optional[float] = ..., process_cpu_s: _Optional[float] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., peak_memory_bytes: _Optional[int] = ..., sent_bytes: _Optional[int] = ..., drills: _Optional[int] = ..., batch_log: _Optional[_Union[BatchLog, _Mapping]] = ..., memory_bytes: _Optional[int] = ..., technical_alarms: _Optional[int] = ..., rejected: _Optional[_Mapping[str, int]] = ..., alarms_held: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputCounts]] = ..., queue_messages: _Optional[int] = ..., backlog_s: _Optional[float] = ..., behind_s: _Optional[float] = ...) -> None: ...
 
 class OutputCounts(_message.Message):
     __slots__ = ("sent", "waiting", "failed")

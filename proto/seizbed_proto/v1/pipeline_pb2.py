@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fseizbed_proto/v1/pipeline.proto\x12\nseizbed.v1\"+\n\x05Reply\x12\x10\n\x08pause_ns\x18\x01 \x01(\x03\x12\x10\n\x08received\x18\x02 \x01(\x04\"\xd4\x01\n\x05\x42\x61tch\x12%\n\x08montages\x18\x01 \x03(\x0b\x32\x13.seizbed.v1.Montage\x12!\n\x06\x62locks\x18\x02 \x03(\x0b\x32\x11.seizbed.v1.Block\x12\x0c\n\x04last\x18\x03 \x01(\x08\x12\x12\n\ncompute_ns\x18\x04 \x01(\x03\x12\x13\n\x0bhost_lag_ns\x18\x05 \x01(\x03\x12\x0f\n\x07sent_ns\x18\x06 \x01(\x10\x12!\n\x06lapses\x18\x07 \x03(\x0b\x32\x11.seizbed.v1.Lapse\x12\x16\n\x0ewants_receipts\x18\x08 \x01(\x08\"N\n\x05Lapse\x12\r\n\x05\x63\x61use\x18\x01 \x01(\t\x12\x0f\n\x07service\x18\x02 \x01(\t\x12\x10\n\x08patients\x18\x03 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x04 \x03(\x03\"d\n\x07Montage\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08\x63hannels\x18\x02 \x03(\t\x12\x15\n\rsampling_rate\x18\x03 \x01(\x01\x12\x10\n\x08gains_uv\x18\x04 \x03(\x01\x12\x12\n\noffsets_uv\x18\x05 \x03(\x01\"\xa1\x01\n\x05\x42lock\x12\x10\n\x08patients\x18\x01 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x02 \x03(\x03\x12\x0e\n\x06\x64ue_ns\x18\x03 \x03(\x10\x12\r\n\x05shape\x18\x04 \x03(\r\x12\x0e\n\x06values\x18\x05 \x01(\x0c\x12\x0f\n\x07montage\x18\x06 \x01(\t\x12\x10\n\x08trail_ns\x18\x07 \x03(\x03\x12\x0f\n\x07\x65xpress\x18\x08 \x01(\x08\x12\x0e\n\x06models\x18\t \x03(\t2@\n\nPreprocess\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32>\n\x08\x46\x65\x61tures\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32>\n\x08\x43lassify\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32;\n\x05\x41lert\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fseizbed_proto/v1/pipeline.proto\x12\nseizbed.v1\"+\n\x05Reply\x12\x10\n\x08pause_ns\x18\x01 \x01(\x03\x12\x10\n\x08received\x18\x02 \x01(\x04\"\xeb\x01\n\x05\x42\x61tch\x12%\n\x08montages\x18\x01 \x03(\x0b\x32\x13.seizbed.v1.Montage\x12!\n\x06\x62locks\x18\x02 \x03(\x0b\x32\x11.seizbed.v1.Block\x12\x0c\n\x04last\x18\x03 \x01(\x08\x12\x12\n\ncompute_ns\x18\x04 \x01(\x03\x12\x13\n\x0bhost_lag_ns\x18\x05 \x01(\x03\x12\x0f\n\x07sent_ns\x18\x06 \x01(\x10\x12!\n\x06lapses\x18\x07 \x03(\x0b\x32\x11.seizbed.v1.Lapse\x12\x16\n\x0ewants_receipts\x18\x08 \x01(\x08\x12\x15\n\rpath_delay_ms\x18\t \x01(\r\"N\n\x05Lapse\x12\r\n\x05\x63\x61use\x18\x01 \x01(\t\x12\x0f\n\x07service\x18\x02 \x01(\t\x12\x10\n\x08patients\x18\x03 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x04 \x03(\x03\"d\n\x07Montage\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08\x63hannels\x18\x02 \x03(\t\x12\x15\n\rsampling_rate\x18\x03 \x01(\x01\x12\x10\n\x08gains_uv\x18\x04 \x03(\x01\x12\x12\n\noffsets_uv\x18\x05 \x03(\x01\"\xa1\x01\n\x05\x42lock\x12\x10\n\x08patients\x18\x01 \x03(\t\x12\x13\n\x0b\x65nd_samples\x18\x02 \x03(\x03\x12\x0e\n\x06\x64ue_ns\x18\x03 \x03(\x10\x12\r\n\x05shape\x18\x04 \x03(\r\x12\x0e\n\x06values\x18\x05 \x01(\x0c\x12\x0f\n\x07montage\x18\x06 \x01(\t\x12\x10\n\x08trail_ns\x18\x07 \x03(\x03\x12\x0f\n\x07\x65xpress\x18\x08 \x01(\x08\x12\x0e\n\x06models\x18\t \x03(\t2@\n\nPreprocess\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32>\n\x08\x46\x65\x61tures\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32>\n\x08\x43lassify\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x32;\n\x05\x41lert\x12\x32\n\x06Stream\x12\x11.seizbed.v1.Batch\x1a\x11.seizbed.v1.Reply(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,19 +34,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REPLY']._serialized_start=47
   _globals['_REPLY']._serialized_end=90
   _globals['_BATCH']._serialized_start=93
-  _globals['_BATCH']._serialized_end=305
-  _globals['_LAPSE']._serialized_start=307
-  _globals['_LAPSE']._serialized_end=385
-  _globals['_MONTAGE']._serialized_start=387
-  _globals['_MONTAGE']._serialized_end=487
-  _globals['_BLOCK']._serialized_start=490
-  _globals['_BLOCK']._serialized_end=651
-  _globals['_PREPROCESS']._serialized_start=653
-  _globals['_PREPROCESS']._serialized_end=717
-  _globals['_FEATURES']._serialized_start=719
-  _globals['_FEATURES']._serialized_end=781
-  _globals['_CLASSIFY']._serialized_start=783
-  _globals['_CLASSIFY']._serialized_end=845
-  _globals['_ALERT']._serialized_start=847
-  _globals['_ALERT']._serialized_end=906
+  _globals['_BATCH']._serialized_end=328
+  _globals['_LAPSE']._serialized_start=330
+  _globals['_LAPSE']._serialized_end=408
+  _globals['_MONTAGE']._serialized_start=410
+  _globals['_MONTAGE']._serialized_end=510
+  _globals['_BLOCK']._serialized_start=513
+  _globals['_BLOCK']._serialized_end=674
+  _globals['_PREPROCESS']._serialized_start=676
+  _globals['_PREPROCESS']._serialized_end=740
+  _globals['_FEATURES']._serialized_start=742
+  _globals['_FEATURES']._serialized_end=804
+  _globals['_CLASSIFY']._serialized_start=806
+  _globals['_CLASSIFY']._serialized_end=868
+  _globals['_ALERT']._serialized_start=870
+  _globals['_ALERT']._serialized_end=929
 # @@protoc_insertion_point(module_scope)

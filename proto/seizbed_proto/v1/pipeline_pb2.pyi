@@ -15,7 +15,7 @@ class Reply(_message.Message):
     def __init__(self, pause_ns: _Optional[int] = ..., received: _Optional[int] = ...) -> None: ...
 
 class Batch(_message.Message):
-    __slots__ = ("montages", "blocks", "last", "compute_ns", "host_lag_ns", "sent_ns", "lapses", "wants_receipts")
+    __slots__ = ("montages", "blocks", "last", "compute_ns", "host_lag_ns", "sent_ns", "lapses", "wants_receipts", "path_delay_ms")
     MONTAGES_FIELD_NUMBER: _ClassVar[int]
     BLOCKS_FIELD_NUMBER: _ClassVar[int]
     LAST_FIELD_NUMBER: _ClassVar[int]
@@ -24,6 +24,7 @@ class Batch(_message.Message):
     SENT_NS_FIELD_NUMBER: _ClassVar[int]
     LAPSES_FIELD_NUMBER: _ClassVar[int]
     WANTS_RECEIPTS_FIELD_NUMBER: _ClassVar[int]
+    PATH_DELAY_MS_FIELD_NUMBER: _ClassVar[int]
     montages: _containers.RepeatedCompositeFieldContainer[Montage]
     blocks: _containers.RepeatedCompositeFieldContainer[Block]
     last: bool
@@ -32,7 +33,8 @@ class Batch(_message.Message):
     sent_ns: int
     lapses: _containers.RepeatedCompositeFieldContainer[Lapse]
     wants_receipts: bool
-    def __init__(self, montages: _Optional[_Iterable[_Union[Montage, _Mapping]]] = ..., blocks: _Optional[_Iterable[_Union[Block, _Mapping]]] = ..., last: _Optional[bool] = ..., compute_ns: _Optional[int] = ..., host_lag_ns: _Optional[int] = ..., sent_ns: _Optional[int] = ..., lapses: _Optional[_Iterable[_Union[Lapse, _Mapping]]] = ..., wants_receipts: _Optional[bool] = ...) -> None: ...
+    path_delay_ms: int
+    def __init__(self, montages: _Optional[_Iterable[_Union[Montage, _Mapping]]] = ..., blocks: _Optional[_Iterable[_Union[Block, _Mapping]]] = ..., last: _Optional[bool] = ..., compute_ns: _Optional[int] = ..., host_lag_ns: _Optional[int] = ..., sent_ns: _Optional[int] = ..., lapses: _Optional[_Iterable[_Union[Lapse, _Mapping]]] = ..., wants_receipts: _Optional[bool] = ..., path_delay_ms: _Optional[int] = ...) -> None: ...
 
 class Lapse(_message.Message):
     __slots__ = ("cause", "service", "patients", "end_samples")

@@ -31,15 +31,15 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 TICK_S = 0.19  # in step with no sensor's schedule
 _BEAT_NS = _SAVE_NS = 900_000_000
-_GRACE_NS = 3 * 10**9  # for acknowledgements that this process has missed to come again
+_GRACE_NS = 3 * 10**9  # and a round trip, for acknowledgements that this process missed to come again
 _TECHNICAL_KEPT = 200
 _MAX_NAME = 200
-_MESSAGE_KEYS = [key for key in alarms.AlarmMessage.__annotations__ if key != "format"]
+_MESSAGE_KEYS = [key for key in alarms.AlarmMessage.__annotations__ if key not in ("format", "clock_step_ns")]
 
 
-def message_of(alarm: StoredAlarm) -> alarms.AlarmMessage:
+def message_of(alarm: StoredAlarm, step_ns: int = 0) -> alarms.AlarmMessage:
     message: Any = {"format": alarms.FORMAT} | {key: getattr(alarm, key) for key in _MESSAGE_KEYS}
-    return message  # type: ignore[no-any-return]
+    return alarms.in_time_of_day(message, step_ns)  # type: ignore[no-any-return]
 
 
 def stored_of(message: alarms.AlarmMessage) -> StoredAlarm:
@@ -89,6 +89,11 @@ class Dispatcher:
     def held(self) -> int:
         return self.seizures.held + self._releasing.locked()
 
+    @property
+    def round_trip_ns(self) -> int:
+        """How much longer than on one node an answer from a caregiver or the other side may take."""
+        return 2 * self.monitoring.path_delay_ns
+
     def connect(self, broker: str, *more_topics: str) -> Post:
         return Post(broker, [*self.topics, *more_topics], on_open=self.opened, on_message=self.hear)
 
@@ -116,10 +121,10 @@ class Dispatcher:
 
     def adopt(self, alarm: StoredAlarm, *, seen_ns: int) -> None:
         self.seizures.adopt(alarm, seen_ns)
-        self._take_up(alarm, from_ns=clock.now_ns() + _GRACE_NS)
+        self._take_up(alarm, from_ns=clock.now_ns() + _GRACE_NS + self.round_trip_ns)
 
     def send(self, alarm: StoredAlarm, posts: Iterable[Post]) -> int:
-        payload = alarms.encode(message_of(alarm))
+        payload = alarms.encode(message_of(alarm, self.ledger.step_ns(alarm)))
         for post in posts:
             taken = partial(self._note_delivered, alarm) if post is self.posts[-1] else None
             post.publish(alarms.topic(alarm.patient), payload, on_taken=taken)
@@ -139,6 +144,7 @@ class Dispatcher:
                 raised_ns=now_ns,
                 side=self.side,
             )
+            message = alarms.in_time_of_day(message, clock.step_ns())
             self._technical.append(message)
             sent_bytes += self.post.publish(alarms.TECHNICAL, alarms.encode(message))
             self._meters.status.technical_alarms += 1
@@ -152,6 +158,7 @@ class Dispatcher:
         self.announce(changes, clock.now_ns())
 
     async def tick(self, now_ns: int) -> None:
+        self.seizures.round_trip_ns = self.round_trip_ns
         for alarm in self.seizures.follow(now_ns):
             self.note_change(alarm)
         await self.release(now_ns)
@@ -166,7 +173,9 @@ class Dispatcher:
             beat = alarms.HeartbeatMessage(
                 format=alarms.FORMAT, run=self._run_id, side=self.side, sent_ns=now_ns
             )
-            self.post.publish(alarms.HEARTBEAT, alarms.encode(beat), qos=0)
+            self.post.publish(
+                alarms.HEARTBEAT, alarms.encode(alarms.in_time_of_day(beat, clock.step_ns())), qos=0
+            )
         if now_ns - self._saved_ns > _SAVE_NS:
             self._saved_ns = now_ns
             self.ledger.forget_old(now_ns)
@@ -222,7 +231,7 @@ class Dispatcher:
 
     def _take_up(self, alarm: StoredAlarm, *, from_ns: int) -> None:
         if self._outputs:
-            self._outputs.alarm(message_of(alarm))
+            self._outputs.alarm(message_of(alarm, self.ledger.step_ns(alarm)))
         if alarm.run == self._run_id:
             self._meters.status.alarms += 1
             self._meters.of(self._meters.registry.alarms).inc()
@@ -236,7 +245,7 @@ class Dispatcher:
         if not ack or not ack["by"].isprintable() or not 0 < len(ack["by"]) <= _MAX_NAME:
             self._meters.count_rejected("malformed")
         elif alarm and alarm.patient == patient and not alarm.acknowledged_ns:
-            alarm.acknowledged_by, alarm.acknowledged_ns = ack["by"], clock.now_ns()
+            alarm.acknowledged_by, alarm.acknowledged_ns = ack["by"], clock.wall_ns()
             self.acknowledged(alarm)
 
     def _note_delivered(self, alarm: StoredAlarm) -> None:
@@ -255,7 +264,8 @@ class Dispatcher:
 
     def _show(self, now_ns: int, *, urgent_only: bool = False) -> None:
         for state in self._board.changes(now_ns, urgent_only=urgent_only) if self._board else ():
-            self.post.publish(alarms.topic(state["patient"], alarms.STATE), alarms.encode(state), retain=True)
+            payload = alarms.encode(alarms.in_time_of_day(state, clock.step_ns()))
+            self.post.publish(alarms.topic(state["patient"], alarms.STATE), payload, retain=True)
 
     def _replay(self) -> None:
         replays, self._replays = self._replays, {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from seizbed import clock
 from seizbed.alarm_store import StoredAlarm
 from seizbed.caregivers import ROLES, Caregivers
 from seizbed_proto import alarms
@@ -35,7 +36,7 @@ class Escalation:
                 seizure_s=(alarm.last_ns - alarm.due_ns) / 1e9,
             ):
                 if role not in made:
-                    made[role] = alarms.CallMessage(
+                    call = alarms.CallMessage(
                         format=alarms.FORMAT,
                         id=f"{alarm.id}-{role}",
                         run=alarm.run,
@@ -46,6 +47,7 @@ class Escalation:
                         reason=reason,
                         raised_ns=now_ns,
                     )
+                    made[role] = alarms.in_time_of_day(call, clock.step_ns())
                     yield made[role]
             if len(made) == len(ROLES) or (alarm.acknowledged_ns and not is_on(alarm)):
                 del self._open[alarm.id]

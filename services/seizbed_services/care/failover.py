@@ -1,5 +1,6 @@
 """The two sides of a failover. They meet on the primary's broker, and each adopts the other's alarms."""
 
+from collections import deque
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
@@ -9,29 +10,40 @@ from seizbed.alarm_store import StoredAlarm
 from seizbed_proto import alarms
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_services.care.dispatcher import Dispatcher, stored_of
-from seizbed_services.care.peer import TAKEOVER_NS, Peer
+from seizbed_services.care.peer import Peer
 from seizbed_services.care.post import Post
 from seizbed_services.runtime.metrics import Meters
 
-_ASK_AGAIN_NS = 10**9
-_RECONNECT_NS = 4 * 10**9  # for the other side to find the broker again
+_ASK_AGAIN_NS = 10**9  # and two round trips
+_RECONNECT_NS = 4 * 10**9  # and three round trips, for the other side to find the broker again
 _LONGEST_HOLD_NS = 30 * 10**9
+_LONGEST_PAUSE_NS = 500_000_000  # between two messages of news. They are rarer on a slow link, to spare it
+_ECHOES_KEPT = 16
 
 
 class Primary(Dispatcher):
     topics = (*Dispatcher.topics, alarms.ALL_ALARMS, alarms.PEERS)
 
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
+        self.peer = Peer(clock.now_ns(), delay_ms=assignment.care.path_delay_ms)
+        self._decided_ns = self._asked_ns = self._opened_ns = self._told_ns = 0
         super().__init__(assignment, meters, **parts)
-        self.peer = Peer(clock.now_ns())
-        self._decided_ns = self._asked_ns = self._opened_ns = 0
+
+    @property
+    def round_trip_ns(self) -> int:
+        return max(super().round_trip_ns, self.peer.round_trip_ns if self.has_peer else 0)
+
+    def own_delay_ns(self) -> int:
+        """This side's part of the round trip between the two."""
+        return self.monitoring.path_delay_ns
 
     def hold_ns(self, now_ns: int) -> int:
         """After an outage or a restart, the other side may have sent this very seizure."""
         if not self.has_peer or self.peer.is_in_step(now_ns):
             return 0
-        is_cut_off = not self.post.connected or now_ns - self._opened_ns < _RECONNECT_NS
-        return _LONGEST_HOLD_NS if is_cut_off else TAKEOVER_NS
+        is_new = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
+        is_cut_off = not self.post.connected or (is_new and self.peer.knows_more)
+        return _LONGEST_HOLD_NS if is_cut_off else self.peer.takeover_ns
 
     def opened(self, post: Post) -> None:
         super().opened(post)
@@ -43,10 +55,18 @@ class Primary(Dispatcher):
 
     async def tick(self, now_ns: int) -> None:
         await super().tick(now_ns)
-        if not self.has_peer:
+        self.peer.own_delay_ns = self.own_delay_ns()
+        if not self.has_peer or now_ns - self._told_ns < min(self.round_trip_ns // 4, _LONGEST_PAUSE_NS):
             return
-        on = {alarm.id: alarm.last_ns for alarm in self.seizures.on}
-        news = alarms.PeerMessage(side=self.side, decided_ns=self._decided_ns, seizures=on)
+        self._told_ns = now_ns
+        news = alarms.PeerMessage(
+            side=self.side,
+            decided_ns=self._decided_ns,
+            seizures={alarm.id: alarm.last_ns for alarm in self.seizures.on},
+            sent_ns=clock.now_ns(),
+            delay_ms=self.peer.own_delay_ns // 10**6,
+            in_charge=self.peer.is_failing,
+        )
         self.posts[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)
 
     def hear(self, post: Post, message: MQTTMessage) -> None:
@@ -54,18 +74,23 @@ class Primary(Dispatcher):
             news = alarms.decode_as(alarms.PeerMessage, message.payload)
             if news and news["side"] != self.side:
                 self._hear_peer(post, news)
+            elif news:
+                self.hear_echo(news)
         elif alarms.parts_of(message.topic)[0] == alarms.ALARMS:
             sent = alarms.decode(message.payload)
             if not sent or not sent["patient"]:
                 self._meters.count_rejected("malformed")
             elif sent["id"] not in self.ledger.alarms:
-                self.hear_alarm(stored_of(sent))
+                self.hear_alarm(stored_of(alarms.on_run_clock(sent)), sent.get("clock_step_ns", 0))
         else:
             super().hear(post, message)
 
-    def hear_alarm(self, alarm: StoredAlarm) -> None:
+    def hear_echo(self, news: alarms.PeerMessage) -> None:
+        """This side's own news has come back from the broker."""
+
+    def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
         alarm.delivered = True
-        self.ledger.note(alarm)
+        self.ledger.note(alarm, step_ns=step_ns)
         self.adopt(alarm, seen_ns=clock.now_ns())
 
     def _hear_peer(self, post: Post, news: alarms.PeerMessage) -> None:
@@ -77,7 +102,8 @@ class Primary(Dispatcher):
             is_plausible = isinstance(last_ns, int) and last_ns < now_ns + _LONGEST_HOLD_NS
             if alarm and is_plausible and self.seizures.extend(alarm, last_ns, now_ns):
                 self.note_change(alarm)
-        if (self.peer.knows_more and now_ns - self._asked_ns > _ASK_AGAIN_NS) or not self._asked_ns:
+        is_unanswered = now_ns - self._asked_ns > _ASK_AGAIN_NS + 2 * self.round_trip_ns
+        if (self.peer.knows_more and is_unanswered) or not self._asked_ns:
             self._asked_ns = now_ns
             post.publish(alarms.REPLAY_ALL, b"")
 
@@ -88,11 +114,19 @@ class Standby(Primary):
     side = alarms.STANDBY
 
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
+        self._echoes_ns: deque[int] = deque(maxlen=_ECHOES_KEPT)  # round trips to the primary's broker
         super().__init__(assignment, meters, **parts)
         self.posts.append(self.connect(assignment.primary_broker))
 
+    def own_delay_ns(self) -> int:
+        return min(self._echoes_ns) // 2 if self._echoes_ns else self.peer.own_delay_ns
+
+    def hear_echo(self, news: alarms.PeerMessage) -> None:
+        if 0 < news.get("sent_ns", 0) <= (now_ns := clock.now_ns()):
+            self._echoes_ns.append(now_ns - news["sent_ns"])
+
     def hold_ns(self, now_ns: int) -> int:
-        return 0 if self.peer.is_failing else TAKEOVER_NS
+        return 0 if self.peer.is_failing else self.peer.takeover_ns
 
     def note_progress(self, decided_ns: int, now_ns: int) -> None:
         self.peer.note_own(decided_ns, now_ns)
@@ -105,9 +139,9 @@ class Standby(Primary):
         self.set_trouble(alarms.FAILOVER, "alert", self.peer.is_failing)
         await super().tick(now_ns)
 
-    def hear_alarm(self, alarm: StoredAlarm) -> None:
+    def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
         """The link may have failed between this copy and the bedside's."""
-        super().hear_alarm(alarm)
+        super().hear_alarm(alarm, step_ns)
         self.send(alarm, [self.post])
 
     def acknowledged(self, alarm: StoredAlarm) -> None:

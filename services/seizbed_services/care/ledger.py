@@ -1,4 +1,7 @@
-"""The recent alarms: in memory, and in the store as long as the disk allows."""
+"""The recent alarms: in memory, and in the store as long as the disk allows.
+
+In memory their times are on the run's clock, but for the acknowledgement's. The store has the time of day.
+"""
 
 import asyncio
 import logging
@@ -24,21 +27,27 @@ class Ledger:
         self._path, self._lasting = path, lasting
         self._store: AlarmStore | None = None
         self._unsaved: dict[str, StoredAlarm] = {}
+        self._steps_ns: dict[str, int] = {}
         self._writing: asyncio.Future[bool] | None = None
         self._thread = ThreadPoolExecutor(1)
         try:
             if path:
-                since_ns = clock.now_ns() - KEPT_S * 10**9
-                self.alarms = {
-                    each.id: each for each in self._open().alarms(since_ns=since_ns, undelivered_too=True)
-                }
+                step_ns = clock.step_ns()
+                stored = self._open().alarms(since_ns=clock.wall_ns() - KEPT_S * 10**9, undelivered_too=True)
+                self.alarms = {alarm.id: _shifted(alarm, -step_ns) for alarm in stored}
+                self._steps_ns = dict.fromkeys(self.alarms, step_ns)
         except (StoreError, OSError) as error:
             _log.error("%s", error)
             self.failing = True
 
-    def note(self, alarm: StoredAlarm) -> None:
-        """It is new or has changed, and goes to the store at the next `save`."""
+    def note(self, alarm: StoredAlarm, *, step_ns: int | None = None) -> None:
+        """It is new or has changed, and is stored at the next `save`. The other side's has its own step."""
         self.alarms[alarm.id] = self._unsaved[alarm.id] = alarm
+        self._steps_ns.setdefault(alarm.id, clock.step_ns() if step_ns is None else step_ns)
+
+    def step_ns(self, alarm: StoredAlarm) -> int:
+        """How far the time of day was ahead of the run's clock when it was raised."""
+        return self._steps_ns.get(alarm.id, clock.step_ns())
 
     async def save(self) -> None:
         """What cannot be written now is kept for the next time."""
@@ -61,7 +70,7 @@ class Ledger:
             is_old = len(self.alarms) > MOST_KEPT or oldest.last_ns < now_ns - KEPT_S * 10**9
             if not (is_old and oldest.delivered):
                 return
-            del self.alarms[oldest.id]
+            del self.alarms[oldest.id], self._steps_ns[oldest.id]
 
     async def close(self) -> None:
         await self.save()
@@ -71,7 +80,7 @@ class Ledger:
 
     async def _write(self) -> bool:
         alarms, self._unsaved = self._unsaved, {}
-        copies = [replace(alarm) for alarm in alarms.values()]
+        copies = [_shifted(alarm, self.step_ns(alarm)) for alarm in alarms.values()]
         try:
             await asyncio.wrap_future(self._thread.submit(lambda: self._open().save(*copies)))
             self.failing = False
@@ -95,3 +104,9 @@ class Ledger:
         if self._path and not self._lasting:
             with suppress(OSError):
                 self._path.unlink()
+
+
+def _shifted(alarm: StoredAlarm, by_ns: int) -> StoredAlarm:
+    return replace(
+        alarm, due_ns=alarm.due_ns + by_ns, raised_ns=alarm.raised_ns + by_ns, last_ns=alarm.last_ns + by_ns
+    )

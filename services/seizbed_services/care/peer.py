@@ -4,38 +4,58 @@ from collections import deque
 
 from seizbed_proto.alarms import PeerMessage
 
-TAKEOVER_NS = 1_500_000_000
 HANDBACK_NS = 2_000_000_000
-_HEARD_NS = 1_000_000_000
+_TAKEOVER_NS = 1_500_000_000  # beyond the time that the links take
+_HEARD_NS = 1_000_000_000  # likewise
+_LONGEST_DELAY_MS = 60_000
+_MOST_UNMATCHED = 10_000
 
 
 class Peer:
-    def __init__(self, now_ns: int) -> None:
+    """The other side. Every wait allows for the way to the primary, and for the way back from its broker."""
+
+    def __init__(self, now_ns: int, *, delay_ms: int = 0) -> None:
+        """`delay_ms` stands for each of those two ways until it has been measured."""
         self.knows_more = True  # it has alarms on that this side has not heard of
+        self.is_in_charge = False  # it is the standby, and has taken over
         self.is_failing = False
+        self.own_delay_ns = self._its_delay_ns = delay_ms * 10**6
         self._heard_ns = self._failed_ns = now_ns
         self._has_spoken = False
         self._decided_ns = 0
-        self._unmatched: deque[tuple[int, int]] = deque(
-            maxlen=10_000
-        )  # when this side decided, and up to where
+        # When this side decided, and up to where.
+        self._unmatched: deque[tuple[int, int]] = deque(maxlen=_MOST_UNMATCHED)
+
+    @property
+    def round_trip_ns(self) -> int:
+        """From the edge through the primary, and back."""
+        return self.own_delay_ns + self._its_delay_ns
+
+    @property
+    def takeover_ns(self) -> int:
+        """How long the other side may take to say what this one knows."""
+        return _TAKEOVER_NS + self.round_trip_ns
 
     def hear(self, message: PeerMessage, now_ns: int) -> None:
         self._heard_ns, self._has_spoken = now_ns, True
         self._decided_ns = max(self._decided_ns, message["decided_ns"])
+        self._its_delay_ns = min(message.get("delay_ms", 0), _LONGEST_DELAY_MS) * 10**6
+        self.is_in_charge = message.get("in_charge", False)
 
     def note_own(self, decided_ns: int, now_ns: int) -> None:
         self._unmatched.append((now_ns, decided_ns))
 
     def is_in_step(self, now_ns: int) -> bool:
-        return not self.knows_more and now_ns - self._heard_ns < _HEARD_NS
+        """Whether this side has heard of all the alarms that the other can have sent."""
+        is_heard = now_ns - self._heard_ns < _HEARD_NS + self.round_trip_ns
+        return is_heard and not self.knows_more and not self.is_in_charge
 
     def judge(self, now_ns: int) -> None:
         """It fails when it is silent, or has not decided what this side decided a while ago."""
         while self._unmatched and self._unmatched[0][1] <= self._decided_ns:
             self._unmatched.popleft()
-        is_behind = bool(self._unmatched) and now_ns - self._unmatched[0][0] > TAKEOVER_NS
-        if is_behind or (self._has_spoken and now_ns - self._heard_ns > TAKEOVER_NS):
+        is_behind = bool(self._unmatched) and now_ns - self._unmatched[0][0] > self.takeover_ns
+        if is_behind or (self._has_spoken and now_ns - self._heard_ns > self.takeover_ns):
             self.is_failing, self._failed_ns = True, now_ns
         elif now_ns - self._failed_ns > HANDBACK_NS:
             self.is_failing = False

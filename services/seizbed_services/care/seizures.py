@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from seizbed.alarm_store import StoredAlarm
 from seizbed.stages.alarm import Alarm
 
-_FRESH_NS = 2 * 10**9
+_FRESH_NS = 2 * 10**9  # for news of a seizure that goes on, beyond a round trip
 _REMEMBERED = 8  # for each patient
 PEER = "peer"
 
@@ -27,7 +27,7 @@ class Seizures:
 
     def __init__(self, *, quiet_s: float, window_s: float, sampling_rate: float) -> None:
         self._quiet_ns, self._window_ns = round(quiet_s * 1e9), round(window_s * 1e9)
-        self._stale_ns = self._quiet_ns + self._window_ns + _FRESH_NS
+        self.round_trip_ns = 0  # of the links that the news crosses
         self._rate = sampling_rate
         self._known: dict[str, deque[Seizure]] = {}
         self._candidates: list[Seizure] = []
@@ -40,6 +40,10 @@ class Seizures:
     @property
     def held(self) -> int:
         return len(self._candidates)
+
+    @property
+    def _stale_ns(self) -> int:
+        return self._quiet_ns + self._window_ns + _FRESH_NS + self.round_trip_ns
 
     def is_on(self, alarm: StoredAlarm) -> bool:
         return alarm.id in self._on
@@ -58,7 +62,7 @@ class Seizures:
         known = self._known.get(alarm.patient, ())
         return any([self._grow(each, last_ns, now_ns) for each in known if each.alarm is alarm])  # noqa: C419
 
-    def end_recording(self, patient: str, end_sample: int) -> None:
+    def end_recording(self, patient: str, end_sample: float) -> None:
         for seizure in (*self._known.get(patient, ()), *self._candidates):
             if seizure.alarm.patient == patient and seizure.alarm.signal_s <= end_sample / self._rate:
                 seizure.is_open_to_others = False
@@ -125,6 +129,6 @@ class Seizures:
         """While a backlog is worked off, a seizure in it may turn out to be the one that is on now."""
         first = min(known, candidate, key=lambda each: each.alarm.due_ns)
         # A lane shows within the rule's quiet time whether its seizure goes on. A peer tells of no end.
-        patience_ns = _FRESH_NS + self._quiet_ns * (first.lane != PEER)
+        patience_ns = _FRESH_NS + self.round_trip_ns + self._quiet_ns * (first.lane != PEER)
         is_growing = not first.alarm.ended and now_ns - first.grown_ns < patience_ns
         return known.lane != candidate.lane and first.is_open_to_others and is_growing

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from seizbed.stages.rows import Rows
-from seizbed_proto.alarms import NO_DECISIONS
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 
@@ -44,29 +43,16 @@ class Unmonitored:
                     changes.setdefault(("cleared", known[1], known[2]), []).append(patient)
         return (Change(*key, patients) for key, patients in changes.items())
 
+    def clear(self, patients: Iterable[str]) -> list[Change]:
+        """End the alarms of patients who have left."""
+        cleared: dict[tuple[str, str], list[str]] = {}
+        for patient in patients:
+            if known := self._lapses.pop(patient, None):
+                cleared.setdefault(known[1:], []).append(patient)
+        return [Change("cleared", *origin, names) for origin, names in cleared.items()]
+
     def cause(self, patient: str) -> str:
         return self._lapses[patient][1] if patient in self._lapses else ""
-
-
-class Watchdog:
-    """Notices patients for whom decisions have stopped coming. It needs no common clock."""
-
-    def __init__(self, patience_s: float) -> None:
-        self._patience_ns = round(patience_s * 1e9)
-        self._heard_ns: dict[str, int] = {}
-
-    def expect(self, patients: Iterable[str], by_ns: int) -> None:
-        self._heard_ns |= dict.fromkeys(patients, by_ns)
-
-    def retire(self, patients: Iterable[str]) -> None:
-        for patient in patients:
-            self._heard_ns.pop(patient, None)
-
-    def lapses(self, now_ns: int) -> list[Lapse]:
-        silent = [patient for patient, at_ns in self._heard_ns.items() if now_ns - at_ns > self._patience_ns]
-        self.retire(silent)
-        lapse = Lapse(cause=NO_DECISIONS, service="alert", patients=silent, end_samples=[0] * len(silent))
-        return [lapse] if silent else []
 
 
 class Troubles:

@@ -1,7 +1,8 @@
 """An outlet that outlasts an outage: it keeps what it cannot send, and sends live rows ahead of that.
 
 The main lane carries every row in order, so the stages decide as if nothing had happened, only later.
-Until it has caught up, a copy of the live rows goes ahead of it in the express lane.
+Until it has caught up, a copy of the live rows goes ahead of it in the express lane, if the link has the room
+for both. Every wait follows the round trip that the receipts show.
 """
 
 import asyncio
@@ -14,23 +15,28 @@ from typing import NamedTuple
 from seizbed import clock
 from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
 from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.runtime.discharged import Discharged
+from seizbed_services.runtime.in_flight import InFlight
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Effort, NextHop
-from seizbed_services.runtime.parcels import Load
+from seizbed_services.runtime.parcels import Load, Parcel
 from seizbed_services.runtime.wire import Pieces, serialised
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 256 * 2**20
-_STALL_NS = 10**9  # without a receipt for this long, the next hop counts as away
 _BEHIND_NS = 10**9
 _CAUGHT_UP_NS = 250_000_000
 _SPEED = 4  # times real time, at most
-_QUEUEING_NS = 200_000_000  # what the backlog may add to the way of live rows
-_SLACK_NS = 5 * 10**9
+# In seconds a second, by which the backlog must shrink to keep the express lane open, and to open it.
+_LEAST_GAIN, _AMPLE_GAIN = 0.05, 1.2
 _OWN_EXPRESS_NS = 1_500_000_000  # after the last express rows from an earlier service
 _PACE_S = 0.01
-_FLUSH_S = 30
-_SWITCH_S = 2  # for the last receipts from a hop that is being left
+# Each of these is longer by `_ROUND_TRIPS` round trips.
+_TRIAL_NS = 3 * 10**9  # over which the backlog must shrink
+_SLACK_NS = 5 * 10**9  # by which it may outgrow its limit while it is being sent
+_FLUSH_NS = 30 * 10**9
+_SWITCH_NS = 2 * 10**9  # for the last receipts from a hop that is being left
+_ROUND_TRIPS = 3
 
 
 class _Message(NamedTuple):
@@ -50,9 +56,11 @@ class _Prepared(NamedTuple):
     lapses: list[Lapse]
 
 
-class _Flight(NamedTuple):
-    sent_ns: int
-    kept: _Message | None  # to send again if the stream breaks
+class _Trial(NamedTuple):
+    """How far behind the backlog was at one moment, to see later whether it has gained."""
+
+    at_ns: int
+    waited_ns: int
 
 
 class Backlog:
@@ -62,11 +70,10 @@ class Backlog:
         self._main: deque[_Message] = deque()
         self._express: deque[_Message] = deque()
         self._lapses: dict[tuple[str, str], dict[str, int]] = {}  # they never wait their turn
-        self._flights: deque[_Flight] = deque()
-        self._bytes = self._receipts = 0
-        self._receipt_ns = self._passed_express_ns = self._next_ns = 0
-        self._quickest_ns = _STALL_NS
-        self._catching_up = self._is_switching = False
+        self._in_flight = InFlight[_Message](hop.round_trip)
+        self._bytes = self._passed_express_ns = self._next_ns = 0
+        self._catching_up = self._fits_express = self._is_switching = False
+        self._trial = _Trial(0, 0)
         self._wake = asyncio.Event()
         hop.on_receipt, hop.on_stream = self._note_receipt, self._note_stream
         self._writer = asyncio.create_task(self._write())
@@ -92,7 +99,7 @@ class Backlog:
         )
         if express := [parcel for parcel in load.parcels if parcel.express]:
             self._passed_express_ns = clock.now_ns()
-        elif self._catching_up and clock.now_ns() - self._passed_express_ns > _OWN_EXPRESS_NS:
+        elif self._needs_own_express():
             express = [parcel._replace(express=True) for parcel in in_turn.parcels]
         main, ahead = (
             _Message(each, serialised(each)) if any(each) else None for each in (in_turn, Load(express, []))
@@ -106,37 +113,54 @@ class Backlog:
             self._writer.result()
         for lapse in prepared.lapses:
             self._tell(lapse.cause, lapse.service, lapse.patients, lapse.end_samples)
-        if prepared.express and self._flows(now_ns):
+        self._judge(now_ns)
+        if prepared.express and (self._fits_express or not self._catching_up) and self._may_send(now_ns):
             self._express.append(prepared.express._replace(effort=effort, made_ns=now_ns))
             sent_bytes += prepared.express.size
         if prepared.main:
             self._main.append(prepared.main._replace(effort=effort, made_ns=now_ns))
             self._bytes += prepared.main.size
             sent_bytes += prepared.main.size
+            self._in_flight.note_live(prepared.main.size, now_ns)
             self._expire(now_ns)
         self._wake.set()
         return sent_bytes
+
+    def drop(self, discharged: Discharged) -> None:
+        """Drop the waiting rows of patients who have left, so that nobody waits behind them."""
+        self._express.clear()
+        waiting, self._main = self._main, deque()
+        for message in waiting:
+            load = message.load
+            parcels = [left for parcel in load.parcels if (left := discharged.remove_from(parcel))]
+            if dropped := _rows(load.parcels) - _rows(parcels):
+                self._meters.count_dropped(dropped)
+                load = load._replace(parcels=parcels)
+                message = message._replace(load=load, pieces=serialised(load))
+            if any(load):
+                self._main.append(message)
+        self._bytes = sum(message.size for message in self._main)
 
     async def switch(self, hop: NextHop) -> None:
         """To another way to the same service, which is open. No row is lost, or overtakes another."""
         self._is_switching = True
         with suppress(TimeoutError):
-            async with asyncio.timeout(_SWITCH_S):
-                while self._flights:
+            async with asyncio.timeout(self._allow_ns(_SWITCH_NS) / 1e9):
+                while self._in_flight:
                     await asyncio.sleep(_PACE_S / 10)
         self._writer.cancel()  # it may be held up in a write
         old, self._hop, stopped = self._hop, hop, self._writer
         old.on_receipt, old.on_stream = lambda _: None, lambda: None
         hop.on_receipt, hop.on_stream = self._note_receipt, self._note_stream
-        self._is_switching, self._quickest_ns = False, _STALL_NS
+        self._is_switching, self._in_flight.round_trip = False, hop.round_trip
         self._note_stream()
         self._writer = asyncio.create_task(self._write())
         await asyncio.gather(stopped, old.close(flush=False), return_exceptions=True)
 
     async def close(self, *, flush: bool) -> None:
         with suppress(TimeoutError):
-            async with asyncio.timeout(_FLUSH_S):
-                while flush and (self._main or self._flights):
+            async with asyncio.timeout(self._allow_ns(_FLUSH_NS) / 1e9):
+                while flush and (self._main or self._in_flight):
                     await asyncio.sleep(_PACE_S)
         self._writer.cancel()
         await asyncio.gather(self._writer, return_exceptions=True)
@@ -147,7 +171,7 @@ class Backlog:
             self._wake.clear()
             if flight := self._next(clock.now_ns()):
                 message, kept = flight
-                self._flights.append(_Flight(clock.now_ns(), message if kept else None))
+                self._in_flight.add(message.size, message if kept else None, clock.now_ns())
                 if not await self._hop.offer(message.pieces, message.effort):
                     await asyncio.sleep(_PACE_S)
             elif self._catching_up:
@@ -161,10 +185,8 @@ class Backlog:
         """What to send now, and whether to keep it until its receipt."""
         if self._is_switching:
             return None
-        waited_ns = now_ns - self._main[0].made_ns if self._main else 0
-        flows = self._flows(now_ns)
-        self._catching_up = flows and waited_ns > (_CAUGHT_UP_NS if self._catching_up else _BEHIND_NS)
-        if not flows:
+        self._judge(now_ns)
+        if not self._may_send(now_ns):
             self._express.clear()
             return None
         if self._lapses:
@@ -184,13 +206,41 @@ class Backlog:
             self._next_ns = max(self._next_ns, now_ns - round(2 * _PACE_S * 1e9)) + step_ns
         return message, True
 
-    def _flows(self, now_ns: int) -> bool:
-        waiting_since_ns = max(self._flights[0].sent_ns, self._receipt_ns) if self._flights else now_ns
-        return self._hop.connected and now_ns - waiting_since_ns < _STALL_NS
+    def _judge(self, now_ns: int) -> None:
+        """Work out whether it is catching up, and whether the link has room for the express lane too.
+
+        After an outage it is taken to have, until it shows otherwise. A backlog with no outage shows so.
+        """
+        waited_ns = now_ns - self._main[0].made_ns if self._main else 0
+        is_congested = self._in_flight.is_congested(now_ns)
+        if not self._hop.connected or self._in_flight.is_silent(now_ns):
+            self._catching_up, self._fits_express = False, True
+        elif not self._catching_up:
+            self._catching_up = waited_ns > _BEHIND_NS and not is_congested
+            self._fits_express &= is_congested or waited_ns > _CAUGHT_UP_NS
+            self._trial = _Trial(now_ns, waited_ns)
+        elif waited_ns <= _CAUGHT_UP_NS:
+            self._catching_up = self._fits_express = False
+        elif is_congested:
+            self._fits_express = False
+        elif (elapsed_ns := now_ns - self._trial.at_ns) > self._allow_ns(_TRIAL_NS):
+            gain = (self._trial.waited_ns - waited_ns) / elapsed_ns
+            self._fits_express = gain > (_LEAST_GAIN if self._fits_express else _AMPLE_GAIN)
+            self._trial = _Trial(now_ns, waited_ns)
+
+    def _needs_own_express(self) -> bool:
+        none_passes = clock.now_ns() - self._passed_express_ns > _OWN_EXPRESS_NS
+        return self._catching_up and self._fits_express and none_passes
+
+    def _may_send(self, now_ns: int) -> bool:
+        """What a link cannot carry waits here, where the limit holds and urgent news can pass it."""
+        return self._hop.connected and (self._catching_up or not self._in_flight.is_congested(now_ns))
 
     def _has_room(self, now_ns: int) -> bool:
-        queues = self._flights and now_ns - self._flights[0].sent_ns > self._quickest_ns + _QUEUEING_NS
-        return now_ns >= self._next_ns and not queues
+        return now_ns >= self._next_ns and self._in_flight.has_room(now_ns)
+
+    def _allow_ns(self, wait_ns: int) -> int:
+        return wait_ns + _ROUND_TRIPS * self._hop.round_trip.latest_ns
 
     def _take(self) -> _Message:
         self._bytes -= self._main[0].size
@@ -200,7 +250,7 @@ class Backlog:
         """A backlog that still grows when the way is open would have gaps for ever, and is given up."""
         oldest_ns = now_ns - self._limit_ns
         if self._catching_up:
-            oldest_ns = now_ns if self._main[0].made_ns < oldest_ns - _SLACK_NS else 0
+            oldest_ns = now_ns if self._main[0].made_ns < oldest_ns - self._allow_ns(_SLACK_NS) else 0
         while len(self._main) > 1 and (self._main[0].made_ns < oldest_ns or self._bytes > MAX_BYTES):
             if not self._meters.status.rows_dropped:
                 _log.warning("the buffer is full: dropping the oldest signal")
@@ -215,18 +265,18 @@ class Backlog:
         self._lapses.setdefault((cause, service), {}).update(zip(patients, ends, strict=True))
 
     def _note_receipt(self, received: int) -> None:
-        self._receipt_ns = clock.now_ns()
-        while self._receipts < received and self._flights:
-            self._receipts += 1
-            self._quickest_ns = min(self._quickest_ns, self._receipt_ns - self._flights.popleft().sent_ns)
+        self._in_flight.confirm(received, clock.now_ns())
         self._wake.set()
 
     def _note_stream(self) -> None:
         """What the last stream did not confirm goes again. The next service rejects any that it had."""
-        unconfirmed = [flight.kept for flight in self._flights if flight.kept]
+        unconfirmed = self._in_flight.take_back()
         self._main.extendleft(reversed(unconfirmed))
         self._bytes += sum(message.size for message in unconfirmed)
-        self._flights.clear()
-        self._receipts, self._catching_up = 0, False
+        self._catching_up, self._fits_express = False, True
         self._expire(clock.now_ns())  # or their age would have the whole backlog given up
         self._wake.set()
+
+
+def _rows(parcels: list[Parcel]) -> int:
+    return sum(len(parcel.due_ns) for parcel in parcels)

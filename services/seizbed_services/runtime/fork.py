@@ -7,6 +7,7 @@ from typing import Any
 from seizbed.errors import InputError
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_services.runtime.backlog import Backlog
+from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Effort, NextHop
 from seizbed_services.runtime.parcels import Load
@@ -31,6 +32,10 @@ class Fork:
         """Gives the bytes of the placement's own way."""
         sizes = [await way.send(each, effort) for way, each in prepared if way in self._ways]
         return sizes[0]
+
+    def drop(self, discharged: Discharged) -> None:
+        for way in self._ways:
+            way.drop(discharged)
 
     async def reroute(self, place: Assignment) -> None:
         """A new way is opened before the old one is left."""

@@ -1,5 +1,6 @@
 """Keeps rows that repeat or go back in time away from a stage, where they would wipe a patient's state."""
 
+from collections.abc import Iterable
 from itertools import repeat
 from operator import gt
 
@@ -34,6 +35,11 @@ class Order:
         self._ends.update(zip(patients, ends, strict=True))
         self._dues_ns.update(zip(patients, dues_ns, strict=True))
         return None
+
+    def forget(self, patients: Iterable[str]) -> None:
+        for patient in patients:
+            self._ends.pop(patient, None)
+            self._dues_ns.pop(patient, None)
 
     def _is_new(self, patient: str, end: int, due_ns: int) -> bool:
         if end <= self._ends.get(patient, 0) and 0 <= self._dues_ns[patient] - due_ns < _MEMORY_NS:

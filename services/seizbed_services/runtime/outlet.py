@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, Protocol
 
 import grpc
 
+from seizbed import clock
 from seizbed_proto.transport import async_channel
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage, Reply
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.parcels import Load
+from seizbed_services.runtime.round_trip import RoundTrip
 from seizbed_services.runtime.wire import Pieces, serialised, stamped
 
 _log = logging.getLogger(__name__)
@@ -50,7 +52,11 @@ class NextHop:
         montages: Iterable[Montage] = (),
         *,
         receipts: bool = False,
+        path_delay_ms: Callable[[], int] = lambda: 0,
     ) -> None:
+        """`path_delay_ms` gives that of the hops before this one."""
+        self.round_trip = RoundTrip()
+        self._path_delay_ms = path_delay_ms
         self.on_stream: Callable[[], None] = lambda: None
         self.on_receipt: Callable[[int], None] = lambda _: None
         self.address = address
@@ -84,7 +90,12 @@ class NextHop:
 
     async def offer(self, prepared: Pieces, effort: Effort) -> int:
         """Gives 0 if the stream is broken."""
-        message = stamped(prepared, compute_ns=effort.compute_ns, host_lag_ns=effort.host_lag_ns)
+        message = stamped(
+            prepared,
+            compute_ns=effort.compute_ns,
+            host_lag_ns=effort.host_lag_ns,
+            path_delay_ms=self._path_delay_ms() + self.round_trip.lasting_ns // 2_000_000,
+        )
         try:
             await self._call.write(message)
         except _BROKEN:
@@ -95,7 +106,7 @@ class NextHop:
         self._closing = True
         if flush and self.connected:
             with suppress(TimeoutError, *_BROKEN):
-                async with asyncio.timeout(_FLUSH_S):
+                async with asyncio.timeout(_FLUSH_S + self.round_trip.latest_ns / 1e9):
                     await self._call.done_writing()
                     await self._call.code()
         self._keeper.cancel()
@@ -109,7 +120,9 @@ class NextHop:
             call = self._method(wait_for_ready=True)
             try:
                 await call.write(self._opening)
+                sent_ns = clock.now_ns()
                 if await call.read() is not grpc.aio.EOF:
+                    self.round_trip.note(sent_ns, clock.now_ns(), alone=True)
                     _log.info("connected to %s", self._description)
                     self._meters.of(self._meters.registry.reconnects).inc(self._call is not None)
                     self._call, complaint = call, None

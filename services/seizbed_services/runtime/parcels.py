@@ -1,7 +1,7 @@
 """Blocks of rows with their timestamps, and their way through a stage as one batch."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, chain, count
 from typing import NamedTuple
 
@@ -56,6 +56,24 @@ def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Pa
             results.append(Parcel(Rows(patients, end_samples, values), due_ns, trail_ns))
             start += len(patients)
     return results
+
+
+def split_at(parcels: list[Parcel], stops: Mapping[str, int]) -> tuple[list[Parcel], list[Parcel]]:
+    """The main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
+    earlier: list[Parcel] = []
+    others: list[Parcel] = []
+    for parcel in parcels:
+        patients, end_samples, _ = parcel.rows
+        if parcel.express or stops.keys().isdisjoint(patients):
+            others.append(parcel)
+            continue
+        is_earlier = [
+            end <= stops.get(patient, 0) for patient, end in zip(patients, end_samples, strict=True)
+        ]
+        for part, wanted in ((earlier, True), (others, False)):
+            if rows := [row for row, flag in enumerate(is_earlier) if flag == wanted]:
+                part.append(parcel.pick(rows))
+    return earlier, others
 
 
 def _groups(parcels: list[Parcel]) -> Iterator[list[Parcel]]:

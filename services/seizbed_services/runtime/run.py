@@ -8,7 +8,8 @@ from typing import Any
 
 from seizbed.memory import memory_bytes
 from seizbed.placement import SERVICES
-from seizbed_proto.v1.control_pb2 import Assignment, Node, ServiceStatus
+from seizbed_proto.v1.control_pb2 import Assignment, Discharge, Node, ServiceStatus
+from seizbed_services.runtime.fork import Fork
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.worker import serve_batches
 from seizbed_simulators.node import EmulatedNode
@@ -54,6 +55,11 @@ class Run:
         await self.service.reroute(self._outlet, place)
         self._node.become(**self._emulation(place.node))
         self.service.meters.relabel(node=place.node.name, placement=place.placement)
+
+    def discharge(self, discharge: Discharge) -> None:
+        self.service.discharge(discharge.patients[:], discharge.until_ns)
+        if isinstance(self._outlet, Fork):
+            self._outlet.drop(self.service.discharged)
 
     async def stop(self, *, flush: bool) -> None:
         if self.stopped:

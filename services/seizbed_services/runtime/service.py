@@ -2,6 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -14,17 +15,18 @@ from seizbed.errors import InputError
 from seizbed.model_file import model_from_bytes
 from seizbed.patient_models import PatientModels
 from seizbed.placement import SERVICES
-from seizbed.stages.rows import Rows, Stage
-from seizbed_proto.alarms import NO_MODEL, OVERLOAD, is_name
+from seizbed.stages.rows import Rows, Stage, StatefulStage
+from seizbed_proto.alarms import ENDED, NO_MODEL, OVERLOAD, RECORDING_ENDS, is_name
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
+from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.fork import Fork
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.order import Order
 from seizbed_services.runtime.outlet import NextHop, Outlet
-from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, Load, Parcel, through
+from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, Load, Parcel, split_at, through
 from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.replicas import Replicas
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
@@ -35,6 +37,7 @@ _log = logging.getLogger(__name__)
 MALFORMED, OVERSIZED, OUT_OF_ORDER = "malformed", "oversized", "out-of-order"
 LONGEST_CHUNK_S = 60
 _MAX_LABEL = 64
+_LONGEST_PATH_MS = 60_000
 
 
 class _OversizedError(ValueError):
@@ -65,10 +68,18 @@ class Service(ABC):
         self.premises = premises or Premises()
         self.cares = assignment.HasField("care")
         self.record = self.premises.record_of(assignment.run_id)
+        self.discharged = Discharged()
+        self.path_delay_ms = 0  # what the links before this service add, as its latest message said
 
     def connect(self, montages: Iterable[Montage] = ()) -> Outlet:
         following = SERVICES[SERVICES.index(self.name) + 1]
-        connect = partial(NextHop, following, meters=self.meters, montages=list(montages))
+        connect = partial(
+            NextHop,
+            following,
+            meters=self.meters,
+            montages=list(montages),
+            path_delay_ms=lambda: self.path_delay_ms,
+        )
         if self.assignment.discover:
             return Replicas(following, self.assignment.next_hop, connect)
         if self.assignment.next_replicas:
@@ -88,6 +99,10 @@ class Service(ABC):
             raise InputError(f"{self.name} cannot make this change.")
         self.expect(change.admitted.patients, clock.now_ns())
         return Changed()
+
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        """These patients have left. Their state goes, and so do their rows that were due until then."""
+        self.discharged.add(patients, until_ns)
 
     @abstractmethod
     async def take(self, timer: Timer) -> Work:
@@ -147,6 +162,7 @@ class StreamService(Service):
         self._has_refused = False
         self._orders = Order(), Order()  # the main lane's, and the express lane's
         self._express_stage: Stage | None = None
+        self._leaving: deque[list[str]] = deque()  # a batch may be under way on another thread
         self.inbox = Inbox(SHEDDING_ROOM if self._shedder else 1)
         self.set_up()
 
@@ -178,10 +194,26 @@ class StreamService(Service):
     def process(self, parcels: list[Parcel]) -> list[Parcel]:
         if not (express := [parcel for parcel in parcels if parcel.express]):
             return through(self.stage, parcels, sample_ns=self._sample_ns)
-        self._express_stage = self._express_stage or self._new_stage()
-        ahead = through(self._express_stage, express, sample_ns=self._sample_ns)
+        ahead = through(self.express_stage(), express, sample_ns=self._sample_ns)
         rest = through(self.stage, [each for each in parcels if not each.express], sample_ns=self._sample_ns)
         return [parcel._replace(express=True) for parcel in ahead] + rest
+
+    def express_stage(self) -> Stage:
+        self._express_stage = self._express_stage or self._new_stage()
+        return self._express_stage
+
+    def forget(self, patients: list[str], *, have_left: bool) -> None:
+        """Free the state of patients whose recording has ended.
+
+        Unless they `have_left`, the express lane keeps its own: it may be far into their next recording.
+        """
+        for stage in (self.stage, self._express_stage if have_left else None):
+            if isinstance(stage, StatefulStage):
+                stage.forget(patients)
+
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        self._leaving.append(patients)
 
     def accept(self, raw: Parcel, read: Parcel) -> None:
         """Look at a parcel that is going to the stage, as it came and as it was read."""
@@ -194,6 +226,7 @@ class StreamService(Service):
         parcels: list[Parcel] = []
         lapses: list[Lapse] = []
         last = False
+        self._forget_discharged()
         if self._shedder:
             now_ns = clock.now_ns()
             self._shedder.note_wait(now_ns - items[0].received_ns, now_ns, fullness=self.inbox.fullness)
@@ -206,6 +239,8 @@ class StreamService(Service):
             last = batch.last or (last and not blocks)
             sent_ns = batch.sent_ns or received_ns
             hop_ns = [batch.compute_ns, batch.host_lag_ns, sent_ns, received_ns]
+            if blocks:
+                self.path_delay_ms = min(batch.path_delay_ms, _LONGEST_PATH_MS)
             self._network_ns.append(received_ns - sent_ns)
             if self._shedder:
                 sender.note_transit(sent_ns, received_ns)
@@ -225,7 +260,7 @@ class StreamService(Service):
                     reason = OVERSIZED if isinstance(error, _OversizedError) else MALFORMED
                     self.reject(reason, error, rows=len(parcel.due_ns if parcel else block.patients))
         rows = sum(len(parcel.due_ns) for parcel in parcels)
-        return Output(Load(self.process(parcels), lapses, last), len(parcels), rows)
+        return Output(Load(self._process_by_recording(parcels, lapses), lapses, last), len(parcels), rows)
 
     def waiting(self) -> int:
         return len(self.inbox)
@@ -244,6 +279,23 @@ class StreamService(Service):
         self.meters.count_rejected(reason)
         self.meters.count_dropped(rows)
 
+    def _forget_discharged(self) -> None:
+        while self._leaving:
+            self.forget(patients := self._leaving.popleft(), have_left=True)
+            for order in self._orders:
+                order.forget(patients)
+
+    def _process_by_recording(self, parcels: list[Parcel], lapses: list[Lapse]) -> list[Parcel]:
+        """A batch can hold the end of one recording and the start of the next, which begins afresh."""
+        results: list[Parcel] = []
+        for lapse in lapses:
+            if lapse.cause in RECORDING_ENDS:
+                stops = dict(zip(lapse.patients, lapse.end_samples, strict=True))
+                earlier, parcels = split_at(parcels, stops)
+                results += self.process(earlier)
+                self.forget(list(stops), have_left=lapse.cause == ENDED)
+        return results + self.process(parcels)
+
     def _in_order(self, raw: Parcel, read: Parcel) -> list[Parcel]:
         if (rows := self._orders[read.express].kept(read)) is not None:
             self.reject(OUT_OF_ORDER, "rows came again, or too late", rows=len(read.due_ns) - len(rows))
@@ -254,12 +306,12 @@ class StreamService(Service):
         return [read]
 
     def _sift(self, parcel: Parcel, sender: Sender, lapses: list[Lapse]) -> Parcel | None:
-        """Without the patients who have no model, or are shed."""
-        left: Parcel | None = parcel
-        if (served := self.served(parcel)) is not None:
-            patients = parcel.rows.patients
+        """Without the patients who have left, have no model, or are shed."""
+        left = self.discharged.remove_from(parcel)
+        if left and (served := self.served(parcel)) is not None:
+            patients = left.rows.patients
             known = None if served.issuperset(patients) else [each in served for each in patients]
-            left = self._strangers.sift(parcel, known, lapses)
+            left = self._strangers.sift(left, known, lapses)
         if left and self._shedder:
             left = self._overload.sift(left, self._shedder.kept(left.rows.patients, sender), lapses)
         if left is not parcel:

@@ -46,9 +46,11 @@ def serialised(load: Load) -> Pieces:
     return [*pieces, batch.SerializeToString()]
 
 
-def stamped(pieces: Pieces, *, compute_ns: int, host_lag_ns: int) -> bytes:
+def stamped(pieces: Pieces, *, compute_ns: int, host_lag_ns: int, path_delay_ms: int = 0) -> bytes:
     """Protobuf messages merge when joined, so the times go on without serialising the rows again."""
-    times = Batch(compute_ns=compute_ns, host_lag_ns=host_lag_ns, sent_ns=clock.now_ns())
+    times = Batch(
+        compute_ns=compute_ns, host_lag_ns=host_lag_ns, sent_ns=clock.now_ns(), path_delay_ms=path_delay_ms
+    )
     return b"".join([*pieces, times.SerializeToString()])
 
 

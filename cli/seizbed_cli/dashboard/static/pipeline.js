@@ -51,6 +51,7 @@ function drawHop(name, step, from, to, ms, traffic) {
 function drawStage(ward, stage, index) {
   const { name, node } = stage;
   const trouble =
+    (!stage.answers && [null, "no answer"]) ||
     (stage.backlog_s > NOTABLE_BACKLOG_S && ["holds", `${stage.backlog_s.toFixed(0)} s`]) ||
     (stage.queue_messages > NOTABLE_QUEUE && ["waiting", stage.queue_messages]);
   const rows = [trouble || ["queue", milliseconds(stage.queue_ms)], ["compute", milliseconds(stage.compute_ms)]];

@@ -19,8 +19,11 @@ export const bitRate = (value) => scaled(value, "bit/s");
 export const byteSize = (value) => scaled(value, "B");
 
 const CAUSES = {
-  "no-heartbeat": ["No heartbeat", "Nothing has come from the alert service for 3 s."],
-  "no-decisions": ["No decisions", "A stage is dead, behind, or cut off."],
+  "no-heartbeat": ["No heartbeat", "Nothing is coming from the alert service."],
+  "no-decisions": ["No decisions", "A stage is dead, hung, or cut off."],
+  "stale-decisions": ["Stale decisions", "They come too late: the link or a stage cannot keep up."],
+  learning: ["Learning", "The detector is learning the patient's background anew."],
+  restart: ["Restart", "The alert service was started again."],
   "lost-signal": ["Lost signal", "No EEG is getting through from the sensor."],
   "flat-signal": ["Flat signal", "A channel shows no EEG."],
   detached: ["Detached electrode", "A channel shows hum, or huge swings."],

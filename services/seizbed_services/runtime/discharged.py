@@ -1,0 +1,30 @@
+"""The patients who have left a ward, and whose rows nobody should wait for."""
+
+from collections.abc import Iterable
+
+from seizbed_services.runtime.parcels import Parcel
+
+
+class Discharged:
+    """A patient may be admitted again, so only the rows that were due until they left are theirs to lose."""
+
+    def __init__(self) -> None:
+        self._until_ns: dict[str, int] = {}
+        self._latest_ns = 0
+
+    def add(self, patients: Iterable[str], until_ns: int) -> None:
+        self._until_ns |= dict.fromkeys(patients, until_ns)
+        self._latest_ns = max(self._latest_ns, until_ns)
+
+    def remove_from(self, parcel: Parcel) -> Parcel | None:
+        """The other patients' rows, if there are any. It is the parcel itself if none is removed."""
+        if not self._until_ns or min(parcel.due_ns) > self._latest_ns:
+            return parcel
+        rows = [
+            row
+            for row, (patient, due_ns) in enumerate(zip(parcel.rows.patients, parcel.due_ns, strict=True))
+            if due_ns > self._until_ns.get(patient, -1)
+        ]
+        if len(rows) == len(parcel.due_ns):
+            return parcel
+        return parcel.pick(rows) if rows else None

@@ -1,0 +1,58 @@
+"""How a caregiver tells from heartbeats whether an alarm would still reach them in time."""
+
+from seizbed import clock
+from seizbed_proto import alarms
+from seizbed_proto.timeliness import IN_TIME_S, ON_TIME_S
+
+_LOST_BEAT_NS = 1_500_000_000  # and a round trip: the longest pause that one lost packet makes
+
+
+class Heartbeats:
+    """Those that come over one connection to a broker.
+
+    Each keeps the caregiver in touch for `IN_TIME_S`, or for longer on a link so slow that one lost packet
+    would use that up. One that was held up on its way counts for that much less.
+    """
+
+    def __init__(self) -> None:
+        self.until_ns = 0  # when the next is overdue
+        self._asked_ns = 0
+        self._round_trip_ns: int | None = None
+        self._quickest_ns: int | None = None
+
+    def note_subscribing(self) -> None:
+        self._asked_ns = clock.now_ns()
+
+    def note_subscribed(self) -> None:
+        """The broker's answer gives the round trip."""
+        took_ns = clock.now_ns() - self._asked_ns
+        self._round_trip_ns = min(took_ns, self._round_trip_ns or took_ns)
+
+    def hear(self, beat: alarms.HeartbeatMessage, received_ns: int) -> int:
+        """Gives the time that it took to come."""
+        took_ns = received_ns - alarms.on_run_clock(beat)["sent_ns"]
+        self._quickest_ns = took_ns if self._quickest_ns is None else min(took_ns, self._quickest_ns)
+        held_up_ns = max(took_ns - self._quickest_ns - round(ON_TIME_S * 1e9), 0)
+        lasts_ns = max(round(IN_TIME_S * 1e9), _LOST_BEAT_NS + (self._round_trip_ns or 0))
+        self.until_ns = max(self.until_ns, received_ns + lasts_ns - held_up_ns)
+        return took_ns
+
+
+class Silences:
+    """The periods in which a caregiver was out of touch."""
+
+    def __init__(self) -> None:
+        self._periods_ns: list[tuple[int, int | None]] = []
+        self._until_ns = 0
+
+    def in_touch(self, now_ns: int, until_ns: int) -> None:
+        """A heartbeat has come now, and the next is overdue at `until_ns`."""
+        if until_ns > max(now_ns, self._until_ns):
+            if 0 < self._until_ns < now_ns:
+                self._periods_ns.append((self._until_ns, now_ns))
+            self._until_ns = until_ns
+
+    def periods_ns(self, now_ns: int) -> list[tuple[int, int | None]]:
+        """The last has no end if it is still going on."""
+        ongoing = [(self._until_ns, None)] if 0 < self._until_ns < now_ns else []
+        return [*self._periods_ns, *ongoing]
