@@ -13,7 +13,7 @@ from seizbed.events import events_text
 from seizbed.reading.marks import events_path
 from seizbed.recording import Span
 from seizbed.spreadsheets import inert
-from seizbed_cli.alarm_records import Filter, Found, utc
+from seizbed_cli.alarm_records import Filter, Found, Listing, utc
 
 FORMAT = 1
 # No nanoseconds, which a spreadsheet would round.
@@ -29,10 +29,11 @@ class Events(NamedTuple):
     texts: dict[Path, str]
     alarms: int
     unplaced: int  # alarms whose signal is not in the archive
+    unread: list[str]  # why files of the archive were left out
 
 
-def as_document(alarms: list[Found]) -> dict[str, Any]:
-    return {"format": FORMAT, "alarms": [_entry(each) for each in alarms]}
+def as_document(alarms: list[Found], unread: list[str]) -> dict[str, Any]:
+    return {"format": FORMAT, "alarms": [_entry(each) for each in alarms], "unread": unread}
 
 
 def as_csv(alarms: list[Found]) -> str:
@@ -43,16 +44,22 @@ def as_csv(alarms: list[Found]) -> str:
     return text.getvalue()
 
 
-def as_events(records: list[Path], alarms: list[Found], wanted: Filter, out: Path) -> Events:
-    """An events file for each archived file. Times pick whole files, lest a part pass for background."""
+def as_events(listing: Listing, wanted: Filter, out: Path) -> Events:
+    """Gives an events file for each archived file.
+
+    Lest a seizure pass for background, times pick whole files, and a record with an unread store gets none.
+    """
+    records = [record for record in listing.records if record not in listing.unread]
+    alarms = [found for found in listing.alarms if found.record not in listing.unread]
+    unread: dict[Path, str] = {}
     by_patient = defaultdict(list)
     for each in alarms:
         if wanted.takes_review(each.review):
             by_patient[each.record, each.alarm.patient].append(each)
     texts, placed = {}, set()
     for record in records:
-        folder = out / record.absolute().name if len(records) > 1 else out
-        for patient, files in archive_files(record).items():
+        folder = out / record.absolute().name if len(listing.records) > 1 else out
+        for patient, files in archive_files(record, unread).items():
             for file in files if wanted.takes_patient(patient) else []:
                 if file.end_ns <= wanted.since_ns or file.start_ns >= wanted.until_ns:
                     continue
@@ -62,7 +69,7 @@ def as_events(records: list[Path], alarms: list[Found], wanted: Filter, out: Pat
                     list(spans.values()), duration_s=(file.end_ns - file.start_ns) / 1e9
                 )
     unplaced = sum(wanted.takes(each) and (each.record, each.alarm.id) not in placed for each in alarms)
-    return Events(texts, len(placed), unplaced)
+    return Events(texts, len(placed), unplaced, list(unread.values()))
 
 
 def duration_s(found: Found) -> float:

@@ -2,14 +2,15 @@
 
 import math
 import re
-from contextlib import closing
+import shlex
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 from seizbed import clock
-from seizbed.alarm_store import STORE_FILE, AlarmStore, StoredAlarm
+from seizbed.alarm_store import STORE_FILE, StoredAlarm, StoreError
 from seizbed.errors import InputError
+from seizbed.record_alarms import STANDBY_FOLDER, read_alarms, stores_of
 
 UNREVIEWED = "unreviewed"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -23,6 +24,16 @@ class Found(NamedTuple):
     @property
     def review(self) -> str:
         return self.alarm.review or UNREVIEWED
+
+
+class Listing(NamedTuple):
+    records: list[Path]
+    alarms: list[Found]  # oldest first
+    unread: dict[Path, list[str]]  # by record: why a store of it was left out
+
+    @property
+    def reasons(self) -> list[str]:
+        return [reason for reasons in self.unread.values() for reason in reasons]
 
 
 class Filter(NamedTuple):
@@ -48,29 +59,41 @@ def records_in(folder: Path) -> list[Path]:
     try:
         if folder.name == STORE_FILE and folder.is_file():
             return [folder.parent]
-        inner = sorted(entry for entry in folder.iterdir() if _is_record(entry))
+        inner = sorted(
+            entry for entry in folder.iterdir() if entry.name != STANDBY_FOLDER and stores_of(entry)
+        )
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}. {remedy}") from None
-    if not (records := [folder] * _is_record(folder) + inner):
+    if not (records := [folder] * bool(stores_of(folder)) + inner):
         raise InputError(f"{folder} holds no {STORE_FILE}, nor do the folders in it. {remedy}")
     return records
 
 
-def alarms_in(records: list[Path]) -> list[Found]:
-    """Oldest first."""
-    found = []
-    for record in records:
-        with closing(AlarmStore(record / STORE_FILE)) as store:
-            found += [Found(record, alarm) for alarm in store.alarms()]
-    return sorted(found, key=lambda each: (each.alarm.due_ns, each.alarm.id))
+def alarms_in(folder: Path) -> Listing:
+    """Reads the alarms of every record in the folder. Raises StoreError if no store can be read."""
+    listing, any_read = Listing(records_in(folder), [], {}), False
+    for record in listing.records:
+        try:
+            alarms, unread = read_alarms(record)
+            any_read = True
+        except StoreError as error:
+            alarms, unread = [], [str(error)]
+        listing.alarms.extend(Found(record, alarm) for alarm in alarms)
+        if unread:
+            listing.unread[record] = unread
+    if not any_read:
+        raise StoreError(" ".join(listing.reasons))
+    listing.alarms.sort(key=lambda found: (found.alarm.due_ns, found.alarm.id))
+    return listing
 
 
-def with_id(alarms: list[Found], start: str) -> list[Found]:
+def with_id(alarms: list[Found], start: str, folder: Path) -> list[Found]:
     """The alarm whose id is `start` or starts so, once for each record that holds it."""
     ids = {each.alarm.id for each in alarms if start and each.alarm.id.lower().startswith(start.lower())}
     ids = {start} & ids or ids
     if not ids:
-        raise InputError(f'no alarm has an id that starts with "{start}". See: seizbed alarms list')
+        command = f"seizbed alarms list {shlex.quote(str(folder))}"
+        raise InputError(f'no alarm has an id that starts with "{start}". See: {command}')
     if len(ids) > 1:
         some = ", ".join(sorted(ids)[:5]) + (", ..." if len(ids) > 5 else "")
         raise InputError(f'{len(ids)} ids start with "{start}": {some}. Give more of the id.')
@@ -80,7 +103,7 @@ def with_id(alarms: list[Found], start: str) -> list[Found]:
 def moment_ns(text: str, flag: str) -> float:
     """An ISO time, in UTC unless it names a zone, or a time ago."""
     if ago := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?)([smhd])", text):
-        return clock.now_ns() - float(ago[1]) * _UNITS_S[ago[2]] * 1e9
+        return clock.wall_ns() - float(ago[1]) * _UNITS_S[ago[2]] * 1e9
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -92,10 +115,3 @@ def moment_ns(text: str, flag: str) -> float:
 
 def utc(time_ns: int) -> datetime:
     return _EPOCH + timedelta(microseconds=time_ns // 1000)
-
-
-def _is_record(folder: Path) -> bool:
-    try:
-        return (folder / STORE_FILE).is_file()
-    except PermissionError:  # such as lost+found
-        return False

@@ -2,9 +2,11 @@
 
 import json
 import math
+import os
+import shlex
 import sys
 from collections import Counter
-from contextlib import closing
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,19 +14,20 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
-from seizbed.alarm_store import CONFIRMED, REJECTED, STORE_FILE, AlarmStore
+from seizbed.alarm_store import CONFIRMED, REJECTED, STORE_FILE
 from seizbed.archive.files import archive_files
 from seizbed.errors import InputError, unknown_name
 from seizbed.files import check_writable, write_whole
+from seizbed.record_alarms import review_alarms
 from seizbed_benchmarks.wording import counted
 from seizbed_cli import alarm_export
 from seizbed_cli.alarm_records import (
     UNREVIEWED,
     Filter,
     Found,
+    Listing,
     alarms_in,
     moment_ns,
-    records_in,
     utc,
     with_id,
 )
@@ -73,16 +76,17 @@ def list_alarms(
     as_json: JsonFlag = False,
 ) -> None:
     """List the alarms, oldest first."""
-    wanted, records = _filter(patients, reviews, since, until), records_in(record)
-    alarms = alarms_in(records)
-    _note_strangers(wanted, records, alarms)
-    shown = [each for each in alarms if wanted.takes(each)]
+    wanted, listing = _filter(patients, reviews, since, until), _read(record)
+    _note_strangers(wanted, listing)
+    shown = [each for each in listing.alarms if wanted.takes(each)]
     if as_json:
-        print_json(alarm_export.as_document(shown))
+        print_json(alarm_export.as_document(shown, listing.reasons))
     elif shown:
-        _show(shown, alarms)
+        _show(shown, listing.alarms, record)
+    elif listing.alarms:
+        say(f"No alarm matches, of {len(listing.alarms):,} in {record}.")
     else:
-        say(f"No alarm matches, of {len(alarms):,} in {record}." if alarms else f"{record} has no alarms.")
+        say(f"{record} has no alarms{' that can be read' if listing.unread else ''}.")
 
 
 @app.command()
@@ -121,25 +125,48 @@ def export(
     until: Until = None,
 ) -> None:
     """Write the alarms as CSV, JSON or SzCORE events."""
-    wanted, records = _filter(patients, reviews, since, until), records_in(record)
-    alarms = alarms_in(records)
-    _note_strangers(wanted, records, alarms)
+    wanted, listing = _filter(patients, reviews, since, until), _read(record)
+    _note_strangers(wanted, listing)
     if kind == Format.szcore:
-        _export_events(records, alarms, wanted, to)
+        _export_events(listing, wanted, to)
         return
-    shown = [each for each in alarms if wanted.takes(each)]
+    shown = [each for each in listing.alarms if wanted.takes(each)]
     if kind == Format.json or (not kind and to and to.suffix.lower() == ".json"):
-        text = json.dumps(alarm_export.as_document(shown), indent=2) + "\n"
+        text = json.dumps(alarm_export.as_document(shown, listing.reasons), indent=2) + "\n"
     else:
         text = alarm_export.as_csv(shown)
     if not to:
         sys.stdout.write(text)
+        sys.stdout.flush()  # so that a full disk is this command's error, and not the interpreter's at exit
         return
-    check_writable(to)
-    if to.name.startswith(STORE_FILE) or to.name.lower().endswith((".edf", "_events.tsv", ".model")):
-        raise InputError(f"{to} is named like a part of a record. Choose another --out, such as alarms.csv.")
-    write_whole({to: text.encode(errors="backslashreplace")})
+    _write_export(to, text.encode(errors="backslashreplace"))
     say(f"Wrote {counted(len(shown), 'alarm')} to {to}")
+
+
+def _read(folder: Path) -> Listing:
+    listing = alarms_in(folder)
+    for reason in listing.reasons:
+        note(_printable(f"Left out a store: {reason}"))
+    return listing
+
+
+def _write_export(to: Path, content: bytes) -> None:
+    """Replaces a file whole. A device, a pipe or a link is written to, and stays what it is."""
+    try:
+        in_place = not to.is_dir() and (to.is_symlink() or (to.exists() and not to.is_file()))
+        if not in_place:
+            check_writable(to)
+        for name in (to.name, Path(os.path.realpath(to)).name):
+            if name.startswith(STORE_FILE) or name.lower().endswith((".edf", "_events.tsv", ".model")):
+                raise InputError(
+                    f"{to} is named like a part of a record. Choose another --out, such as alarms.csv."
+                )
+        if in_place:
+            to.write_bytes(content)
+        else:
+            write_whole({to: content})
+    except OSError as error:
+        raise InputError(f"cannot write {to}: {error.strerror}. Choose another place.") from None
 
 
 def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) -> Filter:
@@ -152,17 +179,19 @@ def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) ->
     return Filter(patients or [], reviews or [], since_ns, until_ns)
 
 
-def _note_strangers(wanted: Filter, records: list[Path], alarms: list[Found]) -> None:
+def _note_strangers(wanted: Filter, listing: Listing) -> None:
     """A mistyped name must not pass for a patient without seizures."""
-    known = {each.alarm.patient for each in alarms}
+    known = {each.alarm.patient for each in listing.alarms}
     if set(wanted.patients) - known:
-        known.update(*map(archive_files, records))
+        for record in listing.records:
+            with suppress(InputError):  # the alarms do not depend on the archive
+                known.update(archive_files(record))
     for patient in sorted(set(wanted.patients) - known):
         some = ", ".join(sorted(known)[:10]) + (", ..." if len(known) > 10 else "")
         note(_printable(f'The record has nothing of "{patient}".' + (f" It has: {some}" if known else "")))
 
 
-def _show(shown: list[Found], alarms: list[Found]) -> None:
+def _show(shown: list[Found], alarms: list[Found], folder: Path) -> None:
     ids = {each.alarm.id for each in alarms}
     short = len({alarm_id[:_SHORT_ID] for alarm_id in ids}) == len(ids)
     by_run: dict[str, list[Found]] = {}
@@ -182,7 +211,7 @@ def _show(shown: list[Found], alarms: list[Found]) -> None:
     if undelivered := sum(not each.alarm.delivered for each in shown):
         say(f"Not yet sent to caregivers: {counted(undelivered, 'alarm')}.")
     if counts[UNREVIEWED]:
-        say("Review one with: seizbed alarms confirm RECORD ID, or reject")
+        say(f"Review one with: seizbed alarms confirm {shlex.quote(str(folder))} ID, or reject")
 
 
 def _table(alarms: list[Found], id_length: int | None) -> Table:
@@ -203,12 +232,15 @@ def _table(alarms: list[Found], id_length: int | None) -> Table:
 
 
 def _review(record: Path, ids: list[str], verdict: str, *, as_json: bool) -> None:
-    alarms = alarms_in(records_in(record))
+    listing = _read(record)
     # All are looked up first, so that one bad id changes nothing.
-    chosen = {(each.record, each.alarm.id): each for start in ids for each in with_id(alarms, start)}
+    named = [found for start in ids for found in with_id(listing.alarms, start, record)]
+    chosen = {(found.record, found.alarm.id): found for found in named}
+    for folder in dict.fromkeys(found.record for found in named):
+        alarm_ids = {found.alarm.id for found in named if found.record == folder}
+        if missed := alarm_ids - review_alarms(folder, alarm_ids, verdict):
+            raise InputError(f"alarm {min(missed)} can no longer be read in {folder}. Try again.")
     for each in chosen.values():
-        with closing(AlarmStore(each.record / STORE_FILE)) as store:
-            store.review(each.alarm.id, verdict)
         before, each.alarm.review = each.review, verdict
         if not as_json:
             which = f"{each.alarm.id} ({each.alarm.patient}, {utc(each.alarm.due_ns):%Y-%m-%d %H:%M:%S} UTC)"
@@ -217,13 +249,17 @@ def _review(record: Path, ids: list[str], verdict: str, *, as_json: bool) -> Non
             )
             say(_printable(f"{which} {change}."))
     if as_json:
-        print_json(alarm_export.as_document(list(chosen.values())))
+        print_json(alarm_export.as_document(list(chosen.values()), listing.reasons))
 
 
-def _export_events(records: list[Path], alarms: list[Found], wanted: Filter, to: Path | None) -> None:
+def _export_events(listing: Listing, wanted: Filter, to: Path | None) -> None:
     if not to:
         raise InputError("--format szcore writes a file for each recording. Name a folder with --out.")
-    events = alarm_export.as_events(records, alarms, wanted, to)
+    events = alarm_export.as_events(listing, wanted, to)
+    for record in listing.unread:
+        note(_printable(f"Left out the EEG of {record}: its unread alarms would pass for background."))
+    for reason in events.unread:
+        note(_printable(f"Left out a recording: {reason}"))
     if not events.texts:
         raise InputError(
             "SzCORE events count from the start of a recording, and no archived EEG matches. "

@@ -82,7 +82,7 @@ def _train(
             if number == most_rounds:
                 break
             due_ns = settings.next_round_ns(start_ns, clock.now_ns())
-            terminal.note(f"The next round is at {_time(due_ns)}.")
+            terminal.note(f"The next round is at {_time(due_ns + clock.step_ns())}.")
             time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)
     finally:
         if as_json and made:
@@ -106,8 +106,16 @@ def _roll_back(record: Path, patient: str | None, to: str | None, as_json: bool)
 def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
     base_id, log = model_id(registry.base_model(record)), attempts(record)
     known = {each.patient: registry.Registry(patient=each.patient) for each in log}
-    known |= {each.patient: each for each in registry.registries(record)}
-    if patient is not None:
+    readable, unread = registry.registries(record)
+    known |= {each.patient: each for each in readable}
+    # Without its registry, a patient's live model is unknown.
+    known = {name: each for name, each in known.items() if registry.models_folder(record, name) not in unread}
+    if patient is None:
+        for reason in unread.values():
+            terminal.note(f"Left out a patient's models: {reason}")
+    else:
+        if registry.models_folder(record, patient) in unread:
+            raise InputError(unread[registry.models_folder(record, patient)])
         if known and patient not in known:
             raise InputError(unknown_name("patient with a history", patient, known))
         known = {name: each for name, each in known.items() if name == patient}
@@ -131,7 +139,7 @@ def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
             if version.rolled_back_ns:
                 state = f"rolled back {_time(version.rolled_back_ns)}"
             table.add_row(name, version.id, _time(version.promoted_ns), state)
-    terminal.out.print(table if known else f"No attempt yet. The base model, {base_id}, is live.")
+    terminal.out.print(table if known or unread else f"No attempt yet. The base model, {base_id}, is live.")
 
 
 def _told(attempt: Attempt) -> str:

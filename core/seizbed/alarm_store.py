@@ -1,8 +1,11 @@
 """The alarms of a record, in SQLite. Several processes may use one store at a time."""
 
+import os
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
@@ -12,6 +15,13 @@ FORMAT = 1
 STORE_FILE = "alarms.db"  # in a record's folder
 CONFIRMED, REJECTED = "confirmed", "rejected"
 _APPLICATION_ID = int.from_bytes(b"Szbd")
+_PAGE_BYTES = 4096  # SQLite's default
+_NO_ROOM_TO_WRITE = (
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_FULL,
+)
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS alarms (
@@ -29,6 +39,10 @@ COMMIT;
 
 class StoreError(InputError):
     """The store cannot be read or written, as on a full disk."""
+
+
+class _UnwritableError(StoreError):
+    """SQLite could not write to the store or beside it, which even reading takes in WAL mode."""
 
 
 @dataclass
@@ -95,6 +109,8 @@ class AlarmStore:
         query = f"SELECT {', '.join(_COLUMNS)} FROM alarms WHERE last_ns >= ? OR (? AND NOT delivered)"
         with self._explained("read"):
             rows = self._db.execute(f"{query} ORDER BY due_ns, id", (since_ns, undelivered_too)).fetchall()
+        if any(None in row for row in rows):
+            raise StoreError(f"{self._path} is damaged. Restore it from a copy.")
         found = [StoredAlarm(*row) for row in rows]
         for alarm in found:
             alarm.ended, alarm.delivered = bool(alarm.ended), bool(alarm.delivered)
@@ -107,7 +123,9 @@ class AlarmStore:
         version, application, tables = self._db.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
         ).fetchone()
-        if application != _APPLICATION_ID and (tables or not create):
+        if not tables and not create:
+            raise StoreError(f"{self._path} is empty. Restore it from a copy.")
+        if application != _APPLICATION_ID and tables:
             raise StoreError(f"{self._path} is not a Seizbed alarm store. Choose another folder.")
         if version > FORMAT:
             raise StoreError(
@@ -123,4 +141,39 @@ class AlarmStore:
         try:
             yield
         except (sqlite3.Error, OverflowError, UnicodeError) as error:
-            raise StoreError(f"cannot {action} the alarm store {self._path}: {error}.") from None
+            primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            kind = _UnwritableError if primary_code in _NO_ROOM_TO_WRITE else StoreError
+            raise kind(f"cannot {action} the alarm store {self._path}: {error}.") from None
+
+
+def read_store(path: Path, *, since_ns: int = 0) -> list[StoredAlarm]:
+    """Gives a store's alarms as `AlarmStore.alarms` does, also where nothing may be written."""
+    try:
+        _check_whole(path)
+        may_write = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+        # Without write access, SQLite can only share the index that a writer has made.
+        if may_write or Path(f"{path}-shm").exists():
+            with suppress(_UnwritableError), closing(AlarmStore(path)) as store:
+                return store.alarms(since_ns=since_ns)
+        return _read_copy(path, since_ns)
+    except OSError as error:
+        raise StoreError(f"cannot read the alarm store {path}: {error.strerror}.") from None
+
+
+def _check_whole(path: Path) -> None:
+    """Refuses a file that ends inside a page: SQLite would take the rest of that page for zeros."""
+    if path.stat().st_size % _PAGE_BYTES and not Path(f"{path}-wal").exists():
+        raise StoreError(f"{path} is cut short, or is no alarm store. Restore it from a copy.")
+
+
+def _read_copy(path: Path, since_ns: int) -> list[StoredAlarm]:
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        copy = Path(folder, path.name)
+        shutil.copyfile(path, copy)
+        with suppress(FileNotFoundError):
+            shutil.copyfile(f"{path}-wal", f"{copy}-wal")
+        try:
+            with closing(AlarmStore(copy)) as store:
+                return store.alarms(since_ns=since_ns)
+        except StoreError as error:
+            raise StoreError(str(error).replace(str(copy), str(path))) from None

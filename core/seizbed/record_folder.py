@@ -1,6 +1,9 @@
-"""A patient's folder inside a record. Whatever the name, it is one folder and nobody else's."""
+"""The folders inside a record: one for each run, and in those one for each patient."""
 
 import hashlib
+import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -8,8 +11,27 @@ _LONGEST = 120  # characters; file systems allow 143 to 255
 _DIGEST_LENGTH = 32
 
 
+def is_run_id(name: str) -> bool:
+    return bool(re.fullmatch("[0-9a-f]{8}", name))
+
+
+def run_folders(record: Path) -> list[Path]:
+    """Gives the folders that runs have written to: the record itself, and those in it named by a run's id.
+
+    Any other folder, and any link, may be the user's own, so nothing is removed or sent from there.
+    """
+    folders = [record]
+    with suppress(OSError), os.scandir(record) as entries:
+        named = (entry for entry in entries if is_run_id(entry.name))
+        folders += sorted(record / entry.name for entry in named if entry.is_dir(follow_symlinks=False))
+    return folders
+
+
 def patient_folder(parent: Path, patient: str) -> Path:
-    """The name, percent-encoded. A long or empty one is cut, and ends in `+` and a digest."""
+    """Gives one folder that is nobody else's, whatever the name.
+
+    The name is percent-encoded. A long or empty one is cut, and ends in `+` and a digest.
+    """
     name = quote(patient, safe="", errors="surrogatepass")
     if name.startswith("."):  # hidden, or another folder
         name = f"%2E{name[1:]}"

@@ -49,7 +49,8 @@ def retraining(
 ) -> Iterator[int]:
     """Runs the schedule on the signal from `start_ns` on, and gives the process's id.
 
-    `marks` holds all the seizures of each patient that it names. Raises RunError if the process died.
+    `marks` holds all the seizures of each patient that it names. They and `start_ns` are on the run's clock.
+    Raises RunError if the process died.
     """
     with tempfile.TemporaryDirectory(prefix="seizbed-") as name:
         job, log = Path(name, "job.json"), Path(name, "log")

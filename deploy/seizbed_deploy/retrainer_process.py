@@ -13,6 +13,7 @@ import numpy as np
 from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.placement import MOST_PROCESSES
+from seizbed.retraining.clock_steps import ClockSteps
 from seizbed.retraining.labels import marks_so_far
 from seizbed.retraining.registry import base_model
 from seizbed.retraining.rounds import retrain
@@ -21,10 +22,13 @@ from seizbed_deploy.stretching import stretched
 from seizbed_simulators.node import EmulatedNode
 
 _NICENESS = 10  # its share of the node is booked, so on the host it gives way to the services
+_WATCH_CLOCK_S = 0.25
 
 
 def _follow_schedule(job: Job) -> None:
     clock.adopt_offset(job.clock_offset_ns)
+    steps = ClockSteps(job.start_ns, clock.step_ns())
+    threading.Thread(target=_watch_clock, args=(steps,), daemon=True).start()
     node = EmulatedNode(slowdown=job.slowdown, cores=job.cores, ledger=job.ledger, sharers=MOST_PROCESSES)
     due_ns, warm = job.start_ns + job.settings.period_ns, _warm_up(job.record)
     while True:
@@ -32,16 +36,23 @@ def _follow_schedule(job: Job) -> None:
         warm = warm or _warm_up(job.record)
         now_ns = clock.now_ns()
         marks = {
-            patient: marks_so_far(seizures, start_ns=job.start_ns, now_ns=now_ns)
+            patient: steps.by_time_of_day(marks_so_far(seizures, start_ns=job.start_ns, now_ns=now_ns))
             for patient, seizures in job.marks.items()
         }
         try:
             with stretched(node, slowdown=job.slowdown) as catch_up:
                 # Earlier runs may have replayed the same recordings, which would be learnt and held back.
-                list(retrain(job.record, job.settings, marks=marks, since_ns=job.start_ns, catch_up=catch_up))
+                since_ns = steps.earliest_ns
+                list(retrain(job.record, job.settings, marks=marks, since_ns=since_ns, catch_up=catch_up))
         except InputError as error:  # such as a full disk, which may pass
             print(f"Retraining left out a round: {error}", flush=True)
         due_ns = job.settings.next_round_ns(job.start_ns, clock.now_ns())
+
+
+def _watch_clock(steps: ClockSteps) -> None:
+    while True:
+        time.sleep(_WATCH_CLOCK_S)
+        steps.note(clock.now_ns(), clock.step_ns())
 
 
 def _warm_up(record: Path) -> bool:

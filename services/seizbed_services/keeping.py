@@ -1,13 +1,13 @@
 """What preprocess does with the signal besides passing it on: the archive, and ThingSpeak's summaries."""
 
 import asyncio
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from seizbed import clock
-from seizbed.alarm_store import STORE_FILE, AlarmStore, StoreError
+from seizbed.alarm_store import StoreError
 from seizbed.archive.archive import Archive
+from seizbed.record_alarms import read_alarms
 from seizbed.recording import Montage
 from seizbed_proto.alarms import DISK, output_trouble
 from seizbed_proto.v1.control_pb2 import OutputCounts, ServiceStatus
@@ -24,11 +24,16 @@ class Keeping:
         self._failing: dict[tuple[str, str], bool] = {}  # by cause and service
         self._record, settings = premises.record_of(run_id), premises.archive
         self._annotated: set[str] = set()
+        self._looked_ns = clock.wall_ns()
         self._archive = self._outputs = None
         if self._record and settings:
             on_trouble = partial(self._failing.__setitem__, (DISK, "archive"))
             self._archive = Archive(
-                self._record, keep_s=settings.keep_s, max_bytes=settings.max_bytes, on_trouble=on_trouble
+                self._record,
+                keep_s=settings.keep_s,
+                max_bytes=settings.max_bytes,
+                on_trouble=on_trouble,
+                whole_record=premises.record,
             )
         if premises.outputs and premises.outputs.sends_signal:
             self._outputs = SignalOutputs(premises.outputs, premises.outputs_of(run_id), self._note_output)
@@ -57,10 +62,12 @@ class Keeping:
                 status.outputs[name].CopyFrom(OutputCounts(**counts._asdict()))
 
     def _annotate(self) -> None:
-        if not self._archive:
+        if not self._archive or not self._record:
             return
-        with suppress(StoreError), closing(AlarmStore(Path(self._record or "", STORE_FILE))) as store:
-            recent = store.alarms(since_ns=clock.now_ns() - _LOOK_BACK_NS)
+        with suppress(StoreError):
+            wall_ns = clock.wall_ns()  # if the host has slept, the last look was long ago
+            recent = read_alarms(self._record, since_ns=min(wall_ns, self._looked_ns) - _LOOK_BACK_NS).alarms
+            self._looked_ns = wall_ns
             for alarm in (alarm for alarm in recent if alarm.id not in self._annotated):
                 self._archive.annotate(alarm.patient, alarm.id, alarm.due_ns, "Seizure alarm")
             self._annotated = {alarm.id for alarm in recent}

@@ -1,7 +1,14 @@
 import csv
 import io
 import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 import typer
@@ -13,6 +20,8 @@ from seizbed.alarm_store import AlarmStore, StoredAlarm
 from seizbed.archive.stretch import write_stretch
 from seizbed.events import read_seizures
 from seizbed_cli import alarms
+from seizbed_cli.dashboard.seizure_alarms import store_review
+from seizbed_services.care.dispatcher import message_of
 
 APP = typer.Typer()
 APP.add_typer(alarms.app, name="alarms")
@@ -57,7 +66,7 @@ def test_the_list_shows_each_alarm_and_its_review(record):
 
 
 def test_filters_combine(record, monkeypatch):
-    monkeypatch.setattr(clock, "now_ns", lambda: START_NS + 4100 * SECOND)
+    monkeypatch.setattr(clock, "wall_ns", lambda: START_NS + 4100 * SECOND)
     run("confirm", record, "abc")
     assert listed(record, "--patient", "bed 1") == ["abc1", "ffe3"]
     assert listed(record, "--patient", "bed 1", "--review", "unreviewed") == ["ffe3"]
@@ -150,3 +159,116 @@ def test_szcore_events_count_from_the_start_of_each_archived_file(record, tmp_pa
     with pytest.raises(InputError, match="taken for their marks"):
         run("export", record, "--format", "szcore", "--out", record / "eeg")
     assert not list(record.rglob("*.tsv"))
+
+
+def test_alarms_that_only_the_standby_has_are_listed_reviewed_and_exported(tmp_path):
+    record = tmp_path / "r1"
+    stored(record / "standby", alarm("a1", "bed 1", 8, side="standby"))
+    write_stretch(record, "bed 1", START_NS, signal(0, 20 * RATE), MONTAGE)
+    run("confirm", tmp_path, "a")
+    for folder in (tmp_path, record):
+        assert listed(folder, "--review", "confirmed", key="record") == [str(record)]
+    run("export", tmp_path, "--format", "szcore", "--out", tmp_path / "events")
+    assert [read_seizures(path, duration_s=20) for path in tmp_path.rglob("*.tsv")] == [((8, 10),)]
+
+
+def test_an_alarm_in_both_stores_is_one_with_all_that_either_knows(tmp_path):
+    late_ns = START_NS + 60 * SECOND
+    stored(tmp_path, alarm("a1", "bed 1", 8, 9, ended=True, raised_ns=late_ns))
+    seen = {"delivered": True, "acknowledged_by": "nurse", "acknowledged_ns": late_ns, "review": "rejected"}
+    stored(tmp_path / "standby", alarm("a1", "bed 1", 8, 2, side="standby", **seen))
+    (merged,) = json.loads(run("list", tmp_path, "--json").stdout)["alarms"]
+    expected = seen | {
+        "side": "standby",
+        "raised_ns": START_NS + 8 * SECOND + 5,
+        "duration_s": 9,
+        "ended": True,
+    }
+    assert {key: merged[key] for key in expected} == expected
+    assert len(run("export", tmp_path).stdout.splitlines()) == 2
+    run("reset", tmp_path, "a1")
+    assert listed(tmp_path, key="review") == ["unreviewed"]
+
+
+def test_the_pages_review_reaches_both_stores_or_makes_one(tmp_path):
+    both, unstored = alarm("a1", "bed 1", 8, review="rejected"), alarm("b2", "bed 1", 20)
+    stored(stored(tmp_path, both) / "standby", both)
+    for reviewed in (both, unstored):
+        store_review(tmp_path, message_of(reviewed), "confirmed")
+    assert listed(tmp_path, key="review") == ["confirmed"] * 2
+    assert listed(tmp_path / "standby", key="review") == ["confirmed"]
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 50, 4_096, -100])
+@pytest.mark.parametrize("damaged", ["r2", "r1/standby"])
+def test_a_damaged_store_is_noted_and_the_rest_are_listed(record, damaged, kept_bytes):
+    path = stored(record.parent / damaged, alarm("0a", "bed 1", 10)) / "alarms.db"
+    path.write_bytes(cut := path.read_bytes()[:kept_bytes])
+    run("confirm", record.parent, "abc")
+    done = run("list", record.parent, "--json")
+    document = json.loads(done.stdout)
+    assert [each["review"] for each in document["alarms"]] == ["confirmed", "unreviewed", "unreviewed"]
+    assert str(path) in done.stderr and str(path) in document["unread"][0] and path.read_bytes() == cut
+    with pytest.raises(InputError, match=str(path)):
+        run("list", path.parent)
+
+
+def test_szcore_events_leave_out_what_cannot_be_read(record, tmp_path):
+    cut, _ = write_stretch(record, "bed 1", START_NS, signal(0, 20 * RATE), MONTAGE, file_s=10)
+    cut.path.write_bytes(cut.path.read_bytes()[:300])
+    write_stretch(tmp_path / "r2", "bed 1", START_NS, signal(0, RATE), MONTAGE)
+    (tmp_path / "r2" / "alarms.db").touch()
+    done = run("export", tmp_path, "--format", "szcore", "--out", tmp_path / "events")
+    assert [path.parts[-3] for path in tmp_path.rglob("*.tsv")] == ["r1"]
+    assert f"{cut.path} is cut short" in done.stderr and "would pass for background" in done.stderr
+
+
+READ_WITHOUT_RIGHTS = """
+import json, os, pathlib, sys
+from seizbed.record_alarms import read_alarms
+if os.getuid() == 0:
+    os.setuid(65534)
+records = sorted(pathlib.Path(sys.argv[1]).iterdir())
+assert not any(os.access(record, os.W_OK) for record in records)
+print(json.dumps({record.name: [alarm.id for alarm in read_alarms(record).alarms] for record in records}))
+"""
+
+
+def test_a_record_without_write_access_is_read():
+    with tempfile.TemporaryDirectory() as name:  # pytest's own folders are closed to other users
+        folder = Path(name)
+        stored(folder / "ended", alarm("a", "bed 1", 1))
+        with closing(AlarmStore(stored(folder / "live") / "alarms.db", sync=False)) as live:
+            live.save(alarm("a", "bed 1", 1))  # it is only in the write-ahead log
+            shutil.copytree(folder / "live", folder / "killed")
+            shutil.copytree(folder / "live", folder / "copied", ignore=shutil.ignore_patterns("*-shm"))
+            for path in (folder, *folder.rglob("*")):
+                path.chmod(0o555)
+            command = [sys.executable, "-c", READ_WITHOUT_RIGHTS, folder]
+            done = subprocess.run(
+                command, capture_output=True, text=True, env=os.environ | {"TMPDIR": "/tmp"}
+            )
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == {name: ["a"] for name in ("copied", "ended", "killed", "live")}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_an_export_to_a_full_device_gives_the_cause_and_replaces_nothing(record, tmp_path):
+    (link := tmp_path / "full").symlink_to("/dev/full")
+    with pytest.raises(InputError, match="No space left on device"):
+        run("export", record, "--out", link)
+    assert link.is_symlink()
+
+
+def test_an_export_cannot_reach_a_store_through_a_link(record, tmp_path):
+    (tmp_path / "a.csv").symlink_to(record / "alarms.db")
+    with pytest.raises(InputError, match="a part of a record"):
+        run("export", record, "--out", tmp_path / "a.csv")
+
+
+def test_suggested_commands_can_be_pasted(tmp_path):
+    record = stored(tmp_path / "Zoë's ward", alarm("a1", "bed 1", 8))
+    assert shlex.split(run("list", record).stdout.split("Review one with: ")[1])[3] == str(record)
+    with pytest.raises(InputError) as refusal:
+        run("confirm", record, "b")
+    assert shlex.split(str(refusal.value).split("See: ")[1]) == ["seizbed", "alarms", "list", str(record)]

@@ -28,9 +28,9 @@ from seizbed.reading.marks import events_path
 class Ward:
     """A recorder on this thread, whose clock follows the signal."""
 
-    def __init__(self, record, keep_s=None, max_bytes=None):
+    def __init__(self, record, keep_s=None, max_bytes=None, whole_record=None):
         self.record, self.now_ns, self.troubles = record, START_NS, []
-        retention = Retention(record, keep_s=keep_s, max_bytes=max_bytes)
+        retention = Retention(record, keep_s=keep_s, max_bytes=max_bytes, whole_record=whole_record)
         trouble = Trouble(self.troubles.append, lambda: self.now_ns)
         self.recorder = Recorder(record, retention, trouble, lambda: self.now_ns)
 
@@ -346,3 +346,57 @@ def test_a_file_that_retention_cannot_remove_is_reported(tmp_path, monkeypatch):
     assert (len(ward.files()), ward.troubles) == (2, [True])
     ward.wait(5)
     assert (ward.files(), ward.troubles) == ([], [True, False])
+
+
+def size_bytes(record):
+    return sum(path.stat().st_size for path in record.glob("*/eeg/*/*"))
+
+
+def test_the_size_limit_holds_for_runs_that_write_at_the_same_time(tmp_path):
+    wards = [
+        Ward(tmp_path / name, max_bytes=80_000, whole_record=tmp_path) for name in ("0000000a", "0000000b")
+    ]
+    for second in range(50):
+        for ward in wards:
+            ward.send(second, second + 1)
+            assert size_bytes(tmp_path) <= 1.05 * 80_000
+    assert size_bytes(tmp_path) > 60_000
+
+
+def test_earlier_runs_expire_and_are_mended_but_other_folders_are_left(tmp_path):
+    record, names = tmp_path / "record", ("record/0000000a", "record", "record/kept for good", "elsewhere")
+    old = [write_stretch(tmp_path / name, "a", START_NS, signal(0, RATE), MONTAGE)[0] for name in names]
+    (record / "0000000b").symlink_to(tmp_path / "elsewhere")
+    (torn,) = write_stretch(record / "0000000c", "a", START_NS + 90 * SECOND, signal(0, RATE), MONTAGE)
+    torn.path.write_bytes((whole := torn.path.read_bytes()) + b"torn")
+    clocks = {"now_ns": lambda: START_NS, "step_ns": lambda: 100 * SECOND}  # old only by the time of day
+    Archive(
+        record / "0000000d", keep_s=60, max_bytes=None, on_trouble=print, whole_record=record, **clocks
+    ).close()
+    assert [file.path.exists() for file in old] == [False, False, True, True]
+    assert torn.path.read_bytes() == whole
+
+
+@pytest.mark.parametrize("step_s", [3_600, 0.5, -4])
+def test_a_step_of_the_clock_starts_a_file_at_the_new_time_of_day(tmp_path, step_s):
+    step_ns, now_ns = 0, due_ns(5 * RATE)
+    clocks = {"now_ns": lambda: now_ns, "step_ns": lambda: step_ns}
+    archive = Archive(tmp_path, keep_s=None, max_bytes=None, on_trouble=print, **clocks)
+    send(archive, "a", 0, 5 * RATE)
+    step_ns = round(step_s * SECOND)
+    send(archive, "a", 5 * RATE, 6 * RATE)
+    wait_until(lambda: len(archive_files(tmp_path).get("a", [])) == 2)
+    now_ns = due_ns(8 * RATE)
+    archive.annotate("a", "later", due_ns(7 * RATE) + step_ns, "Seizure alarm")
+    send(archive, "a", 6 * RATE, 8 * RATE)
+    archive.close()
+    before, after = archive_files(tmp_path)["a"]
+    assert spans_s([before, after], START_NS) == [(0, 5), (5 + step_s, 8 + step_s)]
+    assert np.array_equal(digital_in(after), signal(5 * RATE, 8 * RATE))
+    assert (notes_in(before), [text for _, text in notes_in(after)]) == ([], ["Seizure alarm [later]"])
+
+
+def test_signal_from_before_the_clock_was_set_back_goes_before_newer_signal(tmp_path):
+    write_stretch(tmp_path, "a", START_NS + 3_600 * SECOND, signal(0, 60 * RATE), MONTAGE, file_s=5)
+    Ward(tmp_path, max_bytes=80_000).send(0, 30)
+    assert min(file.start_ns for file in archive_files(tmp_path)["a"]) == START_NS

@@ -8,14 +8,18 @@ import psutil
 import pytest
 
 from command import started, wait_until
-from records import START_NS, TWO, archive, at_ns, constant
+from records import START_NS, TWO, at_ns, constant
 from seizbed import clock
+from seizbed.archive.stretch import write_stretch
+from seizbed.retraining.clock_steps import ClockSteps
+from seizbed.retraining.labels import Marks
 from seizbed.retraining.registry import keep_base_model
 from seizbed.retraining.settings import RetrainingSettings
 from seizbed_deploy.deployment import RunError
 from seizbed_deploy.retrainer import attempts, retraining
 from seizbed_deploy.stretching import stretched
 from seizbed_simulators.node import EmulatedNode
+from signals import burst_recording
 
 PARENT = """
 import sys
@@ -36,9 +40,13 @@ def has_ended(process):
 
 def test_a_run_learns_from_past_marks_alone_and_books_the_node(tmp_path, quick_model, monkeypatch):
     keep_base_model(tmp_path, constant(quick_model, False))
-    for patient in ("past", "seizing"):
-        archive(tmp_path, patient, marks=False)
+    # The run's clock is years behind the time of day, which the archive bears.
     monkeypatch.setattr(clock, "_offset_ns", at_ns(90) - time.monotonic_ns())
+    monkeypatch.setattr(clock, "_step_ns", 0)
+    step_s = clock.step_ns() / 1e9
+    recording = burst_recording(0, seconds=90, seizures=TWO)
+    for patient in ("past", "seizing"):
+        write_stretch(tmp_path, patient, at_ns(step_s), recording.digital, recording.montage)
     first, second = ((at_ns(start_s), at_ns(end_s)) for start_s, end_s in TWO)
     marks = {"past": [first, second], "seizing": [first, (second[0], at_ns(9_999))]}
     ledger, settings = tmp_path / "edge.cores", RetrainingSettings(every_s=60)
@@ -49,6 +57,15 @@ def test_a_run_learns_from_past_marks_alone_and_books_the_node(tmp_path, quick_m
     assert "too few labelled seizures in the signal: 1" in seizing.reason
     assert ledger.stat().st_size
     assert not psutil.pid_exists(pid)
+
+
+def test_marks_move_by_the_step_of_their_own_time():
+    steps = ClockSteps(0, 5)
+    steps.note(20, 5)
+    steps.note(50, 1_000)
+    marks = steps.by_time_of_day(Marks([(10, 20), (45, 55), (70, 80)], [(0, 90)]))
+    assert marks == Marks([(15, 25), (1_070, 1_080)], [(5, 50), (1_055, 1_090)])
+    assert steps.earliest_ns == 5
 
 
 def test_it_does_not_outlive_a_killed_parent(tmp_path):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seizbed.alarm_store import STORE_FILE, AlarmStore, StoreError
+from seizbed.record_alarms import review_alarms
 from seizbed.scoring import seizure_at
 from seizbed_cli.dashboard import views
 from seizbed_cli.dashboard.decisions import Decisions
@@ -91,7 +92,9 @@ class SeizureAlarms:
 
 
 def store_review(record: Path, alarm: AlarmMessage, verdict: str) -> None:
-    """The store may not have the alarm yet, if the standby raised it."""
+    """Reviews the alarm in each store that holds it. If none does, it is added to the primary's."""
+    if review_alarms(record, [alarm["id"]], verdict):
+        return
     try:
         record.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -21,9 +21,10 @@ class Note(NamedTuple):
     alarm_id: str
     at_ns: int
     text: str
+    not_in: frozenset[Path] = frozenset()  # files that had the same time of day before the clock was set back
 
     def falls_in(self, file: ArchiveFile) -> bool:
-        return file.start_ns <= self.at_ns <= file.end_ns + _SLACK_NS
+        return file.start_ns <= self.at_ns <= file.end_ns + _SLACK_NS and file.path not in self.not_in
 
 
 def annotate(folder: Path, note: Note) -> bool:

@@ -25,12 +25,16 @@ class ArchiveFile(NamedTuple):
     end_ns: int  # when the last sample that it holds so far was due
 
 
-def archive_files(record: Path) -> dict[str, list[ArchiveFile]]:
-    """By patient, oldest first. Files that are being written are among them."""
+def archive_files(record: Path, unread: dict[Path, str] | None = None) -> dict[str, list[ArchiveFile]]:
+    """Gives each patient's files, oldest first. Files that are being written are among them.
+
+    A file that is damaged or cannot be opened is left out, and `unread` is told why.
+    """
     found = {}
     try:
         for folder in patient_folders(record):
-            if (patient := _patient(folder)) is not None and (files := files_in(folder, strict=True)):
+            patient = _patient(folder)
+            if patient is not None and (files := _readable_files(folder, {} if unread is None else unread)):
                 found[patient] = files
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}. Check the path.") from None
@@ -42,9 +46,9 @@ def patient_folders(record: Path) -> list[Path]:
     return [folder for folder in parent.iterdir() if folder.is_dir()] if parent.is_dir() else []
 
 
-def files_in(folder: Path, *, strict: bool = False) -> list[ArchiveFile]:
-    """Oldest first. Unless `strict`, those that cannot be read are passed over."""
-    files = (described(path, start_ns, strict=strict) for start_ns, path in sorted(named_files(folder)))
+def files_in(folder: Path) -> list[ArchiveFile]:
+    """Gives a patient's files, oldest first. Those that cannot be read are passed over."""
+    files = (described(path, start_ns) for start_ns, path in sorted(named_files(folder)))
     return [file for file in files if file]
 
 
@@ -91,6 +95,19 @@ def make_folder(folder: Path, patient: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     if _patient(folder) != patient:
         (folder / NAME_FILE).write_bytes(patient.encode(errors="surrogatepass"))
+
+
+def _readable_files(folder: Path, unread: dict[Path, str]) -> list[ArchiveFile]:
+    files = []
+    for start_ns, path in sorted(named_files(folder)):
+        try:
+            if file := described(path, start_ns, strict=True):
+                files.append(file)
+            elif path.exists():
+                unread[path] = f"{path} is cut short, or is not as the archive wrote it."
+        except OSError as error:
+            unread[path] = f"cannot read {path}: {error.strerror}."
+    return files
 
 
 def _patient(folder: Path) -> str | None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from seizbed.archive.annotations import Note, annotate
 from seizbed.archive.appending import mend
-from seizbed.archive.files import EEG_FOLDER, ArchiveFile, patient_folders
+from seizbed.archive.files import EEG_FOLDER, ArchiveFile, named_files, patient_folders
 from seizbed.archive.layout import whole_layout
 from seizbed.archive.retention import Retention
 from seizbed.archive.stretch import Stretch
@@ -43,18 +43,33 @@ class Recorder:
         self._waiting_count = 0
         self._retries: set[tuple[str, str]] = set()  # of those, the ones that the disk refused
         self._chores_ns = 0
+        self._step_ns = 0  # how far the time of day is ahead of `now_ns`
+        self._set_back_to_ns = 0  # the time of day just after the clock was last set back
+        self._before_set_back: frozenset[Path] = frozenset()
 
     def mend(self) -> None:
         try:
-            for folder in patient_folders(self._record):
+            for folder in self._retention.folders():
                 mend(folder)
         except OSError:
             return  # the first write will tell whether it matters
 
+    def follow_step(self, step_ns: int) -> None:
+        """Ends every stretch if the time of day has stepped, so that later signal starts new files."""
+        if step_ns == self._step_ns:
+            return
+        is_set_back, self._step_ns = step_ns < self._step_ns, step_ns
+        self._finish_all(used_before_ns=np.inf)
+        if is_set_back:
+            self._set_back_to_ns = self._now_ns() + step_ns
+            self._before_set_back = frozenset(
+                path for folder in patient_folders(self._record) for _, path in named_files(folder)
+            )
+
     def write(
         self, patient: str, end_sample: int, due_ns: int, digital: NDArray[np.int16], montage: Montage
     ) -> None:
-        """Take one chunk, of (channels, samples)."""
+        """Take one chunk, of (channels, samples). `due_ns` is the time of day."""
         try:
             taken = self._take(patient, end_sample - digital.shape[1], due_ns, digital.shape[1], montage)
             file_bytes = self._retention.file_bytes(len(self._open) + (patient not in self._open))
@@ -71,6 +86,8 @@ class Recorder:
     def annotate(self, patient: str, note: Note) -> None:
         if note.alarm_id in self._waiting.get(patient, ()):
             return
+        if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:
+            note = note._replace(not_in=self._before_set_back)
         if self._waiting_count == MAX_NOTES:
             oldest = min(
                 (n.at_ns, name, key) for name, notes in self._waiting.items() for key, n in notes.items()
@@ -88,9 +105,9 @@ class Recorder:
             self._finish_all(used_before_ns=now_ns - _IDLE_NS)
             for patient, alarm_id in list(self._retries):
                 self._try(patient, self._waiting[patient][alarm_id])
-        if self._retention.is_due(now_ns):
+        if self._retention.is_due(now_ns, self._step_ns):
             try:
-                self._retention.sweep(now_ns)
+                self._retention.sweep(now_ns, self._step_ns)
                 self._trouble.worked(self._retention)
             except OSError as error:
                 self._trouble.failed(self._retention, error)

@@ -46,7 +46,7 @@ class Attempt(BaseModel):
     held_back: Counts | None = None
     live_scores: Scores | None = None
     candidate_scores: Scores | None = None
-    unread: list[str] = []  # why files of the archive were left out
+    unread: list[str] = []  # why alarm stores and files of the archive were left out
 
 
 def log_attempt(record: Path, attempt: Attempt) -> None:

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import json
+import shlex
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from seizbed.errors import InputError
 from seizbed.files import read_bytes, write_whole
 from seizbed.model import Model
 from seizbed.model_file import model_from_bytes, model_id, model_to_bytes
-from seizbed.record_folder import patient_folder
+from seizbed.record_folder import patient_folder, patient_of, run_folders
 from seizbed.retraining.periods import Period
 
 FORMAT = 1
@@ -59,7 +60,11 @@ def keep_base_model(record: Path, model: Model) -> None:
 def base_model(record: Path) -> Model:
     path = model_path(record / MODELS_FOLDER / _BASE_FOLDER, _CURRENT)
     if not path.is_file():
-        raise InputError(f"{record} holds no base model. Give the folder that a run wrote with --record.")
+        remedy = "Give the folder that a run wrote with --record."
+        if bases := [base for run in run_folders(record) for base in run.glob(str(path.relative_to(record)))]:
+            newest = max(bases, key=lambda base: base.stat().st_mtime_ns).parents[2]
+            remedy = f"Each run in it has its own. For the newest: seizbed retrain {shlex.quote(str(newest))}"
+        raise InputError(f"{record} holds no base model. {remedy}")
     return model_from_bytes(read_bytes(path), source=str(path))
 
 
@@ -71,8 +76,15 @@ def model_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.model"
 
 
-def registries(record: Path) -> list[Registry]:
-    return [registry_in(path.parent) for path in sorted((record / MODELS_FOLDER).glob(f"*/{REGISTRY_FILE}"))]
+def registries(record: Path) -> tuple[list[Registry], dict[Path, str]]:
+    """Gives the registries that can be read, and for the folder of each other one, why it cannot."""
+    found, unread = [], {}
+    for path in sorted((record / MODELS_FOLDER).glob(f"*/{REGISTRY_FILE}")):
+        try:
+            found.append(registry_in(path.parent))
+        except InputError as error:
+            unread[path.parent] = str(error)
+    return found, unread
 
 
 def read_registry(record: Path, patient: str) -> Registry:
@@ -102,7 +114,8 @@ def load_version(folder: Path, version: Version, base: Model) -> Model:
     """Refuses a model that cannot take the place of `base` in the classify service alone."""
     path = model_path(folder, version.id)
     content = read_bytes(path)
-    remedy = "Restore it, or roll it back with: seizbed retrain --rollback"
+    command = ["seizbed", "retrain", str(folder.parent.parent), "--rollback", "--patient"]
+    remedy = f"Restore it, or roll it back with: {shlex.join([*command, patient_of(folder) or 'NAME'])}"
     if not hashlib.sha256(content).hexdigest().startswith(version.id):
         raise InputError(f"{path} is damaged: it does not match its id. {remedy}")
     model = model_from_bytes(content, source=str(path))
@@ -126,7 +139,8 @@ def roll_back(record: Path, patient: str, to: str | None = None) -> tuple[list[s
     """By one version, or `to` an id or BASE. Gives the ids withdrawn, and the one that is now live."""
     base, folder = base_model(record), models_folder(record, patient)
     base_id = model_id(base)
-    nothing = InputError(f'"{patient}" has no retrained model to roll back. See: seizbed retrain --history')
+    history = f"seizbed retrain {shlex.quote(str(record))} --history"
+    nothing = InputError(f'"{patient}" has no retrained model to roll back. See: {history}')
     if not folder.is_dir():
         raise nothing
     with _locked(folder):
@@ -147,7 +161,7 @@ def roll_back(record: Path, patient: str, to: str | None = None) -> tuple[list[s
                 f"cannot go back to {target}; name an earlier model with --to. {error}"
             ) from None
         for version in standing[kept:]:
-            version.rolled_back_ns = clock.now_ns()
+            version.rolled_back_ns = clock.wall_ns()
         _write(folder, registry)
     return [version.id for version in standing[kept:]], target
 

@@ -1,14 +1,15 @@
 """A round of retraining: one attempt for each patient of a record."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from seizbed import clock
-from seizbed.alarm_store import STORE_FILE, AlarmStore, StoredAlarm
-from seizbed.archive.files import archive_files
+from seizbed.alarm_store import StoredAlarm
+from seizbed.archive.files import EEG_FOLDER, archive_files
 from seizbed.errors import InputError, unknown_name
 from seizbed.interrupts import interrupts_deferred
+from seizbed.record_alarms import read_alarms
+from seizbed.record_folder import patient_folder
 from seizbed.retraining.attempts import Attempt, log_attempt
 from seizbed.retraining.labels import Marks
 from seizbed.retraining.registry import base_model
@@ -29,14 +30,22 @@ def retrain(
 
     `catch_up` is called before a result takes effect, so that an emulated node can take its time.
     """
-    base, archive = base_model(record), archive_files(record)
+    unread_files: dict[Path, str] = {}
+    base, archive = base_model(record), archive_files(record, unread_files)
     if patient is not None and archive and patient not in archive:
         raise InputError(unknown_name("patient", patient, archive))
-    alarms = _alarms_by_patient(record)  # after the archive, so that they cover all of its signal
+    stored = read_alarms(record)  # after the archive, so that they cover all of its signal
+    if stored.unread:  # a seizure whose alarm is lost must not be learnt as none
+        settings = settings.model_copy(update={"unmarked": "unknown"})
+    alarms: dict[str, list[StoredAlarm]] = {}
+    for alarm in stored.alarms:
+        alarms.setdefault(alarm.patient, []).append(alarm)
     for name, files in archive.items():
         if patient not in (None, name):
             continue
-        attempt = Attempt(patient=name, schedule=settings.schedule, started_ns=clock.now_ns())
+        attempt = Attempt(patient=name, schedule=settings.schedule, started_ns=clock.wall_ns())
+        folder = patient_folder(record / EEG_FOLDER, name)
+        attempt.unread = stored.unread + [why for path, why in unread_files.items() if path.parent == folder]
         attempt.reason = "it was stopped before it had finished"
         trial = Trial(record, base, settings, attempt, catch_up)
         try:
@@ -45,15 +54,6 @@ def retrain(
             attempt.outcome, attempt.reason = "failed", str(error)
         finally:
             with interrupts_deferred():
-                attempt.finished_ns = clock.now_ns()
+                attempt.finished_ns = clock.wall_ns()
                 log_attempt(record, attempt)
         yield attempt
-
-
-def _alarms_by_patient(record: Path) -> Mapping[str, Sequence[StoredAlarm]]:
-    alarms: dict[str, list[StoredAlarm]] = {}
-    if (record / STORE_FILE).exists():
-        with closing(AlarmStore(record / STORE_FILE)) as store:
-            for alarm in store.alarms():
-                alarms.setdefault(alarm.patient, []).append(alarm)
-    return alarms

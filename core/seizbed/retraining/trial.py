@@ -103,7 +103,7 @@ class Trial:
         version = Version(
             id=attempt.candidate,
             base=base_id,
-            promoted_ns=clock.now_ns(),
+            promoted_ns=clock.wall_ns(),
             training=training,
             seizures=taught,
             false_alarms=false_alarms,

@@ -13,6 +13,7 @@ from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import Pace
 from seizbed_services.outputs.thingspeak import Channel, seizure_fields
 from seizbed_services.outputs.webhook import Webhook
+from seizbed_services.runtime.premises import OutboxFolders
 
 _SEIZURES = "thingspeak-seizures"
 _LATEST_SECOND_S = 3_600  # how far an entry may move to find a free second
@@ -22,7 +23,12 @@ class AlarmOutputs:
     """Any thread may offer a message. That never waits, and a message that was offered before is ignored."""
 
     def __init__(
-        self, settings: OutputSettings, folder: Path, on_trouble: OnTrouble, *, pace: Pace | None = None
+        self,
+        settings: OutputSettings,
+        folder: OutboxFolders | Path,
+        on_trouble: OnTrouble,
+        *,
+        pace: Pace | None = None,
     ) -> None:
         """`on_trouble(name, failing)` is called from other threads. NAME-queue is an output's file."""
         receivers: list[Receiver] = []

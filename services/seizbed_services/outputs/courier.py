@@ -1,6 +1,7 @@
 """Runs one output. One thread sends and another saves, so a slow receiver leaves nothing unsaved."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable
@@ -11,7 +12,10 @@ from seizbed import clock
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict
 from seizbed_services.outputs.outbox import Outbox, Room
 from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.outbox_lock import OutboxLock
 from seizbed_services.outputs.retries import Pace, Retries
+from seizbed_services.outputs.takeover import take_over
+from seizbed_services.runtime.premises import OutboxFolders
 
 _log = logging.getLogger(__name__)
 _LAST_SAVE_S = 2
@@ -30,11 +34,19 @@ class Receiver(Protocol):
 
 
 class Courier:
-    def __init__(self, receiver: Receiver, folder: Path, on_trouble: OnTrouble, pace: Pace) -> None:
+    def __init__(
+        self, receiver: Receiver, folders: OutboxFolders | Path, on_trouble: OnTrouble, pace: Pace
+    ) -> None:
+        """It also sends what ended runs have left in their folders. A path alone is its own folder."""
         self.name = receiver.name
-        self.outbox = Outbox(folder / f"{self.name}.db", Room())
+        own, others = OutboxFolders(folders) if isinstance(folders, Path) else folders
+        path = own / f"{self.name}.db"
+        self._file_lock = OutboxLock(path)
+        is_alone = self._file_lock.share()
+        unread = take_over(path, others) if is_alone else []
+        self.outbox = Outbox(path, Room(), is_shared=not is_alone)
         self._receiver, self._on_trouble, self._pace = receiver, on_trouble, pace
-        since_s = max(clock.now_ns() - self.outbox.request_ns, 0) / 1e9
+        since_s = max(clock.wall_ns() - self.outbox.request_ns, 0) / 1e9
         allowed_s = time.monotonic() - since_s + receiver.interval_s
         self._retries = Retries(self.outbox, pace, interval_s=receiver.interval_s, allowed_s=allowed_s)
         self._changed = threading.Condition()  # guards the retries; never held for disk or network
@@ -42,6 +54,10 @@ class Courier:
         self._reporting = threading.RLock()
         self._failing: set[str] = set()
         self._stopped = False
+        self._is_delivering = True  # the last request was taken, and no message is set aside
+        self._loss_shown_until_s = -math.inf
+        for reason in unread:
+            self._report_loss("what another run left", reason)
         self._sender = threading.Thread(target=self._send, name=f"{self.name} sender", daemon=True)
         self._saver = threading.Thread(target=self._save, name=f"{self.name} saver", daemon=True)
         self._sender.start()
@@ -71,6 +87,11 @@ class Courier:
         deadline_s = time.monotonic() + _LAST_SAVE_S
         for courier in couriers:
             courier._saver.join(max(deadline_s - time.monotonic(), 0))
+            if waiting := courier.outbox.counts().waiting:
+                fate = (
+                    courier.outbox.disk_trouble or "With --record, the next start on the record sends them."
+                )
+                _log.warning("output %s stopped with %d unsent. %s", courier.name, waiting, fate)
 
     def _hurry(self) -> None:
         with self._changed:
@@ -115,10 +136,14 @@ class Courier:
         return []
 
     def _note(self, batch: list[Entry], answer: Answer) -> None:
-        sent, refused = answer.verdict is Verdict.SENT, answer.verdict is Verdict.REFUSED
-        # A refused technical alarm raises none: that one could be refused in turn, without end.
-        if not sent and not (refused and batch[0].minor):
-            self._report(self.name, answer.reason)
+        sent, refused = answer.verdict is Verdict.SENT, answer.verdict in (Verdict.REFUSED, Verdict.GONE)
+        reason = answer.reason
+        if answer.verdict is Verdict.GONE:
+            reason += ", so nothing more is sent until the next start"
+        if not sent:
+            with self._reporting:
+                self._is_delivering = False
+                self._report(self.name, reason)
         with self._changed:
             if self._stopped:
                 return
@@ -127,14 +152,13 @@ class Courier:
                 self.outbox.settle(batch, sent=sent)
                 lost = len(batch) if refused else 0
             else:
-                lost = self.outbox.give_up(before_ns=clock.now_ns() - round(self._pace.give_up_s * 1e9))
-            mended = sent and not self._retries.any_aside
+                lost = self.outbox.give_up(before_ns=clock.wall_ns() - round(self._pace.give_up_s * 1e9))
+            self._is_delivering = sent and not self._retries.any_aside
             self._changed.notify_all()
-        self._unsaved.set()
         if lost:
-            _log.warning("output %s gave up on %d: %s", self.name, lost, answer.reason)
-        if mended:
-            self._report(self.name, "")
+            self._report_loss(str(lost), reason)
+        self._clear_trouble()
+        self._unsaved.set()
 
     def _save(self) -> None:
         crowded_out = 0
@@ -142,17 +166,32 @@ class Courier:
             self._unsaved.clear()
             last = self._stopped
             self.outbox.save()
+            if lost := self.outbox.crowded_out - crowded_out:
+                crowded_out += lost
+                self._report_loss(str(lost), "there is no room for all that is offered")
             if last:
+                self._file_lock.release()
                 return
             self._report(f"{self.name}-queue", self.outbox.disk_trouble)
-            if self.outbox.crowded_out > crowded_out:
-                crowded_out = self.outbox.crowded_out
-                self._report(self.name, "there is no room for all that is offered")
+            shown_s = self._loss_shown_until_s - time.monotonic()
+            self._clear_trouble()
             if self.outbox.disk_trouble:
                 with self._changed:
                     self._changed.wait_for(lambda: self._stopped, self._pace.tick_s)
             else:
-                self._unsaved.wait()
+                self._unsaved.wait(shown_s if shown_s > 0 else None)
+
+    def _report_loss(self, what: str, reason: str) -> None:
+        """Logs it, and keeps the trouble on for long enough to be seen, even if the next message is sent."""
+        _log.warning("output %s gave up on %s: %s", self.name, what, reason)
+        with self._reporting:
+            self._loss_shown_until_s = time.monotonic() + self._pace.loss_shown_s
+            self._report(self.name, reason)
+
+    def _clear_trouble(self) -> None:
+        with self._reporting:
+            if self._is_delivering and time.monotonic() >= self._loss_shown_until_s:
+                self._report(self.name, "")
 
     def _report(self, name: str, trouble: str) -> None:
         with self._reporting:

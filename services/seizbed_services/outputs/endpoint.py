@@ -11,6 +11,7 @@ from datetime import UTC
 from email.utils import parsedate_to_datetime
 from enum import Enum, auto
 from functools import cached_property
+from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -19,7 +20,6 @@ _MAX_ANSWER_BYTES = 4_096
 _LONGEST_RETRY_AFTER_S = 3_600
 # These are about the address, the key, the account or the load: every message would fare the same.
 _UNAVAILABLE = {*range(300, 400), 401, 402, 403, 404, 405, 407, 408, 429, 502, 503, 504}
-_PASSING = {409, 423, 425, *range(500, 600)}
 
 
 class Verdict(Enum):
@@ -27,6 +27,7 @@ class Verdict(Enum):
     UNAVAILABLE = auto()  # everything waits
     TRY_AGAIN = auto()  # the message may be the cause, so others pass it
     REFUSED = auto()  # for good
+    GONE = auto()  # refused, and the receiver wants no more requests
 
 
 class Answer(NamedTuple):
@@ -93,9 +94,10 @@ class Endpoint:
 def _verdict(status: int) -> Verdict:
     if 200 <= status < 300:
         return Verdict.SENT
-    if status in _UNAVAILABLE:
-        return Verdict.UNAVAILABLE
-    return Verdict.TRY_AGAIN if status in _PASSING else Verdict.REFUSED
+    if status == HTTPStatus.GONE:
+        return Verdict.GONE
+    # Even a 400 can be about a secret or a patient's id, which somebody may yet mend.
+    return Verdict.UNAVAILABLE if status in _UNAVAILABLE else Verdict.TRY_AGAIN
 
 
 def _retry_after_s(header: str) -> float:

@@ -29,7 +29,8 @@ class Room(NamedTuple):
 class Outbox:
     """Any thread may call it. Only the constructor and `save` touch the disk."""
 
-    def __init__(self, path: Path, room: Room) -> None:
+    def __init__(self, path: Path, room: Room, *, is_shared: bool = False) -> None:
+        """If the file `is_shared` with a live sender, what waits in it is left to that one."""
         self._path, self._room = path, room
         self._lock, self._saving = threading.Lock(), threading.Lock()
         self._waiting: OrderedDict[str, Entry] = OrderedDict()
@@ -44,8 +45,8 @@ class Outbox:
             entries, self.request_ns = outbox_file.load(path)
         except OutboxFileError as error:
             entries, self.disk_trouble = [], str(error)
-        for entry in entries:
-            self._hold(entry)
+        for entry in sorted(entries, key=lambda entry: entry.queued_ns):
+            self._hold(entry._replace(body=b"") if is_shared else entry)
 
     def __contains__(self, entry_id: str) -> bool:
         return entry_id in self._waiting
@@ -56,7 +57,7 @@ class Outbox:
             if entry.id in self._waiting or entry.id in self._done:
                 return
             second = next((second for second in seconds or () if second not in self._seconds), None)
-            entry = self._unsaved[entry.id] = entry._replace(queued_ns=clock.now_ns(), second=second)
+            entry = self._unsaved[entry.id] = entry._replace(queued_ns=clock.wall_ns(), second=second)
             self._hold(entry)
             if len(entry.body) > self._room.body_bytes or (seconds is not None and second is None):
                 self._crowd_out(entry.id)
@@ -74,7 +75,7 @@ class Outbox:
 
     def note_request(self, batch: Iterable[Entry]) -> None:
         with self._lock:
-            self.request_ns = clock.now_ns()
+            self.request_ns = clock.wall_ns()
             for entry in batch:
                 if entry.id in self._waiting:
                     self._waiting[entry.id] = self._unsaved[entry.id] = entry._replace(tried=True)
@@ -88,8 +89,9 @@ class Outbox:
                     self._sent, self._failed = self._sent + 1, self._failed - 1
 
     def give_up(self, *, before_ns: int) -> int:
+        """Fails the entries that were queued before this time of day, and gives their number."""
         with self._lock:
-            old = list(takewhile(lambda entry: entry.queued_ns < before_ns, self._waiting.values()))
+            old = [entry for entry in self._waiting.values() if entry.queued_ns < before_ns]
             for entry in old:
                 self._settle(entry.id, sent=False)
         return len(old)

@@ -1,5 +1,6 @@
 """An output's queue on disk, in SQLite."""
 
+import os
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -25,12 +26,13 @@ _SAVE = (
     "ON CONFLICT (id) DO UPDATE SET body = excluded.body, tried = excluded.tried"
 )
 _WAIT_S = 0.5
+_PAGE_BYTES = 4096  # SQLite's default
 
 
 class Entry(NamedTuple):
     id: str
     body: bytes  # JSON; empty once it is sent or given up
-    queued_ns: int = 0
+    queued_ns: int = 0  # the time of day
     minor: bool = False  # the first to go from a full queue
     second: int | None = None  # a Unix time that no other entry has
     tried: bool = False  # the receiver may have it already
@@ -57,10 +59,37 @@ def save(path: Path, changes: Mapping[str, Entry | None], request_ns: int) -> No
         db.execute("REPLACE INTO last_request VALUES (1, ?)", (request_ns,))
 
 
+def move_waiting(source: Path, target: Path, taken_since_s: int) -> None:
+    """Moves the waiting entries in one transaction over both files, so a crash leaves each in one of them.
+
+    The target also learns of the last request, and of the seconds from `taken_since_s` on that are taken.
+    """
+    with _opened(target):
+        pass
+    with _opened(source) as db:
+        db.execute("ATTACH ? AS target", (os.fsencode(target),))
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            db.execute(
+                "INSERT OR IGNORE INTO target.entries "
+                "SELECT * FROM main.entries WHERE length(body) OR second >= ? ORDER BY rowid",
+                (taken_since_s,),
+            )
+            # Its second goes with it, or a later run would learn of it here first, as one that was sent.
+            db.execute("UPDATE main.entries SET body = x'', second = NULL WHERE length(body)")
+            db.execute(
+                "REPLACE INTO target.last_request SELECT * FROM main.last_request "
+                "WHERE at_ns > (SELECT coalesce(max(at_ns), 0) FROM target.last_request)"
+            )
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_file() and path.stat().st_size % _PAGE_BYTES and not Path(f"{path}-journal").exists():
+            # SQLite would take the rest of the last page for zeros, and lose its entries without a word.
+            raise OutboxFileError(f"{path} is cut short, or is not a database. Move it away.")
         with closing(sqlite3.connect(path, _WAIT_S, isolation_level=None)) as db:
             version, application, tables = db.execute(
                 "SELECT *, (SELECT count(*) FROM sqlite_master) "

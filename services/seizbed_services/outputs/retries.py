@@ -13,6 +13,7 @@ class Pace(NamedTuple):
     first_retry_s: float = 1
     longest_retry_s: float = 30
     give_up_s: float = 72 * 3_600
+    loss_shown_s: float = 5  # the least that trouble is on after a loss: services look once a second
     tick_s: float = 1  # between looks at a disk in trouble, and at summaries that may be complete
 
 
@@ -24,7 +25,7 @@ class _Delay(NamedTuple):
 class Retries:
     def __init__(self, outbox: Outbox, pace: Pace, *, interval_s: float, allowed_s: float) -> None:
         self._outbox, self._pace, self._interval_s = outbox, pace, interval_s
-        self.allowed_s = allowed_s  # by the receiver: its rate limit, and Retry-After
+        self.allowed_s = allowed_s  # by the receiver: its rate limit, Retry-After, and 410
         self._all = _Delay()
         self._aside: dict[str, _Delay] = {}
 
@@ -46,7 +47,9 @@ class Retries:
 
     def note(self, batch: list[Entry], answer: Answer, now_s: float) -> None:
         asked_s = 0 if answer.verdict is Verdict.SENT else answer.retry_after_s
-        self.allowed_s = now_s + max(self._interval_s, asked_s)
+        self.allowed_s = (
+            math.inf if answer.verdict is Verdict.GONE else now_s + max(self._interval_s, asked_s)
+        )
         self._all = self._longer(self._all, now_s) if answer.verdict is Verdict.UNAVAILABLE else _Delay()
         if answer.verdict is Verdict.TRY_AGAIN:
             self._all = _Delay(now_s + self._pace.first_retry_s)  # in case all fail so

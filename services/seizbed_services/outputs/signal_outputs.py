@@ -14,13 +14,19 @@ from seizbed_services.outputs.courier import Courier, OnTrouble
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import Pace
-from seizbed_services.outputs.summaries import Summaries
+from seizbed_services.outputs.summaries import Summaries, Summary
 from seizbed_services.outputs.thingspeak import Channel, summary_fields
+from seizbed_services.runtime.premises import OutboxFolders
 
 
 class SignalOutputs:
     def __init__(
-        self, settings: OutputSettings, folder: Path, on_trouble: OnTrouble, *, pace: Pace | None = None
+        self,
+        settings: OutputSettings,
+        folder: OutboxFolders | Path,
+        on_trouble: OnTrouble,
+        *,
+        pace: Pace | None = None,
     ) -> None:
         """`on_trouble` is as for AlarmOutputs."""
         self._feeds: list[_Feed] = []
@@ -32,7 +38,10 @@ class SignalOutputs:
     def signal(
         self, patients: list[str], due_ns: list[int], samples_uv: NDArray[Any], sampling_rate: float
     ) -> None:
-        """Chunks, shaped (rows, channels, samples). Only their sums are kept."""
+        """Chunks, shaped (rows, channels, samples). Only their sums are kept.
+
+        `due_ns` is on the run's clock. The entries bear the time of day.
+        """
         for feed in self._feeds:
             feed.add(patients, due_ns, samples_uv, sampling_rate)
 
@@ -53,6 +62,7 @@ class _Feed:
         self.courier = courier
         self._period_s, self._patients = settings.period_s, frozenset(settings.patients or ())
         self._summaries = Summaries(settings.period_s)
+        self._step_ns = 0  # of the time of day, while the open periods were summed
         self._lock, self._finished = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, args=(tick_s,), name="summaries", daemon=True)
         self._thread.start()
@@ -63,6 +73,9 @@ class _Feed:
             patients, due_ns = [patients[row] for row in rows], [due_ns[row] for row in rows]
             samples_uv = samples_uv[rows]
         with self._lock:
+            if (step_ns := clock.step_ns()) != self._step_ns:  # no summary spans a step
+                self._offer(self._summaries.take())
+                self._step_ns = step_ns
             self._summaries.add(patients, due_ns, samples_uv, rate, now_ns=clock.now_ns())
 
     def finish(self) -> None:
@@ -76,9 +89,11 @@ class _Feed:
 
     def _hand_over(self, now_ns: float) -> None:
         with self._lock:
-            summaries = self._summaries.take(now_ns)
+            self._offer(self._summaries.take(now_ns))
+
+    def _offer(self, summaries: list[Summary]) -> None:
         offers = []
-        for summary in summaries:
+        for summary in (steady._replace(last_ns=steady.last_ns + self._step_ns) for steady in summaries):
             # Earlier seconds first: later ones belong to the next period, or to the next run.
             last = summary.last_ns // 10**9
             seconds = chain(

@@ -12,6 +12,8 @@ from seizbed_services.outputs.times import iso_time
 _FIELD_BYTES = 255
 # The body "0" gives no reason. A rate limit passes; a time that the channel has already never does.
 _TRIES_AFTER_ZERO = 5
+# After another 4xx an update is given up: the channel takes updates in turn, so it would hold up all others.
+_PASSING = {409, 423, 425, *range(500, 600)}
 
 
 class Channel:
@@ -31,7 +33,9 @@ class Channel:
         ]
         body = as_json({"write_api_key": self._key, "updates": updates})
         answer = self.endpoint.post(body, {"Content-Type": "application/json"}, self._path)
-        verdict = Verdict.UNAVAILABLE if answer.verdict is Verdict.TRY_AGAIN else answer.verdict
+        verdict = answer.verdict
+        if verdict is Verdict.TRY_AGAIN:
+            verdict = Verdict.UNAVAILABLE if answer.status in _PASSING else Verdict.REFUSED
         if verdict is Verdict.SENT and not _succeeded(answer.body):
             self._zeros += 1
             verdict = Verdict.UNAVAILABLE if self._zeros < _TRIES_AFTER_ZERO else Verdict.REFUSED

@@ -3,7 +3,9 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+
+from seizbed.record_folder import run_folders
 
 if TYPE_CHECKING:  # a service that needs none of these saves their memory
     from seizbed.archive.settings import ArchiveSettings
@@ -12,6 +14,12 @@ if TYPE_CHECKING:  # a service that needs none of these saves their memory
 
 VARIABLE = "SEIZBED_PREMISES"  # for the processes of a run
 OUTPUTS_FLUSH_S = 17  # ThingSpeak takes a request every 15
+_OUTPUTS_FOLDER = "outputs"
+
+
+class OutboxFolders(NamedTuple):
+    own: Path
+    of_other_runs: tuple[Path, ...] = ()  # on the same record
 
 
 @dataclass(frozen=True)
@@ -25,10 +33,13 @@ class Premises:
     def record_of(self, run_id: str) -> Path | None:
         return self.record / run_id if self.record and self.record_each_run else self.record
 
-    def outputs_of(self, run_id: str) -> Path:
-        """Where their queues are."""
-        record = self.record_of(run_id)
-        return record / "outputs" if record else (self.scratch or Path()) / f"{run_id}-outputs"
+    def outputs_of(self, run_id: str) -> OutboxFolders:
+        """Gives the folders that hold the outputs' queues."""
+        own = self.record_of(run_id)
+        if not own or not self.record:
+            return OutboxFolders((self.scratch or Path()) / f"{run_id}-outputs")
+        others = (run / _OUTPUTS_FOLDER for run in run_folders(self.record) if run != own)
+        return OutboxFolders(own / _OUTPUTS_FOLDER, tuple(others))
 
 
 def premises_of(scenario: "Scenario", *, record_each_run: bool) -> Premises:

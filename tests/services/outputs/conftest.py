@@ -5,7 +5,7 @@ from seizbed_services.outputs import AlarmOutputs
 from seizbed_services.outputs.retries import Pace
 from services.outputs.stand_ins import KEY, SECRET, TOKEN, FhirServer, Hook, ThingSpeak
 
-QUICK = Pace(first_retry_s=0.002, longest_retry_s=0.01, tick_s=0.01)
+QUICK = Pace(first_retry_s=0.002, longest_retry_s=0.01, loss_shown_s=0.02, tick_s=0.01)
 
 
 @pytest.fixture(autouse=True)

@@ -13,6 +13,7 @@ from email.utils import formatdate
 import pytest
 
 from command import program, read_until, started, wait_until
+from seizbed import clock
 from services.outputs.stand_ins import (
     DRIP,
     HANG,
@@ -26,6 +27,7 @@ from services.outputs.stand_ins import (
     technical,
 )
 
+HOUR_NS = 3_600 * 10**9
 FAILED_AND_MENDED = [("webhook", True), ("webhook", False)]
 
 
@@ -52,25 +54,71 @@ def test_a_passing_failure_is_reported_and_tried_again(start, hook, troubles, mi
     assert troubles == FAILED_AND_MENDED and outputs.counts()["webhook"] == (1, 0, 0)
 
 
-def test_a_refusal_is_counted_and_not_repeated(start, hook, troubles):
-    hook.script.append(Reply(422))
+def test_alarms_outlast_a_wrong_secret_that_is_answered_with_400(start, hook, monkeypatch):
+    verify = hook.answer
+    hook.answer = lambda request: Reply(204 if verify(request).status == 204 else 400)
+    monkeypatch.setenv("HOOK_SECRET", "whsec_" + "A" * 32)
     outputs = start(hook)
-    for patient in ("refused", "refused", "taken"):
+    for patient in "abc":
         outputs.alarm(alarm(patient))
-    wait_until(lambda: len(troubles) == 2)
-    assert (patients(hook), outputs.counts()["webhook"], troubles) == (
-        ["taken"],
-        (1, 0, 1),
-        FAILED_AND_MENDED,
-    )
+    wait_until(lambda: len(hook.requests) > 3)
+    outputs.close(0)
+    monkeypatch.setenv("HOOK_SECRET", SECRET)
+    start(hook).close(30)
+    assert patients(hook) == list("abc")
 
 
-def test_a_refused_technical_alarm_raises_no_other(start, hook, troubles):
-    hook.script.append(Reply(400))
+@pytest.mark.parametrize("status", [400, 406, 413, 415, 422, 451])
+def test_webhooks_and_fhir_try_again_after_a_client_error(start, hook, fhir, status):
+    hook.script.append(Reply(status))
+    fhir.script.append(Reply(status))
+    outputs = start(hook, fhir)
+    outputs.alarm(alarm())
+    outputs.close(30)
+    assert outputs.counts() == {"webhook": (1, 0, 0), "fhir": (1, 0, 0)}
+
+
+def test_a_receiver_that_is_gone_gets_no_more_until_the_next_start(start, hook, troubles, caplog):
+    hook.script.append(Reply(410))
     outputs = start(hook)
     outputs.technical(technical())
-    outputs.close(30)
-    assert outputs.counts()["webhook"] == (0, 0, 1) and not troubles
+    outputs.alarm(alarm("kept"))
+    outputs.close(300)
+    assert (len(hook.requests), outputs.counts()["webhook"], troubles) == (1, (0, 1, 1), [("webhook", True)])
+    assert "gave up on 1: HTTP 410" in caplog.text and "stopped with 1 unsent" in caplog.text
+    start(hook).close(30)
+    assert patients(hook) == ["kept"]
+
+
+def test_a_loss_is_shown_for_long_enough_though_the_next_message_is_sent(start, thingspeak, troubles, caplog):
+    thingspeak.script.append(Reply(400))
+    outputs, began_s = start(thingspeak, pace={"loss_shown_s": 0.4}), time.monotonic()
+    outputs.alarm(alarm("refused"))
+    wait_until(lambda: thingspeak.requests)
+    for patient in ("refused", "taken"):
+        outputs.alarm(alarm(patient))
+    wait_until(lambda: len(troubles) == 2)
+    assert time.monotonic() - began_s >= 0.4 and [failing for _, failing in troubles] == [True, False]
+    assert [update["field8"] for update in thingspeak.kept] == ["taken"]
+    assert outputs.counts()["thingspeak-seizures"] == (1, 0, 1) and "gave up on 1: HTTP 400" in caplog.text
+
+
+def test_a_message_that_finds_no_room_is_counted_logged_and_reported(start, hook, troubles, caplog):
+    outputs = start(hook)
+    outputs.alarm(alarm() | {"model": "m" * 2**23})
+    wait_until(lambda: troubles)
+    assert outputs.counts()["webhook"] == (0, 0, 1) and "gave up on 1: there is no room" in caplog.text
+
+
+def test_a_messages_age_goes_by_the_time_of_day(start, hook, monkeypatch):
+    hook.mishap = lambda request: Reply(503)
+    monkeypatch.setattr(clock, "step_ns", lambda: 100 * HOUR_NS)
+    outputs = start(hook)
+    outputs.alarm(alarm())
+    wait_until(lambda: len(hook.requests) > 2)
+    assert outputs.counts()["webhook"] == (0, 1, 0)
+    monkeypatch.setattr(clock, "step_ns", lambda: 173 * HOUR_NS)
+    wait_until(lambda: outputs.counts()["webhook"] == (0, 0, 1))
 
 
 def test_alarms_pass_one_that_crashes_the_receiver(start, hook, troubles):

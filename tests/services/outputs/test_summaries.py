@@ -82,6 +82,7 @@ def test_the_eeg_channel_gets_each_patient_and_period(play, thingspeak):
 
 
 def test_the_last_summary_goes_out_when_the_signal_stops(play, thingspeak, monkeypatch):
+    monkeypatch.setattr(clock, "step_ns", lambda: 0)
     monkeypatch.setattr(clock, "now_ns", lambda: NOON_NS + SECOND)
     play([1, 2], 1, patients=["bed 2"])
     monkeypatch.setattr(clock, "now_ns", lambda: NOON_NS + 6 * SECOND)
@@ -92,3 +93,14 @@ def test_summaries_that_find_no_free_second_are_counted(play, thingspeak):
     outputs = play(range(10), 3)
     outputs.close(30)
     assert len(thingspeak.kept) == 6 and outputs.counts() == {"thingspeak-eeg": (6, 0, 4)}
+
+
+def test_summaries_bear_the_time_of_day_and_none_spans_a_step(play, thingspeak, monkeypatch):
+    outputs = play([1], 1)
+    monkeypatch.setattr(clock, "step_ns", lambda: 3_600 * SECOND)
+    outputs.signal(["bed 1"], [NOON_NS + 2 * SECOND], np.ones((1, 2, 200)), 200)
+    outputs.close(30)
+    assert [(each["created_at"], each["field7"] - NOON_S, each["field6"]) for each in thingspeak.kept] == [
+        ("2026-01-01T12:00:01Z", 1, 1),
+        ("2026-01-01T13:00:02Z", 3_602, 1),
+    ]
