@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from seizbed.placement import Placement
-from seizbed_benchmarks.bench import Bench
+from seizbed_benchmarks.bench import Bench, WatchedEvidence
 from seizbed_benchmarks.calibration.host_speed import HostSpeed
 from seizbed_benchmarks.journal import Journal
 from seizbed_benchmarks.measure import measure
@@ -14,17 +14,11 @@ from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.profiling import profile
 from seizbed_benchmarks.repeats import counted_runs, interleaved
 from seizbed_benchmarks.results import RunResult
+from seizbed_benchmarks.run_length import run_seconds
 from seizbed_benchmarks.wording import short_name
-from seizbed_deploy.running import Evidence, patience_s_of
 
 START_S = 12  # the services, and the pages at the end
-_BETWEEN_RUNS_S = 1.6
 _ATTEMPTS = 2
-
-
-def run_seconds(plan: Plan, signal_s: float) -> float:
-    """A run that keeps up, with its connecting and ending."""
-    return signal_s + _BETWEEN_RUNS_S + patience_s_of(plan.scenario) / 2
 
 
 def with_kept_speed(plan: Plan, journal: Journal) -> Plan:
@@ -74,7 +68,7 @@ class Campaign:
             plan, placement, self._run(label, plan, placement, round_index), round_index=round_index
         )
 
-    def _run(self, label: str, plan: Plan, placement: Placement, round_index: int = 0) -> Evidence:
+    def _run(self, label: str, plan: Plan, placement: Placement, round_index: int = 0) -> WatchedEvidence:
         evidence = self._bench.run(
             plan, placement, round_index=round_index, on_progress=partial(self.announce, label)
         )

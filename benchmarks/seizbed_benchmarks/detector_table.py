@@ -14,7 +14,7 @@ from seizbed.recipes import RECIPES
 from seizbed.stages.rows import Rows
 from seizbed.summary import Fold, summarise
 from seizbed_benchmarks.score_wording import figure, interval
-from seizbed_benchmarks.wording import byte_size
+from seizbed_benchmarks.wording import byte_size, found
 
 _HEADINGS = (
     *("Data", "Detector", "Found", "Delay, s", "95% interval", "False alarms"),
@@ -56,7 +56,11 @@ def rows(path: str) -> Iterator[tuple[str, ...]]:
         took_s = time.monotonic() - start_s
         timed = [fold for fold in folds if fold.recording.seizures][::4]
         yield (
-            *(path.rstrip("/").rpartition("/")[2], f"`{name}`", f"{scores.detected}/{scores.seizures}"),
+            *(
+                path.rstrip("/").rpartition("/")[2],
+                f"`{name}`",
+                found(scores.detected, scores.seizures, scores.seizures_cut_off),
+            ),
             *(figure(scores.mean_delay_s, 2), interval(scores.intervals["mean_delay_s"], 1)),
             f"{scores.false_alarms} in {scores.non_seizure_hours:.2f} h",
             *(f"{median(window_cost_us(fold, count) for fold in timed):.0f}" for count in (1, _BATCH)),

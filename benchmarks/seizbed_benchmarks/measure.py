@@ -13,12 +13,15 @@ from seizbed.placement import EDGE, MOVABLE, Placement
 from seizbed.retraining.attempts import attempts
 from seizbed.scenario import Scenario
 from seizbed.scoring import seizure_at
+from seizbed_benchmarks.bench import WatchedEvidence
+from seizbed_benchmarks.cut_off import cut_off_seizures
 from seizbed_benchmarks.estimates import Loads, offered_mbps, strains_tcp
 from seizbed_benchmarks.loads import Batches, service_load, steady_batches
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.resilience import hearing
 from seizbed_benchmarks.resilience.measure import account
 from seizbed_benchmarks.results import Drills, HeardAlarm, Latency, RunResult, ServiceTotals
+from seizbed_benchmarks.suspension import suspended_service
 from seizbed_benchmarks.timings import (
     Series,
     Timings,
@@ -28,7 +31,7 @@ from seizbed_benchmarks.timings import (
     percentile,
     window_timings,
 )
-from seizbed_benchmarks.validity import host_health, invalid_reasons
+from seizbed_benchmarks.validity import health_of, host_pulses, invalid_reasons
 from seizbed_deploy.deployment import standby_role
 from seizbed_deploy.running import Evidence
 from seizbed_proto.alarms import PRIMARY, STANDBY, AlarmMessage
@@ -41,17 +44,23 @@ OVERLOAD_GROWTH_MS_PER_S = 10.0
 LEAST_RISE_MS = 30.0  # over a whole run: a very short one shows that rate by chance
 
 
-def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index: int = 0) -> RunResult:
+def measure(
+    plan: Plan, placement: Placement, evidence: WatchedEvidence, *, round_index: int = 0
+) -> RunResult:
     lanes = {PRIMARY: _lanes(plan, evidence.decisions), STANDBY: _lanes(plan, evidence.standby_decisions)}
     whole = lanes[PRIMARY][0]
     timings, steady_ns = whole.after(plan.warm_up_s), steady_from_ns(plan, whole)
     latency = _latency(timings.latency_ms)
-    host = host_health(evidence, timings)
+    pulses = host_pulses(plan.scenario, evidence)
+    host = health_of(
+        pulses, evidence.host_busy, float(timings.host_lag_ms.mean()) if timings.decisions else 0
+    )
     loads = {
         name: service_load(name, batches, plan.rates())
         for name, batches in batches_of(evidence, steady_ns).items()
     }
     alarms = _alarms(plan, evidence, lanes)
+    cut_off = len(cut_off_seizures(plan, alarms))
     technical = hearing.technical_alarms(evidence.heard["bedside"], evidence.start_ns)
     resilience, calm, loses_windows = None, timings, len(whole.decisions) < plan.windows_expected
     if plan.scenario.tests_resilience:  # what a fault holds up or loses is no overload
@@ -61,6 +70,9 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         calm = timings.only(np.array([each[:2] not in disturbed for each in timings.decisions], bool))
         loses_windows = resilience.unexplained_s > 0
     reasons = invalid_reasons(host, latency.mean or 0) if plan.scenario.emulated else []  # real delays count
+    pauses_are_the_hosts = plan.scenario.emulated and not plan.scenario.arm  # not a real machine's, or QEMU's
+    if suspension := evidence.suspension or suspended_service(pulses if pauses_are_the_hosts else []):
+        reasons = [suspension]  # the others follow from it
     record = plan.scenario.record and plan.scenario.record / evidence.run_id
     smooth = calm.without_chunk_waits(_longest_chunk_wait_ms(plan))
     growth = growth_ms_per_s(smooth)
@@ -74,7 +86,8 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         patients=len(plan.patients),
         valid=not reasons,
         invalid_reasons=reasons,
-        overloaded=falls_behind or loses_windows,
+        suspended=bool(suspension),
+        overloaded=(falls_behind or loses_windows) and not suspension,
         latency_growth_ms_per_s=round(growth, 3),
         strains_tcp=bool(loads) and strains_tcp(plan.scenario, placement, loads),
         windows_expected=plan.windows_expected,
@@ -90,7 +103,8 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         uplink_bytes=evidence.link.uplink_bytes,
         downlink_bytes=evidence.link.downlink_bytes,
         wearable_uplink_bytes=evidence.link.wearable_uplink_bytes,
-        seizures=sum(len(patient.seizures) for patient in plan.patients),
+        seizures=sum(len(patient.seizures) for patient in plan.patients) - cut_off,
+        seizures_cut_off=cut_off,
         seizures_detected=len(
             {(alarm.patient, alarm.onset_s) for alarm in alarms if alarm.onset_s is not None}
         ),

@@ -37,7 +37,7 @@ def summarise(runs: Sequence[RunResult]) -> list[Summary]:
     summaries = []
     for name in dict.fromkeys(run.name for run in runs):
         counted = counted_runs(runs, name)
-        figures = {figure: interval(values_of(counted, figure)) for figure in FIGURES}
+        figures = {figure: time_interval(values_of(counted, figure)) for figure in FIGURES}
         pooled_ms = np.array([ms for run in counted for ms in run.window_latencies_ms])
         summaries.append(
             Summary(
@@ -63,6 +63,12 @@ def interval(values: Sequence[float]) -> Interval | None:
         return Interval(mean=round(values[0], 3)) if values else None
     mean, reach = fmean(values), _t95(len(values) - 1) * math.sqrt(variance(values) / len(values))
     return Interval(mean=round(mean, 3), low=round(mean - reach, 3), high=round(mean + reach, 3))
+
+
+def time_interval(times_ms: Sequence[float]) -> Interval | None:
+    """Return the same interval, cut off at zero. No time is negative, so it covers the truth as often."""
+    ends = interval(times_ms)
+    return ends.model_copy(update={"low": 0.0}) if ends and ends.low is not None and ends.low <= 0 else ends
 
 
 def welch_reach(first: Sequence[float], second: Sequence[float]) -> float:

@@ -85,6 +85,7 @@ class RunResult(BaseModel):
     patients: int
     valid: bool
     invalid_reasons: list[str]
+    suspended: bool = False  # then it is invalid, and never overloaded
     overloaded: bool
     latency_growth_ms_per_s: float
     strains_tcp: bool = False  # under this loss, real TCP might not carry what the emulator did
@@ -104,7 +105,8 @@ class RunResult(BaseModel):
     uplink_bytes: int
     downlink_bytes: int
     wearable_uplink_bytes: int = 0
-    seizures: int
+    seizures: int  # found or missed
+    seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
     seizures_detected: int
     false_alarms: int
     alarms_raised: int
@@ -137,7 +139,7 @@ class RunResult(BaseModel):
 
 
 class Interval(BaseModel):
-    """The mean over runs, and its 95% interval if there are two or more."""
+    """The mean over runs, and its 95% interval if there are two or more. A time's ends at zero."""
 
     mean: float
     low: float | None = None
@@ -167,6 +169,7 @@ class Results(BaseModel):
     nodes: dict[str, dict[str, Any]] = {}  # as this host emulated them
     cautions: list[str] = []
     model: dict[str, Any]
+    has_model_copy: bool | None = None  # whether `detector.model` beside it is Seizbed's. Null: not recorded
     signals_sha256: str | None = None
     broker: str
     containers: dict[str, dict[str, Any]]

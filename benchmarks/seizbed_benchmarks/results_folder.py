@@ -1,4 +1,4 @@
-"""The folder that a command writes to."""
+"""The folder that a command writes to. It holds one result, and other files in it are left alone."""
 
 import fcntl
 import os
@@ -12,6 +12,8 @@ from pydantic import BaseModel
 
 from seizbed.errors import InputError
 from seizbed.files import check_writable, write_whole
+from seizbed.interrupts import interrupts_deferred
+from seizbed.model import Model
 from seizbed.model_file import model_to_bytes
 from seizbed.scenario_file import STORED_MODEL
 from seizbed.summary import Evaluation, Fold
@@ -29,13 +31,21 @@ from seizbed_benchmarks.report.page import (
     render_sweep,
 )
 from seizbed_benchmarks.report.pictures import figure_files
+from seizbed_benchmarks.result_files import (
+    EVALUATION,
+    FIGURES_FOLDER,
+    PAGES,
+    PLOTS,
+    STUDY,
+    STUDY_PAGE,
+    earlier_files,
+    is_damaged,
+)
+from seizbed_benchmarks.result_files import REPORT as REPORT
+from seizbed_benchmarks.result_files import RESULTS as RESULTS
 from seizbed_benchmarks.results import Results
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep.results import SweepResults
-
-RESULTS, REPORT = "results.json", "report.html"
-EVALUATION, PLOTS = "evaluation.json", "evaluation.html"
-STUDY, STUDY_PAGE = "study.json", "study.html"
 
 
 def new_folder() -> Path:
@@ -43,9 +53,13 @@ def new_folder() -> Path:
 
 
 @contextmanager
-def claimed(folder: Path, *files: str) -> Iterator[None]:
-    """Keep other runs out of the folder. If it is new and stays empty, it is removed again."""
-    for name in files:
+def claimed(folder: Path, names: Sequence[str], *, model: Path | None = None) -> Iterator[None]:
+    """Keep other runs out of the folder. If it is new and stays empty, it is removed again.
+
+    `names` will be written, and a copy of the user's `model`. If that would replace a file which is not of
+    an earlier result, the folder is refused now, before the work.
+    """
+    for name in names:
         check_writable(folder / name)
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
@@ -61,6 +75,7 @@ def claimed(folder: Path, *files: str) -> Iterator[None]:
     except OSError:  # some network file systems cannot lock; each file is still replaced whole
         pass
     try:
+        _refuse_foreign_files(folder, names, model)
         yield
     finally:
         with suppress(OSError):
@@ -82,7 +97,8 @@ def write_results(folder: Path, plan: Plan, results: Results) -> None:
                 timeline.timeline(charted_runs(results), shown, plan.stream_s)
             )
     extras = (tables.of_runs(results) if results.summaries else {}) | figure_files(pictures)
-    _write_with_model(folder, plan, results, render_report(plan, results, pictures), extras)
+    files = {REPORT: render_report(plan, results, pictures).encode()} | extras
+    _write_runs(folder, results, files, given=plan.asked.model, model=plan.model)
 
 
 def write_sweep(folder: Path, plan: Plan, results: SweepResults) -> None:
@@ -90,18 +106,17 @@ def write_sweep(folder: Path, plan: Plan, results: SweepResults) -> None:
 
     pictures = sweep_figures.draw(plan.scenario, results)
     extras = tables.of_runs(results) | tables.of_sweep(results) | figure_files(pictures)
-    _write_with_model(folder, plan, results, render_sweep(plan, results, pictures), extras)
+    files = {REPORT: render_sweep(plan, results, pictures).encode()} | extras
+    _write_runs(folder, results, files, given=plan.asked.model, model=plan.model)
 
 
 def write_load(folder: Path, plan: LoadPlan, results: LoadResults, locust_files: dict[str, bytes]) -> None:
     from seizbed_benchmarks.report import load_figures
 
     pictures = load_figures.draw(results, plan.asked.load.surge)
-    files = {RESULTS: _json(results), REPORT: render_load(plan, results, pictures).encode()}
-    model = (
-        {STORED_MODEL: model_to_bytes(plan.ward.first)} if plan.asked.model and plan.ward.is_shared else {}
-    )
-    _write(folder, files | figure_files(pictures) | locust_files | model)
+    files = {REPORT: render_load(plan, results, pictures).encode()} | figure_files(pictures) | locust_files
+    model = plan.ward.first if plan.ward.is_shared else None
+    _write_runs(folder, results, files, given=plan.asked.model, model=model)
 
 
 def write_study(folder: Path, study: Study) -> None:
@@ -116,16 +131,62 @@ def write_evaluation(folder: Path, evaluation: Evaluation, folds: Sequence[Fold]
     _write(folder, {EVALUATION: _json(evaluation), PLOTS: render_evaluation(evaluation, folds).encode()})
 
 
-def _write_with_model(
-    folder: Path, plan: Plan, results: Results, page: str, extras: dict[str, bytes]
+def _write_runs(
+    folder: Path,
+    results: Results | LoadResults,
+    files: dict[str, bytes],
+    *,
+    given: Path | None,
+    model: Model | None,
 ) -> None:
-    """The user's model goes with the results, which could not be run again without it."""
-    model = {STORED_MODEL: model_to_bytes(plan.model)} if plan.asked.model else {}
-    _write(folder, {RESULTS: _json(results), REPORT: page.encode()} | extras | model)
+    """Write results with a copy of the `given` model, as they could not be run again without it.
+
+    A model that was given from the folder stays as it is, and stays the user's if it was.
+    """
+    kept = [STORED_MODEL] if given and _is_stored_model(folder, given) else []
+    if given and model and not kept:
+        files = files | {STORED_MODEL: model_to_bytes(model)}
+    results.has_model_copy = STORED_MODEL in (earlier_files(folder) if kept else files)
+    _write(folder, {RESULTS: _json(results)} | files, kept=kept)
 
 
-def _write(folder: Path, files: dict[str, bytes]) -> None:
-    write_whole({folder / name: content for name, content in files.items()})
+def _is_stored_model(folder: Path, given: Path) -> bool:
+    """Say whether the model in the folder is the one given, or is in the folder of models given."""
+    stored = folder / STORED_MODEL
+    return given.resolve() in (stored.resolve(), folder.resolve())
+
+
+def _refuse_foreign_files(folder: Path, names: Sequence[str], model: Path | None) -> None:
+    replaceable = earlier_files(folder)
+    for document, page in PAGES.items():
+        if document in names and (folder / document).is_file() and is_damaged(folder / document):
+            replaceable |= {document, page}
+    if model and not _is_stored_model(folder, model):
+        names = [*names, STORED_MODEL]
+    for name in names:
+        if name not in replaceable and os.path.lexists(folder / name):
+            raise InputError(
+                f"{folder / name} is not part of an earlier result, and this one would replace it. "
+                "Move it, or choose another --out."
+            )
+
+
+def _write(folder: Path, files: dict[str, bytes], *, kept: Sequence[str] = ()) -> None:
+    """Write the new result and, only once it is safely on disk, remove what is left of the earlier one."""
+    outdated = earlier_files(folder) - {*files, *kept}
+    with interrupts_deferred():
+        write_whole({folder / name: content for name, content in files.items()})
+        for name in outdated:
+            try:
+                (folder / name).unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(
+                    f"the new result is written, but {folder / name} of the earlier one is still there: "
+                    f"{error.strerror}. Remove it."
+                ) from None
+        if any(name.startswith(f"{FIGURES_FOLDER}/") for name in outdated):
+            with suppress(OSError):  # it is not empty
+                (folder / FIGURES_FOLDER).rmdir()
 
 
 def _json(document: BaseModel) -> bytes:

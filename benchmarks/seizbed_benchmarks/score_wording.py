@@ -1,8 +1,8 @@
 """How a detector's scores are written, the same in the terminal and on the page."""
 
 from seizbed.intervals import Interval
-from seizbed.summary import Scores
-from seizbed_benchmarks.wording import counted
+from seizbed.summary import Evaluation, Scores
+from seizbed_benchmarks.wording import counted, cut_off_note, found
 
 HEADINGS = (
     "seizures found",
@@ -25,7 +25,7 @@ def interval(ends: Interval | None, decimals: int, scale: float = 1, joint: str 
 
 def cells(scores: Scores) -> list[str]:
     return [
-        f"{scores.detected}/{scores.seizures}",
+        found(scores.detected, scores.seizures, scores.seizures_cut_off),
         figure(scores.mean_delay_s, 2),
         str(scores.false_alarms),
         figure(scores.non_seizure_hours, 2),
@@ -34,7 +34,13 @@ def cells(scores: Scores) -> list[str]:
     ]
 
 
-def findings(scores: Scores) -> list[str]:
+def total_rows(evaluation: Evaluation) -> list[list[str]]:
+    """Return the rows under the patients'. SzCORE's figure has its own, as it is not pooled."""
+    *pooled, szcore_f1 = cells(evaluation)
+    return [["all, pooled", *pooled, ""], ["mean of patients", *[""] * len(pooled), szcore_f1]]
+
+
+def findings(scores: Evaluation) -> list[str]:
     def estimate(name: str, decimals: int, unit: str, scale: float = 1) -> str:
         value, ends = getattr(scores, name), scores.intervals[name]
         text = "none" if value is None else figure(value, decimals, scale) + unit
@@ -42,12 +48,15 @@ def findings(scores: Scores) -> list[str]:
 
     szcore, hours = scores.szcore, scores.non_seizure_hours
     caution = " That is too little signal for a rate per day." if hours < _CREDIBLE_HOURS else ""
+    seizures, patients = counted(scores.seizures, "seizure"), counted(len(scores.patients), "patient")
     return [
-        f"Sensitivity: {estimate('sensitivity', 1, '%', 100)}, over {counted(scores.seizures, 'seizure')}.",
-        f"Mean onset delay: {estimate('mean_delay_s', 2, ' s')}.",
-        f"False alarms: {estimate('false_alarms_per_hour', 1, ' an hour')}, over {hours:.2f} hours.{caution}",
-        f"Specificity of windows: {estimate('specificity', 1, '%', 100)}.",
-        f"SzCORE events: sensitivity {figure(szcore.sensitivity, 2)}, "
+        f"Pooled sensitivity: {estimate('sensitivity', 1, '%', 100)}, over {seizures}.",
+        *([cut_off_note(scores.seizures_cut_off)] if scores.seizures_cut_off else []),
+        f"Pooled mean onset delay: {estimate('mean_delay_s', 2, ' s')}.",
+        f"Pooled false alarms: {estimate('false_alarms_per_hour', 1, ' an hour')}, "
+        f"over {hours:.2f} hours.{caution}",
+        f"Pooled specificity of windows: {estimate('specificity', 1, '%', 100)}.",
+        f"SzCORE events, mean of {patients}: sensitivity {figure(szcore.sensitivity, 2)}, "
         f"precision {figure(szcore.precision, 2)}, F1 {figure(szcore.f1, 2)}. "
         "It forgives alarms from 30 s before to 60 s after a seizure.",
     ]

@@ -1,7 +1,7 @@
 """Whether the host, rather than the emulated node or link, shaped a run's numbers."""
 
+from seizbed.scenario import Scenario
 from seizbed_benchmarks.results import HostHealth
-from seizbed_benchmarks.timings import Timings
 from seizbed_deploy.running import Evidence
 from seizbed_proto.v1.control_pb2 import Pulse
 
@@ -13,13 +13,11 @@ MAX_WINDOW_LAG_MS = 5.0
 MAX_WINDOW_LAG_SHARE = 0.2
 
 
-def host_health(evidence: Evidence, timings: Timings) -> HostHealth:
-    pulses = [status.pulse for status in (*evidence.services.values(), *evidence.standby.values())] + [
-        evidence.link.pulse
-    ]
-    return health_of(
-        pulses, evidence.host_busy, float(timings.host_lag_ms.mean()) if timings.decisions else 0
-    )
+def host_pulses(scenario: Scenario, evidence: Evidence) -> list[Pulse]:
+    """Return the pulses that tell of the host. That of a service which the scenario hangs does not."""
+    hung = {fault.target for fault in scenario.all_faults if fault.kind == "hang"}
+    services = [status for name, status in evidence.services.items() if name not in hung]
+    return [*(status.pulse for status in (*services, *evidence.standby.values())), evidence.link.pulse]
 
 
 def health_of(pulses: list[Pulse], busy_share: float, window_lag_ms: float) -> HostHealth:

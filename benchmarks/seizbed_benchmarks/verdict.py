@@ -17,7 +17,7 @@ def verdict(runs: list[RunResult]) -> str:
     if any(run.times_emulated for run in runs):
         return _UNDER_QEMU
     left_out = [
-        f"{run.name} {'cannot keep up' if run.valid else 'was spoiled by the host'}"
+        f"{run.name} {'cannot keep up' if run.valid else _why_invalid([run])}"
         for run in runs
         if not run.valid or run.overloaded
     ]
@@ -34,7 +34,8 @@ def repeated_verdict(runs: list[RunResult]) -> str:
     summaries = summarise(runs)
     timed = {each.name: each.bedside_ms for each in summaries if each.bedside_ms and not each.overloaded}
     left_out = [
-        f"{each.name} {'cannot keep up' if each.runs else 'was spoiled by the host'}"
+        f"{each.name} "
+        + ("cannot keep up" if each.runs else _why_invalid([run for run in runs if run.name == each.name]))
         for each in summaries
         if each.name not in timed
     ]
@@ -66,6 +67,10 @@ def fault_verdict(runs: list[RunResult]) -> str:
     ]
     which = ", in the first round" * any(run.round for run in runs)
     return f"Seizures at the bedside{which}. {'; '.join(parts)}."
+
+
+def _why_invalid(runs: list[RunResult]) -> str:
+    return "was suspended" if all(run.suspended for run in runs) else "was spoiled by the host"
 
 
 def _ranking(runs: list[RunResult]) -> str:

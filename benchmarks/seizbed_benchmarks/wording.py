@@ -42,8 +42,11 @@ def milliseconds(value: float | None) -> str:
 
 
 def with_interval(figure: Interval | None) -> str:
+    """Write a time with its interval: as both ends where "±" would reach below zero."""
     if figure is None or figure.high is None:
         return milliseconds(figure.mean if figure else None)
+    if figure.high > 2 * figure.mean:
+        return f"{milliseconds(figure.mean)} (0 to {milliseconds(figure.high)})"
     return f"{milliseconds(figure.mean)} ± {milliseconds(figure.high - figure.mean)}"
 
 
@@ -73,6 +76,19 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def found(detected: int, seizures: int, cut_off: int, joint: str = "/") -> str:
+    """Write the seizures found of those found or missed, and apart from them any that were cut off."""
+    return f"{detected:,}{joint}{seizures:,}" + (f", {cut_off:,} cut off" if cut_off else "")
+
+
+def cut_off_note(count: int) -> str:
+    """Explain the seizures that `found` gives apart."""
+    return (
+        f"Cut off: {counted(count, 'seizure')} whose signal ended before the detector had a fair chance, "
+        "counted as neither found nor missed."
+    )
 
 
 def byte_size(count: int) -> str:
@@ -172,16 +188,19 @@ def warnings(run: RunResult) -> list[str]:
         for node in run.over_memory
     ]
     if not run.valid:
-        notes.append(
-            f"{run.name} is invalid: {'; '.join(run.invalid_reasons)}. "
-            "Close other programs or use fewer patients, and run it again."
+        remedy = (
+            "Run it again."
+            if run.suspended
+            else "Close other programs or use fewer patients, and run it again."
         )
+        notes.append(f"{run.name} is invalid: {'; '.join(run.invalid_reasons)}. {remedy}")
     if run.overloaded:
-        notes.append(f"{run.name} cannot keep up: {'; '.join(_signs_of_overload(run))}.")
+        finding = "cannot keep up" if run.valid else "fell behind, which may be the host's doing"
+        notes.append(f"{run.name} {finding}: {'; '.join(_signs_of_overload(run))}.")
     elif run.strains_tcp:
         notes.append(f"{run.name}: {STRAINED_TCP}. See docs/link-check.md.")
     for caregiver in run.caregivers:
-        if unheard := run.alarms_raised - len(run.heard_by(caregiver)):
+        if (unheard := run.alarms_raised - len(run.heard_by(caregiver))) > 0:
             notes.append(
                 f"{run.name}: {counted(unheard, 'alarm')} did not reach the {caregiver} caregiver in time."
             )

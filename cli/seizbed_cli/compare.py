@@ -1,19 +1,23 @@
 """`seizbed compare`."""
 
+import shlex
+
 import typer
 from rich.table import Table
 
-from seizbed_benchmarks import results_folder, wording
-from seizbed_benchmarks.campaign import run_seconds
+from seizbed_benchmarks import result_files, results_folder, wording
 from seizbed_benchmarks.compare import compare as run_placements
 from seizbed_benchmarks.plan import Plan, make_plan
 from seizbed_benchmarks.repeats import FIGURES, interleaved
 from seizbed_benchmarks.resilience.wording import standby_cost, tally
 from seizbed_benchmarks.results import Results
+from seizbed_benchmarks.run_length import fault_wait_seconds, run_seconds
 from seizbed_cli import options, terminal
 from seizbed_cli.scenario_flags import announce, scenario_from
 from seizbed_cli.terminal import JsonFlag, note, say
 from seizbed_simulators.caregiver import CAREGIVER_NODES
+
+_START_S = 3  # of the services
 
 
 def compare(
@@ -55,7 +59,8 @@ def compare(
     """Stream EEG through each placement, and say which alerts a caregiver sooner."""
     scenario = scenario_from(context)
     folder = out or results_folder.new_folder()
-    with results_folder.claimed(folder, results_folder.RESULTS, results_folder.REPORT):
+    names = result_files.of_comparison(repeated=scenario.repeat > 1, with_faults=scenario.tests_resilience)
+    with results_folder.claimed(folder, names, model=scenario.model):
         with terminal.status.status("Checking the scenario") as spinner:
             plan = make_plan(scenario, on_step=spinner.update)
         announce(plan, scenario_file)
@@ -65,6 +70,8 @@ def compare(
         terminal.print_json(results.model_dump(mode="json"))
         return
     terminal.out.print("", _table(results), "")
+    if cut_off := max(run.seizures_cut_off for run in results.runs):
+        say(wording.cut_off_note(cut_off) + "\n", style="dim")
     if results.summaries:
         terminal.out.print(_summary_table(results), "")
     if scenario.tests_resilience:
@@ -72,15 +79,23 @@ def compare(
     for warning in (*results.cautions, *(each for run in results.runs for each in wording.warnings(run))):
         say(warning, style="yellow")
     say(results.verdict, style="bold")
-    say(f"Wrote {folder / results_folder.RESULTS} and {folder / results_folder.REPORT}")
+    say(f"Wrote {folder / result_files.RESULTS} and {folder / result_files.REPORT}")
     if scenario.record:
-        say(f"Each run has its record under {scenario.record}. See: seizbed alarms list {scenario.record}")
+        command = shlex.join(["seizbed", "alarms", "list", str(scenario.record)])
+        say(f"Each run has its record under {scenario.record}. See: {command}")
 
 
 def _run(plan: Plan) -> Results:
     order = interleaved(plan.scenario.placements, plan.scenario.repeat)
     runs = len(order)
-    expected = wording.duration(runs * run_seconds(plan, plan.signal_s))
+    waiting_s = sum(fault_wait_seconds(plan, placement) for _, placement in order)
+    expected = wording.duration(
+        _START_S + runs * run_seconds(plan, plan.signal_s) + waiting_s + plan.scenario.linger_s
+    )
+    if waiting_s:
+        expected += (
+            f", of which up to {wording.duration(waiting_s)} is the wait for faults that outlast the signal"
+        )
     note(
         f"{wording.counted(len(plan.patients), 'patient')}, {wording.counted(runs, 'run')} of "
         f"{plan.stream_s:,.0f} s in real time: about {expected}"
@@ -141,7 +156,7 @@ def _table(results: Results) -> Table:
             *map(
                 wording.milliseconds, (run.latency_ms.p50, run.latency_ms.p95, run.latency_ms.p99, *alarm_ms)
             ),
-            f"{run.seizures_detected}/{run.seizures}",
+            wording.found(run.seizures_detected, run.seizures, run.seizures_cut_off).replace(", ", "\n"),
             wording.byte_size(run.uplink_bytes),
         )
     return table

@@ -10,8 +10,8 @@ from rich.table import Table
 from seizbed.evaluation import leave_one_out, open_patients
 from seizbed.recipes import find_recipe
 from seizbed.summary import Evaluation, summarise
-from seizbed_benchmarks import results_folder, score_wording
-from seizbed_benchmarks.results_folder import EVALUATION, PLOTS
+from seizbed_benchmarks import result_files, results_folder, score_wording
+from seizbed_benchmarks.result_files import EVALUATION, PLOTS
 from seizbed_cli import options, terminal
 from seizbed_cli.terminal import JsonFlag, say
 
@@ -41,7 +41,7 @@ def evaluate(
     )
     patients = open_patients(paths)
     total, folds = sum(map(len, patients.values())), []
-    with results_folder.claimed(out, EVALUATION, PLOTS) if out else nullcontext():
+    with results_folder.claimed(out, result_files.of_evaluation()) if out else nullcontext():
         with terminal.progress_bar("Training") as progress:
             for fold in leave_one_out(recipe, patients, seed=seed):
                 folds.append(fold)
@@ -64,5 +64,6 @@ def _table(evaluation: Evaluation) -> Table:
     )
     for patient, scores in evaluation.patients.items():
         table.add_row(patient, *score_wording.cells(scores))
-    table.add_row("all", *score_wording.cells(evaluation), style="bold")
+    for row in score_wording.total_rows(evaluation):
+        table.add_row(*row, style="bold")
     return table

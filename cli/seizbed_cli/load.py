@@ -1,6 +1,7 @@
 """`seizbed load`."""
 
 import os
+import shlex
 from typing import Annotated
 
 import typer
@@ -8,7 +9,7 @@ from rich.table import Table
 from typer import Option
 
 from seizbed.errors import InputError
-from seizbed_benchmarks import results_folder
+from seizbed_benchmarks import result_files, results_folder
 from seizbed_benchmarks.load import wording
 from seizbed_benchmarks.load.locust_processes import LOCUSTFILE, Locusts, worker_command
 from seizbed_benchmarks.load.planning import LoadPlan, make_load_plan
@@ -111,7 +112,7 @@ def load(
         web=_listening(web_listen, insecure) if web else None,
     )
     folder = out or results_folder.new_folder()
-    with results_folder.claimed(folder, results_folder.RESULTS, results_folder.REPORT):
+    with results_folder.claimed(folder, result_files.of_load(searching=find_capacity), model=scenario.model):
         with terminal.status.status("Preparing the model and the patients"):
             plan = make_load_plan(scenario, open_ended=web, searching=find_capacity)
         _announce(plan, locusts)
@@ -132,7 +133,7 @@ def load(
         terminal.print_json({"format": results.format} | results.main_run.model_dump(mode="json") | capacity)
         return
     _show(results)
-    say(f"Wrote {folder / results_folder.RESULTS}, {folder / results_folder.REPORT} and Locust's own reports")
+    say(f"Wrote {folder / result_files.RESULTS}, {folder / result_files.REPORT} and Locust's own reports")
 
 
 def _listening(address: str, insecure: bool) -> str:
@@ -149,7 +150,8 @@ def _announce(plan: LoadPlan, locusts: Locusts) -> None:
     for part, text in wording.hardware(plan).items():
         note(f"{part}: {text}")
     if locusts.remote_workers:
-        note(f"Start each of {locusts.remote_workers} workers with: seizbed load --join {locusts.master}")
+        command = shlex.join(["seizbed", "load", "--join", locusts.master])
+        note(f"Start each of {locusts.remote_workers} workers with: {command}")
 
 
 def _show(results: LoadResults) -> None:

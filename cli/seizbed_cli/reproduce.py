@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
+from seizbed_benchmarks import wording
 from seizbed_benchmarks.papers import reproduction
 from seizbed_benchmarks.papers.ablations import AblationRow
 from seizbed_benchmarks.papers.bonn_tables import BonnRow
@@ -38,7 +39,7 @@ def reproduce(
         hours = found.ablations[0].measured.non_seizure_hours
         say("\nCHB-MIT: for each patient, one recording is left out.", style="bold")
         terminal.out.print(_ablation_table(found.ablations))
-        say(f"False alarms rest on {hours:.2f} seizure-free hours. The interval is 95%.")
+        say(f"Ours are pooled over the patients. False alarms rest on {hours:.2f} seizure-free hours.")
         say("The last two columns are for an alarm at the first seizure decision, without the alarm rule.")
 
 
@@ -72,7 +73,7 @@ def _bonn_table(rows: list[BonnRow]) -> Table:
 def _ablation_table(rows: list[AblationRow]) -> Table:
     table = terminal.new_table(
         "variant",
-        *("paper\nfound", "ours\nfound", "paper\ndelay s", "ours\ndelay s", "interval", "false\nalarms"),
+        *("paper\nfound", "ours\nfound", "paper\ndelay s", "ours\ndelay s", "95%\ninterval", "false\nalarms"),
         *("first\ndelay s", "false\nalarms"),
     )
     for row in rows:
@@ -80,7 +81,7 @@ def _ablation_table(rows: list[AblationRow]) -> Table:
         table.add_row(
             f"{row.detector}: {row.variant}",
             f"{row.paper_bound or ''}{row.paper_sensitivity:g}%" if row.paper_sensitivity else "-",
-            f"{ours.detected}/{ours.seizures}",
+            wording.found(ours.detected, ours.seizures, ours.seizures_cut_off),
             figure(row.paper_delay_s, 2),
             figure(ours.mean_delay_s, 2),
             interval(ours.intervals["mean_delay_s"], 1, joint="-"),

@@ -1,5 +1,6 @@
 """Says how long a long command will take, and how to resume it."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,7 +22,8 @@ def resumable(folder: Path, inputs: dict[str, Any], expected_s: float) -> Iterat
         yield journal
     except BaseException:
         if len(journal) > 1:
-            note(f"The finished steps are kept. To resume, run the same command with --out {folder}")
+            out = shlex.quote(str(folder))
+            note(f"The finished steps are kept. To resume, run the same command with --out {out}")
         else:  # it holds no run, and would only bar other settings from the folder
             journal.discard()
         raise

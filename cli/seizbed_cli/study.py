@@ -7,7 +7,7 @@ from typer import Option
 
 from seizbed.evaluation import open_patients
 from seizbed.recipes import RECIPES, find_recipe
-from seizbed_benchmarks import results_folder
+from seizbed_benchmarks import result_files, results_folder
 from seizbed_benchmarks.provenance import resumable_inputs
 from seizbed_benchmarks.study import studying
 from seizbed_cli import options, terminal
@@ -35,7 +35,7 @@ def study(
     for recipe in recipes if patients else ():
         recipe.classifier.check_installed()
     folder = out or results_folder.new_folder()
-    with results_folder.claimed(folder, results_folder.STUDY, results_folder.STUDY_PAGE):
+    with results_folder.claimed(folder, result_files.of_study()):
         with terminal.status.status("Preparing the models"):
             plans = studying.plan_study(
                 [each.name for each in recipes], repeat=repeat, duration_s=duration, seed=seed
@@ -60,4 +60,4 @@ def study(
     for caution in found.cautions:
         say(caution, style="yellow")
     say(found.verdict, style="bold")
-    say(f"Wrote {folder / results_folder.STUDY_PAGE}, with {results_folder.STUDY}, a CSV file and figures")
+    say(f"Wrote {folder / result_files.STUDY_PAGE}, with {result_files.STUDY}, a CSV file and figures")

@@ -9,7 +9,7 @@ from seizbed.errors import InputError
 from seizbed.hardware import key_values
 from seizbed.scenario import Scenario
 from seizbed.sweep_settings import OBJECTIVES, Limits, Prices
-from seizbed_benchmarks import results_folder, wording
+from seizbed_benchmarks import result_files, results_folder, wording
 from seizbed_benchmarks.campaign import with_kept_speed
 from seizbed_benchmarks.provenance import resumable_inputs
 from seizbed_benchmarks.scenario_checks import refuse_care
@@ -91,7 +91,7 @@ def sweep(
     scenario = scenario_from(context, sweep=settings)
     refuse_care(scenario, "sweep")
     folder = out or results_folder.new_folder()
-    with results_folder.claimed(folder, results_folder.RESULTS, results_folder.REPORT):
+    with results_folder.claimed(folder, result_files.of_sweep(), model=scenario.model):
         with terminal.status.status("Checking the scenario") as spinner:
             plan = plan_sweep(scenario, on_step=spinner.update)
         with resumable(folder, resumable_inputs(plan), expected_seconds(plan)) as journal:
@@ -104,7 +104,7 @@ def sweep(
         terminal.print_json(results.model_dump(mode="json"))
     else:
         _show(scenario, results)
-        say(f"Wrote {folder / results_folder.REPORT}, with {results_folder.RESULTS}, CSV files and figures")
+        say(f"Wrote {folder / result_files.REPORT}, with {result_files.RESULTS}, CSV files and figures")
     sweeping.check_limits(scenario, results.ranking)
 
 

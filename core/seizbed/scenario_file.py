@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -104,6 +105,7 @@ def _read(path: Path) -> _Contents:
     text, assumed = decoded(path)
     if results := _results(text):
         return _Contents(_stored_scenario(results["scenario"], path))
+    _check_json(text, path)
     if len(text) > MAX_BYTES:
         raise InputError(
             f"{path} is over {MAX_BYTES // 2**20} MB, which no scenario is. Check that it is the right file."
@@ -124,6 +126,28 @@ def _read(path: Path) -> _Contents:
                 raise InputError(f"{path}, line {line}: put a path with a backslash in single quotes.")
             values.settings[key] = path.parent / os.path.expanduser(given)  # noqa: PTH111 (it never raises)
     return _Contents(values.settings, values.written, [*filter(None, [assumed]), *notes])
+
+
+def _check_json(text: str, path: Path) -> None:
+    """Refuse JSON that is cut off, and results that are damaged. Other near-JSON may still be YAML."""
+    remedy = "Copy it again from where it was written."
+    if path.name == "results.json" and not text.strip():
+        raise InputError(f"{path} is empty. {remedy}")
+    if not re.match(r'\s*+\{\s*+(?:"|$)', text):
+        return
+    try:
+        json.loads(text)
+    except json.JSONDecodeError as error:
+        unfinished = error.msg.startswith("Unterminated") or re.fullmatch(r"[-+.\w]*+\s*+", text[error.pos :])
+        if unfinished and error.msg != "Extra data":
+            raise InputError(
+                f"{path}, line {error.lineno}: the JSON is cut off here. {remedy} "
+                "If you wrote it yourself, close its quotes and brackets."
+            ) from None
+        if re.match(r'\s*+\{\s*+"format": \d++,\s*+"created"', text):
+            raise InputError(f"{path}, line {error.lineno}: the JSON is damaged here. {remedy}") from None
+    except (ValueError, RecursionError):  # a huge number, or deep nesting: the YAML reader explains those
+        return
 
 
 def _stored_scenario(scenario: dict[str, Any], path: Path) -> dict[str, Any]:

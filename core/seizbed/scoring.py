@@ -1,19 +1,13 @@
 """Sets alarms against seizure marks."""
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
+from seizbed.model import Model
 from seizbed.recording import Span
 
-_SZCORE_HZ = 10
-
-
-class EventCounts(NamedTuple):
-    """SzCORE's. It merges events under 90 s apart, and forgives 30 s before and 60 s after a seizure."""
-
-    seizures: int
-    true_positives: int
-    false_positives: int
+_LEAST_FAIR_CHANCE_S = 5.0  # a seizure takes seconds to show, however short the detector's window
+_MARK_PRECISION_S = 0.02  # marks have two decimals, and signal ends on a sample
 
 
 def seizure_at(alarm_s: float, seizures: Iterable[Span]) -> Span | None:
@@ -31,16 +25,24 @@ def onset_delay_s(seizure: Span, alarms: Iterable[Span]) -> float | None:
     return max(min(on).start_s - seizure.start_s, 0) if on else None
 
 
-def szcore_counts(alarms: Iterable[Span], seizures: Iterable[Span], duration_s: float) -> EventCounts:
-    from timescoring.annotations import Annotation  # serving never scores
-    from timescoring.scoring import EventScoring
+def fair_chance_s(model: Model) -> float:
+    """Return how much of a seizure the detector must have had, before it can be said to have missed it.
 
-    # timescoring needs its events in order.
-    marks, found = (
-        Annotation(
-            [tuple(span) for span in sorted(spans)], _SZCORE_HZ, max(round(duration_s * _SZCORE_HZ), 1)
-        )
-        for spans in (seizures, alarms)
+    That is enough to fill a window and then to satisfy the alarm rule, and at least 5 s.
+    """
+    frontend, rule = model.frontend, model.description.alarm
+    hop_s = frontend.windowing.hop_samples / frontend.sampling_rate
+    decisions = math.ceil(rule.needed / rule.step(0, 1, hop_s))  # each of them certain of a seizure
+    return max(frontend.window_s + (decisions - 1) * hop_s, _LEAST_FAIR_CHANCE_S)
+
+
+def is_cut_short(seizure: Span, signal: Sequence[Span], needed_s: float) -> bool:
+    """Say whether the stretches of `signal` stop before the seizure does, and hold under `needed_s` of it.
+
+    A seizure that ends by itself is never cut short, however brief.
+    """
+    ends_by_itself = any(start_s < seizure.end_s < end_s - _MARK_PRECISION_S for start_s, end_s in signal)
+    held_s = sum(
+        max(min(end_s, seizure.end_s) - max(start_s, seizure.start_s), 0) for start_s, end_s in signal
     )
-    scores = EventScoring(marks, found)
-    return EventCounts(scores.refTrue, scores.tp, scores.fp)
+    return not ends_by_itself and held_s < needed_s

@@ -8,6 +8,7 @@ from made_up import run_of
 from seizbed import InputError
 from seizbed_benchmarks.journal import FILE, Journal
 from seizbed_benchmarks.repeats import interleaved, interval, summarise, welch_reach
+from seizbed_benchmarks.report.figures import mean_with_interval, new_figure
 from seizbed_benchmarks.results import Interval
 from seizbed_benchmarks.verdict import repeated_verdict
 
@@ -20,6 +21,16 @@ def test_intervals_are_those_of_scipy(seed):
     assert (ours.low, ours.high) == pytest.approx(stats.ttest_1samp(first, 0).confidence_interval(), abs=1e-3)
     low, high = stats.ttest_ind(first, second, equal_var=False).confidence_interval()
     assert welch_reach(first, second) == pytest.approx((high - low) / 2)
+
+
+def test_no_interval_of_a_time_reaches_below_zero():
+    runs = [run_of("edge", 10), run_of("edge", 14)]
+    [summary] = summarise(runs)
+    assert summary.p99_ms == summary.bedside_ms == Interval(mean=12, low=0, high=37.412)  # 12 + 2 t(1)
+    assert "after 12.0 (0 to 37.4) ms" in repeated_verdict(runs)
+    axes = new_figure(1).subplots()
+    mean_with_interval(axes, summary.p99_ms, 0)
+    assert axes.collections[0].get_segments()[0][:, 0] == pytest.approx([0, 37.412])
 
 
 def test_each_placement_takes_each_place_in_a_round_equally_often():

@@ -1,10 +1,12 @@
 import json
 import re
+import shlex
 
 import pytest
 
 from browser import Page
 from command import seizbed, seizbed_json
+from seizbed_benchmarks.result_files import earlier_files
 from signals import burst_recording, write_edf
 
 NAME = "<img src=x onerror=alert(1)> [bold]#+"
@@ -17,6 +19,7 @@ def compared(tmp_path_factory, quick_model_file):
     scenario = {"name": NAME, "data": NAME, "model": str(quick_model_file), "placements": ["split"]}
     (folder / "s.yaml").write_text(json.dumps(scenario))
     flags = ["--placement", "cloud", "--placement", "edge", "--link", "3g", "--out", folder / "out"]
+    flags += ["--record", folder / "Ann's record"]
     done = seizbed("compare", folder / "s.yaml", *flags)
     assert done.returncode == 0, done.stderr
     return done.stdout, json.loads((folder / "out" / "results.json").read_text()), folder / "out"
@@ -26,6 +29,12 @@ def test_the_terminal_shows_a_row_for_each_run_and_the_verdict(compared):
     printed, results, _ = compared
     assert re.findall(r"^(\w+).* 13/13 ", printed, re.MULTILINE) == ["cloud", "edge"]
     assert results["verdict"] in printed
+
+
+def test_the_suggested_command_can_be_pasted(compared):
+    printed, _, out = compared
+    record = out.with_name("Ann's record")
+    assert shlex.split(printed.rpartition("See: ")[2]) == ["seizbed", "alarms", "list", str(record)]
 
 
 def test_results_have_the_keys_of_the_public_contract(compared):
@@ -76,6 +85,7 @@ def test_repeats_are_interleaved_and_their_drills_cross_the_link_uncounted(ward,
     assert runs[1]["drills"]["bedside"]["median_ms"] >= 200
     assert runs[0]["uplink_bytes"] < 300
     assert len((tmp_path / "runs.csv").read_text().splitlines()) == 5
+    assert earlier_files(tmp_path) == {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*")}
     assert "Over 2 rounds" in Page(tmp_path / "report.html").text
 
 

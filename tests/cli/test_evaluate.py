@@ -24,7 +24,8 @@ def evaluated(tmp_path_factory):
 
 def test_the_terminal_has_a_row_for_each_patient_and_the_hours_behind_the_false_alarms(evaluated):
     printed, _, _ = evaluated
-    assert re.findall(r"^(.+?) +3/3 ", printed, re.MULTILINE) == [NAME, "all"]
+    assert re.findall(r"^(.+?) +3/3 ", printed, re.MULTILINE) == [NAME, "all, pooled"]
+    assert re.search(r"^mean of patients +1\.00", printed, re.MULTILINE)
     assert "over 0.01 hours" in printed
 
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from seizbed.intervals import rate_interval, ratio_interval, share_interval
 from seizbed.model_file import model_to_bytes
 from seizbed.recipes import find_recipe
 from seizbed.recording import Span
-from seizbed.scoring import szcore_counts
 from seizbed.summary import Fold, summarise
+from seizbed_benchmarks import score_wording
 from signals import burst_recording, write_edf
 
 
@@ -56,9 +57,36 @@ def test_scores_follow_their_definitions(model):
     assert [by_streak[needed] for needed in (1, 3, 6)] == [(1.5, 2, False), (2.5, 2, True), (4.5, 0, False)]
 
 
-def test_szcores_counts_do_not_depend_on_the_order_of_events():
-    alarms, seizures = [Span(900, 905), Span(105, 120), Span(500, 505)], [Span(495, 520), Span(100, 130)]
-    assert szcore_counts(alarms, seizures, 1000) == (2, 2, 1)
+def fold_of(model, patient, seizures, alarms, seconds=300):
+    recording = burst_recording(0, seconds=seconds, seizures=seizures, channels=1)
+    return Fold(patient, recording, model, Detection([], list(map(Span._make, alarms)), [], [], None))
+
+
+def test_szcore_weighs_patients_equally_and_the_pooled_figures_weigh_seizures(model):
+    folds = [fold_of(model, "ann", [(100, 130)], [(105, 120)])] * 9 + [fold_of(model, "bo", [(100, 130)], [])]
+    with patch("seizbed.summary._trade_off", return_value=[]):
+        found = summarise(find_recipe("rseiz"), folds, seed=0)
+    assert (found.szcore.sensitivity, found.szcore.precision, found.szcore.f1) == (0.5, 1, 0.5)
+    assert found.sensitivity == found.szcore_pooled.sensitivity == 0.9
+    sentences = "\n".join(score_wording.findings(found))
+    assert "Pooled sensitivity: 90.0%" in sentences
+    assert "SzCORE events, mean of 2 patients: sensitivity 0.50" in sentences
+
+
+@pytest.mark.parametrize(
+    ("seizure", "alarms", "found_of_and_cut_off"),
+    [
+        ((293, 300), [], (0, 0, 1)),
+        ((293, 300), [(297, 300)], (1, 1, 0)),
+        ((292, 300), [], (0, 1, 0)),  # a 6 s window, and two more decisions a second apart
+        ((100, 102), [], (0, 1, 0)),
+    ],
+)
+def test_a_seizure_that_the_recording_cuts_short_is_not_missed(model, seizure, alarms, found_of_and_cut_off):
+    with patch("seizbed.summary._trade_off", return_value=[]):
+        found = summarise(find_recipe("rseiz"), [fold_of(model, "ann", [seizure], alarms)], seed=0)
+    assert (found.detected, found.seizures, found.seizures_cut_off) == found_of_and_cut_off
+    assert score_wording.findings(found)[1].startswith("Cut off") == bool(found.seizures_cut_off)
 
 
 def test_intervals_match_the_textbook():

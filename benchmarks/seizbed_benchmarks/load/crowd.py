@@ -85,14 +85,21 @@ class Crowd:
         lead_s = least_s + chance * max(min(calm_s, self.duration_s - _LEAD_S) - least_s, 0)
         return math.ceil((onset_s - lead_s) / self.chunk_s) % reel.chunks
 
-    def onsets_s(self, patient: int, stream: Span) -> list[float]:
+    def seizures(self, patient: int, stream: Span) -> list[tuple[Span, Span]]:
+        """Return each seizure that starts in this part of the stream, and the unbroken signal around it.
+
+        That signal ends with the stream, or at the seam where the reel loops.
+        """
         reel = self.reel(patient)
         loop_s, start_s = reel.chunks * self.chunk_s, self.start(patient) * self.chunk_s
-        firsts_s = [
-            stream.start_s + (each.start_s - start_s - stream.start_s) % loop_s
-            for each in reel.seizures or ()
-        ]
-        return sorted(float(at) for first_s in firsts_s for at in np.arange(first_s, stream.end_s, loop_s))
+        seizures = []
+        for mark in reel.seizures or ():
+            first_s = stream.start_s + (mark.start_s - start_s - stream.start_s) % loop_s
+            for onset_s in np.arange(first_s, stream.end_s, loop_s).tolist():
+                lap_s = onset_s - mark.start_s  # when the reel began
+                signal = Span(max(lap_s, stream.start_s), min(lap_s + loop_s, stream.end_s))
+                seizures.append((Span(onset_s, lap_s + mark.end_s), signal))
+        return sorted(seizures)
 
     def seconds_into_seizure(self, patient: int, signal_s: float) -> float | None:
         reel = self.reel(patient)

@@ -16,6 +16,7 @@ from seizbed.interrupts import interrupts_deferred
 from seizbed.spreadsheets import inert_csv
 from seizbed_benchmarks.load.brief import BRIEF_VARIABLE, NEWS_VARIABLE, Brief, Sent
 from seizbed_benchmarks.load.timetable import Seat
+from seizbed_benchmarks.result_files import LOCUST_FILES
 from seizbed_deploy.deployment import error_with_log, how_it_ended
 from seizbed_deploy.local import ONE_THREAD
 from seizbed_proto.transport import LOOPBACK, check_port, split_address
@@ -25,7 +26,6 @@ LOCUST = [sys.executable, "-P", "-m", "locust", "--locustfile", str(LOCUSTFILE)]
 _CHANNELS_PER_PROCESS = 500  # each holds a thread, and a process has only one core
 _SPAWNS_PER_S = 500
 _QUIT_S = 15
-_KEPT_FILES = ("locust.html", "locust_stats.csv", "locust_failures.csv")
 
 
 class Locusts(NamedTuple):
@@ -107,7 +107,7 @@ class LocustProcesses:
             process.kill()
             process.wait()
         self.processes = []
-        kept = {name: path.read_bytes() for name in _KEPT_FILES if (path := self._folder / name).exists()}
+        kept = {name: path.read_bytes() for name in LOCUST_FILES if (path := self._folder / name).exists()}
         return {
             name: inert_csv(content) if name.endswith(".csv") else content for name, content in kept.items()
         }

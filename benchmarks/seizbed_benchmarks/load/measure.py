@@ -6,12 +6,14 @@ from statistics import median
 
 from seizbed.placement import CLOUD, EDGE, MOVABLE
 from seizbed.recording import Span
+from seizbed.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed_benchmarks.load.costs import GENERATOR, SteadyState
 from seizbed_benchmarks.load.planning import LoadPlan
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
 from seizbed_benchmarks.load.running import LoadEvidence, unaccounted_rows
 from seizbed_benchmarks.measure import LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S
 from seizbed_benchmarks.results import Heard, HostHealth, Latency
+from seizbed_benchmarks.suspension import suspended_service
 from seizbed_benchmarks.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
 from seizbed_deploy.routes import NEXT_ROLES
 
@@ -28,17 +30,18 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
             for patient, own in streams.items()
         }
     )
-    latency, counts = (
-        ledger.whole.latency(),
-        _counts(evidence, streams, expected - ledger.windows_by_patient()),
-    )
+    missing = expected - ledger.windows_by_patient()
+    latency, counts = ledger.whole.latency(), _counts(evidence, streams, missing)
     technical = _technical_alarms(evidence)
     timeline, utilisation = _timeline(evidence, technical), steady.utilisation()
     host = _host_health(plan, evidence, steady.host_busy)
     reasons = _invalid_reasons(plan, host, latency, utilisation)
     overloaded = ledger.whole.count < expected.total() or any(counts.shed.values()) or _grows(plan, timeline)
+    pulses = [status.pulse for status in evidence.streamed.values()] if plan.scenario.emulated else []
+    if suspension := evidence.suspension or suspended_service(pulses):
+        reasons, overloaded = [suspension], False  # all else follows from it
     alarms, budget_ms = _alarms(plan, evidence), plan.asked.load.p99_ms
-    chunk_s = plan.crowd.chunk_s
+    seizures, cut_off = count_seizures(plan, streams, alarms, missing)
     return LoadRun(
         name=plan.placement.name,
         run_id=pipeline.run_id,
@@ -52,6 +55,7 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         kernels="numba" if pipeline.compiled else "numpy",
         valid=not reasons,
         invalid_reasons=reasons,
+        suspended=bool(suspension),
         overloaded=overloaded,
         p99_budget_ms=budget_ms,
         within_budget=not reasons and not overloaded and latency.p99 is not None and latency.p99 <= budget_ms,
@@ -70,11 +74,8 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         utilisation=utilisation,
         bottleneck=steady.bottleneck(ledger.breakdown_ms()),
         host=host,
-        seizures=sum(
-            len(plan.crowd.onsets_s(patient, Span(each.start * chunk_s, each.stop * chunk_s)))
-            for patient, own in streams.items()
-            for each in own
-        ),
+        seizures=seizures,
+        seizures_cut_off=cut_off,
         seizures_detected=len({(each.patient, each.onset_s) for each in alarms if each.onset_s is not None}),
         false_alarms=len({each.id for each in alarms if each.labelled and each.onset_s is None}),
         alarms_raised=sum(status.alarms for status in evidence.statuses.values()),
@@ -101,6 +102,30 @@ def _streams(plan: LoadPlan, evidence: LoadEvidence) -> _Streams:
         for patient, chunks in enumerate(due, seat.first_patient):
             streams.setdefault(patient, []).append(range(seat.first_chunk, seat.first_chunk + chunks))
     return streams
+
+
+def count_seizures(
+    plan: LoadPlan, streams: _Streams, alarms: list[Heard], missing: Counter[str]
+) -> tuple[int, int]:
+    """Count the seizures that were found or missed, and those that were cut off.
+
+    A patient with `missing` windows has none cut off, as the overload may be what cost the alarm.
+    """
+    chunk_s, needed_s = plan.crowd.chunk_s, fair_chance_s(plan.ward.first)
+    raised_s: dict[str, list[float]] = {}
+    for alarm in alarms:
+        raised_s.setdefault(alarm.patient, []).append(alarm.raised_s)
+    are_cut_off = [
+        is_cut_short(seizure, [signal], needed_s)
+        and not missing[plan.names[patient]]
+        and not any(seizure_at(at_s, [seizure]) for at_s in raised_s.get(plan.names[patient], ()))
+        for patient, parts in streams.items()
+        for chunks in parts
+        for seizure, signal in plan.crowd.seizures(
+            patient, Span(chunks.start * chunk_s, chunks.stop * chunk_s)
+        )
+    ]
+    return are_cut_off.count(False), are_cut_off.count(True)
 
 
 def _counts(evidence: LoadEvidence, streams: _Streams, missing: Counter[str]) -> Counts:

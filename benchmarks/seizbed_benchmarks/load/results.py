@@ -75,6 +75,7 @@ class LoadRun(BaseModel):
     kernels: str
     valid: bool
     invalid_reasons: list[str]
+    suspended: bool = False  # then it is invalid, and never overloaded
     overloaded: bool
     p99_budget_ms: float
     within_budget: bool  # and valid, and not overloaded
@@ -93,7 +94,8 @@ class LoadRun(BaseModel):
     utilisation: dict[str, float]
     bottleneck: str
     host: HostHealth
-    seizures: int
+    seizures: int  # found or missed
+    seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
     seizures_detected: int
     false_alarms: int
     alarms_raised: int
@@ -117,6 +119,7 @@ class LoadResults(BaseModel):
     nodes: dict[str, dict[str, Any]]
     cautions: list[str]
     model: dict[str, Any]
+    has_model_copy: bool | None = None  # whether `detector.model` beside it is Seizbed's. Null: not recorded
     broker: str
     versions: dict[str, str]
     code: str

@@ -17,6 +17,7 @@ from seizbed_benchmarks.load.locust_processes import LocustProcesses, Locusts, l
 from seizbed_benchmarks.load.planning import LoadPlan
 from seizbed_benchmarks.load.sampling import Sample, Sampler
 from seizbed_benchmarks.load.steering import Pipeline, Statuses
+from seizbed_benchmarks.suspension import watching_for_suspension
 from seizbed_benchmarks.timings import window_timings
 from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import RunError
@@ -56,6 +57,7 @@ class LoadEvidence:
     technical: list[TechnicalMessage] = field(default_factory=list)
     clock_uncertainty_ms: float = 0
     locust_files: dict[str, bytes] = field(default_factory=dict)
+    suspension: str | None = None  # how the command or the host was suspended during the run
 
 
 def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -> LoadEvidence:
@@ -86,8 +88,10 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
                 f"Locust is at http://{locusts.web}. Each user is {plan.seats[0].patients:,} of the "
                 "patients. Ctrl-C ends the test."
             )
-        run.follow(evidence, hooks.on_progress)
-        run.finish(evidence)
+        with watching_for_suspension() as watch:
+            run.follow(evidence, hooks.on_progress)
+            run.finish(evidence)
+            evidence.suspension = watch.finding()
     return evidence
 
 

@@ -39,7 +39,7 @@ def load_test(
     with deployed(scenario, on_step, sensor=False) as deployment, closing(Control(deployment)) as control:
         control.wait_until_up()
 
-        def attempt(patients: int) -> Trial:
+        def attempt(patients: int, *, may_repeat: bool = searching) -> Trial:
             own = plan.with_patients(patients)
             evidence = run_load(
                 control, own, locusts, Hooks(on_step, lambda seconds: on_progress(patients, seconds))
@@ -48,6 +48,8 @@ def load_test(
             files[run.run_id] = evidence.locust_files
             if searching:
                 on_step(wording.step(run))
+            if run.suspended and may_repeat:  # it says nothing of the capacity
+                return attempt(patients, may_repeat=False)
             return Trial(run.within_budget, max(run.utilisation.values(), default=0))
 
         with relayed_metrics(deployment, scenario.metrics_port) as addresses:

@@ -21,6 +21,8 @@ def hardware(plan: LoadPlan) -> dict[str, str]:
 def outcome(run: LoadRun) -> str:
     if run.within_budget:
         return "within budget"
+    if run.suspended:
+        return "invalid"
     if run.overloaded:
         return "overloaded"
     return "over budget" if (run.latency_ms.p99 or 0) > run.p99_budget_ms else "invalid"
@@ -78,6 +80,7 @@ def facts(run: LoadRun) -> Iterator[tuple[str, str]]:
     yield (
         "Alarms",
         f"{run.seizures_detected:,} of {counted(run.seizures, 'seizure')}, {run.false_alarms:,} false"
+        + (f"; {counted(run.seizures_cut_off, 'more seizure')} cut off" if run.seizures_cut_off else "")
         + ("" if heard is None else f"; {milliseconds(heard)} ms to the bedside"),
     )
     if costs := run.costs:

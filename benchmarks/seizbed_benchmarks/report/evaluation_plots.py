@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from seizbed.recording import Span
 from seizbed.scoring import false_alarms, onset_delay_s
-from seizbed.summary import Fold, OperatingPoint
+from seizbed.summary import Fold, OperatingPoint, cut_off_seizures
 from seizbed_benchmarks.report import eeg
 from seizbed_benchmarks.report.charts import Tick, round_up
 
@@ -81,6 +81,8 @@ def event_plot(event: Event) -> EventPlot:
 def _outcome(event: Event) -> str:
     if not event.is_seizure:
         return f"false alarm at {event.at_s:.1f} s"
+    if event.at_s in (seizure.start_s for seizure in cut_off_seizures(event.fold)):
+        return f"the seizure at {event.at_s:g} s was cut off"
     if event.delay_s is None:
         return f"missed the seizure at {event.at_s:g} s"
     if not event.delay_s:

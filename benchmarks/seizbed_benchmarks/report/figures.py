@@ -63,7 +63,9 @@ def logarithmic(axis: Axis) -> None:
 
 
 def mean_with_interval(axes: Axes, figure: Interval, row: float) -> None:
-    reach = figure.high - figure.mean if figure.high is not None else None
+    reach = None
+    if figure.low is not None and figure.high is not None:
+        reach = [[figure.mean - figure.low], [figure.high - figure.mean]]
     axes.errorbar(figure.mean, row, xerr=reach, fmt="o", color=BLUE, capsize=3, ms=4)
 
 

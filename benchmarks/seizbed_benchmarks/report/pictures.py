@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from seizbed_benchmarks.result_files import FIGURES_FOLDER
+
 
 class Picture(NamedTuple):
     svg: bytes
@@ -16,7 +18,7 @@ class Picture(NamedTuple):
 
 def figure_files(pictures: Mapping[str, Picture]) -> dict[str, bytes]:
     return {
-        f"figures/{name}.{kind}": content
+        f"{FIGURES_FOLDER}/{name}.{kind}": content
         for name, picture in pictures.items()
         for kind, content in picture._asdict().items()
     }

@@ -8,6 +8,7 @@ from seizbed_benchmarks.report import figures
 from seizbed_benchmarks.report.figures import BLUE, GREEN, GREY, RED, SKY, logarithmic, new_figure, styled
 from seizbed_benchmarks.report.pictures import Picture
 from seizbed_benchmarks.study.results import BOARDS, LINKS, PAPER_BOARD, PAPER_CLOUD_S, PAPER_EDGE_S, Study
+from seizbed_benchmarks.wording import found
 
 _MARKS = {
     ("edge", "lan"): ("edge", "o", GREEN),
@@ -68,11 +69,13 @@ def _whole_delay(axes: Axes, study: Study) -> None:
         rows, slowest_s, 0.6, left=algorithm_s, color=_MARKS["cloud", "3g"][2], label="longest system delay"
     )
     for row, detector in enumerate(study.detectors):
-        found = f"{detector.detected} of {detector.seizures} found"
-        axes.annotate(found, (0, row), (4, 0), textcoords="offset points", va="center", size=7.5)
+        label = "found " + found(detector.detected, detector.seizures, detector.seizures_cut_off, " of ")
+        axes.annotate(label, (0, row), (4, 0), textcoords="offset points", va="center", size=7.5)
     axes.set_yticks(rows, [each.name for each in study.detectors])
     axes.set(
-        ylim=(len(rows) - 0.5, -0.5), title="From onset to the bedside caregiver", xlabel=f"seconds, {source}"
+        ylim=(len(rows) - 0.5, -0.5),
+        title="From onset to the bedside caregiver",
+        xlabel=f"seconds, pooled mean {source}",
     )
     axes.grid(axis="x")
 

@@ -42,8 +42,9 @@ class Measured(BaseModel):
 
 class DetectorStudy(BaseModel):
     name: str
-    algorithm_delay_s: float | None
-    seizures: int
+    algorithm_delay_s: float | None  # the mean over the seizures found, pooled over the patients
+    seizures: int  # found or missed
+    seizures_cut_off: int = 0  # neither
     detected: int
     measured: list[Measured]
 

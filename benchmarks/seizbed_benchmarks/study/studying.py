@@ -16,12 +16,13 @@ from seizbed.scenario_file import load_scenario
 from seizbed.summary import Fold, summarise
 from seizbed_benchmarks import repeats
 from seizbed_benchmarks.bench import open_bench
-from seizbed_benchmarks.campaign import START_S, Campaign, run_seconds, with_kept_speed
+from seizbed_benchmarks.campaign import START_S, Campaign, with_kept_speed
 from seizbed_benchmarks.journal import Journal
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.prediction.profiling import profile_seconds
 from seizbed_benchmarks.provenance import provenance
+from seizbed_benchmarks.run_length import run_seconds
 from seizbed_benchmarks.study import findings
 from seizbed_benchmarks.study.results import (
     BOARDS,
@@ -44,6 +45,7 @@ _PREDICTING_S = 10
 class _Delay(BaseModel):
     mean_delay_s: float | None
     seizures: int
+    seizures_cut_off: int = 0
     detected: int
 
 
@@ -160,6 +162,7 @@ def _measured(plan: Plan, predictor: Predictor, campaign: Campaign, delay: _Dela
         name=name,
         algorithm_delay_s=delay.mean_delay_s,
         seizures=delay.seizures,
+        seizures_cut_off=delay.seizures_cut_off,
         detected=delay.detected,
         measured=measured,
     )

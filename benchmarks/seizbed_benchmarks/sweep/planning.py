@@ -7,9 +7,10 @@ from seizbed.errors import InputError
 from seizbed.placement import all_placements
 from seizbed.scenario import Scenario
 from seizbed.sweep_settings import OBJECTIVES
-from seizbed_benchmarks.campaign import START_S, run_seconds
+from seizbed_benchmarks.campaign import START_S
 from seizbed_benchmarks.plan import WARM_UP_S, Plan, make_plan
 from seizbed_benchmarks.prediction.profiling import profile_seconds
+from seizbed_benchmarks.run_length import run_seconds
 from seizbed_benchmarks.sweep.flips import axes_of
 from seizbed_benchmarks.wording import duration
 

@@ -54,7 +54,7 @@ def test_windows_end_all_through_the_second(each):
 
 
 def test_the_asked_share_has_seizures_and_patients_differ(crowd):
-    assert sum(bool(crowd.onsets_s(each, Span(0, 16))) for each in range(1_000)) == 50
+    assert sum(bool(crowd.seizures(each, Span(0, 16))) for each in range(1_000)) == 50
     _, chunks = sent(crowd, Seat(0, 0, 200, 0, 1))
     assert len({own[0][2].tobytes() for own in chunks.values()}) > 180
 
@@ -70,7 +70,7 @@ def test_recorded_patients_loop_their_recording_and_its_marks_go_with_it(tmp_pat
         loud = signal[0].reshape(160, 64).std(axis=1) > 150
         marked = [crowd.seconds_into_seizure(patient, (at + 0.5) / 4) is not None for at in range(160)]
         assert loud.tolist() == marked
-        assert crowd.onsets_s(patient, Span(0, 40)) == [
+        assert [seizure.start_s for seizure, _ in crowd.seizures(patient, Span(0, 40))] == [
             (at + 1) / 4 for at in np.flatnonzero(loud[1:] > loud[:-1])
         ]
 
