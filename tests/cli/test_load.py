@@ -26,6 +26,7 @@ from command import (
 from seizbed import detect, read_recording, save_model
 from seizbed.detection import decisions_sha256
 from seizbed.placement import MOVABLE
+from seizbed_benchmarks.result_files import earlier_files
 from signals import burst_recording, write_edf
 
 BEDS = ["<img src=x> #+", "bed 2"]
@@ -72,6 +73,7 @@ def test_it_decides_as_offline_and_locust_reports_the_detection_latency(flags, e
     page = Page(tmp_path / "report.html")
     assert page.is_self_contained
     assert json.loads((tmp_path / "results.json").read_text())["verdict"] in page.text
+    assert earlier_files(tmp_path) == {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*")}
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.calibration.machine import remembered_host
 from seizbed_benchmarks.plan import make_plan
 from seizbed_benchmarks.provenance import differences
+from seizbed_benchmarks.result_files import earlier_files
 from seizbed_benchmarks.sweep.planning import plan_sweep
 
 NAME = "=<img src=x> $a^$"
@@ -105,6 +106,8 @@ def test_the_page_tables_and_figures_hold_the_results_and_names_stay_text(swept)
             ElementTree.parse(folder / "out" / "figures" / f"{name}.svg").getroot().itertext()
         )
         assert (folder / "out" / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    out = folder / "out"
+    assert earlier_files(out) == {str(path.relative_to(out)) for path in out.rglob("*.*")}
 
 
 @pytest.mark.slow
@@ -129,3 +132,4 @@ def test_the_study_sets_each_board_and_link_against_the_papers_claim(tmp_path):
     assert study["detectors"][0]["measured"][-1]["runs"][-1]["drills"]["bedside"]["median_ms"] > 300
     page = Page(tmp_path / "study.html")
     assert all(text in page.text for text in (study["verdict"], "0.85 s", "synthetic seizures"))
+    assert earlier_files(tmp_path) == {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*")}
