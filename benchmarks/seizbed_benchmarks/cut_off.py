@@ -1,10 +1,8 @@
 """Finds the seizures of a run that are neither found nor missed, as their signal ended too soon."""
 
 from collections.abc import Iterable
-from functools import cache
 
-from seizbed.detection import detect
-from seizbed.recording import Recording, Span
+from seizbed.recording import Span
 from seizbed.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.results import Heard
@@ -15,11 +13,6 @@ def cut_off_seizures(plan: Plan, alarms: Iterable[Heard]) -> set[tuple[str, floa
 
     If the detector does alarm on that much signal when undisturbed, the run lost the alarm: that is a miss.
     """
-
-    @cache
-    def undisturbed_alarms(recording: Recording) -> list[Span]:
-        return detect(plan.model, recording).alarms
-
     heard = {(alarm.patient, alarm.onset_s) for alarm in alarms}
     needed_s, cut_off = fair_chance_s(plan.model), set()
     for patient in plan.patients:
@@ -28,12 +21,6 @@ def cut_off_seizures(plan: Plan, alarms: Iterable[Heard]) -> set[tuple[str, floa
         for seizure in patient.seizures:
             if (patient.name, seizure.start_s) in heard or not is_cut_short(seizure, signal, needed_s):
                 continue
-            raised_s = (
-                stretch.start_s + alarm.start_s
-                for piece, stretch in zip(patient.pieces, signal, strict=True)
-                if stretch.start_s < seizure.end_s and stretch.end_s > seizure.start_s
-                for alarm in undisturbed_alarms(piece.recording)
-            )
-            if not any(seizure_at(at_s, [seizure]) for at_s in raised_s):
+            if not any(seizure_at(at_s, [seizure]) for at_s in plan.undisturbed_alarms_s(patient)):
                 cut_off.add((patient.name, seizure.start_s))
     return cut_off

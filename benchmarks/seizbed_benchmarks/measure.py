@@ -9,6 +9,7 @@ from statistics import median
 import numpy as np
 
 from seizbed.detection import decisions_sha256
+from seizbed.faults import HANG
 from seizbed.placement import EDGE, MOVABLE, Placement
 from seizbed.retraining.attempts import attempts
 from seizbed.scenario import Scenario
@@ -51,10 +52,6 @@ def measure(
     whole = lanes[PRIMARY][0]
     timings, steady_ns = whole.after(plan.warm_up_s), steady_from_ns(plan, whole)
     latency = _latency(timings.latency_ms)
-    pulses = host_pulses(plan.scenario, evidence)
-    host = health_of(
-        pulses, evidence.host_busy, float(timings.host_lag_ms.mean()) if timings.decisions else 0
-    )
     loads = {
         name: service_load(name, batches, plan.rates())
         for name, batches in batches_of(evidence, steady_ns).items()
@@ -69,6 +66,10 @@ def measure(
         )
         calm = timings.only(np.array([each[:2] not in disturbed for each in timings.decisions], bool))
         loses_windows = resilience.unexplained_s > 0
+    pulses = host_pulses(evidence)
+    # A service that is made to hang lags as one that the host holds up does.
+    unhung = calm if any(fault.kind == HANG for fault in plan.scenario.all_faults) else timings
+    host = health_of(pulses, evidence.host_busy, float(unhung.host_lag_ms.mean()) if unhung.decisions else 0)
     reasons = invalid_reasons(host, latency.mean or 0) if plan.scenario.emulated else []  # real delays count
     pauses_are_the_hosts = plan.scenario.emulated and not plan.scenario.arm  # not a real machine's, or QEMU's
     if suspension := evidence.suspension or suspended_service(pulses if pauses_are_the_hosts else []):

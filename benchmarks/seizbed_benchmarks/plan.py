@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from seizbed.detection import detect
 from seizbed.model import Model
 from seizbed.model_file import load_model
 from seizbed.recipes import DEFAULT_DETECTOR, find_recipe
@@ -15,7 +16,7 @@ from seizbed_benchmarks.loads import Rates
 from seizbed_benchmarks.scenario_checks import check_care
 from seizbed_deploy.runners import check_runner
 from seizbed_simulators.default_model import default_model
-from seizbed_simulators.patients import Patient, load_patients, stand_ins
+from seizbed_simulators.patients import Patient, Piece, load_patients, stand_ins
 from seizbed_simulators.schedule import Schedule, rhythm
 
 WARM_UP_S = 1.0  # by then every patient has begun
@@ -61,6 +62,19 @@ class Plan:
         usual_s = WARM_UP_S if self.asked.repeat > 1 else 0
         wanted_s = usual_s if self.asked.warm_up_s is None else self.asked.warm_up_s
         return min(wanted_s, max(self.signal_s - self.model.frontend.window_s, 0) / 3)
+
+    def undisturbed_alarms_s(self, patient: Patient) -> list[float]:
+        """Where in this patient's stream the detector alarms when nothing goes wrong."""
+        if patient.pieces not in self._undisturbed_s:  # patients may share their signal
+            detections = (detect(self.model, recording) for recording in patient.recordings())
+            self._undisturbed_s[patient.pieces] = [
+                alarm.start_s for each in detections for alarm in each.alarms
+            ]
+        return self._undisturbed_s[patient.pieces]
+
+    @cached_property
+    def _undisturbed_s(self) -> dict[tuple[Piece, ...], list[float]]:
+        return {}
 
     def rates(self, patients: int | None = None) -> Rates:
         frontend, count = self.model.frontend, patients or len(self.patients)

@@ -36,13 +36,13 @@ from seizbed_benchmarks.result_files import (
     FIGURES_FOLDER,
     PAGES,
     PLOTS,
+    REPORT,
+    RESULTS,
     STUDY,
     STUDY_PAGE,
     earlier_files,
     is_damaged,
 )
-from seizbed_benchmarks.result_files import REPORT as REPORT
-from seizbed_benchmarks.result_files import RESULTS as RESULTS
 from seizbed_benchmarks.results import Results
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep.results import SweepResults

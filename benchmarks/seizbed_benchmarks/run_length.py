@@ -3,12 +3,17 @@
 from seizbed.faults import FLAT, SILENCE
 from seizbed.placement import CLOUD, Placement
 from seizbed_benchmarks.plan import Plan
-from seizbed_deploy.running import DRAIN_S, patience_s_of
+from seizbed_deploy.running import (
+    DRAIN_S,
+    LAST_WORD_S,
+    LONGEST_WAIT_S,
+    backlog_wait_s,
+    outage_wait_s,
+    patience_s_of,
+)
 
 _BETWEEN_RUNS_S = 1.6
 _RECOVERY_S = 2  # to start a process or to connect, and to send the backlog
-_LONGEST_WAIT_S = 60  # for an outage that outlasts the signal
-_LAST_WORD_S = 3  # for alarms, when it outlasts that too
 
 
 def run_seconds(plan: Plan, signal_s: float) -> float:
@@ -28,14 +33,13 @@ def fault_wait_seconds(plan: Plan, placement: Placement) -> float:
         if fault.kind not in (SILENCE, FLAT):  # these end with the signal
             left_s = link_left_s if fault in scenario.link_faults else process_left_s
             left_s.append(fault.start_s + fault.duration_s - plan.stream_s)
-    awaited_link_s = max(left_s for left_s in link_left_s if left_s <= _LONGEST_WAIT_S)
-    if max(link_left_s) <= _LONGEST_WAIT_S:
+    awaited_link_s = outage_wait_s(scenario, plan.stream_s)
+    if max(link_left_s) <= LONGEST_WAIT_S:
         wait_s = max(*process_left_s, awaited_link_s)
         return wait_s + _RECOVERY_S if wait_s else 0
     giving_up_s = DRAIN_S + patience_s_of(scenario) + awaited_link_s
     if CLOUD in placement.movable_nodes:
-        backlog_s = min(max(fault.duration_s for fault in scenario.all_faults), scenario.buffer_s)
-        giving_up_s += backlog_s / 3 + _LAST_WORD_S + patience_s_of(scenario)
+        giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_WORD_S + patience_s_of(scenario)
     return max(process_left_s) + min(
         giving_up_s, max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
     )

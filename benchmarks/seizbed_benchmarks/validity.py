@@ -1,6 +1,5 @@
 """Whether the host, rather than the emulated node or link, shaped a run's numbers."""
 
-from seizbed.scenario import Scenario
 from seizbed_benchmarks.results import HostHealth
 from seizbed_deploy.running import Evidence
 from seizbed_proto.v1.control_pb2 import Pulse
@@ -13,11 +12,10 @@ MAX_WINDOW_LAG_MS = 5.0
 MAX_WINDOW_LAG_SHARE = 0.2
 
 
-def host_pulses(scenario: Scenario, evidence: Evidence) -> list[Pulse]:
-    """Return the pulses that tell of the host. That of a service which the scenario hangs does not."""
-    hung = {fault.target for fault in scenario.all_faults if fault.kind == "hang"}
-    services = [status for name, status in evidence.services.items() if name not in hung]
-    return [*(status.pulse for status in (*services, *evidence.standby.values())), evidence.link.pulse]
+def host_pulses(evidence: Evidence) -> list[Pulse]:
+    """Return every process's pulse. A pause that the scenario asked for is in none of them."""
+    statuses = (*evidence.services.values(), *evidence.standby.values())
+    return [*(status.pulse for status in statuses), evidence.link.pulse]
 
 
 def health_of(pulses: list[Pulse], busy_share: float, window_lag_ms: float) -> HostHealth:

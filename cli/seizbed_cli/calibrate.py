@@ -1,5 +1,6 @@
 """`seizbed calibrate`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -58,4 +59,4 @@ def calibrate(
     factors = ", ".join(f"{factor:g}x for {name}" for name, factor in boards.items())
     say(f"As a host, it slows down by {factors}.")
     if out:
-        say(f"Wrote {out}. On the host, give it as: --edge {out}")
+        say(f"Wrote {out}. On the host, give it as: --edge {shlex.quote(str(out))}")

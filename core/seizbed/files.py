@@ -130,6 +130,8 @@ def check_writable(path: Path) -> None:
     try:
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder. Name a file.")
+        if path.exists() and not path.is_file():  # it would be replaced, not written to
+            raise InputError(f"cannot write {path}: it is a device or a pipe. Name a file.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None

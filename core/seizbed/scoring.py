@@ -2,12 +2,25 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from seizbed.model import Model
 from seizbed.recording import Span
 
 _LEAST_FAIR_CHANCE_S = 5.0  # a seizure takes seconds to show, however short the detector's window
 _MARK_PRECISION_S = 0.02  # marks have two decimals, and signal ends on a sample
+_DECIMALS = 2  # of the times in an events file, from which SzCORE's official scorer reads them
+
+
+class EventCounts(NamedTuple):
+    """One recording's events, as SzCORE counts them."""
+
+    seizures: int
+    true_positives: int
+    false_positives: int
 
 
 def seizure_at(alarm_s: float, seizures: Iterable[Span]) -> Span | None:
@@ -23,6 +36,29 @@ def onset_delay_s(seizure: Span, alarms: Iterable[Span]) -> float | None:
     """To the first moment inside the seizure at which an alarm is on. None if there is none."""
     on = [alarm for alarm in alarms if alarm.start_s <= seizure.end_s and alarm.end_s >= seizure.start_s]
     return max(min(on).start_s - seizure.start_s, 0) if on else None
+
+
+def szcore_counts(alarms: Iterable[Span], seizures: Iterable[Span], duration_s: float) -> EventCounts:
+    """Count as the official scorer does, which does not see an event that starts and ends within a second."""
+    from timescoring.annotations import Annotation  # serving never scores
+    from timescoring.scoring import EventScoring
+
+    seconds = whole_seconds(duration_s)
+    scores = EventScoring(*(Annotation(_mask(spans, seconds), fs=1) for spans in (seizures, alarms)))
+    return EventCounts(scores.refTrue, scores.tp, scores.fp)
+
+
+def whole_seconds(duration_s: float) -> int:
+    """A recording's length, as SzCORE's official scorer takes it."""
+    return max(int(round(duration_s, _DECIMALS)), 1)
+
+
+def _mask(spans: Iterable[Span], seconds: int) -> NDArray[np.bool_]:
+    mask = np.zeros(seconds, bool)
+    for start_s, end_s in spans:
+        onset_s, length_s = round(start_s, _DECIMALS), round(end_s - start_s, _DECIMALS)
+        mask[int(onset_s) : int(onset_s + length_s)] = True
+    return mask
 
 
 def fair_chance_s(model: Model) -> float:

@@ -29,8 +29,8 @@ from seizbed_simulators.signal_transfer import to_messages
 _CONNECT_TIMEOUT_S = 30
 _LEAD_S = 0.1
 DRAIN_S = 15  # how long a pipeline that is behind may go on after the last chunk was due
-_LONGEST_WAIT_S = 60  # for an outage that outlasts the signal
-_LAST_WORD_S = 3  # for alarms, when it outlasts that too
+LONGEST_WAIT_S = 60  # for an outage that outlasts the signal
+LAST_WORD_S = 3  # for alarms, when it outlasts that too
 _POLL_S = 0.25
 _COLLECT_S = 5
 _STANDBY_ALERT = standby_role("alert")
@@ -140,6 +140,22 @@ def patience_s_of(scenario: Scenario) -> float:
     return sum(max(step.rtt_ms for step in link.steps) for link in scenario.links.values()) / 100
 
 
+def outage_wait_s(scenario: Scenario, stream_s: float) -> float:
+    """How long a run waits for a link that is out when the signal ends. It does not if that is too long."""
+    left_s = [fault.start_s + fault.duration_s - stream_s for fault in scenario.link_faults]
+    return max((each for each in left_s if 0 < each <= LONGEST_WAIT_S), default=0)
+
+
+def backlog_wait_s(scenario: Scenario, stream_s: float) -> float:
+    """How long a run waits for its faults' backlog. A link that only just fits sends it in real time."""
+    holding_s = [
+        fault.duration_s
+        for fault in scenario.all_faults
+        if fault.kind not in (SILENCE, FLAT) and fault.start_s + fault.duration_s <= stream_s + LONGEST_WAIT_S
+    ]
+    return min(sum(holding_s), scenario.buffer_s)
+
+
 class _Run:
     def __init__(
         self, control: Control, scenario: Scenario, placement: Placement, patients: Sequence[Patient]
@@ -200,15 +216,13 @@ class _Run:
 
     def drain(self, caregivers: list[Caregiver], drilled: list[Caregiver]) -> None:
         """Wait for the last decision, and then for the caregivers to have every alarm."""
-        control, scenario = self._control, self._scenario
-        # A link that only just carries the signal sends a backlog no faster than it was built.
-        holding = [fault for fault in scenario.all_faults if fault.kind not in (SILENCE, FLAT)]
-        backlog_s = min(sum(fault.duration_s for fault in holding), scenario.buffer_s)
-        left_s = [each.start_s + each.duration_s - self._schedule.duration_s for each in scenario.link_faults]
-        outage_s = max((each for each in left_s if 0 < each <= _LONGEST_WAIT_S), default=0)
+        control, scenario, stream_s = self._control, self._scenario, self._schedule.duration_s
         finished = control.wait_for(
             lambda: all(self.status(role).finished for role in self._alerts),
-            timeout_s=DRAIN_S + self._patience_s + outage_s + backlog_s,
+            timeout_s=DRAIN_S
+            + self._patience_s
+            + outage_wait_s(scenario, stream_s)
+            + backlog_wait_s(scenario, stream_s),
         )
         self._check_alive()
         if not finished:  # or more alarms would keep coming
@@ -221,7 +235,11 @@ class _Run:
             heard += [len(each.receipts) >= sent[0].drills for each in drilled]
             return all(heard) and not any(side.alarms_held for side in sent)
 
-        usual_s = _LAST_WORD_S if scenario.link_faults and not finished else DRAIN_S + outage_s
+        usual_s = (
+            LAST_WORD_S
+            if scenario.link_faults and not finished
+            else DRAIN_S + outage_wait_s(scenario, stream_s)
+        )
         control.wait_for(delivered, timeout_s=usual_s + self._patience_s)
 
     def stop(self, *, keep: Sequence[str] = ()) -> None:

@@ -6,11 +6,13 @@ from types import SimpleNamespace
 import pytest
 
 from seizbed.recording import Span
+from seizbed.scenario_file import load_scenario
 from seizbed.scoring import is_cut_short
 from seizbed_benchmarks.cut_off import cut_off_seizures
 from seizbed_benchmarks.load.crowd import recorded_crowd
 from seizbed_benchmarks.load.measure import count_seizures
-from seizbed_simulators.patients import load_patients
+from seizbed_benchmarks.plan import make_plan
+from seizbed_benchmarks.resilience.outcomes import seizure_outcomes
 from signals import burst_recording, write_edf
 
 
@@ -32,7 +34,7 @@ def test_cut_short_means_that_the_signal_ends_first_and_holds_too_little(seizure
     ],
 )
 def test_a_seizure_with_no_alarm_is_cut_off_only_if_the_detector_had_no_chance(
-    quick_model, tmp_path, duration_s, onset_s, loud, expected
+    quick_model_file, tmp_path, duration_s, onset_s, loud, expected
 ):
     recording = burst_recording(1, seconds=20, seizures=[(onset_s, 20)])
     if not loud:
@@ -40,8 +42,12 @@ def test_a_seizure_with_no_alarm_is_cut_off_only_if_the_detector_had_no_chance(
     elif expected:
         recording.digital[:] = burst_recording(1, seconds=20, seizures=[(onset_s + 0.1, 20)]).digital
     write_edf(tmp_path / "bed" / "a.edf", recording)
-    plan = SimpleNamespace(model=quick_model, patients=load_patients(tmp_path, duration_s=duration_s))
+    plan = make_plan(load_scenario(data=tmp_path, model=quick_model_file, duration_s=duration_s))
     assert bool(cut_off_seizures(plan, [])) == expected
+    [seizure] = seizure_outcomes(plan, plan.scenario.placements[0], [], ["bedside"], {"bed": []})
+    assert seizure.outcomes["bedside"].verdict == (
+        "cut off" if expected else "missed" if loud else "undetected"
+    )
     heard = SimpleNamespace(patient="bed", onset_s=plan.patients[0].seizures[0].start_s)
     assert not cut_off_seizures(plan, [heard])
 

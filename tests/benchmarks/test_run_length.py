@@ -15,7 +15,7 @@ from seizbed_benchmarks.run_length import fault_wait_seconds
         (["outage:5:5", "kill:5:5:classify", "silence:5:100"], "cloud", 0),
         (["outage:5:45"], "cloud", 32),
         (["kill:5:215:classify", "flap:5:45"], "edge", 202),
-        (["outage:5:100"], "cloud", 38),  # it gives up: 15 s, a third of the buffer, and 3 s for alarms
+        (["outage:5:100"], "cloud", 18),  # it gives up: 15 s, and 3 s for alarms
         (["outage:5:100"], "edge", 15),
     ],
 )

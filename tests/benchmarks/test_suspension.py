@@ -10,7 +10,6 @@ import pytest
 
 from command import SEIZBED, descendants, read_until, started
 from seizbed_benchmarks import suspension
-from seizbed_benchmarks.validity import host_pulses
 from seizbed_deploy.deployment import RunError
 from signals import burst_recording, write_edf
 
@@ -46,13 +45,6 @@ def test_a_failure_after_a_suspension_names_it(clock):
 
     with pytest.raises(RunError, match=r"^the command was suspended for 90 s.*the broker has stopped"):
         fail()
-
-
-def test_a_service_that_the_scenario_hangs_is_no_sign_of_the_host():
-    services = {name: SimpleNamespace(pulse=name) for name in ("classify", "alert")}
-    evidence = SimpleNamespace(services=services, standby={}, link=SimpleNamespace(pulse="link"))
-    scenario = SimpleNamespace(all_faults=[SimpleNamespace(kind="hang", target="classify")])
-    assert host_pulses(scenario, evidence) == ["alert", "link"]
 
 
 @pytest.mark.slow

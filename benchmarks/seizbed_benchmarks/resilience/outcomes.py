@@ -2,18 +2,25 @@
 
 from collections.abc import Iterator
 
-from seizbed.detection import detect
 from seizbed.placement import Placement
 from seizbed.recording import Span
 from seizbed.scoring import seizure_at
+from seizbed_benchmarks.cut_off import cut_off_seizures
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.resilience.coverage import warning_deadline_s
-from seizbed_benchmarks.resilience.results import IN_TIME, LATE, MISSED, UNDETECTED, Outcome, SeizureOutcome
+from seizbed_benchmarks.resilience.results import (
+    CUT_OFF,
+    IN_TIME,
+    LATE,
+    MISSED,
+    UNDETECTED,
+    Outcome,
+    SeizureOutcome,
+)
 from seizbed_benchmarks.results import HeardAlarm
 from seizbed_deploy.routes import path_delay_s
 from seizbed_proto.timeliness import IN_TIME_S
 from seizbed_simulators.caregiver import CAREGIVER_NODES
-from seizbed_simulators.patients import Piece
 
 
 def seizure_outcomes(
@@ -23,25 +30,19 @@ def seizure_outcomes(
     caregivers: list[str],
     shown_unmonitored: dict[str, list[Span]],
 ) -> Iterator[SeizureOutcome]:
-    undisturbed_s: dict[tuple[Piece, ...], list[float]] = {}  # patients may share their signal
     by_seizure: dict[tuple[str, float | None, str], list[HeardAlarm]] = {}
     for alarm in alarms:
         by_seizure.setdefault((alarm.patient, alarm.onset_s, alarm.caregiver), []).append(alarm)
-    deadline_s = warning_deadline_s(plan, placement)
+    deadline_s, cut_off = warning_deadline_s(plan, placement), cut_off_seizures(plan, alarms)
     for patient in plan.patients:
         origin_s, seizures = plan.origins_s[patient.name], patient.seizures
-        if seizures and patient.pieces not in undisturbed_s:
-            undisturbed_s[patient.pieces] = [
-                alarm.start_s
-                for recording in patient.recordings()
-                for alarm in detect(plan.model, recording).alarms
-            ]
         for seizure in seizures:
             fired_s = (
-                at_s for at_s in undisturbed_s[patient.pieces] if seizure_at(at_s, seizures) == seizure
+                at_s for at_s in plan.undisturbed_alarms_s(patient) if seizure_at(at_s, seizures) == seizure
             )
             due_s = next((origin_s + at_s for at_s in fired_s), None)
             start_s = origin_s + seizure.start_s
+            undetected = CUT_OFF if (patient.name, seizure.start_s) in cut_off else UNDETECTED
             ways = {name: [*placement.nodes.values(), CAREGIVER_NODES[name]] for name in caregivers}
             yield SeizureOutcome(
                 patient=patient.name,
@@ -53,6 +54,7 @@ def seizure_outcomes(
                         by_seizure.get((patient.name, seizure.start_s, name), []),
                         origin_s,
                         due_s,
+                        unheard=undetected if due_s is None else MISSED,
                         usual_s=path_delay_s(plan.scenario, way, at_s=max(start_s, 0)),
                     )
                     for name, way in ways.items()
@@ -64,10 +66,12 @@ def seizure_outcomes(
             )
 
 
-def _outcome(alarms: list[HeardAlarm], origin_s: float, due_s: float | None, *, usual_s: float) -> Outcome:
-    """`usual_s` is what the links add on the way to this caregiver with no fault."""
+def _outcome(
+    alarms: list[HeardAlarm], origin_s: float, due_s: float | None, *, unheard: str, usual_s: float
+) -> Outcome:
+    """`unheard` is the verdict if there is no alarm. `usual_s` is what the links add with no fault."""
     if not alarms:
-        return Outcome(verdict=UNDETECTED if due_s is None else MISSED, heard_s=None, delay_s=None, alarms=0)
+        return Outcome(verdict=unheard, heard_s=None, delay_s=None, alarms=0)
     heard_s, own_due_s = min(
         (origin_s + alarm.raised_s + alarm.system_delay_ms / 1e3, origin_s + alarm.raised_s)
         for alarm in alarms

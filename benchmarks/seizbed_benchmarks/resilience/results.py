@@ -5,6 +5,8 @@ from pydantic import BaseModel
 from seizbed.faults import PROCESS_KINDS
 
 IN_TIME, LATE, MISSED, UNDETECTED = "in time", "late", "missed", "undetected"
+CUT_OFF = "cut off"  # the signal ended before the detector had a fair chance
+VERDICTS = (IN_TIME, LATE, MISSED, UNDETECTED, CUT_OFF)
 
 
 class Period(BaseModel):
@@ -57,7 +59,7 @@ class Call(BaseModel):
 class Outcome(BaseModel):
     """For one caregiver. A seizure is undetected, not missed, if the detector would not find it anyway."""
 
-    verdict: str  # in time, late, missed or undetected
+    verdict: str  # one of VERDICTS
     heard_s: float | None
     delay_s: float | None  # after the window that fires in an undisturbed run was due
     alarms: int  # with different ids

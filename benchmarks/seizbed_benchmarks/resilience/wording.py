@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from seizbed.scenario import Scenario
-from seizbed_benchmarks.resilience.results import IN_TIME, LATE, MISSED, UNDETECTED, Outcome, Resilience
+from seizbed_benchmarks.resilience.results import VERDICTS, Outcome, Resilience
 
 _FAULTS_SHOWN = 5
 
@@ -18,9 +18,7 @@ def describe_faults(scenario: Scenario) -> str:
 
 
 def tally(resilience: Resilience, caregiver: str) -> str:
-    counts = {
-        verdict: resilience.count(caregiver, verdict) for verdict in (IN_TIME, LATE, MISSED, UNDETECTED)
-    }
+    counts = {verdict: resilience.count(caregiver, verdict) for verdict in VERDICTS}
     return ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count) or "no seizure"
 
 

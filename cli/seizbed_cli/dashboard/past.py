@@ -16,8 +16,8 @@ from seizbed.errors import InputError
 from seizbed.files import check_size, read_bytes, read_text
 from seizbed.scenario import Scenario
 from seizbed_benchmarks import wording
+from seizbed_benchmarks.result_files import REPORT, RESULTS
 from seizbed_benchmarks.results import FORMAT, Heard, Latency
-from seizbed_benchmarks.results_folder import REPORT, RESULTS
 from seizbed_benchmarks.timings import by_kind, percentile
 from seizbed_cli.dashboard.refusals import NotFoundError
 from seizbed_simulators.caregiver import CAREGIVER_NODES

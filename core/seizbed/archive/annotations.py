@@ -21,18 +21,20 @@ class Note(NamedTuple):
     alarm_id: str
     at_ns: int
     text: str
-    not_in: frozenset[Path] = frozenset()  # files that had the same time of day before the clock was set back
 
     def falls_in(self, file: ArchiveFile) -> bool:
-        return file.start_ns <= self.at_ns <= file.end_ns + _SLACK_NS and file.path not in self.not_in
+        return file.start_ns <= self.at_ns <= file.end_ns + _SLACK_NS
 
 
-def annotate(folder: Path, note: Note) -> bool:
-    """Whether the patient's files now hold the note. That takes the signal of its moment."""
+def annotate(folder: Path, note: Note, *, not_in: frozenset[Path] = frozenset()) -> bool:
+    """Whether the patient's files now hold the note. That takes the signal of its moment.
+
+    `not_in` are files that had the same time of day before the clock was set back.
+    """
     earliest_ns, latest_ns = note.at_ns - _NEAR_NS - FILE_S * 10**9, note.at_ns + _NEAR_NS
     names = sorted(name for name in named_files(folder) if earliest_ns <= name[0] <= latest_ns)
     near = [file for start_ns, path in names if (file := described(path, start_ns))]
-    holding = [file for file in near if note.falls_in(file)]
+    holding = [file for file in near if note.falls_in(file) and file.path not in not_in]
     return any(_visit(file, note, add=False) for file in near) or any(
         _visit(file, note, add=True) for file in holding
     )

@@ -46,9 +46,9 @@ def patient_folders(record: Path) -> list[Path]:
     return [folder for folder in parent.iterdir() if folder.is_dir()] if parent.is_dir() else []
 
 
-def files_in(folder: Path) -> list[ArchiveFile]:
-    """Gives a patient's files, oldest first. Those that cannot be read are passed over."""
-    files = (described(path, start_ns) for start_ns, path in sorted(named_files(folder)))
+def files_in(folder: Path, *, strict: bool = False) -> list[ArchiveFile]:
+    """Gives a patient's files, oldest first. Unless `strict`, those that cannot be read are passed over."""
+    files = (described(path, start_ns, strict=strict) for start_ns, path in sorted(named_files(folder)))
     return [file for file in files if file]
 
 

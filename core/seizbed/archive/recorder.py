@@ -42,6 +42,9 @@ class Recorder:
         self._waiting: dict[str, dict[str, Note]] = {}  # by patient and id
         self._waiting_count = 0
         self._retries: set[tuple[str, str]] = set()  # of those, the ones that the disk refused
+        self._not_in: dict[
+            tuple[str, str], frozenset[Path]
+        ] = {}  # and the files that each does not belong in
         self._chores_ns = 0
         self._step_ns = 0  # how far the time of day is ahead of `now_ns`
         self._set_back_to_ns = 0  # the time of day just after the clock was last set back
@@ -86,8 +89,6 @@ class Recorder:
     def annotate(self, patient: str, note: Note) -> None:
         if note.alarm_id in self._waiting.get(patient, ()):
             return
-        if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:
-            note = note._replace(not_in=self._before_set_back)
         if self._waiting_count == MAX_NOTES:
             oldest = min(
                 (n.at_ns, name, key) for name, notes in self._waiting.items() for key, n in notes.items()
@@ -95,6 +96,8 @@ class Recorder:
             self._forget(*oldest[1:])
         self._waiting.setdefault(patient, {})[note.alarm_id] = note
         self._waiting_count += 1
+        if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:
+            self._not_in[patient, note.alarm_id] = self._before_set_back
         self._try(patient, note)
 
     def tend(self) -> None:
@@ -160,7 +163,11 @@ class Recorder:
     def _try(self, patient: str, note: Note) -> None:
         key = patient, note.alarm_id
         try:
-            done = annotate(patient_folder(self._record / EEG_FOLDER, patient), note)
+            done = annotate(
+                patient_folder(self._record / EEG_FOLDER, patient),
+                note,
+                not_in=self._not_in.get(key, frozenset()),
+            )
         except OSError as error:
             self._retries.add(key)
             self._trouble.failed(key, error)
@@ -172,6 +179,7 @@ class Recorder:
 
     def _forget(self, patient: str, alarm_id: str) -> None:
         self._retries.discard((patient, alarm_id))
+        self._not_in.pop((patient, alarm_id), None)
         self._waiting_count -= 1
         del self._waiting[patient][alarm_id]
         if not self._waiting[patient]:

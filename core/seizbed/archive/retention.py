@@ -46,12 +46,12 @@ class Retention:
     def grew(self, size_bytes: int) -> None:
         self._grown_bytes += size_bytes
 
-    def is_due(self, now_ns: int, step_ns: int) -> bool:
+    def is_due(self, now_ns: int, step_ns: int = 0) -> bool:
         room_bytes = min(self._max_bytes - self._swept_bytes, self._max_bytes * _GROWTH_BETWEEN_SWEEPS)
         is_stepped = step_ns != self._step_ns
         return self._has_limits and (now_ns >= self._next_ns or self._grown_bytes > room_bytes or is_stepped)
 
-    def sweep(self, now_ns: int, step_ns: int) -> None:
+    def sweep(self, now_ns: int, step_ns: int = 0) -> None:
         """Removes what is beyond the limits. Ages go by the time of day, which is `now_ns + step_ns`.
 
         A file that cannot be removed raises its OSError, once the others are done.
