@@ -6,11 +6,21 @@ from seizbed.errors import unknown_name
 from seizbed_benchmarks import instrument, long_recordings, tls_cost, ward_page
 from seizbed_benchmarks.load import checks as load_checks
 from seizbed_benchmarks.peers import checks as peer_checks
-from seizbed_benchmarks.resilience import campaign
+from seizbed_benchmarks.resilience import campaign, dropouts, slow_links
 
 CHECKS = {
     check.__name__: check
-    for each in (instrument, tls_cost, campaign, load_checks, peer_checks, long_recordings, ward_page)
+    for each in (
+        instrument,
+        tls_cost,
+        campaign,
+        dropouts,
+        slow_links,
+        load_checks,
+        peer_checks,
+        long_recordings,
+        ward_page,
+    )
     for check in each.CHECKS
 }
 

@@ -111,6 +111,7 @@ class PeerMessage(TypedDict):
     sent_ns: NotRequired[int]  # the standby times its own message's way to the broker and back
     delay_ms: NotRequired[int]  # the primary's path delay, or half of that round trip
     in_charge: NotRequired[bool]  # the standby has taken over
+    replayed_ns: NotRequired[int]  # when it last sent all of its alarms again
 
 
 _Message = TypeVar(

@@ -110,7 +110,7 @@ class Learning:
 
     def _restore(self, file: Path) -> None:
         try:
-            with np.load(file) as saved:
+            with file.open("rb") as opened, np.load(opened) as saved:
                 patients = saved["patients"].tolist()
                 self._stage.recall(dict(zip(patients, saved["learnt"], strict=True)))
                 progress = [_Progress(*each) for each in saved["progress"].tolist()]

@@ -5,11 +5,13 @@ import pytest
 
 from made_up import plan_and_predictor
 from seizbed.placement import parse_placement
+from seizbed.recording import Span
 from seizbed_benchmarks.resilience.coverage import coverage, unannounced_s
 from seizbed_benchmarks.resilience.hearing import technical_alarms
 from seizbed_benchmarks.resilience.results import FaultPeriod, TechnicalAlarm
+from seizbed_benchmarks.resilience.shown import shown_unmonitored
 from seizbed_benchmarks.timings import Timings
-from seizbed_simulators.caregiver import Heard
+from seizbed_simulators.caregiver import Display, Heard
 
 OUTAGE = FaultPeriod(kind="outage", target=None, start_s=5, end_s=13)
 
@@ -72,6 +74,35 @@ def test_a_long_gap_needs_a_technical_alarm_for_that_patient_in_time(cause, pati
         cause=cause, service="", side="", patients=patients, raised_s=raised_s, cleared_s=None
     )
     assert unannounced_s(account(held_up, technical=[alarm]).unmonitored, 5.25) == silent_s
+
+
+def test_a_technical_alarm_that_clears_too_soon_does_not_announce_the_rest():
+    alarm = TechnicalAlarm(
+        cause="no-decisions", service="", side="", patients=[], raised_s=5.2, cleared_s=5.5
+    )
+    assert unannounced_s(account(held_up, technical=[alarm]).unmonitored, 5.25) == 6.5
+
+
+@pytest.mark.parametrize(("gain", "causes"), [(0.2, [["outage"]]), (-0.1, [["outage"], []])])
+def test_a_fault_accounts_for_its_backlog_only_while_that_shrinks(gain, causes):
+    result = account(lambda end_s: 8 - gain * (end_s - 5) if end_s > 5 else 0)
+    assert [period.faults for period in result.unmonitored] == causes
+
+
+def test_a_display_shows_a_patient_as_monitored_only_on_a_side_that_is_in_touch():
+    def display(states, silences_s):
+        said = [({"patient": "a", "cause": cause}, at_s * 10**9) for at_s, cause in states]
+        return Display(
+            said, [(from_s * 10**9, until_s and until_s * 10**9) for from_s, until_s in silences_s]
+        )
+
+    primary = display([(0, "starting"), (1, ""), (10, "stale-decisions"), (14, "")], [(5, 7), (25, None)])
+    standby, streams = display([(6, ""), (12, "no-decisions")], []), {"a": Span(0, 30), "b": Span(0, 30)}
+    assert shown_unmonitored([primary], streams, 0) == {
+        "a": [(0, 1), (5, 7), (10, 14), (25, 30)],
+        "b": [(0, 30)],
+    }
+    assert shown_unmonitored([primary, standby], streams, 0)["a"] == [(0, 1), (5, 6), (12, 14), (25, 30)]
 
 
 def test_an_outage_over_the_whole_run_does_not_become_the_usual_latency():

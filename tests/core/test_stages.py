@@ -5,7 +5,7 @@ from scipy import signal
 from seizbed.stages.alarm import AlarmStage, Evidence, Streak
 from seizbed.stages.background import Background
 from seizbed.stages.lowpass import LowPass
-from seizbed.stages.rows import Rows
+from seizbed.stages.rows import Roster, Rows
 
 
 def filtered(samples, rate=256):
@@ -51,11 +51,23 @@ def raised(pattern, *, windows=3, quiet_s=4):
         ("..xxxxxxxxxx", [4]),
         ("xxx...xxx...x", [2]),
         ("xxx....xxx", [2, 9]),
-        ("xx x..", []),
+        ("xx x..", [3]),  # a short gap loses no evidence
+        ("xx     x..", []),
+        ("xxx  xxx", [2]),  # and ends no alarm
+        ("xxx     xxx", [2, 10]),
     ],
 )
 def test_one_seizure_makes_one_alarm(pattern, seconds):
     assert raised(pattern) == seconds
+
+
+def test_a_rosters_numbers_are_used_again_so_that_state_does_not_grow():
+    roster = Roster()
+    for day in range(50):
+        staying, guests = ["a", "b"], [f"{day}-{guest}" for guest in range(3)]
+        assert list(roster.numbers(staying + guests)) == [0, 1, 2, 3, 4]
+        roster.release(guests)
+    assert (len(roster), roster.known(["b", "0-0"])) == (5, {"b": 1})
 
 
 def test_patients_do_not_share_a_streak():

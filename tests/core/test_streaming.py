@@ -1,5 +1,6 @@
 """Decisions depend on the signal alone: not on chunks, batches or what comes later."""
 
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from seizbed import detect
 from seizbed.detection import extract_features
 from seizbed.stages.rows import Rows
+from seizbed_benchmarks.resilience.dropouts import dropout_trials
 from signals import burst_recording
 
 
@@ -49,13 +51,46 @@ def test_chunks_and_batches_change_no_bit_of_any_feature(any_model, seed):
     assert stream(any_model.frontend, calls) == expected
 
 
-def test_no_window_spans_a_gap_and_what_came_before_is_forgotten(any_model):
+def test_no_window_spans_a_gap_and_only_a_background_outlasts_it(any_model):
     recording = burst_recording(0, seconds=30, seizures=[(2, 9)])
     after = [(recording, 15 * 256, 30 * 256)]
     both = stream(any_model.frontend, [[(recording, 0, 10 * 256)], after])
     later = {key: row for key, row in both.items() if key[1] > 10 * 256}
-    assert later == stream(any_model.frontend, [after])
+    afresh = stream(any_model.frontend, [after])
+    assert later.keys() == afresh.keys() and (later == afresh) == (not any_model.frontend.background)
     assert min(end for _, end in later) == 15 * 256 + any_model.frontend.windowing.window_samples
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_dropout_costs_a_window_and_streamed_equals_offline_through_it(any_model, seed):
+    recording = burst_recording(seed + 3, seconds=50, seizures=[(20, 45)])
+    trials = list(dropout_trials(any_model, recording, random.Random(seed), trials=2))
+    hop_s = any_model.frontend.windowing.hop_samples / 256
+    assert len(trials) == 4
+    assert all(trial.later_s is not None and trial.later_s <= trial.allowed_s + hop_s for trial in trials)
+    gap = range(21 * 256 + 7, 21 * 256 + 135)
+    broken = replace(recording, gaps=(gap,))
+    calls = [[(recording, each.start, each.stop)] for each in broken.stretches]
+    assert stream(any_model.frontend, calls) == offline(any_model.frontend, broken)
+    assert len(detect(any_model, replace(recording, gaps=(range(33 * 256, 35 * 256),))).alarms) == 1
+
+
+def test_a_patient_who_is_forgotten_starts_afresh_and_leaves_nothing_to_the_next(any_model):
+    frontend, first, second = any_model.frontend, burst_recording(0, seconds=8), burst_recording(1, seconds=8)
+    stages = frontend.preprocess_stage(), frontend.feature_stage()
+
+    def windows(patient, recording):
+        samples_uv = frontend.picker(recording.montage, source="")(recording.digital)
+        return stages[1](stages[0](Rows([patient], [recording.length], samples_uv[None]))).values.tolist()
+
+    expected = list(offline(frontend, second).values())
+    for patient in ("a", "b"):
+        windows("a", first)
+        for stage in stages:
+            stage.forget(["a", "never seen"])
+        assert windows(patient, second) == expected
+        for stage in stages:
+            stage.forget([patient])
 
 
 def test_future_samples_change_no_past_decision(any_model):

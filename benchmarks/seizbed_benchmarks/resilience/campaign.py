@@ -2,116 +2,107 @@
 
 import random
 import tempfile
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from seizbed.alarm_store import STORE_FILE, AlarmStore
-from seizbed.faults import KILL, KILLABLE, OUTAGE, Fault
-from seizbed.scenario_file import load_scenario
-from seizbed_benchmarks.compare import compare
+from seizbed.recording import Span
 from seizbed_benchmarks.findings import Finding
-from seizbed_benchmarks.plan import make_plan
-from seizbed_benchmarks.resilience.results import IN_TIME, LATE, MISSED, UNDETECTED
-from seizbed_benchmarks.results import RunResult
+from seizbed_benchmarks.resilience.audit import Audit, audit_run, total
+from seizbed_benchmarks.resilience.commands import compared
+from seizbed_benchmarks.resilience.random_faults import breakages, dropouts_at_onsets
+from seizbed_benchmarks.resilience.ward_campaign import audit_ward
+from seizbed_simulators.patients import load_patients
 
-_RUNS = (("cloud", False), ("cloud", True), ("split", False), ("split", True), ("edge", False))
-_FAULTS_A_RUN, _RUN_S, _PATIENTS = 42, 180, 16
 _SEED = 2026
-_FIRST_S, _LAST_S = 3, 6  # from either end of a run
-_RESTART_S = 3
+_LEAST_FAULTS = 300
+_LAST_S = 8  # of a run have no fault
+_SIDE_BY_SIDE = 3
+_DECISIONS_ONLY = "preprocess=edge,features=edge,classify=edge,alert=cloud"
+_NARROWING = {"preset": "lte", "schedule": [{"at_s": 60, "up_mbps": 0.6}, {"at_s": 90, "up_mbps": 12}]}
 
 
-class Audit(NamedTuple):
-    stored: int
-    lost: int  # stored, and not heard by every caregiver
-    unstored: int  # heard, and in no store
-    twice: int  # seizures of which a caregiver heard under two ids
-    unexplained_s: float
-    unannounced_s: float
+class Trial(NamedTuple):
+    """One run of `compare`. Besides its breakages, it has a dropout near each seizure's onset."""
+
+    name: str
+    settings: dict[str, Any]
+    patients: int = 16
+    run_s: int = 150
+    breakages: int = 15
+    first_s: float = 3  # of those. The first seizures begin at 8 to 13 s
+    fits: bool = True  # its link always carries its traffic, so that only faults can cost monitoring
 
 
-def random_faults(total: int, *, run_s: float, seed: int, longest_outage_s: float = 10) -> list[Fault]:
-    """Outages and kills of each process take turns, at random moments. So they often overlap."""
-    chance = random.Random(seed)
-    faults: list[Fault] = []
-    for index in range(total):
-        target = (None, *KILLABLE)[index % (len(KILLABLE) + 1)]
-        duration_s = round(chance.uniform(0, 2) if target else chance.uniform(0.5, longest_outage_s), 2)
-        while True:
-            start_s = round(chance.uniform(_FIRST_S, run_s - _LAST_S - duration_s), 2)
-            if not target or all(
-                not each.start_s - duration_s - _RESTART_S
-                < start_s
-                < each.start_s + each.duration_s + _RESTART_S
-                for each in faults
-                if each.target == target
-            ):
-                break
-        faults.append(
-            Fault(kind=KILL if target else OUTAGE, start_s=start_s, duration_s=duration_s, target=target)
-        )
-    return faults
+_TRIALS = (
+    Trial("edge", {"placements": "edge"}, first_s=25),
+    Trial("split", {"placements": "split"}),
+    Trial("split, failover", {"placements": "split", "failover": True}, first_s=25),
+    Trial("cloud, a short buffer", {"placements": "cloud", "buffer_s": 3}),
+    Trial("cloud, failover", {"placements": "cloud", "failover": True}),
+    Trial("cloud, rseiz", {"placements": "cloud", "detector": "rseiz"}, first_s=25),
+    Trial("cloud, a link that narrows", {"placements": "cloud", "link": _NARROWING}, fits=False),
+    Trial("cloud on geo, failover", {"placements": "cloud", "link": "geo", "failover": True}),
+    Trial("split on 2g", {"placements": "split", "link": "2g"}, patients=4),
+    Trial("split on nb-iot", {"placements": "split", "link": "nb-iot"}, patients=1, first_s=25),
+    Trial(
+        "alert on nb-iot, failover",
+        {"placements": _DECISIONS_ONLY, "link": "nb-iot", "failover": True},
+        patients=4,
+    ),
+)
+_WARDS = (("--placement", "split"), ("--placement", "cloud", "--failover"), ("--placement", "edge"))
+_WARD_S = 100
 
 
-def audit(run: RunResult) -> Audit:
-    """Of a run with faults and a record. The stores are read afresh, as the services left them."""
-    assert run.resilience and run.record
-    stored: set[str] = set()
-    for path in Path(run.record).rglob(STORE_FILE):
-        with closing(AlarmStore(path)) as store:
-            stored |= {alarm.id for alarm in store.alarms()}
-    heard = [{alarm.id for alarm in run.heard_by(caregiver)} for caregiver in run.caregivers]
-    return Audit(
-        stored=len(stored),
-        lost=len(stored - set.intersection(*heard)),
-        unstored=len(set.union(*heard) - stored),
-        twice=sum(
-            any(each.alarms > 1 for each in seizure.outcomes.values()) for seizure in run.resilience.seizures
-        ),
-        unexplained_s=run.resilience.unexplained_s,
-        unannounced_s=run.resilience.unannounced_s,
+def audit_trial(trial: Trial, folder: Path, *, record: Path, seed: int) -> Audit:
+    chance, until_s = random.Random(seed), trial.run_s - _LAST_S
+    patients = load_patients(None, count=trial.patients, duration_s=trial.run_s, seed=seed)
+    struck = breakages(trial.breakages, Span(trial.first_s, until_s), chance)
+    struck += dropouts_at_onsets(patients, until_s, chance)
+    run = compared(
+        folder,
+        **trial.settings,
+        patients=trial.patients,
+        duration_s=trial.run_s,
+        seed=seed,
+        record=record,
+        faults=[fault.model_dump(exclude_none=True) for fault in struck],
     )
+    audit = audit_run(run, faults=len(struck))
+    return audit if trial.fits else audit._replace(unexplained_s=0)
 
 
 def faults() -> Iterator[Finding]:
-    audits, struck = [], 0
-    for seed, (placement, failover) in enumerate(_RUNS, _SEED):
-        with tempfile.TemporaryDirectory(prefix="seizbed-") as record:
-            scenario = load_scenario(
-                placements=[placement],
-                failover=failover,
-                faults=random_faults(_FAULTS_A_RUN, run_s=_RUN_S, seed=seed),
-                patients=_PATIENTS,
-                duration_s=_RUN_S,
-                seed=seed,
-                record=record,
+    """All of its runs and wards share one record."""
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as scratch, ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
+        folder, record = Path(scratch), Path(scratch, "record")
+        started = {
+            trial.name: pool.submit(audit_trial, trial, folder / str(seed), record=record, seed=seed)
+            for seed, trial in enumerate(_TRIALS, _SEED)
+        }
+        for seed, flags in enumerate(_WARDS, _SEED + len(_TRIALS)):
+            started[f"up {' '.join(flags)}"] = pool.submit(
+                audit_ward, folder / str(seed), *flags, record=record, run_s=_WARD_S, seed=seed
             )
-            [run] = compare(make_plan(scenario)).runs
-            audits.append(audit(run))
-        assert run.resilience
-        struck += len(run.resilience.faults)
-        verdicts = Counter(each.outcomes["bedside"].verdict for each in run.resilience.seizures)
-        yield Finding(
-            f"{placement}{' with failover' * failover}{' (invalid)' * (not run.valid)}",
-            f"{run.resilience.unmonitored_s:,.0f} of {_PATIENTS * _RUN_S:,} patient-seconds unmonitored; "
-            + ", ".join(f"{verdicts[each]} {each}" for each in (IN_TIME, LATE, MISSED, UNDETECTED))
-            + f"; {run.false_alarms} false; {sum(run.resilience.repeats_dropped.values())} repeats dropped",
-        )
-    total = Audit(*map(sum, zip(*audits, strict=True)))
-    yield Finding("faults", str(struck), "200 or more", struck >= 200)
-    yield Finding(
-        f"of {total.stored} stored alarms, lost", str(total.lost), "0", total.stored > total.lost == 0
-    )
+        for name, future in started.items():
+            audit = future.result()
+            wrongs = "".join(f"; {what} {amount:g}" for what, amount in audit.wrongs.items())
+            yield Finding(
+                name, f"{audit.faults} faults, {audit.alarms} alarms, {audit.missed} missed{wrongs}"
+            )
+    whole = total(future.result() for future in started.values())
+    yield Finding("faults", str(whole.faults), f"{_LEAST_FAULTS} or more", whole.faults >= _LEAST_FAULTS)
     for what, amount in (
-        ("alarms heard but not stored", total.unstored),
-        ("seizures shown twice", total.twice),
-        ("unmonitored seconds that no fault accounts for", total.unexplained_s),
-        ("unmonitored seconds with no technical alarm in time", total.unannounced_s),
+        (f"of {whole.alarms} alarms, lost", whole.lost),
+        ("heard and not listed", whole.unlisted),
+        ("doubled", whole.doubled),
+        (f"of {whole.missed} missed seizures, those shown as monitored", whole.missed_unwarned),
+        ("unmonitored seconds that no fault accounts for", whole.unexplained_s),
+        ("unmonitored seconds with no technical alarm in time", whole.unannounced_s),
     ):
-        yield Finding(what, f"{amount:g}", "0", not amount)
+        yield Finding(what, f"{amount:g}", "0", whole.alarms > 0 and not amount)
 
 
 CHECKS = [faults]

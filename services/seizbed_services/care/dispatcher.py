@@ -70,6 +70,7 @@ class Dispatcher:
         self._board = Board(self._run_id, monitoring, seizures.is_on) if caregivers else None
         self._technical: deque[alarms.TechnicalMessage] = deque(maxlen=_TECHNICAL_KEPT)
         self._replays: dict[Post, set[str]] = {}  # whose alarms were asked for. Empty text: everybody's
+        self.replayed_ns: dict[Post, int] = {}  # when everybody's alarms were last sent again
         self._beaten_ns = self._saved_ns = 0
         self._releasing = asyncio.Lock()
         # A service that nobody has told its patients learns them from what its last life left on the broker.
@@ -272,6 +273,8 @@ class Dispatcher:
         if replays:  # whoever has just come back hears at once that all is well
             self._beaten_ns = 0
         for post, patients in replays.items():
+            if "" in patients:
+                self.replayed_ns[post] = clock.now_ns()
             for alarm in self.ledger.alarms.values():
                 if "" in patients or alarm.patient in patients:
                     self.send_again(alarm, post)

@@ -17,6 +17,7 @@ from seizbed_services.runtime.metrics import Meters
 _ASK_AGAIN_NS = 10**9  # and two round trips
 _RECONNECT_NS = 4 * 10**9  # and three round trips, for the other side to find the broker again
 _LONGEST_HOLD_NS = 30 * 10**9
+_QUIET_NS = 10**9  # and a round trip: with no echo or no live signal for this long, the way may be cut
 _LONGEST_PAUSE_NS = 500_000_000  # between two messages of news. They are rarer on a slow link, to spare it
 _ECHOES_KEPT = 16
 
@@ -26,7 +27,7 @@ class Primary(Dispatcher):
 
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
         self.peer = Peer(clock.now_ns(), delay_ms=assignment.care.path_delay_ms)
-        self._decided_ns = self._asked_ns = self._opened_ns = self._told_ns = 0
+        self._decided_ns = self._asked_ns = self._opened_ns = self._told_ns = self._echoed_ns = 0
         super().__init__(assignment, meters, **parts)
 
     @property
@@ -42,7 +43,11 @@ class Primary(Dispatcher):
         if not self.has_peer or self.peer.is_in_step(now_ns):
             return 0
         is_new = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
-        is_cut_off = not self.post.connected or (is_new and self.peer.knows_more)
+        quiet_since_ns = now_ns - _QUIET_NS - self.round_trip_ns
+        has_no_broker = not self.post.connected or self._echoed_ns < quiet_since_ns
+        # While live signal comes, the link is up, and a standby that is silent is dead.
+        may_be_cut = not self.peer.is_heard(now_ns) and self.monitoring.on_time_ns < quiet_since_ns
+        is_cut_off = has_no_broker or may_be_cut or (is_new and self.peer.knows_more)
         return _LONGEST_HOLD_NS if is_cut_off else self.peer.takeover_ns
 
     def opened(self, post: Post) -> None:
@@ -66,6 +71,7 @@ class Primary(Dispatcher):
             sent_ns=clock.now_ns(),
             delay_ms=self.peer.own_delay_ns // 10**6,
             in_charge=self.peer.is_failing,
+            replayed_ns=self.replayed_ns.get(self.posts[-1], 0),
         )
         self.posts[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)
 
@@ -87,6 +93,7 @@ class Primary(Dispatcher):
 
     def hear_echo(self, news: alarms.PeerMessage) -> None:
         """This side's own news has come back from the broker."""
+        self._echoed_ns = news.get("sent_ns", 0)
 
     def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
         alarm.delivered = True
@@ -96,14 +103,15 @@ class Primary(Dispatcher):
     def _hear_peer(self, post: Post, news: alarms.PeerMessage) -> None:
         now_ns = clock.now_ns()
         self.peer.hear(news, now_ns)
-        self.peer.knows_more = not news["seizures"].keys() <= self.ledger.alarms.keys()
+        has_replayed = news.get("replayed_ns", self._opened_ns) >= self._opened_ns
+        self.peer.knows_more = not (has_replayed and news["seizures"].keys() <= self.ledger.alarms.keys())
         for alarm_id, last_ns in news["seizures"].items():
             alarm = self.ledger.alarms.get(alarm_id)
             is_plausible = isinstance(last_ns, int) and last_ns < now_ns + _LONGEST_HOLD_NS
             if alarm and is_plausible and self.seizures.extend(alarm, last_ns, now_ns):
                 self.note_change(alarm)
         is_unanswered = now_ns - self._asked_ns > _ASK_AGAIN_NS + 2 * self.round_trip_ns
-        if (self.peer.knows_more and is_unanswered) or not self._asked_ns:
+        if self.peer.knows_more and is_unanswered:
             self._asked_ns = now_ns
             post.publish(alarms.REPLAY_ALL, b"")
 
@@ -126,7 +134,8 @@ class Standby(Primary):
             self._echoes_ns.append(now_ns - news["sent_ns"])
 
     def hold_ns(self, now_ns: int) -> int:
-        return 0 if self.peer.is_failing else self.peer.takeover_ns
+        is_alone = self.peer.is_failing and not self.peer.may_have_unread_news(now_ns)
+        return 0 if is_alone else self.peer.takeover_ns
 
     def note_progress(self, decided_ns: int, now_ns: int) -> None:
         self.peer.note_own(decided_ns, now_ns)

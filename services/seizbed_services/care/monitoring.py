@@ -22,6 +22,7 @@ class Monitoring:
         self.unmonitored, self.troubles = Unmonitored(), Troubles()
         self.changed: set[str] = set()  # patients
         self.path_delay_ns = 0
+        self.on_time_ns = 0  # when a decision last came on time
         self._watchdog = watchdog
         self._break_ns = BREAK_NS + round(window_s * 1e9)
         self._phases: dict[str, str] = {}  # starting, ended, or empty
@@ -95,6 +96,8 @@ class Monitoring:
             unmonitored = [patient for patient in parcel.rows.patients if self._phases.get(patient) != ""]
             self.expect([patient for patient in unmonitored if patient not in self._discharged], now_ns)
             counted.append(decisions := self._watchdog.on_time(parcel, now_ns))
+            if decisions.patients:
+                self.on_time_ns = now_ns
             if unmonitored:
                 self._enter([each for each in decisions.patients if self._phases.get(each) == STARTING], "")
         return counted

@@ -7,6 +7,7 @@ from seizbed_proto.alarms import PeerMessage
 HANDBACK_NS = 2_000_000_000
 _TAKEOVER_NS = 1_500_000_000  # beyond the time that the links take
 _HEARD_NS = 1_000_000_000  # likewise
+_PAUSE_NS = 1_000_000_000  # between two judgements. A longer one means that this side itself hung
 _LONGEST_DELAY_MS = 60_000
 _MOST_UNMATCHED = 10_000
 
@@ -16,11 +17,12 @@ class Peer:
 
     def __init__(self, now_ns: int, *, delay_ms: int = 0) -> None:
         """`delay_ms` stands for each of those two ways until it has been measured."""
-        self.knows_more = True  # it has alarms on that this side has not heard of
+        self.knows_more = True  # it may have alarms that this side has not heard of
         self.is_in_charge = False  # it is the standby, and has taken over
         self.is_failing = False
         self.own_delay_ns = self._its_delay_ns = delay_ms * 10**6
-        self._heard_ns = self._failed_ns = now_ns
+        self._heard_ns = self._failed_ns = self._judged_ns = now_ns
+        self._spoken_ns = self._woken_ns = -_TAKEOVER_NS  # when it sent its latest news; when a pause ended
         self._has_spoken = False
         self._decided_ns = 0
         # When this side decided, and up to where.
@@ -38,6 +40,7 @@ class Peer:
 
     def hear(self, message: PeerMessage, now_ns: int) -> None:
         self._heard_ns, self._has_spoken = now_ns, True
+        self._spoken_ns = min(message.get("sent_ns", now_ns), now_ns)
         self._decided_ns = max(self._decided_ns, message["decided_ns"])
         self._its_delay_ns = min(message.get("delay_ms", 0), _LONGEST_DELAY_MS) * 10**6
         self.is_in_charge = message.get("in_charge", False)
@@ -47,11 +50,22 @@ class Peer:
 
     def is_in_step(self, now_ns: int) -> bool:
         """Whether this side has heard of all the alarms that the other can have sent."""
-        is_heard = now_ns - self._heard_ns < _HEARD_NS + self.round_trip_ns
-        return is_heard and not self.knows_more and not self.is_in_charge
+        return self.is_heard(now_ns) and not self.knows_more and not self.is_in_charge
+
+    def is_heard(self, now_ns: int) -> bool:
+        """Whether its latest news is recent. News that an outage or a hang held up is not."""
+        return now_ns - self._spoken_ns < _HEARD_NS + self.round_trip_ns
+
+    def may_have_unread_news(self, now_ns: int) -> bool:
+        """Whether this side has just hung, and so has yet to read what the other said meanwhile."""
+        return now_ns - self._judged_ns > _PAUSE_NS or now_ns - self._woken_ns < _TAKEOVER_NS
 
     def judge(self, now_ns: int) -> None:
         """It fails when it is silent, or has not decided what this side decided a while ago."""
+        if now_ns - self._judged_ns > _PAUSE_NS:  # that silence was this side's own
+            self._heard_ns = self._woken_ns = now_ns
+            self._unmatched.clear()
+        self._judged_ns = now_ns
         while self._unmatched and self._unmatched[0][1] <= self._decided_ns:
             self._unmatched.popleft()
         is_behind = bool(self._unmatched) and now_ns - self._unmatched[0][0] > self.takeover_ns

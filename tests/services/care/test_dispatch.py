@@ -3,6 +3,7 @@
 import asyncio
 import json
 import sqlite3
+import time
 from contextlib import ExitStack, asynccontextmanager, closing
 
 import numpy as np
@@ -15,6 +16,7 @@ from seizbed.alarm_store import AlarmStore
 from seizbed.caregivers import Caregivers
 from seizbed.model_file import model_to_bytes
 from seizbed.stages.rows import Rows
+from seizbed_proto.alarms import decode, on_run_clock
 from seizbed_proto.v1.control_pb2 import Assignment, Care
 from seizbed_services.alert import Alert
 from seizbed_services.runtime.inbox import Arrival
@@ -150,7 +152,7 @@ def test_calls_go_up_the_ladder_until_somebody_acknowledges(ward):
 
 
 def test_a_display_that_comes_later_finds_the_state_and_silence_changes_it(ward, monkeypatch):
-    monkeypatch.setattr("seizbed_services.alert.SILENT_S", 0.5)
+    monkeypatch.setattr("seizbed_proto.timeliness.IN_TIME_S", 0.5)
 
     async def state_of(client, state):
         return await until(
@@ -173,6 +175,44 @@ def test_a_display_that_comes_later_finds_the_state_and_silence_changes_it(ward,
             await ward.decide("a", [0], first=30)
             await until(lambda: display.on("technical")[-1]["state"] == "cleared")
         assert ward.stored()[0].ended
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("step_s", [8 * 3_600, -600], ids=["the host sleeps", "its clock is set back"])
+def test_stored_and_sent_times_follow_the_time_of_day_and_delays_do_not(ward, monkeypatch, step_s):
+    unstepped_ns = time.time_ns
+    monkeypatch.setattr(clock, "_step_ns", 0)
+
+    async def scenario():
+        ward.broker()
+        client = await ward.listener()
+        async with ward.alert() as run:
+            await until(lambda: run.status().connected)
+            await ward.decide("early", [1, 1])
+            [early] = await until(lambda: client.on("alarms/early"))
+            monkeypatch.setattr(time, "time_ns", lambda: unstepped_ns() + step_s * 10**9)
+            await ward.decide("late", [1, 1])
+            [late], [call] = (
+                await until(lambda: client.on("alarms/late")),
+                await until(lambda: client.on("calls/late")),
+            )
+            client.publish("seizbed/acks/early", json.dumps({"alarm": early["id"], "by": "nurse"}))
+            client.publish("seizbed/replay/early")
+            await until(
+                lambda: client.on("alarms/early")[1:] and client.on("state/early")[-1]["acknowledged_by"]
+            )
+        stored, now_ns = {each.patient: each for each in ward.stored()}, time.time_ns()
+        for at_ns in (
+            late["raised_ns"],
+            call["raised_ns"],
+            stored["late"].due_ns,
+            stored["early"].acknowledged_ns,
+        ):
+            assert at_ns == pytest.approx(now_ns, abs=60e9)
+        assert client.on("alarms/early") == [early, early] and stored["early"].due_ns == early["due_ns"]
+        assert "clock_step_ns" not in early and on_run_clock(late)["due_ns"] == early["due_ns"]
+        assert decode(json.dumps(late).encode()) == late
 
     asyncio.run(scenario())
 

@@ -50,9 +50,11 @@ def test_an_unbroken_stream_gives_every_alarm_of_the_rule(seed):
 
 
 @pytest.mark.parametrize(("gap_s", "sent"), [(1, [11]), (4, [11]), (12, [11, 33])])
-def test_a_short_gap_in_a_seizure_raises_no_second_alarm(gap_s, sent):
+def test_a_short_restart_in_a_seizure_raises_no_second_alarm(gap_s, sent):
     side = Side()
     for second in [*range(1, 20), *range(20 + gap_s, 40)]:
+        if second == 20 + gap_s:
+            side.stages["main"].forget(["a"])
         side.decide(second, second >= 10)
     assert (len(side.fired), side.sent) == (2, sent)
 
@@ -62,6 +64,7 @@ def test_the_seizures_of_two_recordings_are_two_however_close():
     for second in range(1, 10):
         side.decide(second, True)
     side.seizures.end_recording("a", 9)
+    side.stages["main"].forget(["a"])
     for second in range(11, 15):
         side.decide(second, True)
     assert side.sent == [2, 12]
@@ -112,6 +115,21 @@ def test_the_standby_takes_over_after_a_second_and_a_half_and_hands_back_later(s
         peer.judge(now_ns)
         failing += [tenth] * peer.is_failing
     assert failing == list(range(65 if silent else 66, 120))
+
+
+@pytest.mark.parametrize("rtt_ms", [600, 1_600, 3_200])
+def test_a_far_primary_is_no_failure_until_it_is_as_late_again_as_a_near_one(rtt_ms):
+    peer, rtt_ns, failing = Peer(0, delay_ms=rtt_ms // 2), rtt_ms * 10**6, []
+    for tenth in range(1, 300):
+        now_ns = tenth * SECOND // 10
+        peer.note_own(now_ns, now_ns)
+        decided_ns = max(min(now_ns - rtt_ns, 20 * SECOND), 0)  # it hangs at 20 s
+        peer.hear(
+            PeerMessage(side="primary", decided_ns=decided_ns, seizures={}, delay_ms=rtt_ms // 2), now_ns
+        )
+        peer.judge(now_ns)
+        failing += [tenth / 10] * peer.is_failing
+    assert failing[0] == pytest.approx(20 + 1.5 + rtt_ms / 1e3, abs=0.25)
 
 
 def test_an_old_alarm_from_the_other_side_is_on_only_if_its_seizure_still_grows():
