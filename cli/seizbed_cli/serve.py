@@ -13,6 +13,7 @@ from seizbed_benchmarks.plan import scenario_model, scenario_patients
 from seizbed_benchmarks.scenario_checks import check_record
 from seizbed_cli import options
 from seizbed_cli.scenario_flags import scenario_from
+from seizbed_deploy import by_hand
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.hosts import ROLES, host_addresses
 from seizbed_proto.alarms import MAX_NAME_BYTES, is_name
@@ -69,8 +70,6 @@ def serve(
     With --next it runs by itself: the sensor sends its patients and stops, and the rest take a model.
     With --lsl too, the sensor sends live EEG. See docs/live.md.
     """
-    from seizbed_deploy import by_hand  # the other commands need not load the services
-
     for kind, name, known in (("service", service, ROLES), ("node", node, NODES)):
         if name not in known:
             raise InputError(unknown_name(kind, name, known))
@@ -163,12 +162,10 @@ def _planned_addresses(
     scenario: Scenario, instance: Instance, *, ready: bool, insecure: bool
 ) -> dict[str, str]:
     """Where the scenario's hosts put it. One that only stands ready must be where `compare` will look."""
-    from seizbed_deploy.by_hand import own_side
-
     if not scenario.hosts and ready:
         raise InputError(f"give {instance.role} a scenario that names its hosts, or else --next or --listen.")
     addresses = host_addresses(scenario, instance) if scenario.hosts else {}
-    planned = {protocol: own_side(address) for protocol, address in addresses.items()}
+    planned = {protocol: by_hand.own_side(address) for protocol, address in addresses.items()}
     if "metrics" in planned and not insecure and not is_loopback(split_address(planned["metrics"])[0]):
         planned["metrics"] = str(split_address(planned["metrics"])[1])  # they have no TLS: keep to loopback
     return planned

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
 _PIPE_WIDTH = 200
+_IS_TERMINAL = sys.stdout is not None and sys.stdout.isatty()
 
-out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+out = Console(markup=False, highlight=False, emoji=False, width=None if _IS_TERMINAL else _PIPE_WIDTH)
 status = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
@@ -34,6 +34,8 @@ def complain(text: str) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
     """Gives a function that takes a label and the share done. Without a terminal, it notes each new label."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -5,7 +5,8 @@ import logging
 import secrets
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,12 +19,13 @@ from seizbed_deploy.hosting import Server, run_process, stop_request, until_stop
 from seizbed_proto import credentials
 from seizbed_proto.transport import check_port, is_loopback, join_address, split_address
 from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
-from seizbed_services.runtime.premises import premises_of
-from seizbed_services.server import ServiceServer
-from seizbed_simulators.patients import Patient
 
 if TYPE_CHECKING:
     from seizbed_services.live.sensor import LiveSource
+    from seizbed_services.server import ServiceServer
+    from seizbed_simulators.patients import Patient
+
+_TakeTask = Callable[[asyncio.Event], Awaitable["asyncio.Task[None] | None"]]
 
 
 class Task(NamedTuple):
@@ -31,7 +33,7 @@ class Task(NamedTuple):
 
     next_hop: str
     model: bytes = b""
-    patients: Sequence[Patient] = ()
+    patients: Sequence["Patient"] = ()
 
 
 def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, task: Task | None) -> None:
@@ -45,13 +47,16 @@ def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, 
 
     async def main(shared: Path) -> None:
         if instance.role == "broker":
-            await _serve(new_broker(scenario.broker, shared, listen), instance, scenario, None)
-        else:
-            premises = premises_of(scenario, record_each_run=task is None)
-            server = ServiceServer(
-                instance.role, listen=listen, metrics=metrics, shared=shared, premises=premises
-            )
-            await _serve(server, instance, scenario, task)
+            await _serve(new_broker(scenario.broker, shared, listen))
+            return
+        from seizbed_services.runtime.premises import premises_of  # a broker need not load the services
+        from seizbed_services.server import ServiceServer
+
+        premises = premises_of(scenario, record_each_run=task is None)
+        server = ServiceServer(
+            instance.role, listen=listen, metrics=metrics, shared=shared, premises=premises
+        )
+        await _serve(server, partial(_take_task, server, instance, scenario, task) if task else None)
 
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, credentials.adopted(scenario.certs):
         run_process(instance.role, main(Path(folder)))
@@ -110,15 +115,13 @@ def check_addresses(*, listen: str, metrics: str, next_hop: str | None, tls: boo
         check_port(*split_address(address))
 
 
-async def _serve(server: Server, instance: Instance, scenario: Scenario, task: Task | None) -> None:
+async def _serve(server: Server, take_task: _TakeTask | None = None) -> None:
     stop = stop_request(with_parent=False)
     addresses = await server.start()
     replaying = None
     try:
-        if task and isinstance(server, ServiceServer):
-            server.patients = task.patients
-            await server.configure(_assignment(instance, scenario, task))
-            replaying = asyncio.create_task(_replay(server, stop)) if task.patients else None
+        if take_task:
+            replaying = await take_task(stop)
         logging.info("listening: %s", ", ".join(f"{name} on {at}" for name, at in addresses.items()))
         await until_stopped(stop, server.failure)
     finally:
@@ -126,6 +129,15 @@ async def _serve(server: Server, instance: Instance, scenario: Scenario, task: T
             replaying.cancel()
         await server.stop()
     logging.info("stopped")
+
+
+async def _take_task(
+    server: "ServiceServer", instance: Instance, scenario: Scenario, task: Task, stop: asyncio.Event
+) -> "asyncio.Task[None] | None":
+    """Configure the service. For a sensor, return the replay of its patients, which sets `stop`."""
+    server.patients = task.patients
+    await server.configure(_assignment(instance, scenario, task))
+    return asyncio.create_task(_replay(server, stop)) if task.patients else None
 
 
 def _assignment(instance: Instance, scenario: Scenario, task: Task) -> Assignment:
@@ -142,7 +154,7 @@ def _assignment(instance: Instance, scenario: Scenario, task: Task) -> Assignmen
     )
 
 
-async def _replay(sensor: ServiceServer, stop: asyncio.Event) -> None:
+async def _replay(sensor: "ServiceServer", stop: asyncio.Event) -> None:
     while not sensor.status().connected:
         await asyncio.sleep(0.05)
     sensor.begin(clock.now_ns())

@@ -1,0 +1,91 @@
+"""How every command starts and ends: what it imports, Ctrl-C, and a standard output that fails."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from command import SEIZBED
+from seizbed_cli.commands import COMMANDS, app
+
+# Runs `seizbed --version`. At the first import of a library, it calls the function that a test adds.
+AT_FIRST_IMPORT = """
+import os, signal, sys, time
+
+def ctrl_c():
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(30)
+
+{}
+
+class Finder:
+    def find_spec(self, name, *_):
+        if name in ("typer", "rich", "numpy", "pydantic"):
+            sys.meta_path.remove(self)
+            interrupt()
+
+sys.meta_path.insert(0, Finder())
+sys.argv[1:] = ["--version"]
+from seizbed_cli.main import main
+main()
+"""
+INTERRUPTS = {
+    "in an import": "interrupt = ctrl_c",
+    "in an extension": (
+        "def interrupt():\n try: ctrl_c()\n except KeyboardInterrupt: pass\n raise ImportError('failed')"
+    ),
+    "in a finaliser": "class Lock:\n def __del__(self): ctrl_c()\ndef interrupt(): Lock(); time.sleep(30)",
+}
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("where", INTERRUPTS)
+def test_ctrl_c_during_the_imports_gives_one_line(where):
+    done = python(AT_FIRST_IMPORT.format(INTERRUPTS[where]))
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "Interrupted.\n")
+
+
+def test_a_bug_keeps_its_traceback():
+    done = python(AT_FIRST_IMPORT.format("def interrupt(): raise ImportError('a bug')"))
+    assert done.returncode == 1 and "Traceback" in done.stderr and "a bug" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "redirection", "cause"),
+    [
+        ("--version", ">/dev/full", "cannot write to standard output: No space left on device."),
+        ("presets", "", "cannot write to standard output: its reader has closed the pipe."),
+        ("presets", ">&-", "standard output is closed. To discard it, redirect it to /dev/null."),
+    ],
+)
+def test_a_standard_output_that_fails_gives_one_line(arguments, redirection, cause):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = ["sh", "-c", f'exec "$@" {arguments} {redirection}', "sh", *SEIZBED]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, f"Error: {cause}\n")
+
+
+def test_serve_imports_no_other_command():
+    done = python(
+        "import sys, typer.main, seizbed_cli.main\n"
+        "typer.main.get_command(seizbed_cli.main.app).get_command(None, 'serve')\n"
+        "print(*sys.modules)"
+    )
+    loaded = set(done.stdout.split())
+    commands = {f"seizbed_cli.{place.partition(':')[0]}" for place in COMMANDS.values()}
+    assert loaded & commands == {"seizbed_cli.serve"}
+    assert not loaded & {"matplotlib", "scipy", "fastapi", "jinja2", "seizbed_services.server"}
+
+
+def test_every_command_is_reached_by_its_name_and_suggested_for_a_typo():
+    group = get_command(app)
+    assert [group.get_command(None, name).name for name in group.list_commands(None)] == list(COMMANDS)
+    assert "Did you mean 'compare'?" in CliRunner().invoke(app, ["compar"]).output
