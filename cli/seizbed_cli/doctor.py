@@ -1,5 +1,6 @@
 """`seizbed doctor`."""
 
+import asyncio
 import os
 import platform
 import re
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import seizbed
 from seizbed.scenario_schema import SCHEMA_FILE
 from seizbed_cli.terminal import JsonFlag, new_table, out, print_json, say
-from seizbed_deploy.broker import find_mosquitto
+from seizbed_deploy.broker import MosquittoStartError, find_mosquitto, try_mosquitto
 from seizbed_simulators.default_model import cache_folder
 
 FORMAT = 1
@@ -48,6 +49,16 @@ def _program(name: str | None, *arguments: str) -> _Finding:
     return _Finding(done.returncode == 0)
 
 
+def _mosquitto() -> _Finding:
+    if (found := _program(find_mosquitto(), "-h")).problem or not find_mosquitto():
+        return found
+    try:
+        asyncio.run(try_mosquitto())
+    except MosquittoStartError as error:
+        return _Finding(False, found.version, str(error))
+    return _Finding(True, found.version)
+
+
 def _package(name: str) -> _Finding:
     try:
         return _Finding(True, metadata.version(name))
@@ -71,7 +82,7 @@ def _extra(name: str) -> str:
 _OPTIONS = (
     _Option(
         "Mosquitto",
-        lambda: _program(find_mosquitto(), "-h"),
+        _mosquitto,
         "a real MQTT broker, and TLS. Without it, an embedded broker serves",
         "sudo apt install mosquitto",
     ),

@@ -1,23 +1,28 @@
-"""The MQTT broker of a run: Mosquitto where it is installed, else amqtt."""
+"""The MQTT broker of a run: Mosquitto where it is installed and starts, else amqtt."""
 
 import asyncio
 import logging
 import os
 import pwd
+import re
 import shutil
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from seizbed.errors import InputError
+from seizbed_deploy.deployment import RunError, how_it_ended
 from seizbed_proto import credentials
 from seizbed_proto.credentials import BROKER, PASSWORDS, RIGHTS, Credentials
 from seizbed_proto.mqtt import MAX_PACKET_BYTES
-from seizbed_proto.transport import check_port, join_address, split_address
+from seizbed_proto.transport import LOOPBACK, check_port, join_address, split_address
 
 _ATTEMPTS = 5  # a port that was free can be taken before the broker binds it
 _PORT_WAITS, _PORT_WAIT_S = 40, 0.05
+_START_TIMEOUT_S = 20
+_QUOTED_LINES = 4
 _MOSQUITTO_SETTINGS = f"""\
 set_tcp_nodelay true
 max_inflight_messages 0
@@ -34,6 +39,23 @@ _MOSQUITTO_FILES = {
 ORPHAN_GUARD = 'read -r line || kill "$0"'  # its input ends when this process dies
 
 
+class MosquittoStartError(InputError):
+    """Mosquitto is installed, and does not start. `cause` says how it ended, in its own words."""
+
+    def __init__(self, cause: str, own: Credentials | None) -> None:
+        self.cause = cause
+        mend = (
+            "It must be version 2 or later, and a profile of AppArmor, such as Ubuntu's, must let it read "
+            f"its settings under {tempfile.gettempdir()}."
+        )
+        super().__init__(
+            f"Mosquitto does not start with the files in {own.folder / 'broker'}: {cause}. {mend} "
+            "Mend what it names, or go without TLS."
+            if own
+            else f"Mosquitto does not start: {cause}. {mend} Mend that, or use --broker embedded."
+        )
+
+
 def find_mosquitto() -> str | None:
     # Packages put it in sbin, which is often missing from a user's PATH.
     folders = [os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
@@ -41,6 +63,7 @@ def find_mosquitto() -> str | None:
 
 
 def choose_broker(wanted: str, *, tls: bool = False) -> str:
+    """Return the kind of broker to try first, or refuse one that cannot serve."""
     if tls and (wanted == "embedded" or not find_mosquitto()):
         remedy = "Leave out the broker" if find_mosquitto() else "Install Mosquitto"
         raise InputError(
@@ -53,12 +76,51 @@ def choose_broker(wanted: str, *, tls: bool = False) -> str:
     return wanted
 
 
-def new_broker(kind: str, folder: Path, listen: str) -> "Mosquitto | EmbeddedBroker":
+def new_broker(kind: str, folder: Path, listen: str) -> "Broker":
     """It has TLS, passwords and topic rights if the process has adopted credentials."""
-    own = credentials.current()
-    if choose_broker(kind, tls=own is not None) == "mosquitto":
-        return Mosquitto(folder, *split_address(listen), own)
-    return EmbeddedBroker(*split_address(listen))
+    own, (host, port) = credentials.current(), split_address(listen)
+    if choose_broker(kind, tls=own is not None) == "embedded":
+        return Broker(EmbeddedBroker(host, port))
+    may_fall_back = kind == "auto" and own is None
+    return Broker(Mosquitto(folder, host, port, own), EmbeddedBroker(host, port) if may_fall_back else None)
+
+
+class Broker:
+    """The broker that was chosen or, if that is a Mosquitto that does not start, its fallback."""
+
+    def __init__(
+        self, chosen: "Mosquitto | EmbeddedBroker", fallback: "EmbeddedBroker | None" = None
+    ) -> None:
+        self._server, self._fallback = chosen, fallback
+        self.failure = chosen.failure
+        self.note: str | None = None  # for the user, once it has fallen back
+
+    @property
+    def kind(self) -> str:
+        """The one that serves, as `--broker` names it."""
+        return "mosquitto" if isinstance(self._server, Mosquitto) else "embedded"
+
+    async def start(self) -> dict[str, str]:
+        try:
+            return await self._server.start()
+        except MosquittoStartError as error:
+            if not self._fallback:
+                raise
+            self.note = f"Mosquitto does not start: {error.cause}. The embedded broker serves instead."
+            logging.warning("%s", self.note)
+            self._server, self.failure = self._fallback, self._fallback.failure
+        return await self._server.start()
+
+    async def stop(self) -> None:
+        await self._server.stop()
+
+
+async def try_mosquitto() -> None:
+    """Start Mosquitto on loopback as a run would, and stop it. Raise MosquittoStartError if it refuses."""
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        mosquitto = Mosquitto(Path(folder), LOOPBACK, 0)
+        await mosquitto.start()
+        await mosquitto.stop()
 
 
 async def _free_port(host: str, port: int) -> int:
@@ -100,6 +162,7 @@ def _access_settings(own: Credentials | None, folder: Path) -> Iterator[tuple[st
 class Mosquitto:
     def __init__(self, folder: Path, host: str, port: int, own: Credentials | None = None) -> None:
         self._folder, self._host, self._port, self._own = folder.absolute(), host, port, own
+        self._last_lines: deque[str] = deque(maxlen=_QUOTED_LINES)
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
 
     async def start(self) -> dict[str, str]:
@@ -110,16 +173,11 @@ class Mosquitto:
                 port = await _free_port(self._host, self._port)
                 settings.write_text(f"listener {port} {self._host}\n{access}{_MOSQUITTO_SETTINGS}")
                 await self._launch(settings, start_in)
-                if await self._log_until(b" running"):
+                if await self._comes_up():
                     self._watch = asyncio.create_task(self._report_exit())
                     return {"mqtt": join_address(self._host, port)}
-                await self._ended()
-        if self._own:
-            raise InputError(
-                f"Mosquitto does not start with the files in {self._own.folder / 'broker'}. "
-                "Mend what its log names. It must be version 2 or later."
-            )
-        raise RuntimeError("Mosquitto does not start. Try --broker embedded.")
+                code = await self._ended()
+        raise self._start_error(how_it_ended(code))
 
     async def stop(self) -> None:
         self._watch.cancel()
@@ -130,12 +188,32 @@ class Mosquitto:
     async def _launch(self, settings: Path, start_in: Path) -> None:
         """The kernel's signal at a parent's death would not do: a change of user cancels it."""
         program = Path(find_mosquitto() or "mosquitto").absolute()
-        self._process = await asyncio.create_subprocess_exec(
-            program, "-c", settings, cwd=start_in, stderr=asyncio.subprocess.PIPE
-        )
+        self._last_lines.clear()
+        pipe, merged = asyncio.subprocess.PIPE, asyncio.subprocess.STDOUT
+        try:
+            self._process = await asyncio.create_subprocess_exec(
+                program, "-c", settings, cwd=start_in, stdout=pipe, stderr=merged
+            )
+        except OSError as error:
+            raise MosquittoStartError(f"{program} cannot be run ({error.strerror})", self._own) from None
         self._guard = await asyncio.create_subprocess_exec(
-            "/bin/sh", "-c", ORPHAN_GUARD, str(self._process.pid), stdin=asyncio.subprocess.PIPE
+            "/bin/sh", "-c", ORPHAN_GUARD, str(self._process.pid), stdin=pipe
         )
+
+    async def _comes_up(self) -> bool:
+        """Return whether it says that it runs before it exits. One that does neither is killed."""
+        try:
+            return await asyncio.wait_for(self._log_until(" running"), _START_TIMEOUT_S)
+        except TimeoutError:
+            with suppress(ProcessLookupError):
+                self._process.kill()
+            await self._ended()
+            raise self._start_error(f"was not ready after {_START_TIMEOUT_S:g} s") from None
+
+    def _start_error(self, what: str) -> MosquittoStartError:
+        words = " ".join(self._last_lines)
+        said = f'said "{words}"' if words else "said nothing"
+        return MosquittoStartError(f"it {said}, and {what}", self._own)
 
     async def _ended(self) -> int:
         code = await self._process.wait()
@@ -144,16 +222,18 @@ class Mosquitto:
         await self._guard.wait()
         return code
 
-    async def _log_until(self, ending: bytes | None) -> bool:
-        while self._process.stderr and (line := await self._process.stderr.readline()):
-            logging.info("%s", line.decode(errors="replace").strip())
-            if ending and line.rstrip().endswith(ending):
+    async def _log_until(self, ending: str | None) -> bool:
+        while self._process.stdout and (line := await self._process.stdout.readline()):
+            text = line.decode(errors="replace").strip()
+            logging.getLogger(__name__).info("%s", text)
+            self._last_lines.append(re.sub(r"^\d+: ", "", text))  # less its timestamp
+            if ending and text.endswith(ending):
                 return True
         return False
 
     async def _report_exit(self) -> None:
         await self._log_until(None)
-        self.failure.set_result(RuntimeError(f"Mosquitto exited with code {await self._ended()}"))
+        self.failure.set_result(RunError(f"Mosquitto {how_it_ended(await self._ended())}."))
 
 
 class EmbeddedBroker:
@@ -162,7 +242,7 @@ class EmbeddedBroker:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
 
     async def start(self) -> dict[str, str]:
-        from amqtt.broker import Broker
+        from amqtt.broker import Broker as Amqtt
         from amqtt.errors import BrokerError
 
         for name in ("amqtt", "transitions"):
@@ -170,13 +250,13 @@ class EmbeddedBroker:
         plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
         for _ in range(_ATTEMPTS):
             address = join_address(self._host, await _free_port(self._host, self._port))
-            self._broker = Broker(
+            self._broker = Amqtt(
                 {"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": plugins}
             )
             with suppress(BrokerError):
                 await self._broker.start()
                 return {"mqtt": address}
-        raise RuntimeError("the embedded broker does not start")
+        raise RunError(f"the embedded broker cannot listen on {address}. Choose another address.")
 
     async def stop(self) -> None:
         await self._broker.shutdown()

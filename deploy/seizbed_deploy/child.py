@@ -1,15 +1,18 @@
 """One process of a run, as `python -m seizbed_deploy.child ROLE FOLDER OPTION PORT`.
 
 In a container it is `--container ROLE`. It prints its addresses as one line of JSON, then serves until
-it is stopped or its parent dies.
+it is stopped or its parent dies. A broker adds its `kind` to that line, and a `note` if it fell back.
+A failure with a known cause ends its log with one line that starts with `Error: `.
 """
 
 import json
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
-from seizbed_deploy.deployment import GRPC_PORT, METRICS_PORT, SHARED_FOLDER
+from seizbed.errors import InputError
+from seizbed_deploy.deployment import ERROR_PREFIX, GRPC_PORT, METRICS_PORT, SHARED_FOLDER, RunError
 from seizbed_deploy.hosting import Server, run_process, stop_request, until_stopped
 
 
@@ -30,6 +33,10 @@ def _server(role: str, folder: Path, option: str, listen: str) -> Server:
     return ServiceServer(role, listen=listen, metrics=option, shared=folder, premises=given)
 
 
+def _broker_facts(broker: Any) -> dict[str, str]:
+    return {"kind": broker.kind} | ({"note": broker.note} if broker.note else {})
+
+
 async def _serve(role: str, folder: str, option: str, listen: str) -> None:
     in_container = not listen.isdigit()
     stop = stop_request(with_parent=not in_container)
@@ -40,7 +47,7 @@ async def _serve(role: str, folder: str, option: str, listen: str) -> None:
             from seizbed_deploy.standing import take_task
 
             await take_task(server, role)
-        print(json.dumps(addresses), flush=True)
+        print(json.dumps(addresses | _broker_facts(server) if role == "broker" else addresses), flush=True)
         await until_stopped(stop, server.failure)
     finally:
         await server.stop()
@@ -50,4 +57,7 @@ if __name__ == "__main__":
     arguments = sys.argv[1:]
     if arguments[0] == "--container":  # its networks are internal
         arguments = [arguments[1], SHARED_FOLDER, f"0.0.0.0:{METRICS_PORT}", f"0.0.0.0:{GRPC_PORT}"]
-    run_process(arguments[0], _serve(*arguments))
+    try:
+        run_process(arguments[0], _serve(*arguments))
+    except (InputError, RunError) as error:
+        sys.exit(f"{ERROR_PREFIX}{error}")

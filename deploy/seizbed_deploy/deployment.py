@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # every service imports this module
     from seizbed.scenario import Scenario
 
 LOG_LINES = 12
+ERROR_PREFIX = "Error: "  # of the last line in the log of an instance that knows why it failed
 # In a container of its own.
 GRPC_PORT, METRICS_PORT, MQTT_PORT = 50051, 9400, 1883
 SHARED_FOLDER = "/run/seizbed"
@@ -57,8 +58,8 @@ def standby_instance(role: str) -> Instance | None:
 
 class ContainerUse(NamedTuple):
     cpu_s: float
-    peak_memory_bytes: int
-    memory_limit_bytes: int | None
+    peak_memory_bytes: int | None  # None if the kernel keeps none
+    memory_limit_bytes: int | None  # None if none is enforced
 
 
 class Deployment(ABC):
@@ -72,6 +73,7 @@ class Deployment(ABC):
 
     def __init__(self) -> None:
         self.addresses: dict[Instance, dict[str, str]] = {}  # by protocol. Instances may be one process
+        self.cautions: list[str] = []  # about what it cannot enforce or measure here
 
     @abstractmethod
     def error(self, instance: Instance, what: str) -> RunError: ...
@@ -124,4 +126,6 @@ def how_it_ended(code: int) -> str:
 
 def error_with_log(subject: str, what: str, log: Iterable[str]) -> RunError:
     lines = list(log)[-LOG_LINES:] or ["(none)"]
+    if lines[-1].startswith(ERROR_PREFIX) and what == how_it_ended(1):
+        return RunError(f"{subject} failed: {lines[-1].removeprefix(ERROR_PREFIX)}")
     return RunError("\n  ".join([f"{subject} {what}. Its last log lines:", *lines]))

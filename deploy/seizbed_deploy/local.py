@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from seizbed.interrupts import interrupts_deferred
+from seizbed.notes import NOTES
 from seizbed.placement import EDGE, SERVICES, TIERS
 from seizbed.scenario import Scenario
-from seizbed_deploy.broker import choose_broker
 from seizbed_deploy.deployment import (
     Deployment,
     Instance,
@@ -36,6 +36,7 @@ class _Child:
     def __init__(self, instance: Instance, folder: Path, option: str, premises: str, port: int = 0) -> None:
         self._instance, self._arguments = instance, (instance, folder, option, premises)
         self.is_killed = False
+        self.broker_kind: str | None = None  # of the broker that came up
         self._log = folder / f"{instance.name}.log"
         if instance.role == "broker":  # it writes its settings there
             (folder := folder / instance.name).mkdir(exist_ok=True)
@@ -66,7 +67,11 @@ class _Child:
         if not (line := output.readline()):
             self.process.wait()
             self.check()
-        return dict(json.loads(line))
+        addresses = dict(json.loads(line))
+        self.broker_kind = addresses.pop("kind", None)
+        if note := addresses.pop("note", None):
+            NOTES.warning("%s", note)
+        return addresses
 
     def check(self) -> None:
         if (code := self.process.poll()) is not None and not self.is_killed:
@@ -80,7 +85,7 @@ class _Child:
     def again(self, addresses: dict[str, str]) -> "_Child":
         instance, folder, option, premises = self._arguments
         port = split_address(addresses.get("grpc") or addresses["mqtt"])[1]
-        return _Child(instance, folder, addresses.get("metrics", option), premises, port)
+        return _Child(instance, folder, addresses.get("metrics", self.broker_kind or option), premises, port)
 
     def error(self, what: str) -> RunError:
         log = self._log.read_text(errors="replace").splitlines()
@@ -100,9 +105,8 @@ class _Child:
 class LocalProcesses(Deployment):
     """One process for each role serves every node."""
 
-    def __init__(self, broker: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.broker = broker
         self.children: dict[Instance, _Child] = {}  # all as if at the edge
 
     def wait_until_up(self) -> None:
@@ -110,6 +114,8 @@ class LocalProcesses(Deployment):
             self.addresses |= dict.fromkeys(
                 (instance._replace(node=node) for node in TIERS), child.addresses()
             )
+        kinds = {child.broker_kind for child in self.children.values() if child.broker_kind}
+        self.broker = " and ".join(sorted(kinds))
 
     def process_ids(self) -> set[int]:
         return {child.process.pid for instance, child in self.children.items() if instance.role != "broker"}
@@ -132,12 +138,12 @@ class LocalProcesses(Deployment):
 
 @contextmanager
 def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[LocalProcesses]:
-    processes = LocalProcesses(choose_broker(scenario.broker))
+    processes = LocalProcesses()
     options = {
         **_metrics_ports(scenario, sensor=sensor),
         Instance(EDGE, "link"): "",
         **{
-            each._replace(node=EDGE): processes.broker
+            each._replace(node=EDGE): scenario.broker
             for each in needed_instances(scenario)
             if each.role == "broker"
         },

@@ -9,7 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from seizbed.interrupts import interrupts_deferred
+from seizbed.notes import NOTES
 from seizbed_deploy.broker import ORPHAN_GUARD
+from seizbed_deploy.deployment import how_it_ended
 from seizbed_proto.transport import LOOPBACK, check_port, join_address
 
 _RULES = Path(__file__).with_name("rules.yml")
@@ -17,12 +19,18 @@ _RETENTION = "24h"
 
 
 class Prometheus:
-    def __init__(self, process: "subprocess.Popen[bytes]", address: str) -> None:
-        self._process, self._address = process, address
+    def __init__(self, process: "subprocess.Popen[bytes]", address: str, log: Path) -> None:
+        self._process, self._address, self._log = process, address, log
+        self._has_stopped = False
 
     def url(self) -> str | None:
-        """None if it has stopped, which does the ward no harm."""
-        return f"http://{self._address}/" if self._process.poll() is None else None
+        """Return its address, or None if it has stopped. That does the ward no harm, and is noted once."""
+        if not self._has_stopped and (code := self._process.poll()) is not None:
+            self._has_stopped = True
+            lines = self._log.read_text(errors="replace").strip().splitlines()
+            words = f' Its last words: "{lines[-1]}"' if lines and code > 0 else ""
+            NOTES.warning("%s", f"Prometheus {how_it_ended(code)}, and the ward goes on without it.{words}")
+        return None if self._has_stopped else f"http://{self._address}/"
 
 
 def find_prometheus() -> str | None:
@@ -40,19 +48,23 @@ def running_prometheus(program: str, targets: Iterable[str], *, port: int) -> It
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="seizbed-prometheus-")))
         (folder / "prometheus.yml").write_text(json.dumps(settings))
-        command = [program, "--config.file=prometheus.yml", f"--web.listen-address={address}"]
+        # Through a shell, so that a program which cannot be run exits and says why, as any other does.
+        command = ["/bin/sh", "-c", 'exec "$0" "$@"', program]
+        command += ["--config.file=prometheus.yml", f"--web.listen-address={address}"]
         command += ["--storage.tsdb.path=data", f"--storage.tsdb.retention.time={_RETENTION}"]
-        with interrupts_deferred():
-            process = stack.enter_context(_process(command, folder))
+        log = folder / "prometheus.log"
+        with interrupts_deferred(), log.open("wb") as output:
+            process = stack.enter_context(_process(command, folder, output.fileno()))
             stack.enter_context(_process(["/bin/sh", "-c", ORPHAN_GUARD, str(process.pid)], folder))
-        yield Prometheus(process, address)
+        yield Prometheus(process, address, log)
 
 
 @contextmanager
-def _process(command: list[str], folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
-    quiet = subprocess.DEVNULL
+def _process(
+    command: list[str], folder: Path, output: int = subprocess.DEVNULL
+) -> Iterator["subprocess.Popen[bytes]"]:
     with subprocess.Popen(
-        command, cwd=folder, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+        command, cwd=folder, stdin=subprocess.PIPE, stdout=output, stderr=output, start_new_session=True
     ) as process:
         try:
             yield process

@@ -15,7 +15,10 @@ def _a_bare_machine(tmp_path, monkeypatch):
     """With Docker but no Compose, a broken Prometheus, no torch, and a pylsl that cannot load."""
     programs = {
         "docker": '#!/bin/sh\n[ "$1" = --version ] && echo "Docker version 27.1.2, build 0a1"\n',
-        "mosquitto": "#!/bin/sh\necho mosquitto version 2.0.11; exit 3\n",
+        "mosquitto": (
+            '#!/bin/sh\n[ "$1" = -h ] && echo mosquitto version 2.0.11 && exit 3\n'
+            "echo mosquitto version 2.0.11 running >&2; exec /bin/sleep 60\n"
+        ),
         "prometheus": "no program",
     }
     for name, text in programs.items():
