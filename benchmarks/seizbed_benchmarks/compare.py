@@ -31,8 +31,10 @@ def compare(
             runs.append(measure(plan, placement, evidence, round_index=round_index))
         containers = {name: use._asdict() for name, use in bench.deployment.container_use().items()}
     judge = fault_verdict if scenario.all_faults else repeated_verdict if repeated else verdict
+    recorded = provenance(plan)
+    recorded["cautions"] += bench.deployment.cautions
     return Results(
-        **provenance(plan),
+        **recorded,
         verdict=judge(runs),
         broker=bench.deployment.broker,
         containers=containers,

@@ -13,6 +13,7 @@ from seizbed.scenario_file import load_scenario
 from seizbed_benchmarks.bare_hops import bare_latencies_ms
 from seizbed_benchmarks.compare import compare
 from seizbed_benchmarks.findings import Finding
+from seizbed_benchmarks.memory_figures import total_bytes
 from seizbed_benchmarks.plan import make_plan
 from seizbed_benchmarks.results import RunResult
 from seizbed_benchmarks.sweep.accuracy import trials
@@ -98,14 +99,14 @@ def containers() -> Iterator[Finding]:
         started = datetime.now(UTC)
         results = compare(plan)
         first_s = (datetime.fromisoformat(results.runs[0].first_decision_at or "") - started).total_seconds()
-        peak_bytes = sum(results.containers[f"edge-{name}"]["peak_memory_bytes"] for name in MOVABLE)
-        resident_bytes = sum(results.runs[0].services[name].peak_memory_bytes for name in MOVABLE)
+        peak_bytes = total_bytes(results.containers[f"edge-{name}"]["peak_memory_bytes"] for name in MOVABLE)
+        resident_bytes = total_bytes(results.runs[0].services[name].peak_memory_bytes for name in MOVABLE)
         yield Finding(
             f"the four later services with {detector}{' under QEMU' * arm}",
             f"containers {byte_size(peak_bytes)}, resident {byte_size(resident_bytes)}, "
             f"first decision after {first_s:.0f} s",
             "" if arm else "512 MiB",
-            arm or peak_bytes <= 512 * 2**20,
+            arm or (peak_bytes is not None and peak_bytes <= 512 * 2**20),
         )
 
 

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from seizbed.placement import Placement
 from seizbed.retraining.attempts import Attempt
+from seizbed_benchmarks.memory_figures import MemoryBytes
 from seizbed_benchmarks.resilience.results import Call, Resilience, TechnicalAlarm
 
 FORMAT = 1
@@ -52,7 +53,7 @@ class ServiceTotals(BaseModel):
     queue_peak: int
     batch_cpu_s: float
     process_cpu_s: float
-    peak_memory_bytes: int
+    peak_memory_bytes: MemoryBytes
     machine: str
     emulated: bool  # by QEMU
     clock_offset_ms: float  # of its machine, ahead of the one that ran the command

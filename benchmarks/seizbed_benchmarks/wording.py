@@ -10,6 +10,7 @@ from seizbed.links import Conditions, Link
 from seizbed.nodes import Node
 from seizbed.placement import parse_placement
 from seizbed.scenario import Scenario
+from seizbed_benchmarks.memory_figures import UNKNOWN_MEMORY
 from seizbed_benchmarks.resilience import wording as faults
 from seizbed_benchmarks.results import Heard, Interval, RunResult
 
@@ -75,7 +76,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def byte_size(count: int) -> str:
+def byte_size(count: int | None) -> str:
+    if count is None:
+        return "unknown"
     for unit, size in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
         if count >= size:
             return f"{count / size:.1f} {unit}"
@@ -171,6 +174,8 @@ def warnings(run: RunResult) -> list[str]:
         f"{run.name}: the services on the {node} node together took more memory than it has."
         for node in run.over_memory
     ]
+    if any(service.peak_memory_bytes is None for service in run.services.values()):
+        notes.append(f"{run.name}: {UNKNOWN_MEMORY}. Whether they fit their nodes was not checked.")
     if not run.valid:
         notes.append(
             f"{run.name} is invalid: {'; '.join(run.invalid_reasons)}. "

@@ -23,7 +23,10 @@ def forget_peak_memory() -> None:
 
 
 def memory_bytes() -> tuple[int, int]:
-    """At the peak, and now. Resident, so shared libraries count in each process. Zero if it is not known."""
+    """Return the resident memory at its peak, and now. Shared libraries count in each process.
+
+    Without /proc both are zero, which is how the protocol says "unknown". Results turn that into null.
+    """
     with suppress(OSError):  # getrusage would include the parent's peak
         if found := re.search(
             r"VmHWM:\s*(\d+) kB\s*VmRSS:\s*(\d+) kB", Path("/proc/self/status").read_text()

@@ -37,6 +37,11 @@ OWNER_LABEL = "seizbed.owner"
 _LINK = Instance(EDGE, "link")  # also on the cloud's network
 _SMALLEST_LIMIT_MB = 6  # Docker's
 _AT_ONCE = 4
+_NO_MEMORY_CGROUP = (
+    "Docker has no memory cgroup on this host, so the nodes' memory limits are not enforced, and the "
+    "containers' peaks are unknown. On Raspberry Pi OS, add cgroup_enable=memory to cmdline.txt and reboot."
+)
+_NO_PEAK = "The containers' peak memory is unknown: under cgroup v2, Linux keeps it from version 5.19 on."
 
 
 class Containers(Deployment):
@@ -49,6 +54,9 @@ class Containers(Deployment):
         self._owner = f"{_process_key(os.getpid())} {self._prefix}"
         self._containers: dict[Instance, Container] = {}
         self._died: list[str] = []
+        self._limits_memory = bool(client.info().get("MemoryLimit"))
+        if not self._limits_memory:
+            self.cautions.append(_NO_MEMORY_CGROUP)
         self._stop_watching: Callable[[], None] = lambda: None
 
     def start(self) -> None:
@@ -84,7 +92,10 @@ class Containers(Deployment):
         return error_with_log(instance.subject + place, what, log.decode(errors="replace").splitlines())
 
     def container_use(self) -> dict[str, ContainerUse]:
-        return {_short_name(instance): _use(container) for instance, container in self._containers.items()}
+        uses = {_short_name(instance): _use(container) for instance, container in self._containers.items()}
+        if not self.cautions and any(use.peak_memory_bytes is None for use in uses.values()):
+            self.cautions.append(_NO_PEAK)
+        return uses
 
     def _run(self, instance: Instance) -> Container:
         limit_mb = self._limit_mb(instance)
@@ -118,7 +129,8 @@ class Containers(Deployment):
     def _limit_mb(self, instance: Instance) -> int:
         """Zero is no limit. The sensor stands for the amplifier, and holds whole recordings."""
         memory_mb = self._scenario.node(instance.node).memory_mb
-        return max(memory_mb, _SMALLEST_LIMIT_MB) if memory_mb and instance.role in MOVABLE else 0
+        is_limited = self._limits_memory and instance.role in MOVABLE
+        return max(memory_mb, _SMALLEST_LIMIT_MB) if memory_mb and is_limited else 0
 
     def _fate(self, instance: Instance, state: dict[str, Any]) -> str:
         if not state["OOMKilled"]:
@@ -154,6 +166,8 @@ def docker_containers(
     with closing(daemon.connect()) as client:
         instances = [*needed_instances(scenario, sensor=sensor), _LINK]
         containers = Containers(client, scenario, instances)
+        for caution in containers.cautions:
+            on_step(caution)
         try:
             targets = {image_of(instance, scenario) for instance in instances}
             ensure_images(client, sorted(targets), on_step)
@@ -176,10 +190,10 @@ def _short_name(instance: Instance) -> str:
 
 def _use(container: Container) -> ContainerUse:
     stats: Any = container.stats(stream=False, one_shot=True)
-    peak = stats["memory_stats"].get("max_usage")
+    peak = stats.get("memory_stats", {}).get("max_usage")
     if not peak:  # Docker reports none under cgroup v2, and kernels before 5.19 keep none
         code, text = container.exec_run(["cat", "/sys/fs/cgroup/memory.peak"])
-        peak = stats["memory_stats"].get("usage", 0) if code or not isinstance(text, bytes) else int(text)
+        peak = None if code or not isinstance(text, bytes) else int(text)
     cpu_s = stats["cpu_stats"]["cpu_usage"]["total_usage"] / 1e9
     return ContainerUse(round(cpu_s, 3), peak, container.attrs["HostConfig"]["Memory"] or None)
 

@@ -1,6 +1,7 @@
 """The connection to Docker, with its failures put in the user's terms."""
 
 import shutil
+import sys
 
 import docker
 
@@ -27,7 +28,8 @@ def check_engine(client: docker.DockerClient) -> None:
     """The runner shares the containers' clock and talks straight to their addresses."""
     facts = client.info()
     if (
-        not client.api.base_url.startswith("http+docker://localhost")
+        sys.platform != "linux"  # the engine is then in a virtual machine
+        or not client.api.base_url.startswith("http+docker://localhost")
         or "Docker Desktop" in facts["OperatingSystem"]
         or any("rootless" in option for option in facts.get("SecurityOptions") or ())
     ):

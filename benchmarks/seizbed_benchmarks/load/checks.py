@@ -1,5 +1,6 @@
 """The load tests behind docs/capacity.md."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,7 +28,7 @@ def thousands() -> Iterator[Finding]:
         for kernels in ("numpy", "numba"):
             run = _run(detector=detector, patients=patients, load={"kernels": kernels})
             what = f"{patients:,} patients with {detector} on {kernels}"
-            met = run.within_budget and run.peak_memory_bytes < 2e9
+            met = run.within_budget and (run.peak_memory_bytes or math.inf) < 2e9
             yield Finding(what, _summary(run), "within the budget, and under 2 GB", met)
             if run.costs:
                 total_us, bare_us = run.costs.total_us, run.costs.arithmetic_us
@@ -42,7 +43,7 @@ def thousands() -> Iterator[Finding]:
 def scaling() -> Iterator[Finding]:
     runs = [_run(patients=patients, duration_s=16) for patients in (500, 1_000, 2_500, 5_000)]
     cores = [run.patients * run.costs.total_us / 1e6 if run.costs else 0 for run in runs]
-    megabytes = [max(each.services_memory_bytes for each in run.timeline) / 1e6 for run in runs]
+    megabytes = [max(each.services_memory_bytes or math.nan for each in run.timeline) / 1e6 for run in runs]
     for what, used in (("cores", cores), ("MB", megabytes)):
         each = [amount / run.patients for amount, run in zip(used, runs, strict=True)]
         yield Finding(
@@ -97,7 +98,7 @@ def soak() -> Iterator[Finding]:
     run = _run(patients=5_000, duration_s=_SOAK_S)
     tenth = len(run.timeline) // 10
     for what, name in (("the services", "services_memory_bytes"), ("all processes", "memory_bytes")):
-        sizes = [getattr(each, name) for each in run.timeline]
+        sizes = [getattr(each, name) or math.nan for each in run.timeline]
         early, late = median(sizes[tenth : 2 * tenth]), median(sizes[-tenth:])
         yield Finding(
             f"memory of {what} through {_SOAK_S // 60} minutes",

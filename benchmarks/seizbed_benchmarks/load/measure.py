@@ -11,6 +11,7 @@ from seizbed_benchmarks.load.planning import LoadPlan
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
 from seizbed_benchmarks.load.running import LoadEvidence, unaccounted_rows
 from seizbed_benchmarks.measure import LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S
+from seizbed_benchmarks.memory_figures import total_bytes
 from seizbed_benchmarks.results import Heard, HostHealth, Latency
 from seizbed_benchmarks.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
 from seizbed_deploy.routes import NEXT_ROLES
@@ -183,8 +184,10 @@ def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[M
                     if each.at_s <= end_s
                 ),
                 host_busy=round(after.host_busy, 3),
-                memory_bytes=after.memory_bytes,
-                services_memory_bytes=sum(each.memory_bytes for each in after.services),
+                memory_bytes=after.memory_bytes
+                if all(each.memory_bytes for each in after.services)
+                else None,
+                services_memory_bytes=total_bytes(each.memory_bytes for each in after.services),
             )
         )
     return moments
@@ -214,10 +217,11 @@ def _recovery_s(plan: LoadPlan, timeline: list[Moment]) -> float | None:
     return max([each.end_s - ended_s for each in bad] + [0])
 
 
-def _peak_memory_bytes(evidence: LoadEvidence) -> int:
+def _peak_memory_bytes(evidence: LoadEvidence) -> int | None:
     """Each service's own peak, which the kernel keeps, and the most that the rest were seen to take."""
     others = (each.memory_bytes - sum(use.memory_bytes for use in each.services) for each in evidence.samples)
-    return sum(status.peak_memory_bytes for status in evidence.statuses.values()) + max(others, default=0)
+    services = total_bytes(status.peak_memory_bytes for status in evidence.statuses.values())
+    return None if services is None else services + max(others, default=0)
 
 
 def _uplink_payload(plan: LoadPlan, evidence: LoadEvidence) -> int:

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from seizbed_benchmarks.memory_figures import MemoryBytes
 from seizbed_benchmarks.results import Heard, HostHealth, Latency
 
 FORMAT = 1
@@ -58,8 +59,8 @@ class Moment(BaseModel):
     rows_shed: int  # by the services
     unmonitored: int  # patients under a technical alarm
     host_busy: float
-    memory_bytes: int
-    services_memory_bytes: int
+    memory_bytes: MemoryBytes
+    services_memory_bytes: MemoryBytes
 
 
 class LoadRun(BaseModel):
@@ -89,7 +90,7 @@ class LoadRun(BaseModel):
     counts_add_up: bool
     recovery_s: float | None  # after a surge. None: there was none, or latency did not recover
     costs: Costs | None  # None: the run was too short for a steady state
-    peak_memory_bytes: int  # of every process, Locust and this command too
+    peak_memory_bytes: MemoryBytes  # of every process, Locust and this command too
     utilisation: dict[str, float]
     bottleneck: str
     host: HostHealth

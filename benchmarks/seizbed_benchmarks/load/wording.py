@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from seizbed.load_settings import Surge
 from seizbed_benchmarks.load.planning import LoadPlan
 from seizbed_benchmarks.load.results import Capacity, LoadRun
+from seizbed_benchmarks.memory_figures import UNKNOWN_MEMORY
 from seizbed_benchmarks.wording import byte_size, counted, median_system_delay_ms, milliseconds
 from seizbed_benchmarks.wording import hardware as describe_hardware
 
@@ -89,7 +90,10 @@ def facts(run: LoadRun) -> Iterator[tuple[str, str]]:
         total = f"{costs.total_us:,.0f} µs for each patient-second"
         yield "CPU", f"{total} ({parts}); Locust {costs.generator_us:,.0f} more"
         yield "Over bare arithmetic", ratios
-    yield "Host", f"{run.host.busy_share:.0%} busy; {byte_size(run.peak_memory_bytes)} in all processes"
+    memory = (
+        f"{byte_size(run.peak_memory_bytes)} in all processes" if run.peak_memory_bytes else UNKNOWN_MEMORY
+    )
+    yield "Host", f"{run.host.busy_share:.0%} busy; {memory}"
 
 
 def warnings(run: LoadRun) -> Iterator[str]:

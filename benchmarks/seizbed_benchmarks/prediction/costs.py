@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from seizbed_benchmarks.loads import Batches
+from seizbed_benchmarks.memory_figures import MemoryBytes
 
 _QUANTILES = (np.arange(100) + 0.5) / 100
 
@@ -44,7 +45,7 @@ class ServiceProfile(BaseModel):
     hop_ns_per_byte: float
     hop_bytes: float  # the size that `hop_ns` is for
     crossing_ns: float
-    peak_memory_bytes: dict[int, int]  # by number of patients
+    peak_memory_bytes: dict[int, MemoryBytes]  # by number of patients
 
 
 class Profile(BaseModel):

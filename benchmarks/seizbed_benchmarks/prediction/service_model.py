@@ -29,8 +29,10 @@ class ServiceModel:
         return max(round(usual * self._size_ratio), 1)
 
     @property
-    def memory_bytes(self) -> float:
-        """Beyond the most patients that were profiled, it grows as it did up to there."""
+    def memory_bytes(self) -> float | None:
+        """Beyond the most patients that were profiled, it grows as it did up to there. None if unknown."""
+        if None in self.profile.peak_memory_bytes.values():
+            return None
         counts, peaks = zip(*sorted(self.profile.peak_memory_bytes.items()), strict=True)
         slope = max(peaks[-1] - peaks[0], 0) / max(counts[-1] - counts[0], 1)
         return float(np.interp(self._patients, counts, peaks) + slope * max(self._patients - counts[-1], 0))

@@ -47,7 +47,8 @@ def obstacles(
         cores, memory_mb = scenario.node(node).cores, scenario.node(node).memory_mb
         if cores and busy > cores:
             reasons.append(f"it needs {busy:.1f} cores of the {node} node, which has {cores}")
-        used_mb = sum(models[name].memory_bytes for name in MOVABLE if placement.nodes[name] == node) / 2**20
+        on_node = (models[name] for name in MOVABLE if placement.nodes[name] == node)
+        used_mb = sum(model.memory_bytes or 0 for model in on_node) / 2**20  # a caution tells of the unknown
         if memory_mb and used_mb > memory_mb:
             reasons.append(f"it needs {used_mb:,.0f} MB on the {node} node, which has {memory_mb:,}")
     return reasons

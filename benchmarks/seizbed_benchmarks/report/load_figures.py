@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -81,11 +82,11 @@ def _timeline(run: LoadRun, surge: Surge | None) -> Figure:
     step_s = min((after - before for before, after in zip([0, *times_s], times_s, strict=False)), default=1)
     windows.plot(times_s, [each.windows / step_s for each in moments], color=GREEN)
     windows.set(title="Windows decided, by when they were due", ylabel="a second")
-    memory.plot(times_s, [each.memory_bytes / 1e6 for each in moments], color=INK, label="all processes")
-    memory.plot(
-        times_s, [each.services_memory_bytes / 1e6 for each in moments], color=ORANGE, label="the services"
-    )
-    memory.set(title="Memory", ylabel="MB")
+    all_bytes = np.array(_gapped([each.memory_bytes for each in moments]))
+    services_bytes = np.array(_gapped([each.services_memory_bytes for each in moments]))
+    memory.plot(times_s, all_bytes / 1e6, color=INK, label="all processes")
+    memory.plot(times_s, services_bytes / 1e6, color=ORANGE, label="the services")
+    memory.set(title="Memory" if run.peak_memory_bytes else "Memory is unknown", ylabel="MB")
     for axes in rest:
         axes.plot(times_s, [each.unmonitored for each in moments], color=RED)
         axes.set(title="Under a technical alarm, with any who left while shed", ylabel="patients")

@@ -2,6 +2,7 @@
 
 from seizbed.scenario import Scenario
 from seizbed.sweep_settings import OBJECTIVES
+from seizbed_benchmarks.memory_figures import UNKNOWN_MEMORY
 from seizbed_benchmarks.plan import Plan
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.repeats import FIGURES
@@ -73,6 +74,8 @@ def cautions(plan: Plan, profile: Profile, ranking: list[Ranked]) -> list[str]:
         notes.append(
             "The host disturbed the profile, so the predictions may be too long. Close other programs."
         )
+    if any(None in service.peak_memory_bytes.values() for service in profile.services.values()):
+        notes.append(f"The ranking does not check that a placement fits its nodes: {UNKNOWN_MEMORY}.")
     for entry in ranking:
         measured_ms, predicted_ms = entry.figure("p50_ms") or 0, entry.predicted_p50_ms or 0
         if entry.measured and entry.basis == "predicted":
