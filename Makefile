@@ -3,10 +3,12 @@ VENV ?= .venv
 DATA ?= $(or $(SEIZBED_TEST_DATA),../shared/data)
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The newest for which every dependency has a wheel.
+NEWEST_PYTHON ?= 3.15
 # Most tests spend their time waiting for a run in real time.
 SIDE_BY_SIDE := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint fuzz bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-reading bench-ward models images stubs requirements install torch clean
+.PHONY: demo test test-slow test-versions lint fuzz bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-reading bench-ward models images stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -18,6 +20,9 @@ test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time r
 	$(BIN)/pytest -m "slow and not alone and not confined" $(SIDE_BY_SIDE)
 	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m confined tests/services/live'
 	$(BIN)/pytest -m alone
+
+test-versions: $(VENV)/.dev-installed  ## A short check on the lowest versions that we allow, and on the newest Python
+	.ci/versions $(BIN) $(NEWEST_PYTHON)
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -198,7 +198,7 @@ def new_app(site: Site) -> FastAPI:
     for route, file in (("/", _STATIC / "index.html"), ("/static/theme.css", _THEME)):
         app.add_route(route, lambda _, file=file: FileResponse(file), include_in_schema=False)  # type: ignore[misc]
     app.mount("/static", StaticFiles(directory=_STATIC))
-    app.add_middleware(Guard, site.access)
+    app.add_middleware(Guard, access=site.access)
     return app
 
 
