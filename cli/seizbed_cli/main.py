@@ -3,47 +3,75 @@
 This module imports next to nothing, so that Ctrl-C is handled before the slow imports begin.
 """
 
-import os
 import signal
 import sys
-import threading
+from types import FrameType
 from typing import Any
 
 from seizbed_cli.standard_output import OutputError, check_standard_output
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_REPEAT_AFTER_S = 0.01
+_TICK_S = 0.005
 
 
 class _Interrupts:
-    """Raises KeyboardInterrupt on Ctrl-C, SIGTERM and SIGHUP, and remembers that one came."""
+    """Raises KeyboardInterrupt on Ctrl-C, SIGTERM and SIGHUP, and sees that it is not lost.
+
+    An extension module that is loading can swallow the exception, so it waits for the end of an import,
+    unless it is asked twice. Python drops one that lands in a finaliser, so that one is raised again.
+    """
 
     def __init__(self) -> None:
         self.came = False
+        self._is_waiting = False
         self._signals = [signal.SIGINT, signal.SIGTERM]  # a shell starts background jobs with SIGINT ignored
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             self._signals.append(signal.SIGHUP)
-        self._report_unraisable = sys.unraisablehook
-        sys.unraisablehook = self._repeat_if_lost
+        self._report_unraisable, sys.unraisablehook = sys.unraisablehook, self._on_unraisable
         for number in self._signals:
-            signal.signal(number, self._interrupt)
+            signal.signal(number, self._on_signal)
 
     def release(self) -> None:
         """Leave the signals to the system, as Python would print a traceback for one while it exits."""
+        self._stop_waiting()
         for number in self._signals:
             signal.signal(number, signal.SIG_DFL)
         sys.unraisablehook = self._report_unraisable
 
-    def _interrupt(self, *_: object) -> None:
+    def _on_signal(self, _: int, frame: FrameType | None) -> None:
         self.came = True
-        raise KeyboardInterrupt
+        if _is_importing(frame) and not self._is_waiting:
+            self._wait()
+        else:
+            self._stop_waiting()
+            raise KeyboardInterrupt
 
-    def _repeat_if_lost(self, unraisable: "sys.UnraisableHookArgs") -> None:
-        """Python drops an exception that lands in a finaliser, and every import runs one."""
+    def _on_unraisable(self, unraisable: "sys.UnraisableHookArgs") -> None:
         if unraisable.exc_type is KeyboardInterrupt:
-            threading.Timer(_REPEAT_AFTER_S, os.kill, (os.getpid(), signal.SIGINT)).start()
+            self._wait()
         else:
             self._report_unraisable(unraisable)
+
+    def _on_tick(self, _: int, frame: FrameType | None) -> None:
+        if self._is_waiting and not _is_importing(frame):
+            self._stop_waiting()
+            signal.raise_signal(signal.SIGINT)  # as a signal, which the command may be holding back by now
+
+    def _wait(self) -> None:
+        self._is_waiting = True
+        signal.signal(signal.SIGALRM, self._on_tick)
+        signal.setitimer(signal.ITIMER_REAL, _TICK_S, _TICK_S)
+
+    def _stop_waiting(self) -> None:
+        if self._is_waiting:
+            self._is_waiting = False
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None
 
 
 def main() -> None:
@@ -59,7 +87,7 @@ def main() -> None:
     except Exception:
         if not interrupts.came:
             raise
-        code = INTERRUPTED  # an extension module that is interrupted as it loads raises an error of its own
+        code = INTERRUPTED  # pydantic, for one, wraps the KeyboardInterrupt in an error of its own
     finally:
         interrupts.release()
     if code == INTERRUPTED:

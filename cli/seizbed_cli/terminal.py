@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -43,7 +43,8 @@ def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
         TimeElapsedColumn(),
     )
     # Drawn only when updated: a drawing thread would delay the caregivers' timestamps.
-    with Progress(*columns, console=status, auto_refresh=False, disable=not status.is_terminal) as progress:
+    progress = Progress(*columns, console=status, auto_refresh=False, disable=not status.is_terminal)
+    with progress if status.is_terminal else nullcontext():  # older Rich ends even a hidden bar with a line
         task = progress.add_task(label, total=1)
 
         def show(label: str, share: float) -> None:

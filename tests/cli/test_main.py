@@ -11,13 +11,13 @@ from typer.testing import CliRunner
 from command import SEIZBED
 from seizbed_cli.commands import COMMANDS, app
 
-# Runs `seizbed --version`. At the first import of a library, it calls the function that a test adds.
+# Runs `seizbed compare`. At the first import of a library, it calls the function that a test adds.
 AT_FIRST_IMPORT = """
 import os, signal, sys, time
 
 def ctrl_c():
     os.kill(os.getpid(), signal.SIGINT)
-    time.sleep(30)
+    time.sleep(0.05)
 
 {}
 
@@ -28,31 +28,33 @@ class Finder:
             interrupt()
 
 sys.meta_path.insert(0, Finder())
-sys.argv[1:] = ["--version"]
+sys.argv[1:] = ["compare"]
 from seizbed_cli.main import main
 main()
 """
 INTERRUPTS = {
-    "in an import": "interrupt = ctrl_c",
-    "in an extension": (
-        "def interrupt():\n try: ctrl_c()\n except KeyboardInterrupt: pass\n raise ImportError('failed')"
+    "an extension swallows it": "def interrupt():\n try: ctrl_c()\n except BaseException: pass",
+    "a library wraps it": "def interrupt(): ctrl_c(); raise ValueError('cannot build the schema')",
+    "twice, in an import that hangs": "def interrupt(): ctrl_c(); ctrl_c(); time.sleep(60)",
+    "twice, and a finaliser drops it": (
+        "class Lock:\n def __del__(self): ctrl_c(); ctrl_c()\ndef interrupt(): Lock()"
     ),
-    "in a finaliser": "class Lock:\n def __del__(self): ctrl_c()\ndef interrupt(): Lock(); time.sleep(30)",
 }
 
 
-def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+def python(code, cwd=None):
+    return subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True, timeout=30)
 
 
 @pytest.mark.parametrize("where", INTERRUPTS)
-def test_ctrl_c_during_the_imports_gives_one_line(where):
-    done = python(AT_FIRST_IMPORT.format(INTERRUPTS[where]))
-    assert (done.returncode, done.stdout, done.stderr) == (130, "", "Interrupted.\n")
+def test_ctrl_c_during_the_imports_ends_the_command_cleanly(where, tmp_path):
+    done = python(AT_FIRST_IMPORT.format(INTERRUPTS[where]), tmp_path)
+    assert (done.returncode, done.stdout) == (130, "")
+    assert done.stderr.endswith("Interrupted.\n") and "Traceback" not in done.stderr
 
 
 def test_a_bug_keeps_its_traceback():
-    done = python(AT_FIRST_IMPORT.format("def interrupt(): raise ImportError('a bug')"))
+    done = python(AT_FIRST_IMPORT.format("def interrupt(): raise ValueError('a bug')"))
     assert done.returncode == 1 and "Traceback" in done.stderr and "a bug" in done.stderr
 
 
