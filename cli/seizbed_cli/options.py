@@ -98,7 +98,7 @@ Faults = Annotated[
     Option(
         "--fault",
         metavar="KIND:START:SECONDS[:TARGET]",
-        help="flap, kill (a service or the broker), silence or flat (a patient's sensor). Repeat it.",
+        help="flap, kill or hang (a service or the broker), silence or flat (a patient's sensor). Repeat it.",
     ),
 ]
 Failover = Annotated[bool, Option("--failover", help="Keep a standby on the edge, for when the cloud fails.")]

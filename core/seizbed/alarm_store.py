@@ -81,7 +81,7 @@ class AlarmStore:
         if not create and not path.is_file():
             raise StoreError(f"{path} does not exist. Give the folder that a run wrote with --record.")
         with self._explained("open"):
-            self._db = sqlite3.connect(path, wait_s, isolation_level=None, check_same_thread=False)
+            self._db = sqlite3.connect(path, timeout=wait_s, isolation_level=None, check_same_thread=False)
         try:
             with self._explained("open"):
                 self._prepare(create=create, sync=sync)

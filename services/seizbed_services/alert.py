@@ -20,7 +20,7 @@ from seizbed_services.care.dispatcher import TICK_S, Dispatcher, message_of
 from seizbed_services.care.failover import Primary, Standby
 from seizbed_services.care.ledger import Ledger
 from seizbed_services.care.monitoring import Monitoring
-from seizbed_services.care.seizures import Seizures
+from seizbed_services.care.seizures import EXPRESS, MAIN, Seizures
 from seizbed_services.care.watchdog import Watchdog
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.outlet import Effort, Outlet
@@ -31,7 +31,7 @@ from seizbed_services.runtime.service import StreamService
 if TYPE_CHECKING:
     from seizbed_services.outputs import AlarmOutputs
 
-_LANES = ("main", "express")
+_LANES = (MAIN, EXPRESS)
 
 
 class _Fired(NamedTuple):

@@ -59,7 +59,7 @@ def handled(service, *messages):
 
 @pytest.fixture
 def expected(swift, new_service):
-    """The features from 22 s, after a gap from 15 s, of a service that knows the patient and one that does not."""
+    """The features after a gap from 15 to 22 s, of a service that knows the patient and one that does not."""
     knowing, anew = new_service(), new_service()
     return {
         "knowing": handled(knowing, message(swift, 0, 15), message(swift, 22, 25))[0],

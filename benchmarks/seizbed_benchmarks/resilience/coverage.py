@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from seizbed.faults import FLAP, FLAT, OUTAGE, PROCESS_KINDS, SILENCE
@@ -79,9 +79,12 @@ def coverage(
     for patient in plan.patients:
         relevant = [fault for fault in faults if _concerns(fault, patient, placement)]
         gaps, blame = [], _Blame(relevant, wake_s)
-        for window, end_s in _windows(plan, patient):
+        windows = list(_windows(plan, patient))
+        latencies_s = [in_turn.get((patient.name, window), math.inf) for window, _ in windows]
+        least_later_s = list(accumulate(latencies_s[::-1], min))[::-1]
+        for (window, end_s), latency_s, least_s in zip(windows, latencies_s, least_later_s, strict=True):
             key, limit_s = (patient.name, window), limit_at(end_s)
-            causes = blame.causes(end_s, in_turn.get(key), limit_s=limit_s, lead_s=limit_s + hop_s)
+            causes = blame.causes(end_s, latency_s, least_later_s=least_s, limit_s=limit_s, hop_s=hop_s)
             if causes:
                 disturbed.add(key)
             is_flat = any(fault.kind == FLAT and fault.start_s < end_s <= fault.end_s for fault in relevant)
@@ -107,7 +110,7 @@ def unannounced_s(unmonitored: list[Unmonitored], deadline_s: float) -> float:
 class _Blame:
     """Names the faults that account for one patient's windows, which it is given in order.
 
-    A fault accounts for those in it and its wake, and then for the backlog for as long as that shrinks.
+    A fault accounts for those in it and its wake, and then for its backlog, if that goes on to shrink.
     """
 
     def __init__(self, faults: list[FaultPeriod], wake_s: float) -> None:
@@ -116,23 +119,22 @@ class _Blame:
         self._behind_s = 0.0  # its longest latency in their wake
 
     def causes(
-        self, end_s: float, latency_s: float | None, *, limit_s: float, lead_s: float
+        self, end_s: float, latency_s: float, *, least_later_s: float, limit_s: float, hop_s: float
     ) -> tuple[str, ...]:
+        """The latencies are this window's in the main lane, and the least of it and all later ones."""
         near = [
-            fault for fault in self._faults if fault.start_s - lead_s <= end_s <= fault.end_s + self._wake_s
+            fault
+            for fault in self._faults
+            if fault.start_s - limit_s - hop_s <= end_s <= fault.end_s + self._wake_s
         ]
         names = tuple(dict.fromkeys(fault.name for fault in near))
-        if latency_s is None:
+        if latency_s == math.inf:
             return names
         if latency_s <= limit_s:
             self._backlog, self._behind_s = (), 0
-        elif holding := tuple(
-            dict.fromkeys(fault.name for fault in near if fault.kind not in (SILENCE, FLAT))
-        ):
-            self._backlog, self._behind_s = holding, max(self._behind_s, latency_s)
-        elif latency_s > self._behind_s:
-            self._backlog = ()
-        return names or self._backlog
+        elif holding := [fault.name for fault in near if fault.kind not in (SILENCE, FLAT)]:
+            self._backlog, self._behind_s = tuple(dict.fromkeys(holding)), max(self._behind_s, latency_s)
+        return names or (self._backlog if least_later_s <= self._behind_s else ())
 
 
 def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:

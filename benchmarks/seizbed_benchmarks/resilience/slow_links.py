@@ -74,7 +74,8 @@ def narrow_links() -> Iterator[Finding]:
         wait_s, unannounced_s = longest_wait_for_a_warning_s(run), run.resilience.unannounced_s
         yield Finding(
             f"technical alarm on {name}",
-            f"after at most {wait_s:.1f} s, with {unannounced_s:g} of {run.resilience.unmonitored_s:g} s unannounced",
+            f"after at most {wait_s:.1f} s; "
+            f"{unannounced_s:g} of {run.resilience.unmonitored_s:g} s unannounced",
             "within 5 s, and none",
             wait_s <= 5 and not unannounced_s,
         )

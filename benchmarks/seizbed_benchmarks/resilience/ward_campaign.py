@@ -1,4 +1,4 @@
-"""Faults in a live ward, made from outside: patients come and go, processes hang and die, and the link is cut."""
+"""Faults in a live ward, from outside: patients come and go, processes hang and die, the link is cut."""
 
 import logging
 import os

@@ -82,5 +82,6 @@ def _prometheus(
             )
         return lambda: monitor.url
     prometheus = stack.enter_context(running_prometheus(program, targets, port=monitor.port))
-    note(f"Prometheus: {prometheus.url()}")
+    if url := prometheus.url():
+        note(f"Prometheus: {url}")
     return prometheus.url

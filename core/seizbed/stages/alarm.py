@@ -54,10 +54,14 @@ class Alarm:
     raised_sample: int  # the end of the window that fired
     last_sample: int  # the end of its latest seizure window; grows while the alarm lasts
     ended: bool = field(default=False, compare=False)  # by quiet, not by a gap
+    watched_from_sample: int = field(
+        default=0, compare=False
+    )  # the first decision since the rule began afresh
 
 
 @dataclass
 class _Watch:
+    first_sample: int
     end_sample: int
     level: float = 0
     alarm: Alarm | None = None
@@ -92,12 +96,13 @@ class AlarmStage:
         ):
             watch = self._watches.get(patient)
             if watch is None or (watch.end_sample + self._hop != end and not self._bridge(watch, end)):
-                watch = self._watches[patient] = _Watch(end)
+                watch = self._watches[patient] = _Watch(end, end)
             watch.end_sample = end
             if watch.alarm is None:
                 watch.level = self._rule.step(watch.level, score, self._hop_s)
                 if watch.level >= self._rule.needed:
-                    watch.level, watch.alarm, watch.unseen_samples = 0, Alarm(patient, end, end), 0
+                    watch.alarm = Alarm(patient, end, end, watched_from_sample=watch.first_sample)
+                    watch.level = watch.unseen_samples = 0
                     raised.append(watch.alarm)
             elif score > SEIZURE_ABOVE:
                 watch.alarm.last_sample, watch.unseen_samples = end, 0

@@ -9,7 +9,9 @@ from seizbed.stages.alarm import Alarm
 
 _FRESH_NS = 2 * 10**9  # for news of a seizure that goes on, beyond a round trip
 _REMEMBERED = 8  # for each patient
-PEER = "peer"
+# A seizure found this soon after a loss of signal, of up to this length, is the one that was on before it.
+_AT_ONCE_S, _LONGEST_LOSS_NS = 3, 30 * 10**9
+MAIN, EXPRESS, PEER = "main", "express", "peer"
 
 
 @dataclass(eq=False)
@@ -18,6 +20,7 @@ class Seizure:
     lane: str  # where it was first seen
     grown_ns: int  # when that, or more of it, was last seen
     is_open_to_others: bool = True  # until its recording ends
+    follows_loss: bool = False  # it was under way as the main lane's decisions resumed
     # The stages' alarms that are part of it, each with the time at which the window that fired was due.
     sources: list[tuple[Alarm, int]] = field(default_factory=list)
 
@@ -49,7 +52,11 @@ class Seizures:
         return alarm.id in self._on
 
     def propose(self, alarm: StoredAlarm, source: Alarm, lane: str, now_ns: int) -> None:
-        self._candidates.append(Seizure(alarm, lane, now_ns, sources=[(source, alarm.due_ns)]))
+        watched_s = (source.raised_sample - source.watched_from_sample) / self._rate
+        follows_loss = lane == MAIN and watched_s <= _AT_ONCE_S
+        self._candidates.append(
+            Seizure(alarm, lane, now_ns, follows_loss=follows_loss, sources=[(source, alarm.due_ns)])
+        )
 
     def adopt(self, alarm: StoredAlarm, seen_ns: int) -> None:
         """One that was sent by the other side, or before a restart. An old one is on only once it grows."""
@@ -121,7 +128,9 @@ class Seizures:
     def _are_one(self, known: Seizure, candidate: Seizure) -> bool:
         """After a gap, a whole window passes before the next decision."""
         first, second = sorted((known, candidate), key=lambda each: each.alarm.due_ns)
-        reach_ns = self._quiet_ns + self._window_ns * (not first.alarm.ended)
+        reach_ns = self._quiet_ns
+        if not first.alarm.ended:
+            reach_ns = self._window_ns + max(reach_ns, _LONGEST_LOSS_NS if second.follows_loss else 0)
         near = first.is_open_to_others and second.alarm.due_ns <= first.alarm.last_ns + reach_ns
         return near or known.alarm.id == candidate.alarm.id
 

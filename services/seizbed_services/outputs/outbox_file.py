@@ -90,7 +90,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         if path.is_file() and path.stat().st_size % _PAGE_BYTES and not Path(f"{path}-journal").exists():
             # SQLite would take the rest of the last page for zeros, and lose its entries without a word.
             raise OutboxFileError(f"{path} is cut short, or is not a database. Move it away.")
-        with closing(sqlite3.connect(path, _WAIT_S, isolation_level=None)) as db:
+        with closing(sqlite3.connect(path, timeout=_WAIT_S, isolation_level=None)) as db:
             version, application, tables = db.execute(
                 "SELECT *, (SELECT count(*) FROM sqlite_master) "
                 "FROM pragma_user_version, pragma_application_id"

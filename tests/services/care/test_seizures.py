@@ -49,14 +49,38 @@ def test_an_unbroken_stream_gives_every_alarm_of_the_rule(seed):
     assert side.sent == side.fired and len(side.sent) > 3
 
 
-@pytest.mark.parametrize(("gap_s", "sent"), [(1, [11]), (4, [11]), (12, [11, 33])])
+@pytest.mark.parametrize(("gap_s", "sent"), [(1, [11]), (4, [11]), (25, [11]), (35, [11, 56])])
 def test_a_short_restart_in_a_seizure_raises_no_second_alarm(gap_s, sent):
     side = Side()
-    for second in [*range(1, 20), *range(20 + gap_s, 40)]:
+    for second in [*range(1, 20), *range(20 + gap_s, 60)]:
         if second == 20 + gap_s:
             side.stages["main"].forget(["a"])
         side.decide(second, second >= 10)
     assert (len(side.fired), side.sent) == (2, sent)
+
+
+def test_a_seizure_that_begins_some_time_after_a_long_gap_is_a_new_one():
+    side = Side()
+    for second in [*range(1, 20), *range(35, 50)]:
+        side.decide(second, 10 <= second < 20 or second >= 40)
+    assert side.sent == [11, 41]
+
+
+@pytest.mark.parametrize("who_hung", ["the other side", "this side"])
+def test_after_a_hang_old_news_does_not_say_that_the_other_side_has_sent_nothing(who_hung):
+    peer = Peer(0)
+    peer.knows_more = False
+    for tenth in range(1, 100):
+        now_ns = tenth * SECOND // 10
+        if tenth < 20 or (tenth > 80 and who_hung == "the other side"):
+            sent_ns = min(now_ns, 2 * SECOND)
+            peer.hear(PeerMessage(side="standby", decided_ns=0, seizures={}, sent_ns=sent_ns), now_ns)
+        if who_hung == "the other side" or not 20 <= tenth < 90:
+            peer.judge(now_ns)
+        if tenth in (19, 95):
+            assert peer.is_in_step(now_ns) == (tenth == 19)
+            assert peer.may_have_unread_news(now_ns) == (tenth == 95 and who_hung == "this side")
+    assert peer.is_failing == (who_hung == "the other side")
 
 
 def test_the_seizures_of_two_recordings_are_two_however_close():
