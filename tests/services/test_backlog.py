@@ -152,16 +152,23 @@ def test_a_stream_that_breaks_in_a_long_outage_still_gets_all_that_the_buffer_ho
     assert kept == [*range(1, 9), *range(9 + dropped, 121)] and dropped == pytest.approx(4 * (20 - 8), abs=1)
 
 
-@pytest.mark.parametrize("room", [1.3, 2.1, math.inf])
+@pytest.mark.parametrize("room", [1.3, 2.6, math.inf])
 @pytest.mark.parametrize("rtt_s", [0.1, 1.6, 3.2])
 def test_on_any_link_that_fits_the_backlog_is_sent_and_then_rows_take_half_the_round_trip(
     stream, rtt_s, room
 ):
-    hop, dropped = stream(seconds=110, cut_s=(3, 15), rtt_s=rtt_s, room=room, breaks=room == 2.1)
+    hop, dropped = stream(seconds=110, cut_s=(3, 15), rtt_s=rtt_s, room=room, breaks=room == 2.6)
     # Rows whose receipts a broken stream lost come twice, and the next service rejects those.
     assert (list(dict.fromkeys(hop.rows(express=False))), dropped) == (list(range(1, 441)), 0)
     assert median(hop.latencies_s(from_s=100)) == pytest.approx(rtt_s / 2 + 0.25 / room, abs=0.06)
     assert max(hop.paths_s) < rtt_s / 2 + 1  # the outage never passes for the link's delay
+
+
+@pytest.mark.parametrize(("room", "goes_ahead"), [(1.5, False), (2.2, True)])
+def test_live_rows_go_ahead_only_while_the_backlog_shrinks_beside_them(stream, room, goes_ahead):
+    hop, _ = stream(seconds=40, cut_s=(3, 15), rtt_s=1.6, room=room)
+    ahead_s = hop.latencies_s(express=True, from_s=30)[:-12]  # the last come when the stream is closed
+    assert bool(ahead_s) == goes_ahead and max(ahead_s, default=0) < 0.8 + 1.25
 
 
 def test_a_link_that_becomes_slower_is_measured_anew(stream):
