@@ -37,8 +37,9 @@ fuzz: $(VENV)/.dev-installed  ## Ten minutes of atheris on each parser
 bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the emulation
 	$(BIN)/python -m seizbed_benchmarks speed delay bandwidth slowdown
 
-bench-faults: $(VENV)/.installed  ## A seeded campaign of 210 faults, and what TLS costs
-	$(BIN)/python -m seizbed_benchmarks faults tls
+bench-faults: torch  ## A seeded campaign of faults, dropouts, slow links, and what TLS costs
+	SEIZBED_TEST_DATA=$(DATA) $(BIN)/python -m seizbed_benchmarks \
+		faults dropouts no_false_warnings narrow_links long_round_trips tls
 
 bench-reading: $(VENV)/.installed  ## Detection on 24 hours of signal, from 1 GB of temporary files
 	$(BIN)/python -m seizbed_benchmarks long_recording

@@ -14,6 +14,7 @@ from signals import TRAINING, burst_recording, write_edf
 
 LONGEST = [
     *("compose", "install", "resilience", "load", "placements", "sweep", "swarm", "page", "live_ward"),
+    *("ward_faults", "keepalive"),
     *("commands", "docker_runner", "compare", "plugins"),
 ]
 

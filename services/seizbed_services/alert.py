@@ -59,7 +59,7 @@ class Alert(StreamService):
         watchdog = Watchdog(
             between_s=max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s),
             chunk_s=assignment.chunk_s,
-            shares_clock=assignment.HasField("clock_offset_ns"),
+            shares_clock=self.shares_clock,
         )
         self._monitoring = Monitoring(watchdog if self.cares else None, frontend.window_s)
         self._monitoring.set_path_delay(0 if assignment.is_standby else assignment.care.path_delay_ms)
@@ -99,6 +99,10 @@ class Alert(StreamService):
                     alarm = self.alarm_for(parcel, rows[source.patient, source.raised_sample])
                     self.fired.append(_Fired(source, alarm, _LANES[parcel.express]))
         return parcels
+
+    def outgoing(self, load: Load) -> Load:
+        """Its outlet is within this process."""
+        return load
 
     def forget(self, patients: list[str], *, have_left: bool) -> None:
         for stage in self._stages if have_left else self._stages[:1]:

@@ -16,12 +16,21 @@ from seizbed import detect, read_recording, save_model, train
 from seizbed.archive.files import archive_files
 from seizbed.detection import decisions_sha256
 from seizbed.faults import KILLABLE
-from seizbed_benchmarks.resilience.campaign import audit, random_faults
+from seizbed_benchmarks.resilience.audit import audit_run
 from seizbed_benchmarks.results import RunResult
 from services.outputs.stand_ins import KEY, SECRET, TOKEN, FhirServer, Hook, ThingSpeak
 from signals import burst_recording, write_edf
 
 pytestmark = pytest.mark.slow
+FAULTS = [
+    "outage:19.97:0.97",
+    "kill:7.97:1.53:sensor",
+    "kill:11.99:0.99:preprocess",
+    "kill:18.54:1.3:features",
+    "kill:3.59:0.19:classify",
+    "kill:11.37:1.67:alert",
+    "kill:3.04:1.52:broker",
+]
 
 
 def run_of(out, *flags):
@@ -53,10 +62,7 @@ def runs(data, tmp_path_factory, quick_model_file):
     for index, name in enumerate(("<b>bed 1", "bed 2", "bed 3")):
         seizures = [(start_s, start_s + 3) for start_s in range(2 + 3 * index, 33, 9)]
         write_edf(folder / "ward" / name / "a_eeg.edf", burst_recording(index, seconds=36, seizures=seizures))
-    faults = [
-        f"--fault={each.kind}:{each.start_s}:{each.duration_s}" + f":{each.target}" * bool(each.target)
-        for each in random_faults(7, run_s=30, seed=1, longest_outage_s=4)
-    ]
+    faults = [f"--fault={fault}" for fault in FAULTS]
     ward = ["--data", folder / "ward", "--model", quick_model_file, "--placement", "cloud", *faults]
     flags = {
         "plain": cut,
@@ -91,11 +97,11 @@ def test_with_failover_the_bedside_hears_in_time_and_the_remote_caregiver_once_t
 
 
 @pytest.mark.alone
-def test_a_short_campaign_loses_no_alarm_and_accounts_for_every_second(runs):
+def test_a_kill_of_each_process_loses_no_alarm_and_every_second_is_accounted_for(runs):
     run = runs["campaign"]
     assert {fault.target for fault in run.resilience.faults if fault.kind == "kill"} == set(KILLABLE)
-    stored, *wrongs = audit(run)
-    assert stored >= 6 and wrongs == [0] * 5 and run.resilience.unmonitored_s > 6
+    audit = audit_run(run, faults=len(FAULTS))
+    assert audit.alarms >= 6 and audit.wrongs == {} and run.resilience.unmonitored_s > 6
     silent = [each for each in run.technical_alarms if each.cause == "lost-signal" and each.raised_s > 28]
     assert silent[0].patients == ["bed 3"] and silent[0].raised_s <= 28 + 5
 
@@ -109,9 +115,9 @@ def test_the_archive_holds_what_was_sent_through_the_kills_with_its_alarms(runs)
             raw, first = mne_raw(file.path), round((file.start_ns - files[0].start_ns) * 256 / 1e9)
             np.testing.assert_allclose(raw.get_data(units="uV"), sent[:, first : first + raw.n_times], atol=1)
             kept_s, notes = kept_s + raw.n_times / 256, notes + len(raw.annotations)
-    assert kept_s > 3 * 36 - 6 - 3 * 10 and notes >= audit(run).stored - 2
+    assert kept_s > 3 * 36 - 6 - 3 * 10 and notes >= run.alarms_raised - 2
     listed = seizbed("alarms", "list", runs["folder"] / "record")
-    assert f"{audit(run).stored} alarms" in listed.stdout
+    assert f"{run.alarms_raised} alarms" in listed.stdout
 
 
 @pytest.mark.alone

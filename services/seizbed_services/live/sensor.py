@@ -137,7 +137,9 @@ class LiveSensor:
         if self._is_done():
             lapses.append(self._lapse(ENDED, chunk.end_sample))
         rows = Rows([self._source.patient], [chunk.end_sample], self._digital(chunk)[None])
-        load = Load([Parcel(rows, [chunk.due_ns], [], self._montage_id)], lapses, self._is_done())
+        load = Load(
+            [Parcel(rows, [chunk.due_ns + clock.step_ns()], [], self._montage_id)], lapses, self._is_done()
+        )
         prepared, compute_ns = self._backlog.prepare(load), clock.now_ns() - begun_ns
         size = await self._backlog.send(prepared, Effort(compute_ns, 0))
         entry = BatchEntry(clock.now_ns(), 1, 1, 1, compute_ns, size)

@@ -29,6 +29,9 @@ class Parcel(NamedTuple):
             rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows], models=models
         )
 
+    def shifted(self, by_ns: int) -> "Parcel":
+        return self._replace(due_ns=[due_ns + by_ns for due_ns in self.due_ns]) if by_ns else self
+
     def model_of(self, row: int) -> str:
         return self.models[row] if len(self.models) > 1 else "".join(self.models)
 

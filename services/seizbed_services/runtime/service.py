@@ -68,8 +68,23 @@ class Service(ABC):
         self.premises = premises or Premises()
         self.cares = assignment.HasField("care")
         self.record = self.premises.record_of(assignment.run_id)
+        self.shares_clock = assignment.HasField("clock_offset_ns")  # with the sensor and the other services
         self.discharged = Discharged()
         self.path_delay_ms = 0  # what the links before this service add, as its latest message said
+
+    def wire_step_ns(self) -> int:
+        """How far rows' due times are ahead of this process's clock, on their way between services.
+
+        With no clock in common, as by hand and with a device, they travel as the time of day.
+        """
+        return 0 if self.shares_clock else clock.step_ns()
+
+    def outgoing(self, load: Load) -> Load:
+        """The results of a batch, as the outlet gets them."""
+        step_ns = self.wire_step_ns()
+        return (
+            load._replace(parcels=[parcel.shifted(step_ns) for parcel in load.parcels]) if step_ns else load
+        )
 
     def connect(self, montages: Iterable[Montage] = ()) -> Outlet:
         following = SERVICES[SERVICES.index(self.name) + 1]
@@ -225,7 +240,7 @@ class StreamService(Service):
     def handle(self, items: list[Arrival]) -> Output:
         parcels: list[Parcel] = []
         lapses: list[Lapse] = []
-        last = False
+        last, step_ns = False, self.wire_step_ns()
         self._forget_discharged()
         if self._shedder:
             now_ns = clock.now_ns()
@@ -254,7 +269,8 @@ class StreamService(Service):
             for block, values in blocks:
                 parcel = None
                 try:
-                    if parcel := self._sift(unpack(block, values, self.dtype, hop_ns), sender, lapses):
+                    arrived = unpack(block, values, self.dtype, hop_ns).shifted(-step_ns)
+                    if parcel := self._sift(arrived, sender, lapses):
                         parcels += self._in_order(parcel, self._check(self.read(parcel)))
                 except ValueError as error:
                     reason = OVERSIZED if isinstance(error, _OversizedError) else MALFORMED

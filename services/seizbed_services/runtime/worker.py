@@ -56,5 +56,5 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
 def _timed(service: Service, outlet: Outlet, work: Work) -> tuple[Output, Any, int]:
     started_ns = time.thread_time_ns()
     output = service.handle(work.items)
-    prepared = outlet.prepare(output.load) if any(output.load) else None
+    prepared = outlet.prepare(service.outgoing(output.load)) if any(output.load) else None
     return output, prepared, time.thread_time_ns() - started_ns

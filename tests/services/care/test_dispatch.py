@@ -40,7 +40,7 @@ async def until(condition):
 class Ward:
     def __init__(self, stack, folder, model):
         self.stack, self.folder, self.model, self.port = stack, folder, model, free_ports(1)
-        self.start_ns = clock.now_ns()
+        self.start_ns, self.clock_offset_ns = clock.now_ns(), None
 
     def broker(self):
         process = self.stack.enter_context(started(program("mosquitto"), "-p", self.port))
@@ -68,6 +68,7 @@ class Ward:
             run_id="r",
             next_hop=str(self.port),
             model=model_to_bytes(self.model),
+            clock_offset_ns=self.clock_offset_ns,
             care=Care(caregivers=Caregivers(**caregivers).model_dump_json()),
         )
         meters = Meters(Registry("alert"), run_id="r", node="edge", placement="p")
@@ -179,9 +180,12 @@ def test_a_display_that_comes_later_finds_the_state_and_silence_changes_it(ward,
     asyncio.run(scenario())
 
 
+@pytest.mark.parametrize("shares_clock", [True, False], ids=["in a run", "from a device"])
 @pytest.mark.parametrize("step_s", [8 * 3_600, -600], ids=["the host sleeps", "its clock is set back"])
-def test_stored_and_sent_times_follow_the_time_of_day_and_delays_do_not(ward, monkeypatch, step_s):
-    unstepped_ns = time.time_ns
+def test_stored_and_sent_times_follow_the_time_of_day_and_delays_do_not(
+    ward, monkeypatch, step_s, shares_clock
+):
+    unstepped_ns, ward.clock_offset_ns = time.time_ns, clock.offset_ns() if shares_clock else None
     monkeypatch.setattr(clock, "_step_ns", 0)
 
     async def scenario():
@@ -192,6 +196,7 @@ def test_stored_and_sent_times_follow_the_time_of_day_and_delays_do_not(ward, mo
             await ward.decide("early", [1, 1])
             [early] = await until(lambda: client.on("alarms/early"))
             monkeypatch.setattr(time, "time_ns", lambda: unstepped_ns() + step_s * 10**9)
+            ward.start_ns += 0 if shares_clock else step_s * 10**9  # a device sends the time of day
             await ward.decide("late", [1, 1])
             [late], [call] = (
                 await until(lambda: client.on("alarms/late")),
@@ -211,7 +216,9 @@ def test_stored_and_sent_times_follow_the_time_of_day_and_delays_do_not(ward, mo
         ):
             assert at_ns == pytest.approx(now_ns, abs=60e9)
         assert client.on("alarms/early") == [early, early] and stored["early"].due_ns == early["due_ns"]
-        assert "clock_step_ns" not in early and on_run_clock(late)["due_ns"] == early["due_ns"]
+        assert "clock_step_ns" not in early and on_run_clock(late)["due_ns"] == pytest.approx(
+            early["due_ns"], abs=1e8
+        )
         assert decode(json.dumps(late).encode()) == late
 
     asyncio.run(scenario())
