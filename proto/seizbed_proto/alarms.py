@@ -100,6 +100,7 @@ class HeartbeatMessage(_Timed):
     run: str
     side: str
     sent_ns: int
+    overdue_ms: NotRequired[int]  # the most that a decision is overdue for a patient who is still monitored
 
 
 class PeerMessage(TypedDict):

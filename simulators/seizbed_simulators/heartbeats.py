@@ -10,8 +10,8 @@ _LOST_BEAT_NS = 1_500_000_000  # and a round trip: the longest pause that one lo
 class Heartbeats:
     """Those that come over one connection to a broker.
 
-    Each keeps the caregiver in touch for `IN_TIME_S`, or for longer on a link so slow that one lost packet
-    would use that up. One that was held up on its way counts for that much less.
+    Each keeps the caregiver in touch for `IN_TIME_S`, less what a decision was overdue when it was sent, but
+    at least for as long as one lost packet can take. One that was held up counts for that much less.
     """
 
     def __init__(self) -> None:
@@ -33,7 +33,8 @@ class Heartbeats:
         took_ns = received_ns - alarms.on_run_clock(beat)["sent_ns"]
         self._quickest_ns = took_ns if self._quickest_ns is None else min(took_ns, self._quickest_ns)
         held_up_ns = max(took_ns - self._quickest_ns - round(ON_TIME_S * 1e9), 0)
-        lasts_ns = max(round(IN_TIME_S * 1e9), _LOST_BEAT_NS + (self._round_trip_ns or 0))
+        left_ns = round(IN_TIME_S * 1e9) - beat.get("overdue_ms", 0) * 10**6
+        lasts_ns = max(left_ns, _LOST_BEAT_NS + (self._round_trip_ns or 0))
         self.until_ns = max(self.until_ns, received_ns + lasts_ns - held_up_ns)
         return took_ns
 

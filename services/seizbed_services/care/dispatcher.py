@@ -32,6 +32,7 @@ _log = logging.getLogger(__name__)
 TICK_S = 0.19  # in step with no sensor's schedule
 _BEAT_NS = _SAVE_NS = 900_000_000
 _GRACE_NS = 3 * 10**9  # and a round trip, for acknowledgements that this process missed to come again
+_NOTABLE_OVERDUE_MS = 250
 _TECHNICAL_KEPT = 200
 _MAX_NAME = 200
 _MESSAGE_KEYS = [key for key in alarms.AlarmMessage.__annotations__ if key not in ("format", "clock_step_ns")]
@@ -170,13 +171,7 @@ class Dispatcher:
             self._replay()
         self._show(now_ns)
         if self._board and now_ns - self._beaten_ns > _BEAT_NS:
-            self._beaten_ns = now_ns
-            beat = alarms.HeartbeatMessage(
-                format=alarms.FORMAT, run=self._run_id, side=self.side, sent_ns=now_ns
-            )
-            self.post.publish(
-                alarms.HEARTBEAT, alarms.encode(alarms.in_time_of_day(beat, clock.step_ns())), qos=0
-            )
+            self._beat(now_ns)
         if now_ns - self._saved_ns > _SAVE_NS:
             self._saved_ns = now_ns
             self.ledger.forget_old(now_ns)
@@ -229,6 +224,16 @@ class Dispatcher:
         self._show(now_ns)
         await asyncio.gather(*(post.close() for post in self.posts))
         await self.ledger.close()
+
+    def _beat(self, now_ns: int) -> None:
+        """If this is the last heartbeat, the time that a patient has already waited must count too."""
+        self._beaten_ns = now_ns
+        beat = alarms.HeartbeatMessage(format=alarms.FORMAT, run=self._run_id, side=self.side, sent_ns=now_ns)
+        if (overdue_ms := self.monitoring.overdue_ns(now_ns) // 10**6) >= _NOTABLE_OVERDUE_MS:
+            beat["overdue_ms"] = overdue_ms
+        self.post.publish(
+            alarms.HEARTBEAT, alarms.encode(alarms.in_time_of_day(beat, clock.step_ns())), qos=0
+        )
 
     def _take_up(self, alarm: StoredAlarm, *, from_ns: int) -> None:
         if self._outputs:

@@ -36,6 +36,9 @@ class Monitoring:
     def behind_s(self) -> float:
         return self._watchdog.behind_s if self._watchdog else 0
 
+    def overdue_ns(self, now_ns: int) -> int:
+        return self._watchdog.overdue_ns(now_ns) if self._watchdog else 0
+
     def cause(self, patient: str) -> str:
         """Why they are not monitored. Empty if they are."""
         return self.unmonitored.cause(patient) or self._phases.get(patient, "")

@@ -68,6 +68,11 @@ class Watchdog:
             self._late.difference_update(decisions.patients)
         return decisions
 
+    def overdue_ns(self, now_ns: int) -> int:
+        """The most that a decision is overdue for a patient whose deadline has not passed."""
+        oldest_ns = min(self._usually_decided_ns.values(), default=now_ns)
+        return max(now_ns - oldest_ns - round(self._between_s * 1e9), 0)
+
     def lapses(self, now_ns: int) -> list[Lapse]:
         """The patients whose deadline has passed since the last call."""
         oldest_ns = now_ns - round((self._between_s + timeliness.IN_TIME_S) * 1e9)

@@ -112,6 +112,16 @@ def test_the_alarm_of_a_patient_who_leaves_clears_and_late_news_of_them_raises_n
     assert [change.state for change in monitoring.check(80 * SECOND)] == ["raised"]
 
 
+@pytest.mark.parametrize("cut_s", [10.5, 12, 13.2])
+def test_a_broker_that_fails_while_a_decision_is_overdue_does_not_start_the_wait_anew(cut_s):
+    monitoring, heartbeats = new_monitoring(), Heartbeats()
+    monitoring.note(decision(10), 10 * SECOND)
+    for sent_s in (cut_s - 1, cut_s):
+        now_ns = round(sent_s * SECOND)
+        heartbeats.hear({"sent_ns": now_ns, "overdue_ms": monitoring.overdue_ns(now_ns) // 10**6}, now_ns)
+    assert 13.25 <= heartbeats.until_ns / SECOND < 15
+
+
 def test_heartbeats_that_come_ever_later_stop_counting():
     heartbeats, in_touch = Heartbeats(), []
     for beat in range(12):
