@@ -209,7 +209,7 @@ def _show(shown: list[Found], alarms: list[Found], folder: Path) -> None:
     if not all(each.alarm.ended for each in shown):
         say("+ Not seen to end: it is still on, or monitoring stopped first.")
     if undelivered := sum(not each.alarm.delivered for each in shown):
-        say(f"Not yet sent to caregivers: {counted(undelivered, 'alarm')}.")
+        say(f"Not yet sent to every caregiver: {counted(undelivered, 'alarm')}.")
     if counts[UNREVIEWED]:
         say(f"Review one with: seizbed alarms confirm {shlex.quote(str(folder))} ID, or reject")
 

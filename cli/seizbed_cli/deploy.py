@@ -53,6 +53,8 @@ def deploy(
     ]
     files = stack.stack_files(scenario, placement, models, image=image, publish=insecure)
     write_whole({out / name: content for name, content in files.items()})
+    for path in stack.superseded_files(out, files):
+        path.unlink(missing_ok=True)
     labels = " ".join(
         f"--label-add {stack.node_label(node)}=true" for node in sorted(set(placement.movable_nodes))
     )

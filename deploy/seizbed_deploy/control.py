@@ -16,10 +16,12 @@ from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_services.identity import code_digest
 
+# Each wait is longer by `_ROUND_TRIPS` round trips to the farthest instance.
+_ROUND_TRIPS = 3
 _CALL_TIMEOUT_S = 20
 _TIMEOUTS_S = {
     "Configure": 300,
-    "Steer": 60,
+    "Steer": 120,  # a service opens a new way across the link, and drains the old one
     "Stop": 90,  # the archive and the outputs finish their work
     "Load": 3_600,
     "LoadModels": 3_600,
@@ -33,6 +35,7 @@ class Control:
 
     def __init__(self, deployment: Deployment) -> None:
         self.deployment = deployment
+        self.round_trip_s = 0.0  # to the farthest instance, once they are up
         self._nodes: dict[str, str] = {}
         self._channels = ExitStack()
         self._stubs: dict[Instance, Any] = {}
@@ -53,7 +56,9 @@ class Control:
         timeout_s = _CALL_TIMEOUT_S if self.deployment.discovers else _DEATH_S
         for roles in groups if self._nodes else ():
             stubs = [self._stubs[each] for role in roles for each in self.replicas(role)]
-            for call in [stub.Stop.future(messages.StopRequest(), timeout=timeout_s) for stub in stubs]:
+            for call in [
+                stub.Stop.future(messages.StopRequest(), timeout=self._allow_s(timeout_s)) for stub in stubs
+            ]:
                 call.exception()
         self._channels.close()
 
@@ -66,11 +71,12 @@ class Control:
                     instance, f"does not answer at {self.deployment.addresses[instance]['grpc']}"
                 )
             if instance.role in SERVICES:
+                self._check_identity(instance, self.identify(instance))
+                asked_s = time.monotonic()  # the first answer takes longer than the link does
+                self.identify(instance)
+                self.round_trip_s = max(self.round_trip_s, time.monotonic() - asked_s)
                 with self._explained(instance):
-                    self._check_identity(
-                        instance, stub.Identify(messages.IdentifyRequest(), timeout=_CALL_TIMEOUT_S)
-                    )
-                    stub.Stop(messages.StopRequest(), timeout=_CALL_TIMEOUT_S)
+                    stub.Stop(messages.StopRequest(), timeout=self._allow_s(_CALL_TIMEOUT_S))
 
     def place(self, placement: Placement) -> None:
         self._nodes = placement.nodes | {"broker": placement.nodes["alert"]}
@@ -90,7 +96,7 @@ class Control:
 
     def call_all(self, method: str, requests: Mapping[_Who, Any]) -> dict[_Who, Any]:
         """Make the calls at the same time."""
-        timeout_s = _TIMEOUTS_S.get(method, _CALL_TIMEOUT_S)
+        timeout_s = self._allow_s(_TIMEOUTS_S.get(method, _CALL_TIMEOUT_S))
         calls = {
             role: getattr(self._stubs[self._find(role)], method).future(request, timeout=timeout_s)
             for role, request in requests.items()
@@ -105,13 +111,15 @@ class Control:
         """Without `call`'s extra thread, whose delay would widen the bounds on the clock."""
         with self._explained(instance := self._find(role)):
             identity: messages.Identity = self._stubs[instance].Identify(
-                messages.IdentifyRequest(), timeout=_CALL_TIMEOUT_S
+                messages.IdentifyRequest(), timeout=self._allow_s(_CALL_TIMEOUT_S)
             )
         return identity
 
     def stream(self, role: str | Instance, method: str, request: Any) -> list[Any]:
         with self._explained(instance := self._find(role)):
-            return list(getattr(self._stubs[instance], method)(request, timeout=_CALL_TIMEOUT_S))
+            return list(
+                getattr(self._stubs[instance], method)(request, timeout=self._allow_s(_CALL_TIMEOUT_S))
+            )
 
     def wait_for(self, condition: Callable[[], bool], *, timeout_s: float, every_s: float = 0.05) -> bool:
         """Whether the condition came true in time. An instance that dies meanwhile ends the wait."""
@@ -123,6 +131,9 @@ class Control:
             if (remaining_s := deadline - time.monotonic()) <= 0:
                 return False
             time.sleep(min(every_s, remaining_s))
+
+    def _allow_s(self, wait_s: float) -> float:
+        return wait_s + _ROUND_TRIPS * self.round_trip_s
 
     def _connect(self, instance: Instance) -> None:
         channel = self._channels.enter_context(transport.channel(self.deployment.addresses[instance]["grpc"]))
@@ -152,7 +163,7 @@ class Control:
 
 def _answers(stub: Any) -> bool:
     try:
-        stub.Status(messages.StatusRequest(), timeout=5)
+        stub.Status(messages.StatusRequest(), timeout=_CALL_TIMEOUT_S)
     except grpc.RpcError:
         return False
     return True

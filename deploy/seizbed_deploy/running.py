@@ -168,7 +168,7 @@ class _Run:
         self._schedule = Schedule(patients, chunk_s=scenario.chunk_s)
         self._alerts = ["alert", *[_STANDBY_ALERT] * bool(self.standby)]
         self._decisions: dict[str, list[Block]] = {role: [] for role in self._alerts}
-        self._patience_s = patience_s_of(scenario)
+        self._patience_s = max(patience_s_of(scenario), 10 * control.round_trip_s)  # emulated, or real
         self._running = list(self.roles)
 
     def configure(self, told: dict[str, messages.Assignment]) -> None:
@@ -196,7 +196,7 @@ class _Run:
     def stream(self, on_progress: Callable[[float], None]) -> None:
         """Let the schedule run. Little else is done here meanwhile, as the caregivers share this process."""
         control, stream_s = self._control, self._schedule.duration_s
-        start = messages.StartRequest(lead_ns=round(_LEAD_S * 1e9))
+        start = messages.StartRequest(lead_ns=round((_LEAD_S + control.round_trip_s) * 1e9))
         control.call_all("Start", dict.fromkeys(self.roles[1:], start))
         self.start_ns = start.start_ns = clock.now_ns() + start.lead_ns
         control.call_all("Start", dict.fromkeys(["sensor", *["link"] * self._scenario.emulated], start))

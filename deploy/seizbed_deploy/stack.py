@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -68,6 +69,18 @@ def stack_files(
     }
     text = _HEADING + yaml.safe_dump(stack, sort_keys=False, width=1_000, default_flow_style=None)
     return {STACK_FILE: text.encode()} | {f"configs/{name}": content for name, content in configs.items()}
+
+
+def superseded_files(folder: Path, files: Collection[str]) -> list[Path]:
+    """The configs that an earlier stack left in the folder. Each is known as ours by its content's digest."""
+    return [
+        path
+        for path in sorted(folder.glob("configs/*"))
+        if f"configs/{path.name}" not in files
+        and (named := re.fullmatch(r"(models-\d{3}|prometheus)-[0-9a-f]{8}", path.name))
+        and path.is_file()
+        and path.name in _named(named[1], path.read_bytes())
+    ]
 
 
 def _task(role: str, node: str, image: str, publish: bool) -> dict[str, Any]:

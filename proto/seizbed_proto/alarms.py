@@ -112,6 +112,7 @@ class PeerMessage(TypedDict):
     sent_ns: NotRequired[int]  # the standby times its own message's way to the broker and back
     delay_ms: NotRequired[int]  # the primary's path delay, or half of that round trip
     in_charge: NotRequired[bool]  # the standby has taken over
+    held: NotRequired[dict[str, int]]  # by patient: when the window of an alarm that it holds back was due
     replayed_ns: NotRequired[int]  # when it last sent all of its alarms again
 
 

@@ -5,6 +5,7 @@ A CPU quota would not do, as a short job under a quota runs at full speed.
 
 import fcntl
 import os
+import time
 from array import array
 from bisect import bisect_right
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import NamedTuple
 from seizbed.placement import SERVICES
 
 _MOST_STEPS = 512  # about a second of a busy node. Work that was ready before them counts from the first
+_LOCK_WAIT_S = 0.5  # a booking takes microseconds
 
 
 class Hold(NamedTuple):
@@ -24,7 +26,8 @@ class EmulatedNode:
     """Books the node's cores in a file, which says how many are busy from each moment on.
 
     Processes or containers that see the same file share the cores. The file is locked only to book,
-    never during the work, so a killed service leaves nothing held.
+    never during the work, so a killed service leaves nothing held. If one hangs in that moment, the others
+    work unbooked until it carries on.
     """
 
     def __init__(
@@ -32,6 +35,7 @@ class EmulatedNode:
     ) -> None:
         """`sharers` is the most processes that may book its cores."""
         self._ledger: int | None = None
+        self._is_locked_out = False
         self.become(slowdown=slowdown, cores=cores, ledger=ledger, sharers=sharers)
 
     def become(self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int) -> None:
@@ -44,9 +48,8 @@ class EmulatedNode:
     def hold(self, ready_ns: int, cpu_ns: int) -> Hold:
         """When a core of this node would do work that was ready at `ready_ns` and took `cpu_ns` here."""
         length_ns = round(cpu_ns * self._slowdown)
-        if self._ledger is None:
+        if self._ledger is None or not self._lock(self._ledger):
             return Hold(ready_ns, ready_ns + length_ns)
-        fcntl.flock(self._ledger, fcntl.LOCK_EX)
         try:
             stored = array("q", os.pread(self._ledger, 2 * 8 * _MOST_STEPS, 0) or (0, 0))
             from_ns, busy = stored[: len(stored) // 2], stored[len(stored) // 2 :]
@@ -60,6 +63,21 @@ class EmulatedNode:
         if self._ledger is not None:
             os.close(self._ledger)
             self._ledger = None
+
+    def _lock(self, ledger: int) -> bool:
+        """Whether it has the lock. It waits only once for a process that hangs with it."""
+        deadline_s = time.monotonic() + (0 if self._is_locked_out else _LOCK_WAIT_S)
+        while True:
+            try:
+                fcntl.flock(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() < deadline_s:
+                    time.sleep(0.000_05)
+                    continue
+                self._is_locked_out = True
+            else:
+                self._is_locked_out = False
+            return not self._is_locked_out
 
     def _book(self, from_ns: "array[int]", busy: "array[int]", ready_ns: int, left_ns: int) -> int:
         """Work is booked when its cost is known, after shorter work that came later. So it fills the gaps."""

@@ -13,7 +13,7 @@ from command import NO_HURRY, program, seizbed, wait_until
 from seizbed import InputError
 from seizbed.placement import MOVABLE, parse_placement
 from seizbed.scenario_file import load_scenario
-from seizbed_deploy.stack import stack_files
+from seizbed_deploy.stack import stack_files, superseded_files
 from seizbed_proto.v1.control_pb2 import Models, PatientModel
 
 ASK_PROMETHEUS = """
@@ -118,3 +118,23 @@ def test_three_replicas_decide_as_one_and_prometheus_finds_them(engine, swarm, t
     wait_until(lambda: prometheus("sum(seizbed_windows_decided_total)") == [2 * 90 * 9])
     assert prometheus("sum(up)") == [12]
     assert prometheus("count(seizbed_rows_in_total > 0)") == [12]
+
+
+def test_a_new_stack_replaces_the_last_ones_configs_and_no_other_file(tmp_path):
+    folder, own = tmp_path / "configs", {"models-000-0123abcd": b"not ours", "notes": b"kept"}
+    folder.mkdir()
+    stacks = [
+        stack_files(
+            load_scenario(), parse_placement("cloud"), [PatientModel(model=model)], image="{}", publish=False
+        )
+        for model in (b"earlier", b"later")
+    ]
+    for name, content in (
+        stacks[0] | stacks[1] | {f"configs/{key}": value for key, value in own.items()}
+    ).items():
+        (tmp_path / name).write_bytes(content)
+    assert (
+        superseded_files(tmp_path, stacks[1])
+        == [tmp_path / name for name in stacks[0].keys() - stacks[1].keys()]
+        != []
+    )

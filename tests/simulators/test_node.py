@@ -1,4 +1,5 @@
 import asyncio
+import fcntl
 import random
 from contextlib import closing
 
@@ -16,6 +17,14 @@ def node(tmp_path, cores, name="edge"):
 def test_work_is_stretched_by_the_slowdown(tmp_path):
     with node(tmp_path, None) as alone:
         assert alone.hold(1000, 10) == (1000, 1120)
+
+
+def test_a_service_that_hangs_with_the_lock_does_not_hang_the_others(tmp_path):
+    with node(tmp_path, 1) as other, (tmp_path / "edge").open() as hung:
+        fcntl.flock(hung, fcntl.LOCK_EX)
+        assert [other.hold(1000, 10) for _ in range(2)] == [(1000, 1120)] * 2
+        fcntl.flock(hung, fcntl.LOCK_UN)
+        assert [other.hold(2000, 10) for _ in range(2)] == [(2000, 2120), (2120, 2240)]
 
 
 def test_the_services_of_a_node_share_its_cores(tmp_path):

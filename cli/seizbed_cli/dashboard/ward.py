@@ -21,6 +21,7 @@ from seizbed_cli.dashboard.seizure_alarms import store_review
 from seizbed_cli.dashboard.watching import Watch
 from seizbed_deploy.control import Control
 from seizbed_deploy.deployment import RunError
+from seizbed_deploy.routes import path_delay_s
 from seizbed_deploy.running import patience_s_of
 from seizbed_deploy.steering import Steering
 from seizbed_deploy.supervisor import Supervisor
@@ -29,7 +30,7 @@ from seizbed_simulators.beds import SEIZURE, SEIZURE_RECORDING_S, SyntheticBeds
 ALARMS_SHOWN = 50
 _CONNECT_S = 10
 _SETTLE_S = 4  # of calm beyond a window, for a detector to learn a new patient's background
-_FRESH_S = 4  # a score's age, beyond a hop
+_FRESH_S = 4  # a score's age, beyond a hop and what the links add
 
 
 class Ward:
@@ -151,7 +152,9 @@ class Ward:
 
     def scores(self) -> views.Scores:
         frontend, schedule = self._plan.model.frontend, self._steering.schedule
-        oldest = schedule.sample_at(0, self._elapsed_ns() - _FRESH_S * 10**9) - frontend.windowing.hop_samples
+        nodes, elapsed_ns = list(self._steering.placement.nodes.values()), self._elapsed_ns()
+        fresh_s = _FRESH_S + path_delay_s(self._steering.scenario, nodes, at_s=max(elapsed_ns / 1e9, 0))
+        oldest = schedule.sample_at(0, elapsed_ns - round(fresh_s * 1e9)) - frontend.windowing.hop_samples
         return views.Scores(scores=self._decisions.latest_scores(schedule.count, oldest))
 
     def signal(self, bed: int, seconds: float, since_s: float) -> views.Signal:

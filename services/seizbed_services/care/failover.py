@@ -28,6 +28,7 @@ class Primary(Dispatcher):
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
         self.peer = Peer(clock.now_ns(), delay_ms=assignment.care.path_delay_ms)
         self._decided_ns = self._asked_ns = self._opened_ns = self._told_ns = self._echoed_ns = 0
+        self._told_in_charge = False
         super().__init__(assignment, meters, **parts)
 
     @property
@@ -50,6 +51,11 @@ class Primary(Dispatcher):
         is_cut_off = has_no_broker or may_be_cut or (is_new and self.peer.knows_more)
         return _LONGEST_HOLD_NS if is_cut_off else self.peer.takeover_ns
 
+    async def release(self, now_ns: int) -> int:
+        if self.side == alarms.PRIMARY and self.has_peer:  # the standby may send its own before it hears this
+            self.seizures.share_ids(self.peer.held)
+        return await super().release(now_ns)
+
     def opened(self, post: Post) -> None:
         super().opened(post)
         if post is self.posts[-1]:
@@ -61,9 +67,14 @@ class Primary(Dispatcher):
     async def tick(self, now_ns: int) -> None:
         await super().tick(now_ns)
         self.peer.own_delay_ns = self.own_delay_ns()
-        if not self.has_peer or now_ns - self._told_ns < min(self.round_trip_ns // 4, _LONGEST_PAUSE_NS):
+        pause_ns = (
+            0
+            if self.peer.is_failing != self._told_in_charge
+            else min(self.round_trip_ns // 4, _LONGEST_PAUSE_NS)
+        )
+        if not self.has_peer or now_ns - self._told_ns < pause_ns:
             return
-        self._told_ns = now_ns
+        self._told_ns, self._told_in_charge = now_ns, self.peer.is_failing
         news = alarms.PeerMessage(
             side=self.side,
             decided_ns=self._decided_ns,
@@ -71,6 +82,7 @@ class Primary(Dispatcher):
             sent_ns=clock.now_ns(),
             delay_ms=self.peer.own_delay_ns // 10**6,
             in_charge=self.peer.is_failing,
+            held=self.seizures.held_due_ns,
             replayed_ns=self.replayed_ns.get(self.posts[-1], 0),
         )
         self.posts[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)

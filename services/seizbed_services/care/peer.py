@@ -7,6 +7,7 @@ from seizbed_proto.alarms import PeerMessage
 HANDBACK_NS = 2_000_000_000
 _TAKEOVER_NS = 1_500_000_000  # beyond the time that the links take
 _HEARD_NS = 1_000_000_000  # likewise
+_NOTICE_NS = 250_000_000  # for a takeover to go out as news
 _PAUSE_NS = 1_000_000_000  # between two judgements. A longer one means that this side itself hung
 _LONGEST_DELAY_MS = 60_000
 _MOST_UNMATCHED = 10_000
@@ -19,7 +20,9 @@ class Peer:
         """`delay_ms` stands for each of those two ways until it has been measured."""
         self.knows_more = True  # it may have alarms that this side has not heard of
         self.is_in_charge = False  # it is the standby, and has taken over
+        self.held: dict[str, int] = {}  # as in its latest news
         self.is_failing = False
+        self._failing_from_ns = 0
         self.own_delay_ns = self._its_delay_ns = delay_ms * 10**6
         self._heard_ns = self._failed_ns = self._judged_ns = now_ns
         self._spoken_ns = self._woken_ns = -_TAKEOVER_NS  # when it sent its latest news; when a pause ended
@@ -44,6 +47,7 @@ class Peer:
         self._decided_ns = max(self._decided_ns, message["decided_ns"])
         self._its_delay_ns = min(message.get("delay_ms", 0), _LONGEST_DELAY_MS) * 10**6
         self.is_in_charge = message.get("in_charge", False)
+        self.held = {name: at_ns for name, at_ns in message.get("held", {}).items() if isinstance(at_ns, int)}
 
     def note_own(self, decided_ns: int, now_ns: int) -> None:
         self._unmatched.append((now_ns, decided_ns))
@@ -57,8 +61,12 @@ class Peer:
         return now_ns - self._spoken_ns < _HEARD_NS + self.round_trip_ns
 
     def may_have_unread_news(self, now_ns: int) -> bool:
-        """Whether this side has just hung, and so has yet to read what the other said meanwhile."""
-        return now_ns - self._judged_ns > _PAUSE_NS or now_ns - self._woken_ns < _TAKEOVER_NS
+        """Whether an alarm of the other side's may be on its way here.
+
+        So it is just after this side has hung, and until the other can have heard of a takeover.
+        """
+        has_hung = now_ns - self._judged_ns > _PAUSE_NS or now_ns - self._woken_ns < _TAKEOVER_NS
+        return has_hung or now_ns - self._failing_from_ns < self.round_trip_ns + _NOTICE_NS
 
     def judge(self, now_ns: int) -> None:
         """It fails when it is silent, or has not decided what this side decided a while ago."""
@@ -70,6 +78,8 @@ class Peer:
             self._unmatched.popleft()
         is_behind = bool(self._unmatched) and now_ns - self._unmatched[0][0] > self.takeover_ns
         if is_behind or (self._has_spoken and now_ns - self._heard_ns > self.takeover_ns):
+            if not self.is_failing:
+                self._failing_from_ns = now_ns
             self.is_failing, self._failed_ns = True, now_ns
         elif now_ns - self._failed_ns > HANDBACK_NS:
             self.is_failing = False

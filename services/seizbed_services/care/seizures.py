@@ -1,11 +1,12 @@
 """One seizure is one alarm, though a gap, a restart, a second lane or a standby may each raise it again."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from seizbed.alarm_store import StoredAlarm
 from seizbed.stages.alarm import Alarm
+from seizbed_proto.alarms import alarm_id
 
 _FRESH_NS = 2 * 10**9  # for news of a seizure that goes on, beyond a round trip
 _REMEMBERED = 8  # for each patient
@@ -45,6 +46,11 @@ class Seizures:
         return len(self._candidates)
 
     @property
+    def held_due_ns(self) -> dict[str, int]:
+        """For each patient with an alarm that is held back: when its window was due."""
+        return {each.alarm.patient: each.alarm.due_ns for each in reversed(self._candidates)}
+
+    @property
     def _stale_ns(self) -> int:
         return self._quiet_ns + self._window_ns + _FRESH_NS + self.round_trip_ns
 
@@ -57,6 +63,13 @@ class Seizures:
         self._candidates.append(
             Seizure(alarm, lane, now_ns, follows_loss=follows_loss, sources=[(source, alarm.due_ns)])
         )
+
+    def share_ids(self, held_due_ns: Mapping[str, int]) -> None:
+        """The other side holds back these alarms. This side's for the same seizures take their ids."""
+        for alarm in (candidate.alarm for candidate in self._candidates):
+            due_ns = held_due_ns.get(alarm.patient)
+            if due_ns is not None and abs(due_ns - alarm.due_ns) <= self._quiet_ns:
+                alarm.id = alarm_id(alarm.patient, due_ns)
 
     def adopt(self, alarm: StoredAlarm, seen_ns: int) -> None:
         """One that was sent by the other side, or before a restart. An old one is on only once it grows."""

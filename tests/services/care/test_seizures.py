@@ -156,6 +156,25 @@ def test_a_far_primary_is_no_failure_until_it_is_as_late_again_as_a_near_one(rtt
     assert failing[0] == pytest.approx(20 + 1.5 + rtt_ms / 1e3, abs=0.25)
 
 
+@pytest.mark.parametrize(("held_s", "id_of_s"), [(8, 8), (12, 12), (2, 11)])
+def test_an_alarm_takes_the_id_of_the_one_that_the_other_side_holds_for_its_seizure(held_s, id_of_s):
+    side = Side()
+    for second in range(1, 12):
+        side.decide(second, second >= 10, hold_s=1)
+    assert side.seizures.held_due_ns == {"a": 11 * SECOND}
+    side.seizures.share_ids({"a": held_s * SECOND, "b": 11 * SECOND})
+    assert [alarm.id for alarm in side.seizures.new_alarms(12 * SECOND)] == [stored(id_of_s).id]
+
+
+def test_a_standby_listens_for_a_round_trip_after_it_takes_over():
+    peer, alone = Peer(0, delay_ms=800), []
+    peer.note_own(1, 0)
+    for tenth in range(1, 80):
+        peer.judge(now_ns := tenth * SECOND // 10)
+        alone += [tenth] * (peer.is_failing and not peer.may_have_unread_news(now_ns))
+    assert alone[0] == pytest.approx(31 + 16 + 3, abs=1)
+
+
 def test_an_old_alarm_from_the_other_side_is_on_only_if_its_seizure_still_grows():
     seizures, recent, old = Side().seizures, stored(99), stored(20)
     for alarm in (old, recent):
