@@ -30,9 +30,14 @@ class Supervisor:
     def check(self) -> list[Instance]:
         """Gives those that have come back since the last call. Raises RunError for one that cannot."""
         self._control.deployment.check()
-        back = [instance for instance, restart in self._restarts.copy().items() if restart.done()]
-        for instance in back:
-            self._restarts.pop(instance).result()
+        back = []
+        for instance in [instance for instance, restart in self._restarts.copy().items() if restart.done()]:
+            error = self._restarts.pop(instance).exception()
+            self._control.deployment.check()  # its new process may have died too, and then gets another
+            if instance not in self._restarts:
+                if error:
+                    raise error
+                back.append(instance)
         return back
 
     def close(self) -> None:
@@ -41,10 +46,12 @@ class Supervisor:
 
     def _restart(self, instance: Instance) -> bool:
         """Whether it will be started again."""
+        if instance in self._restarts:  # this death is counted when that restart is over
+            return True
         deaths_s = self._deaths_s.setdefault(instance, deque(maxlen=_MOST_DEATHS))
         deaths_s.append(time.monotonic())
         keeps_dying = len(deaths_s) == _MOST_DEATHS and deaths_s[-1] - deaths_s[0] < _WITHIN_S
-        if keeps_dying or instance.role in _IRREPLACEABLE or instance in self._restarts:
+        if keeps_dying or instance.role in _IRREPLACEABLE:
             return False
         self._control.deployment.kill(instance)  # with what it had started
         self._restarts[instance] = self._threads.submit(self._start, instance)

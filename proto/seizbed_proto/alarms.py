@@ -109,7 +109,7 @@ class PeerMessage(TypedDict):
     side: str
     decided_ns: int  # when the latest window that it has decided was due
     seizures: dict[str, int]  # by the id of each alarm that is on: when its latest seizure window was due
-    sent_ns: NotRequired[int]  # the standby times its own message's way to the broker and back
+    sent_ns: NotRequired[int]  # it shows how old the news is and, as the message comes back, the round trip
     delay_ms: NotRequired[int]  # the primary's path delay, or half of that round trip
     in_charge: NotRequired[bool]  # the standby has taken over
     held: NotRequired[dict[str, int]]  # by patient: when the window of an alarm that it holds back was due

@@ -2,6 +2,7 @@
 
 import asyncio
 from functools import partial
+from pathlib import Path
 
 from seizbed import clock
 from seizbed.stages.rows import StatefulStage
@@ -20,20 +21,23 @@ class Features(StreamService):
     name = "features"
 
     def set_up(self) -> None:
-        frontend, assignment, scratch = self.model.frontend, self.assignment, self.premises.scratch
+        frontend, assignment = self.model.frontend, self.assignment
         stage = partial(self.models.feature_stage, compiled=assignment.compiled)
         self.use(stage, len(frontend.channels), None)
         self._learning: Learning | None = None
         self._unready: dict[str, int] = {}
         self._checkpoint: Checkpoint | None = None
-        # Only a run that keeps a backlog starts a service again, and gives it the same folder.
-        self._keeps_checkpoints = bool(scratch and assignment.buffer_s and assignment.care.patients)
         if self.cares and frontend.background and isinstance(self.stage, StatefulStage):
-            side = alarms.STANDBY if assignment.is_standby else alarms.PRIMARY
-            file = (
-                scratch / f"{assignment.run_id}-{side}.npz" if scratch and self._keeps_checkpoints else None
-            )
-            self._learning = Learning(self.stage, frontend, file)
+            self._learning = Learning(self.stage, frontend, self._checkpoint_file())
+
+    def _checkpoint_file(self) -> Path | None:
+        """Only a run that keeps a backlog starts a service again, and gives it the same folder."""
+        assignment, scratch = self.assignment, self.premises.scratch
+        if not (scratch and assignment.buffer_s and assignment.care.patients):
+            return None
+        return (
+            scratch / f"{assignment.run_id}-{alarms.STANDBY if assignment.is_standby else alarms.PRIMARY}.npz"
+        )
 
     def steer(self, change: Change) -> Changed:
         if self._learning:
@@ -59,17 +63,16 @@ class Features(StreamService):
                 if not parcel.express:
                     self._unready |= self._learning.unready(parcel.rows)
                 elif isinstance(express_stage := self.express_stage(), StatefulStage):
-                    self._learning.share_with(express_stage, parcel.rows)
+                    self._unready |= self._learning.unready_ahead(express_stage, parcel.rows)
         return super().process(parcels)
 
     def forget(self, patients: list[str], *, have_left: bool) -> None:
         super().forget(patients, have_left=have_left)
         if self._learning:
-            self._learning.forget(patients)
-            self._learning.expect(() if have_left else patients)
+            self._learning.forget(patients, have_left=have_left)
 
     async def attend(self) -> None:
-        while self._learning and self._keeps_checkpoints:
+        while self._learning and self._learning.keeps_checkpoints:
             await asyncio.sleep(_WRITE_S)
             if checkpoint := self._checkpoint:
                 self._checkpoint = None

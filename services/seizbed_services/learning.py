@@ -4,7 +4,7 @@ import logging
 import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,49 +40,48 @@ class Learning:
         self._window = frontend.windowing.window_samples
         self._progress: dict[str, _Progress] = {}
         self._beginning: set[str] = set()
-        self._express_ends: dict[str, int] = {}
+        self._express: dict[str, _Progress] = {}
         self._checkpoint_ns = 0
         if file and file.exists():
             self._restore(file)
+
+    @property
+    def keeps_checkpoints(self) -> bool:
+        return self._file is not None
 
     def expect(self, patients: Iterable[str]) -> None:
         """Their signal will begin in the middle of their stream, and none of it has been lost."""
         self._beginning.update(patients)
 
-    def forget(self, patients: Iterable[str]) -> None:
+    def forget(self, patients: Iterable[str], *, have_left: bool) -> None:
+        """Unless they `have_left`, a recording follows, which the express lane may be in already."""
         for patient in patients:
             self._progress.pop(patient, None)
-            self._express_ends.pop(patient, None)
+            if have_left:
+                self._express.pop(patient, None)
+            else:
+                self._beginning.add(patient)
 
     def unready(self, chunks: Rows) -> dict[str, int]:
-        """The patients of these chunks who are being learnt anew, each with the sample at which that ends.
-
-        That is so after a gap that was longer than all that the stage had seen of them, if it was little.
-        """
-        length, unready = chunks.values.shape[-1], {}
+        """The patients of these chunks who are being learnt anew, each with the sample at which that ends."""
         for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):
-            start = end - length
-            if not (progress := self._progress.get(patient)):
-                progress = self._progress[patient] = _Progress(start if patient in self._beginning else 0)
+            if patient not in self._progress:
+                start = end - chunks.values.shape[-1]
+                self._progress[patient] = _Progress(start if patient in self._beginning else 0)
                 self._beginning.discard(patient)
-            if start != progress.end and progress.seen < self._needed:
-                was_unready = progress.end < progress.ready_at
-                is_long = start - progress.end > max(progress.seen, self._window)
-                progress.ready_at = start + self._needed - progress.seen if was_unready or is_long else 0
-            elif start < progress.end:  # its sensor counts afresh
-                progress.ready_at = 0
-            progress.end, progress.seen = end, progress.seen + length
-            if end < progress.ready_at:
-                unready[patient] = progress.ready_at
-        return unready
+        return self._advance(self._progress, chunks)
 
-    def share_with(self, express_stage: StatefulStage, chunks: Rows) -> None:
-        """Where the express lane begins for a patient, it starts from what the main lane has learnt."""
-        length, ends = chunks.values.shape[-1], self._express_ends
-        pairs = zip(chunks.patients, chunks.end_samples, strict=True)
-        if beginning := [patient for patient, end in pairs if ends.get(patient) != end - length]:
+    def unready_ahead(self, express_stage: StatefulStage, chunks: Rows) -> dict[str, int]:
+        """The same for the express lane, which begins from what the main lane has learnt of each patient."""
+        length, beginning = chunks.values.shape[-1], []
+        for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):
+            if patient not in self._express or self._express[patient].end != end - length:
+                self._express[patient] = replace(self._progress.get(patient, _Progress()))
+                beginning.append(patient)
+        if beginning:
+            express_stage.forget(beginning)
             express_stage.recall(self._stage.learnt(beginning))
-        ends.update(zip(chunks.patients, chunks.end_samples, strict=True))
+        return self._advance(self._express, chunks)
 
     def checkpoint(self, now_ns: int) -> Checkpoint | None:
         """A copy of what has been learnt, if one is due."""
@@ -107,6 +106,20 @@ class Learning:
     def close(self) -> None:
         if self._file:
             self._file.unlink(missing_ok=True)
+
+    def _advance(self, lane: dict[str, _Progress], chunks: Rows) -> dict[str, int]:
+        """A patient is learnt anew after a gap that is longer than all that was seen, if that was little."""
+        length, unready = chunks.values.shape[-1], {}
+        for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):
+            progress, start = lane[patient], end - length
+            if start != progress.end:
+                was_unready = progress.end < progress.ready_at
+                is_long = start - progress.end > max(progress.seen, self._window)
+                progress.ready_at = start + self._needed - progress.seen if was_unready or is_long else 0
+            progress.end, progress.seen = end, progress.seen + length
+            if end < progress.ready_at:
+                unready[patient] = progress.ready_at
+        return unready
 
     def _restore(self, file: Path) -> None:
         try:

@@ -16,7 +16,7 @@ class Heartbeats:
 
     def __init__(self) -> None:
         self.until_ns = 0  # when the next is overdue
-        self._asked_ns = 0
+        self._asked_ns = self._new_link_ns = 0
         self._round_trip_ns: int | None = None
         self._quickest_ns: int | None = None
 
@@ -28,11 +28,16 @@ class Heartbeats:
         took_ns = clock.now_ns() - self._asked_ns
         self._round_trip_ns = min(took_ns, self._round_trip_ns or took_ns)
 
+    def note_new_link(self) -> None:
+        """What was quick on the last link says nothing about this one."""
+        self._quickest_ns, self._new_link_ns = None, clock.now_ns()
+
     def hear(self, beat: alarms.HeartbeatMessage, received_ns: int) -> int:
         """Gives the time that it took to come."""
-        took_ns = received_ns - alarms.on_run_clock(beat)["sent_ns"]
-        self._quickest_ns = took_ns if self._quickest_ns is None else min(took_ns, self._quickest_ns)
-        held_up_ns = max(took_ns - self._quickest_ns - round(ON_TIME_S * 1e9), 0)
+        took_ns = max(received_ns - alarms.on_run_clock(beat)["sent_ns"], 0)
+        if received_ns - took_ns >= self._new_link_ns:
+            self._quickest_ns = took_ns if self._quickest_ns is None else min(took_ns, self._quickest_ns)
+        held_up_ns = max(took_ns - (self._quickest_ns or 0) - round(ON_TIME_S * 1e9), 0)
         left_ns = round(IN_TIME_S * 1e9) - beat.get("overdue_ms", 0) * 10**6
         lasts_ns = max(left_ns, _LOST_BEAT_NS + (self._round_trip_ns or 0))
         self.until_ns = max(self.until_ns, received_ns + lasts_ns - held_up_ns)

@@ -83,7 +83,9 @@ def test_a_technical_alarm_that_clears_too_soon_does_not_announce_the_rest():
     assert unannounced_s(account(held_up, technical=[alarm]).unmonitored, 5.25) == 6.5
 
 
-@pytest.mark.parametrize(("gain", "causes"), [(0.2, [["outage"]]), (-0.1, [["outage"], []])])
+@pytest.mark.parametrize(
+    ("gain", "causes"), [(0.2, [["outage"]]), (0, [["outage"], []]), (-0.1, [["outage"], []])]
+)
 def test_a_fault_accounts_for_its_backlog_only_while_that_shrinks(gain, causes):
     result = account(lambda end_s: 8 - gain * (end_s - 5) if end_s > 5 else 0)
     assert [period.faults for period in result.unmonitored] == causes

@@ -95,6 +95,22 @@ def test_the_express_lane_starts_from_the_main_lanes_background(swift, new_servi
     assert handled(service, message(swift, 22, 25, express=True)) == (expected["knowing"], [])
 
 
+def test_an_express_lane_with_little_to_start_from_says_that_it_is_learning(swift, new_service):
+    service = new_service()
+    service.handle([message(swift, 0, 1)])
+    assert handled(service, message(swift, 22, 25, express=True))[1] == [31]
+
+
+def test_the_express_lane_keeps_its_background_when_the_main_lane_reaches_a_new_recording(swift, new_service):
+    found = []
+    for ends in (None, "break"):
+        service = new_service()
+        service.handle([message(swift, 0, 12), message(swift, 20, 22, express=True)])
+        service.handle([message(swift, 12, 13, ends=ends), message(swift, 14, 16)])
+        found.append(handled(service, message(swift, 22, 25, express=True)))
+    assert found[0] == found[1]
+
+
 def test_the_next_recording_starts_afresh_even_in_the_same_batch(swift, new_service, expected):
     found = handled(new_service(), message(swift, 0, 15, ends="break"), message(swift, 22, 25))
     assert found == (expected["anew"], [])

@@ -13,19 +13,23 @@ from seizbed_benchmarks.results import RunResult
 class Audit(NamedTuple):
     faults: int
     alarms: int
-    missed: int  # seizures that an undisturbed run finds, and of which the bedside never heard
-    # Each of the rest must be 0.
-    lost: int  # listed, and not heard by every caregiver
-    unlisted: int  # heard, and not listed
-    doubled: int  # listed twice, or a second id for one seizure
-    missed_unwarned: int  # missed while their patient was shown as monitored
+    missed: int = 0  # seizures that an undisturbed run finds, and of which the bedside never heard
+    lost: int = 0  # listed, and not heard by every caregiver
+    unlisted: int = 0  # heard, and not listed
+    doubled: int = 0  # listed twice, or a second id for one seizure
+    missed_unwarned: int = 0  # missed while their patient was shown as monitored
+    late_unwarned: int = 0  # announced only after a warning was due, and with no warning
+    never_monitored: int = 0  # patients, whose every miss would be excused
     unexplained_s: float = 0
     unannounced_s: float = 0
 
     @property
     def wrongs(self) -> dict[str, float]:
         """Those of the figures that must be 0, and are not."""
-        return {name: value for name, value in list(self._asdict().items())[3:] if value}
+        figures = self._asdict().items()
+        return {
+            name: value for name, value in figures if value and name not in ("faults", "alarms", "missed")
+        }
 
 
 def total(audits: Iterable[Audit]) -> Audit:
@@ -39,18 +43,17 @@ def audit_alarms(
     return Audit(
         faults=faults,
         alarms=len(set(listed).union(*heard)),
-        missed=0,
         lost=len(set(listed) - set.intersection(*heard)),
         unlisted=len(set.union(*heard) - set(listed)),
         doubled=sum(count > 1 for count in (*Counter(listed).values(), *ids_by_seizure)),
-        missed_unwarned=0,
     )
 
 
-def audit_run(run: RunResult, *, faults: int) -> Audit:
+def audit_run(run: RunResult, *, faults: int, signal_s: float) -> Audit:
     """Of a run with faults and a record, which it may share with other runs."""
     assert run.resilience and run.record
-    seizures = run.resilience.seizures
+    seizures, deadline_s = run.resilience.seizures, run.resilience.warning_deadline_s or 0
+    unwarned = [seizure.outcomes["bedside"] for seizure in seizures if not seizure.warned]
     return audit_alarms(
         listed_alarms(Path(run.record).parent, run.run_id),
         [{alarm.id for alarm in run.heard_by(caregiver)} for caregiver in run.caregivers],
@@ -59,6 +62,11 @@ def audit_run(run: RunResult, *, faults: int) -> Audit:
     )._replace(
         missed=run.resilience.count("bedside", MISSED),
         missed_unwarned=run.resilience.missed_unwarned,
+        late_unwarned=sum((outcome.delay_s or 0) > deadline_s for outcome in unwarned),
+        never_monitored=sum(
+            sum(period.length_s for period in periods) > signal_s - 1
+            for periods in run.resilience.shown_unmonitored.values()
+        ),
         unexplained_s=run.resilience.unexplained_s,
         unannounced_s=run.resilience.unannounced_s,
     )

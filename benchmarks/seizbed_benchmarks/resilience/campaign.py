@@ -70,7 +70,7 @@ def audit_trial(trial: Trial, folder: Path, *, record: Path, seed: int) -> Audit
         record=record,
         faults=[fault.model_dump(exclude_none=True) for fault in struck],
     )
-    audit = audit_run(run, faults=len(struck))
+    audit = audit_run(run, faults=len(struck), signal_s=trial.run_s)
     return audit if trial.fits else audit._replace(unexplained_s=0)
 
 
@@ -99,6 +99,8 @@ def faults() -> Iterator[Finding]:
         ("heard and not listed", whole.unlisted),
         ("doubled", whole.doubled),
         (f"of {whole.missed} missed seizures, those shown as monitored", whole.missed_unwarned),
+        ("alarms later than a warning was due, with none", whole.late_unwarned),
+        ("patients never shown as monitored", whole.never_monitored),
         ("unmonitored seconds that no fault accounts for", whole.unexplained_s),
         ("unmonitored seconds with no technical alarm in time", whole.unannounced_s),
     ):

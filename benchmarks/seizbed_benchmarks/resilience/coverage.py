@@ -20,6 +20,7 @@ from seizbed_simulators.patients import Patient
 
 RECOVERY_S = 4.0  # beyond a window: to connect again, and to pass every hop
 _RECOVERY_ROUND_TRIPS = 3
+_LEAST_GAIN = 0.02  # seconds a second: a backlog that gains less does not shrink
 ANNOUNCED_WITHIN_S = 5.0
 
 Window = tuple[str, int]
@@ -37,7 +38,7 @@ class _Gap(NamedTuple):
     faults: tuple[str, ...]
 
 
-def round_trip_s(plan: Plan, placement: Placement) -> float:
+def way_to_bedside_s(plan: Plan, placement: Placement) -> float:
     """What the links add at their slowest, from the sensor through the services to the bedside."""
     nodes, scenario = [*placement.nodes.values(), EDGE], plan.scenario
     steps_s = {step.at_s for link in scenario.links.values() for step in link.steps}
@@ -48,7 +49,7 @@ def warning_deadline_s(plan: Plan, placement: Placement) -> float:
     """How soon the bedside must be told that monitoring has stopped, which may be just after a decision."""
     frontend = plan.model.frontend
     between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, plan.scenario.chunk_s)
-    return ANNOUNCED_WITHIN_S + between_s + round_trip_s(plan, placement)
+    return ANNOUNCED_WITHIN_S + between_s + way_to_bedside_s(plan, placement)
 
 
 def coverage(
@@ -65,7 +66,7 @@ def coverage(
     hop_s = frontend.windowing.hop_samples / frontend.sampling_rate
     in_turn, own, spare = _latencies_s(primary[:1]), _latencies_s(primary), _latencies_s(standby)
     quickest_s = min(own.values(), default=0)
-    recovery_s = RECOVERY_S + _RECOVERY_ROUND_TRIPS * round_trip_s(plan, placement)
+    recovery_s = RECOVERY_S + _RECOVERY_ROUND_TRIPS * way_to_bedside_s(plan, placement)
     wake_s = frontend.window_s + scenario.chunk_s + recovery_s
 
     @cache
@@ -117,6 +118,7 @@ class _Blame:
         self._faults, self._wake_s = faults, wake_s
         self._backlog: tuple[str, ...] = ()  # the faults that have built it
         self._behind_s = 0.0  # its longest latency in their wake
+        self._wake_end_s = 0.0
 
     def causes(
         self, end_s: float, latency_s: float, *, least_later_s: float, limit_s: float, hop_s: float
@@ -134,7 +136,9 @@ class _Blame:
             self._backlog, self._behind_s = (), 0
         elif holding := [fault.name for fault in near if fault.kind not in (SILENCE, FLAT)]:
             self._backlog, self._behind_s = tuple(dict.fromkeys(holding)), max(self._behind_s, latency_s)
-        return names or (self._backlog if least_later_s <= self._behind_s else ())
+            self._wake_end_s = end_s
+        shrunk_s = self._behind_s - _LEAST_GAIN * (end_s - self._wake_end_s)
+        return names or (self._backlog if least_later_s <= max(shrunk_s, limit_s) else ())
 
 
 def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:

@@ -1,5 +1,6 @@
 """What short losses of signal cost each detector, before and inside seizures."""
 
+import math
 import os
 import random
 from collections.abc import Iterable, Iterator
@@ -70,11 +71,12 @@ def _finding(recipe: Recipe, source: str, cases: Iterable[tuple[Model, Signal]])
     trials = [trial for case in cases for trial in dropout_trials(*case, chance, trials=_TRIALS)]
     later_s = [trial.later_s for trial in trials if trial.later_s is not None]
     allowed_s = fmean(trial.allowed_s for trial in trials)
+    mean_s = fmean(later_s) if later_s else math.nan
     return Finding(
         f"{recipe.name} on {source}",
-        f"found through {len(later_s)} of {len(trials)} dropouts, {fmean(later_s):.2f} s later on average",
+        f"found through {len(later_s)} of {len(trials)} dropouts, {mean_s:.2f} s later on average",
         f"all, at most {allowed_s:.2f} s later",
-        len(later_s) == len(trials) and fmean(later_s) <= allowed_s,
+        len(later_s) == len(trials) and mean_s <= allowed_s,
     )
 
 

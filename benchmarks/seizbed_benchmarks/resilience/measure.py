@@ -37,6 +37,7 @@ def account(
         unexplained_s=round(sum(each.length_s for each in unmonitored if not each.faults), 3),
         unannounced_s=round(unannounced_s(unmonitored, warning_deadline_s(plan, placement)), 3),
         seizures=list(seizure_outcomes(plan, placement, alarms, evidence.caregivers, shown)),
+        warning_deadline_s=round(warning_deadline_s(plan, placement), 3),
         shown_unmonitored={
             patient: [Period(**span._asdict()) for span in spans] for patient, spans in shown.items()
         },

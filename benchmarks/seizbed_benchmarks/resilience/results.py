@@ -87,6 +87,7 @@ class Resilience(BaseModel):
     standby_cores: float
     standby_process_cores: float
     cut_off: bool  # the run ended with the link still down
+    warning_deadline_s: float | None = None  # for a technical alarm, from when monitoring stops
     shown_unmonitored: dict[str, list[Period]] = {}  # by patient: what the bedside's display said
 
     @property

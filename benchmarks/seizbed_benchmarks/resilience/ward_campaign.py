@@ -62,7 +62,17 @@ def audit_ward(folder: Path, *flags: object, record: Path, run_s: float, seed: i
     audit = audit_alarms(
         listed_alarms(record, run_id), heard, faults=trial.faults, ids_by_seizure=ids.values()
     )
-    return audit._replace(missed=len(missed), missed_unwarned=sum(not each.warned for each in missed))
+    unwarned = {(each.bed, each.onset_s) for each in trial.seizures if not each.warned}
+    delays_s = [
+        alarm["algorithm_delay_s"] + alarm["system_delay_ms"]["bedside"] / 1e3
+        for alarm in alarms
+        if (alarm["bed"], alarm["onset_s"]) in unwarned
+    ]
+    return audit._replace(
+        missed=len(missed),
+        missed_unwarned=sum(not each.warned for each in missed),
+        late_unwarned=sum(delay_s > _WARNED_WITHIN_S for delay_s in delays_s),
+    )
 
 
 class _Trial:

@@ -99,7 +99,7 @@ class Bedside:
 
     def listed(self, limit: int) -> views.Alarms:
         with self._lock:
-            every: list[Alarm] = [*self._seizures, *self._technical]
+            every: list[Alarm] = [*self._seizures, *filter(self._matters, self._technical)]
             every.sort(key=lambda alarm: (_urgency(alarm), alarm.raised_unix_ms), reverse=True)
             unheeded = [alarm.kind for alarm in every if _is_unheeded(alarm)]
             return views.Alarms(
@@ -129,6 +129,10 @@ class Bedside:
             if not (heard := self._seizures.get(alarm_id)):
                 raise NotNowError("a technical alarm is not confirmed or rejected. Acknowledge it.")
         return heard
+
+    def _matters(self, alarm: views.TechnicalAlarm) -> bool:
+        """A new standby always learns, which matters only if it is in charge."""
+        return (alarm.side, alarm.cause) != (alarms.STANDBY, alarms.LEARNING) or self.in_charge == "standby"
 
     def _find(self, alarm_id: str) -> Alarm:
         every: list[Alarm] = [*self._seizures, *self._technical]
@@ -199,14 +203,6 @@ class Bedside:
     def _hear_technical(self, message: alarms.TechnicalMessage | None) -> bool:
         if not message or message["run"] != self._run_id:
             return False
-        if (message["side"], message["cause"], message["state"]) == (
-            alarms.STANDBY,
-            alarms.LEARNING,
-            "raised",
-        ):
-            return (
-                False  # a new standby always learns. The patients' states say so if it takes over meanwhile
-            )
         if named := message["patients"]:  # an outage can hold it up until they have left
             message["patients"] = [
                 name for name in map(str, named) if self._beds.get(name, 0) < self._schedule.count

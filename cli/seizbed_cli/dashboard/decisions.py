@@ -39,7 +39,8 @@ class Decisions:
     def discharge(self, beds: range) -> None:
         """What was still on its way for those who left them is dropped on purpose, and so is not lost."""
         for bed in beds:
-            self._last_ends[bed] = max(self._last_ends[bed], self._schedule.stays(bed)[-1].stop)
+            for stay in self._schedule.stays(bed)[-1:]:
+                self._last_ends[bed] = max(self._last_ends[bed], stay.stop)
 
     def split_ms(self, alarm: AlarmMessage) -> dict[str, float] | None:
         return self._splits.get((alarm["patient"], alarm["window"], alarm["raised_ns"] - alarm["due_ns"]))

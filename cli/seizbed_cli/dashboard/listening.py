@@ -91,6 +91,7 @@ class Listening:
     def start_afresh(self) -> None:
         for line in self._lines.values():
             line.delivery_ms.clear()
+            line.heartbeats.note_new_link()
 
     def acknowledge(self, alarm: alarms.AlarmMessage, by: str, *, only: str | None = None) -> None:
         """On the bedside's brokers. paho keeps it for one that is away."""

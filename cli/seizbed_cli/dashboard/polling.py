@@ -23,8 +23,11 @@ class Polling(Generic[_Answer]):
         self._open: dict[str, Future[_Answer]] = {}
         self._unanswered_since_s: dict[str, float] = {}
 
-    def poll(self, roles: Iterable[str]) -> dict[str, _Answer]:
-        """The answers that have come. It asks in turn, as all at once would compete with the windows."""
+    def poll(self, roles: Iterable[str], *, patiently: bool = False) -> dict[str, _Answer]:
+        """The answers that have come. It asks in turn, as all at once would compete with the windows.
+
+        `patiently`, it waits for each role until that counts as hung.
+        """
         answers = {}
         for role in roles:
             if is_new := role not in self._open:
@@ -32,7 +35,10 @@ class Polling(Generic[_Answer]):
                 self._open[role] = Future()
                 threading.Thread(target=self._answer, args=[role, self._open[role]], daemon=True).start()
             with suppress(TimeoutError):
-                self._open[role].exception(_WAIT_S if is_new else 0)
+                usual_s = _WAIT_S if is_new else 0
+                self._open[role].exception(
+                    max(SILENT_S - self.unanswered_s(role), 0) if patiently else usual_s
+                )
                 with suppress(RunError):
                     answers[role] = self._open.pop(role).result()
                     del self._unanswered_since_s[role]

@@ -120,14 +120,14 @@ class Watch:
     def not_answering(self, *, only: str | None = None) -> list[str]:
         """Ask now: `only` one role, or all. Gives the processes that are hung or dead, in words."""
         roles = [only] if only else _ROLES
-        self._poll(roles)
+        self._poll(roles, patiently=True)
         silent = [self._control.instance(role) for role in roles if self._polling.unanswered_s(role) > 0]
         return [instance.subject for instance in silent + ([] if only else self._supervisor.restarting)]
 
     def _running(self) -> list[str]:
         return [*SERVICES, *map(standby_role, self._steering.standby), "link"]
 
-    def _poll(self, roles: Sequence[str]) -> None:
+    def _poll(self, roles: Sequence[str], *, patiently: bool = False) -> None:
         for instance in self._supervisor.check():
             self._polling.forget(instance.name)
             self._marks.append(
@@ -136,9 +136,8 @@ class Watch:
             self._counts.start_afresh()
         restarting = {instance.name for instance in self._supervisor.restarting}
         hung = {role for role in roles if self._polling.unanswered_s(role) >= SILENT_S}
-        for role, (status, decisions) in self._polling.poll(
-            role for role in roles if role not in restarting
-        ).items():
+        asked = [role for role in roles if role not in restarting]
+        for role, (status, decisions) in self._polling.poll(asked, patiently=patiently).items():
             if role in hung:  # its pause was not the host's doing
                 self._counts.start_afresh()
             self._uncounted.setdefault(role, []).extend(decisions)

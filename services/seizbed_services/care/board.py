@@ -10,6 +10,7 @@ from seizbed_services.care.monitoring import Monitoring
 
 _REMEMBERED = 8  # alarms, for each patient
 _AT_A_TIME = 100  # a large ward's first states must not hold up its decisions
+_ALARMED_AT_A_TIME = 1_000  # so that the states of 5,000 follow their technical alarm within a second
 
 
 class Board:
@@ -32,9 +33,14 @@ class Board:
         self._monitoring.changed.update(self._monitoring.patients)
 
     def changes(self, now_ns: int, *, urgent_only: bool = False) -> Iterator[alarms.StateMessage]:
-        patients = [*self._urgent, *islice(self._monitoring.changed, 0 if urgent_only else _AT_A_TIME)]
+        patients = [*self._urgent]
         self._urgent.clear()
-        self._monitoring.changed.difference_update(patients)
+        for waiting, most in (
+            (self._monitoring.alarmed, _ALARMED_AT_A_TIME),
+            (self._monitoring.changed, _AT_A_TIME),
+        ):
+            patients += islice(waiting, 0 if urgent_only else most)
+            waiting.difference_update(patients)
         for patient in patients:
             recent, cause = self._alarms.get(patient, ()), self._monitoring.cause(patient)
             on = [each for each in recent if self._is_on(each)]

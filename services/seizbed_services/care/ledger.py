@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 KEPT_S, MOST_KEPT = 86_400, 10_000  # unless the broker has never taken them
 _LONGEST_WRITE_S = 0.5  # an alarm waits no longer for the disk
 _CLOSE_S = 2
+_LONG_OVER_NS = 60 * 10**9  # no later seizure is taken for part of one that ended this long ago
 
 
 class Ledger:
@@ -32,10 +33,9 @@ class Ledger:
         self._thread = ThreadPoolExecutor(1)
         try:
             if path:
-                step_ns = clock.step_ns()
                 stored = self._open().alarms(since_ns=clock.wall_ns() - KEPT_S * 10**9, undelivered_too=True)
-                self.alarms = {alarm.id: _shifted(alarm, -step_ns) for alarm in stored}
-                self._steps_ns = dict.fromkeys(self.alarms, step_ns)
+                self._steps_ns = {alarm.id: _step_of_stored(alarm) for alarm in stored}
+                self.alarms = {alarm.id: _shifted(alarm, -self._steps_ns[alarm.id]) for alarm in stored}
         except (StoreError, OSError) as error:
             _log.error("%s", error)
             self.failing = True
@@ -104,6 +104,12 @@ class Ledger:
         if self._path and not self._lasting:
             with suppress(OSError):
                 self._path.unlink()
+
+
+def _step_of_stored(alarm: StoredAlarm) -> int:
+    """An alarm that lies in the future is from before the clock was set back, and counts as long over."""
+    is_in_the_future = alarm.last_ns > clock.wall_ns() + 10**9
+    return alarm.last_ns - clock.now_ns() + _LONG_OVER_NS if is_in_the_future else clock.step_ns()
 
 
 def _shifted(alarm: StoredAlarm, by_ns: int) -> StoredAlarm:

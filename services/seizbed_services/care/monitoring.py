@@ -20,7 +20,9 @@ class Monitoring:
     def __init__(self, watchdog: Watchdog | None, window_s: float) -> None:
         """With no `watchdog`, neither silence nor lateness raises anything."""
         self.unmonitored, self.troubles = Unmonitored(), Troubles()
-        self.changed: set[str] = set()  # patients
+        # Patients whose state has yet to be shown: for a technical alarm, and for any other reason.
+        self.alarmed: set[str] = set()
+        self.changed: set[str] = set()
         self.path_delay_ns = 0
         self.on_time_ns = 0  # when a decision last came on time
         self._watchdog = watchdog
@@ -122,7 +124,7 @@ class Monitoring:
     def _update(self, lapses: list[Lapse], decisions: Iterable[Rows] = ()) -> list[Change]:
         changes = list(self.unmonitored.update(lapses, decisions))
         if self._watchdog:
-            self.changed.update(patient for change in changes for patient in change.patients)
+            self.alarmed.update(patient for change in changes for patient in change.patients)
         return changes
 
     def _enter(self, patients: list[str], phase: str) -> None:

@@ -18,7 +18,9 @@ class _Sensor:
 
     quickest_s: float  # of its latencies, with the difference between the clocks
     heard_ns: int
-    due_ns: int = 0  # of its latest window in the main lane
+    # Of its latest window in the main lane:
+    end_sample: int = 0
+    due_ns: int = 0
 
 
 class Watchdog:
@@ -93,15 +95,16 @@ class Watchdog:
             self._quickest_s = min(self._quickest_s, (now_ns - max(parcel.due_ns)) / 1e9)
             usual_s = timeliness.usual_latency_s(self._quickest_s, self.path_delay_s)
             return [round(usual_s * 1e9)] * len(parcel.due_ns)
-        for patient, due_ns in zip(parcel.rows.patients, parcel.due_ns, strict=True):
-            self._time_sensor(patient, due_ns, now_ns, in_turn=not parcel.express)
+        for patient, end_sample, due_ns in zip(*parcel.rows[:2], parcel.due_ns, strict=True):
+            self._time_sensor(patient, end_sample, due_ns, now_ns, in_turn=not parcel.express)
         return [round(self._sensors[patient].quickest_s * 1e9) for patient in parcel.rows.patients]
 
-    def _time_sensor(self, patient: str, due_ns: int, now_ns: int, *, in_turn: bool) -> None:
+    def _time_sensor(self, patient: str, end_sample: int, due_ns: int, now_ns: int, *, in_turn: bool) -> None:
         latency_s, sensor = (now_ns - due_ns) / 1e9, self._sensors.get(patient)
-        if not sensor or (in_turn and due_ns < sensor.due_ns):  # new, or its clock was set back
+        # It is new, it has started again, or its clock was set back.
+        if not sensor or (in_turn and (end_sample < sensor.end_sample or due_ns < sensor.due_ns)):
             sensor = self._sensors[patient] = _Sensor(latency_s, now_ns)
         sensor.quickest_s = min(latency_s, sensor.quickest_s + _DRIFT * (now_ns - sensor.heard_ns) / 1e9)
         sensor.heard_ns = now_ns
         if in_turn:
-            sensor.due_ns = due_ns
+            sensor.end_sample, sensor.due_ns = end_sample, due_ns

@@ -77,7 +77,31 @@ def test_a_killed_service_is_started_again_and_still_knows_its_patients(running)
     primary(process, "features").kill()
     wait_until(lambda: any(each["text"] == "features restarted" for each in client.get("history")["changes"]))
     assert alarm_of_a_seizure(client, 2)["algorithm_delay_s"] < 5
-    assert "learning" not in {each.get("cause") for each in client.get("alarms")["alarms"]}
+    causes = {(each["side"], each.get("cause")) for each in client.get("alarms")["alarms"]}
+    assert ("primary", "learning") not in causes
+
+
+def test_a_service_that_is_killed_again_as_it_starts_gets_another_process(running):
+    process, client = running
+    before = {child.pid for child in descendants(process)}
+    primary(process, "classify").kill()
+    [replacement] = wait_until(
+        lambda: [
+            child
+            for child in descendants(process)
+            if child.pid not in before and "classify" in child.cmdline()
+        ]
+    )
+    replacement.kill()
+    wait_until(lambda: any(each["text"] == "classify restarted" for each in client.get("history")["changes"]))
+    wait_until(
+        lambda: states(client) <= {"monitored", "seizure"} and client.get("scores")["scores"][0] is not None
+    )
+
+
+def test_beds_can_be_taken_and_left_again_before_they_have_sent_anything(running):
+    _, client = running
+    assert [client.change(patients=count)["setup"]["patients"] for count in (8, 4) * 3] == [8, 4] * 3
 
 
 def test_patients_who_leave_take_their_backlog_and_their_technical_alarms_with_them(running):

@@ -224,6 +224,24 @@ def test_stored_and_sent_times_follow_the_time_of_day_and_delays_do_not(
     asyncio.run(scenario())
 
 
+def test_an_alarm_from_before_the_clock_was_set_back_holds_up_no_new_one_after_a_restart(ward, monkeypatch):
+    unstepped_ns, ward.clock_offset_ns = time.time_ns, clock.offset_ns()
+    monkeypatch.setattr(clock, "_step_ns", 0)
+
+    async def scenario():
+        async with ward.alert():
+            await ward.decide("a", [1, 1])
+            [early] = await until(ward.stored)
+        monkeypatch.setattr(time, "time_ns", lambda: unstepped_ns() - 3_600 * 10**9)
+        async with ward.alert() as run:
+            await ward.decide("a", [1, 1], first=8)
+            await until(lambda: run.status().rows_in == 2)
+            assert (run.status().alarms_held, run.status().alarms) == (0, 2)
+        assert ward.stored()[1] == early
+
+    asyncio.run(scenario())
+
+
 def test_a_store_that_takes_no_write_holds_no_alarm_back_and_gets_it_later(ward):
     async def scenario():
         ward.broker()

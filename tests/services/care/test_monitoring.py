@@ -5,6 +5,7 @@ import pytest
 
 from seizbed.stages.rows import Rows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.care.board import Board
 from seizbed_services.care.monitoring import Monitoring
 from seizbed_services.care.watchdog import Watchdog
 from seizbed_services.runtime.parcels import Load, Parcel
@@ -88,6 +89,23 @@ def test_a_pipeline_that_is_always_far_behind_is_not_taken_for_usual():
 
 def test_a_device_whose_clock_is_set_back_stays_monitored():
     assert told(lambda _: 0, shares_clock=False, clock_ahead_s=lambda due_s: -30 * (due_s > 10)) == []
+
+
+def test_a_device_that_starts_again_with_a_clock_that_stood_still_is_monitored_again():
+    monitoring = new_monitoring(shares_clock=False)
+    monitoring.note(decision(100), 100 * SECOND)
+    monitoring.check(160 * SECOND)
+    [change] = monitoring.note(decision(1, clock_ahead_s=100), 161 * SECOND)
+    assert change.state == "cleared"
+
+
+def test_the_states_of_a_large_ward_follow_its_technical_alarm_within_a_second():
+    monitoring, patients = new_monitoring(), [str(bed) for bed in range(4_999)]
+    monitoring.expect(patients, SECOND)
+    monitoring.check(10 * SECOND)
+    board = Board("r", monitoring, lambda _: False)
+    shown = {state["patient"]: state["cause"] for _ in range(5) for state in board.changes(0)}
+    assert shown == dict.fromkeys(["a", *patients], "no-decisions")
 
 
 @pytest.mark.parametrize("how", ["discharged", "ended"])
