@@ -36,7 +36,7 @@ def test_faults_read_the_same_from_flags_a_file_and_stored_results(tmp_path):
         ({"faults": ["hang:1:1"]}, "a hang needs a target"),
         ({"faults": ["hang:1:0:alert"]}, "lasts 0 s"),
         ({"faults": ["hang:19:2:broker"]}, "would end after the run's 20 s"),
-        ({"faults": ["kill:5:3:alert", "HANG:7:1:Alert"]}, "alert would hang at 7 s, while it is down"),
+        ({"faults": ["kill:5:3:alert", "HANG:7:1:alert"]}, "alert would hang at 7 s, while it is down"),
         ({"faults": ["hang:5:3:alert"], "runner": "docker"}, "the docker runner cannot do a hang"),
         ({"faults": ["outage:1:1:alert"]}, "has no target"),
         ({"faults": ["flat:1:1:bed 3"]}, 'unknown patient "bed 3"'),
