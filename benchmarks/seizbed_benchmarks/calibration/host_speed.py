@@ -6,6 +6,7 @@ from seizbed.nodes import MAX_SLOWDOWN, Node
 from seizbed.scenario import Scenario
 from seizbed_benchmarks.calibration.machine import others_ran, remembered_host, stage_digest, time_machine
 from seizbed_benchmarks.calibration.yardstick import REFERENCE_US, yardstick_us
+from seizbed_benchmarks.stage_versions import timed_alike
 from seizbed_deploy.host_load import HostLoad
 
 _QUICK_S = 2
@@ -72,7 +73,7 @@ class HostSpeed(BaseModel):
 
     def _wanted(self, node: Node) -> tuple[float, dict[str, float]]:
         if profile := node.profile:
-            timed = profile.stage_us.items() if profile.code == stage_digest() else ()
+            timed = profile.stage_us.items() if timed_alike(profile.code, stage_digest()) else ()
             stages = {str(name): us / self.stage_us[name] for name, us in timed if name in self.stage_us}
             return profile.yardstick_us / self.yardstick_us, stages
         host = self.slowdown if node.relative_to == "reference" else 1
@@ -82,7 +83,7 @@ class HostSpeed(BaseModel):
 def host_speed(scenario: Scenario) -> HostSpeed:
     """From this host's last calibration or, without one that fits, measured now."""
     needs_stages = any(node.profile for node in nodes_named(scenario))
-    if (known := remembered_host()) and (not needs_stages or known.code == stage_digest()):
+    if (known := remembered_host()) and (not needs_stages or timed_alike(known.code, stage_digest())):
         return HostSpeed.model_validate(known.model_dump() | {"calibrated": known.created})
     if needs_stages:
         return HostSpeed.model_validate(time_machine("host", seconds=_QUICK_S), from_attributes=True)
