@@ -6,6 +6,7 @@ from seizbed_proto.alarms import PeerMessage
 
 HANDBACK_NS = 2_000_000_000
 _TAKEOVER_NS = 1_500_000_000  # beyond the time that the links take
+_RESENDING_ROUND_TRIPS, _LONGEST_RESENDING_NS = 1.5, 1_500_000_000  # for lost packets, which are no failure
 _HEARD_NS = 1_000_000_000  # likewise
 _NOTICE_NS = 250_000_000  # for a takeover to go out as news
 _PAUSE_NS = 1_000_000_000  # between two judgements. A longer one means that this side itself hung
@@ -76,8 +77,9 @@ class Peer:
         self._judged_ns = now_ns
         while self._unmatched and self._unmatched[0][1] <= self._decided_ns:
             self._unmatched.popleft()
-        is_behind = bool(self._unmatched) and now_ns - self._unmatched[0][0] > self.takeover_ns
-        if is_behind or (self._has_spoken and now_ns - self._heard_ns > self.takeover_ns):
+        limit_ns = self.takeover_ns + min(_RESENDING_ROUND_TRIPS * self.round_trip_ns, _LONGEST_RESENDING_NS)
+        is_behind = bool(self._unmatched) and now_ns - self._unmatched[0][0] > limit_ns
+        if is_behind or (self._has_spoken and now_ns - self._heard_ns > limit_ns):
             if not self.is_failing:
                 self._failing_from_ns = now_ns
             self.is_failing, self._failed_ns = True, now_ns

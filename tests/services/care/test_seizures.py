@@ -142,7 +142,7 @@ def test_the_standby_takes_over_after_a_second_and_a_half_and_hands_back_later(s
 
 
 @pytest.mark.parametrize("rtt_ms", [600, 1_600, 3_200])
-def test_a_far_primary_is_no_failure_until_it_is_as_late_again_as_a_near_one(rtt_ms):
+def test_a_far_primary_is_no_failure_until_it_is_later_than_lost_packets_explain(rtt_ms):
     peer, rtt_ns, failing = Peer(0, delay_ms=rtt_ms // 2), rtt_ms * 10**6, []
     for tenth in range(1, 300):
         now_ns = tenth * SECOND // 10
@@ -153,7 +153,7 @@ def test_a_far_primary_is_no_failure_until_it_is_as_late_again_as_a_near_one(rtt
         )
         peer.judge(now_ns)
         failing += [tenth / 10] * peer.is_failing
-    assert failing[0] == pytest.approx(20 + 1.5 + rtt_ms / 1e3, abs=0.25)
+    assert failing[0] == pytest.approx(20 + 1.5 + rtt_ms / 1e3 + min(1.5 * rtt_ms / 1e3, 1.5), abs=0.25)
 
 
 @pytest.mark.parametrize(("held_s", "id_of_s"), [(8, 8), (12, 12), (2, 11)])
@@ -172,7 +172,7 @@ def test_a_standby_listens_for_a_round_trip_after_it_takes_over():
     for tenth in range(1, 80):
         peer.judge(now_ns := tenth * SECOND // 10)
         alone += [tenth] * (peer.is_failing and not peer.may_have_unread_news(now_ns))
-    assert alone[0] == pytest.approx(31 + 16 + 3, abs=1)
+    assert alone[0] == pytest.approx(31 + 15 + 16 + 3, abs=1)
 
 
 def test_an_old_alarm_from_the_other_side_is_on_only_if_its_seizure_still_grows():
