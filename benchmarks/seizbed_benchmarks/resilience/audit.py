@@ -9,11 +9,14 @@ from seizbed_benchmarks.resilience.commands import listed_alarms
 from seizbed_benchmarks.resilience.results import MISSED
 from seizbed_benchmarks.results import RunResult
 
+_COUNTS = ("faults", "alarms", "missed", "invalid")
+
 
 class Audit(NamedTuple):
     faults: int
     alarms: int
     missed: int = 0  # seizures that an undisturbed run finds, and of which the bedside never heard
+    invalid: int = 0  # runs that the host disturbed, which can cost monitoring too
     lost: int = 0  # listed, and not heard by every caregiver
     unlisted: int = 0  # heard, and not listed
     doubled: int = 0  # listed twice, or a second id for one seizure
@@ -27,9 +30,7 @@ class Audit(NamedTuple):
     def wrongs(self) -> dict[str, float]:
         """Those of the figures that must be 0, and are not."""
         figures = self._asdict().items()
-        return {
-            name: value for name, value in figures if value and name not in ("faults", "alarms", "missed")
-        }
+        return {name: value for name, value in figures if value and name not in _COUNTS}
 
 
 def total(audits: Iterable[Audit]) -> Audit:
@@ -61,6 +62,7 @@ def audit_run(run: RunResult, *, faults: int, signal_s: float) -> Audit:
         ids_by_seizure=(max(outcome.alarms for outcome in seizure.outcomes.values()) for seizure in seizures),
     )._replace(
         missed=run.resilience.count("bedside", MISSED),
+        invalid=not run.valid,
         missed_unwarned=run.resilience.missed_unwarned,
         late_unwarned=sum((outcome.delay_s or 0) > deadline_s for outcome in unwarned),
         never_monitored=sum(
