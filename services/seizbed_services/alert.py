@@ -205,7 +205,7 @@ class _Publisher:
         seizures, fired = self._dispatcher.seizures, self._alert.fired
         for source, alarm, lane in fired:
             alarm.raised_ns = decided_ns
-            seizures.propose(alarm, source, lane, decided_ns)
+            seizures.propose(alarm, source, lane, decided_ns, has_peer=self._dispatcher.has_peer)
         for lapse in (lapse for lapse in load.lapses if lapse.cause in alarms.RECORDING_ENDS):
             for patient, end_sample in zip(lapse.patients, lapse.end_samples, strict=True):
                 seizures.end_recording(patient, end_sample)

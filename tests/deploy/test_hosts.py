@@ -71,6 +71,7 @@ def assert_ctrl_c_stops_the_sensor(scenario):
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 @pytest.mark.parametrize(("wrong_node", "its_service"), [("cloud", "alert"), ("edge", "sensor")])
 def test_with_a_clock_five_seconds_off_latency_is_right_within_its_uncertainty(
     scenario, wrong_node, its_service, ward_sha256, tmp_path

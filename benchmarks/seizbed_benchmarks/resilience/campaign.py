@@ -89,8 +89,9 @@ def faults() -> Iterator[Finding]:
         for name, future in started.items():
             audit = future.result()
             wrongs = "".join(f"; {what} {amount:g}" for what, amount in audit.wrongs.items())
+            label = f"{name} (the host disturbed it)" if audit.invalid else name
             yield Finding(
-                name, f"{audit.faults} faults, {audit.alarms} alarms, {audit.missed} missed{wrongs}"
+                label, f"{audit.faults} faults, {audit.alarms} alarms, {audit.missed} missed{wrongs}"
             )
     whole = total(future.result() for future in started.values())
     yield Finding("faults", str(whole.faults), f"{_LEAST_FAULTS} or more", whole.faults >= _LEAST_FAULTS)

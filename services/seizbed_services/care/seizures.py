@@ -57,9 +57,12 @@ class Seizures:
     def is_on(self, alarm: StoredAlarm) -> bool:
         return alarm.id in self._on
 
-    def propose(self, alarm: StoredAlarm, source: Alarm, lane: str, now_ns: int) -> None:
+    def propose(
+        self, alarm: StoredAlarm, source: Alarm, lane: str, now_ns: int, *, has_peer: bool = False
+    ) -> None:
+        """What this side lost, a peer may have seen: one seizure's end, and another's onset."""
         watched_s = (source.raised_sample - source.watched_from_sample) / self._rate
-        follows_loss = lane == MAIN and watched_s <= _AT_ONCE_S
+        follows_loss = lane == MAIN and not has_peer and watched_s <= _AT_ONCE_S
         self._candidates.append(
             Seizure(alarm, lane, now_ns, follows_loss=follows_loss, sources=[(source, alarm.due_ns)])
         )

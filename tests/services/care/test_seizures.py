@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seizbed.alarm_store import StoredAlarm
-from seizbed.stages.alarm import AlarmStage, Streak
+from seizbed.stages.alarm import Alarm, AlarmStage, Streak
 from seizbed.stages.rows import Rows
 from seizbed_proto.alarms import PeerMessage, alarm_id
 from seizbed_services.care.peer import Peer
@@ -57,6 +57,17 @@ def test_a_short_restart_in_a_seizure_raises_no_second_alarm(gap_s, sent):
             side.stages["main"].forget(["a"])
         side.decide(second, second >= 10)
     assert (len(side.fired), side.sent) == (2, sent)
+
+
+def test_a_standby_that_starts_within_a_seizure_does_not_join_it_to_the_primarys_last():
+    seizures, earlier = Side().seizures, stored(10)
+    seizures.adopt(earlier, 25 * SECOND)
+    seizures.propose(
+        stored(26), Alarm("a", 26, 26, watched_from_sample=25), "main", 26 * SECOND, has_peer=True
+    )
+    assert [alarm.window for alarm in seizures.new_alarms(26 * SECOND)] == [26]
+    seizures.follow(27 * SECOND)
+    assert earlier.last_ns == 10 * SECOND
 
 
 def test_a_seizure_that_begins_some_time_after_a_long_gap_is_a_new_one():
