@@ -65,8 +65,8 @@ def test_a_standby_that_starts_within_a_seizure_does_not_join_it_to_the_primarys
     seizures.propose(
         stored(26), Alarm("a", 26, 26, watched_from_sample=25), "main", 26 * SECOND, has_peer=True
     )
-    assert [alarm.window for alarm in seizures.new_alarms(26 * SECOND)] == [26]
-    seizures.follow(27 * SECOND)
+    assert [alarm.window for alarm in seizures.new_alarms(28 * SECOND)] == [26]
+    seizures.follow(28 * SECOND)
     assert earlier.last_ns == 10 * SECOND
 
 
