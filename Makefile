@@ -16,9 +16,10 @@ demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 test: $(VENV)/.dev-installed  ## The everyday tests
 	$(BIN)/pytest -m "not slow" $(SIDE_BY_SIDE)
 
+# The confined tests get a folder of their own: in a user namespace, pytest cannot clear away what containers left.
 test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time runs, containers and installs
 	$(BIN)/pytest -m "slow and not alone and not confined" $(SIDE_BY_SIDE)
-	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m confined tests/services/live'
+	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m confined --basetemp $(VENV)/confined tests/services/live'
 	$(BIN)/pytest -m alone
 
 test-versions: $(VENV)/.dev-installed  ## A short check on the lowest versions that we allow, and on the newest Python
