@@ -19,7 +19,7 @@ test: $(VENV)/.dev-installed  ## The everyday tests
 # The confined tests get a folder of their own: in a user namespace, pytest cannot clear away what containers left.
 test-slow: $(VENV)/.dev-installed $(VENV)/.wheels  ## The rest: long real-time runs, containers and installs
 	$(BIN)/pytest -m "slow and not alone and not confined" $(SIDE_BY_SIDE)
-	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m confined --basetemp $(VENV)/confined tests/services/live'
+	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m confined --basetemp $(VENV)/confined tests/services/sensor'
 	$(BIN)/pytest -m alone
 
 test-versions: $(VENV)/.dev-installed  ## A short check on the lowest versions that we allow, and on the newest Python
@@ -33,7 +33,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/python proto/generate.py --check
 
 fuzz: $(VENV)/.dev-installed  ## Ten minutes of atheris on each parser
-	$(BIN)/python -m seizbed_benchmarks.fuzzing
+	PYTHONPATH=tests $(BIN)/python -m fuzz
 
 bench: $(VENV)/.installed  ## Speed beside bare gRPC, and the accuracy of the emulation
 	$(BIN)/python -m seizbed_benchmarks speed delay bandwidth slowdown
@@ -59,14 +59,14 @@ bench-peers: $(VENV)/.dev-installed  ## Beside antropy, scikit-learn, PyKrige an
 	$(BIN)/python -m seizbed_benchmarks stages pipelines
 
 bench-detectors: torch  ## Every detector on real EEG, and training on 40 hours
-	$(BIN)/python -m seizbed_benchmarks.detector_table $(DATA)/chbmit-23ch $(DATA)/chbmit-2ch
+	$(BIN)/python -m seizbed_benchmarks.selfcheck.detector_table $(DATA)/chbmit-23ch $(DATA)/chbmit-2ch
 	$(BIN)/python -m seizbed_benchmarks training
 
 models: torch  ## Train the shipped DNNs again, on synthetic EEG
 	$(BIN)/python -m seizbed_simulators.default_model
 
 images: $(VENV)/.installed  ## Build the Docker images
-	$(BIN)/python -m seizbed_deploy.images
+	$(BIN)/python -m seizbed_deploy.runners.images
 
 stubs: $(VENV)/.dev-installed  ## Regenerate the gRPC stubs
 	$(BIN)/python proto/generate.py

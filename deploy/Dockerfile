@@ -50,7 +50,7 @@ ENV MALLOC_ARENA_MAX=1 PYTHONNODEBUGRANGES=1
 COPY deploy/image/supervise deploy/image/answers /usr/local/bin/
 USER 65534:65534
 HEALTHCHECK --interval=30s --start-period=120s CMD ["answers", "50051"]
-ENTRYPOINT ["supervise", "python3", "-m", "seizbed_deploy.child", "--container"]
+ENTRYPOINT ["supervise", "python3", "-m", "seizbed_deploy.process.child", "--container"]
 
 FROM serving AS native
 COPY --from=edge-parts /out /

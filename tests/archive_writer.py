@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from seizbed.archive.archive import Archive
-from seizbed.recording import Montage
+from seizbed.eeg.recording import Montage
+from seizbed.record.archive.archive import Archive
 
 SECOND = 10**9
 START_NS = 1_800_000_000 * SECOND + 123_456_789  # 2027-01-15 08:00:00.123 UTC

@@ -6,10 +6,10 @@ import pytest
 
 import seizbed_cli  # noqa: F401  (one BLAS thread, as in the command)
 from seizbed import save_model, train
-from seizbed.recipes import RECIPES, find_recipe
-from seizbed.stages.alarm import Streak
+from seizbed.detector.recipes import RECIPES, find_recipe
+from seizbed.detector.stages.alarm import Streak
 from seizbed.training.fitting import fit_recipe
-from seizbed_benchmarks.calibration.machine import remember_as_host, time_machine
+from seizbed_benchmarks.planning.calibration.machine import remember_as_host, time_machine
 from signals import TRAINING, burst_recording, write_edf
 
 LONGEST = [

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seizbed.recording import ChannelPicker
+from seizbed.eeg.recording import ChannelPicker
 
 
 class Trace(NamedTuple):

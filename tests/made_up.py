@@ -3,13 +3,13 @@
 from functools import cache
 from unittest.mock import patch
 
-from seizbed.placement import SERVICES, parse_placement
-from seizbed.scenario_file import load_scenario
-from seizbed_benchmarks.plan import make_plan
+from seizbed.scenario.loader.file import load_scenario
+from seizbed.topology.placement import SERVICES, parse_placement
+from seizbed_benchmarks.planning.plan import make_plan
 from seizbed_benchmarks.prediction.costs import BatchCost, Profile, ServiceProfile
 from seizbed_benchmarks.prediction.predictor import Predictor
-from seizbed_benchmarks.results import Drills, Latency, RunResult, ServiceLoad
-from seizbed_simulators.patients import load_patients
+from seizbed_benchmarks.results.run import Drills, Latency, RunResult, ServiceLoad
+from seizbed_simulators.patients.replay import load_patients
 
 CPU_MS = dict(zip(SERVICES, (0.1, 0.2, 2, 0.5, 0.2), strict=True))  # a batch, and as much for 100 rows
 ROW_BYTES = dict(zip(SERVICES, (2944, 2048, 200, 20, 0), strict=True))
@@ -43,7 +43,7 @@ PROFILE = Profile(
 def plan_and_predictor(**settings):
     """One patient under swift: a chunk, and a window, every 250 ms."""
     usual = {"patients": 1, "duration_s": 8, "edge": "slowdown=1", "link": "rtt_ms=0"}
-    with patch("seizbed_benchmarks.plan.load_patients", _same_patients):
+    with patch("seizbed_benchmarks.planning.plan.load_patients", _same_patients):
         plan = make_plan(load_scenario(**usual | settings))
     return plan, Predictor(plan, PROFILE)
 

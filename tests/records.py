@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from seizbed.alarm_store import STORE_FILE, AlarmStore, StoredAlarm
-from seizbed.archive.stretch import write_stretch
-from seizbed.events import events_text
-from seizbed.model_file import model_id
-from seizbed.reading.marks import events_path
+from seizbed.detector.model_file import model_id
+from seizbed.reading.marks.events import events_text
+from seizbed.reading.marks.find import events_path
+from seizbed.record.alarm_store import STORE_FILE, AlarmStore, StoredAlarm
+from seizbed.record.archive.stretch import write_stretch
 from seizbed.retraining.registry import Version, promote, read_registry
 from signals import burst_recording
 

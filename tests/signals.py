@@ -3,8 +3,8 @@
 import edfio
 import numpy as np
 
-from seizbed.events import events_text
-from seizbed.recording import Montage, Recording, Span
+from seizbed.eeg.recording import Montage, Recording, Span
+from seizbed.reading.marks.events import events_text
 
 
 def burst_recording(seed, *, seconds, seizures=(), channels=3, rate=256, seizing=None):

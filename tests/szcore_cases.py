@@ -10,8 +10,8 @@ import random
 import tempfile
 from pathlib import Path
 
-from seizbed.events import events_text
-from seizbed.recording import Span
+from seizbed.eeg.recording import Span
+from seizbed.reading.marks.events import events_text
 
 SEEDS = range(25)
 

@@ -31,7 +31,7 @@ def checkout(tmp_path_factory):
     if not WHEELS.is_dir():
         pytest.skip("needs the dependencies' wheels, which `make test-slow` downloads")
     copy = tmp_path_factory.mktemp("checkout") / "seizbed"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".venv", ".git", "results", "*cache*"))
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".venv", ".git", "*cache*"))
     return copy
 
 

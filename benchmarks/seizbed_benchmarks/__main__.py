@@ -3,20 +3,19 @@
 import sys
 
 from seizbed.errors import unknown_name
-from seizbed_benchmarks import instrument, long_recordings, tls_cost, ward_page
-from seizbed_benchmarks.load import checks as load_checks
-from seizbed_benchmarks.peers import checks as peer_checks
-from seizbed_benchmarks.resilience import campaign, dropouts, slow_links
+from seizbed_benchmarks.selfcheck import capacity, emulation, long_recordings, tls_cost, ward_page
+from seizbed_benchmarks.selfcheck.faults import campaign, dropouts, slow_links
+from seizbed_benchmarks.selfcheck.peers import checks as peer_checks
 
 CHECKS = {
     check.__name__: check
     for each in (
-        instrument,
+        emulation,
         tls_cost,
         campaign,
         dropouts,
         slow_links,
-        load_checks,
+        capacity,
         peer_checks,
         long_recordings,
         ward_page,

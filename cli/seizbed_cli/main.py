@@ -100,7 +100,7 @@ def _run_command() -> int | str | None:
     check_standard_output()
     from seizbed.errors import InputError
     from seizbed_cli import notes
-    from seizbed_cli.commands import app
+    from seizbed_cli.app import app
     from seizbed_cli.terminal import complain
     from seizbed_deploy.deployment import RunError
 
@@ -121,6 +121,6 @@ def __getattr__(name: str) -> Any:
     """Give the Typer application as `app`, without importing it beforehand."""
     if name != "app":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from seizbed_cli.commands import app
+    from seizbed_cli.app import app
 
     return app

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from seizbed.recipes import DEFAULT_DETECTOR, RECIPES
+from seizbed.detector.recipes import DEFAULT_DETECTOR, RECIPES
 
 ScenarioFile = Annotated[
     Path | None, Argument(metavar="[SCENARIO.yaml]", help="Or an earlier results.json. Flags override it.")

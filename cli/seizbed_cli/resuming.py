@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from seizbed_benchmarks import wording
-from seizbed_benchmarks.journal import Journal
+from seizbed_benchmarks.results import formatting
+from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_cli.terminal import note
 
 
@@ -15,9 +15,11 @@ from seizbed_cli.terminal import note
 def resumable(folder: Path, inputs: dict[str, Any], expected_s: float) -> Iterator[Journal]:
     journal = Journal(folder, inputs)
     resumed = (
-        f", less the {wording.counted(len(journal), 'step')} that it resumes after" if len(journal) else ""
+        f", less the {formatting.counted(len(journal), 'step')} that it resumes after" if len(journal) else ""
     )
-    note(f"This takes about {wording.duration(expected_s)}{resumed}. A run that falls behind takes longer.")
+    note(
+        f"This takes about {formatting.duration(expected_s)}{resumed}. A run that falls behind takes longer."
+    )
     try:
         yield journal
     except BaseException:

@@ -5,11 +5,11 @@ from typing import Any
 
 from typer import Context
 
-from seizbed.scenario import Scenario
-from seizbed.scenario_file import LoadedScenario, stored_results
-from seizbed_benchmarks import wording
-from seizbed_benchmarks.plan import Plan
-from seizbed_benchmarks.provenance import differences
+from seizbed.scenario.loader.file import LoadedScenario, stored_results
+from seizbed.scenario.settings import Scenario
+from seizbed_benchmarks.measure.provenance import differences
+from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.results import formatting
 from seizbed_cli.terminal import note
 
 
@@ -30,7 +30,7 @@ def scenario_from(context: Context, **settings: Any) -> Scenario:
 
 
 def announce(plan: Plan, scenario_file: Path | None) -> None:
-    for part, text in wording.hardware(plan.scenario, len(plan.patients)).items():
+    for part, text in formatting.hardware(plan.scenario, len(plan.patients)).items():
         note(f"{part}: {text}")
     if scenario_file and (changed := differences(plan, stored_results(scenario_file) or {})):
         note(f"Not as in {scenario_file}: {', '.join(changed)}.")

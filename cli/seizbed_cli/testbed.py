@@ -6,11 +6,11 @@ import tomllib
 from pathlib import Path
 
 from seizbed.errors import InputError
-from seizbed.scenario import Scenario
-from seizbed.scenario_file import load_scenario
+from seizbed.scenario.loader.file import load_scenario
+from seizbed.scenario.settings import Scenario
 from seizbed_cli.main import main
 from seizbed_cli.terminal import complain, note
-from seizbed_services.identity import digest_of, installed_folder
+from seizbed_services.runtime.identity import digest_of, installed_folder
 
 _FOLDER, _RESULTS = Path("/folder"), Path("/results")
 _FLAGS = (

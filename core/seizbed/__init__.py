@@ -1,13 +1,15 @@
 """Seizure detectors as streaming stages. The names in `__all__` are the public Python API."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
-from seizbed.detection import detect
+from seizbed import old_names
+from seizbed.detector.model_file import load_model, save_model
+from seizbed.detector.offline import detect
+from seizbed.detector.plugins import Classifier, FeatureSet
 from seizbed.errors import InputError
-from seizbed.evaluation import evaluate
-from seizbed.model_file import load_model, save_model
-from seizbed.parts import Classifier, FeatureSet
-from seizbed.reading.opening import read_recording
+from seizbed.evaluation.cross_validation import evaluate
+from seizbed.reading.open import read_recording
 from seizbed.training.fitting import train
 
 __all__ = [
@@ -22,3 +24,7 @@ __all__ = [
     "train",
 ]
 __version__ = version("seizbed")
+
+old_names.install()
+if not TYPE_CHECKING:  # or mypy would accept any name in this package
+    __getattr__ = old_names.old_attributes(__name__)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from seizbed.placement import EDGE, MOVABLE, SERVICES
+from seizbed.topology.placement import EDGE, MOVABLE, SERVICES
 
 if TYPE_CHECKING:  # every service imports this module
-    from seizbed.scenario import Scenario
+    from seizbed.scenario.settings import Scenario
 
 LOG_LINES = 12
 ERROR_PREFIX = "Error: "  # of the last line in the log of an instance that knows why it failed

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import asdict
 
-from seizbed.recording import Montage
+from seizbed.eeg.recording import Montage
 from seizbed_proto.v1 import pipeline_pb2
 
 

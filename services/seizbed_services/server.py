@@ -16,10 +16,10 @@ from google.protobuf.message import DecodeError
 from prometheus_client import disable_created_metrics, start_http_server
 
 from seizbed import clock
+from seizbed.detector.patient_models import PatientModels
 from seizbed.errors import InputError
 from seizbed.memory import forget_peak_memory
-from seizbed.patient_models import PatientModels
-from seizbed.placement import TIERS
+from seizbed.topology.placement import TIERS
 from seizbed_proto.transport import Server, check_port, join_address, split_address
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_proto.v1.control_pb2 import (
@@ -35,17 +35,17 @@ from seizbed_proto.v1.control_pb2 import (
     StartRequest,
 )
 from seizbed_proto.v1.pipeline_pb2 import Batch, Reply
-from seizbed_services.identity import identify
+from seizbed_services.runtime.identity import identify
 from seizbed_services.runtime.inbox import Arrival
+from seizbed_services.runtime.local_config import Premises
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.models import ModelReader
-from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.service import MALFORMED, OVERSIZED, Service, StreamService
 from seizbed_services.runtime.shedding import Sender
-from seizbed_services.sensor import Sensor
-from seizbed_simulators.patients import Patient
-from seizbed_simulators.signal_transfer import from_messages
+from seizbed_services.sensor.service import Sensor
+from seizbed_simulators.patients.messages import from_messages
+from seizbed_simulators.patients.replay import Patient
 
 _log = logging.getLogger(__name__)
 MAX_BATCH_BYTES = (
@@ -61,7 +61,9 @@ class ServiceServer:
     ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         # Only its own code, to save a small board's memory.
-        self._kind: type[Service] = getattr(import_module(f"seizbed_services.{name}"), name.capitalize())
+        self._kind: type[Service] = getattr(
+            import_module(f"seizbed_services.{name}.service"), name.capitalize()
+        )
         self._listen, self._metrics, self._shared = listen, metrics, shared
         self._premises = replace(premises or Premises(), scratch=shared)
         self._full_name = f"seizbed.v1.{name.capitalize()}"

@@ -9,13 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 import seizbed
-from seizbed.classifiers import CLASSIFIERS
+from seizbed.detector.classifiers import CLASSIFIERS
+from seizbed.detector.feature_sets import FEATURE_SETS
+from seizbed.detector.model import Model
+from seizbed.detector.recipes import RECIPES, Recipe
 from seizbed.errors import InputError
-from seizbed.feature_sets import FEATURE_SETS
-from seizbed.model import Model
-from seizbed.recipes import RECIPES, Recipe
 from seizbed.training.fitting import fit_recipe
-from seizbed_simulators import neural_mass, synthetic
+from seizbed_simulators.patients import neural_mass, synthetic
 
 SHIPPED = {
     recipe: Path(__file__).with_name("models") / f"{name}.model"

@@ -7,8 +7,8 @@ import pytest
 
 from command import seizbed, seizbed_json
 from seizbed import save_model, train
-from seizbed.events import read_seizures
 from seizbed.notes import NOTES
+from seizbed.reading.marks.events import read_seizures
 from seizbed_cli import main
 from signals import TRAINING, burst_recording, write_edf
 

@@ -9,7 +9,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from command import SEIZBED
-from seizbed_cli.commands import COMMANDS, app
+from seizbed_cli.app import COMMANDS, app
 
 # Runs `seizbed compare`. At the first import of a library, it calls the function that a test adds.
 AT_FIRST_IMPORT = """
@@ -82,8 +82,8 @@ def test_serve_imports_no_other_command():
         "print(*sys.modules)"
     )
     loaded = set(done.stdout.split())
-    commands = {f"seizbed_cli.{place.partition(':')[0]}" for place in COMMANDS.values()}
-    assert loaded & commands == {"seizbed_cli.serve"}
+    commands = {f"seizbed_cli.commands.{place.partition(':')[0]}" for place in COMMANDS.values()}
+    assert loaded & commands == {"seizbed_cli.commands.serve"}
     assert not loaded & {"matplotlib", "scipy", "fastapi", "jinja2", "seizbed_services.server"}
 
 

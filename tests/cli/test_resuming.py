@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from seizbed_benchmarks.results import Interval
+from seizbed_benchmarks.results.run import Interval
 from seizbed_cli.resuming import resumable
 
 

@@ -3,8 +3,8 @@ from contextlib import closing
 import pytest
 
 from seizbed import InputError, detect, read_recording
-from seizbed.detection import decisions_sha256
-from seizbed_deploy import daemon, images
+from seizbed.detector.offline import decisions_sha256
+from seizbed_deploy.runners import docker_client, images
 
 
 @pytest.fixture(scope="session")
@@ -17,7 +17,7 @@ def ward_sha256(ward, quick_model):
 def engine():
     """Docker, with images of this code."""
     try:
-        client = daemon.connect()
+        client = docker_client.connect()
     except InputError as error:
         pytest.skip(f"needs Docker: {error}")
     with closing(client):

@@ -7,17 +7,17 @@ import typer
 
 from seizbed_benchmarks.load.results import LoadResults
 from seizbed_benchmarks.papers.reproduction import Reproduction
-from seizbed_benchmarks.results import Results
+from seizbed_benchmarks.results.run import Results
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep.results import SweepResults
 from seizbed_cli import main, testbed
-from seizbed_cli.dashboard.api import Site, new_app
-from seizbed_cli.dashboard.past import Past
-from seizbed_deploy.hosts import ROLES
+from seizbed_deploy.runners.hosts import ROLES
 from seizbed_proto import alarms
 from seizbed_proto.v1 import control_pb2, pipeline_pb2
 from seizbed_services.runtime.metrics import Registry
-from seizbed_simulators.synthetic import synthetic_recordings
+from seizbed_simulators.patients.synthetic import synthetic_recordings
+from seizbed_ward.past_results import Past
+from seizbed_ward.web.api import Site, new_app
 
 # The pydantic model of each JSON document that the library does not define.
 DOCUMENTS = {

@@ -10,6 +10,7 @@ from typing import TypedDict
 
 import pytest
 from pydantic import create_model
+from seizbed.scenario_schema import scenario_schema
 
 import seizbed
 from promises import internals
@@ -34,7 +35,6 @@ from promises.surface import (
 )
 from promises.surface.facts import breaks
 from seizbed import faults, parts
-from seizbed.scenario_schema import scenario_schema
 
 
 def changed(before, after):

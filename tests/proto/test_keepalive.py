@@ -4,9 +4,9 @@ import grpc
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from seizbed.links import Link
+from seizbed.topology.links import Link
 from seizbed_proto.transport import Server, async_channel
-from seizbed_simulators.link import LinkProxy
+from seizbed_simulators.link.proxy import LinkProxy
 
 
 @pytest.mark.slow

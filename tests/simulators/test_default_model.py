@@ -3,10 +3,10 @@ import sys
 import pytest
 
 from seizbed import InputError, detect
-from seizbed.recipes import RECIPES, find_recipe
+from seizbed.detector.recipes import RECIPES, find_recipe
 from seizbed_simulators.default_model import SHIPPED, default_model, train_on_synthetic
-from seizbed_simulators.patients import DEFAULT_DURATION_S
-from seizbed_simulators.synthetic import synthetic_recordings
+from seizbed_simulators.patients.replay import DEFAULT_DURATION_S
+from seizbed_simulators.patients.synthetic import synthetic_recordings
 
 
 @pytest.fixture(scope="module")

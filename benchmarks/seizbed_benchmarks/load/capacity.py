@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from seizbed.load_settings import MAX_PATIENTS
+from seizbed.scenario.load import MAX_PATIENTS
 
 PRECISION = 0.08  # between the most that passed and the fewest that failed
 _AIM = 0.88  # of the nearest limit

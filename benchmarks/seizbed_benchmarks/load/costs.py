@@ -2,11 +2,11 @@
 
 from statistics import fmean, median
 
-from seizbed.placement import EDGE, MOVABLE
-from seizbed_benchmarks.load.planning import LoadPlan
+from seizbed.topology.placement import EDGE, MOVABLE
+from seizbed_benchmarks.load.plan import LoadPlan
+from seizbed_benchmarks.load.resource_use import Sample, Use
 from seizbed_benchmarks.load.results import Costs
-from seizbed_benchmarks.load.running import LoadEvidence
-from seizbed_benchmarks.load.sampling import Sample, Use
+from seizbed_benchmarks.load.run import LoadEvidence
 
 HOST, GENERATOR, UPLINK = "the host's cores", "the load generator's process", "the uplink"
 _SATURATED = 0.75

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 from seizbed.interrupts import interrupts_deferred
 from seizbed.spreadsheets import inert_csv
-from seizbed_benchmarks.load.brief import BRIEF_VARIABLE, NEWS_VARIABLE, Brief, Sent
-from seizbed_benchmarks.load.timetable import Seat
-from seizbed_benchmarks.result_files import LOCUST_FILES
+from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, Brief, Sent
+from seizbed_benchmarks.results.result_files import LOCUST_FILES
 from seizbed_deploy.deployment import error_with_log, how_it_ended
-from seizbed_deploy.local import ONE_THREAD
+from seizbed_deploy.runners.local import ONE_THREAD
 from seizbed_proto.transport import LOOPBACK, check_port, split_address
+from seizbed_simulators.patients.gateway_schedule import Seat
 
 LOCUSTFILE = Path(__file__).with_name("generator") / "locustfile.py"
 LOCUST = [sys.executable, "-P", "-m", "locust", "--locustfile", str(LOCUSTFILE)]

@@ -4,19 +4,19 @@ from collections import Counter
 from itertools import pairwise
 from statistics import median
 
-from seizbed.placement import CLOUD, EDGE, MOVABLE
-from seizbed.recording import Span
-from seizbed.scoring import fair_chance_s, is_cut_short, seizure_at
+from seizbed.eeg.recording import Span
+from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
+from seizbed.topology.placement import CLOUD, EDGE, MOVABLE
 from seizbed_benchmarks.load.costs import GENERATOR, SteadyState
-from seizbed_benchmarks.load.planning import LoadPlan
+from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
-from seizbed_benchmarks.load.running import LoadEvidence, unaccounted_rows
-from seizbed_benchmarks.measure import LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S
-from seizbed_benchmarks.memory_figures import total_bytes
-from seizbed_benchmarks.results import Heard, HostHealth, Latency
-from seizbed_benchmarks.suspension import suspended_service
-from seizbed_benchmarks.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
-from seizbed_deploy.routes import NEXT_ROLES
+from seizbed_benchmarks.load.run import LoadEvidence, unaccounted_rows
+from seizbed_benchmarks.measure.run import LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S
+from seizbed_benchmarks.results.memory import total_bytes
+from seizbed_benchmarks.results.run import Heard, HostHealth, Latency
+from seizbed_benchmarks.results.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
+from seizbed_deploy.control.routes import NEXT_ROLES
+from seizbed_deploy.runs.suspension import suspended_service
 
 _Streams = dict[int, list[range]]  # each patient's chunks that came due
 

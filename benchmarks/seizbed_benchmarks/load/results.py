@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from seizbed_benchmarks.memory_figures import MemoryBytes
-from seizbed_benchmarks.results import Heard, HostHealth, Latency
+from seizbed_benchmarks.results.memory import MemoryBytes
+from seizbed_benchmarks.results.run import Heard, HostHealth, Latency
 
 FORMAT = 1
 

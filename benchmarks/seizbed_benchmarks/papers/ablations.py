@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from seizbed.recipes import Recipe, find_recipe
-from seizbed.summary import Fold, OperatingPoint, Scores, summarise
+from seizbed.detector.recipes import Recipe, find_recipe
+from seizbed.evaluation.results import Fold, OperatingPoint, Scores, summarise
 
 
 class Ablation(NamedTuple):

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from seizbed import bonn
-from seizbed.detection import extract_features
+from seizbed.detector.offline import extract_features
+from seizbed.detector.recipes import Recipe, find_recipe
+from seizbed.detector.rows import Rows
+from seizbed.detector.stages.classify import labels
+from seizbed.detector.stages.features import Windowing
+from seizbed.eeg.recording import Recording
 from seizbed.errors import InputError
-from seizbed.recipes import Recipe, find_recipe
-from seizbed.recording import Recording
-from seizbed.stages.classify import labels
-from seizbed.stages.features import Windowing
-from seizbed.stages.rows import Rows
+from seizbed.reading import bonn
 from seizbed.training.examples import Examples
 from seizbed.training.fitting import Candidate, fit_examples
 from seizbed.training.frontend import plain_frontend

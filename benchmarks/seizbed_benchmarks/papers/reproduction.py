@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from seizbed.bonn import read_bonn
+from seizbed.detector.recipes import Recipe
 from seizbed.errors import InputError
-from seizbed.evaluation import Patients, leave_one_out, open_patients
-from seizbed.recipes import Recipe
-from seizbed.training.alike import shared_channels
+from seizbed.evaluation.cross_validation import Patients, leave_one_out, open_patients
+from seizbed.reading.bonn import read_bonn
+from seizbed.training.harmonise import shared_channels
 from seizbed_benchmarks.papers import bonn_tables
 from seizbed_benchmarks.papers.ablations import ABLATIONS, AblationRow, ablation_row
 from seizbed_benchmarks.papers.bonn_tables import BonnRow

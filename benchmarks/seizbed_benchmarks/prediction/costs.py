@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from seizbed_benchmarks.loads import Batches
-from seizbed_benchmarks.memory_figures import MemoryBytes
+from seizbed_benchmarks.results.memory import MemoryBytes
+from seizbed_benchmarks.results.service_load import Batches
 
 _QUANTILES = (np.arange(100) + 0.5) / 100
 

@@ -6,17 +6,17 @@ from functools import cache
 import numpy as np
 from pydantic import BaseModel
 
-from seizbed.placement import SERVICES, Placement
-from seizbed.scenario import Scenario
-from seizbed_benchmarks.estimates import Estimate, estimate, strains_tcp
-from seizbed_benchmarks.loads import Batches, service_load
-from seizbed_benchmarks.plan import Plan
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.placement import SERVICES, Placement
+from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.prediction.simulation import Batch, Decided, Simulation
 from seizbed_benchmarks.prediction.sustain import least_loads, obstacles
 from seizbed_benchmarks.prediction.traffic import Traffic, traffic_of
-from seizbed_simulators.schedule import rhythm
+from seizbed_benchmarks.results.estimates import Estimate, estimate, strains_tcp
+from seizbed_benchmarks.results.service_load import Batches, service_load
+from seizbed_simulators.patients.schedule import rhythm
 
 MOST_PATIENTS = 100_000
 # Runs are simulated until this many messages were decided.

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seizbed.links import Link
-from seizbed.nodes import Node
-from seizbed.placement import CLOUD, EDGE, SERVICES, Placement, parse_placement
-from seizbed_benchmarks.bench import WatchedEvidence
-from seizbed_benchmarks.loads import Batches, service_load
-from seizbed_benchmarks.measure import batches_of, measure, steady_from_ns
-from seizbed_benchmarks.plan import WARM_UP_S, Plan
+from seizbed.topology.links import Link
+from seizbed.topology.nodes import Node
+from seizbed.topology.placement import CLOUD, EDGE, SERVICES, Placement, parse_placement
+from seizbed_benchmarks.measure.run import batches_of, measure, steady_from_ns
+from seizbed_benchmarks.planning.plan import WARM_UP_S, Plan
 from seizbed_benchmarks.prediction.costs import Profile, ServiceProfile, fit_cpu, fit_size, spread_of
-from seizbed_benchmarks.timings import Series, Timings, window_timings
+from seizbed_benchmarks.results.service_load import Batches, service_load
+from seizbed_benchmarks.results.timings import Series, Timings, window_timings
 from seizbed_deploy.deployment import RunError
+from seizbed_deploy.runs.timed import Evidence
 from seizbed_proto import alarms
-from seizbed_simulators.schedule import rhythm
+from seizbed_simulators.patients.schedule import rhythm
 
 _DIRECT = parse_placement("edge")
 _ZIGZAG = Placement((CLOUD, EDGE, CLOUD, EDGE))  # every hop crosses the link
@@ -27,7 +27,7 @@ _TICKS_A_BATCH, _MOST_BUSY = 2.5, 0.6
 _WINDOWS_WANTED, _LEAST_S, _MOST_S, _LOADED_S = 20, 4, 8, 2.5
 _ATTEMPTS = 2
 
-Runner = Callable[[Plan, Placement], WatchedEvidence]
+Runner = Callable[[Plan, Placement], Evidence]
 
 
 class _Observed(NamedTuple):
@@ -35,7 +35,7 @@ class _Observed(NamedTuple):
     turns: int
     batches: dict[str, Batches]
     timings: Timings
-    evidence: WatchedEvidence
+    evidence: Evidence
     valid: bool
 
 
@@ -100,7 +100,7 @@ def _signal_s(plan: Plan, patients: int | None) -> float:
     )
 
 
-def _observe(plan: Plan, placement: Placement, evidence: WatchedEvidence) -> _Observed:
+def _observe(plan: Plan, placement: Placement, evidence: Evidence) -> _Observed:
     whole = window_timings(evidence.decisions, plan.model.frontend.windowing)
     if not whole.decisions or not evidence.drills:
         raise RunError(

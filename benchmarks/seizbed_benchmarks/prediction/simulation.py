@@ -8,17 +8,17 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
-from seizbed.placement import SERVICES, Crossing, Placement, crossings
-from seizbed.scenario import Scenario
-from seizbed_benchmarks.estimates import FRAME_BYTES
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.placement import SERVICES, Crossing, Placement, crossings
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.prediction.traffic import Tick, Traffic
-from seizbed_deploy.running import DRAIN_S, patience_s_of
+from seizbed_benchmarks.results.estimates import FRAME_BYTES
+from seizbed_deploy.runs.timed import DRAIN_S, patience_s_of
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
-from seizbed_simulators.caregiver import CAREGIVER_NODES
-from seizbed_simulators.link_server import link_seed
-from seizbed_simulators.wire import Pace, Wire
+from seizbed_simulators.caregiver.client import CAREGIVER_NODES
+from seizbed_simulators.link.model import Pace, Wire
+from seizbed_simulators.link.server import link_seed
 
 _FEATURES = SERVICES.index("features")
 _MOST_PIECES = 8  # of one message: more would only take longer to simulate

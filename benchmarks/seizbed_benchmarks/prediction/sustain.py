@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from seizbed.placement import MOVABLE, SERVICES, Placement
-from seizbed.scenario import Scenario
-from seizbed_benchmarks.estimates import Loads, busy_cores, offered_mbps
-from seizbed_benchmarks.loads import Rates
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.placement import MOVABLE, SERVICES, Placement
 from seizbed_benchmarks.prediction.service_model import ServiceModel
-from seizbed_benchmarks.results import ServiceLoad
+from seizbed_benchmarks.results.estimates import Loads, busy_cores, offered_mbps
+from seizbed_benchmarks.results.run import ServiceLoad
+from seizbed_benchmarks.results.service_load import Rates
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 
 _LINK_NAMES = {"link": "the link", "wearable_link": "the wearable's link"}

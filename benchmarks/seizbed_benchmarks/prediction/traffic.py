@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from seizbed.model import Frontend
-from seizbed_simulators.schedule import rhythm
+from seizbed.detector.model import Frontend
+from seizbed_simulators.patients.schedule import rhythm
 
 
 class Tick(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seizbed_benchmarks.results import RunResult
-from seizbed_benchmarks.timings import by_kind
-from seizbed_benchmarks.wording import milliseconds
-from seizbed_simulators.caregiver import CAREGIVER_NODES
+from seizbed_benchmarks.results.formatting import milliseconds
+from seizbed_benchmarks.results.run import RunResult
+from seizbed_benchmarks.results.timings import by_kind
+from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
 _CURVE_POINTS = 400
 

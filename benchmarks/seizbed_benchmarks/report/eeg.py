@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.model import Frontend
-from seizbed.recording import Signal
+from seizbed.detector.model import Frontend
+from seizbed.eeg.recording import Signal
 from seizbed_benchmarks.report.charts import Tick, round_up
 
 _MAX_CHANNELS = 8

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from seizbed.recording import Span
-from seizbed.scoring import false_alarms, onset_delay_s
-from seizbed.summary import Fold, OperatingPoint, cut_off_seizures
+from seizbed.eeg.recording import Span
+from seizbed.evaluation.results import Fold, OperatingPoint, cut_off_seizures
+from seizbed.evaluation.scoring import false_alarms, onset_delay_s
 from seizbed_benchmarks.report import eeg
 from seizbed_benchmarks.report.charts import Tick, round_up
 

@@ -10,10 +10,10 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from seizbed_benchmarks.repeats import counted_runs, values_of
 from seizbed_benchmarks.report.pictures import Picture
-from seizbed_benchmarks.results import Interval, Results
-from seizbed_benchmarks.wording import short_name
+from seizbed_benchmarks.results.formatting import short_name
+from seizbed_benchmarks.results.repeats import counted_runs, values_of
+from seizbed_benchmarks.results.run import Interval, Results
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 GREEN, ORANGE, BLUE, PINK, RED, SKY, YELLOW = (

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seizbed.load_settings import Surge
+from seizbed.scenario.load import Surge
 from seizbed_benchmarks.load.results import LoadResults, LoadRun
 from seizbed_benchmarks.report.figures import (
     BLUE,

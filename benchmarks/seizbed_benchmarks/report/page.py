@@ -5,18 +5,18 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from seizbed.summary import Evaluation, Fold
-from seizbed.sweep_settings import OBJECTIVES
-from seizbed_benchmarks import score_wording, wording
-from seizbed_benchmarks.load import wording as load_wording
-from seizbed_benchmarks.load.planning import LoadPlan
+from seizbed.evaluation.results import Evaluation, Fold
+from seizbed.scenario.sweep import OBJECTIVES
+from seizbed_benchmarks.load import formatting as load_wording
+from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import LoadResults
-from seizbed_benchmarks.plan import Plan
+from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.prediction.predictor import stage_costs
 from seizbed_benchmarks.report import charts, evaluation_plots, traces
 from seizbed_benchmarks.report.pictures import Picture
-from seizbed_benchmarks.resilience import wording as fault_wording
-from seizbed_benchmarks.results import Results, RunResult
+from seizbed_benchmarks.results import fault_formatting, score_formatting
+from seizbed_benchmarks.results import formatting as wording
+from seizbed_benchmarks.results.run import Results, RunResult
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep import findings
 from seizbed_benchmarks.sweep.results import SweepResults
@@ -40,7 +40,7 @@ def render_report(plan: Plan, results: Results, pictures: Mapping[str, Picture])
         scenario=plan.scenario,
         wording=wording,
         pictures=pictures,
-        faults=fault_wording,
+        faults=fault_formatting,
         shown_patients=TIMELINE_PATIENTS,
         charted=runs,
         distribution=charts.distribution(runs),
@@ -88,7 +88,7 @@ def render_evaluation(evaluation: Evaluation, folds: Sequence[Fold]) -> str:
     return _render(
         "evaluation.html",
         evaluation=evaluation,
-        wording=score_wording,
+        wording=score_formatting,
         trade_off=evaluation_plots.trade_off(evaluation.trade_off),
         event_count=len(events),
         plots=[evaluation_plots.event_plot(events[at]) for at in sorted(shown)],

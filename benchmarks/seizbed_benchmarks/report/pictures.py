@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from seizbed_benchmarks.result_files import FIGURES_FOLDER
+from seizbed_benchmarks.results.result_files import FIGURES_FOLDER
 
 
 class Picture(NamedTuple):

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from seizbed_benchmarks.report import figures
 from seizbed_benchmarks.report.figures import BLUE, GREEN, GREY, RED, SKY, logarithmic, new_figure, styled
 from seizbed_benchmarks.report.pictures import Picture
+from seizbed_benchmarks.results.formatting import found
 from seizbed_benchmarks.study.results import BOARDS, LINKS, PAPER_BOARD, PAPER_CLOUD_S, PAPER_EDGE_S, Study
-from seizbed_benchmarks.wording import found
 
 _MARKS = {
     ("edge", "lan"): ("edge", "o", GREEN),

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from seizbed.scenario import Scenario
-from seizbed.sweep_settings import OBJECTIVES
+from seizbed.scenario.settings import Scenario
+from seizbed.scenario.sweep import OBJECTIVES
 from seizbed_benchmarks.report import figures
 from seizbed_benchmarks.report.figures import BLUE, GREY, INK, RED, logarithmic, new_figure, styled
 from seizbed_benchmarks.report.pictures import Picture
+from seizbed_benchmarks.results.formatting import LETTERS, short_name, significant
 from seizbed_benchmarks.sweep.ranking import delay_figure
 from seizbed_benchmarks.sweep.results import Cell, FlipMap, Ranked, SweepResults
-from seizbed_benchmarks.wording import LETTERS, short_name, significant
 
 _TITLES = {
     "bedside_ms": "Time to the bedside caregiver, ms",

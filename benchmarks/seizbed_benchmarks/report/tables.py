@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from seizbed.spreadsheets import inert
-from seizbed_benchmarks.repeats import FIGURES
-from seizbed_benchmarks.results import Interval, Results, Summary
+from seizbed_benchmarks.results.repeats import FIGURES
+from seizbed_benchmarks.results.run import Interval, Results, Summary
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep.results import Ranked, SweepResults
 

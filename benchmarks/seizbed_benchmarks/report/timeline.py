@@ -6,9 +6,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from seizbed_benchmarks.report.figures import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, new_figure, styled
-from seizbed_benchmarks.resilience.results import MISSED, Resilience
-from seizbed_benchmarks.results import RunResult
-from seizbed_benchmarks.wording import flag, short_name
+from seizbed_benchmarks.results.faults import MISSED, Resilience
+from seizbed_benchmarks.results.formatting import flag, short_name
+from seizbed_benchmarks.results.run import RunResult
 from seizbed_proto.alarms import FAILOVER
 
 _LONGEST_LABEL = 24

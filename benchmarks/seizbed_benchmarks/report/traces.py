@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from seizbed_benchmarks.plan import Plan
+from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.report import eeg
-from seizbed_benchmarks.results import HeardAlarm, RunResult
+from seizbed_benchmarks.results.run import HeardAlarm, RunResult
 
 _BEFORE_ONSET_S, _BEFORE_ALARM_S, _LONGEST_BEFORE_S, _AFTER_S = 4, 8, 30, 4
 

@@ -2,8 +2,9 @@
 
 from statistics import fmean
 
-from seizbed_benchmarks.repeats import told_apart
-from seizbed_benchmarks.results import RunResult
+from seizbed_benchmarks.results.formatting import milliseconds
+from seizbed_benchmarks.results.repeats import told_apart
+from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.study.results import (
     MEASURED_LINKS,
     PAPER_BOARD,
@@ -11,7 +12,6 @@ from seizbed_benchmarks.study.results import (
     PAPER_EDGE_S,
     DetectorStudy,
 )
-from seizbed_benchmarks.wording import milliseconds
 
 
 def changeable_share(algorithm_s: float | None, slowest_ms: float, best_ms: float) -> float | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from seizbed_benchmarks.results import Interval, RunResult
+from seizbed_benchmarks.results.run import Interval, RunResult
 
 FORMAT = 1
 BOARDS = ("pi5", "pi4", "pi3", "pi-zero2")

@@ -1,14 +1,10 @@
 """A sweep's answer and its caveats, in words."""
 
-from seizbed.scenario import Scenario
-from seizbed.sweep_settings import OBJECTIVES
-from seizbed_benchmarks.memory_figures import UNKNOWN_MEMORY
-from seizbed_benchmarks.plan import Plan
+from seizbed.scenario.settings import Scenario
+from seizbed.scenario.sweep import OBJECTIVES
+from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.prediction.costs import Profile
-from seizbed_benchmarks.repeats import FIGURES
-from seizbed_benchmarks.sweep.ranking import excess
-from seizbed_benchmarks.sweep.results import FlipMap, Ranked
-from seizbed_benchmarks.wording import (
+from seizbed_benchmarks.results.formatting import (
     STRAINED_TCP,
     counted,
     figure_text,
@@ -16,6 +12,10 @@ from seizbed_benchmarks.wording import (
     short_name,
     with_interval,
 )
+from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
+from seizbed_benchmarks.results.repeats import FIGURES
+from seizbed_benchmarks.sweep.ranking import excess
+from seizbed_benchmarks.sweep.results import FlipMap, Ranked
 
 _ACTIONS = {
     "bedside": "alerts the bedside caregiver soonest",

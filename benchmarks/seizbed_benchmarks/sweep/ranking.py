@@ -4,15 +4,22 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from seizbed.placement import Placement
-from seizbed.scenario import Scenario
-from seizbed.sweep_settings import OBJECTIVES, Limits
-from seizbed_benchmarks.estimates import estimate
+from seizbed.scenario.settings import Scenario
+from seizbed.scenario.sweep import OBJECTIVES, Limits
+from seizbed.topology.placement import Placement
 from seizbed_benchmarks.prediction.predictor import Prediction
-from seizbed_benchmarks.repeats import FIGURES, LEAST_GAP_MS, counted_runs, summarise, told_apart, welch_reach
-from seizbed_benchmarks.results import RunResult, ServiceLoad
+from seizbed_benchmarks.results.estimates import estimate
+from seizbed_benchmarks.results.formatting import figure_text
+from seizbed_benchmarks.results.repeats import (
+    FIGURES,
+    LEAST_GAP_MS,
+    counted_runs,
+    summarise,
+    told_apart,
+    welch_reach,
+)
+from seizbed_benchmarks.results.run import RunResult, ServiceLoad
 from seizbed_benchmarks.sweep.results import Ranked
-from seizbed_benchmarks.wording import figure_text
 
 _LEAST_GAP_SHARE = 0.01  # between two estimates
 _PARETO_FIGURES = ("power_w", "monthly_gb", "monthly_cost")

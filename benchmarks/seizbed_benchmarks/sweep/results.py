@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from seizbed_benchmarks.estimates import Estimate
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.predictor import Prediction
-from seizbed_benchmarks.repeats import FIGURES
-from seizbed_benchmarks.results import Results, RunResult, Summary
+from seizbed_benchmarks.results.estimates import Estimate
+from seizbed_benchmarks.results.repeats import FIGURES
+from seizbed_benchmarks.results.run import Results, RunResult, Summary
 
 ENOUGH_FOR_P99 = 500  # windows
 Outcome = Literal["agrees", "too close to tell", "too short to tell", "disagrees", "spoiled"]

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed import bonn
 from seizbed.errors import InputError
+from seizbed.reading import bonn
 from seizbed.reading.source import Annotation, Channel, Source
 
 _RATE = bonn.MONTAGE.sampling_rate

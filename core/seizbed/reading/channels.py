@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seizbed.eeg.channel_labels import is_dummy, is_other_signal, is_scalp, split_label, split_labels
+from seizbed.eeg.recording import Montage, pieces_of
 from seizbed.errors import InputError
-from seizbed.labels import is_dummy, is_other_signal, is_scalp, split_label, split_labels
 from seizbed.notes import listed
 from seizbed.reading.source import Channel, Source
 from seizbed.reading.units import microvolts_in
-from seizbed.recording import Montage, pieces_of
 
 _LEAST_UV = 0.5  # no EEG has a smaller standard deviation
 _LARGEST_SCALE_UV = 1e15

@@ -3,16 +3,15 @@
 import os
 from pathlib import Path
 
-from seizbed import bonn
-from seizbed.edf import is_edf
 from seizbed.errors import InputError
 from seizbed.files import read_bytes
-from seizbed.reading import limits
+from seizbed.reading import bonn, limits
 from seizbed.reading.bonn_source import open_bonn
-from seizbed.reading.edf_source import EdfSource
+from seizbed.reading.edf.header import is_edf
+from seizbed.reading.edf.source import EdfSource
 from seizbed.reading.mne_source import MneSource
 from seizbed.reading.source import Source
-from seizbed.reading.table_source import open_table
+from seizbed.reading.table.source import open_table
 
 _EDF_SUFFIXES = (".edf", ".bdf")
 _MNE_SUFFIXES = (".vhdr", ".set", ".fif", ".gdf", ".cnt", ".lay", ".cdt", ".nedf", ".nxe")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.model import Model
-from seizbed.model_file import model_from_bytes, model_id, model_to_bytes
-from seizbed.recipes import RECIPES, Recipe
+from seizbed.detector.model import Model
+from seizbed.detector.model_file import model_from_bytes, model_id, model_to_bytes
+from seizbed.detector.recipes import RECIPES, Recipe
 from seizbed.retraining.labels import Kind
 from seizbed.retraining.periods import Period
 from seizbed.retraining.windows import Windows

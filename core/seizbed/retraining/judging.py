@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.model import Model
-from seizbed.recording import Span
+from seizbed.detector.model import Model
+from seizbed.detector.rows import Rows
+from seizbed.detector.stages.classify import SEIZURE_ABOVE
+from seizbed.eeg.recording import Span
+from seizbed.evaluation.scoring import onset_delay_s
 from seizbed.retraining.attempts import Scores
 from seizbed.retraining.labels import Kind
 from seizbed.retraining.periods import Period
 from seizbed.retraining.windows import Windows
-from seizbed.scoring import onset_delay_s
-from seizbed.stages.classify import SEIZURE_ABOVE
-from seizbed.stages.rows import Rows
 
 _BATCH = 512  # windows: kNN's memory grows with it
 

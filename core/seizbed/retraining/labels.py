@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.alarm_store import CONFIRMED, REJECTED, StoredAlarm
+from seizbed.record.alarm_store import CONFIRMED, REJECTED, StoredAlarm
 from seizbed.retraining.periods import (
     SECOND_NS,
     Period,

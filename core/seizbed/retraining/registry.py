@@ -11,11 +11,11 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from seizbed import clock
+from seizbed.detector.model import Model
+from seizbed.detector.model_file import model_from_bytes, model_id, model_to_bytes
 from seizbed.errors import InputError
 from seizbed.files import read_bytes, write_whole
-from seizbed.model import Model
-from seizbed.model_file import model_from_bytes, model_id, model_to_bytes
-from seizbed.record_folder import patient_folder, patient_of, run_folders
+from seizbed.record.folder import patient_folder, patient_of, run_folders
 from seizbed.retraining.periods import Period
 
 FORMAT = 1

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from seizbed import clock
-from seizbed.alarm_store import StoredAlarm
-from seizbed.archive.files import EEG_FOLDER, archive_files
 from seizbed.errors import InputError, unknown_name
 from seizbed.interrupts import interrupts_deferred
-from seizbed.record_alarms import read_alarms
-from seizbed.record_folder import patient_folder
+from seizbed.record.alarm_store import StoredAlarm
+from seizbed.record.alarms import read_alarms
+from seizbed.record.archive.files import EEG_FOLDER, archive_files
+from seizbed.record.folder import patient_folder
 from seizbed.retraining.attempts import Attempt, log_attempt
 from seizbed.retraining.labels import Marks
 from seizbed.retraining.registry import base_model

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seizbed import clock
-from seizbed.alarm_store import StoredAlarm
-from seizbed.archive.files import ArchiveFile
+from seizbed.detector.model import Model
+from seizbed.detector.model_file import model_id
 from seizbed.interrupts import interrupts_deferred
-from seizbed.model import Model
-from seizbed.model_file import model_id
+from seizbed.record.alarm_store import StoredAlarm
+from seizbed.record.archive.files import ArchiveFile
 from seizbed.retraining.attempts import Attempt, Counts, Outcome
 from seizbed.retraining.candidate import fit_candidate, recipe_of
 from seizbed.retraining.judging import judge

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.archive.files import ArchiveFile
+from seizbed.detector.model import Frontend
+from seizbed.detector.rows import Rows
 from seizbed.errors import InputError
-from seizbed.events import read_seizures
-from seizbed.model import Frontend
-from seizbed.reading.marks import events_path
-from seizbed.reading.opening import open_recording
+from seizbed.reading.marks.events import read_seizures
+from seizbed.reading.marks.find import events_path
+from seizbed.reading.open import open_recording
+from seizbed.record.archive.files import ArchiveFile
 from seizbed.retraining.labels import Labels, Marks
 from seizbed.retraining.periods import SECOND_NS, Period, merged, overlaps, widened
-from seizbed.stages.rows import Rows
 
 _TILE_NS = 180 * SECOND_NS
 _MOST_TILES = 120  # six hours

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.detection import extract_features
+from seizbed.detector.model import Frontend
+from seizbed.detector.offline import extract_features
+from seizbed.detector.recipes import Recipe
+from seizbed.eeg.recording import Recording
 from seizbed.errors import InputError
-from seizbed.model import Frontend
-from seizbed.recipes import Recipe
-from seizbed.recording import Recording
 
 
 class Examples(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seizbed.recording import Recording, Signal, Span, overlap
+from seizbed.eeg.recording import Recording, Signal, Span, overlap
 
 MAX_VALUES = 6 * 3600 * 23 * 256  # six hours of CHB-MIT
 _EXCERPT_S = 180

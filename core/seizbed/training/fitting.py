@@ -6,19 +6,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from seizbed.detector.model import Description, Frontend, Model
+from seizbed.detector.recipes import Changes, Recipe, find_recipe
+from seizbed.detector.rows import Rows
+from seizbed.detector.stages.classify import SEIZURE_ABOVE
+from seizbed.eeg.recording import Signal
 from seizbed.errors import InputError
-from seizbed.model import Description, Frontend, Model
-from seizbed.reading.opening import open_recordings
-from seizbed.recipes import Changes, Recipe, find_recipe
-from seizbed.recording import Signal
-from seizbed.selection import relieff
-from seizbed.selection.folds import blocked_folds
-from seizbed.stages.classify import SEIZURE_ABOVE
-from seizbed.stages.rows import Rows
-from seizbed.training.alike import made_alike, shared_channels
+from seizbed.reading.open import open_recordings
 from seizbed.training.examples import Examples, best, gather_examples, standardise
 from seizbed.training.excerpts import training_excerpts
 from seizbed.training.frontend import plain_frontend, select_channels, select_statistics
+from seizbed.training.harmonise import made_alike, shared_channels
+from seizbed.training.selection import relieff
+from seizbed.training.selection.folds import blocked_folds
 
 _RELIEFF_WINDOWS = 1_000  # it compares every window with every other
 _CHOICE_WINDOWS, _CHOICE_FOLDS = 300, 5

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.detection import preprocessed
+from seizbed.detector.model import Frontend
+from seizbed.detector.offline import preprocessed
+from seizbed.detector.plugins import FeatureSet
+from seizbed.detector.recipes import Recipe
+from seizbed.detector.stages.background import Background
+from seizbed.detector.stages.features import Windowing
+from seizbed.detector.stages.lowpass import LowPass
+from seizbed.detector.stages.pem import PulseGate
+from seizbed.eeg.recording import Recording
 from seizbed.errors import InputError
-from seizbed.model import Frontend
-from seizbed.parts import FeatureSet
-from seizbed.recipes import Recipe
-from seizbed.recording import Recording
-from seizbed.selection import nca, pulses
-from seizbed.selection.fisher import fisher_ratios
-from seizbed.stages.background import Background
-from seizbed.stages.features import Windowing
-from seizbed.stages.lowpass import LowPass
-from seizbed.stages.pem import PulseGate
 from seizbed.training.examples import best, gather_examples, standardise
+from seizbed.training.selection import nca, pulses
+from seizbed.training.selection.fisher import fisher_ratios
 
 _NCA_WINDOWS = 300  # it compares every window with every other
 _TELLING_FEATURES = 3  # of a channel: the rest may be noise without harm

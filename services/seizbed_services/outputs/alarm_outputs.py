@@ -3,17 +3,17 @@
 from pathlib import Path
 from urllib.parse import quote
 
-from seizbed.output_settings import OutputSettings
+from seizbed.scenario.outputs import OutputSettings
 from seizbed_proto.alarms import AlarmMessage, CallMessage, TechnicalMessage
-from seizbed_services.outputs.courier import Courier, OnTrouble, Receiver
 from seizbed_services.outputs.endpoint import as_json
 from seizbed_services.outputs.fhir import Fhir
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import Pace
+from seizbed_services.outputs.sender import Courier, OnTrouble, Receiver
 from seizbed_services.outputs.thingspeak import Channel, seizure_fields
 from seizbed_services.outputs.webhook import Webhook
-from seizbed_services.runtime.premises import OutboxFolders
+from seizbed_services.runtime.local_config import OutboxFolders
 
 _SEIZURES = "thingspeak-seizures"
 _LATEST_SECOND_S = 3_600  # how far an entry may move to find a free second

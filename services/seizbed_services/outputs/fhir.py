@@ -5,7 +5,7 @@ import re
 from typing import Any
 from urllib.parse import urlencode
 
-from seizbed.output_settings import FhirSettings
+from seizbed.scenario.outputs import FhirSettings
 from seizbed_proto.alarms import AlarmMessage, CallMessage
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict, as_json
 from seizbed_services.outputs.outbox_file import Entry

@@ -9,14 +9,14 @@ from typing import Any
 from numpy.typing import NDArray
 
 from seizbed import clock
-from seizbed.output_settings import EegChannelSettings, OutputSettings
-from seizbed_services.outputs.courier import Courier, OnTrouble
+from seizbed.scenario.outputs import EegChannelSettings, OutputSettings
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import Pace
+from seizbed_services.outputs.sender import Courier, OnTrouble
 from seizbed_services.outputs.summaries import Summaries, Summary
 from seizbed_services.outputs.thingspeak import Channel, summary_fields
-from seizbed_services.runtime.premises import OutboxFolders
+from seizbed_services.runtime.local_config import OutboxFolders
 
 
 class SignalOutputs:

@@ -2,7 +2,7 @@
 
 import json
 
-from seizbed.output_settings import ChannelSettings, ThingSpeakSettings
+from seizbed.scenario.outputs import ChannelSettings, ThingSpeakSettings
 from seizbed_proto.alarms import AlarmMessage
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict, as_json
 from seizbed_services.outputs.outbox_file import Entry

@@ -5,7 +5,7 @@ import hmac
 import json
 import time
 
-from seizbed.output_settings import WebhookSettings
+from seizbed.scenario.outputs import WebhookSettings
 from seizbed_services.outputs.endpoint import Answer, Endpoint, as_json
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.times import iso_time

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 from seizbed import clock
 from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
+from seizbed_proto.blocks import Load, Parcel
+from seizbed_proto.codec import Pieces, serialised
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.in_flight import InFlight
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Effort, NextHop
-from seizbed_services.runtime.parcels import Load, Parcel
-from seizbed_services.runtime.wire import Pieces, serialised
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 256 * 2**20

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from seizbed_services.runtime.parcels import Parcel
+from seizbed_proto.blocks import Parcel
 
 
 class Discharged:

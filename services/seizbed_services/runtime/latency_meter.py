@@ -4,12 +4,12 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain
 
+from seizbed_proto.blocks import Parcel
+from seizbed_proto.codec import pack
 from seizbed_proto.v1.control_pb2 import LatencyCounts
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Effort
-from seizbed_services.runtime.parcels import Parcel
-from seizbed_services.runtime.wire import pack
 
 _MAX_RECORDED_PARCELS = 200_000  # the run collects them every few seconds
 _PARCELS_PER_REPLY = 256

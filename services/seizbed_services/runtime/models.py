@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from seizbed.detector.model import Model
+from seizbed.detector.model_file import model_from_bytes
+from seizbed.detector.patient_models import PatientModels, check_alike, without_fit
 from seizbed.errors import InputError
-from seizbed.model import Model
-from seizbed.model_file import model_from_bytes
-from seizbed.patient_models import PatientModels, check_alike, without_fit
 from seizbed_proto.v1.control_pb2 import PatientModel
 
 

@@ -5,7 +5,7 @@ from itertools import repeat
 from operator import gt
 
 from seizbed_proto.alarms import MAX_NAME_BYTES, is_name
-from seizbed_services.runtime.parcels import Parcel
+from seizbed_proto.blocks import Parcel
 
 _LARGEST = 2**62
 _MEMORY_NS = 3_600 * 10**9  # so that one row from the far future does not shut its patient out

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Protocol
 import grpc
 
 from seizbed import clock
+from seizbed_proto.blocks import Load
+from seizbed_proto.codec import Pieces, serialised, stamped
 from seizbed_proto.transport import async_channel
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage, Reply
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.parcels import Load
 from seizbed_services.runtime.round_trip import RoundTrip
-from seizbed_services.runtime.wire import Pieces, serialised, stamped
 
 _log = logging.getLogger(__name__)
 _RETRY_S = 0.25

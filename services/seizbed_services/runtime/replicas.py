@@ -9,14 +9,14 @@ from typing import NamedTuple
 import grpc
 
 from seizbed_proto.alarms import REPLICA_CHANGE
+from seizbed_proto.blocks import Load
+from seizbed_proto.codec import Pieces, serialised
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.transport import async_channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.outlet import Effort, NextHop
-from seizbed_services.runtime.parcels import Load
-from seizbed_services.runtime.wire import Pieces, serialised
 
 _log = logging.getLogger(__name__)
 _LOOK_UP_S = 2

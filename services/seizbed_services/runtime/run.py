@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from seizbed.memory import memory_bytes
-from seizbed.placement import SERVICES
+from seizbed.topology.placement import SERVICES
 from seizbed_proto.v1.control_pb2 import Assignment, Discharge, Node, ServiceStatus
-from seizbed_services.runtime.fork import Fork
 from seizbed_services.runtime.service import Service
+from seizbed_services.runtime.standby_tee import Fork
 from seizbed_services.runtime.worker import serve_batches
-from seizbed_simulators.node import EmulatedNode
-from seizbed_simulators.timer import PulseWatch
+from seizbed_simulators.node.cores import EmulatedNode
+from seizbed_simulators.node.timer import PulseWatch
 
 
 class Run:

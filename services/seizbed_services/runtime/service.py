@@ -11,27 +11,27 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from seizbed import clock
+from seizbed.detector.model_file import model_from_bytes
+from seizbed.detector.patient_models import PatientModels
+from seizbed.detector.rows import Rows, Stage, StatefulStage
 from seizbed.errors import InputError
-from seizbed.model_file import model_from_bytes
-from seizbed.patient_models import PatientModels
-from seizbed.placement import SERVICES
-from seizbed.stages.rows import Rows, Stage, StatefulStage
+from seizbed.topology.placement import SERVICES
 from seizbed_proto.alarms import ENDED, NO_MODEL, OVERLOAD, RECORDING_ENDS, is_name
+from seizbed_proto.blocks import FLOAT, STAMPS_PER_HOP, Load, Parcel, split_at, through
+from seizbed_proto.codec import parsed, unpack
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
 from seizbed_services.runtime.discharged import Discharged
-from seizbed_services.runtime.fork import Fork
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
 from seizbed_services.runtime.latency_meter import LatencyMeter
+from seizbed_services.runtime.local_config import Premises
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.order import Order
 from seizbed_services.runtime.outlet import NextHop, Outlet
-from seizbed_services.runtime.parcels import FLOAT, STAMPS_PER_HOP, Load, Parcel, split_at, through
-from seizbed_services.runtime.premises import Premises
 from seizbed_services.runtime.replicas import Replicas
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
-from seizbed_services.runtime.wire import parsed, unpack
-from seizbed_simulators.timer import Timer
+from seizbed_services.runtime.standby_tee import Fork
+from seizbed_simulators.node.timer import Timer
 
 _log = logging.getLogger(__name__)
 MALFORMED, OVERSIZED, OUT_OF_ORDER = "malformed", "oversized", "out-of-order"

@@ -8,9 +8,9 @@ import asyncio
 import math
 from weakref import WeakKeyDictionary
 
-from seizbed.stages.rows import Roster
+from seizbed.detector.rows import Roster
+from seizbed_proto.blocks import Parcel
 from seizbed_proto.v1.pipeline_pb2 import Lapse
-from seizbed_services.runtime.parcels import Parcel
 
 _STEP_NS = 250_000_000
 _CUT = 0.8  # of the patients served, at each step in which a long wait does not shorten

@@ -9,8 +9,8 @@ from seizbed import clock
 from seizbed_services.runtime.metrics import BatchEntry
 from seizbed_services.runtime.outlet import Effort, Outlet
 from seizbed_services.runtime.service import Output, Service, Work
-from seizbed_simulators.node import EmulatedNode
-from seizbed_simulators.timer import Timer
+from seizbed_simulators.node.cores import EmulatedNode
+from seizbed_simulators.node.timer import Timer
 
 # Longer work leaves the event loop, or messages that arrive meanwhile would be stamped late,
 # and their wait would count as network. Shorter work is not worth two thread switches.

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from seizbed.detection import Decision, decisions_sha256
+from seizbed.detector.offline import Decision, decisions_sha256
 from seizbed_benchmarks.load.capacity import PRECISION, Trial, find_most
-from seizbed_benchmarks.load.ledger import Ledger, Spread
+from seizbed_benchmarks.load.decision_log import Ledger, Spread
 from seizbed_benchmarks.load.results import Counts
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from seizbed import InputError, save_model
-from seizbed.scenario_file import load_scenario
-from seizbed_benchmarks.load.planning import make_load_plan
+from seizbed.scenario.loader.file import load_scenario
+from seizbed_benchmarks.load.plan import make_load_plan
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 import pytest
 
-from seizbed.output_settings import OutputSettings
+from seizbed.scenario.outputs import OutputSettings
 from seizbed_services.outputs import AlarmOutputs
 from seizbed_services.outputs.retries import Pace
 from services.outputs.stand_ins import KEY, SECRET, TOKEN, FhirServer, Hook, ThingSpeak

@@ -185,7 +185,7 @@ def test_https_needs_a_trusted_certificate(start, tmp_path, monkeypatch, trouble
 def test_a_kill_loses_nothing_that_waited_and_repeats_nothing_that_was_sent(start, hook, tmp_path):
     code = """
 import json, pathlib, sys
-from seizbed.output_settings import OutputSettings
+from seizbed.scenario.outputs import OutputSettings
 from seizbed_services.outputs import AlarmOutputs
 outputs = AlarmOutputs(OutputSettings.model_validate_json(sys.argv[1]), pathlib.Path(sys.argv[2]), print)
 for alarm in json.loads(sys.argv[3]):

@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from seizbed import InputError
-from seizbed.output_settings import OutputSettings
+from seizbed.scenario.outputs import OutputSettings
 from services.outputs.stand_ins import KEY, SECRET
 
 LOCAL = "http://127.0.0.1:8080"

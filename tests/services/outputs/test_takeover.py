@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from command import wait_until
-from seizbed_services.runtime.premises import Premises
+from seizbed_services.runtime.local_config import Premises
 from services.outputs.stand_ins import NOON_S, Reply, alarm
 
 LATER = Reply(503, headers=[("Retry-After", "600")])

@@ -17,11 +17,11 @@ from locust.exception import StopUser
 from locust.runners import MasterRunner, WorkerRunner
 
 from seizbed import clock
-from seizbed_benchmarks.load.brief import BRIEF_VARIABLE, NEWS_VARIABLE, Brief
-from seizbed_benchmarks.load.generator import by_itself
-from seizbed_benchmarks.load.generator.stand import Stand, follow_clock, occupy
-from seizbed_benchmarks.load.generator.usher import Usher, orders, teller
-from seizbed_deploy.hosting import prepare_for_load
+from seizbed_benchmarks.load.generator import standalone
+from seizbed_benchmarks.load.generator.master import Usher, orders, teller
+from seizbed_benchmarks.load.generator.worker import Stand, follow_clock, occupy
+from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, Brief
+from seizbed_deploy.process.lifecycle import prepare_for_load
 
 # After Locust has patched Python, and before any channel. Without it, one call would block every user.
 grpc.experimental.gevent.init_gevent()
@@ -29,7 +29,7 @@ grpc.experimental.gevent.init_gevent()
 gevent.get_hub().threadpool.maxsize = 100_000  # made as they are needed
 
 if BRIEF_VARIABLE not in os.environ:
-    events.init_command_line_parser.add_listener(by_itself.add_options)
+    events.init_command_line_parser.add_listener(standalone.add_options)
 
 
 class Patients(User):
@@ -57,7 +57,7 @@ def _set_up(environment: Environment, **_: Any) -> None:
     brief = (
         Brief.unpacked(Path(os.environ[BRIEF_VARIABLE]).read_bytes())
         if steered
-        else by_itself.brief(environment)
+        else standalone.brief(environment)
     )
     follow_clock(next(iter(brief.entrances.values())))
     if not steered:

@@ -9,12 +9,12 @@ import grpc
 from gevent.event import Event
 
 from seizbed import clock
-from seizbed_benchmarks.load.feed import Feed
+from seizbed_benchmarks.load.generator.messages import Feed
 from seizbed_proto.alarms import OVERLOAD
+from seizbed_proto.blocks import Load
+from seizbed_proto.codec import serialised, stamped
 from seizbed_proto.transport import CHANNEL_OPTIONS
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Reply
-from seizbed_services.runtime.parcels import Load
-from seizbed_services.runtime.wire import serialised, stamped
 
 _RETRY_S = 1
 

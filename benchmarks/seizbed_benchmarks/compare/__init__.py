@@ -1,0 +1,1 @@
+"""`seizbed compare`: runs each placement, and names the best."""

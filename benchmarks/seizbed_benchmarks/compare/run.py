@@ -1,0 +1,43 @@
+"""Runs a scenario's placements one after another, in as many rounds as it asks for."""
+
+from collections.abc import Callable
+from functools import partial
+
+from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.verdict import fault_verdict, repeated_verdict, verdict
+from seizbed_benchmarks.measure.provenance import provenance
+from seizbed_benchmarks.measure.run import measure
+from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.results.repeats import interleaved, summarise
+from seizbed_benchmarks.results.run import Results, RunResult
+
+
+def compare(
+    plan: Plan,
+    *,
+    on_step: Callable[[str], None] = lambda _: None,
+    on_progress: Callable[[int, float], None] = lambda *_: None,
+) -> Results:
+    """`on_step` gets news of the set-up; `on_progress` a run's index and its seconds streamed."""
+    scenario = plan.scenario
+    repeated = scenario.repeat > 1
+    runs: list[RunResult] = []
+    with open_bench(scenario, on_step) as bench:
+        for index, (round_index, placement) in enumerate(interleaved(scenario.placements, scenario.repeat)):
+            progress = partial(on_progress, index)
+            evidence = bench.run(
+                plan, placement, round_index=round_index, probed=repeated, on_progress=progress
+            )
+            runs.append(measure(plan, placement, evidence, round_index=round_index))
+        containers = {name: use._asdict() for name, use in bench.deployment.container_use().items()}
+    judge = fault_verdict if scenario.all_faults else repeated_verdict if repeated else verdict
+    recorded = provenance(plan)
+    recorded["cautions"] += bench.deployment.cautions
+    return Results(
+        **recorded,
+        verdict=judge(runs),
+        broker=bench.deployment.broker,
+        containers=containers,
+        summaries=summarise(runs) if repeated else [],
+        runs=runs,
+    )

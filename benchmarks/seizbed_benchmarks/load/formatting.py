@@ -1,0 +1,122 @@
+"""How a load test's findings are written, the same in the terminal and in the report."""
+
+from collections.abc import Iterator
+
+from seizbed.scenario.load import Surge
+from seizbed_benchmarks.load.plan import LoadPlan
+from seizbed_benchmarks.load.results import Capacity, LoadRun
+from seizbed_benchmarks.results.formatting import byte_size, counted, median_system_delay_ms, milliseconds
+from seizbed_benchmarks.results.formatting import hardware as describe_hardware
+from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
+
+
+def hardware(plan: LoadPlan) -> dict[str, str]:
+    if plan.scenario.runner == "swarm":
+        return {"Nodes": "the stack's machines and network, as they are"}
+    parts = describe_hardware(plan.scenario)
+    return {
+        part: text for part, text in parts.items() if part.lower() in ("link", *plan.placement.movable_nodes)
+    }
+
+
+def outcome(run: LoadRun) -> str:
+    if run.within_budget:
+        return "within budget"
+    if run.suspended:
+        return "invalid"
+    if run.overloaded:
+        return "overloaded"
+    return "over budget" if (run.latency_ms.p99 or 0) > run.p99_budget_ms else "invalid"
+
+
+def step(run: LoadRun) -> str:
+    return f"{counted(run.patients, 'patient')}: p99 {milliseconds(run.latency_ms.p99)} ms, {outcome(run)}"
+
+
+def verdict(run: LoadRun, surge: Surge | None) -> str:
+    patients, budget = counted(run.patients, "patient"), f"the budget of {run.p99_budget_ms:g} ms"
+    p99 = f"p99 was {milliseconds(run.latency_ms.p99)} ms"
+    if not run.windows_expected:
+        return "No patient streamed for as long as a window."
+    if run.within_budget:
+        more = f" and {surge.patients:,} more" if surge else ""
+        return f"It carries {patients}{more}: {p99}, within {budget}."
+    if surge and outcome(run) != "invalid":
+        after = (
+            "did not return to"
+            if run.recovery_s is None
+            else f"took {run.recovery_s:g} s after it to stay within"
+        )
+        return f"It did not carry {surge.patients:,} on top of {patients}. Latency {after} {budget}."
+    if outcome(run) == "invalid":
+        return f"With {patients} {p99}, but the run is invalid: {'; '.join(run.invalid_reasons)}."
+    how = "it fell behind" if run.overloaded else f"{p99}, over {budget}"
+    return f"It does not carry {patients}: {how}. Bottleneck: {run.bottleneck}."
+
+
+def capacity_verdict(capacity: Capacity, runs: list[LoadRun]) -> str:
+    budget = f"a p99 of {capacity.p99_budget_ms:g} ms"
+    if capacity.failed_at is None:
+        return f"It meets {budget} with {capacity.patients:,} patients, the most that a test can send."
+    failure = next(run for run in runs[::-1] if run.patients == capacity.failed_at)
+    why = f"invalid, as {failure.invalid_reasons[0]}" if outcome(failure) == "invalid" else outcome(failure)
+    found = (
+        f"Capacity: {counted(capacity.patients, 'patient')} at {budget}"
+        if capacity.patients
+        else f"No number of patients meets {budget}"
+    )
+    return f"{found}. With {capacity.failed_at:,} the run was {why}. Bottleneck: {capacity.bottleneck}."
+
+
+def facts(run: LoadRun) -> Iterator[tuple[str, str]]:
+    users = counted(run.connections, "gateway" if run.shape == "gateways" else "connection")
+    replicas = ", ".join(f"{count} of {role}" for role, count in run.replicas.items() if count > 1)
+    yield (
+        "Load",
+        f"{run.detector} in {run.name}, from {users}; {counted(run.models, 'model')}, {run.kernels} kernels",
+    )
+    if replicas:
+        yield "Replicas", replicas
+    heard = median_system_delay_ms([each for each in run.alarms if each.caregiver == "bedside"])
+    yield (
+        "Alarms",
+        f"{run.seizures_detected:,} of {counted(run.seizures, 'seizure')}, {run.false_alarms:,} false"
+        + (f"; {counted(run.seizures_cut_off, 'more seizure')} cut off" if run.seizures_cut_off else "")
+        + ("" if heard is None else f"; {milliseconds(heard)} ms to the bedside"),
+    )
+    if costs := run.costs:
+        parts = ", ".join(f"{role} {us:,.0f}" for role, us in costs.services_us.items())
+        ratios = ", and ".join(
+            f"{costs.total_us / us:.1f} times {name}'s {us:,.0f} µs"
+            for name, us in costs.arithmetic_us.items()
+        )
+        total = f"{costs.total_us:,.0f} µs for each patient-second"
+        yield "CPU", f"{total} ({parts}); Locust {costs.generator_us:,.0f} more"
+        yield "Over bare arithmetic", ratios
+    memory = (
+        f"{byte_size(run.peak_memory_bytes)} in all processes" if run.peak_memory_bytes else UNKNOWN_MEMORY
+    )
+    yield "Host", f"{run.host.busy_share:.0%} busy; {memory}"
+
+
+def warnings(run: LoadRun) -> Iterator[str]:
+    counts = run.counts
+    if not run.valid:
+        yield f"Invalid: {'; '.join(run.invalid_reasons)}."
+    if any(counts.shed.values()):
+        where = ", ".join(f"{rows:,} at {role}" for role, rows in counts.shed.items() if rows)
+        reported = counts.patients_unmonitored - counts.patients_unreported
+        yield (
+            f"Chunks or windows were shed: {where}. {counted(counts.patients_unmonitored, 'patient')} "
+            f"lost windows, and a technical alarm told of {reported:,} of them."
+        )
+    if not run.counts_add_up:
+        lost = (
+            counts.chunks_due - counts.chunks_sent - counts.shed["sensor"] + sum(counts.unaccounted.values())
+        )
+        yield (
+            f"The counts do not add up: {lost:,} chunks or windows were still under way at the end, or "
+            f"lost, and {counted(counts.patients_unreported, 'patient')} lost windows unannounced."
+        )
+    if run.latency_uncertainty_ms:
+        yield f"The machines' clocks leave each latency uncertain by {run.latency_uncertainty_ms:.1f} ms."

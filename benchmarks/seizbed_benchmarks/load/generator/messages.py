@@ -1,0 +1,78 @@
+"""The messages of one connection."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.detector.rows import Rows
+from seizbed_proto.blocks import Parcel
+from seizbed_proto.montages import montage_message
+from seizbed_simulators.patients.gateway_schedule import Timetable
+from seizbed_simulators.patients.looped import Crowd
+
+
+class _Group(NamedTuple):
+    """Patients of one turn and montage, by how late they start."""
+
+    names: list[str]
+    late: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    firsts: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+    shelf: int
+
+
+class Feed:
+    def __init__(self, crowd: Crowd, timetable: Timetable, members: list[int]) -> None:
+        """`members` are places among the seat's patients."""
+        self.timetable, self._crowd = timetable, crowd
+        first = timetable.seat.first_patient
+        groups: dict[tuple[int, int], list[int]] = {}
+        for member in sorted(members, key=timetable.chunks_late.__getitem__):
+            groups.setdefault((timetable.turn_of[member], crowd.reel(first + member).shelf), []).append(
+                member
+            )
+        self._turns: list[list[_Group]] = [[] for _ in range(timetable.turns)]
+        for (turn, shelf), own in groups.items():
+            patients = [first + member for member in own]
+            places = [
+                (crowd.start(each), crowd.reel(each).first, crowd.reel(each).chunks) for each in patients
+            ]
+            starts, firsts, lengths = np.array(places).T
+            names = list(map(crowd.name, patients))
+            self._turns[turn].append(
+                _Group(names, timetable.chunks_late[own], starts, firsts, lengths, shelf)
+            )
+        self.montages = {shelf: montage_message(crowd.shelves[shelf].montage) for _, shelf in groups}
+
+    def parcels(self, tick: int, due_ns: int) -> list[Parcel]:
+        parcels = []
+        for group, rows, chunks in self._due(tick):
+            places = group.firsts[rows] + (group.starts[rows] + chunks) % group.lengths[rows]
+            signal = self._crowd.shelves[group.shelf].chunks.take(places, axis=0)
+            sent = Rows(group.names[rows], self._ends(chunks), signal)
+            parcels.append(Parcel(sent, [due_ns] * len(chunks), [], self.montages[group.shelf].id))
+        return parcels
+
+    def end_samples(self, tick: int) -> dict[str, int]:
+        """Of the chunks that are due, by patient."""
+        return {
+            name: end
+            for group, rows, chunks in self._due(tick)
+            for name, end in zip(group.names[rows], self._ends(chunks), strict=True)
+        }
+
+    def _ends(self, chunks: NDArray[np.int64]) -> list[int]:
+        ends: list[int] = ((chunks + 1) * self._crowd.chunk_samples).tolist()
+        return ends
+
+    def _due(self, tick: int) -> list[tuple[_Group, slice, NDArray[np.int64]]]:
+        """The patients who have begun and not ended, and the number of each one's chunk."""
+        seat, (lap, turn) = self.timetable.seat, divmod(tick, self.timetable.turns)
+        due = []
+        for group in self._turns[turn]:
+            rows = slice(*group.late.searchsorted((lap - seat.chunks, lap), side="right"))
+            if rows.start < rows.stop:
+                due.append((group, rows, seat.first_chunk + lap - group.late[rows]))
+        return due

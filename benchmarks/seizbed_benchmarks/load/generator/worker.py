@@ -1,0 +1,101 @@
+"""A worker's part: the brief and the clock that its users share, and a user's time in its seat."""
+
+from functools import partial
+from itertools import count
+from typing import Any, cast
+
+import gevent
+import grpc
+from gevent.event import AsyncResult
+from locust.env import Environment
+from locust.runners import Runner
+
+from seizbed import clock
+from seizbed_benchmarks.load.generator.messages import Feed
+from seizbed_benchmarks.load.generator.stats import log_lost
+from seizbed_benchmarks.load.generator.uplink import Uplink
+from seizbed_benchmarks.load.locust_messages import Brief, Sent
+from seizbed_deploy.control.clocks import bound_clock
+from seizbed_proto.pinning import replica_of
+from seizbed_proto.transport import CHANNEL_OPTIONS
+from seizbed_proto.v1.control_pb2 import IdentifyRequest
+from seizbed_proto.v1.control_pb2_grpc import ControlStub
+from seizbed_simulators.patients.gateway_schedule import Seat
+
+_ANSWER_S = 60
+_FLUSH_S = 3
+
+
+def follow_clock(address: str) -> float:
+    """Take the time of the service there. Gives the uncertainty in milliseconds: 0 on its machine."""
+    with grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel:
+        ask = partial(ControlStub(channel).Identify, IdentifyRequest(), timeout=_ANSWER_S)
+        theirs_ns = ask().clock_offset_ns
+        clock.adopt_offset(theirs_ns)
+        bounds = bound_clock(ask)
+    clock.adopt_offset(2 * theirs_ns - bounds.middle_ns)
+    return (bounds.high_ns - bounds.low_ns) / 2e6
+
+
+class Stand:
+    def __init__(self, environment: Environment) -> None:
+        self.runner = cast(Runner, environment.runner)
+        self.briefing, self.start_ns = AsyncResult(), AsyncResult()
+        self._tickets: dict[int, Any] = {}
+        self._numbers = count()
+        self.runner.register_message(
+            "brief", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self.briefing)
+        )
+        self.runner.register_message("go", lambda msg, **_: self.start_ns.set(msg.data))
+        self.runner.register_message(
+            "seat", lambda msg, **_: self._tickets.pop(msg.data["ticket"]).set(msg.data["seat"])
+        )
+
+    def claim(self) -> Seat | None:
+        ticket = next(self._numbers)
+        answer = self._tickets[ticket] = AsyncResult()
+        self.runner.send_message("claim", ticket)
+        return Seat(*seat) if (seat := answer.get()) else None
+
+    @staticmethod
+    def _read(packed: bytes) -> tuple[Brief, float]:
+        brief = Brief.unpacked(packed)
+        return brief, follow_clock(next(iter(brief.entrances.values())))
+
+
+def occupy(stand: Stand, seat: Seat) -> None:
+    """Stream the seat's patients until their signal ends or Locust stops the user, and account for it."""
+    brief, uncertainty_ms = stand.briefing.get()
+    timetable, members = brief.timetable(seat), dict[int, list[int]]()
+    for member in range(seat.patients):
+        name = brief.crowd.name(seat.first_patient + member)
+        members.setdefault(replica_of(name, brief.entrances), []).append(member)
+    uplinks = [
+        Uplink(
+            Feed(brief.crowd, timetable, own),
+            brief.entrances[replica],
+            shed_after_s=brief.shed_after_s,
+            on_loss=partial(log_lost, stand.runner.stats),
+        )
+        for replica, own in members.items()
+    ]
+    greenlets, ticks = [uplink.greenlet for uplink in uplinks], 0
+    try:
+        for uplink in uplinks:
+            uplink.opened.wait()
+        stand.runner.send_message("connected")
+        for uplink in uplinks:
+            uplink.begin(stand.start_ns.get())
+        gevent.joinall(greenlets, raise_error=True)
+    finally:
+        if stand.start_ns.ready():
+            ticks = timetable.ticks_due(clock.now_ns() - stand.start_ns.get())
+        for uplink in uplinks:
+            uplink.halt(ticks)
+        gevent.joinall(greenlets, timeout=_FLUSH_S)
+        for uplink in uplinks:
+            uplink.close()
+        sent, shed = sum(each.chunks_sent for each in uplinks), sum(each.chunks_shed for each in uplinks)
+        stand.runner.send_message(
+            "sent", Sent(seat, ticks, sent, shed, sum(each.bytes_sent for each in uplinks), uncertainty_ms)
+        )

@@ -1,0 +1,236 @@
+"""A load test with everything loaded and checked, before any process starts."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from seizbed.detector.model import Model
+from seizbed.detector.model_file import model_to_bytes
+from seizbed.detector.patient_models import check_alike
+from seizbed.errors import InputError
+from seizbed.scenario.loader.errors import about
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.links import Link
+from seizbed.topology.placement import MOVABLE, Placement, parse_placement
+from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed, host_speed
+from seizbed_benchmarks.planning.plan import check_model_given, scenario_model
+from seizbed_deploy.runners.select import check_runner
+from seizbed_deploy.runners.swarm import SwarmTasks
+from seizbed_proto.v1.control_pb2 import PatientModel
+from seizbed_simulators.patients.gateway_schedule import ENDLESS, Seat, seats_for
+from seizbed_simulators.patients.looped import Crowd, recorded_crowd, synthetic_crowd
+
+DEFAULT_PATIENTS, DEFAULT_DURATION_S = 100, 30.0
+WEB_PATIENTS = 20_000  # the most that the web page can start, unless more are asked for
+_CAPACITY_RUN_S = 10  # beyond a window
+
+
+class Ward(NamedTuple):
+    """The models of a scenario: one for everybody, or a folder's, by the patient that each is named after."""
+
+    models: dict[str, Model]
+
+    @property
+    def first(self) -> Model:
+        return next(iter(self.models.values()))
+
+    @property
+    def is_shared(self) -> bool:
+        return "" in self.models
+
+
+@dataclass(frozen=True)
+class LoadPlan:
+    asked: Scenario  # with the defaults of a load test filled in
+    speed: HostSpeed
+    ward: Ward
+    crowd: Crowd
+    open_ended: bool = False  # steered from Locust's web page
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return self.speed.on_host(self.asked)
+
+    @property
+    def placement(self) -> Placement:
+        return self.asked.placements[0]
+
+    @property
+    def patients(self) -> int:
+        return self.asked.patients or DEFAULT_PATIENTS
+
+    @property
+    def duration_s(self) -> float:
+        return self.asked.duration_s or math.inf
+
+    @property
+    def chunks_per_hop(self) -> int:
+        return max(self.ward.first.frontend.windowing.hop_samples // self.crowd.chunk_samples, 1)
+
+    @cached_property
+    def emulated_nodes(self) -> list[str]:
+        """Those that have a service, and are not simply this host."""
+        nodes = {
+            name: self.scenario.node(name) for name in self.placement.movable_nodes if self.asked.emulated
+        }
+        return [
+            name for name, node in nodes.items() if node.slowdown > 1 or node.stage_slowdowns or node.cores
+        ]
+
+    @cached_property
+    def seats(self) -> list[Seat]:
+        load, each = self.asked.load, self.asked.load.per_connection
+        if self.open_ended:
+            return seats_for(range(self.patients), each=each, first_chunk=0, chunks=ENDLESS)
+        seats = seats_for(
+            range(self.patients), each=each, first_chunk=0, chunks=self._chunks(self.duration_s)
+        )
+        if load.surge:
+            seats += seats_for(
+                range(self.patients, self.patients + load.surge.patients),
+                each=each,
+                first_chunk=self._chunks(load.surge.start_s),
+                chunks=self._chunks(load.surge.duration_s),
+                first_number=len(seats),
+            )
+        return seats
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [self.crowd.name(patient) for patient in range(sum(seat.patients for seat in self.seats))]
+
+    def patient_models(self) -> list[PatientModel]:
+        """Recorded patients get the model of their name, and synthetic ones are dealt the models in turn."""
+        if self.ward.is_shared:
+            return [PatientModel(model=model_to_bytes(self.ward.first))]
+        owners: dict[str, list[str]] = {}
+        keys = list(self.ward.models)
+        for patient, name in enumerate(self.names):
+            owners.setdefault(self.crowd.reel(patient).patient or keys[patient % len(keys)], []).append(name)
+        return [
+            PatientModel(model=model_to_bytes(self.ward.models[key]), patients=own)
+            for key, own in owners.items()
+        ]
+
+    def with_patients(self, count: int) -> "LoadPlan":
+        return replace(self, asked=self.asked.model_copy(update={"patients": count}))
+
+    def _chunks(self, seconds: float) -> int:
+        return math.floor(seconds / self.crowd.chunk_s + 1e-9)
+
+
+def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: bool = False) -> LoadPlan:
+    _check_settings(scenario, open_ended=open_ended, searching=searching)
+    check_runner(scenario, sensor=False)
+    check_model_given(scenario)
+    ward = scenario_ward(scenario)
+    frontend = ward.first.frontend
+    usual_s = frontend.window_s + _CAPACITY_RUN_S if searching else None if open_ended else DEFAULT_DURATION_S
+    scenario = scenario.model_copy(
+        update={
+            "placements": (
+                SwarmTasks().placement if scenario.runner == "swarm" else one_placement(scenario),
+            ),
+            "link": scenario.link if "link" in scenario.model_fields_set else Link(),
+            "patients": scenario.patients or (WEB_PATIENTS if open_ended else DEFAULT_PATIENTS),
+            "duration_s": scenario.duration_s or usual_s,
+        }
+    )
+    chunk_samples, duration_s = (
+        _chunk_samples(scenario, ward.first),
+        scenario.duration_s or DEFAULT_DURATION_S,
+    )
+    if scenario.data:
+        with about("data"):
+            crowd = recorded_crowd(
+                scenario.data,
+                chunk_samples=chunk_samples,
+                duration_s=duration_s,
+                seed=scenario.seed,
+                models=ward.models,
+            )
+    else:
+        crowd = synthetic_crowd(
+            chunk_samples=chunk_samples,
+            duration_s=duration_s,
+            seizing=scenario.load.seizing,
+            seed=scenario.seed,
+        )
+    _check_fit(scenario, ward, crowd)
+    scenario = scenario.model_copy(update={"chunk_s": crowd.chunk_s})
+    plan = LoadPlan(scenario, host_speed(scenario), ward, crowd, open_ended)
+    _check_times(plan)
+    return plan
+
+
+def one_placement(scenario: Scenario) -> Placement:
+    if "placements" not in scenario.model_fields_set:
+        return parse_placement("cloud")
+    if len(scenario.placements) > 1:
+        names = " or ".join(each.name for each in scenario.placements)
+        raise InputError(f"this takes one placement. Choose it with --placement: {names}")
+    return scenario.placements[0]
+
+
+def scenario_ward(scenario: Scenario) -> Ward:
+    if not (scenario.model and scenario.model.is_dir()):
+        return Ward({"": scenario_model(scenario)})
+    files = sorted(file for file in scenario.model.rglob("*.model") if not file.name.startswith("."))
+    if not files:
+        raise InputError(
+            f"{scenario.model} holds no .model file. Give a model, or a folder of PATIENT.model."
+        )
+    models = {str(file): scenario_model(scenario.model_copy(update={"model": file})) for file in files}
+    check_alike(models)
+    return Ward(
+        {
+            Path(file).relative_to(scenario.model).with_suffix("").as_posix(): each
+            for file, each in models.items()
+        }
+    )
+
+
+def _chunk_samples(scenario: Scenario, model: Model) -> int:
+    """Unless it is given, a chunk divides the hop, so that no window waits for the rest of one."""
+    wanted = max(round(scenario.chunk_s * model.frontend.sampling_rate), 1)
+    hop = model.frontend.windowing.hop_samples
+    nearest = min(
+        (size for size in range(1, hop + 1) if not hop % size), key=lambda size: abs(math.log(size / wanted))
+    )
+    return wanted if "chunk_s" in scenario.model_fields_set else nearest
+
+
+def _check_settings(scenario: Scenario, *, open_ended: bool, searching: bool) -> None:
+    if scenario.wearable:
+        raise InputError("in a load test, Locust stands for the patients' devices. Leave out the wearable.")
+    if open_ended + searching + bool(scenario.load.surge) > 1:
+        raise InputError("--web, --find-capacity and --surge each decide the number of patients. Keep one.")
+    if scenario.runner == "swarm" and scenario.replicas.keys() & set(MOVABLE):
+        raise InputError("a stack has its own replicas. Leave them out, and use: docker service scale")
+
+
+def _check_fit(scenario: Scenario, ward: Ward, crowd: Crowd) -> None:
+    for source, shelf in dict.fromkeys((reel.patient, reel.shelf) for reel in crowd.reels):
+        if source and not ward.is_shared and source not in ward.models:
+            raise InputError(
+                f"{scenario.model} has no {source}.model. Train one for each patient under --data."
+            )
+        for model in [ward.models[source]] if source in ward.models else ward.models.values():
+            model.frontend.picker(crowd.shelves[shelf].montage, source=source or "the synthetic EEG")
+
+
+def _check_times(plan: LoadPlan) -> None:
+    frontend, surge = plan.ward.first.frontend, plan.asked.load.surge
+    shortest_s = min(plan.duration_s, *(seat.chunks * plan.crowd.chunk_s for seat in plan.seats))
+    if shortest_s < frontend.window_s:
+        raise InputError(
+            f"the {'surge' if surge and surge.duration_s < plan.duration_s else 'run'} is shorter than the "
+            f"detector's {frontend.window_s:g} s window, so nothing would be decided. Make it longer."
+        )
+    if surge and surge.start_s + surge.duration_s > plan.duration_s:
+        raise InputError(
+            f"the surge would end at {surge.start_s + surge.duration_s:g} s, "
+            f"after the run's {plan.duration_s:g} s. Give a longer --duration."
+        )

@@ -1,0 +1,216 @@
+"""One load test: start Locust, follow the run, and gather the evidence."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from seizbed import clock
+from seizbed.topology.placement import MOVABLE
+from seizbed_benchmarks.load.compute_floor import Arithmetic
+from seizbed_benchmarks.load.decision_log import Ledger
+from seizbed_benchmarks.load.locust_messages import Brief, Sent
+from seizbed_benchmarks.load.locust_processes import LocustProcesses, Locusts, locust_processes
+from seizbed_benchmarks.load.pipeline import Pipeline, Statuses
+from seizbed_benchmarks.load.plan import LoadPlan
+from seizbed_benchmarks.load.resource_use import Sample, Sampler
+from seizbed_benchmarks.results.timings import window_timings
+from seizbed_deploy.control.client import Control
+from seizbed_deploy.control.routes import caregivers_of
+from seizbed_deploy.deployment import RunError
+from seizbed_deploy.runs.suspension import watching_for_suspension
+from seizbed_deploy.runs.timed import DRAIN_S
+from seizbed_proto.alarms import TechnicalMessage
+from seizbed_proto.v1.control_pb2 import CollectRequest, LinkStatus
+from seizbed_simulators.caregiver.client import Caregiver, Receipt
+
+_LOCUST_START_S, _REMOTE_START_S = 120, 600
+_LEAD_NS = 300_000_000
+_COLLECT_S = 0.5
+_MOST_STEPS, _OPEN_ENDED_STEP_S = 600, 5
+_IDLE_TIMINGS = 20
+
+
+class Hooks(NamedTuple):
+    on_step: Callable[[str], None] = lambda _: None
+    on_progress: Callable[[float], None] = lambda _: None  # the seconds streamed
+
+
+@dataclass
+class LoadEvidence:
+    pipeline: Pipeline
+    brief: Brief
+    start_ns: int
+    step_s: int
+    ledger: Ledger
+    idle_arithmetic_us: dict[str, float]  # by kernels
+    arithmetic_us: dict[str, list[float]] = field(default_factory=dict)  # at each sample
+    samples: list[Sample] = field(default_factory=list)
+    streamed: Statuses = field(default_factory=dict)  # when the last chunk was due
+    statuses: Statuses = field(default_factory=dict)  # in the end
+    link: LinkStatus = field(default_factory=LinkStatus)
+    sent: list[Sent] = field(default_factory=list)
+    receipts: list[Receipt] = field(default_factory=list)
+    technical: list[TechnicalMessage] = field(default_factory=list)
+    clock_uncertainty_ms: float = 0
+    locust_files: dict[str, bytes] = field(default_factory=dict)
+    suspension: str | None = None  # how the command or the host was suspended during the run
+
+
+def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -> LoadEvidence:
+    pipeline = Pipeline(control, plan)
+    brief = Brief(
+        crowd=plan.crowd,
+        chunks_per_hop=plan.chunks_per_hop,
+        seats=plan.seats,
+        open_ended=plan.open_ended,
+        entrances=pipeline.ways["sensor"],
+        watched=pipeline.watched(),
+        shed_after_s=plan.scenario.shed_after_s,
+    )
+    pipeline.configure()
+    with ExitStack() as stack:
+        locust = stack.enter_context(locust_processes(brief, locusts))
+        caregivers = [
+            stack.enter_context(
+                closing(Caregiver(name, brokers=[pipeline.ways[name][1]], run_id=pipeline.run_id))
+            )
+            for name in caregivers_of(plan.scenario)
+        ]
+        run = _Run(plan, pipeline, locust, caregivers)
+        run.wait_until_ready(_REMOTE_START_S if locusts.remote_workers else _LOCUST_START_S)
+        evidence = run.begin(brief)
+        if locusts.web:
+            hooks.on_step(
+                f"Locust is at http://{locusts.web}. Each user is {plan.seats[0].patients:,} of the "
+                "patients. Ctrl-C ends the test."
+            )
+        with watching_for_suspension() as watch:
+            run.follow(evidence, hooks.on_progress)
+            run.finish(evidence)
+            evidence.suspension = watch.finding()
+    return evidence
+
+
+def unaccounted_rows(statuses: Statuses, chunks_sent: int) -> dict[str, int]:
+    """For each service: what the one before it sent, and it has neither taken in nor dropped."""
+    passed = {"sensor": chunks_sent} | {
+        role: sum(status.rows_out for each, status in statuses.items() if each.role == role)
+        for role in MOVABLE
+    }
+    return {
+        role: passed[before]
+        - sum(one.rows_in + one.rows_dropped for each, one in statuses.items() if each.role == role)
+        for before, role in pairwise(passed)
+    }
+
+
+class _Run:
+    def __init__(
+        self, plan: LoadPlan, pipeline: Pipeline, locust: LocustProcesses, caregivers: list[Caregiver]
+    ) -> None:
+        self._plan, self._pipeline, self._locust, self._caregivers = plan, pipeline, locust, caregivers
+        self._control = pipeline.control
+        kernels = ["numpy", *["numba"] * bool(pipeline.compiled)]
+        self._arithmetic = {name: Arithmetic(plan.ward.first, compiled=name == "numba") for name in kernels}
+
+    def wait_until_ready(self, timeout_s: float) -> None:
+        awaited = "up" if self._plan.open_ended else "ready"
+        if not self._wait_for(lambda: awaited in self._locust.news, timeout_s):
+            raise RunError(f"Locust's workers and users did not all connect within {timeout_s:g} s.")
+        if not self._wait_for(lambda: all(each.subscribed for each in self._caregivers), timeout_s):
+            raise self._control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
+
+    def begin(self, brief: Brief) -> LoadEvidence:
+        idle_us = {
+            name: min(each.cpu_us() for _ in range(_IDLE_TIMINGS)) for name, each in self._arithmetic.items()
+        }
+        self._sampler = Sampler(self._pipeline, [process.pid for process in self._locust.processes])
+        self._pipeline.start(_LEAD_NS)
+        start_ns = clock.now_ns() + _LEAD_NS
+        self._locust.order("go", start_ns)
+        duration_s = self._plan.duration_s
+        step_s = _OPEN_ENDED_STEP_S if math.isinf(duration_s) else math.ceil(duration_s / _MOST_STEPS)
+        return LoadEvidence(
+            self._pipeline, brief, start_ns, step_s, Ledger(start_ns=start_ns, step_s=step_s), idle_us
+        )
+
+    def follow(self, evidence: LoadEvidence, on_progress: Callable[[float], None]) -> None:
+        end_s = self._plan.duration_s
+        if not self._plan.open_ended:
+            timetables = map(evidence.brief.timetable, self._plan.seats)
+            end_s = max(each.due_ns(each.ticks - 1) for each in timetables) / 1e9
+        try:
+            while (elapsed_s := (clock.now_ns() - evidence.start_ns) / 1e9) < end_s:
+                if elapsed_s >= 0:
+                    self._look(evidence, elapsed_s)
+                    on_progress(elapsed_s)
+                elapsed_s = (clock.now_ns() - evidence.start_ns) / 1e9
+                time.sleep(max(min(_COLLECT_S - elapsed_s % _COLLECT_S, end_s - elapsed_s), 0))
+        except KeyboardInterrupt:
+            if not self._plan.open_ended:
+                raise
+        evidence.streamed = self._pipeline.statuses()
+
+    def finish(self, evidence: LoadEvidence) -> None:
+        """Each wait is bounded, so a run ends on time however far behind the pipeline is."""
+        locust, patience_s = self._locust, DRAIN_S + self._pipeline.patience_s
+
+        def all_sent() -> bool:
+            return len(locust.sent) >= len(self._plan.seats)
+
+        if self._plan.open_ended or not self._wait_for(all_sent, patience_s):
+            locust.order("halt")
+            self._wait_for(lambda: "halted" in locust.news, patience_s)
+        evidence.sent = list(locust.sent)
+        chunks_sent = sum(each.chunks_sent for each in evidence.sent)
+        self._wait_for(
+            lambda: not any(unaccounted_rows(self._pipeline.statuses(), chunks_sent).values()), patience_s
+        )
+        self._wait_for(self._all_heard, patience_s)
+        evidence.statuses, evidence.link = self._pipeline.statuses(), self._pipeline.link_status()
+        self._collect(evidence)
+        evidence.receipts = [receipt for each in self._caregivers for receipt in each.receipts]
+        evidence.technical = self._caregivers[0].technical
+        doubt_ms = max((each.clock_uncertainty_ms for each in evidence.sent), default=0)
+        evidence.clock_uncertainty_ms = self._pipeline.clock_uncertainty_ms() + doubt_ms
+        evidence.locust_files = locust.quit()
+
+    def _look(self, evidence: LoadEvidence, elapsed_s: float) -> None:
+        self._control.deployment.check()
+        self._locust.check()
+        if (
+            not evidence.samples
+            or elapsed_s // evidence.step_s > evidence.samples[-1].at_s // evidence.step_s
+        ):
+            sample = self._sampler.take(elapsed_s)
+            for name, arithmetic in self._arithmetic.items():
+                evidence.arithmetic_us.setdefault(name, []).append(arithmetic.cpu_us())
+            evidence.samples.append(sample)
+        self._collect(evidence)
+
+    def _collect(self, evidence: LoadEvidence) -> None:
+        for alert in self._control.replicas("alert"):
+            batches = self._control.stream(alert, "Collect", CollectRequest())
+            if blocks := [block for batch in batches for block in batch.blocks]:
+                evidence.ledger.add(window_timings(blocks, self._plan.ward.first.frontend.windowing))
+
+    def _all_heard(self) -> bool:
+        statuses = self._pipeline.statuses().values()
+        alarms, technical = (
+            sum(each.alarms for each in statuses),
+            sum(each.technical_alarms for each in statuses),
+        )
+        return all(
+            len(each.receipts) >= alarms and len(each.technical) >= technical for each in self._caregivers
+        )
+
+    def _wait_for(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        def checked() -> bool:
+            self._locust.check()
+            return condition()
+
+        return self._control.wait_for(checked, timeout_s=timeout_s, every_s=0.1)

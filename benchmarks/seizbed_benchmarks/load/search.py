@@ -1,0 +1,86 @@
+"""A load test, or the series of them that finds the capacity, on one deployment."""
+
+from collections.abc import Callable
+from contextlib import closing
+from importlib.metadata import version
+from typing import NamedTuple
+
+from seizbed_benchmarks.load import formatting
+from seizbed_benchmarks.load.capacity import Trial, find_most
+from seizbed_benchmarks.load.locust_processes import Locusts
+from seizbed_benchmarks.load.measure import measure_load
+from seizbed_benchmarks.load.plan import LoadPlan
+from seizbed_benchmarks.load.results import Capacity, LoadResults, LoadRun
+from seizbed_benchmarks.load.run import Hooks, run_load
+from seizbed_benchmarks.measure.provenance import model_sha256, setting
+from seizbed_benchmarks.planning.calibration.host_speed import nodes_named
+from seizbed_deploy.control.client import Control
+from seizbed_deploy.runners.metrics_relay import relayed_metrics
+from seizbed_deploy.runners.select import deployed
+
+
+class Outcome(NamedTuple):
+    results: LoadResults
+    locust_files: dict[str, bytes]  # of the main run
+
+
+def load_test(
+    plan: LoadPlan,
+    locusts: Locusts = Locusts(),  # noqa: B008 (a tuple)
+    *,
+    searching: bool = False,
+    on_step: Callable[[str], None] = lambda _: None,
+    on_progress: Callable[[int, float], None] = lambda *_: None,
+) -> Outcome:
+    """`on_progress` gets a run's patients, and its seconds streamed."""
+    scenario = plan.scenario
+    runs: list[LoadRun] = []
+    files: dict[str, dict[str, bytes]] = {}
+    with deployed(scenario, on_step, sensor=False) as deployment, closing(Control(deployment)) as control:
+        control.wait_until_up()
+
+        def attempt(patients: int, *, may_repeat: bool = searching) -> Trial:
+            own = plan.with_patients(patients)
+            evidence = run_load(
+                control, own, locusts, Hooks(on_step, lambda seconds: on_progress(patients, seconds))
+            )
+            runs.append(run := measure_load(own, evidence))
+            files[run.run_id] = evidence.locust_files
+            if searching:
+                on_step(formatting.step(run))
+            if run.suspended and may_repeat:  # it says nothing of the capacity
+                return attempt(patients, may_repeat=False)
+            return Trial(run.within_budget, max(run.utilisation.values(), default=0))
+
+        with relayed_metrics(deployment, scenario.metrics_port) as addresses:
+            on_step(f"Metrics: {' '.join(addresses)}")
+            capacity = None
+            if searching:
+                passed, failed = find_most(attempt, start=plan.patients)
+                limiting = next((run for run in runs[::-1] if run.patients == failed), runs[-1])
+                capacity = Capacity(
+                    patients=passed,
+                    failed_at=failed,
+                    bottleneck=limiting.bottleneck,
+                    p99_budget_ms=scenario.load.p99_ms,
+                )
+            else:
+                attempt(plan.patients)
+            control.wait_for(lambda: False, timeout_s=scenario.linger_s)
+    recorded = setting(plan.asked, plan.speed)
+    recorded["versions"]["locust"] = version("locust")
+    results = LoadResults(
+        **recorded,
+        verdict=formatting.capacity_verdict(capacity, runs)
+        if capacity
+        else formatting.verdict(runs[0], plan.asked.load.surge),
+        cautions=plan.speed.cautions(nodes_named(plan.asked)) if plan.emulated_nodes else [],
+        model={
+            "sha256": model_sha256(plan.ward.first),
+            **plan.ward.first.description.model_dump(mode="json"),
+        },
+        broker=deployment.broker,
+        capacity=capacity,
+        runs=runs,
+    )
+    return Outcome(results, files[results.main_run.run_id])

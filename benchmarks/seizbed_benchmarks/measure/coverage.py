@@ -1,0 +1,189 @@
+"""Which of each patient's signal was monitored, and what accounts for the rest."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import accumulate, groupby
+from typing import NamedTuple
+
+from seizbed.eeg.recording import Span
+from seizbed.scenario.faults import FLAP, FLAT, OUTAGE, PROCESS_KINDS, SILENCE
+from seizbed.topology.placement import CLOUD, EDGE, Placement
+from seizbed_benchmarks.measure.shown import without
+from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.results.faults import FaultPeriod, TechnicalAlarm, Unmonitored
+from seizbed_benchmarks.results.timings import Timings
+from seizbed_deploy.control.routes import path_delay_s
+from seizbed_proto.alarms import DISK, FAILOVER, OUTPUT
+from seizbed_proto.timeliness import ON_TIME_S, on_time_latency_s, usual_latency_s
+from seizbed_simulators.patients.replay import Patient
+
+RECOVERY_S = 4.0  # beyond a window: to connect again, and to pass every hop
+_RECOVERY_ROUND_TRIPS = 3
+_LEAST_GAIN = 0.02  # seconds a second: a backlog that gains less does not shrink
+ANNOUNCED_WITHIN_S = 5.0
+
+Window = tuple[str, int]
+
+
+class Coverage(NamedTuple):
+    unmonitored: list[Unmonitored]
+    never_decided_s: float
+    disturbed: set[Window]  # in a fault or its wake, whether monitored or not
+
+
+class _Gap(NamedTuple):
+    window: int
+    end_s: float
+    faults: tuple[str, ...]
+
+
+def way_to_bedside_s(plan: Plan, placement: Placement) -> float:
+    """What the links add at their slowest, from the sensor through the services to the bedside."""
+    nodes, scenario = [*placement.nodes.values(), EDGE], plan.scenario
+    steps_s = {step.at_s for link in scenario.links.values() for step in link.steps}
+    return max(path_delay_s(scenario, nodes, at_s=at_s) for at_s in steps_s)
+
+
+def warning_deadline_s(plan: Plan, placement: Placement) -> float:
+    """How soon the bedside must be told that monitoring has stopped, which may be just after a decision."""
+    frontend = plan.model.frontend
+    between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, plan.scenario.chunk_s)
+    return ANNOUNCED_WITHIN_S + between_s + way_to_bedside_s(plan, placement)
+
+
+def coverage(
+    plan: Plan,
+    placement: Placement,
+    *,
+    primary: Sequence[Timings],
+    standby: Sequence[Timings],
+    faults: list[FaultPeriod],
+    technical: list[TechnicalAlarm],
+) -> Coverage:
+    """A window stands for the signal since the one before it. Each side's first lane is its main one."""
+    frontend, scenario = plan.model.frontend, plan.scenario
+    hop_s = frontend.windowing.hop_samples / frontend.sampling_rate
+    in_turn, own, spare = _latencies_s(primary[:1]), _latencies_s(primary), _latencies_s(standby)
+    quickest_s = min(own.values(), default=0)
+    recovery_s = RECOVERY_S + _RECOVERY_ROUND_TRIPS * way_to_bedside_s(plan, placement)
+    wake_s = frontend.window_s + scenario.chunk_s + recovery_s
+
+    @cache
+    def limit_at(end_s: float) -> float:
+        delay_s = path_delay_s(scenario, list(placement.nodes.values()), at_s=end_s)
+        return on_time_latency_s(usual_latency_s(quickest_s, delay_s), scenario.chunk_s)
+
+    unmonitored: list[Unmonitored] = []
+    disturbed: set[Window] = set()
+    never_decided = 0
+    for patient in plan.patients:
+        relevant = [fault for fault in faults if _concerns(fault, patient, placement)]
+        gaps, blame = [], _Blame(relevant, wake_s)
+        windows = list(_windows(plan, patient))
+        latencies_s = [in_turn.get((patient.name, window), math.inf) for window, _ in windows]
+        least_later_s = list(accumulate(latencies_s[::-1], min))[::-1]
+        for (window, end_s), latency_s, least_s in zip(windows, latencies_s, least_later_s, strict=True):
+            key, limit_s = (patient.name, window), limit_at(end_s)
+            causes = blame.causes(end_s, latency_s, least_later_s=least_s, limit_s=limit_s, hop_s=hop_s)
+            if causes:
+                disturbed.add(key)
+            is_flat = any(fault.kind == FLAT and fault.start_s < end_s <= fault.end_s for fault in relevant)
+            is_unheard = any(
+                fault.kind in PROCESS_KINDS
+                and fault.target == "broker"
+                and fault.start_s < end_s <= fault.end_s - ON_TIME_S
+                for fault in relevant
+            )
+            by_primary = own.get(key, math.inf) <= limit_s and not is_unheard
+            if is_flat or not (by_primary or spare.get(key, math.inf) <= limit_s):
+                never_decided += is_flat or not (key in own or key in spare)
+                gaps.append(_Gap(window, end_s, causes))
+        unmonitored += _joined(patient.name, gaps, hop_s, technical)
+    return Coverage(unmonitored, round(never_decided * hop_s, 3), disturbed)
+
+
+def unannounced_s(unmonitored: list[Unmonitored], deadline_s: float) -> float:
+    """The periods that went for longer than the deadline with no technical alarm on."""
+    return sum(period.length_s for period in unmonitored if (period.longest_silence_s or 0) > deadline_s)
+
+
+class _Blame:
+    """Names the faults that account for one patient's windows, which it is given in order.
+
+    A fault accounts for those in it and its wake, and then for its backlog, if that goes on to shrink.
+    """
+
+    def __init__(self, faults: list[FaultPeriod], wake_s: float) -> None:
+        self._faults, self._wake_s = faults, wake_s
+        self._backlog: tuple[str, ...] = ()  # the faults that have built it
+        self._behind_s = 0.0  # its longest latency in their wake
+        self._wake_end_s = 0.0
+
+    def causes(
+        self, end_s: float, latency_s: float, *, least_later_s: float, limit_s: float, hop_s: float
+    ) -> tuple[str, ...]:
+        """The latencies are this window's in the main lane, and the least of it and all later ones."""
+        near = [
+            fault
+            for fault in self._faults
+            if fault.start_s - limit_s - hop_s <= end_s <= fault.end_s + self._wake_s
+        ]
+        names = tuple(dict.fromkeys(fault.name for fault in near))
+        if latency_s == math.inf:
+            return names
+        if latency_s <= limit_s:
+            self._backlog, self._behind_s = (), 0
+        elif holding := [fault.name for fault in near if fault.kind not in (SILENCE, FLAT)]:
+            self._backlog, self._behind_s = tuple(dict.fromkeys(holding)), max(self._behind_s, latency_s)
+            self._wake_end_s = end_s
+        shrunk_s = self._behind_s - _LEAST_GAIN * (end_s - self._wake_end_s)
+        return names or (self._backlog if least_later_s <= max(shrunk_s, limit_s) else ())
+
+
+def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:
+    quickest: dict[Window, float] = {}
+    for lane in lanes:
+        for (patient, window, _), latency_ms in zip(lane.decisions, lane.latency_ms.tolist(), strict=True):
+            quickest[patient, window] = min(latency_ms / 1e3, quickest.get((patient, window), math.inf))
+    return quickest
+
+
+def _windows(plan: Plan, patient: Patient) -> Iterator[tuple[int, float]]:
+    windowing, origin_s = plan.model.frontend.windowing, plan.origins_s[patient.name]
+    for piece in patient.pieces:
+        for end in windowing.ends(piece.start, piece.stop):
+            yield windowing.index(end), origin_s + end / patient.sampling_rate
+
+
+def _concerns(fault: FaultPeriod, patient: Patient, placement: Placement) -> bool:
+    if fault.kind in (OUTAGE, FLAP):
+        return CLOUD in placement.movable_nodes
+    return fault.kind not in (SILENCE, FLAT) or fault.target in (None, patient.name)
+
+
+def _joined(
+    patient: str, gaps: list[_Gap], hop_s: float, technical: list[TechnicalAlarm]
+) -> Iterator[Unmonitored]:
+    warned = [
+        Span(alarm.raised_s, math.inf if alarm.cleared_s is None else alarm.cleared_s)
+        for alarm in technical
+        if alarm.cause not in (FAILOVER, DISK, OUTPUT) and (not alarm.patients or patient in alarm.patients)
+    ]
+    for _, members in groupby(enumerate(gaps), lambda each: (each[1].window - each[0], bool(each[1].faults))):
+        run = [gap for _, gap in members]
+        start_s, end_s = run[0].end_s - hop_s, run[-1].end_s
+        covering_s = [
+            max(alarm.start_s, start_s)
+            for alarm in warned
+            if alarm.start_s <= end_s + hop_s and alarm.end_s > start_s
+        ]
+        silences_s = [until_s - from_s for from_s, until_s in without([Span(start_s, end_s)], warned)]
+        yield Unmonitored(
+            patient=patient,
+            start_s=round(start_s, 3),
+            end_s=round(end_s, 3),
+            faults=list(dict.fromkeys(name for gap in run for name in gap.faults)),
+            announced_s=round(min(covering_s), 3) if covering_s else None,
+            longest_silence_s=round(max(silences_s, default=0), 3),
+        )

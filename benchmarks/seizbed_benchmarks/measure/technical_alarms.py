@@ -1,0 +1,44 @@
+"""The technical alarms and calls that the caregivers heard."""
+
+from seizbed_benchmarks.results.faults import Call, TechnicalAlarm
+from seizbed_proto.alarms import NO_HEARTBEAT, RESTART
+from seizbed_simulators.caregiver.client import Heard
+
+
+def technical_alarms(heard: Heard, start_ns: int) -> list[TechnicalAlarm]:
+    """Patients whose alarm was raised together and cleared together share an entry."""
+    raised: dict[tuple[str, str, str, str], int] = {}
+    periods: dict[tuple[str, str, str, int, int | None], list[str]] = {}
+    for message, heard_ns in sorted(heard.technical, key=lambda each: each[0]["raised_ns"]):
+        origin = message["cause"], message["service"], message["side"]
+        if (message["cause"], message["state"]) == (RESTART, "raised"):
+            for key in [key for key in raised if key[2] == message["side"]]:
+                periods.setdefault((*key[:3], raised.pop(key), heard_ns), []).append(key[3])
+        for patient in message["patients"] or [""]:
+            if message["state"] == "raised":
+                raised.setdefault((*origin, patient), heard_ns)
+            elif (raised_ns := raised.pop((*origin, patient), None)) is not None:
+                periods.setdefault((*origin, raised_ns, max(heard_ns, raised_ns)), []).append(patient)
+    for (cause, service, side, patient), raised_ns in raised.items():
+        periods.setdefault((cause, service, side, raised_ns, None), []).append(patient)
+    periods |= {(NO_HEARTBEAT, "alert", "caregiver", *period): [] for period in heard.silences_ns}
+    found = [
+        TechnicalAlarm(
+            cause=cause,
+            service=service,
+            side=side,
+            patients=sorted(filter(None, patients)),
+            raised_s=seconds(raised_ns, start_ns),
+            cleared_s=cleared_ns and seconds(cleared_ns, start_ns),
+        )
+        for (cause, service, side, raised_ns, cleared_ns), patients in periods.items()
+    ]
+    return sorted(found, key=lambda alarm: alarm.raised_s)
+
+
+def calls(heard: Heard, start_ns: int) -> list[Call]:
+    return [Call.model_validate(call | {"heard_s": seconds(at_ns, start_ns)}) for call, at_ns in heard.calls]
+
+
+def seconds(at_ns: int, start_ns: int) -> float:
+    return round((at_ns - start_ns) / 1e9, 3)

@@ -1,0 +1,1 @@
+"""Loads and checks everything that a run needs, before any process starts."""

@@ -1,0 +1,104 @@
+"""Turns presets and profiles into slowdowns of this host."""
+
+from pydantic import BaseModel
+
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.nodes import MAX_SLOWDOWN, Node
+from seizbed_benchmarks.planning.calibration.machine import (
+    others_ran,
+    remembered_host,
+    stage_digest,
+    time_machine,
+)
+from seizbed_benchmarks.planning.calibration.stage_versions import timed_alike
+from seizbed_benchmarks.planning.calibration.yardstick import REFERENCE_US, yardstick_us
+from seizbed_deploy.runs.host_load import HostLoad
+
+_QUICK_S = 2
+_NOTABLY_SLOW = 1.25
+
+
+class HostSpeed(BaseModel):
+    yardstick_us: float
+    stage_us: dict[str, float] = {}  # only if a profile needs them
+    calibrated: str | None = None  # when, if not just now
+    disturbed: bool = False
+
+    @property
+    def slowdown(self) -> float:
+        """Against the presets' reference core."""
+        return self.yardstick_us / REFERENCE_US
+
+    def emulating(self, node: Node) -> Node:
+        """The node, relative to this host. A host cannot stand for a faster machine than itself."""
+        slowdown, stages = self._wanted(node)
+        return node.model_copy(
+            update={
+                "preset": node.name,
+                "relative_to": "host",
+                "profile": None,
+                "slowdown": _possible(slowdown),
+                "stage_slowdowns": {name: _possible(each) for name, each in stages.items()},
+            }
+        )
+
+    def on_host(self, scenario: Scenario) -> Scenario:
+        return scenario.model_copy(
+            update={name: self.emulating(node) for name, node in scenario.nodes.items()}
+        )
+
+    def cautions(self, nodes: list[Node]) -> list[str]:
+        notes = []
+        corrected = any(node.profile or node.relative_to == "reference" for node in nodes)
+        if corrected and self.slowdown > _NOTABLY_SLOW and any(node.preset == "cloud" for node in nodes):
+            notes.append(
+                f"The cloud is this host, which is {self.slowdown:.1f} times as slow as a fast server core. "
+                "Its compute times are longer by as much."
+            )
+        if corrected and self.disturbed:
+            notes.append(
+                "Other programs ran while this host's speed was measured, so the boards may be too fast. "
+                "Run `seizbed calibrate` once, while it is idle."
+            )
+        for node in nodes:
+            slowdown, stages = self._wanted(node)
+            if (least := min([slowdown, *stages.values()])) < 0.9:
+                notes.append(
+                    f"{node.name or 'A node'} is up to {1 / least:.1f} times as fast as this host, "
+                    "and runs at the host's speed: its times are too long. Use a faster host."
+                )
+            if node.profile and node.profile.disturbed:
+                notes.append(f"Other programs ran while {node.name} was calibrated, so it may be too slow.")
+            if node.profile and not stages:
+                notes.append(
+                    f"{node.name} was calibrated with other stages than this Seizbed's, so only its general "
+                    "speed is used. Calibrate it again."
+                )
+        return list(dict.fromkeys(notes))
+
+    def _wanted(self, node: Node) -> tuple[float, dict[str, float]]:
+        if profile := node.profile:
+            timed = profile.stage_us.items() if timed_alike(profile.code, stage_digest()) else ()
+            stages = {str(name): us / self.stage_us[name] for name, us in timed if name in self.stage_us}
+            return profile.yardstick_us / self.yardstick_us, stages
+        host = self.slowdown if node.relative_to == "reference" else 1
+        return node.slowdown / host, {name: each / host for name, each in node.stage_slowdowns.items()}
+
+
+def host_speed(scenario: Scenario) -> HostSpeed:
+    """From this host's last calibration or, without one that fits, measured now."""
+    needs_stages = any(node.profile for node in nodes_named(scenario))
+    if (known := remembered_host()) and (not needs_stages or timed_alike(known.code, stage_digest())):
+        return HostSpeed.model_validate(known.model_dump() | {"calibrated": known.created})
+    if needs_stages:
+        return HostSpeed.model_validate(time_machine("host", seconds=_QUICK_S), from_attributes=True)
+    load = HostLoad()
+    return HostSpeed(yardstick_us=round(yardstick_us(), 1), disturbed=others_ran(load))
+
+
+def nodes_named(scenario: Scenario) -> list[Node]:
+    return [*scenario.nodes.values(), *(scenario.sweep.vary.edge if scenario.sweep.vary else ())]
+
+
+def _possible(slowdown: float) -> float:
+    return round(min(max(slowdown, 1), MAX_SLOWDOWN), 2)

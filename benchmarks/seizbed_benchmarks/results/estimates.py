@@ -1,0 +1,156 @@
+"""Power, battery life, data and cost. They are estimates: a run gives only the busy time and the bytes."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.links import PACKET_BYTES, Link
+from seizbed.topology.placement import CLOUD, LINKS, MOVABLE, SERVICES, TIERS, Crossing, Placement, crossings
+from seizbed_benchmarks.results.run import ServiceLoad
+from seizbed_simulators.caregiver.client import CAREGIVER_NODES
+
+FRAME_BYTES = 14  # gRPC's and HTTP/2's, for each message
+_HEADER_BYTES = 52  # TCP's and IPv4's, for each packet
+_MONTH_H = 730
+_PING_S, _PING_BYTES = 60, 2  # MQTT's keep-alive, each way
+# Huang et al., MobiSys 2012.
+_LTE_ACTIVE_W, _LTE_UP_W_PER_MBPS, _LTE_DOWN_W_PER_MBPS = 1.288, 0.438, 0.052
+_LTE_TAIL_W, _LTE_TAIL_S = 1.060, 11.6
+# Wi-Fi: the middle of dos-group/leaf's 100 to 300 nJ a bit. BLE: an nRF52840 at 3 V.
+_JOULES_PER_BYTE = {"wifi": 8 * 200e-9, "ble": 0.15e-6, "wired": 0}
+
+Loads = Mapping[str, ServiceLoad]
+
+
+class Estimate(BaseModel):
+    """Power and battery are of the node with the sensor, and null if it has no `idle_w`."""
+
+    busy_cores: dict[str, float]  # of each node
+    board_w: float | None
+    radio_w: float | None  # null if the link's radio is unknown
+    power_w: float | None
+    battery_h: float | None
+    uplink_kbps: float  # payload, from the edge to the cloud
+    monthly_gb: float  # both ways between them, with headers
+    monthly_cost: float | None
+
+    def figure(self, name: str) -> float | None:
+        value: float | None = getattr(self, name)
+        return value
+
+
+class _Flow(NamedTuple):
+    way: Crossing
+    bytes_per_s: float
+    messages_per_s: float
+
+
+def estimate(scenario: Scenario, placement: Placement, loads: Loads) -> Estimate:
+    busy = busy_cores(scenario, placement, loads)
+    flows = [*_flows(placement, loads), *_pings(placement)]
+    # A link's radio is charged to the node at its lower end.
+    lower_ends = dict(zip(TIERS, LINKS, strict=False))
+    boards_w = {name: _board_w(scenario, name, busy[name]) for name in scenario.nodes if name != CLOUD}
+    radios_w = {
+        name: _radio_w(scenario.links[lower_ends[name]], lower_ends[name], flows) for name in boards_w
+    }
+    board_w, radio_w = boards_w[scenario.sensor_node], radios_w[scenario.sensor_node]
+    power_w = None if board_w is None else board_w + (radio_w or 0)
+    monthly_gb = sum(_wire_bytes_per_s(flows, "link")) * _MONTH_H * 3600 / 1e9
+    prices = scenario.sweep.prices
+    cost = (
+        (prices.per_gb or 0) * monthly_gb
+        + (prices.per_core_hour or 0) * busy[CLOUD] * _MONTH_H
+        + (prices.per_kwh or 0)
+        * sum(w or 0 for w in (*boards_w.values(), *radios_w.values()))
+        * _MONTH_H
+        / 1000
+    )
+    return Estimate(
+        busy_cores={name: round(cores, 5) for name, cores in busy.items()},
+        board_w=board_w and round(board_w, 4),
+        radio_w=radio_w and round(radio_w, 4),
+        power_w=power_w and round(power_w, 4),
+        battery_h=power_w and round(scenario.sweep.battery_wh / power_w, 2),
+        uplink_kbps=round(offered_mbps(placement, loads).get(Crossing("link", up=True), 0) * 1000, 2),
+        monthly_gb=round(monthly_gb, 4),
+        monthly_cost=round(cost, 4) if prices.given else None,
+    )
+
+
+def busy_cores(scenario: Scenario, placement: Placement, loads: Loads) -> dict[str, float]:
+    busy = dict.fromkeys(scenario.nodes, 0.0)
+    for service, node in placement.nodes.items():
+        busy[node] += loads[service].host_cores * scenario.node(node).slowdown_of(service)
+    return busy
+
+
+def offered_mbps(placement: Placement, loads: Loads) -> dict[Crossing, float]:
+    """The payload that each way of each link has to carry."""
+    offered: dict[Crossing, float] = {}
+    for way, bytes_per_s, _ in _flows(placement, loads):
+        offered[way] = offered.get(way, 0) + bytes_per_s * 8e-6
+    return offered
+
+
+def strains_tcp(scenario: Scenario, placement: Placement, loads: Loads) -> bool:
+    """Whether a connection carries so much, over a lossy link, that real TCP might fall behind."""
+    return any(
+        flow.bytes_per_s * 8e-6 > (scenario.links[flow.way.link].cubic_mbps or math.inf) / 2
+        for flow in _flows(placement, loads)
+    )
+
+
+def _flows(placement: Placement, loads: Loads) -> list[_Flow]:
+    return [
+        _Flow(way, load.bytes_per_s + FRAME_BYTES * load.messages_per_s, load.messages_per_s)
+        for service, following in zip(SERVICES, MOVABLE, strict=False)
+        for way in crossings(placement.nodes[service], placement.nodes[following])
+        if (load := loads[service]).messages_per_s
+    ]
+
+
+def _pings(placement: Placement) -> list[_Flow]:
+    """A caregiver on another node than the broker keeps a connection alive across the link."""
+    return [
+        _Flow(Crossing(link, up), _PING_BYTES / _PING_S, 1 / _PING_S)
+        for node in CAREGIVER_NODES.values()
+        for link, _ in crossings(placement.nodes["alert"], node)
+        for up in (True, False)
+    ]
+
+
+def _wire_bytes_per_s(flows: list[_Flow], link: str) -> tuple[float, float]:
+    """Up and down, with a header on each packet and an acknowledgement of every second one."""
+    totals = {True: 0.0, False: 0.0}
+    for way, bytes_per_s, messages_per_s in flows:
+        if way.link == link:
+            packets = math.ceil(bytes_per_s / messages_per_s / PACKET_BYTES)
+            totals[way.up] += bytes_per_s + packets * messages_per_s * _HEADER_BYTES
+            totals[not way.up] += math.ceil(packets / 2) * messages_per_s * _HEADER_BYTES
+    return totals[True], totals[False]
+
+
+def _board_w(scenario: Scenario, name: str, busy: float) -> float | None:
+    node = scenario.node(name)
+    if node.idle_w is None or node.full_w is None:
+        return None
+    return node.idle_w + (node.full_w - node.idle_w) * min(busy / (node.cores or 1), 1)
+
+
+def _radio_w(link: Link, name: str, flows: list[_Flow]) -> float | None:
+    up_bytes, down_bytes = _wire_bytes_per_s(flows, name)
+    if (radio := link.lasting.radio) != "lte":
+        return _JOULES_PER_BYTE[radio] * (up_bytes + down_bytes) if radio else None
+    up_mbps, down_mbps = up_bytes * 8e-6, down_bytes * 8e-6
+    ways = ((up_mbps, link.lasting_mbps(up=True)), (down_mbps, link.lasting_mbps(up=False)))
+    active = min(sum(mbps / most for mbps, most in ways if most), 1)
+    # After each message the radio stays on. Only a silence longer than that tail lets it sleep.
+    on = min(
+        max((flow.messages_per_s for flow in flows if flow.way.link == name), default=0) * _LTE_TAIL_S, 1
+    )
+    moving_w = _LTE_UP_W_PER_MBPS * up_mbps + _LTE_DOWN_W_PER_MBPS * down_mbps
+    return _LTE_ACTIVE_W * active + moving_w + _LTE_TAIL_W * max(on - active, 0)

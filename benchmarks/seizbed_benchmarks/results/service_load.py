@@ -1,0 +1,51 @@
+"""What each service asks of its node and its link in the steady state, from a log of its batches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.topology.placement import MOVABLE, SERVICES
+from seizbed_benchmarks.results.run import ServiceLoad
+from seizbed_proto.v1.control_pb2 import BatchLog
+
+
+class Batches(NamedTuple):
+    """One value in each array for each batch."""
+
+    blocks_in: NDArray[np.float64]
+    rows_in: NDArray[np.float64]
+    rows_out: NDArray[np.float64]
+    cpu_ns: NDArray[np.float64]
+    sent_bytes: NDArray[np.float64]
+
+
+class Rates(NamedTuple):
+    """Of all patients together."""
+
+    chunks_per_s: float
+    windows_per_s: float
+
+    def into(self, service: str) -> float:
+        return (
+            self.chunks_per_s if SERVICES.index(service) <= SERVICES.index("features") else self.windows_per_s
+        )
+
+    def out_of(self, service: str) -> float:
+        return self.into(MOVABLE[min(SERVICES.index(service), len(MOVABLE) - 1)])
+
+
+def steady_batches(log: BatchLog, since_ns: int) -> Batches:
+    kept = np.array(log.done_ns, np.int64) >= since_ns
+    return Batches(*(np.array(getattr(log, name), np.float64)[kept] for name in Batches._fields))
+
+
+def service_load(service: str, batches: Batches, rates: Rates) -> ServiceLoad:
+    """Counted for each row and not for each second, so the ends of a run do not thin it out."""
+    rows_in, rows_out = max(batches.rows_in.sum(), 1), max(batches.rows_out.sum(), 1)
+    sent = rates.out_of(service) / rows_out if service != "alert" else 0  # alarms are too rare to count
+    return ServiceLoad(
+        host_cores=round(batches.cpu_ns.sum() / 1e9 / rows_in * rates.into(service), 6),
+        bytes_per_s=round(batches.sent_bytes.sum() * sent, 2),
+        messages_per_s=round(np.count_nonzero(batches.rows_out) * sent, 3),
+    )

@@ -1,0 +1,1 @@
+"""Benchmarks and checks of the testbed itself, for contributors."""

@@ -1,0 +1,115 @@
+"""Whether the warnings and the backlog hold on links that are slow, far or narrow."""
+
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from seizbed.eeg.recording import Span
+from seizbed.topology.presets import LINK_PRESETS
+from seizbed_benchmarks.measure.shown import without
+from seizbed_benchmarks.results.run import RunResult
+from seizbed_benchmarks.selfcheck.faults.commands import compared
+from seizbed_benchmarks.selfcheck.finding import Finding
+from seizbed_proto.alarms import FAILOVER
+
+_SIDE_BY_SIDE = 4
+_CALM_S, _FAR_S, _NARROW_S = 60, 60, 40
+_FIRST_DECISION_S = 1  # swift's window
+# The heaviest traffic of four patients that a preset carries, or of fewer. The others carry the raw signal.
+_CARRIED: dict[str, dict[str, Any]] = {
+    "2g": {"placements": "split"},
+    "nb-iot": {"placements": "split", "patients": 1},
+}
+
+
+def monitored_share(run: RunResult, signal_s: float) -> float:
+    """Of the time from the first decision on, for the patient who fared worst, as the bedside heard it."""
+    alarms = [alarm for alarm in run.technical_alarms if alarm.cause != FAILOVER]
+    whole, shares = Span(_FIRST_DECISION_S, signal_s), []
+    for patient in {"", *(patient for alarm in alarms for patient in alarm.patients)}:
+        warned = [
+            Span(alarm.raised_s, alarm.cleared_s or signal_s)
+            for alarm in alarms
+            if not alarm.patients or patient in alarm.patients
+        ]
+        shares.append(sum(end_s - start_s for start_s, end_s in without([whole], warned)))
+    return min(shares) / (whole.end_s - whole.start_s)
+
+
+def longest_wait_for_a_warning_s(run: RunResult) -> float:
+    """The longest stretch of signal that was decided too late while no technical alarm was on."""
+    assert run.resilience
+    return max(period.longest_silence_s or 0 for period in run.resilience.unmonitored)
+
+
+def settled_p50_ms(run: RunResult) -> float:
+    """Of the last third of the windows, by when any backlog has been sent."""
+    return median(run.window_latencies_ms[-len(run.window_latencies_ms) // 3 :])
+
+
+def no_false_warnings() -> Iterator[Finding]:
+    """Each preset with no fault. The three slowest run again with a standby, which must not take over."""
+    cases = {name: {"placements": "cloud", "link": name} | _CARRIED.get(name, {}) for name in LINK_PRESETS}
+    cases |= {f"{name} with failover": cases[name] | {"failover": True} for name in ("2g", "nb-iot", "geo")}
+    for name, run in _runs(cases, duration_s=_CALM_S, caregivers={}):
+        share = monitored_share(run, _CALM_S)
+        yield Finding(
+            f"monitored on {name}",
+            f"{share:.1%}, with {len(run.technical_alarms)} technical alarms",
+            "99% or more",
+            share >= 0.99
+            and not run.overloaded
+            and all(each.cause != FAILOVER for each in run.technical_alarms),
+        )
+
+
+def narrow_links() -> Iterator[Finding]:
+    """Four patients' raw signal needs 0.39 Mbit/s. The outage is there to have the run accounted for."""
+    cases = {f"{mbps} Mbit/s": {"link": f"lte,up_mbps={mbps}"} for mbps in (0.36, 0.3, 0.1)}
+    for name, run in _runs(cases, placements="cloud", duration_s=_NARROW_S, outages=f"{_NARROW_S - 4}:1"):
+        assert run.resilience
+        wait_s, unannounced_s = longest_wait_for_a_warning_s(run), run.resilience.unannounced_s
+        yield Finding(
+            f"technical alarm on {name}",
+            f"after at most {wait_s:.1f} s; "
+            f"{unannounced_s:g} of {run.resilience.unmonitored_s:g} s unannounced",
+            "within 5 s, and none",
+            wait_s <= 5 and not unannounced_s,
+        )
+
+
+def long_round_trips() -> Iterator[Finding]:
+    faults: dict[str, dict[str, Any]] = {
+        "an outage": {"outages": "3:10"},
+        "failover": {"failover": True},
+        "both": {"outages": "3:10", "failover": True},
+    }
+    cases = {
+        f"{rtt_ms} ms, {name}": settings | {"link": {"rtt_ms": rtt_ms}}
+        for rtt_ms in (1600, 3200)
+        for name, settings in faults.items()
+    }
+    for name, run in _runs(cases, placements="cloud", duration_s=_FAR_S):
+        p50_ms, half_ms = settled_p50_ms(run), cases[name]["link"]["rtt_ms"] / 2
+        yield Finding(
+            f"p50 once the backlog is sent, at {name}",
+            f"{p50_ms:.0f} ms, and {run.latency_ms.p50:.0f} ms over the whole run",
+            f"{half_ms:.0f} ms within 15%",
+            abs(p50_ms - half_ms) <= 0.15 * half_ms and run.windows_decided == run.windows_expected,
+        )
+
+
+def _runs(cases: dict[str, dict[str, Any]], **shared: Any) -> Iterator[tuple[str, RunResult]]:
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
+        started = {
+            name: pool.submit(compared, Path(folder, str(index)), **shared, **settings)
+            for index, (name, settings) in enumerate(cases.items())
+        }
+        for name, future in started.items():
+            yield name, future.result()
+
+
+CHECKS = [no_false_warnings, narrow_links, long_round_trips]

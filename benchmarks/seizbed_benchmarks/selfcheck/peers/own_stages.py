@@ -1,0 +1,27 @@
+"""Our stages on the peers' terms: ezmsg's kernels, no gRPC and no Locust."""
+
+import numpy as np
+
+from seizbed.detector.rows import Rows
+from seizbed.detector.stages.classify import SEIZURE_ABOVE
+from seizbed_benchmarks.selfcheck.peers.workload import Cohort, Decided, PeerRun, Workload, late_s
+
+
+def run_own_stages(work: Workload, processes: int) -> PeerRun:
+    return work.share_out(_monitor, work.cohorts, processes)
+
+
+def _monitor(work: Workload, cohorts: list[Cohort], start: float) -> list[Decided]:
+    frontend, classify = work.frontend, work.model.classify_stage()
+    preprocess, features = frontend.preprocess_stage(), frontend.feature_stage()
+    numbers = [np.array(each.patients) for each in cohorts]
+    names = [list(map(str, each.patients)) for each in cohorts]
+    decided = []
+    for due, own, chunk in work.paced(cohorts, start):
+        samples_uv = work.pick(work.digital(numbers[own], chunk))
+        end = (chunk + 1) * samples_uv.shape[-1]
+        windows = features(preprocess(Rows(names[own], [end] * len(samples_uv), samples_uv)))
+        if windows.patients:
+            labels = (classify(windows).values > SEIZURE_ABOVE).tolist()
+            decided.append(Decided(cohorts[own].patients, frontend.windowing.index(end), labels, late_s(due)))
+    return decided

@@ -1,0 +1,128 @@
+"""A load test's patients and schedule, for a peer's pipeline, and the judging of what it decided."""
+
+import multiprocessing
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.detector.offline import Decision, decisions_sha256
+from seizbed.detector.stages.lowpass import LowPass
+from seizbed_benchmarks.load.plan import LoadPlan
+from seizbed_benchmarks.results.timings import percentile
+from seizbed_simulators.patients.gateway_schedule import Timetable
+
+GIVE_UP_S = 3  # a peer that is this far behind has failed, and need not finish
+_LEAD_S = 1
+
+
+class Cohort(NamedTuple):
+    """Patients whose chunks are due at the same moments."""
+
+    patients: list[int]
+    first_due_s: float
+
+
+class Decided(NamedTuple):
+    patients: list[int]
+    window: int
+    labels: list[bool]
+    latency_s: float
+
+
+class PeerRun(NamedTuple):
+    p99_ms: float
+    complete: bool
+    decisions_sha256: str
+
+
+class Workload:
+    """The signal lies ready in the peer's own memory: it pays for no network and no load generator."""
+
+    def __init__(self, plan: LoadPlan) -> None:
+        self.model, self._crowd, self._names = plan.ward.first, plan.crowd, plan.names
+        self.frontend, self.chunk_s, self.chunks = (
+            self.model.frontend,
+            plan.crowd.chunk_s,
+            plan.seats[0].chunks,
+        )
+        [self.lowpass] = [step for step in self.frontend.preprocess if isinstance(step, LowPass)]
+        montage, self._shelf = plan.crowd.shelves[0]
+        self.pick = self.frontend.picker(montage, source="the synthetic EEG")
+        places = [(self._crowd.start(each), *self._crowd.reel(each)[2:4]) for each in range(plan.patients)]
+        self._starts, self._firsts, self._lengths = np.array(places).T
+        cohorts: dict[int, list[int]] = {}
+        for seat in plan.seats:
+            timetable = Timetable(seat, chunk_s=self.chunk_s, chunks_per_hop=plan.chunks_per_hop)
+            ticks = timetable.chunks_late * timetable.turns + timetable.turn_of
+            for patient, tick in enumerate(ticks.tolist(), seat.first_patient):
+                cohorts.setdefault(timetable.due_ns(tick), []).append(patient)
+        self.cohorts = [Cohort(patients, due_ns / 1e9) for due_ns, patients in sorted(cohorts.items())]
+
+    def one_by_one(self) -> list[Cohort]:
+        return [Cohort([patient], due_s) for patients, due_s in self.cohorts for patient in patients]
+
+    def digital(self, patients: Any, chunk: int) -> NDArray[np.int16]:
+        """(channels, samples) for a patient, with a first axis for a list of them."""
+        place = self._firsts[patients] + (self._starts[patients] + chunk) % self._lengths[patients]
+        signal: NDArray[np.int16] = self._shelf[place]
+        return signal
+
+    def schedule(self, cohorts: list[Cohort]) -> Iterator[tuple[float, int, int]]:
+        """When, whose and which chunk, in order."""
+        due_s = np.add.outer([each.first_due_s for each in cohorts], np.arange(self.chunks) * self.chunk_s)
+        order = due_s.argsort(axis=None, kind="stable")
+        whose, chunks = np.divmod(order, self.chunks)
+        return zip(due_s.ravel()[order].tolist(), whose.tolist(), chunks.tolist(), strict=True)
+
+    def paced(self, cohorts: list[Cohort], start: float) -> Iterator[tuple[float, int, int]]:
+        """The schedule in real time, with moments of the shared clock."""
+        for due_s, own, chunk in self.schedule(cohorts):
+            if (behind_s := late_s(start + due_s)) > GIVE_UP_S:
+                return
+            if behind_s < 0:
+                time.sleep(-behind_s)
+            yield start + due_s, own, chunk
+
+    def share_out(self, monitor: "Monitor", cohorts: list[Cohort], processes: int) -> PeerRun:
+        """Each process monitors its share of the cohorts."""
+        start = time.monotonic() + _LEAD_S
+        shares = [(monitor, cohorts[share::processes], start) for share in range(processes)]
+        with multiprocessing.get_context("fork").Pool(processes, _inherited.append, [self]) as pool:
+            return self.judge([each for share in pool.starmap(_run_share, shares, 1) for each in share])
+
+    def scaled(self, features: NDArray[Any]) -> NDArray[Any]:
+        scaling = self.model.scaling
+        scaled: NDArray[Any] = (features[:, scaling["columns"]] - scaling["means"]) / scaling["scales"]
+        return scaled
+
+    def judge(self, decided: list[Decided]) -> PeerRun:
+        decisions = [
+            Decision(self._names[patient], each.window, label)
+            for each in decided
+            for patient, label in zip(each.patients, each.labels, strict=True)
+        ]
+        windows = len(self.frontend.windowing.ends(0, self.chunks * self._crowd.chunk_samples))
+        latencies_s = np.repeat(
+            [each.latency_s for each in decided], [len(each.patients) for each in decided]
+        )
+        return PeerRun(
+            p99_ms=percentile(latencies_s, 99) * 1e3 if decided else np.inf,
+            complete=len(decisions) == windows * len(self._names),
+            decisions_sha256=decisions_sha256(decisions),
+        )
+
+
+Monitor = Callable[[Workload, list[Cohort], float], list[Decided]]
+_inherited: list[Workload] = []
+
+
+def _run_share(monitor: Monitor, cohorts: list[Cohort], start: float) -> list[Decided]:
+    return monitor(_inherited[0], cohorts, start)
+
+
+def late_s(due: float) -> float:
+    """By the clock that every process shares."""
+    return time.monotonic() - due

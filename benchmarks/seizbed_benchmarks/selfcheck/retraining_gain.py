@@ -1,0 +1,70 @@
+"""`python -m seizbed_benchmarks.selfcheck.retraining_gain FOLDER` measures what retraining gains."""
+
+import re
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+
+from seizbed import detect, read_recording, train
+from seizbed.detector.model import Model
+from seizbed.detector.model_file import model_id
+from seizbed.detector.recipes import DEFAULT_DETECTOR
+from seizbed.eeg.recording import Recording
+from seizbed.evaluation.scoring import false_alarms, onset_delay_s
+from seizbed.reading.discovery import find_patients
+from seizbed.record.archive.stretch import write_stretch
+from seizbed.retraining.labels import Marks
+from seizbed.retraining.registry import keep_base_model, load_version, models_folder, read_registry
+from seizbed.retraining.rounds import retrain
+from seizbed.retraining.settings import RetrainingSettings
+
+_DAY_NS = 86_400 * 10**9
+
+
+def main(folder: Path) -> None:
+    patients = list(find_patients(folder).values())
+    delays_s: dict[str, list[float | None]] = {"base": [], "retrained": []}
+    false: Counter[str] = Counter()
+    outcomes: Counter[str] = Counter()
+    for number, files in enumerate(patients):
+        base = train(DEFAULT_DETECTOR, patients[number - 1])
+        for recording, live in _replayed(base, sorted(files, key=_numbers_in), outcomes):
+            for name, model in (("base", base), ("retrained", live)):
+                alarms, seizures = detect(model, recording).alarms, recording.seizures or ()
+                delays_s[name] += [onset_delay_s(seizure, alarms) for seizure in seizures]
+                false[name] += len(false_alarms(alarms, seizures))
+    both = [None not in pair for pair in zip(*delays_s.values(), strict=True)]
+    for name, each in delays_s.items():
+        mean_s = fmean(delay_s or 0 for delay_s, shared in zip(each, both, strict=True) if shared)
+        found = len(each) - each.count(None)
+        print(f"{name}: found {found}/{len(each)}, delay {mean_s:.2f} s, false alarms {false[name]}")
+    print(f"attempts: {dict(outcomes)}")
+
+
+def _replayed(base: Model, files: list[Path], outcomes: Counter[str]) -> Iterator[tuple[Recording, Model]]:
+    """Each recording with the model that was live before it was archived."""
+    marks = Marks([], [])
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as name:
+        record = Path(name)
+        keep_base_model(record, base)
+        for day, recording in enumerate(map(read_recording, files), 20_000):
+            patient, start_ns = recording.patient, day * _DAY_NS
+            version = read_registry(record, patient).live(model_id(base))
+            yield recording, load_version(models_folder(record, patient), version, base) if version else base
+            write_stretch(record, patient, start_ns, recording.digital, recording.montage)
+            marks.reviewed.append((start_ns, start_ns + _DAY_NS))
+            for start_s, end_s in recording.seizures or ():
+                marks.seizures.append((start_ns + round(start_s * 1e9), start_ns + round(end_s * 1e9)))
+            made = retrain(record, RetrainingSettings(), marks={patient: marks})
+            outcomes.update(attempt.outcome for attempt in made)
+
+
+def _numbers_in(file: Path) -> list[int]:
+    return [int(digits) for digits in re.findall("[0-9]+", file.name)]
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,168 @@
+"""Runs the study: each detector's algorithm delay, its predictions, and measurements on the paper's board."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from seizbed import detect
+from seizbed.detector.recipes import RECIPES
+from seizbed.evaluation.cross_validation import Patients, leave_one_out
+from seizbed.evaluation.results import Fold, summarise
+from seizbed.scenario.loader.file import load_scenario
+from seizbed.topology.placement import all_placements, parse_placement
+from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
+from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.measure.provenance import provenance
+from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.run_length import run_seconds
+from seizbed_benchmarks.prediction.predictor import Predictor
+from seizbed_benchmarks.prediction.profiling import profile_seconds
+from seizbed_benchmarks.results import repeats
+from seizbed_benchmarks.study import findings
+from seizbed_benchmarks.study.results import (
+    BOARDS,
+    LINKS,
+    MEASURED_LINKS,
+    PAPER_BOARD,
+    Case,
+    DetectorStudy,
+    Measured,
+    Study,
+)
+from seizbed_benchmarks.sweep.journal import Journal
+from seizbed_benchmarks.sweep.plan import plan_sweep
+from seizbed_benchmarks.sweep.resumable_runs import START_S, Campaign, with_kept_speed
+from seizbed_simulators.patients.synthetic import synthetic_recordings
+
+_SYNTHETIC_PATIENTS, _SYNTHETIC_S = 12, 40
+_TRIALS = [("edge", MEASURED_LINKS[0]), *(("cloud", link) for link in MEASURED_LINKS)]
+_PREDICTING_S = 10
+
+
+class _Delay(BaseModel):
+    mean_delay_s: float | None
+    seizures: int
+    seizures_cut_off: int = 0
+    detected: int
+
+
+def plan_study(detectors: Sequence[str], **settings: Any) -> list[Plan]:
+    """One patient, as in the papers."""
+    scenarios = [load_scenario(detector=name, patients=1, edge=PAPER_BOARD, **settings) for name in detectors]
+    return [plan_sweep(scenario) for scenario in scenarios]
+
+
+def expected_seconds(plans: list[Plan]) -> float:
+    """Without scoring the detectors on the user's EEG."""
+    return START_S + sum(
+        sum(run_seconds(plan, each) for each in profile_seconds(plan, loaded=False))
+        + len(_TRIALS) * plan.asked.repeat * run_seconds(plan, plan.signal_s)
+        + _PREDICTING_S
+        for plan in plans
+    )
+
+
+def study(
+    plans: list[Plan],
+    journal: Journal,
+    *,
+    data: Path | None,
+    patients: Patients | None,
+    on_progress: Callable[[str, float], None] = lambda *_: None,
+) -> Study:
+    plans = [with_kept_speed(plan, journal) for plan in plans]
+    detectors, cases, cautions = [], [], []
+    with open_bench(plans[0].scenario, lambda _: None) as bench:
+        campaign = Campaign(bench, journal, expected_s=expected_seconds(plans), on_progress=on_progress)
+        for plan in plans:
+            name = plan.model.description.detector
+            campaign.announce(f"Scoring {name}")
+            delay = journal.step(f"Scoring {name}", _Delay, partial(_algorithm_delay, plan, patients))
+            profile = campaign.profile(plan, loaded=False)
+            cautions += [f"The host disturbed the profile of {name}."] * profile.disturbed
+            predictor = Predictor(plan, profile)
+            cases += [
+                _case(plan, predictor, board, link, delay.mean_delay_s) for board in BOARDS for link in LINKS
+            ]
+            detectors.append(_measured(plan, predictor, campaign, delay))
+    recorded = provenance(plans[0], also=[NODE_PRESETS[name].settings for name in BOARDS])
+    return Study(
+        **{key: recorded[key] for key in ("created", "versions", "host")},
+        verdict=findings.verdict(detectors),
+        data=data.absolute().name if data else None,
+        repeat=plans[0].asked.repeat,
+        seed=plans[0].asked.seed,
+        cautions=recorded["cautions"] + cautions + findings.cautions(detectors),
+        detectors=detectors,
+        cases=cases,
+    )
+
+
+def _algorithm_delay(plan: Plan, patients: Patients | None) -> _Delay:
+    recipe, seed = RECIPES[plan.model.description.detector], plan.asked.seed
+    if patients:
+        folds = list(leave_one_out(recipe, patients, seed=0))
+    else:
+        recordings = synthetic_recordings(_SYNTHETIC_PATIENTS, duration_s=_SYNTHETIC_S, seed=seed)
+        folds = [Fold(each.patient, each, plan.model, detect(plan.model, each)) for each in recordings]
+    return _Delay.model_validate(summarise(recipe, folds, seed=0), from_attributes=True)
+
+
+def _on(plan: Plan, board: str, link: str) -> Plan:
+    return plan.changed(edge=NODE_PRESETS[board].settings, link=LINK_PRESETS[link].settings)
+
+
+def _case(plan: Plan, predictor: Predictor, board: str, link: str, algorithm_s: float | None) -> Case:
+    scenario = _on(plan, board, link).scenario
+    predictions = {each.name: predictor.predict(scenario, each, 1, rough=True) for each in all_placements()}
+    times_ms = {
+        name: each.bedside_ms for name, each in predictions.items() if each.bedside_ms and not each.obstacles
+    }
+    named = {name: times_ms.get(name) for name in ("edge", "split", "cloud")}
+    best = min(
+        times_ms, key=lambda name: times_ms[name] - repeats.LEAST_GAP_MS * (name == "edge"), default=None
+    )
+    slowest_ms = max(filter(None, named.values()), default=None)
+    return Case(
+        detector=plan.model.description.detector,
+        board=board,
+        link=link,
+        algorithm_delay_s=algorithm_s,
+        **{f"{name}_ms": ms for name, ms in named.items()},
+        best=best,
+        best_ms=times_ms[best] if best else None,
+        changeable_share=findings.changeable_share(algorithm_s, slowest_ms, times_ms[best])
+        if best and slowest_ms
+        else None,
+    )
+
+
+def _measured(plan: Plan, predictor: Predictor, campaign: Campaign, delay: _Delay) -> DetectorStudy:
+    name = plan.model.description.detector
+    measured = []
+    for link in MEASURED_LINKS:
+        there = _on(plan, PAPER_BOARD, link)
+        placements = [parse_placement(placement) for placement, over in _TRIALS if over == link]
+        done = campaign.measure(f"Measuring {name} on {link}:", there, placements)
+        summaries = {each.name: each for each in repeats.summarise(done)}
+        measured += [
+            Measured(
+                placement=each.name,
+                link=link,
+                predicted_ms=predictor.predict(there.scenario, each, 1).bedside_ms,
+                bedside_ms=None if summaries[each.name].overloaded else summaries[each.name].bedside_ms,
+                runs=[run for run in done if run.name == each.name],
+            )
+            for each in placements
+        ]
+    return DetectorStudy(
+        name=name,
+        algorithm_delay_s=delay.mean_delay_s,
+        seizures=delay.seizures,
+        seizures_cut_off=delay.seizures_cut_off,
+        detected=delay.detected,
+        measured=measured,
+    )

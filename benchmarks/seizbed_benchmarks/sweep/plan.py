@@ -1,0 +1,97 @@
+"""What a sweep will do and how long that takes, settled before anything starts."""
+
+import math
+from collections.abc import Callable
+
+from seizbed.errors import InputError
+from seizbed.scenario.settings import Scenario
+from seizbed.scenario.sweep import OBJECTIVES
+from seizbed.topology.placement import all_placements
+from seizbed_benchmarks.planning.plan import WARM_UP_S, Plan, make_plan
+from seizbed_benchmarks.planning.run_length import run_seconds
+from seizbed_benchmarks.prediction.profiling import profile_seconds
+from seizbed_benchmarks.results.formatting import duration
+from seizbed_benchmarks.sweep.break_even import axes_of
+from seizbed_benchmarks.sweep.resumable_runs import START_S
+
+_WINDOWS_FOR_S = 12
+_AFTER_LAST_STEP_S = 5
+_LONGEST_TRACE_S = 60
+_MOST_CELLS = 400
+_PREDICTION_S, _ROUGH_PREDICTION_S = 0.3, 0.025
+
+
+def plan_sweep(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: None) -> Plan:
+    _check_settings(scenario)
+    if scenario.warm_up_s is None:
+        scenario = scenario.model_copy(update={"warm_up_s": WARM_UP_S})
+    links = scenario.links.values()
+    traces_s = [
+        min(each.length_s, _LONGEST_TRACE_S)
+        for link in links
+        for each in (link.up_trace, link.down_trace)
+        if each
+    ]
+    least_s = max(traces_s + [link.steps[-1].at_s + _AFTER_LAST_STEP_S for link in links])
+    plan = make_plan(
+        scenario,
+        on_step=on_step,
+        usual_duration_s=lambda window_s: max(window_s + _WINDOWS_FOR_S, least_s),
+    )
+    if (seconds := expected_seconds(plan)) > scenario.sweep.max_hours * 3600:
+        raise InputError(
+            f"this sweep would take about {duration(seconds)}. Lower --repeat, --duration, --measure or "
+            f"--checks, or allow it with --max-hours {math.ceil(seconds / 3600)}."
+        )
+    return plan
+
+
+def also_profiled(plan: Plan) -> list[int]:
+    """For a map over patients: the few at which a batch's cost changes most."""
+    least = min(axes_of(plan.asked).get("patients", [math.inf]))
+    return [count for count in (1, 12) if least <= count != len(plan.patients)]
+
+
+def expected_seconds(plan: Plan) -> float:
+    """If every run keeps up and none is spoiled."""
+    scenario = plan.asked
+    settings, placements = scenario.sweep, len(all_placements(scenario.sensor_node))
+    measured = min(max(settings.measure, len(scenario.placements)), placements) if settings.measure else 0
+    runs = (measured + 2 * settings.checks * bool(settings.vary)) * scenario.repeat
+    profiling_s = sum(
+        run_seconds(plan, each) for each in profile_seconds(plan, also_patients=also_profiled(plan))
+    )
+    predicting_s = placements * (_PREDICTION_S + _cells(scenario) * _ROUGH_PREDICTION_S)
+    if any(link.changes for link in scenario.links.values()):  # then every simulation lasts the whole run
+        predicting_s *= max(plan.signal_s / _WINDOWS_FOR_S, 1)
+    return START_S + profiling_s + predicting_s + runs * run_seconds(plan, plan.signal_s)
+
+
+def _cells(scenario: Scenario) -> int:
+    return math.prod(map(len, axes_of(scenario).values()))
+
+
+def _check_settings(scenario: Scenario) -> None:
+    if not scenario.emulated or scenario.arm:
+        raise InputError(
+            "a sweep predicts emulated nodes and links, which real hosts and QEMU are not. Use "
+            "`seizbed compare`, or run `seizbed calibrate` on the board and give its profile as --edge."
+        )
+    if (cells := _cells(scenario)) > _MOST_CELLS:
+        raise InputError(
+            f"the map would have {cells:,} points, and can have {_MOST_CELLS}. Vary fewer values."
+        )
+    settings = scenario.sweep
+    wanted = {OBJECTIVES[settings.rank_by], *settings.limits.model_dump(exclude_none=True)}
+    if "monthly_cost" in wanted and not settings.prices.given:
+        raise InputError(
+            "a cost needs your prices. Give any of: --price per_gb=2, per_core_hour=0.04 or per_kwh=0.3."
+        )
+    varied = settings.vary.edge if settings.vary and not scenario.wearable else ()
+    if wanted & {"power_w", "battery_h"} and not all(
+        node.idle_w for node in (scenario.node(scenario.sensor_node), *varied)
+    ):
+        raise InputError(
+            f"energy needs the board's watts, idle and at full load. Add them: --{scenario.sensor_node} "
+            "...,idle_w=1.6,full_w=5"
+        )

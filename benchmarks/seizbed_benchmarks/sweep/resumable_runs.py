@@ -1,0 +1,77 @@
+"""Many runs on one bench: profiled, interleaved, tried again if spoiled, and journalled."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from seizbed.topology.placement import Placement
+from seizbed_benchmarks.compare.session import Bench
+from seizbed_benchmarks.measure.run import measure
+from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
+from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.run_length import run_seconds
+from seizbed_benchmarks.prediction.costs import Profile
+from seizbed_benchmarks.prediction.profiling import profile
+from seizbed_benchmarks.results.formatting import short_name
+from seizbed_benchmarks.results.repeats import counted_runs, interleaved
+from seizbed_benchmarks.results.run import RunResult
+from seizbed_benchmarks.sweep.journal import Journal
+from seizbed_deploy.runs.timed import Evidence
+
+START_S = 12  # the services, and the pages at the end
+_ATTEMPTS = 2
+
+
+def with_kept_speed(plan: Plan, journal: Journal) -> Plan:
+    """A command that resumes must emulate the same boards as before."""
+    return replace(plan, speed=journal.step("The host's speed", HostSpeed, lambda: plan.speed))
+
+
+class Campaign:
+    def __init__(
+        self, bench: Bench, journal: Journal, *, expected_s: float, on_progress: Callable[[str, float], None]
+    ) -> None:
+        self._bench, self._journal = bench, journal
+        self._expected_s, self._done_s, self._on_progress = expected_s, 0.0, on_progress
+
+    def announce(self, label: str, streamed_s: float = 0) -> None:
+        self._on_progress(label, min((self._done_s + streamed_s) / self._expected_s, 0.99))
+
+    def profile(self, plan: Plan, *, also_patients: Iterable[int] = (), loaded: bool = True) -> Profile:
+        label = f"Profiling {plan.model.description.detector}"
+        run = partial(self._run, label)
+        return self._journal.step(
+            label, Profile, lambda: profile(plan, run, also_patients=also_patients, loaded=loaded)
+        )
+
+    def measure(self, label: str, plan: Plan, placements: Sequence[Placement]) -> list[RunResult]:
+        """Each placement in each round, but for those that have shown that they cannot keep up."""
+        runs: list[RunResult] = []
+        rounds = plan.asked.repeat
+        for round_index, placement in interleaved(placements, rounds):
+            if any(run.overloaded for run in counted_runs(runs, placement.name)):
+                continue
+            step = f"{label} {short_name(placement.name)}" + f", round {round_index + 1} of {rounds}" * (
+                rounds > 1
+            )
+            for attempt in range(_ATTEMPTS):
+                name = step + ", again" * attempt
+                if name in self._journal:
+                    self._done_s += run_seconds(plan, plan.signal_s)
+                produce = partial(self._measure, name, plan, placement, round_index)
+                runs.append(self._journal.step(name, RunResult, produce))
+                if runs[-1].valid:
+                    break
+        return runs
+
+    def _measure(self, label: str, plan: Plan, placement: Placement, round_index: int) -> RunResult:
+        return measure(
+            plan, placement, self._run(label, plan, placement, round_index), round_index=round_index
+        )
+
+    def _run(self, label: str, plan: Plan, placement: Placement, round_index: int = 0) -> Evidence:
+        evidence = self._bench.run(
+            plan, placement, round_index=round_index, on_progress=partial(self.announce, label)
+        )
+        self._done_s += run_seconds(plan, plan.signal_s)
+        return evidence

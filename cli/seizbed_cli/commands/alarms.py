@@ -1,0 +1,278 @@
+"""`seizbed alarms`: lists, reviews and exports the alarms of a record."""
+
+import json
+import math
+import os
+import shlex
+import sys
+from collections import Counter
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from seizbed.errors import InputError, unknown_name
+from seizbed.files import check_writable, write_whole
+from seizbed.record.alarm_store import CONFIRMED, REJECTED, STORE_FILE
+from seizbed.record.alarms import review_alarms
+from seizbed.record.archive.files import archive_files
+from seizbed_benchmarks.results.formatting import counted
+from seizbed_cli.commands import alarm_export
+from seizbed_cli.commands.alarm_records import (
+    UNREVIEWED,
+    Filter,
+    Found,
+    Listing,
+    alarms_in,
+    moment_ns,
+    utc,
+    with_id,
+)
+from seizbed_cli.terminal import JsonFlag, new_table, note, out, print_json, say
+
+_REVIEWS = (UNREVIEWED, CONFIRMED, REJECTED)
+_SHORT_ID = 8
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="List, confirm, reject and export the alarms of a record.",
+)
+
+
+class Format(StrEnum):
+    csv = "csv"
+    json = "json"
+    szcore = "szcore"
+
+
+Record = Annotated[
+    Path, typer.Argument(metavar="RECORD", help="The folder given to --record, or one run's folder in it.")
+]
+Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Alarms' ids, or the start of each.")]
+Patients = Annotated[
+    list[str] | None, typer.Option("--patient", metavar="NAME", help="Only this patient. Repeat it.")
+]
+Reviews = Annotated[
+    list[str] | None,
+    typer.Option("--review", metavar="REVIEW", help="Only unreviewed, confirmed or rejected. Repeat it."),
+]
+Since = Annotated[
+    str | None, typer.Option(metavar="TIME", help="From 2026-03-01T14:30 (UTC), or from 2h or 7d ago.")
+]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Before this time, written the same way.")]
+
+
+@app.command("list")
+def list_alarms(
+    record: Record,
+    patients: Patients = None,
+    reviews: Reviews = None,
+    since: Since = None,
+    until: Until = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the alarms, oldest first."""
+    wanted, listing = _filter(patients, reviews, since, until), _read(record)
+    _note_strangers(wanted, listing)
+    shown = [each for each in listing.alarms if wanted.takes(each)]
+    if as_json:
+        print_json(alarm_export.as_document(shown, listing.reasons))
+    elif shown:
+        _show(shown, listing.alarms, record)
+    elif listing.alarms:
+        say(f"No alarm matches, of {len(listing.alarms):,} in {record}.")
+    else:
+        say(f"{record} has no alarms{' that can be read' if listing.unread else ''}.")
+
+
+@app.command()
+def confirm(record: Record, ids: Ids, as_json: JsonFlag = False) -> None:
+    """Mark alarms as real seizures."""
+    _review(record, ids, CONFIRMED, as_json=as_json)
+
+
+@app.command()
+def reject(record: Record, ids: Ids, as_json: JsonFlag = False) -> None:
+    """Mark alarms as false. They stay in the record."""
+    _review(record, ids, REJECTED, as_json=as_json)
+
+
+@app.command()
+def reset(record: Record, ids: Ids, as_json: JsonFlag = False) -> None:
+    """Undo confirm or reject."""
+    _review(record, ids, "", as_json=as_json)
+
+
+@app.command()
+def export(
+    record: Record,
+    to: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="PATH", help="A file; for szcore, a folder. [default: standard output]"
+        ),
+    ] = None,
+    kind: Annotated[
+        Format | None, typer.Option("--format", help="[default: json if --out ends in .json, else csv]")
+    ] = None,
+    patients: Patients = None,
+    reviews: Reviews = None,
+    since: Since = None,
+    until: Until = None,
+) -> None:
+    """Write the alarms as CSV, JSON or SzCORE events."""
+    wanted, listing = _filter(patients, reviews, since, until), _read(record)
+    _note_strangers(wanted, listing)
+    if kind == Format.szcore:
+        _export_events(listing, wanted, to)
+        return
+    shown = [each for each in listing.alarms if wanted.takes(each)]
+    if kind == Format.json or (not kind and to and to.suffix.lower() == ".json"):
+        text = json.dumps(alarm_export.as_document(shown, listing.reasons), indent=2) + "\n"
+    else:
+        text = alarm_export.as_csv(shown)
+    if not to:
+        sys.stdout.write(text)
+        sys.stdout.flush()  # so that a full disk is this command's error, and not the interpreter's at exit
+        return
+    _write_export(to, text.encode(errors="backslashreplace"))
+    say(f"Wrote {counted(len(shown), 'alarm')} to {to}")
+
+
+def _read(folder: Path) -> Listing:
+    listing = alarms_in(folder)
+    for reason in listing.reasons:
+        note(_printable(f"Left out a store: {reason}"))
+    return listing
+
+
+def _write_export(to: Path, content: bytes) -> None:
+    """Replaces a file whole. A device, a pipe or a link is written to, and stays what it is."""
+    try:
+        in_place = not to.is_dir() and (to.is_symlink() or (to.exists() and not to.is_file()))
+        if not in_place:
+            check_writable(to)
+        for name in (to.name, Path(os.path.realpath(to)).name):
+            if name.startswith(STORE_FILE) or name.lower().endswith((".edf", "_events.tsv", ".model")):
+                raise InputError(
+                    f"{to} is named like a part of a record. Choose another --out, such as alarms.csv."
+                )
+        if in_place:
+            to.write_bytes(content)
+        else:
+            write_whole({to: content})
+    except OSError as error:
+        raise InputError(f"cannot write {to}: {error.strerror}. Choose another place.") from None
+
+
+def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) -> Filter:
+    for review in set(reviews or ()) - set(_REVIEWS):
+        raise InputError(unknown_name("review", review, _REVIEWS))
+    since_ns = -math.inf if since is None else moment_ns(since, "--since")
+    until_ns = math.inf if until is None else moment_ns(until, "--until")
+    if since_ns >= until_ns:
+        raise InputError(f'--since "{since}" is not before --until "{until}". Give the earlier time first.')
+    return Filter(patients or [], reviews or [], since_ns, until_ns)
+
+
+def _note_strangers(wanted: Filter, listing: Listing) -> None:
+    """A mistyped name must not pass for a patient without seizures."""
+    known = {each.alarm.patient for each in listing.alarms}
+    if set(wanted.patients) - known:
+        for record in listing.records:
+            with suppress(InputError):  # the alarms do not depend on the archive
+                known.update(archive_files(record))
+    for patient in sorted(set(wanted.patients) - known):
+        some = ", ".join(sorted(known)[:10]) + (", ..." if len(known) > 10 else "")
+        note(_printable(f'The record has nothing of "{patient}".' + (f" It has: {some}" if known else "")))
+
+
+def _show(shown: list[Found], alarms: list[Found], folder: Path) -> None:
+    ids = {each.alarm.id for each in alarms}
+    short = len({alarm_id[:_SHORT_ID] for alarm_id in ids}) == len(ids)
+    by_run: dict[str, list[Found]] = {}
+    for each in shown:
+        by_run.setdefault(each.alarm.run, []).append(each)
+    several = len({each.alarm.run for each in alarms}) > 1
+    for run, of_run in by_run.items():
+        if several:
+            say(_printable(f"Run {run}"), style="bold")
+        out.print(_table(of_run, _SHORT_ID if short else None), "")
+    counts = Counter(each.review for each in shown)
+    parts = ", ".join(f"{counts[review]:,} {review}" for review in _REVIEWS if counts[review])
+    of_all = f" of {len(alarms):,}" if len(shown) < len(alarms) else ""
+    say(f"{counted(len(shown), 'alarm')}{of_all}: {parts}.")
+    if not all(each.alarm.ended for each in shown):
+        say("+ Not seen to end: it is still on, or monitoring stopped first.")
+    if undelivered := sum(not each.alarm.delivered for each in shown):
+        say(f"Not yet sent to every caregiver: {counted(undelivered, 'alarm')}.")
+    if counts[UNREVIEWED]:
+        say(f"Review one with: seizbed alarms confirm {shlex.quote(str(folder))} ID, or reject")
+
+
+def _table(alarms: list[Found], id_length: int | None) -> Table:
+    table = new_table("id", text="patient")
+    table.add_column("time, UTC", no_wrap=True)
+    table.add_column("lasted\ns", no_wrap=True, justify="right")
+    table.add_column("acknowledged\nby", overflow="fold")
+    table.add_column("review", no_wrap=True)
+    for each in alarms:
+        alarm = each.alarm
+        cells = (
+            *(alarm.id[:id_length], alarm.patient, f"{utc(alarm.due_ns):%Y-%m-%d %H:%M:%S}"),
+            f"{alarm_export.duration_s(each):.1f}{'' if alarm.ended else '+'}",
+            *(alarm.acknowledged_by or "-", each.review),
+        )
+        table.add_row(*map(_printable, cells))
+    return table
+
+
+def _review(record: Path, ids: list[str], verdict: str, *, as_json: bool) -> None:
+    listing = _read(record)
+    # All are looked up first, so that one bad id changes nothing.
+    named = [found for start in ids for found in with_id(listing.alarms, start, record)]
+    chosen = {(found.record, found.alarm.id): found for found in named}
+    for folder in dict.fromkeys(found.record for found in named):
+        alarm_ids = {found.alarm.id for found in named if found.record == folder}
+        if missed := alarm_ids - review_alarms(folder, alarm_ids, verdict):
+            raise InputError(f"alarm {min(missed)} can no longer be read in {folder}. Try again.")
+    for each in chosen.values():
+        before, each.alarm.review = each.review, verdict
+        if not as_json:
+            which = f"{each.alarm.id} ({each.alarm.patient}, {utc(each.alarm.due_ns):%Y-%m-%d %H:%M:%S} UTC)"
+            change = (
+                f"was already {before}" if before == each.review else f"is {each.review}; it was {before}"
+            )
+            say(_printable(f"{which} {change}."))
+    if as_json:
+        print_json(alarm_export.as_document(list(chosen.values()), listing.reasons))
+
+
+def _export_events(listing: Listing, wanted: Filter, to: Path | None) -> None:
+    if not to:
+        raise InputError("--format szcore writes a file for each recording. Name a folder with --out.")
+    events = alarm_export.as_events(listing, wanted, to)
+    for record in listing.unread:
+        note(_printable(f"Left out the EEG of {record}: its unread alarms would pass for background."))
+    for reason in events.unread:
+        note(_printable(f"Left out a recording: {reason}"))
+    if not events.texts:
+        raise InputError(
+            "SzCORE events count from the start of a recording, and no archived EEG matches. "
+            "Use --format csv or json, or wider filters."
+        )
+    for path in events.texts:
+        check_writable(path)
+    write_whole({path: text.encode() for path, text in events.texts.items()})
+    say(f"Wrote {counted(events.alarms, 'alarm')} in {counted(len(events.texts), 'events file')} under {to}")
+    if events.unplaced:
+        note(f"Left out {counted(events.unplaced, 'alarm')} whose signal is not in the archive.")
+
+
+def _printable(text: str) -> str:
+    """Names come from the network, and must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

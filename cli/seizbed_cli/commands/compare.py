@@ -1,0 +1,165 @@
+"""`seizbed compare`."""
+
+import shlex
+
+import typer
+from rich.table import Table
+
+from seizbed_benchmarks.compare.run import compare as run_placements
+from seizbed_benchmarks.planning.plan import Plan, make_plan
+from seizbed_benchmarks.planning.run_length import fault_wait_seconds, run_seconds
+from seizbed_benchmarks.report import folder as results_folder
+from seizbed_benchmarks.results import formatting, result_files
+from seizbed_benchmarks.results.fault_formatting import standby_cost, tally
+from seizbed_benchmarks.results.repeats import FIGURES, interleaved
+from seizbed_benchmarks.results.run import Results
+from seizbed_cli import options, terminal
+from seizbed_cli.scenario_flags import announce, scenario_from
+from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_simulators.caregiver.client import CAREGIVER_NODES
+
+_START_S = 3  # of the services
+
+
+def compare(
+    context: typer.Context,
+    scenario_file: options.ScenarioFile = None,
+    out: options.Out = None,
+    placements: options.Placements = None,
+    link: options.Link = None,
+    edge: options.Edge = None,
+    cloud: options.Cloud = None,
+    wearable: options.Wearable = None,
+    wearable_link: options.WearableLink = None,
+    detector: options.Detector = None,
+    classifier: options.Classifier = None,
+    features: options.Features = None,
+    model: options.Model = None,
+    data: options.Data = None,
+    patients: options.Patients = None,
+    duration: options.Duration = None,
+    seed: options.Seed = None,
+    chunk: options.Chunk = None,
+    repeat: options.Repeat = None,
+    warm_up: options.WarmUp = None,
+    outages: options.Outages = None,
+    faults: options.Faults = None,
+    failover: options.Failover = False,
+    buffer: options.Buffer = None,
+    record: options.Record = None,
+    archive: options.Archive = False,
+    runner: options.Runner = None,
+    arm: options.Arm = False,
+    broker: options.Broker = None,
+    tls: options.Tls = False,
+    certs: options.Certs = None,
+    metrics_port: options.MetricsPort = None,
+    linger: options.Linger = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Stream EEG through each placement, and say which alerts a caregiver sooner."""
+    scenario = scenario_from(context)
+    folder = out or results_folder.new_folder()
+    names = result_files.of_comparison(repeated=scenario.repeat > 1, with_faults=scenario.tests_resilience)
+    with results_folder.claimed(folder, names, model=scenario.model):
+        with terminal.status.status("Checking the scenario") as spinner:
+            plan = make_plan(scenario, on_step=spinner.update)
+        announce(plan, scenario_file)
+        results = _run(plan)
+        results_folder.write_results(folder, plan, results)
+    if as_json:
+        terminal.print_json(results.model_dump(mode="json"))
+        return
+    terminal.out.print("", _table(results), "")
+    if cut_off := max(run.seizures_cut_off for run in results.runs):
+        say(formatting.cut_off_note(cut_off) + "\n", style="dim")
+    if results.summaries:
+        terminal.out.print(_summary_table(results), "")
+    if scenario.tests_resilience:
+        terminal.out.print(_fault_table(results), "")
+    for warning in (*results.cautions, *(each for run in results.runs for each in formatting.warnings(run))):
+        say(warning, style="yellow")
+    say(results.verdict, style="bold")
+    say(f"Wrote {folder / result_files.RESULTS} and {folder / result_files.REPORT}")
+    if scenario.record:
+        command = shlex.join(["seizbed", "alarms", "list", str(scenario.record)])
+        say(f"Each run has its record under {scenario.record}. See: {command}")
+
+
+def _run(plan: Plan) -> Results:
+    order = interleaved(plan.scenario.placements, plan.scenario.repeat)
+    runs = len(order)
+    waiting_s = sum(fault_wait_seconds(plan, placement) for _, placement in order)
+    expected = formatting.duration(
+        _START_S + runs * run_seconds(plan, plan.signal_s) + waiting_s + plan.scenario.linger_s
+    )
+    if waiting_s:
+        wait = formatting.duration(waiting_s)
+        expected += f", of which up to {wait} is the wait for faults that outlast the signal"
+    note(
+        f"{formatting.counted(len(plan.patients), 'patient')}, {formatting.counted(runs, 'run')} of "
+        f"{plan.stream_s:,.0f} s in real time: about {expected}"
+    )
+    with terminal.progress_bar("Starting the services") as progress:
+
+        def show(index: int, streamed_s: float) -> None:
+            label = f"Run {index + 1} of {runs}: {order[index][1].name}"
+            progress(label, (index + streamed_s / plan.stream_s) / runs)
+
+        return run_placements(plan, on_step=note, on_progress=show)
+
+
+def _summary_table(results: Results) -> Table:
+    table = terminal.new_table(
+        "mean, 95% interval", "valid\nruns", *(name.replace("_", "\n") for name in FIGURES)
+    )
+    for each in results.summaries:
+        figures = (formatting.with_interval(getattr(each, name)) for name in FIGURES)
+        table.add_row(each.name + " (overloaded)" * each.overloaded, str(each.runs), *figures)
+    return table
+
+
+def _fault_table(results: Results) -> Table:
+    table = terminal.new_table(
+        "placement", "unmonitored\npatient-s", "never\ndecided", "standby\nedge cores", "bedside", "remote"
+    )
+    for run in results.runs:
+        if faults := run.resilience:
+            table.add_row(
+                run.name,
+                f"{faults.unmonitored_s:.1f}",
+                f"{faults.never_decided_s:.1f}",
+                standby_cost(faults),
+                *(tally(faults, caregiver).replace(", ", "\n") for caregiver in CAREGIVER_NODES),
+            )
+    return table
+
+
+def _table(results: Results) -> Table:
+    table = terminal.new_table(
+        "placement",
+        "windows\ndecided",
+        "p50\nms",
+        "p95\nms",
+        "p99\nms",
+        "bedside\nalarm ms",
+        "remote\nalarm ms",
+        "seizures\nfound",
+        "uplink",
+    )
+    for run in results.runs:
+        flag = f" ({formatting.flag(run)})" if formatting.flag(run) else ""
+        alarm_ms = [
+            formatting.median_system_delay_ms(run.heard_by(caregiver)) for caregiver in CAREGIVER_NODES
+        ]
+        table.add_row(
+            run.name + flag,
+            f"{run.windows_decided}/{run.windows_expected}",
+            *map(
+                formatting.milliseconds,
+                (run.latency_ms.p50, run.latency_ms.p95, run.latency_ms.p99, *alarm_ms),
+            ),
+            formatting.found(run.seizures_detected, run.seizures, run.seizures_cut_off).replace(", ", "\n"),
+            formatting.byte_size(run.uplink_bytes),
+        )
+    return table

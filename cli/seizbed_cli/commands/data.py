@@ -1,0 +1,135 @@
+"""`seizbed data`."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from urllib.parse import urlsplit
+
+import typer
+from rich import progress
+
+from seizbed.detector.recipes import DEFAULT_DETECTOR
+from seizbed.downloads import data_sets
+from seizbed.downloads.checksums import MAX_LIST_BYTES, parse_checksums
+from seizbed.downloads.data_sets import BONN, CHECKSUMS, TERMS, Wanted
+from seizbed.errors import InputError, unknown_name
+from seizbed.files import read_bytes, write_whole
+from seizbed_benchmarks.results.formatting import byte_size, counted
+from seizbed_cli.terminal import note, say, status
+from seizbed_deploy.deployment import RunError
+from seizbed_proto.transport import is_loopback
+from seizbed_simulators.default_model import cache_folder
+
+if TYPE_CHECKING:
+    from seizbed.downloads.fetching import Fetcher
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Download the public EEG data sets.")
+
+
+@app.command()
+def get(
+    name: Annotated[str, typer.Argument(metavar="DATA_SET", help="bonn or chbmit.")],
+    patient: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Of CHB-MIT: chb01 to chb24, or all. Repeat it.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: ~/.cache/seizbed/data/DATA_SET]")
+    ] = None,
+    mirror: Annotated[
+        str | None, typer.Option("--from", metavar="URL", help="A mirror. No other server is then tried.")
+    ] = None,
+    accept_terms: Annotated[bool, typer.Option("--accept-terms", help="Do not ask. For scripts.")] = False,
+) -> None:
+    """Download a data set and check it. Run it again to resume, or to add patients."""
+    import requests
+
+    from seizbed.downloads import fetching
+
+    if (name := name.lower().replace("-", "")) not in TERMS:
+        raise InputError(unknown_name("data set", name, TERMS))
+    if name == BONN and patient:
+        raise InputError("Bonn's sets name no patients. Leave out --patient.")
+    patients = [] if name == BONN else data_sets.chbmit_patients(patient or ())
+    servers = data_sets.PUBLIC_ADDRESSES[name] if mirror is None else (fetching.server_address(mirror),)
+    folder = out or cache_folder() / "data" / name
+    note(TERMS[name])
+    with fetching.claimed(folder), requests.Session() as session:
+        session.trust_env = not is_loopback(urlsplit(servers[0]).hostname or "")  # no proxy reaches it
+        fetcher = fetching.Fetcher(folder, session)
+        files = (
+            data_sets.bonn_files(servers) if name == BONN else _listed_before(servers[0], folder, patients)
+        )
+        is_whole = cache(lambda path, *sums: fetching.is_whole(folder / path, sums))
+        try:
+            if not files or _missing(files, folder, is_whole):
+                _require_consent(accept_terms)
+                files = files if name == BONN else _listed_now(servers[0], folder, patients, fetcher)
+                _download(_missing(files, folder, is_whole), folder, fetcher)
+        except fetching.DownloadError as error:
+            raise RunError(f"{error}. Run this again to resume, or name a mirror with --from URL.") from None
+        size = byte_size(sum((folder / each.path).stat().st_size for each in files))
+    say(f"{counted(len(files), 'file')} ({size}) in {folder}, each with the right checksum. Next:")
+    place = shlex.quote(str(folder / patients[0] if len(patients) == 1 else folder))
+    say(f"  seizbed inspect {place}")
+    say(
+        f"  seizbed reproduce --bonn {place}"
+        if name == BONN
+        else f"  seizbed evaluate {DEFAULT_DETECTOR} {place}"
+    )
+
+
+def _require_consent(given: bool) -> None:
+    if not (given or (sys.stdin.isatty() and typer.confirm("Do you accept these terms?", err=True))):
+        raise InputError(
+            "nothing was downloaded, as the terms were not accepted. To do so, add --accept-terms."
+        )
+
+
+def _listed_before(server: str, folder: Path, patients: list[str]) -> list[Wanted]:
+    with suppress(InputError):
+        checksums = parse_checksums(read_bytes(folder / CHECKSUMS, MAX_LIST_BYTES), CHECKSUMS)
+        return data_sets.chbmit_files(server, checksums, patients)
+    return []
+
+
+def _listed_now(server: str, folder: Path, patients: list[str], fetcher: "Fetcher") -> list[Wanted]:
+    content = fetcher.small_file(url := f"{server}/{CHECKSUMS}", MAX_LIST_BYTES)
+    files = data_sets.chbmit_files(server, parse_checksums(content, url), patients)
+    write_whole({folder / CHECKSUMS: content})
+    return files
+
+
+def _missing(files: list[Wanted], folder: Path, is_whole: Callable[..., bool]) -> list[Wanted]:
+    with status.status(f"Checking what {folder} holds"):
+        return [each for each in files if not is_whole(each.path, *each.checksums)]
+
+
+def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
+    for path in (folder / each.path for each in files):
+        if path.is_file():
+            aside = path.replace(path.with_name(f".{path.name}.damaged"))
+            note(f"{path} had the wrong checksum. It is now {aside.name}, which you may delete.")
+    with status.status("Asking for the sizes"):
+        sizes = list(map(fetcher.size, files))
+    fetcher.check_room(files, sizes)
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.DownloadColumn(),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=status, disable=not status.is_terminal) as bar:
+        task, done_bytes = bar.add_task("", total=sum(sizes) if all(sizes) else None), 0
+        for number, each in enumerate(files, 1):
+            bar.update(task, description=(label := f"{number} of {len(files)}: {each.path}"))
+            if not status.is_terminal:
+                note(label)
+            fetcher.fetch(
+                each, partial(lambda base, held: bar.update(task, completed=base + held), done_bytes)
+            )
+            done_bytes += (folder / each.path).stat().st_size

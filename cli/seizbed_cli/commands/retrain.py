@@ -1,0 +1,171 @@
+"""`seizbed retrain`."""
+
+import time
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from seizbed import clock
+from seizbed.detector.model_file import model_id
+from seizbed.errors import InputError, unknown_name
+from seizbed.retraining import registry, rounds
+from seizbed.retraining.attempts import Attempt, Counts, Scores, attempts
+from seizbed.retraining.settings import SCHEDULES, RetrainingSettings
+from seizbed_cli import terminal
+from seizbed_cli.terminal import JsonFlag, say
+
+
+def retrain(
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="The folder that --record wrote.")],
+    patient: Annotated[str | None, typer.Option(metavar="NAME", help="Only this patient.")] = None,
+    schedule: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Repeat until stopped: {', '.join(SCHEDULES)}.")
+    ] = None,
+    every: Annotated[float | None, typer.Option(metavar="SECONDS", help="Repeat this often.")] = None,
+    window: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Use only this much of the newest signal.")
+    ] = None,
+    most_rounds: Annotated[
+        int | None, typer.Option("--rounds", metavar="N", min=1, help="Stop after this many rounds.")
+    ] = None,
+    unmarked: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND", help="What unreviewed signal counts as: non-seizure (default) or unknown."
+        ),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="For the training.")] = None,
+    history: Annotated[bool, typer.Option("--history", help="Show the versions and the attempts.")] = False,
+    rollback: Annotated[bool, typer.Option("--rollback", help="Withdraw a patient's live model.")] = False,
+    to: Annotated[str | None, typer.Option(metavar="ID", help="Roll back to this model, or to base.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit each patient's classifier again from a record. It goes live if it is no worse."""
+    options = {"schedule": schedule, "every_s": every, "window_s": window, "unmarked": unmarked, "seed": seed}
+    given = {name: value for name, value in options.items() if value is not None}
+    if history + rollback + bool(given or most_rounds) > 1:
+        raise InputError("--history, --rollback and the options for training do not go together. Give one.")
+    if to is not None and not rollback:
+        raise InputError(f'--to "{to}" says how far to roll back. Add --rollback.')
+    if history:
+        _show_history(record, patient, as_json)
+    elif rollback:
+        _roll_back(record, patient, to, as_json)
+    else:
+        _train(record, _settings(given), patient, most_rounds or (None if schedule or every else 1), as_json)
+
+
+def _settings(given: dict[str, Any]) -> RetrainingSettings:
+    try:
+        return RetrainingSettings(**given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+        raise cause
+    flag = str(problem["loc"][0]).removesuffix("_s")
+    raise InputError(f"--{flag} is {problem['input']}. {problem['msg']}.")
+
+
+def _train(
+    record: Path, settings: RetrainingSettings, patient: str | None, most_rounds: int | None, as_json: bool
+) -> None:
+    start_ns, made = clock.now_ns(), []
+    try:
+        for number in count(1):
+            for attempt in rounds.retrain(record, settings, patient=patient):
+                made.append(attempt)
+                (terminal.note if as_json else say)(_told(attempt))
+            if number == most_rounds:
+                break
+            due_ns = settings.next_round_ns(start_ns, clock.now_ns())
+            terminal.note(f"The next round is at {_time(due_ns + clock.step_ns())}.")
+            time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)
+    finally:
+        if as_json and made:
+            terminal.print_json({"attempts": [attempt.model_dump(mode="json") for attempt in made]})
+    if not made:
+        raise InputError(f"{record} holds no EEG to train on. Record a run with its archive on.")
+    if failed := [attempt for attempt in made if attempt.outcome == "failed"]:
+        raise InputError(f'could not retrain "{failed[0].patient}": {failed[0].reason}')
+
+
+def _roll_back(record: Path, patient: str | None, to: str | None, as_json: bool) -> None:
+    if patient is None:
+        raise InputError("--rollback is for one patient. Add --patient NAME.")
+    withdrawn, live = registry.roll_back(record, patient, to)
+    if as_json:
+        terminal.print_json({"patient": patient, "withdrawn": withdrawn, "live": live})
+    else:
+        say(f"{patient}: withdrew {', '.join(withdrawn)}. Model {live} is live.")
+
+
+def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
+    base_id, log = model_id(registry.base_model(record)), attempts(record)
+    known = {each.patient: registry.Registry(patient=each.patient) for each in log}
+    readable, unread = registry.registries(record)
+    known |= {each.patient: each for each in readable}
+    # Without its registry, a patient's live model is unknown.
+    known = {name: each for name, each in known.items() if registry.models_folder(record, name) not in unread}
+    if patient is None:
+        for reason in unread.values():
+            terminal.note(f"Left out a patient's models: {reason}")
+    else:
+        if registry.models_folder(record, patient) in unread:
+            raise InputError(unread[registry.models_folder(record, patient)])
+        if known and patient not in known:
+            raise InputError(unknown_name("patient with a history", patient, known))
+        known = {name: each for name, each in known.items() if name == patient}
+        log = [attempt for attempt in log if attempt.patient == patient]
+    live = {name: version.id if (version := each.live(base_id)) else base_id for name, each in known.items()}
+    if as_json:
+        patients = {
+            name: {"live": live[name], "versions": each.model_dump(mode="json")["versions"]}
+            for name, each in known.items()
+        }
+        made = [attempt.model_dump(mode="json") for attempt in log]
+        terminal.print_json({"base": base_id, "patients": patients, "attempts": made})
+        return
+    for attempt in log:
+        say(_told(attempt))
+    table = terminal.new_table("patient", "model", "promoted", text="state")
+    for name, each in known.items():
+        table.add_row(name, base_id, "", "base, live" if live[name] == base_id else "base")
+        for version in each.versions:
+            state = "live" if version is each.live(base_id) else "replaced"
+            if version.rolled_back_ns:
+                state = f"rolled back {_time(version.rolled_back_ns)}"
+            table.add_row(name, version.id, _time(version.promoted_ns), state)
+    terminal.out.print(table if known or unread else f"No attempt yet. The base model, {base_id}, is live.")
+
+
+def _told(attempt: Attempt) -> str:
+    outcome = " ".join(filter(None, (attempt.outcome.replace("-", " "), attempt.candidate)))
+    lines = [f"{_time(attempt.started_ns)} {attempt.patient}: {outcome}: {attempt.reason.rstrip('.')}."]
+    for label, counts in (("trained on", attempt.trained_on), ("held back", attempt.held_back)):
+        lines += [f"{label}: {_counts(counts)}"] if counts else []
+    for label, scores in (("live", attempt.live_scores), ("candidate", attempt.candidate_scores)):
+        lines += [f"{label}: {_scores(scores)}"] if scores else []
+    return "\n  ".join([*lines, *(f"left out: {reason}" for reason in attempt.unread)])
+
+
+def _counts(counts: Counts) -> str:
+    return (
+        f"seizures {counts.seizures}, seizure windows {counts.seizure_windows:,}, "
+        f"non-seizure windows {counts.non_seizure_windows:,} ({counts.assumed_windows:,} of them assumed)"
+    )
+
+
+def _scores(scores: Scores) -> str:
+    delay = "" if scores.mean_delay_s is None else f"mean delay {scores.mean_delay_s:.2f} s, "
+    return (
+        f"found {scores.found}, {delay}false alarms {scores.false_alarms}, "
+        f"balanced accuracy {scores.balanced_accuracy:.2%}"
+    )
+
+
+def _time(moment_ns: int) -> str:
+    return f"{datetime.fromtimestamp(moment_ns // 10**9, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,114 @@
+"""`seizbed up`."""
+
+import os
+import re
+import secrets
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from seizbed.errors import InputError
+from seizbed_cli import options
+from seizbed_cli.scenario_flags import scenario_from
+from seizbed_cli.terminal import note, say
+from seizbed_proto.transport import LOOPBACK, check_port, is_loopback, join_address
+
+USUAL_PORT = 8750
+TOKEN_VARIABLE = "SEIZBED_TOKEN"
+_TOKEN = re.compile(r"[A-Za-z0-9._~-]{16,200}")
+
+
+def up(
+    context: typer.Context,
+    scenario_file: options.ScenarioFile = None,
+    port: Annotated[
+        int, Option(metavar="N", min=0, max=65_535, help="Of the page. 0: a free one.")
+    ] = USUAL_PORT,
+    placements: Annotated[
+        list[str] | None, Option("--placement", metavar="PLACEMENT", help="To start with. [default: edge]")
+    ] = None,
+    link: options.Link = None,
+    edge: options.Edge = None,
+    cloud: options.Cloud = None,
+    detector: options.Detector = None,
+    classifier: options.Classifier = None,
+    features: options.Features = None,
+    model: options.Model = None,
+    data: options.Data = None,
+    patients: Annotated[int | None, Option(metavar="N", help="[default: 6, or all under --data]")] = None,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="Of each patient under --data, to loop. [default: all]")
+    ] = None,
+    seed: options.Seed = None,
+    chunk: options.Chunk = None,
+    failover: options.Failover = False,
+    buffer: options.Buffer = None,
+    record: options.Record = None,
+    archive: options.Archive = False,
+    broker: options.Broker = None,
+    tls: options.Tls = False,
+    certs: options.Certs = None,
+    metrics_port: options.MetricsPort = None,
+    results: Annotated[Path, Option(metavar="DIR", help="Where the page finds past results.")] = Path(
+        "results"
+    ),
+    prometheus: Annotated[bool, Option(help="Start one, if it is installed.")] = True,
+    prometheus_port: Annotated[int, Option(metavar="N", min=0, max=65_535, help="0: a free one.")] = 0,
+    listen: Annotated[
+        str, Option(metavar="HOST", help="Beyond loopback it needs --insecure, and asks for a token.")
+    ] = LOOPBACK,
+    insecure: options.Insecure = False,
+    allow_host: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A name of this machine that browsers may use. Repeat it."),
+    ] = None,
+    runner: Annotated[str | None, Option(hidden=True)] = None,
+    published_port: Annotated[int | None, Option(hidden=True)] = None,  # of a container, on its host
+) -> None:
+    """Keep a ward running, and serve a page on which to watch it and change it."""
+    # The other commands need not load the web server.
+    from seizbed_ward.main import Monitor, keep_ward
+    from seizbed_ward.plan import ward_scenario
+    from seizbed_ward.web.access import Access
+    from seizbed_ward.web.server import listening_socket
+
+    if len(placements or ()) > 1:
+        raise InputError("a ward starts with one --placement. Move its stages from the page.")
+    scenario = ward_scenario(scenario_from(context), note)
+    given, token = tokens_for(listen, insecure=insecure)
+    monitor = Monitor(port=prometheus_port if prometheus else None)
+    if scenario.runner == "compose":
+        monitor = Monitor(url=f"http://{LOOPBACK}:{prometheus_port}/")
+    names = frozenset(name.lower().removesuffix(".") for name in (listen, *(allow_host or ())))
+    with listening_socket(listen, port) as listener, suppress(KeyboardInterrupt):
+        check_port(LOOPBACK, monitor.port or 0)
+        host = {"0.0.0.0": LOOPBACK, "": LOOPBACK, "::": "::1"}.get(listen, listen)
+        page = f"http://{join_address(host, published_port or listener.getsockname()[1])}/"
+        page += f"#token={token}" * (token != given)
+        keep_ward(
+            scenario,
+            listener,
+            access=Access(names, token),
+            results=results,
+            monitor=monitor,
+            on_page=lambda: say(f"The ward's page: {page}", style="bold"),
+            note=note,
+        )
+
+
+def tokens_for(listen: str, *, insecure: bool) -> tuple[str | None, str | None]:
+    """The user's own, which is never printed, and the one in force."""
+    given = os.environ.get(TOKEN_VARIABLE) or None
+    if given and not _TOKEN.fullmatch(given):
+        raise InputError(f"{TOKEN_VARIABLE} must be 16 to 200 letters, digits, or any of . _ ~ -")
+    if is_loopback(listen):
+        return given, given
+    if not insecure:
+        raise InputError(
+            f"{listen} is not loopback, and the page has no TLS: others on the network can read its token. "
+            "Use an SSH tunnel or, on a network that you trust, add --insecure."
+        )
+    return given, given or secrets.token_urlsafe(18)

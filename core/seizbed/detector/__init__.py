@@ -1,0 +1,1 @@
+"""Detectors: their recipes, their trained models, and the stages that run them."""

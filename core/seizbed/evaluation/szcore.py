@@ -1,0 +1,64 @@
+"""SzCORE's event scores, equal to those of the official `szcore-evaluation` package.
+
+It merges events under 90 s apart, splits those over 5 minutes, and forgives 30 s before and 60 s after a
+seizure. That much is `timescoring`'s. The official package also cuts times down to whole seconds, scores each
+patient by themselves, and averages over the patients.
+"""
+
+from collections.abc import Iterable, Sequence
+from statistics import fmean, pstdev
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from seizbed.eeg.recording import Span
+from seizbed.evaluation.scoring import szcore_counts, whole_seconds
+
+_FIGURES = ("sensitivity", "precision", "f1", "false_positives_per_day")
+
+
+class RecordingEvents(NamedTuple):
+    seizures: int
+    true_positives: int
+    false_positives: int
+    duration_s: int
+
+
+class SzcoreScores(BaseModel):
+    """The standard deviations are between patients, and null unless the figures are means over patients."""
+
+    model_config = ConfigDict(defer_build=True)  # every service imports this, and none uses it
+
+    sensitivity: float | None
+    precision: float | None
+    f1: float | None
+    false_positives_per_day: float
+    sensitivity_std: float | None = None
+    precision_std: float | None = None
+    f1_std: float | None = None
+    false_positives_per_day_std: float | None = None
+
+
+def count_events(alarms: Iterable[Span], seizures: Iterable[Span], duration_s: float) -> RecordingEvents:
+    return RecordingEvents(*szcore_counts(alarms, seizures, duration_s), whole_seconds(duration_s))
+
+
+def pooled_scores(recordings: Iterable[RecordingEvents]) -> SzcoreScores:
+    """Score the recordings as if they were one, as SzCORE does with those of one patient."""
+    seizures, hits, extras, duration_s = map(sum, zip(*recordings, strict=True))
+    return SzcoreScores(
+        sensitivity=hits / seizures if seizures else None,
+        precision=hits / (hits + extras) if hits + extras else None,
+        f1=2 * hits / (hits + extras + seizures) if seizures + extras else None,
+        false_positives_per_day=extras / duration_s * 86_400,
+    )
+
+
+def mean_scores(patients: Sequence[SzcoreScores]) -> SzcoreScores:
+    """Average each figure over the patients who have it. This is SzCORE's score of a data set."""
+    figures: dict[str, float | None] = {}
+    for name in _FIGURES:
+        values = [value for patient in patients if (value := getattr(patient, name)) is not None]
+        figures[name] = fmean(values) if values else None
+        figures[f"{name}_std"] = pstdev(values) if values else None
+    return SzcoreScores.model_validate(figures)

@@ -1,0 +1,85 @@
+"""Reads the samples of EDF, EDF+ and BDF files, a piece at a time.
+
+edfio would hold a whole BDF file in memory, and refuses several of the oddities that are mended here.
+"""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.errors import InputError
+from seizbed.reading import limits
+from seizbed.reading.edf.annotations import Timeline, read_timeline
+from seizbed.reading.edf.header import EdfSignal, damaged, read_header
+from seizbed.reading.source import Channel
+
+_BLOCK_BYTES = 4 * 2**20
+
+
+class EdfSource:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._header = header = read_header(path)
+        self._signals = [each for each in header.signals if each.samples and not each.holds_annotations]
+        if self._signals and not header.record_s:
+            raise damaged(path, "its data records last 0 s")
+        self.format, self.start, self.remarks = header.format, header.start, header.remarks
+        self.is_archive = header.archived_rate is not None
+        self.channels = [
+            Channel(each.label, each.unit, self._rate(each), each.samples * header.records, each.scale)
+            for each in self._signals
+        ]
+        limits.check_channels(path, self.channels)
+        # An archive's annotations are a detector's alarms, which must never pass for marks.
+        plain = self.is_archive or not self._signals
+        self.annotations, self.resumptions, notes = (
+            Timeline([], [], []) if plain else read_timeline(path, header)
+        )
+        self.notes = header.notes + notes
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[Any]:
+        header, signals = self._header, [self._signals[at] for at in channels]
+        each, width = signals[0].samples, header.sample_bytes
+        digital = np.empty((len(signals), stop - start), np.int16 if width == 2 else np.int32)
+        block, last = max(_BLOCK_BYTES // header.record_bytes, 1), -(-stop // each)
+        try:
+            with self._path.open("rb") as file:
+                for record in range(start // each, last, block):
+                    count, base = min(block, last - record), record * each
+                    low, high = max(start - base, 0), min(stop - base, count * each)
+                    rows = digital[:, base + low - start : base + high - start]
+                    if block == 1:  # a data record may hold the whole recording
+                        for row, signal in zip(rows, signals, strict=True):
+                            place = header.place(record) + signal.first_byte + low * width
+                            row[:] = _numbers(self._bytes(file, place, (high - low) * width), width)
+                        continue
+                    records = self._bytes(file, header.place(record), count * header.record_bytes)
+                    for row, signal in zip(rows, signals, strict=True):
+                        own = records.reshape(count, -1)[:, signal.first_byte :][:, : each * width]
+                        row[:] = _numbers(own.ravel(), width)[low:high]
+        except OSError as error:
+            raise InputError(f"cannot read {self._path}: {error.strerror}. Check the path.") from None
+        return digital
+
+    def _bytes(self, file: BinaryIO, place: int, size: int) -> NDArray[np.uint8]:
+        file.seek(place)
+        if len(content := file.read(size)) < size:
+            raise damaged(self._path, "it became shorter while it was read")
+        return np.frombuffer(content, np.uint8)
+
+    def _rate(self, signal: EdfSignal) -> float:
+        rate, exact = float(signal.samples / self._header.record_s), self._header.archived_rate
+        # If they are far apart, another program has resampled it.
+        return exact if exact and math.isclose(rate, exact, rel_tol=1e-3) else rate
+
+
+def _numbers(content: NDArray[np.uint8], width: int) -> NDArray[Any]:
+    if width == 2:
+        return content.view("<i2")
+    padded = np.zeros((len(content) // 3, 4), np.uint8)
+    padded[:, 1:] = content.reshape(-1, 3)
+    return np.asarray(padded.view("<i4")[:, 0] >> 8)

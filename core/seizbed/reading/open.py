@@ -1,0 +1,136 @@
+"""The one place that opens a recording."""
+
+import math
+import os
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.eeg.recording import Recording, Signal, Unread, gaps_s, overlap
+from seizbed.notes import tell
+from seizbed.reading import limits
+from seizbed.reading.channels import Group, LeftOut, choose_channels
+from seizbed.reading.discovery import find_recordings, patient_name
+from seizbed.reading.edf.source import EdfSource
+from seizbed.reading.formats import open_source
+from seizbed.reading.marks.find import find_marks
+from seizbed.reading.source import Resumption, Source
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingFile(Unread):
+    """A recording whose samples stay on disk until they are read."""
+
+    source: Source
+    positions: tuple[int, ...]  # of the montage's channels among the source's
+
+    def read(self, start: int, stop: int) -> NDArray[Any]:
+        if len(self.stretches) == 1 and start < min(stop, self.length):
+            return self.source.read(self.positions, start, min(stop, self.length))
+        values = np.zeros((len(self.positions), stop - start), self.source.read(self.positions, 0, 1).dtype)
+        held = 0
+        for stretch in self.stretches:
+            if part := overlap(stretch, range(start, stop)):
+                first = held + part.start - stretch.start
+                into = values[:, part.start - start : part.stop - start]
+                into[:] = self.source.read(self.positions, first, first + len(part))
+            held += len(stretch)
+        return values
+
+
+class Reading(NamedTuple):
+    """A recording, and how it was read."""
+
+    recording: RecordingFile
+    start: datetime | None
+    marks_origin: str | None
+    left_out: list[LeftOut]
+    notes: list[str]  # what changes the signal or the marks: every command tells these
+    remarks: list[str]  # the rest of what was assumed
+
+
+def read_recording(path: str | os.PathLike[str]) -> Recording:
+    """Read a recording whole, in any of the formats, with its seizure marks if it has any.
+
+    The patient is named after the file's folder.
+    """
+    file = open_recording(Path(path))
+    size_gb = file.read(0, 1).nbytes * file.length / 2**30
+    remedy = "Export it in parts, or use the commands, which read it in pieces."
+    limits.check(file.name, "GB in memory", size_gb, limits.MAX_MEMORY_BYTES / 2**30, remedy)
+    gaps = tuple(range(one.stop, other.start) for one, other in pairwise(file.stretches))
+    digital = file.read(0, file.length)
+    return Recording(file.name, file.patient, file.montage, digital, file.seizures, gaps, file.others)
+
+
+def open_recording(path: Path) -> RecordingFile:
+    reading = examine(path)
+    for note in reading.notes:
+        tell(str(path), note)
+    return reading.recording
+
+
+def open_recordings(given: Iterable[Signal | str | os.PathLike[str]]) -> list[Signal]:
+    """Paths become the recordings at or under them. A file that is named twice counts once."""
+    found: dict[object, Signal] = {}
+    for item in [given] if isinstance(given, str | os.PathLike) else given:
+        if not isinstance(item, str | os.PathLike):
+            found[id(item)] = item
+            continue
+        for file in find_recordings(Path(item)):
+            found[file.resolve()] = open_recording(file)
+    return list(found.values())
+
+
+def examine(path: Path) -> Reading:
+    source = open_source(path)
+    edf = source if isinstance(source, EdfSource) else None
+    resumptions = edf.resumptions if edf else []
+    skipped_s = resumptions[-1].true_s - resumptions[-1].held_s if resumptions else 0
+    limits.check_channels(path, source.channels, gaps_s=skipped_s)
+    choice = choose_channels(source, path, all_eeg=bool(edf and edf.is_archive))
+    eeg, *others = (_file(path, source, group, resumptions) for group in choice.groups)
+    marks = find_marks(path, duration_s=eeg.duration_s, annotations=source.annotations)
+    recording = replace(eeg, seizures=marks.seizures, others=tuple(others))
+    return Reading(
+        recording,
+        start=edf.start if edf else None,
+        marks_origin=marks.origin,
+        left_out=choice.left_out,
+        notes=[*source.notes, *_gap_notes(recording), *choice.notes, *marks.notes],
+        remarks=[*(edf.remarks if edf else ()), *choice.remarks],
+    )
+
+
+def _file(path: Path, source: Source, group: Group, resumptions: Sequence[Resumption]) -> RecordingFile:
+    rate, held = group.montage.sampling_rate, source.channels[group.positions[0]].length
+    edges = [0, *(round(each.held_s * rate) for each in resumptions), held]
+    stretches: list[range] = []
+    for true_s, (first, stop) in zip(
+        [0, *(each.true_s for each in resumptions)], pairwise(edges), strict=True
+    ):
+        start = max(round(true_s * rate), stretches[-1].stop + 1 if stretches else 0)
+        stretches.append(range(start, start + stop - first))
+    patient = patient_name(path)
+    return RecordingFile(str(path), patient, group.montage, None, tuple(stretches), source, group.positions)
+
+
+def _gap_notes(recording: Signal) -> list[str]:
+    if not (gaps := gaps_s(recording)):
+        return []
+    total_s = sum(end_s - start_s for start_s, end_s in gaps)
+    return [
+        f"It has no signal for {total_s:g} s, in {len(gaps):,} gap{'s' * (len(gaps) > 1)} from "
+        f"{gaps[0].start_s:g} s on. Times include the gaps, and no window spans one."
+    ] + [
+        f"The seizure at {seizure.start_s:g} s lies wholly in a gap, so every detector will miss it."
+        for seizure in recording.seizures or ()
+        if (at := bisect_right(gaps, (seizure.start_s, math.inf))) and seizure.end_s <= gaps[at - 1].end_s
+    ]

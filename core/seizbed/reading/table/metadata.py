@@ -1,0 +1,137 @@
+"""The sampling rate and the units, where a table's title or the files beside it state them."""
+
+import json
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from seizbed.eeg.channel_labels import is_other_signal
+from seizbed.errors import InputError
+from seizbed.files import check_size, read_text
+from seizbed.reading.table.cells import after_line, heads, rows, shown
+from seizbed.reading.table.header import VOLTS, Header, squeezed
+from seizbed.reading.table.numbers import CellError, number
+
+MAX_RATE = 100_000
+MAX_SIDECAR_BYTES = 2**20
+_LONGEST_TITLE = 1_000
+_RATE = re.compile(
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampled at|fs|sfreq|srate|abtastrate)"
+    r"[\W_]{0,6}(?:(k?)hz\W{0,6})?([0-9]+(?:[.,][0-9]+|\s[0-9]{3}\b)*(?:e[+-]?[0-9]+)?)[\s,;\"]*(?:(k?)(hz))?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(rf"(?:\bunits?\W{{1,6}}|\bin |[(\[])({VOLTS})\b(?!/|\W*[0-9])", re.IGNORECASE)
+
+
+class Stated(NamedTuple):
+    rate: float
+    where: str
+
+
+def stated_rate(path: Path, header: Header) -> Stated | None:
+    found = [rate for line in header.title if (rate := _title_rate(path, line, header.delimiter))]
+    if (rate := _sidecar(path).get("samplingfrequency")) is not None:
+        if isinstance(rate, bool) or not isinstance(rate, int | float):
+            raise InputError(
+                f"{_sidecar_path(path)}: SamplingFrequency is {shown(str(rate))}. Give a number."
+            )
+        found.append(Stated(rate, _sidecar_path(path).name))
+    for each in found:
+        if not 1 <= each.rate <= MAX_RATE:
+            raise InputError(
+                f"{path}: {each.where} gives a sampling rate of {shown(str(each.rate))}. "
+                f"Give 1 to {MAX_RATE:,} Hz."
+            )
+        if not math.isclose(each.rate, found[0].rate):
+            raise InputError(
+                f"{path}: {found[0].where} gives a sampling rate of {found[0].rate:g} Hz, and {each.where} "
+                f"{each.rate:g} Hz. Correct one of them."
+            )
+    return Stated(float(found[0].rate), found[0].where) if found else None
+
+
+def stated_units(path: Path, header: Header) -> list[str]:
+    """Of the signals: from the header, else BIDS's channels table, the sidecar or the title; or empty."""
+    sidecar, listed = _sidecar(path), _listed_units(path)
+    in_title = {unit for line in header.title for unit in _title_units(line[:_LONGEST_TITLE])}
+    units = []
+    for label, unit, _ in (header.columns[at] for at in header.positions("signal")):
+        own = sidecar.get(squeezed(label))
+        given = (
+            unit
+            or listed.get(squeezed(label))
+            or (own.get("Units") if isinstance(own, dict) else None)
+            or sidecar.get("units")
+        )
+        if given and not isinstance(given, str):
+            raise InputError(f'{_sidecar_path(path)}: Units is {shown(str(given))}. Give text, such as "uV".')
+        if not given and len(in_title) > 1:
+            raise InputError(
+                f"{path}: the title names the units {' and '.join(sorted(in_title))}. "
+                f'Give each column its own, as in "{label} (uV)".'
+            )
+        units.append(given or next(iter(in_title), ""))
+    return units
+
+
+def _title_units(line: str) -> list[str]:
+    """But for a unit that is said of another signal alone, as in "ECG in mV"."""
+    units, start = [], 0
+    for found in _UNIT.finditer(line):
+        subject, start = line[start : found.start()], found.end()
+        if "eeg" in subject.lower() or not is_other_signal(subject):
+            units.append(found[1])
+    return units
+
+
+def _title_rate(path: Path, line: str, delimiter: str) -> Stated | None:
+    if not (found := _RATE.search(line[:_LONGEST_TITLE])):
+        return None
+    kilo_before, digits, kilo_after, hertz = found.groups()
+    if delimiter == "," and not hertz:
+        digits = digits.split(",")[0]
+    try:
+        # Nobody samples EEG at 256,000 Hz, but 1.000 may be a thousand.
+        rate = number(digits, "." if re.fullmatch(r"[0-9]{3}\.[0-9]+", digits) else None)
+    except CellError as error:
+        raise InputError(f"{path}: the sampling rate in the title {error}") from None
+    return Stated(rate * (1000 if kilo_before or kilo_after else 1), "the title")
+
+
+def _sidecar_path(path: Path) -> Path:
+    return path.with_suffix(".json")
+
+
+def _small_text(path: Path) -> str | None:
+    if not os.path.isfile(path):  # noqa: PTH113 (it never raises)
+        return None
+    check_size(path, MAX_SIDECAR_BYTES, "Check that it is the recording's sidecar.")
+    return read_text(path)
+
+
+def _sidecar(path: Path) -> dict[str, Any]:
+    sidecar = _sidecar_path(path)
+    text = _small_text(sidecar)
+    try:
+        facts = {} if text is None else json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{sidecar} is not JSON ({error}). Correct it.") from None
+    if not isinstance(facts, dict):
+        raise InputError(f'{sidecar} is not a JSON object. Write it as {{"SamplingFrequency": 256}}.')
+    return {squeezed(key): value for key, value in facts.items()}
+
+
+def _listed_units(path: Path) -> dict[str, str]:
+    table = path.with_name(path.stem.removesuffix("_eeg") + "_channels.tsv")
+    text = (_small_text(table) or "").replace("\r\n", "\n").replace("\r", "\n")
+    for delimiter, head in heads(table, text):
+        for row in head:
+            if {"name", "units"} <= set(names := [squeezed(cell) for cell in row.cells]):
+                name, unit = names.index("name"), names.index("units")
+                body = rows(table, after_line(text, row.line), delimiter, first_line=row.line + 1)
+                return {
+                    squeezed(each.cell(name)): each.cell(unit) for each in body if each.cell(unit) != "n/a"
+                }
+    return {}

@@ -1,0 +1,95 @@
+"""One pass over a recording's table, which checks every row and remembers where the rows are."""
+
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.errors import InputError
+from seizbed.reading.table.cells import after_line, rows
+from seizbed.reading.table.chunked_text import Piece, Place
+from seizbed.reading.table.header import Header
+from seizbed.reading.table.metadata import Stated
+from seizbed.reading.table.numbers import clock
+from seizbed.reading.table.samples import Timestamps, read_samples
+from seizbed.reading.table.times import STATE_THE_RATE, Times
+
+
+class Block(NamedTuple):
+    place: Place
+    mark: str | None
+    first_row: int
+    rows: int
+
+
+class Scan:
+    def __init__(self, path: Path, header: Header, first: Piece, stated: Stated | None) -> None:
+        if not stated and not header.positions("time"):
+            raise InputError(
+                f'{path} does not give its sampling rate. Add a column "time (s)", or {STATE_THE_RATE}, '
+                f"or give SamplingFrequency in {path.stem}.json."
+            )
+        self._path, self._header, self._stated = path, header, stated
+        self._columns = header.positions("signal")
+        self.blocks: list[Block] = []
+        self.notes: dict[str, str] = {}  # the first of each kind
+        self.length = 0
+        self.peaks = np.zeros(len(self._columns))
+        self.whole = np.ones(len(self._columns), bool)
+        self.times: Times | None = None
+        self._timestamps: Timestamps | None = None
+        self._mark: str | None = None
+        self._last: tuple[int, float] | None = None  # a row's line, and its count of samples
+        self._counted = not header.positions("time") and bool(header.positions("index"))
+        if not (timing := header.positions("time") or header.positions("index")):
+            return
+        column = header.columns[timing[0]]
+        opening = islice(
+            rows(path, after_line(first.text, header.last_line), header.delimiter, strict=False), 1
+        )
+        if any(clock(row.cell(timing[0])) for row in opening) and not self._counted:
+            self._timestamps, column = Timestamps(path, timing[0]), column._replace(unit="s")
+        else:
+            self._columns = [*self._columns, timing[0]]
+        self.times = None if self._counted else Times(path, column)
+
+    def add(self, piece: Piece) -> None:
+        values, lines, self._mark, found = read_samples(
+            self._path, piece, self._header, self._columns, self._mark
+        )
+        if piece.note:
+            self.notes.setdefault("encoding", piece.note)
+        if not len(lines):
+            return
+        signals = values[: len(self.peaks)]
+        self.peaks = np.maximum(self.peaks, np.abs(signals).max(axis=1))
+        self.whole &= (signals == np.round(signals)).all(axis=1)
+        self.blocks.append(Block(piece.place, self._mark, self.length, len(lines)))
+        self.length += len(lines)
+        if self.times:
+            self.times.add(self._timestamps.seconds(found) if self._timestamps else values[-1], lines)
+        else:
+            self._check_unbroken(lines, values[-1])
+
+    def rate(self) -> float:
+        if self.times:
+            return self.times.rate(self._stated)
+        assert self._stated
+        return self._stated.rate
+
+    def _check_unbroken(self, lines: NDArray[np.int64], counts: NDArray[np.float64]) -> None:
+        """Without times, only a count of samples or a blank row can show a gap."""
+        line, count = self._last or (lines[0] - 1, counts[0] - 1)
+        self._last = lines[-1], counts[-1]
+        steps = np.diff(counts, prepend=count)
+        wrapped = (steps < 0) & (counts == 0)  # a device's counter
+        if self._counted and len(odd := np.flatnonzero((steps != 1) & ~wrapped)):
+            raise InputError(
+                f"{self._path}, line {lines[odd[0]]}: the count of samples changes by {steps[odd[0]]:g}. "
+                "If rows are missing, save each unbroken stretch as its own file. "
+                'If these are times, name them "time (s)".'
+            )
+        if not self._counted and len(after := lines[np.diff(lines, prepend=line) > 1]):
+            self.notes.setdefault("blank", f"Blank rows, as above line {after[0]}, were not taken as gaps.")

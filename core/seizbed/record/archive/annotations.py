@@ -1,0 +1,83 @@
+"""Puts an alarm in the archive as an EDF+ annotation, in the room that each data record keeps for one."""
+
+import hashlib
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from seizbed.record.archive.appending import locked, write_all
+from seizbed.record.archive.files import ArchiveFile, described, named_files
+from seizbed.record.archive.header import Contents, read_contents, seconds_text
+from seizbed.record.archive.layout import NOTE_BYTES
+from seizbed.record.archive.stretch import FILE_S
+
+_NEAR_NS = 600 * 10**9  # how far from its moment an id is looked for
+_SLACK_NS = 10**6  # for the rounding of times
+
+
+class Note(NamedTuple):
+    alarm_id: str
+    at_ns: int
+    text: str
+
+    def falls_in(self, file: ArchiveFile) -> bool:
+        return file.start_ns <= self.at_ns <= file.end_ns + _SLACK_NS
+
+
+def annotate(folder: Path, note: Note, *, not_in: frozenset[Path] = frozenset()) -> bool:
+    """Whether the patient's files now hold the note. That takes the signal of its moment.
+
+    `not_in` are files that had the same time of day before the clock was set back.
+    """
+    earliest_ns, latest_ns = note.at_ns - _NEAR_NS - FILE_S * 10**9, note.at_ns + _NEAR_NS
+    names = sorted(name for name in named_files(folder) if earliest_ns <= name[0] <= latest_ns)
+    near = [file for start_ns, path in names if (file := described(path, start_ns))]
+    holding = [file for file in near if note.falls_in(file) and file.path not in not_in]
+    return any(_visit(file, note, add=False) for file in near) or any(
+        _visit(file, note, add=True) for file in holding
+    )
+
+
+def _visit(file: ArchiveFile, note: Note, *, add: bool) -> bool:
+    """Whether the file has the note afterwards."""
+    tag = _tag(note.alarm_id)
+    with suppress(FileNotFoundError), locked(file.path, write=add) as descriptor:
+        contents = read_contents(descriptor)
+        offsets = _offsets(contents, note.at_ns - file.start_ns) if contents else []
+        slots = {offset: os.pread(descriptor, NOTE_BYTES, offset).rstrip(b"\0") for offset in offsets}
+        if any(slot.endswith(tag) for slot in slots.values()):
+            return True
+        for offset, slot in slots.items():
+            if add and slot and b"\0" not in slot:  # it holds only its record's time
+                onset_us = (file.start_ns % 10**9 // 1000) + _onset_us(file, note)
+                opening = f"+{seconds_text(onset_us)}\x14".encode()
+                text = _fitted(note.text, NOTE_BYTES - len(slot) - len(opening) - len(tag) - 3)
+                write_all(descriptor, opening + (text and text + b" ") + tag, offset + len(slot) + 1)
+                return True
+    return False
+
+
+def _offsets(contents: Contents, after_ns: int) -> list[int]:
+    """Of the room for annotations around a moment, nearest first."""
+    layout = contents.layout
+    own, reach = (span_ns // (layout.duration_us * 1000) for span_ns in (after_ns, _NEAR_NS))
+    records = range(max(own - reach, 0), min(own + reach + 1, contents.records))
+    return [layout.size_bytes(at + 1) - NOTE_BYTES for at in sorted(records, key=lambda at: abs(at - own))]
+
+
+def _onset_us(file: ArchiveFile, note: Note) -> int:
+    return round((min(note.at_ns, file.end_ns) - file.start_ns) / 1000)
+
+
+def _tag(alarm_id: str) -> bytes:
+    if not re.fullmatch(r"[\w.-]{1,36}", alarm_id, re.ASCII):
+        alarm_id = hashlib.sha256(alarm_id.encode(errors="surrogatepass")).hexdigest()[:16]
+    return f"[{alarm_id}]\x14".encode()
+
+
+def _fitted(text: str, room_bytes: int) -> bytes:
+    """EDF+ parts annotations with control characters."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in text[:NOTE_BYTES])
+    return printable.encode()[:room_bytes].decode(errors="ignore").strip().encode()

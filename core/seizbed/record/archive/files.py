@@ -1,0 +1,118 @@
+"""Names and finds the archive's files: `eeg/PATIENT/START_eeg.edf` in a record."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from seizbed.errors import InputError
+from seizbed.record.archive.header import EPOCH, NewerFormatError, read_contents
+from seizbed.record.folder import patient_folder, patient_of
+
+EEG_FOLDER = "eeg"
+NAME_FILE = "patient.txt"  # only where the folder's name is cut
+_FILE_NAME = re.compile(r"([0-9]{8}T[0-9]{6})\.([0-9]{9})Z(?:-[0-9]+)?_eeg\.edf")
+
+
+class ArchiveFile(NamedTuple):
+    """Unbroken signal. The sample at index `i` was due at `start_ns` plus `i + 1` sample periods."""
+
+    path: Path
+    start_ns: int
+    end_ns: int  # when the last sample that it holds so far was due
+
+
+def archive_files(record: Path, unread: dict[Path, str] | None = None) -> dict[str, list[ArchiveFile]]:
+    """Gives each patient's files, oldest first. Files that are being written are among them.
+
+    A file that is damaged or cannot be opened is left out, and `unread` is told why.
+    """
+    found = {}
+    try:
+        for folder in patient_folders(record):
+            patient = _patient(folder)
+            if patient is not None and (files := _readable_files(folder, {} if unread is None else unread)):
+                found[patient] = files
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}. Check the path.") from None
+    return dict(sorted(found.items()))
+
+
+def patient_folders(record: Path) -> list[Path]:
+    parent = record / EEG_FOLDER
+    return [folder for folder in parent.iterdir() if folder.is_dir()] if parent.is_dir() else []
+
+
+def files_in(folder: Path, *, strict: bool = False) -> list[ArchiveFile]:
+    """Gives a patient's files, oldest first. Unless `strict`, those that cannot be read are passed over."""
+    files = (described(path, start_ns, strict=strict) for start_ns, path in sorted(named_files(folder)))
+    return [file for file in files if file]
+
+
+def named_files(folder: Path) -> Iterator[tuple[int, Path]]:
+    """Whatever is named like a file of the archive, with its start."""
+    with suppress(FileNotFoundError), os.scandir(folder) as entries:
+        for entry in entries:
+            if (start_ns := start_of(entry.name)) is not None and entry.is_file():
+                yield start_ns, folder / entry.name
+
+
+def described(path: Path, start_ns: int, *, strict: bool = False) -> ArchiveFile | None:
+    try:
+        with path.open("rb", buffering=0) as file:
+            contents = read_contents(file.fileno())
+    except NewerFormatError as error:
+        if strict:
+            raise InputError(f"{path} has {error}. Upgrade Seizbed.") from None
+        return None
+    except OSError as error:
+        if strict and not isinstance(error, FileNotFoundError):  # retention may just have removed it
+            raise
+        return None
+    if not contents or not contents.records:
+        return None
+    return ArchiveFile(path, start_ns, start_ns + contents.records * contents.layout.duration_us * 1000)
+
+
+def file_name(start_ns: int, ordinal: int) -> str:
+    """`ordinal`, from 1, tells apart files that start at one moment."""
+    seconds, fraction_ns = divmod(start_ns, 10**9)
+    repeat = f"-{ordinal}" if ordinal > 1 else ""
+    return f"{EPOCH + timedelta(seconds=seconds):%Y%m%dT%H%M%S}.{fraction_ns:09}Z{repeat}_eeg.edf"
+
+
+def start_of(name: str) -> int | None:
+    if match := _FILE_NAME.fullmatch(name):
+        with suppress(ValueError):
+            return int(datetime.fromisoformat(f"{match[1]}Z").timestamp()) * 10**9 + int(match[2])
+    return None
+
+
+def make_folder(folder: Path, patient: str) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    if _patient(folder) != patient:
+        (folder / NAME_FILE).write_bytes(patient.encode(errors="surrogatepass"))
+
+
+def _readable_files(folder: Path, unread: dict[Path, str]) -> list[ArchiveFile]:
+    files = []
+    for start_ns, path in sorted(named_files(folder)):
+        try:
+            if file := described(path, start_ns, strict=True):
+                files.append(file)
+            elif path.exists():
+                unread[path] = f"{path} is cut short, or is not as the archive wrote it."
+        except OSError as error:
+            unread[path] = f"cannot read {path}: {error.strerror}."
+    return files
+
+
+def _patient(folder: Path) -> str | None:
+    if (patient := patient_of(folder)) is not None:
+        return patient
+    with suppress(FileNotFoundError, UnicodeError):
+        patient = (folder / NAME_FILE).read_bytes().decode(errors="surrogatepass")
+    return patient if patient is not None and patient_folder(folder.parent, patient) == folder else None

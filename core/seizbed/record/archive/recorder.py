@@ -1,0 +1,186 @@
+"""Sorts chunks into stretches, and alarms into files. It waits for the disk, and is for one thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.eeg.recording import Montage
+from seizbed.errors import InputError
+from seizbed.record.archive.annotations import Note, annotate
+from seizbed.record.archive.appending import mend
+from seizbed.record.archive.files import EEG_FOLDER, ArchiveFile, named_files, patient_folders
+from seizbed.record.archive.layout import whole_layout
+from seizbed.record.archive.retention import Retention
+from seizbed.record.archive.stretch import Stretch
+from seizbed.record.archive.trouble import Trouble
+from seizbed.record.folder import patient_folder
+
+MAX_NOTES = 10_000  # that wait for their signal; the oldest give way
+_OPEN_STRETCHES = 4  # for each patient: after an outage, live signal and the backlog come in turns
+_IDLE_NS = 90 * 10**9
+_DRIFT_NS = 10**9  # between a chunk's own time and its place in the file
+_CHORES_NS = 10**9
+
+
+@dataclass(eq=False)
+class _Open:
+    stretch: Stretch
+    end_sample: int
+    used_ns: int = 0
+
+
+class Recorder:
+    def __init__(
+        self, record: Path, retention: Retention, trouble: Trouble, now_ns: Callable[[], int]
+    ) -> None:
+        self._record, self._retention, self._trouble, self._now_ns = record, retention, trouble, now_ns
+        self._open: dict[str, list[_Open]] = {}  # the least recently used first
+        self._waiting: dict[str, dict[str, Note]] = {}  # by patient and id
+        self._waiting_count = 0
+        self._retries: set[tuple[str, str]] = set()  # of those, the ones that the disk refused
+        self._not_in: dict[
+            tuple[str, str], frozenset[Path]
+        ] = {}  # and the files that each does not belong in
+        self._chores_ns = 0
+        self._step_ns = 0  # how far the time of day is ahead of `now_ns`
+        self._set_back_to_ns = 0  # the time of day just after the clock was last set back
+        self._before_set_back: frozenset[Path] = frozenset()
+
+    def mend(self) -> None:
+        try:
+            for folder in self._retention.folders():
+                mend(folder)
+        except OSError:
+            return  # the first write will tell whether it matters
+
+    def follow_step(self, step_ns: int) -> None:
+        """Ends every stretch if the time of day has stepped, so that later signal starts new files."""
+        if step_ns == self._step_ns:
+            return
+        is_set_back, self._step_ns = step_ns < self._step_ns, step_ns
+        self._finish_all(used_before_ns=np.inf)
+        if is_set_back:
+            self._set_back_to_ns = self._now_ns() + step_ns
+            self._before_set_back = frozenset(
+                path for folder in patient_folders(self._record) for _, path in named_files(folder)
+            )
+
+    def write(
+        self, patient: str, end_sample: int, due_ns: int, digital: NDArray[np.int16], montage: Montage
+    ) -> None:
+        """Take one chunk, of (channels, samples). `due_ns` is the time of day."""
+        try:
+            taken = self._take(patient, end_sample - digital.shape[1], due_ns, digital.shape[1], montage)
+            file_bytes = self._retention.file_bytes(len(self._open) + (patient not in self._open))
+            taken.stretch.add(digital, file_s=self._retention.file_s, file_bytes=file_bytes)
+        except (OSError, InputError) as error:  # the stretch ends here, and the next chunk starts another
+            self._trouble.failed(patient, error)
+            return
+        taken.end_sample, taken.used_ns = end_sample, self._now_ns()
+        stretches = self._open.setdefault(patient, [])
+        stretches.append(taken)
+        if len(stretches) > _OPEN_STRETCHES:
+            self._finish(patient, stretches[0])
+
+    def annotate(self, patient: str, note: Note) -> None:
+        if note.alarm_id in self._waiting.get(patient, ()):
+            return
+        if self._waiting_count == MAX_NOTES:
+            oldest = min(
+                (n.at_ns, name, key) for name, notes in self._waiting.items() for key, n in notes.items()
+            )
+            self._forget(*oldest[1:])
+        self._waiting.setdefault(patient, {})[note.alarm_id] = note
+        self._waiting_count += 1
+        if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:
+            self._not_in[patient, note.alarm_id] = self._before_set_back
+        self._try(patient, note)
+
+    def tend(self) -> None:
+        """Call it often: it does only what is due."""
+        now_ns = self._now_ns()
+        if now_ns >= self._chores_ns:
+            self._chores_ns = now_ns + _CHORES_NS
+            self._finish_all(used_before_ns=now_ns - _IDLE_NS)
+            for patient, alarm_id in list(self._retries):
+                self._try(patient, self._waiting[patient][alarm_id])
+        if self._retention.is_due(now_ns, self._step_ns):
+            try:
+                self._retention.sweep(now_ns, self._step_ns)
+                self._trouble.worked(self._retention)
+            except OSError as error:
+                self._trouble.failed(self._retention, error)
+        self._trouble.settle()
+
+    def close(self) -> None:
+        self._finish_all(used_before_ns=np.inf)
+        for patient, notes in list(self._waiting.items()):  # another process may have written their signal
+            for note in list(notes.values()):
+                self._try(patient, note)
+        self.tend()
+
+    def _take(self, patient: str, first_sample: int, due_ns: int, samples: int, montage: Montage) -> _Open:
+        """The stretch that the chunk carries on, out of the open ones, or else a new one."""
+        whole_layout(montage)  # refuses a rate that cannot be divided by
+        start_ns = due_ns - round(samples * 1e9 / montage.sampling_rate)
+        for each in self._open.get(patient, [])[::-1]:
+            if each.end_sample != first_sample:
+                continue
+            if each.stretch.montage == montage and abs(each.stretch.end_ns - start_ns) <= _DRIFT_NS:
+                self._release(patient, each)
+                return each
+            self._finish(patient, each)
+        stretch = Stretch(self._record, patient, montage, start_ns, partial(self._written, patient))
+        return _Open(stretch, first_sample)
+
+    def _release(self, patient: str, which: _Open) -> None:
+        self._open[patient].remove(which)
+        if not self._open[patient]:
+            del self._open[patient]
+
+    def _finish(self, patient: str, which: _Open) -> None:
+        self._release(patient, which)
+        try:
+            which.stretch.finish()
+        except (OSError, InputError) as error:
+            self._trouble.failed(patient, error)
+
+    def _finish_all(self, *, used_before_ns: float) -> None:
+        for patient, stretches in list(self._open.items()):
+            for each in [each for each in stretches if each.used_ns < used_before_ns]:
+                self._finish(patient, each)
+
+    def _written(self, patient: str, file: ArchiveFile, size_bytes: int) -> None:
+        self._retention.grew(size_bytes)
+        self._trouble.worked(patient, wrote=True)
+        for note in [note for note in self._waiting.get(patient, {}).values() if note.falls_in(file)]:
+            self._try(patient, note)
+
+    def _try(self, patient: str, note: Note) -> None:
+        key = patient, note.alarm_id
+        try:
+            done = annotate(
+                patient_folder(self._record / EEG_FOLDER, patient),
+                note,
+                not_in=self._not_in.get(key, frozenset()),
+            )
+        except OSError as error:
+            self._retries.add(key)
+            self._trouble.failed(key, error)
+            return
+        self._retries.discard(key)
+        self._trouble.worked(key)
+        if done:
+            self._forget(*key)
+
+    def _forget(self, patient: str, alarm_id: str) -> None:
+        self._retries.discard((patient, alarm_id))
+        self._not_in.pop((patient, alarm_id), None)
+        self._waiting_count -= 1
+        del self._waiting[patient][alarm_id]
+        if not self._waiting[patient]:
+            del self._waiting[patient]

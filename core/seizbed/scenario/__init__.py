@@ -1,0 +1,8 @@
+"""The settings that describe an experiment."""
+
+from typing import TYPE_CHECKING
+
+from seizbed.old_names import old_attributes
+
+if not TYPE_CHECKING:  # or mypy would accept any name in this package
+    __getattr__ = old_attributes(__name__)

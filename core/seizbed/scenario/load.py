@@ -1,0 +1,59 @@
+"""The settings of a load test, and the replicas of the services."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from seizbed.errors import InputError, unknown_name
+from seizbed.settings import Settings
+from seizbed.topology.placement import MOVABLE
+
+MAX_PATIENTS = 100_000
+
+
+class Surge(Settings):
+    """More patients, for a while."""
+
+    patients: int = Field(ge=1, le=MAX_PATIENTS)
+    start_s: float = Field(ge=0)
+    duration_s: PositiveFloat
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_out(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        if given.count(":") != 2:
+            raise InputError(f'"{given}" is not a surge. Write PATIENTS:START:SECONDS, such as 4000:10:30.')
+        return dict(zip(cls.model_fields, given.split(":"), strict=True))
+
+
+class Load(Settings):
+    shape: Literal["gateways", "patients"] = "gateways"  # what has a connection of its own
+    per_gateway: int = Field(default=2_500, ge=1, le=5_000)
+    seizing: float = Field(default=0.05, ge=0, le=1)  # the share of synthetic patients with seizures
+    surge: Surge | None = None
+    p99_ms: PositiveFloat = 250  # the budget
+    workers: int = Field(default=0, ge=0, le=256)  # Locust's, on this machine
+    kernels: Literal["auto", "numpy", "numba"] = "auto"
+
+    @property
+    def per_connection(self) -> int:
+        return self.per_gateway if self.shape == "gateways" else 1
+
+
+def _replicas(given: Any) -> Any:
+    """One number for every service, or `features=3,classify=2`, or the same as a mapping."""
+    if isinstance(given, str) and "=" in given:
+        pairs = [[word.strip() for word in pair.partition("=")[::2]] for pair in given.split(",")]
+        if len(dict(pairs)) < len(pairs):
+            raise InputError(f'replicas "{given}" name a service twice. Give each one number.')
+        given = dict(pairs)
+    if not isinstance(given, dict):
+        return dict.fromkeys(MOVABLE, given)
+    for service in given.keys() - set(MOVABLE):
+        raise InputError(unknown_name("service", str(service), MOVABLE))
+    return given
+
+
+ReplicasField = Annotated[dict[str, Annotated[int, Field(ge=1, le=1_000)]], BeforeValidator(_replicas)]

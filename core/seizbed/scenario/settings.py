@@ -1,0 +1,182 @@
+"""A scenario: who is monitored, by which detector, on what hardware, in which placements."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
+
+from seizbed.detector.classifiers import CLASSIFIERS
+from seizbed.detector.feature_sets import FEATURE_SETS
+from seizbed.detector.recipes import find_recipe
+from seizbed.errors import InputError
+from seizbed.record.archive.settings import ArchiveSettings
+from seizbed.retraining.settings import RetrainingSettings
+from seizbed.scenario.caregivers import Caregivers
+from seizbed.scenario.faults import FLAP, OUTAGE, Fault, Outage
+from seizbed.scenario.load import MAX_PATIENTS, Load, ReplicasField
+from seizbed.scenario.outputs import OutputSettings
+from seizbed.scenario.sweep import Sweep
+from seizbed.settings import Settings
+from seizbed.topology.links import Link
+from seizbed.topology.nodes import Node
+from seizbed.topology.placement import (
+    EDGE,
+    LINKS,
+    NODES,
+    SERVICES,
+    TIERS,
+    WEARABLE,
+    Placement,
+    parse_placement,
+)
+from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
+from seizbed.topology.shorthand import LinkField, NodeField
+
+FORMAT = 1
+
+
+def _placement(value: Any) -> Placement:
+    if isinstance(value, Placement):
+        return value
+    if isinstance(value, dict):
+        value = ",".join(f"{service}={node}" for service, node in value.items())
+    return parse_placement(str(value))
+
+
+_PlacementField = Annotated[Placement, PlainValidator(_placement), PlainSerializer(lambda value: value.name)]
+
+
+class Hosts(Settings):
+    """Real machines, each as HOST or HOST:FIRST_PORT."""
+
+    edge: str | None = None
+    cloud: str | None = None
+
+
+class Scenario(Settings):
+    format: int = Field(default=FORMAT, ge=1)
+    name: str | None = None
+    wearable: NodeField | None = None  # with one, it holds the sensor, and the edge is its gateway
+    wearable_link: LinkField = LINK_PRESETS["ble"].settings
+    placements: tuple[_PlacementField, ...] = Field(
+        default=tuple(map(parse_placement, ("edge", "split", "cloud"))), min_length=1, validate_default=True
+    )
+    link: LinkField = LINK_PRESETS["lte"].settings
+    edge: NodeField = NODE_PRESETS["pi4"].settings
+    cloud: NodeField = NODE_PRESETS["cloud"].settings
+    detector: str | None = None  # None: the model's, else the default
+    classifier: str | None = None  # None: the detector's own
+    features: str | None = None
+    model: Path | None = None  # None: one for the synthetic patients
+    data: Path | None = None  # None: synthetic patients
+    patients: int | None = Field(default=None, ge=1, le=MAX_PATIENTS)
+    duration_s: float | None = Field(default=None, gt=0, le=7 * 86_400)
+    seed: int = Field(default=1, ge=0, lt=2**32)
+    chunk_s: float = Field(default=0.25, gt=0, le=30)
+    runner: Literal["local", "docker", "hosts", "compose", "swarm"] = "local"
+    arm: bool = False  # the edge services run as aarch64 code
+    hosts: Hosts | None = None
+    broker: Literal["auto", "mosquitto", "embedded"] = "auto"
+    tls: bool = False  # with certificates made for the run
+    certs: Path | None = None  # from `seizbed certs`
+    metrics_port: int | None = Field(default=None, ge=1, le=65_536 - len(SERVICES))
+    linger_s: float = Field(default=0, ge=0, le=3_600)
+    repeat: int = Field(default=1, ge=1, le=10_000)
+    warm_up_s: float | None = Field(default=None, ge=0)  # None: a second when repeating or sweeping
+    sweep: Sweep = Sweep()
+    # Only for `compare` and, from caregivers on, for `serve`.
+    outages: tuple[Outage, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    failover: bool = False
+    retraining: RetrainingSettings | None = None
+    caregivers: Caregivers | None = None
+    buffer_s: float = Field(default=60, gt=0, le=3_600)
+    record: Path | None = None
+    archive: ArchiveSettings | None = None
+    outputs: OutputSettings | None = None
+    # Not for `compare` or `sweep`, where a queue may grow for all to see.
+    load: Load = Load()
+    replicas: ReplicasField = Field(default_factory=dict)  # 1 unless given
+    shed_after_s: float = Field(default=1, gt=0, le=30)
+
+    @property
+    def emulated(self) -> bool:
+        """Whether `edge`, `cloud` and `link` apply. Real hosts are measured as they are."""
+        return self.runner not in ("hosts", "swarm")
+
+    @property
+    def nodes(self) -> dict[str, Node]:
+        """From the one with the sensor to the cloud."""
+        return {name: getattr(self, name) for name in (TIERS if self.wearable else NODES)}
+
+    @property
+    def links(self) -> dict[str, Link]:
+        return {name: getattr(self, name) for name in (LINKS if self.wearable else LINKS[1:])}
+
+    @property
+    def sensor_node(self) -> str:
+        return WEARABLE if self.wearable else EDGE
+
+    @property
+    def all_faults(self) -> list[Fault]:
+        return sorted((*self.outages, *self.faults), key=lambda fault: fault.start_s)
+
+    @property
+    def link_faults(self) -> list[Fault]:
+        return [fault for fault in self.all_faults if fault.kind in (OUTAGE, FLAP)]
+
+    @property
+    def tests_resilience(self) -> bool:
+        return bool(self.outages or self.faults or self.failover)
+
+    def standby_of(self, placement: Placement) -> tuple[str, ...]:
+        """The services that the edge runs a second time."""
+        return placement.from_cloud_on if self.failover else ()
+
+    def node(self, name: str) -> Node:
+        return self.nodes[name]
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version > FORMAT:
+            raise InputError(
+                f"the scenario has format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+            )
+        return version
+
+    @field_validator("placements", "outages", "faults", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | dict) else value
+
+    @field_validator("archive", mode="before")
+    @classmethod
+    def _on_or_off(cls, value: Any) -> Any:
+        switch: dict[str, Any] = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
+        return switch.get(str(value).lower(), value)
+
+    @field_validator("placements")
+    @classmethod
+    def _with_sensor(cls, placements: tuple[Placement, ...], info: ValidationInfo) -> tuple[Placement, ...]:
+        if info.data.get("wearable"):
+            return tuple(replace(each, sensor_node=WEARABLE) for each in placements)
+        if any(WEARABLE in each.movable_nodes for each in placements):
+            raise InputError("a placement uses the wearable, and there is none. Add one: --wearable pi-zero2")
+        return tuple(replace(each, sensor_node=EDGE) for each in placements)
+
+    @field_validator("detector")
+    @classmethod
+    def _known_detector(cls, name: str | None) -> str | None:
+        return None if name is None else find_recipe(name).name
+
+    @field_validator("classifier")
+    @classmethod
+    def _known_classifier(cls, name: str | None) -> str | None:
+        return None if name is None else CLASSIFIERS.create(name).kind
+
+    @field_validator("features")
+    @classmethod
+    def _known_features(cls, name: str | None) -> str | None:
+        return None if name is None else FEATURE_SETS.create(name).kind

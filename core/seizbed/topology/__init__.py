@@ -1,0 +1,1 @@
+"""Where the pipeline runs: its services, the nodes, the links between them, and placements."""

@@ -1,0 +1,1 @@
+"""Routes, configures and queries the services of a deployment."""

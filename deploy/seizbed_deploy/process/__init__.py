@@ -1,0 +1,1 @@
+"""What runs inside one process: a service, a broker or Prometheus."""

@@ -1,0 +1,1 @@
+"""Starts the services as local processes or containers, or finds them on real machines."""

@@ -1,0 +1,195 @@
+"""The local runner: the five services, the link emulator and a broker, each a process on this host."""
+
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from seizbed.interrupts import interrupts_deferred
+from seizbed.notes import NOTES
+from seizbed.scenario.settings import Scenario
+from seizbed.topology.placement import EDGE, SERVICES, TIERS
+from seizbed_deploy.deployment import (
+    Deployment,
+    Instance,
+    RunError,
+    error_with_log,
+    how_it_ended,
+    needed_instances,
+)
+from seizbed_proto.transport import split_address
+from seizbed_services.runtime.local_config import VARIABLE, premises_text
+
+_START_TIMEOUT_S = 120
+_STOP_TIMEOUT_S = 4
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class _Child:
+    def __init__(self, instance: Instance, folder: Path, option: str, premises: str, port: int = 0) -> None:
+        self._instance, self._arguments = instance, (instance, folder, option, premises)
+        self.is_killed = False
+        self.broker_kind: str | None = None  # of the broker that came up
+        self._log = folder / f"{instance.name}.log"
+        if instance.role == "broker":  # it writes its settings there
+            (folder := folder / instance.name).mkdir(exist_ok=True)
+        with self._log.open("ab") as log:
+            # Its own session: Ctrl-C reaches only the parent, which stops the children in order.
+            self.process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "seizbed_deploy.process.child",
+                    instance.role,
+                    folder,
+                    option,
+                    str(port),
+                ],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=os.environ | ONE_THREAD | {VARIABLE: premises},
+                start_new_session=True,
+            )
+
+    def addresses(self) -> dict[str, str]:
+        output = self.process.stdout
+        if not output or not select.select([output], [], [], _START_TIMEOUT_S)[0]:
+            raise self.error(f"did not start within {_START_TIMEOUT_S} s")
+        if not (line := output.readline()):
+            self.process.wait()
+            self.check()
+        addresses = dict(json.loads(line))
+        self.broker_kind = addresses.pop("kind", None)
+        if note := addresses.pop("note", None):
+            NOTES.warning("%s", note)
+        return addresses
+
+    @property
+    def has_died(self) -> bool:
+        return self.process.poll() is not None and not self.is_killed
+
+    def check(self) -> None:
+        if self.has_died:
+            raise self.error(how_it_ended(self.process.returncode))
+
+    def signal_group(self, number: int) -> None:
+        """Its group also holds what it started, such as Mosquitto."""
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, number)
+
+    def kill(self) -> None:
+        self.is_killed = True
+        self.signal_group(signal.SIGKILL)
+        self.process.communicate()
+
+    def again(self, addresses: dict[str, str]) -> "_Child":
+        instance, folder, option, premises = self._arguments
+        port = split_address(addresses.get("grpc") or addresses["mqtt"])[1]
+        return _Child(instance, folder, addresses.get("metrics", self.broker_kind or option), premises, port)
+
+    def error(self, what: str) -> RunError:
+        log = self._log.read_text(errors="replace").splitlines()
+        return error_with_log(self._instance.subject, what, log)
+
+    def end(self, deadline: float) -> None:
+        if self.is_killed:
+            return
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(max(deadline - time.monotonic(), 0))
+        if self.process.returncode != 0:
+            self.signal_group(signal.SIGKILL)
+        self.process.communicate()
+
+
+class LocalProcesses(Deployment):
+    """One process for each role serves every node."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.children: dict[Instance, _Child] = {}  # all as if at the edge
+        self._checking = threading.Lock()
+
+    def wait_until_up(self) -> None:
+        for instance, child in self.children.items():
+            self.addresses |= dict.fromkeys(
+                (instance._replace(node=node) for node in TIERS), child.addresses()
+            )
+        kinds = {child.broker_kind for child in self.children.values() if child.broker_kind}
+        self.broker = " and ".join(sorted(kinds))
+
+    def process_ids(self) -> set[int]:
+        return {child.process.pid for instance, child in self.children.items() if instance.role != "broker"}
+
+    def check(self) -> None:
+        with self._checking:
+            for instance, child in self.children.items():
+                if child.has_died and not (self.on_death and self.on_death(instance)):
+                    child.check()
+
+    def kill(self, instance: Instance) -> None:
+        self.children[instance._replace(node=EDGE)].kill()
+
+    def hang(self, instance: Instance) -> None:
+        self.children[instance._replace(node=EDGE)].signal_group(signal.SIGSTOP)
+
+    def resume(self, instance: Instance) -> None:
+        self.children[instance._replace(node=EDGE)].signal_group(signal.SIGCONT)
+
+    def restart(self, instance: Instance) -> None:
+        key = instance._replace(node=EDGE)
+        self.children[key] = self.children[key].again(self.addresses[key])
+        self.children[key].addresses()
+
+    def error(self, instance: Instance, what: str) -> RunError:
+        return self.children[instance._replace(node=EDGE)].error(what)
+
+
+@contextmanager
+def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[LocalProcesses]:
+    processes = LocalProcesses()
+    options = {
+        **_metrics_ports(scenario, sensor=sensor),
+        Instance(EDGE, "link"): "",
+        **{
+            each._replace(node=EDGE): scenario.broker
+            for each in needed_instances(scenario)
+            if each.role == "broker"
+        },
+    }
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        processes.scratch, premises = Path(folder), premises_text(scenario)
+        try:
+            for instance, option in options.items():
+                with interrupts_deferred():
+                    processes.children[instance] = _Child(instance, Path(folder), str(option), premises)
+            processes.wait_until_up()
+            yield processes
+        finally:
+            with interrupts_deferred():
+                for child in processes.children.values():
+                    child.process.terminate()
+                    child.process.send_signal(signal.SIGCONT)  # in case it hangs
+                deadline = time.monotonic() + _STOP_TIMEOUT_S
+                for child in processes.children.values():
+                    child.end(deadline)
+
+
+def _metrics_ports(scenario: Scenario, *, sensor: bool) -> dict[Instance, int]:
+    first = scenario.metrics_port
+    return {
+        instance._replace(node=EDGE): first + SERVICES.index(instance.role)
+        if first and sensor and instance.replica == 1
+        else 0
+        for instance in needed_instances(scenario, sensor=sensor)
+        if instance.role in SERVICES
+    }

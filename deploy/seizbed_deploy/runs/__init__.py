@@ -1,0 +1,1 @@
+"""Drives the pipeline through a timed run or a live ward."""

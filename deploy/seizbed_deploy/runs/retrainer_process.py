@@ -1,0 +1,82 @@
+"""The process that `retrainer.retraining` starts. Its one argument is the job."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from seizbed import clock
+from seizbed.errors import InputError
+from seizbed.retraining.clock_steps import ClockSteps
+from seizbed.retraining.labels import marks_so_far
+from seizbed.retraining.registry import base_model
+from seizbed.retraining.rounds import retrain
+from seizbed.topology.placement import MOST_PROCESSES
+from seizbed_deploy.runs.retrainer import STOP_TIMEOUT_S, Job
+from seizbed_simulators.node.cores import EmulatedNode
+from seizbed_simulators.node.long_work import stretched
+
+_NICENESS = 10  # its share of the node is booked, so on the host it gives way to the services
+_WATCH_CLOCK_S = 0.25
+
+
+def _follow_schedule(job: Job) -> None:
+    clock.adopt_offset(job.clock_offset_ns)
+    steps = ClockSteps(job.start_ns, clock.step_ns())
+    threading.Thread(target=_watch_clock, args=(steps,), daemon=True).start()
+    node = EmulatedNode(slowdown=job.slowdown, cores=job.cores, ledger=job.ledger, sharers=MOST_PROCESSES)
+    due_ns, warm = job.start_ns + job.settings.period_ns, _warm_up(job.record)
+    while True:
+        time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)
+        warm = warm or _warm_up(job.record)
+        now_ns = clock.now_ns()
+        marks = {
+            patient: steps.by_time_of_day(marks_so_far(seizures, start_ns=job.start_ns, now_ns=now_ns))
+            for patient, seizures in job.marks.items()
+        }
+        try:
+            with stretched(node, slowdown=job.slowdown) as catch_up:
+                # Earlier runs may have replayed the same recordings, which would be learnt and held back.
+                since_ns = steps.earliest_ns
+                list(retrain(job.record, job.settings, marks=marks, since_ns=since_ns, catch_up=catch_up))
+        except InputError as error:  # such as a full disk, which may pass
+            print(f"Retraining left out a round: {error}", flush=True)
+        due_ns = job.settings.next_round_ns(job.start_ns, clock.now_ns())
+
+
+def _watch_clock(steps: ClockSteps) -> None:
+    while True:
+        time.sleep(_WATCH_CLOCK_S)
+        steps.note(clock.now_ns(), clock.step_ns())
+
+
+def _warm_up(record: Path) -> bool:
+    """A first fit imports the classifier's library, which a node that is up for weeks would not pay for."""
+    try:
+        classifier = base_model(record).description.classifier
+        classifier.fit(np.random.default_rng(0).normal(size=(40, 2)), np.arange(40) % 2 == 0, seed=0)
+    except ValueError:  # a round will tell
+        return False
+    return True
+
+
+def _stop_with_parent() -> None:
+    while os.read(0, 1):
+        pass
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    time.sleep(STOP_TIMEOUT_S)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # an attempt that is cut short is logged
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
+        os.nice(_NICENESS)
+        _follow_schedule(Job.model_validate_json(Path(sys.argv[1]).read_bytes()))
+    os._exit(0)  # unloading scikit-learn takes long

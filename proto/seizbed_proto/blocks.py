@@ -1,0 +1,132 @@
+"""Blocks of rows with their timestamps, and their way through a stage as one batch."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, chain, count
+from typing import NamedTuple
+
+import numpy as np
+
+from seizbed.detector.rows import Rows, Stage
+from seizbed_proto.v1.pipeline_pb2 import Lapse
+
+STAMPS_PER_HOP = 4  # compute, host lag, sent, received
+RAW, FLOAT = np.dtype("<i2"), np.dtype("<f4")
+_MOST_MERGED = 2**17  # values. Joining more would cost more than the calls that it saves
+
+
+class Parcel(NamedTuple):
+    rows: Rows
+    due_ns: list[int]
+    trail_ns: list[int]
+    montage: str = ""
+    express: bool = False
+    models: Sequence[str] = ()  # one for all rows, or one for each
+
+    def pick(self, rows: list[int]) -> "Parcel":
+        models = [self.models[row] for row in rows] if len(self.models) > 1 else self.models
+        return self._replace(
+            rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows], models=models
+        )
+
+    def shifted(self, by_ns: int) -> "Parcel":
+        return self._replace(due_ns=[due_ns + by_ns for due_ns in self.due_ns]) if by_ns else self
+
+    def model_of(self, row: int) -> str:
+        return self.models[row] if len(self.models) > 1 else "".join(self.models)
+
+
+class Load(NamedTuple):
+    """What one message carries."""
+
+    parcels: list[Parcel]
+    lapses: list[Lapse]
+    last: bool = False
+
+
+def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Parcel]:
+    """Call the stage as few times as possible, and give each result its own rows' timestamps."""
+    results: list[Parcel] = []
+    for group in _groups(parcels) if len(parcels) != 1 else [parcels]:
+        rows = group[0].rows if len(group) == 1 else _merge(group)
+        output = stage(rows)
+        if output.patients is not rows.patients:
+            results += _trace_windows(output, rows, group, sample_ns)
+            continue
+        start = 0
+        for (patients, end_samples, _), due_ns, trail_ns, *_ in group:
+            values = output.values[start : start + len(patients)]
+            results.append(Parcel(Rows(patients, end_samples, values), due_ns, trail_ns))
+            start += len(patients)
+    return results
+
+
+def split_at(parcels: list[Parcel], stops: Mapping[str, int]) -> tuple[list[Parcel], list[Parcel]]:
+    """The main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
+    earlier: list[Parcel] = []
+    others: list[Parcel] = []
+    for parcel in parcels:
+        patients, end_samples, _ = parcel.rows
+        if parcel.express or stops.keys().isdisjoint(patients):
+            others.append(parcel)
+            continue
+        is_earlier = [
+            end <= stops.get(patient, 0) for patient, end in zip(patients, end_samples, strict=True)
+        ]
+        for part, wanted in ((earlier, True), (others, False)):
+            if rows := [row for row, flag in enumerate(is_earlier) if flag == wanted]:
+                part.append(parcel.pick(rows))
+    return earlier, others
+
+
+def _groups(parcels: list[Parcel]) -> Iterator[list[Parcel]]:
+    """Runs of parcels of one shape in which no patient comes twice."""
+    group: list[Parcel] = []
+    seen: set[str] = set()
+    size = 0
+    for parcel in parcels:
+        patients, _, values = parcel.rows
+        size += values.size
+        if group:
+            alike = size <= _MOST_MERGED and values.shape[1:] == group[-1].rows.values.shape[1:]
+            if alike:
+                seen.update(group[-1].rows.patients)
+            if not (alike and seen.isdisjoint(patients)):
+                yield group
+                group, seen, size = [], set(), values.size
+        group.append(parcel)
+    if group:
+        yield group
+
+
+def _merge(group: list[Parcel]) -> Rows:
+    return Rows(
+        list(chain.from_iterable(parcel.rows.patients for parcel in group)),
+        list(chain.from_iterable(parcel.rows.end_samples for parcel in group)),
+        np.concatenate([parcel.rows.values for parcel in group]),
+    )
+
+
+def _trace_windows(windows: Rows, chunks: Rows, group: list[Parcel], sample_ns: float) -> Iterator[Parcel]:
+    """A window that ends inside a chunk was due before the chunk was."""
+    if not windows.patients:
+        return
+    if len(group) == 1 and windows[:2] == chunks[:2]:  # each chunk ends one window
+        yield Parcel(windows, group[0].due_ns, group[0].trail_ns)
+        return
+    sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
+    chunks_due_ns = list(chain.from_iterable(parcel.due_ns for parcel in group))
+    due_ns = [
+        chunks_due_ns[source]
+        - (round(early * sample_ns) if (early := chunks.end_samples[source] - end) else 0)
+        for source, end in zip(sources, windows.end_samples, strict=True)
+    ]
+    if len(group) == 1:
+        yield Parcel(windows, due_ns, group[0].trail_ns)
+        return
+    stops = list(accumulate(len(parcel.due_ns) for parcel in group))
+    picked: dict[int, list[int]] = {}
+    for row, source in enumerate(sources):
+        picked.setdefault(bisect_right(stops, source), []).append(row)
+    for index, rows in picked.items():
+        yield Parcel(windows, due_ns, group[index].trail_ns).pick(rows)

@@ -1,0 +1,1 @@
+"""The alert service, which turns decisions into alarms and delivers them to caregivers."""

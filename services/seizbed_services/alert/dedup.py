@@ -1,0 +1,159 @@
+"""One seizure is one alarm, though a gap, a restart, a second lane or a standby may each raise it again."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from seizbed.detector.stages.alarm import Alarm
+from seizbed.record.alarm_store import StoredAlarm
+from seizbed_proto.alarms import alarm_id
+
+_FRESH_NS = 2 * 10**9  # for news of a seizure that goes on, beyond a round trip
+_REMEMBERED = 8  # for each patient
+# A seizure found this soon after a loss of signal, of up to this length, is the one that was on before it.
+_AT_ONCE_S, _LONGEST_LOSS_NS = 3, 30 * 10**9
+MAIN, EXPRESS, PEER = "main", "express", "peer"
+
+
+@dataclass(eq=False)
+class Seizure:
+    alarm: StoredAlarm
+    lane: str  # where it was first seen
+    grown_ns: int  # when that, or more of it, was last seen
+    is_open_to_others: bool = True  # until its recording ends
+    follows_loss: bool = False  # it was under way as the main lane's decisions resumed
+    # The stages' alarms that are part of it, each with the time at which the window that fired was due.
+    sources: list[tuple[Alarm, int]] = field(default_factory=list)
+
+
+class Seizures:
+    """Two alarms are one if the alarm rule would have kept the first on until the second."""
+
+    def __init__(self, *, quiet_s: float, window_s: float, sampling_rate: float) -> None:
+        self._quiet_ns, self._window_ns = round(quiet_s * 1e9), round(window_s * 1e9)
+        self.round_trip_ns = 0  # of the links that the news crosses
+        self._rate = sampling_rate
+        self._known: dict[str, deque[Seizure]] = {}
+        self._candidates: list[Seizure] = []
+        self._on: dict[str, Seizure] = {}
+
+    @property
+    def on(self) -> list[StoredAlarm]:
+        return [seizure.alarm for seizure in self._on.values()]
+
+    @property
+    def held(self) -> int:
+        return len(self._candidates)
+
+    @property
+    def held_due_ns(self) -> dict[str, int]:
+        """For each patient with an alarm that is held back: when its window was due."""
+        return {each.alarm.patient: each.alarm.due_ns for each in reversed(self._candidates)}
+
+    @property
+    def _stale_ns(self) -> int:
+        return self._quiet_ns + self._window_ns + _FRESH_NS + self.round_trip_ns
+
+    def is_on(self, alarm: StoredAlarm) -> bool:
+        return alarm.id in self._on
+
+    def propose(
+        self, alarm: StoredAlarm, source: Alarm, lane: str, now_ns: int, *, has_peer: bool = False
+    ) -> None:
+        """What this side lost, a peer may have seen: one seizure's end, and another's onset."""
+        watched_s = (source.raised_sample - source.watched_from_sample) / self._rate
+        follows_loss = lane == MAIN and not has_peer and watched_s <= _AT_ONCE_S
+        self._candidates.append(
+            Seizure(alarm, lane, now_ns, follows_loss=follows_loss, sources=[(source, alarm.due_ns)])
+        )
+
+    def share_ids(self, held_due_ns: Mapping[str, int]) -> None:
+        """The other side holds back these alarms. This side's for the same seizures take their ids."""
+        for alarm in (candidate.alarm for candidate in self._candidates):
+            due_ns = held_due_ns.get(alarm.patient)
+            if due_ns is not None and abs(due_ns - alarm.due_ns) <= self._quiet_ns:
+                alarm.id = alarm_id(alarm.patient, due_ns)
+
+    def adopt(self, alarm: StoredAlarm, seen_ns: int) -> None:
+        """One that was sent by the other side, or before a restart. An old one is on only once it grows."""
+        self._add(Seizure(alarm, PEER, seen_ns))
+        if seen_ns - alarm.last_ns > self._stale_ns:
+            del self._on[alarm.id]
+
+    def extend(self, alarm: StoredAlarm, last_ns: int, now_ns: int) -> bool:
+        """The other side has seen more of it."""
+        known = self._known.get(alarm.patient, ())
+        return any([self._grow(each, last_ns, now_ns) for each in known if each.alarm is alarm])  # noqa: C419
+
+    def end_recording(self, patient: str, end_sample: float) -> None:
+        for seizure in (*self._known.get(patient, ()), *self._candidates):
+            if seizure.alarm.patient == patient and seizure.alarm.signal_s <= end_sample / self._rate:
+                seizure.is_open_to_others = False
+
+    def follow(self, now_ns: int) -> list[StoredAlarm]:
+        """The alarms that have grown, ended or gone stale since the last call."""
+        changed = []
+        for seizure in list(self._on.values()):
+            grew = self._follow(seizure, now_ns)
+            if seizure.alarm.ended or now_ns - seizure.grown_ns > self._stale_ns:
+                del self._on[seizure.alarm.id]
+            if grew or seizure.alarm.id not in self._on:
+                changed.append(seizure.alarm)
+        return changed
+
+    def new_alarms(self, now_ns: int, *, hold_ns: int = 0) -> Iterator[StoredAlarm]:
+        """Those proposed at least `hold_ns` ago that belong to no known seizure."""
+        candidates, self._candidates = self._candidates, []
+        for candidate in candidates:
+            known = self._known.get(candidate.alarm.patient, ())
+            for seizure in (*known, candidate):
+                self._follow(seizure, now_ns)
+            if same := next((each for each in reversed(known) if self._are_one(each, candidate)), None):
+                same.sources += candidate.sources
+                self._on[same.alarm.id] = same
+            elif now_ns - candidate.alarm.raised_ns < hold_ns or any(
+                self._may_meet(each, candidate, now_ns) for each in known
+            ):
+                self._candidates.append(candidate)
+            else:
+                self._add(candidate)
+                yield candidate.alarm
+
+    def _add(self, seizure: Seizure) -> None:
+        self._known.setdefault(seizure.alarm.patient, deque(maxlen=_REMEMBERED)).append(seizure)
+        self._on[seizure.alarm.id] = seizure
+
+    def _follow(self, seizure: Seizure, now_ns: int) -> bool:
+        before = seizure.alarm.last_ns, seizure.alarm.ended
+        for source, due_ns in seizure.sources:
+            last_ns = due_ns + round((source.last_sample - source.raised_sample) / self._rate * 1e9)
+            self._grow(seizure, last_ns, now_ns)
+            # Due times are rounded, so one window's differ by some nanoseconds.
+            seizure.alarm.ended |= source.ended and last_ns > seizure.alarm.last_ns - 10**6
+        return before != (seizure.alarm.last_ns, seizure.alarm.ended)
+
+    def _grow(self, seizure: Seizure, last_ns: int, now_ns: int) -> bool:
+        if last_ns <= seizure.alarm.last_ns + 10**6:
+            return False
+        seizure.alarm.last_ns, seizure.alarm.ended, seizure.grown_ns = last_ns, False, now_ns
+        self._on |= (
+            {seizure.alarm.id: seizure} if seizure in self._known.get(seizure.alarm.patient, ()) else {}
+        )
+        return True
+
+    def _are_one(self, known: Seizure, candidate: Seizure) -> bool:
+        """After a gap, a whole window passes before the next decision."""
+        first, second = sorted((known, candidate), key=lambda each: each.alarm.due_ns)
+        reach_ns = self._quiet_ns
+        if not first.alarm.ended:
+            reach_ns = self._window_ns + max(reach_ns, _LONGEST_LOSS_NS if second.follows_loss else 0)
+        near = first.is_open_to_others and second.alarm.due_ns <= first.alarm.last_ns + reach_ns
+        return near or known.alarm.id == candidate.alarm.id
+
+    def _may_meet(self, known: Seizure, candidate: Seizure, now_ns: int) -> bool:
+        """While a backlog is worked off, a seizure in it may turn out to be the one that is on now."""
+        first = min(known, candidate, key=lambda each: each.alarm.due_ns)
+        # A lane shows within the rule's quiet time whether its seizure goes on. A peer tells of no end.
+        patience_ns = _FRESH_NS + self.round_trip_ns + self._quiet_ns * (first.lane != PEER)
+        is_growing = not first.alarm.ended and now_ns - first.grown_ns < patience_ns
+        return known.lane != candidate.lane and first.is_open_to_others and is_growing

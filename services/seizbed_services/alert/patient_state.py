@@ -1,0 +1,61 @@
+"""Each patient's retained state, for a bedside display or buzzer."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from seizbed.record.alarm_store import StoredAlarm
+from seizbed_proto import alarms
+from seizbed_services.alert.monitoring import Monitoring
+
+_REMEMBERED = 8  # alarms, for each patient
+_AT_A_TIME = 100  # a large ward's first states must not hold up its decisions
+_ALARMED_AT_A_TIME = 1_000  # so that the states of 5,000 follow their technical alarm within a second
+
+
+class Board:
+    def __init__(self, run_id: str, monitoring: Monitoring, is_on: Callable[[StoredAlarm], bool]) -> None:
+        self._run_id, self._monitoring, self._is_on = run_id, monitoring, is_on
+        self._alarms: dict[str, deque[StoredAlarm]] = {}
+        self._shown: dict[str, tuple[str, ...]] = {}
+        self._urgent: set[str] = set()
+
+    def note(self, alarm: StoredAlarm) -> None:
+        """It is new, or has changed."""
+        recent = self._alarms.setdefault(alarm.patient, deque(maxlen=_REMEMBERED))
+        if all(each is not alarm for each in recent):
+            recent.append(alarm)
+        self._urgent.add(alarm.patient)
+
+    def show_again(self) -> None:
+        self._shown.clear()
+        self._urgent.update(self._alarms)
+        self._monitoring.changed.update(self._monitoring.patients)
+
+    def changes(self, now_ns: int, *, urgent_only: bool = False) -> Iterator[alarms.StateMessage]:
+        patients = [*self._urgent]
+        self._urgent.clear()
+        for waiting, most in (
+            (self._monitoring.alarmed, _ALARMED_AT_A_TIME),
+            (self._monitoring.changed, _AT_A_TIME),
+        ):
+            patients += islice(waiting, 0 if urgent_only else most)
+            waiting.difference_update(patients)
+        for patient in patients:
+            recent, cause = self._alarms.get(patient, ()), self._monitoring.cause(patient)
+            on = [each for each in recent if self._is_on(each)]
+            shown = [*on, *(each for each in recent if not each.acknowledged_ns)][-1:]
+            state = "seizure" if on else "unmonitored" if cause else "monitored"
+            alarm, by = (shown[0].id, shown[0].acknowledged_by) if shown else ("", "")
+            if self._shown.get(patient) != (state, cause, alarm, by):
+                self._shown[patient] = state, cause, alarm, by
+                yield alarms.StateMessage(
+                    format=alarms.FORMAT,
+                    run=self._run_id,
+                    patient=patient,
+                    state=state,
+                    cause=cause,
+                    alarm=alarm,
+                    acknowledged_by=by,
+                    changed_ns=now_ns,
+                )

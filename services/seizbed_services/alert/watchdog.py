@@ -1,0 +1,110 @@
+"""Applies the rule of `seizbed_proto.timeliness` to decisions as they reach the alert service."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from seizbed.detector.rows import Rows
+from seizbed_proto import timeliness
+from seizbed_proto.alarms import NO_DECISIONS, STALE_DECISIONS
+from seizbed_proto.blocks import Parcel
+from seizbed_proto.v1.pipeline_pb2 import Lapse
+
+_DRIFT = 1e-3  # more than two clocks ever part
+
+
+@dataclass
+class _Sensor:
+    """What is known of a sensor whose clock may be set differently from ours."""
+
+    quickest_s: float  # of its latencies, with the difference between the clocks
+    heard_ns: int
+    # Of its latest window in the main lane:
+    end_sample: int = 0
+    due_ns: int = 0
+
+
+class Watchdog:
+    """Notices patients whose decisions have stopped coming, or come too late.
+
+    Each decision that is on time sets its patient's deadline anew. A late one does not.
+    """
+
+    def __init__(self, *, between_s: float, chunk_s: float, shares_clock: bool) -> None:
+        """`between_s` is the time between two of a patient's decisions.
+
+        Unless it `shares_clock` with the sensors, it can judge latency only against each one's quickest.
+        """
+        self.path_delay_s = 0.0  # what the links add, as the senders have measured it
+        self.behind_s = 0.0  # the latency of the latest decisions in the main lane, if they were late
+        self._between_s, self._chunk_s, self._shares_clock = between_s, chunk_s, shares_clock
+        self._quickest_s = float("inf")
+        self._sensors: dict[str, _Sensor] = {}
+        self._usually_decided_ns: dict[str, int] = {}  # when each one's latest window would be, with no fault
+        self._late: set[str] = set()  # those who have had only late decisions since
+
+    def expect(self, patients: Iterable[str], due_ns: int) -> None:
+        """A window of each of these patients will be due at this moment."""
+        self._usually_decided_ns |= dict.fromkeys(patients, due_ns + round(self.path_delay_s * 1e9))
+
+    def retire(self, patients: Iterable[str]) -> None:
+        for patient in patients:
+            self._usually_decided_ns.pop(patient, None)
+            self._sensors.pop(patient, None)
+            self._late.discard(patient)
+
+    def on_time(self, parcel: Parcel, now_ns: int) -> Rows:
+        """Those of these decisions that have come on time."""
+        patients, spare_s = parcel.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
+        usual_ns = self._usual_latencies_ns(parcel, now_ns)
+        usually_ns = [due_ns + each for due_ns, each in zip(parcel.due_ns, usual_ns, strict=True)]
+        oldest_ns = now_ns - round(spare_s * 1e9)
+        if not parcel.express:
+            self.behind_s = (now_ns - max(parcel.due_ns)) / 1e9 if max(usually_ns) < oldest_ns else 0
+        decisions = parcel.rows
+        if min(usually_ns) < oldest_ns:
+            self._late.update(patients)
+            rows = [row for row, at_ns in enumerate(usually_ns) if at_ns >= oldest_ns]
+            decisions, usually_ns = decisions.pick(rows), [usually_ns[row] for row in rows]
+        self._usually_decided_ns.update(zip(decisions.patients, usually_ns, strict=True))
+        if self._late:
+            self._late.difference_update(decisions.patients)
+        return decisions
+
+    def overdue_ns(self, now_ns: int) -> int:
+        """The most that a decision is overdue for a patient whose deadline has not passed."""
+        oldest_ns = min(self._usually_decided_ns.values(), default=now_ns)
+        return max(now_ns - oldest_ns - round(self._between_s * 1e9), 0)
+
+    def lapses(self, now_ns: int) -> list[Lapse]:
+        """The patients whose deadline has passed since the last call."""
+        oldest_ns = now_ns - round((self._between_s + timeliness.IN_TIME_S) * 1e9)
+        by_cause: dict[str, list[str]] = {}
+        for patient in [patient for patient, at_ns in self._usually_decided_ns.items() if at_ns < oldest_ns]:
+            del self._usually_decided_ns[patient]
+            by_cause.setdefault(STALE_DECISIONS if patient in self._late else NO_DECISIONS, []).append(
+                patient
+            )
+        return [
+            Lapse(cause=cause, service="alert", patients=patients, end_samples=[0] * len(patients))
+            for cause, patients in by_cause.items()
+        ]
+
+    def _usual_latencies_ns(self, parcel: Parcel, now_ns: int) -> list[int]:
+        """For each row."""
+        if self._shares_clock:
+            self._quickest_s = min(self._quickest_s, (now_ns - max(parcel.due_ns)) / 1e9)
+            usual_s = timeliness.usual_latency_s(self._quickest_s, self.path_delay_s)
+            return [round(usual_s * 1e9)] * len(parcel.due_ns)
+        for patient, end_sample, due_ns in zip(*parcel.rows[:2], parcel.due_ns, strict=True):
+            self._time_sensor(patient, end_sample, due_ns, now_ns, in_turn=not parcel.express)
+        return [round(self._sensors[patient].quickest_s * 1e9) for patient in parcel.rows.patients]
+
+    def _time_sensor(self, patient: str, end_sample: int, due_ns: int, now_ns: int, *, in_turn: bool) -> None:
+        latency_s, sensor = (now_ns - due_ns) / 1e9, self._sensors.get(patient)
+        # It is new, it has started again, or its clock was set back.
+        if not sensor or (in_turn and (end_sample < sensor.end_sample or due_ns < sensor.due_ns)):
+            sensor = self._sensors[patient] = _Sensor(latency_s, now_ns)
+        sensor.quickest_s = min(latency_s, sensor.quickest_s + _DRIFT * (now_ns - sensor.heard_ns) / 1e9)
+        sensor.heard_ns = now_ns
+        if in_turn:
+            sensor.end_sample, sensor.due_ns = end_sample, due_ns

@@ -1,0 +1,1 @@
+"""The classify service, which turns features into decisions."""

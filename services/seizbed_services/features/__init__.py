@@ -1,0 +1,1 @@
+"""The features service, which turns filtered EEG into features."""

@@ -1,0 +1,1 @@
+"""The preprocess service, which filters raw EEG."""

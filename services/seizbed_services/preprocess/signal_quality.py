@@ -1,0 +1,103 @@
+"""Notices a sensor that has gone silent, and an electrode that gives no EEG."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.detector.rows import Rows
+from seizbed_proto.alarms import BREAK, DETACHED, FLAT_SIGNAL, LOST_SIGNAL
+from seizbed_proto.v1.pipeline_pb2 import Lapse
+
+SILENT_S = 2.5  # beyond the length of a chunk, and a round trip to the sensor
+BAD_S = 2.0
+BREAK_NS = 2 * 10**9
+FLAT_UV = 0.5  # from peak to peak
+HUGE_UV = 10_000
+HUM_SHARE, HUM_UV = 0.8, 50  # of the power at the mains' frequency, and the least RMS
+_MAINS_HZ = (50, 60)
+_LOOK_S = 0.5  # one chunk in this much signal is examined
+_LEAST_SAMPLES = 16
+_LEASE_S = 2  # alert clears a technical alarm this long after it was last told
+
+
+class SignalWatch:
+    def __init__(self, service: str, sampling_rate: float) -> None:
+        self.round_trip_ns = 0  # which a lost packet adds
+        self._service, self._rate = service, sampling_rate
+        self._news: deque[Rows | Lapse] = deque()
+        self._deadlines_ns: dict[str, int] = {}
+        self._bad_from: dict[str, int] = {}
+        self._short: dict[str, NDArray[np.floating]] = {}  # chunks that are too short to judge alone
+
+    def expect(self, patients: Iterable[str], by_ns: int) -> None:
+        self._deadlines_ns |= dict.fromkeys(patients, by_ns + round(SILENT_S * 1e9))
+
+    def is_hearing(self, patient: str) -> bool:
+        return patient in self._deadlines_ns
+
+    def note(self, news: Rows | Lapse) -> None:
+        """Chunks in microvolts, or word that recordings have ended. It is cheap, and for any thread."""
+        self._news.append(news)
+
+    def lapses(self, now_ns: int) -> list[Lapse]:
+        """Call it a few times a second."""
+        found: dict[str, dict[str, int]] = {}
+        while self._news:
+            if isinstance(news := self._news.popleft(), Lapse):
+                for patient in news.patients:
+                    self._deadlines_ns.pop(patient, None)
+                    self._bad_from.pop(patient, None)
+                    self._short.pop(patient, None)
+                self.expect(news.patients if news.cause == BREAK else (), now_ns + BREAK_NS)
+                continue
+            length = news.values.shape[-1]
+            self.expect(news.patients, now_ns + round(length / self._rate * 1e9))
+            for chunks in [news] if length >= _LEAST_SAMPLES else self._joined(news):
+                self._examine(chunks, found)
+        oldest_ns = now_ns - self.round_trip_ns
+        for patient in [patient for patient, by_ns in self._deadlines_ns.items() if by_ns < oldest_ns]:
+            del self._deadlines_ns[patient]
+            self._bad_from.pop(patient, None)
+            found.setdefault(LOST_SIGNAL, {})[patient] = 0  # a sensor that starts again counts from 0
+        return [
+            Lapse(cause=cause, service=self._service, patients=ends, end_samples=ends.values())
+            for cause, ends in found.items()
+        ]
+
+    def _joined(self, chunks: Rows) -> Iterator[Rows]:
+        for patient, end, samples_uv in zip(*chunks, strict=True):
+            joined = np.hstack((self._short.pop(patient, samples_uv[:, :0]), samples_uv))
+            if joined.shape[1] >= _LEAST_SAMPLES:
+                yield Rows([patient], [end], joined[None])
+            else:
+                self._short[patient] = joined
+
+    def _examine(self, chunks: Rows, found: dict[str, dict[str, int]]) -> None:
+        length, period = chunks.values.shape[-1], max(round(_LOOK_S * self._rate), 1)
+        if not (rows := [row for row, end in enumerate(chunks.end_samples) if end % period < length]):
+            return
+        patients, ends, samples_uv = chunks.pick(rows)
+        for patient, end, cause in zip(patients, ends, faults_of(samples_uv, self._rate), strict=True):
+            if end < self._bad_from.get(patient, 0):  # the sensor has started again
+                del self._bad_from[patient]
+                found.setdefault(LOST_SIGNAL, {})[patient] = 0
+            elif not cause:
+                self._bad_from.pop(patient, None)
+            elif end - self._bad_from.setdefault(patient, end - length) >= BAD_S * self._rate:
+                found.setdefault(cause, {})[patient] = end + length + round(_LEASE_S * self._rate)
+
+
+def faults_of(samples_uv: NDArray[np.floating], sampling_rate: float) -> list[str]:
+    """For each row of (rows, channels, samples): what is wrong with any of its channels, if anything."""
+    length, swings_uv = samples_uv.shape[-1], np.ptp(samples_uv, axis=-1)
+    centred = samples_uv - samples_uv.mean(axis=-1, keepdims=True)
+    power = np.square(centred).mean(axis=-1)
+    detached = swings_uv > HUGE_UV
+    for hz in (hz for hz in _MAINS_HZ if hz < sampling_rate / 2):
+        hum = 2 * np.abs(centred @ np.exp(2j * np.pi * hz / sampling_rate * np.arange(length)) / length) ** 2
+        detached |= (hum > HUM_SHARE * power) & (power > HUM_UV**2)
+    flat = (swings_uv < FLAT_UV).any(axis=-1)
+    causes: list[str] = np.where(flat, FLAT_SIGNAL, np.where(detached.any(axis=-1), DETACHED, "")).tolist()
+    return causes

@@ -1,0 +1,61 @@
+"""What a service may use of its own machine. It is given at the start, and never over the network."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from seizbed.record.folder import run_folders
+
+if TYPE_CHECKING:  # a service that needs none of these saves their memory
+    from seizbed.record.archive.settings import ArchiveSettings
+    from seizbed.scenario.outputs import OutputSettings
+    from seizbed.scenario.settings import Scenario
+
+VARIABLE = "SEIZBED_PREMISES"  # for the processes of a run
+OUTPUTS_FLUSH_S = 17  # ThingSpeak takes a request every 15
+_OUTPUTS_FOLDER = "outputs"
+
+
+class OutboxFolders(NamedTuple):
+    own: Path
+    of_other_runs: tuple[Path, ...] = ()  # on the same record
+
+
+@dataclass(frozen=True)
+class Premises:
+    scratch: Path | None = None  # outlasts the process, but not the command. None: nothing is stored
+    record: Path | None = None
+    record_each_run: bool = False  # in a folder of its own, named by its id
+    archive: "ArchiveSettings | None" = None
+    outputs: "OutputSettings | None" = None
+
+    def record_of(self, run_id: str) -> Path | None:
+        return self.record / run_id if self.record and self.record_each_run else self.record
+
+    def outputs_of(self, run_id: str) -> OutboxFolders:
+        """Gives the folders that hold the outputs' queues."""
+        own = self.record_of(run_id)
+        if not own or not self.record:
+            return OutboxFolders((self.scratch or Path()) / f"{run_id}-outputs")
+        others = (run / _OUTPUTS_FOLDER for run in run_folders(self.record) if run != own)
+        return OutboxFolders(own / _OUTPUTS_FOLDER, tuple(others))
+
+
+def premises_of(scenario: "Scenario", *, record_each_run: bool) -> Premises:
+    record = scenario.record and scenario.record.absolute()
+    return Premises(None, record, record_each_run, scenario.archive, scenario.outputs)
+
+
+def premises_text(scenario: "Scenario") -> str:
+    """Empty if the scenario asks for nothing."""
+    asked = scenario.model_dump(mode="json", include={"record", "archive", "outputs"})
+    return json.dumps(asked) if any(asked.values()) else ""
+
+
+def premises_from(text: str) -> Premises:
+    if not text:
+        return Premises()
+    from seizbed.scenario.settings import Scenario
+
+    return premises_of(Scenario.model_validate_json(text), record_each_run=True)

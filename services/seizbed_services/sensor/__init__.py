@@ -1,0 +1,1 @@
+"""The sensor service, which sends EEG into the pipeline."""

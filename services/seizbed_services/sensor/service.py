@@ -1,0 +1,170 @@
+"""The sensor service: replays patients in real time, on a schedule that never waits for the pipeline."""
+
+import asyncio
+import logging
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from seizbed import clock
+from seizbed.detector.rows import Rows
+from seizbed.errors import InputError
+from seizbed_proto.alarms import BREAK, ENDED, OVERLOAD
+from seizbed_proto.blocks import RAW, Load, Parcel
+from seizbed_proto.montages import montage_message
+from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed
+from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
+from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.outlet import Outlet
+from seizbed_services.runtime.service import Output, Service, Work
+from seizbed_simulators.node.timer import Timer
+from seizbed_simulators.patients.beds import beds_of
+from seizbed_simulators.patients.replay import Patient
+from seizbed_simulators.patients.schedule import Chunk, Schedule
+from seizbed_simulators.patients.ward_schedule import WardSchedule
+
+_log = logging.getLogger(__name__)
+BUFFER_S = 30  # signal that could not be sent for this long is dropped, and counted
+
+
+class Sensor(Service):
+    name = "sensor"
+
+    def __init__(
+        self,
+        assignment: Assignment,
+        meters: Meters,
+        patients: Sequence[Patient],
+        premises: Premises | None = None,
+    ) -> None:
+        super().__init__(assignment, meters, premises)
+        if not patients or not 0 < assignment.chunk_s <= BUFFER_S:
+            raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
+        self._schedule: Schedule | WardSchedule
+        if assignment.HasField("ward"):
+            beds = beds_of(patients, synthetic=assignment.ward.synthetic)
+            self._schedule = WardSchedule(beds, count=assignment.ward.beds, chunk_s=assignment.chunk_s)
+        else:
+            self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
+        # By identity, as hashing a montage for each chunk would cost more than cutting the chunk.
+        montages = {
+            id(piece.recording.montage): piece.recording.montage for p in patients for piece in p.pieces
+        }
+        self._montages = {key: montage_message(montage) for key, montage in montages.items()}
+        self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
+        self._begun = asyncio.Event()
+        self._start_ns = self._tick = 0
+        meters.follow(meters.registry.streaming, self._is_streaming)
+        self._lost: dict[str, int] = {}
+        self._faults = assignment.sensor_faults[:]
+
+    def connect(self, *_: Any) -> Outlet:
+        return super().connect({montage.id: montage for montage in self._montages.values()}.values())
+
+    def begin(self, start_ns: int, *, resume: bool = False) -> None:
+        if not self._begun.is_set():
+            self._start_ns = start_ns
+            if resume:  # the last tick is always sent, as it ends the stream
+                self._tick = min(
+                    self._schedule.ticks_due(clock.now_ns() - start_ns), self._schedule.ticks - 1
+                )
+            self._begun.set()
+
+    def steer(self, change: Change) -> Changed:
+        if isinstance(self._schedule, WardSchedule) and self._begun.is_set():
+            elapsed_ns = clock.now_ns() - self._start_ns
+            if change.HasField("beds"):
+                lap = self._schedule.next_lap(elapsed_ns)
+                self._schedule.resize(change.beds, from_lap=lap)
+                return Changed(lap=lap)
+            if change.HasField("seizure"):
+                bed = change.seizure.bed
+                sample = max(self._schedule.sample_at(bed, elapsed_ns) + 1, change.seizure.earliest_sample)
+                self._schedule.beds.begin_seizure(bed, sample)
+                return Changed(sample=sample)
+        raise InputError("the sensor can change its beds or start a seizure, and only after Start.")
+
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        if isinstance(self._schedule, WardSchedule):
+            self._schedule.drop_left_beds()
+
+    async def take(self, timer: Timer) -> Work:
+        await self._begun.wait()
+        if self._tick == self._schedule.ticks:
+            await asyncio.Event().wait()  # until the run is stopped
+        self._tick = self._schedule.next_busy(self._tick)
+        idle = clock.now_ns() < self._due_ns(self._tick)
+        await timer.arrive_at(self._due_ns(self._tick))
+        now_ns = clock.now_ns()
+        self._shed(before_ns=now_ns - BUFFER_S * 10**9)
+        most_ticks = max(min(BATCH_MESSAGES, BATCH_BYTES // self._schedule.tick_bytes), 1)
+        first, limit = self._tick, min(self._tick + most_ticks, self._schedule.ticks)
+        while self._tick < limit and self._due_ns(self._tick) <= now_ns:
+            self._tick += 1
+        return Work(
+            range(first, self._tick), self._due_ns(first), now_ns - self._due_ns(first) if idle else 0
+        )
+
+    def handle(self, items: range) -> Output:
+        blocks: dict[tuple[int, int, str, int], list[Chunk]] = {}
+        for tick in items:
+            previous, ordinal = None, 0
+            for chunk in self._faulty(tick) if self._faults else self._schedule.chunks(tick):
+                # A long chunk can span two recordings; the second part goes in a later block.
+                ordinal = ordinal + 1 if chunk.patient == previous else 0
+                previous = chunk.patient
+                key = tick, ordinal, self._montage_ids[id(chunk.montage)], chunk.digital.shape[1]
+                blocks.setdefault(key, []).append(chunk)
+        parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
+        rows = sum(map(len, blocks.values()))
+        lost, self._lost = self._lost, {}
+        news = {OVERLOAD: lost, BREAK: {}, ENDED: {}}
+        for patient, stop, is_last in (each for tick in items for each in self._schedule.endings(tick)):
+            news[ENDED if is_last else BREAK][patient] = stop
+        lapses = [
+            Lapse(cause=cause, service=self.name, patients=ends, end_samples=ends.values())
+            for cause, ends in news.items()
+            if ends
+        ]
+        return Output(Load(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)
+
+    def waiting(self) -> int:
+        if not self._begun.is_set():
+            return 0
+        return max(self._schedule.ticks_due(clock.now_ns() - self._start_ns) - self._tick, 0)
+
+    def _is_streaming(self) -> bool:
+        return self._begun.is_set() and self._tick < self._schedule.ticks
+
+    def _faulty(self, tick: int) -> Iterator[Chunk]:
+        at_s = self._schedule.due_ns(tick) / 1e9
+        faults = [each for each in self._faults if each.during.start_s < at_s <= each.during.end_s]
+        for chunk in self._schedule.chunks(tick):
+            if not (own := [each for each in faults if each.patient in ("", chunk.patient)]):
+                yield chunk
+            elif all(each.flat for each in own):
+                yield chunk._replace(digital=np.zeros_like(chunk.digital))
+
+    def _parcel(self, chunks: list[Chunk], montage: str) -> Parcel:
+        rows = Rows(
+            [chunk.patient for chunk in chunks],
+            [chunk.end_sample for chunk in chunks],
+            np.array([chunk.digital for chunk in chunks], RAW),
+        )
+        return Parcel(rows, [self._start_ns + chunk.due_ns for chunk in chunks], [], montage)
+
+    def _due_ns(self, tick: int) -> int:
+        return self._start_ns + self._schedule.due_ns(tick)
+
+    def _shed(self, *, before_ns: int) -> None:
+        while self._tick < self._schedule.ticks and self._due_ns(self._tick) < before_ns:
+            if not self.meters.status.rows_dropped:
+                _log.warning("more than %d s behind: dropping the oldest signal", BUFFER_S)
+            chunks = list(self._schedule.chunks(self._tick))
+            self._lost |= {chunk.patient: chunk.end_sample for chunk in chunks}
+            self.meters.count_dropped(len(chunks))
+            self._tick += 1

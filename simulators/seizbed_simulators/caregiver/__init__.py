@@ -1,0 +1,1 @@
+"""A simulated caregiver, who receives alarms over MQTT."""

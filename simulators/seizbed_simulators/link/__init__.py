@@ -1,0 +1,1 @@
+"""Emulates the network links between nodes."""

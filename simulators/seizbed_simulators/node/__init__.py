@@ -1,0 +1,1 @@
+"""Emulates a node that is slower than this host."""

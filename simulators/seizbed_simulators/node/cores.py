@@ -1,0 +1,101 @@
+"""An emulated node: it stretches work, and its services share its cores.
+
+A CPU quota would not do, as a short job under a quota runs at full speed.
+"""
+
+import fcntl
+import os
+import time
+from array import array
+from bisect import bisect_right
+from pathlib import Path
+from typing import NamedTuple
+
+from seizbed.topology.placement import SERVICES
+
+_MOST_STEPS = 512  # about a second of a busy node. Work that was ready before them counts from the first
+_LOCK_WAIT_S = 0.5  # a booking takes microseconds
+
+
+class Hold(NamedTuple):
+    start_ns: int  # had it run in one piece
+    end_ns: int
+
+
+class EmulatedNode:
+    """Books the node's cores in a file, which says how many are busy from each moment on.
+
+    Processes or containers that see the same file share the cores. The file is locked only to book,
+    never during the work, so a killed service leaves nothing held. If one hangs in that moment, the others
+    work unbooked until it carries on.
+    """
+
+    def __init__(
+        self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int = len(SERVICES)
+    ) -> None:
+        """`sharers` is the most processes that may book its cores."""
+        self._ledger: int | None = None
+        self._is_locked_out = False
+        self.become(slowdown=slowdown, cores=cores, ledger=ledger, sharers=sharers)
+
+    def become(self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int) -> None:
+        """Another node, from the next batch on."""
+        self.close()
+        self._slowdown, self._cores = slowdown, cores or sharers
+        if self._cores < sharers:  # a service works on one batch at a time
+            self._ledger = os.open(ledger, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+
+    def hold(self, ready_ns: int, cpu_ns: int) -> Hold:
+        """When a core of this node would do work that was ready at `ready_ns` and took `cpu_ns` here."""
+        length_ns = round(cpu_ns * self._slowdown)
+        if self._ledger is None or not self._lock(self._ledger):
+            return Hold(ready_ns, ready_ns + length_ns)
+        try:
+            stored = array("q", os.pread(self._ledger, 2 * 8 * _MOST_STEPS, 0) or (0, 0))
+            from_ns, busy = stored[: len(stored) // 2], stored[len(stored) // 2 :]
+            end_ns = self._book(from_ns, busy, ready_ns, length_ns)
+            os.pwrite(self._ledger, from_ns[-_MOST_STEPS:] + busy[-_MOST_STEPS:], 0)
+        finally:
+            fcntl.flock(self._ledger, fcntl.LOCK_UN)
+        return Hold(end_ns - length_ns, end_ns)
+
+    def close(self) -> None:
+        if self._ledger is not None:
+            os.close(self._ledger)
+            self._ledger = None
+
+    def _lock(self, ledger: int) -> bool:
+        """Whether it has the lock. It waits only once for a process that hangs with it."""
+        deadline_s = time.monotonic() + (0 if self._is_locked_out else _LOCK_WAIT_S)
+        while True:
+            try:
+                fcntl.flock(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() < deadline_s:
+                    time.sleep(0.000_05)
+                    continue
+                self._is_locked_out = True
+            else:
+                self._is_locked_out = False
+            return not self._is_locked_out
+
+    def _book(self, from_ns: "array[int]", busy: "array[int]", ready_ns: int, left_ns: int) -> int:
+        """Work is booked when its cost is known, after shorter work that came later. So it fills the gaps."""
+
+        def step_at(moment_ns: int) -> int:
+            after = bisect_right(from_ns, moment_ns)
+            if from_ns[after - 1] == moment_ns:
+                return after - 1
+            from_ns.insert(after, moment_ns)
+            busy.insert(after, busy[after - 1])
+            return after
+
+        step = step_at(max(ready_ns, from_ns[0]))
+        while left_ns:
+            if busy[step] < self._cores:
+                if step + 1 == len(from_ns) or from_ns[step] + left_ns < from_ns[step + 1]:
+                    step_at(from_ns[step] + left_ns)
+                busy[step] += 1
+                left_ns -= from_ns[step + 1] - from_ns[step]
+            step += 1
+        return from_ns[step]

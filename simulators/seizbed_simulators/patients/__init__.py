@@ -1,0 +1,1 @@
+"""Simulated patients: their signal, and when each chunk of it is due."""

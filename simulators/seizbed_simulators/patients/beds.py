@@ -1,0 +1,177 @@
+"""Signals that never end, for a ward. Beds are numbered from 0, and take the sources in turn."""
+
+import math
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.eeg.recording import Recording, Span
+from seizbed.errors import InputError
+from seizbed_simulators.patients import synthetic
+from seizbed_simulators.patients.replay import Patient, Piece, name_in_turn
+
+ENDLESS = 2**62
+_CANDIDATES = 20
+_CALM_CREST = 15  # peak over median size: about 7 in calm, and over 30 with a discharge
+_SOURCE_S = 21
+_FADE_S = 0.25
+SEIZURE = Span(_FADE_S, _FADE_S + 15)  # in its recording
+SEIZURE_RECORDING_S = 17
+_SHIFT_SAMPLES = 997  # between the beds that share a loop
+
+
+class Stretch(NamedTuple):
+    """Signal with no gap, counted in its bed's stream."""
+
+    start: int
+    stop: int
+    recording: Recording
+    ends_recording: bool = True  # or else the recording carries on after a gap
+
+
+class Beds(ABC):
+    has_gaps = True
+
+    def __init__(self, sources: Sequence[Patient]) -> None:
+        self.sources = sources
+        self.sampling_rate = sources[0].sampling_rate
+
+    @abstractmethod
+    def name(self, bed: int) -> str: ...
+
+    @abstractmethod
+    def stretches(self, bed: int, start: int, stop: int) -> Sequence[Stretch]:
+        """Those that have any of these samples, each whole."""
+
+    @abstractmethod
+    def read(self, bed: int, stretch: Stretch, start: int, stop: int) -> NDArray[np.int16]:
+        """Digital (channels, samples), which must lie in the stretch."""
+
+    @abstractmethod
+    def seizures(self, bed: int, stretch: Stretch) -> Sequence[Span] | None:
+        """In seconds of the bed's stream. None: unlabelled."""
+
+    def begin_seizure(self, bed: int, sample: int) -> None:
+        raise InputError("a recorded patient has the seizures of their recordings, and no others.")
+
+
+class ReplayedBeds(Beds):
+    """After a patient's last recording comes a gap, and their first again."""
+
+    def __init__(self, sources: Sequence[Patient]) -> None:
+        super().__init__(sources)
+        second = max(round(self.sampling_rate), 1)
+        self._periods = [(math.ceil(each.pieces[-1].stop / second) + 1) * second for each in sources]
+
+    def name(self, bed: int) -> str:
+        return name_in_turn(self.sources, bed)
+
+    def stretches(self, bed: int, start: int, stop: int) -> Sequence[Stretch]:
+        source, period = self.sources[bed % len(self.sources)], self._periods[bed % len(self.sources)]
+        return [
+            Stretch(
+                origin + piece.start, origin + piece.stop, piece.recording, piece.stop not in source.gaps_at
+            )
+            for origin in range(max(start, 0) // period * period, stop, period)
+            for piece in source.pieces
+            if origin + piece.start < stop and start < origin + piece.stop
+        ]
+
+    def read(self, bed: int, stretch: Stretch, start: int, stop: int) -> NDArray[np.int16]:
+        return stretch.recording.read(start - stretch.start, stop - stretch.start)
+
+    def seizures(self, bed: int, stretch: Stretch) -> Sequence[Span] | None:
+        marks, from_s = stretch.recording.seizures, stretch.start / self.sampling_rate
+        return marks and [Span(from_s + mark.start_s, from_s + mark.end_s) for mark in marks]
+
+
+class SyntheticBeds(Beds):
+    """Calm until a seizure is asked for. The sources are those of `synthetic_sources`."""
+
+    has_gaps = False
+
+    def __init__(self, sources: Sequence[Patient]) -> None:
+        super().__init__(sources)
+        if any(len(each.pieces) != 2 for each in sources):
+            raise InputError("a synthetic ward's patients each need two recordings: calm, and a seizure.")
+        self._stretches = [[Stretch(0, ENDLESS, each.pieces[0].recording)] for each in sources]
+        self._seizures: dict[int, list[int]] = {}  # for each bed, where their recordings begin
+
+    def name(self, bed: int) -> str:
+        return synthetic.patient_name(bed)
+
+    def stretches(self, bed: int, start: int, stop: int) -> Sequence[Stretch]:
+        return self._stretches[bed % len(self.sources)] if stop > 0 else ()
+
+    def read(self, bed: int, stretch: Stretch, start: int, stop: int) -> NDArray[np.int16]:
+        loop = stretch.recording.digital
+        first = (start + bed // len(self.sources) * _SHIFT_SAMPLES) % loop.shape[1]
+        digital = loop[:, first : first + stop - start]
+        if digital.shape[1] < stop - start:
+            digital = loop.take(range(first, first + stop - start), axis=1, mode="wrap")
+        for begins in self._seizures_in(bed, start, stop) if bed in self._seizures else ():
+            digital = self._with_seizure(bed, digital, np.arange(start, stop) - begins)
+        return digital
+
+    def seizures(self, bed: int, stretch: Stretch) -> Sequence[Span]:
+        begins_s = [sample / self.sampling_rate for sample in self._seizures.get(bed, ())]
+        return [Span(at_s + SEIZURE.start_s, at_s + SEIZURE.end_s) for at_s in begins_s]
+
+    def begin_seizure(self, bed: int, sample: int) -> None:
+        if next(self._seizures_in(bed, sample, ENDLESS), None) is not None:
+            raise InputError(f"{self.name(bed)} is having a seizure already.")
+        self._seizures.setdefault(bed, []).append(sample)
+
+    def _seizing(self, bed: int) -> Recording:
+        return self.sources[bed % len(self.sources)].pieces[1].recording
+
+    def _seizures_in(self, bed: int, start: int, stop: int) -> Iterator[int]:
+        begins = self._seizures.get(bed, [])
+        return (
+            each for each in begins[bisect_right(begins, start - self._seizing(bed).length) :] if each < stop
+        )
+
+    def _with_seizure(self, bed: int, calm: NDArray[np.int16], at: NDArray[np.int_]) -> NDArray[np.int16]:
+        seizing = self._seizing(bed)
+        shares = np.minimum(at, seizing.length - at) / (_FADE_S * self.sampling_rate)
+        return _blended(calm, seizing.digital.take(at, axis=1, mode="clip"), shares)
+
+
+def beds_of(sources: Sequence[Patient], *, synthetic: bool) -> Beds:
+    return SyntheticBeds(sources) if synthetic else ReplayedBeds(sources)
+
+
+def synthetic_sources(seed: int) -> list[Patient]:
+    """Each has a calm recording whose end runs into its start, and then a seizure."""
+    fade, sources = round(_FADE_S * synthetic.SAMPLING_RATE), []
+    pairs = synthetic.calm_and_seizing(_CANDIDATES, duration_s=_SOURCE_S, seed=seed, seizure=SEIZURE)
+    # Some patients have a discharge now and then, which a loop would turn into a rhythm.
+    for index, (calm, seizing) in enumerate(
+        [pair for pair in pairs if _crest_factor(pair[0]) < _CALM_CREST] or pairs
+    ):
+        seam = _blended(calm.digital[:, -fade:], calm.digital[:, :fade], np.arange(fade) / fade)
+        loop = replace(calm, digital=np.hstack((seam, calm.digital[:, fade:-fade])))
+        seizing = replace(seizing, digital=seizing.read(0, SEIZURE_RECORDING_S * synthetic.SAMPLING_RATE))
+        sources.append(Patient(synthetic.patient_name(index), (Piece(0, loop), Piece(loop.length, seizing))))
+    return sources
+
+
+def _crest_factor(recording: Recording) -> float:
+    sizes = np.abs(recording.digital)
+    return float((sizes.max(axis=1) / np.median(sizes, axis=1)).max())
+
+
+def _blended(
+    first: NDArray[np.int16], second: NDArray[np.int16], shares: NDArray[np.floating]
+) -> NDArray[np.int16]:
+    """The power stays the same, as the two are unrelated."""
+    angles = np.clip(shares, 0, 1) * np.pi / 2
+    blend: NDArray[np.int16] = (
+        np.rint(first * np.cos(angles) + second * np.sin(angles)).clip(-32768, 32767).astype(np.int16)
+    )
+    return blend

@@ -1,0 +1,211 @@
+"""Any number of patients, from a few reels of signal. Each patient loops one, from a place of their own."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seizbed.detector.model import Model
+from seizbed.eeg.recording import Montage, Signal, Span
+from seizbed.eeg.to_int16 import narrowed
+from seizbed.errors import InputError
+from seizbed.evaluation.scoring import seizure_at
+from seizbed.reading.discovery import find_patients
+from seizbed.reading.open import open_recording
+from seizbed.scenario.load import MAX_PATIENTS
+from seizbed_proto.montages import montage_message, montage_of
+from seizbed_proto.v1.pipeline_pb2 import Montage as MontageMessage
+from seizbed_simulators.patients import synthetic
+
+_SEIZING_REELS, _CALM_REELS = 8, 32
+_SHORT_REEL_S, _REEL_S = 16, 48  # the longer holds one whole seizure
+_LEAD_S = 8  # before a seizure, so that a window fits; and as long after it, for the alarm
+_REAL_REEL_S = 120
+_MOST_BYTES = 256 * 2**20
+
+
+class Reel(NamedTuple):
+    patient: str  # whose recording it is cut from; empty if synthetic
+    shelf: int
+    first: int  # its first chunk on that shelf
+    chunks: int
+    seizures: tuple[Span, ...] | None
+
+
+class Shelf(NamedTuple):
+    """The reels of one montage, end to end, so that one gather fills a message."""
+
+    montage: Montage
+    chunks: NDArray[np.int16]  # (chunks, channels, samples)
+
+
+@dataclass(frozen=True)
+class Crowd:
+    shelves: list[Shelf]
+    reels: list[Reel]
+    seed: int
+    seizing: float | None  # the share of patients with seizures. None: as the recordings have it
+    duration_s: float
+
+    @property
+    def chunk_samples(self) -> int:
+        return int(self.shelves[0].chunks.shape[2])
+
+    @property
+    def chunk_s(self) -> float:
+        return self.chunk_samples / self.shelves[0].montage.sampling_rate
+
+    def name(self, patient: int) -> str:
+        source = self.reel(patient).patient
+        return f"{source}/{patient + 1}" if source else synthetic.patient_name(patient)
+
+    def reel(self, patient: int) -> Reel:
+        if self.seizing is None:
+            return self.reels[patient % len(self.reels)]
+        seizing_before = math.ceil(patient * self.seizing)
+        if math.ceil((patient + 1) * self.seizing) > seizing_before:
+            return self.reels[seizing_before % _SEIZING_REELS]
+        return self.reels[_SEIZING_REELS + (patient - seizing_before) % _CALM_REELS]
+
+    def start(self, patient: int) -> int:
+        """The chunk of their reel that is the first of their stream. It is never inside a seizure."""
+        reel, chance = self.reel(patient), float(self._chances[patient])
+        if self.seizing is None and patient < len(self.reels):
+            return 0
+        if not reel.seizures:
+            return int(chance * reel.chunks)
+        onset_s = reel.seizures[0].start_s
+        calm_s = reel.chunks * self.chunk_s - reel.seizures[-1].end_s + onset_s
+        least_s = min(_LEAD_S, onset_s)
+        lead_s = least_s + chance * max(min(calm_s, self.duration_s - _LEAD_S) - least_s, 0)
+        return math.ceil((onset_s - lead_s) / self.chunk_s) % reel.chunks
+
+    def seizures(self, patient: int, stream: Span) -> list[tuple[Span, Span]]:
+        """Return each seizure that starts in this part of the stream, and the unbroken signal around it.
+
+        That signal ends with the stream, or at the seam where the reel loops.
+        """
+        reel = self.reel(patient)
+        loop_s, start_s = reel.chunks * self.chunk_s, self.start(patient) * self.chunk_s
+        seizures = []
+        for mark in reel.seizures or ():
+            first_s = stream.start_s + (mark.start_s - start_s - stream.start_s) % loop_s
+            for onset_s in np.arange(first_s, stream.end_s, loop_s).tolist():
+                lap_s = onset_s - mark.start_s  # when the reel began
+                signal = Span(max(lap_s, stream.start_s), min(lap_s + loop_s, stream.end_s))
+                seizures.append((Span(onset_s, lap_s + mark.end_s), signal))
+        return sorted(seizures)
+
+    def seconds_into_seizure(self, patient: int, signal_s: float) -> float | None:
+        reel = self.reel(patient)
+        loop_s = reel.chunks * self.chunk_s
+        on_reel_s = (signal_s + self.start(patient) * self.chunk_s) % loop_s or loop_s
+        seizure = seizure_at(on_reel_s, reel.seizures or ())
+        return on_reel_s - seizure.start_s if seizure else None
+
+    def plain(self) -> dict[str, Any]:
+        """In the types that msgpack carries to a worker."""
+        shelves = [
+            (montage_message(montage).SerializeToString(), chunks.shape, chunks.tobytes())
+            for montage, chunks in self.shelves
+        ]
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"shelves": shelves}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Crowd":
+        shelves = [
+            Shelf(
+                montage_of(MontageMessage.FromString(montage)), np.frombuffer(content, "<i2").reshape(shape)
+            )
+            for montage, shape, content in plain["shelves"]
+        ]
+        reels = [
+            Reel(patient, shelf, first, chunks, None if spans is None else tuple(map(Span._make, spans)))
+            for patient, shelf, first, chunks, spans in plain["reels"]
+        ]
+        return cls(shelves, reels, plain["seed"], plain["seizing"], plain["duration_s"])
+
+    @cached_property
+    def _chances(self) -> NDArray[np.float64]:
+        return np.random.default_rng(self.seed).random(2 * MAX_PATIENTS)  # with room for a surge
+
+
+class _Cut(NamedTuple):
+    patient: str
+    recording: Signal
+    start: int
+    stop: int
+
+
+def synthetic_crowd(*, chunk_samples: int, duration_s: float, seizing: float, seed: int) -> Crowd:
+    reel_s = (
+        _SHORT_REEL_S
+        if max(duration_s, chunk_samples / synthetic.SAMPLING_RATE) <= _SHORT_REEL_S
+        else _REEL_S
+    )
+    recordings = synthetic.synthetic_recordings(
+        _SEIZING_REELS + _CALM_REELS, duration_s=reel_s, seed=seed, calm_from=_SEIZING_REELS
+    )
+    cuts = [_Cut("", recording, 0, recording.length) for recording in recordings]
+    return Crowd(*_shelved(cuts, chunk_samples), seed, seizing, duration_s)
+
+
+def recorded_crowd(
+    data: Path, *, chunk_samples: int, duration_s: float, seed: int, models: Mapping[str, Model] | None = None
+) -> Crowd:
+    """The recordings are adapted to their patient's model, or to everybody's, whose name is empty."""
+    return Crowd(*_shelved(list(_recorded_cuts(data, models or {})), chunk_samples), seed, None, duration_s)
+
+
+def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
+    """Two minutes of each recording, around its first seizure. Patients take turns, until there is enough."""
+    turns = sorted(
+        (turn, patient, file)
+        for patient, files in find_patients(data).items()
+        for turn, file in enumerate(files)
+    )
+    total_bytes = 0
+    for _, patient, file in turns:
+        recording: Signal = open_recording(file)
+        if model := models.get(patient) or models.get(""):
+            recording = model.frontend.adapt(recording, filled=True)
+        rate = recording.montage.sampling_rate
+        onset_s = recording.seizures[0].start_s if recording.seizures else None
+        seizing = (each for each in recording.stretches if onset_s is not None and each.stop > onset_s * rate)
+        stretch = next(seizing, max(recording.stretches, key=len))  # a reel spans no gap
+        start = max(round(math.floor((onset_s or 0) - _REAL_REEL_S / 2) * rate), stretch.start)
+        stop = min(start + round(_REAL_REEL_S * rate), stretch.stop)
+        yield _Cut(patient, recording, start, stop)
+        total_bytes += 2 * (stop - start) * len(recording.montage.channels)
+        if total_bytes > _MOST_BYTES:
+            return
+
+
+def _shelved(cuts: list[_Cut], chunk_samples: int) -> tuple[list[Shelf], list[Reel]]:
+    stacks: dict[Montage, list[NDArray[np.int16]]] = {}
+    reels = []
+    for patient, recording, start, stop in cuts:
+        if not (count := (stop - start) // chunk_samples):
+            raise InputError(
+                f"{recording.name} is shorter than one chunk. Leave it out, or give a shorter --chunk."
+            )
+        montage, [digital] = narrowed(recording, [range(start, start + count * chunk_samples)])
+        stack = stacks.setdefault(montage, [])
+        start_s, length_s = (each / recording.montage.sampling_rate for each in (start, digital.shape[1]))
+        seizures = recording.seizures and tuple(
+            Span(max(span.start_s - start_s, 0), min(span.end_s - start_s, length_s))
+            for span in recording.seizures
+            if span.start_s - start_s < length_s and span.end_s > start_s
+        )
+        reels.append(Reel(patient, list(stacks).index(montage), sum(map(len, stack)), count, seizures))
+        stack.append(digital.reshape(len(digital), count, chunk_samples).swapaxes(0, 1))
+    shelves = [
+        Shelf(montage, np.ascontiguousarray(np.concatenate(stack), "<i2"))
+        for montage, stack in stacks.items()
+    ]
+    return shelves, reels

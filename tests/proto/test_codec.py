@@ -1,0 +1,58 @@
+"""Our way of writing and reading large blocks, against protobuf's own."""
+
+import numpy as np
+import pytest
+from google.protobuf.message import DecodeError
+
+from seizbed.detector.rows import Rows
+from seizbed_proto.blocks import FLOAT, Load, Parcel
+from seizbed_proto.codec import pack, parsed, serialised, stamped
+from seizbed_proto.v1.pipeline_pb2 import Batch, Block, Lapse
+
+
+def load_of(seed):
+    random, parcels = np.random.default_rng(seed), []
+    for count in random.choice([1, 3, 200], random.integers(1, 4)):
+        values = random.normal(size=(count, 3, 128)).astype(FLOAT)[..., ::2]
+        rows = Rows([f"bed é{each}" for each in range(count)], [64] * count, values)
+        parcels.append(Parcel(rows, [7] * count, [1, 2, 3, 4], "montage"))
+    return Load(parcels, [Lapse(cause="overload", patients=["a"], end_samples=[9])], last=bool(seed % 2))
+
+
+def as_protobuf_has_it(message):
+    batch, blocks = parsed(message)
+    whole = [Block.FromString(block.SerializeToString()) for block, _ in blocks]
+    for block, (_, values) in zip(whole, blocks, strict=True):
+        block.values = bytes(values)
+    del batch.blocks[:]
+    batch.blocks.extend(whole)
+    return batch
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_reader_reads_ours_and_we_read_any_writer(seed):
+    load = load_of(seed)
+    message = stamped(serialised(load), compute_ns=5, host_lag_ns=6)
+    read, expected = Batch.FromString(message), pack(load.parcels, last=load.last)
+    expected.MergeFrom(Batch(lapses=load.lapses, compute_ns=5, host_lag_ns=6, sent_ns=read.sent_ns))
+    assert read == expected
+    assert as_protobuf_has_it(message) == as_protobuf_has_it(expected.SerializeToString()) == expected
+
+
+def test_a_damaged_message_is_read_or_refused_exactly_as_by_protobuf():
+    random = np.random.default_rng(0)
+    large = Parcel(Rows(["a"], [64], np.zeros((1, 3, 4_000), FLOAT)), [7], [])
+    message, outcomes = b"".join(serialised(Load([large, large], []))), set()
+    for _ in range(500):
+        damaged = bytearray(message[: len(message) - random.choice([0, 0, 5, 30_000])])
+        damaged[random.choice([0, len(message) // 2]) + random.integers(-20, 14)] = random.integers(256)
+        try:
+            expected = Batch.FromString(bytes(damaged))
+        except DecodeError:
+            outcomes.add("refused")
+            with pytest.raises(DecodeError):
+                parsed(bytes(damaged))
+        else:
+            outcomes.add("read")
+            assert as_protobuf_has_it(bytes(damaged)) == expected
+    assert outcomes == {"read", "refused"}

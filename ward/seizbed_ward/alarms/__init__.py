@@ -1,0 +1,1 @@
+"""The alarms as the ward's caregivers hear them."""

@@ -1,0 +1,87 @@
+"""Starts a ward and its page, and keeps both up until it is interrupted."""
+
+import socket
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing, nullcontext
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+from seizbed.scenario.settings import Scenario
+from seizbed_benchmarks.planning.calibration.host_speed import host_speed
+from seizbed_deploy.control.client import Control
+from seizbed_deploy.deployment import Deployment
+from seizbed_deploy.process.prometheus import find_prometheus, running_prometheus
+from seizbed_deploy.runners.compose import WardContainers
+from seizbed_deploy.runners.select import deployed
+from seizbed_deploy.runs.live import with_every_instance
+from seizbed_ward import responses
+from seizbed_ward.past_results import Past
+from seizbed_ward.plan import plan_ward
+from seizbed_ward.ward import Ward
+from seizbed_ward.web.access import Access
+from seizbed_ward.web.api import Site
+from seizbed_ward.web.server import served
+
+_REFRESH_S = 0.47  # in step with no sensor's schedule
+REVIEWS = "reviews"  # in the results' folder
+
+
+class Monitor(NamedTuple):
+    """Prometheus: one to start on this port, or one that runs at this address, or neither."""
+
+    port: int | None = None
+    url: str | None = None
+
+
+def keep_ward(
+    scenario: Scenario,
+    listener: socket.socket,
+    *,
+    access: Access,
+    results: Path,
+    monitor: Monitor,
+    on_page: Callable[[], None],
+    note: Callable[[str], None],
+) -> NoReturn:
+    speed = host_speed(scenario)  # before a browser is busy with the page
+    site = Site(Past(results), access)
+    site.feed.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
+    with ExitStack() as stack:
+        stack.enter_context(served(site, listener))
+        on_page()
+        plan = plan_ward(scenario, speed)
+        every = with_every_instance(plan.asked)
+        site.feed.publish(starting=lambda: responses.Starting(step="Starting the services"))
+        deployment = stack.enter_context(
+            nullcontext(WardContainers(every)) if scenario.runner == "compose" else deployed(every, note)
+        )
+        control = stack.enter_context(closing(Control(deployment)))
+        control.wait_until_up()
+        prometheus = _prometheus(stack, deployment, monitor, note)
+        ward = stack.enter_context(
+            closing(Ward(plan, control, site.feed, reviews=results / REVIEWS, prometheus=prometheus))
+        )
+        ward.start()
+        site.ward = ward
+        stack.callback(site.feed.close)  # first of all, so that no page takes the end for live
+        note(f"The ward is running. Reviews of its alarms go to {ward.record}. Ctrl-C stops it.")
+        while True:
+            time.sleep(_REFRESH_S)
+            ward.refresh()
+
+
+def _prometheus(
+    stack: ExitStack, deployment: Deployment, monitor: Monitor, note: Callable[[str], None]
+) -> Callable[[], str | None]:
+    targets = sorted({each["metrics"] for each in deployment.addresses.values() if "metrics" in each})
+    if monitor.port is None or not (program := find_prometheus()):
+        if not monitor.url:
+            note(
+                f"{'Prometheus is not installed. ' * (monitor.port is not None)}Metrics: {' '.join(targets)}"
+            )
+        return lambda: monitor.url
+    prometheus = stack.enter_context(running_prometheus(program, targets, port=monitor.port))
+    if url := prometheus.url():
+        note(f"Prometheus: {url}")
+    return prometheus.url

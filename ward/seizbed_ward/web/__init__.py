@@ -1,0 +1,1 @@
+"""The ward's HTTP API and its page."""

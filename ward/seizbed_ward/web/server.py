@@ -1,0 +1,50 @@
+"""The web server, on a thread of its own: the main thread keeps the ward, and Ctrl-C."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from seizbed.errors import InputError
+from seizbed.interrupts import interrupts_deferred
+from seizbed_proto.transport import join_address
+from seizbed_ward.web.api import Site, new_app
+
+_MOST_CONNECTIONS = 500
+_STOP_S = 2
+
+
+def listening_socket(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise InputError(
+            f"cannot listen on {join_address(host, port)}: {cause}. Choose another --port or --listen."
+        ) from None
+
+
+@contextmanager
+def served(site: Site, listener: socket.socket) -> Iterator[None]:
+    settings = uvicorn.Config(
+        new_app(site),
+        http="h11",
+        ws="none",
+        lifespan="off",  # also keeps FastAPI from setting up telemetry
+        log_level="error",
+        proxy_headers=False,
+        server_header=False,
+        limit_concurrency=_MOST_CONNECTIONS,
+    )
+    server = uvicorn.Server(settings)
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        with interrupts_deferred():
+            site.feed.close()
+            server.should_exit = True
+            thread.join(_STOP_S)  # a browser that does not read would hold it for ever
