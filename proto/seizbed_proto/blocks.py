@@ -15,7 +15,7 @@ RAW, FLOAT = np.dtype("<i2"), np.dtype("<f4")
 _MOST_MERGED = 2**17  # values. Joining more would cost more than the calls that it saves
 
 
-class Parcel(NamedTuple):
+class TimedRows(NamedTuple):
     rows: Rows
     due_ns: list[int]
     trail_ns: list[int]
@@ -23,30 +23,30 @@ class Parcel(NamedTuple):
     express: bool = False
     models: Sequence[str] = ()  # one for all rows, or one for each
 
-    def pick(self, rows: list[int]) -> "Parcel":
+    def pick(self, rows: list[int]) -> "TimedRows":
         models = [self.models[row] for row in rows] if len(self.models) > 1 else self.models
         return self._replace(
             rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows], models=models
         )
 
-    def shifted(self, by_ns: int) -> "Parcel":
+    def shifted(self, by_ns: int) -> "TimedRows":
         return self._replace(due_ns=[due_ns + by_ns for due_ns in self.due_ns]) if by_ns else self
 
     def model_of(self, row: int) -> str:
         return self.models[row] if len(self.models) > 1 else "".join(self.models)
 
 
-class Load(NamedTuple):
+class Payload(NamedTuple):
     """What one message carries."""
 
-    parcels: list[Parcel]
+    parcels: list[TimedRows]
     lapses: list[Lapse]
     last: bool = False
 
 
-def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Parcel]:
+def through(stage: Stage, parcels: list[TimedRows], *, sample_ns: float) -> list[TimedRows]:
     """Call the stage as few times as possible, and give each result its own rows' timestamps."""
-    results: list[Parcel] = []
+    results: list[TimedRows] = []
     for group in _groups(parcels) if len(parcels) != 1 else [parcels]:
         rows = group[0].rows if len(group) == 1 else _merge(group)
         output = stage(rows)
@@ -56,15 +56,15 @@ def through(stage: Stage, parcels: list[Parcel], *, sample_ns: float) -> list[Pa
         start = 0
         for (patients, end_samples, _), due_ns, trail_ns, *_ in group:
             values = output.values[start : start + len(patients)]
-            results.append(Parcel(Rows(patients, end_samples, values), due_ns, trail_ns))
+            results.append(TimedRows(Rows(patients, end_samples, values), due_ns, trail_ns))
             start += len(patients)
     return results
 
 
-def split_at(parcels: list[Parcel], stops: Mapping[str, int]) -> tuple[list[Parcel], list[Parcel]]:
+def split_at(parcels: list[TimedRows], stops: Mapping[str, int]) -> tuple[list[TimedRows], list[TimedRows]]:
     """The main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
-    earlier: list[Parcel] = []
-    others: list[Parcel] = []
+    earlier: list[TimedRows] = []
+    others: list[TimedRows] = []
     for parcel in parcels:
         patients, end_samples, _ = parcel.rows
         if parcel.express or stops.keys().isdisjoint(patients):
@@ -79,9 +79,9 @@ def split_at(parcels: list[Parcel], stops: Mapping[str, int]) -> tuple[list[Parc
     return earlier, others
 
 
-def _groups(parcels: list[Parcel]) -> Iterator[list[Parcel]]:
+def _groups(parcels: list[TimedRows]) -> Iterator[list[TimedRows]]:
     """Runs of parcels of one shape in which no patient comes twice."""
-    group: list[Parcel] = []
+    group: list[TimedRows] = []
     seen: set[str] = set()
     size = 0
     for parcel in parcels:
@@ -99,7 +99,7 @@ def _groups(parcels: list[Parcel]) -> Iterator[list[Parcel]]:
         yield group
 
 
-def _merge(group: list[Parcel]) -> Rows:
+def _merge(group: list[TimedRows]) -> Rows:
     return Rows(
         list(chain.from_iterable(parcel.rows.patients for parcel in group)),
         list(chain.from_iterable(parcel.rows.end_samples for parcel in group)),
@@ -107,12 +107,14 @@ def _merge(group: list[Parcel]) -> Rows:
     )
 
 
-def _trace_windows(windows: Rows, chunks: Rows, group: list[Parcel], sample_ns: float) -> Iterator[Parcel]:
+def _trace_windows(
+    windows: Rows, chunks: Rows, group: list[TimedRows], sample_ns: float
+) -> Iterator[TimedRows]:
     """A window that ends inside a chunk was due before the chunk was."""
     if not windows.patients:
         return
     if len(group) == 1 and windows[:2] == chunks[:2]:  # each chunk ends one window
-        yield Parcel(windows, group[0].due_ns, group[0].trail_ns)
+        yield TimedRows(windows, group[0].due_ns, group[0].trail_ns)
         return
     sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
     chunks_due_ns = list(chain.from_iterable(parcel.due_ns for parcel in group))
@@ -122,11 +124,11 @@ def _trace_windows(windows: Rows, chunks: Rows, group: list[Parcel], sample_ns: 
         for source, end in zip(sources, windows.end_samples, strict=True)
     ]
     if len(group) == 1:
-        yield Parcel(windows, due_ns, group[0].trail_ns)
+        yield TimedRows(windows, due_ns, group[0].trail_ns)
         return
     stops = list(accumulate(len(parcel.due_ns) for parcel in group))
     picked: dict[int, list[int]] = {}
     for row, source in enumerate(sources):
         picked.setdefault(bisect_right(stops, source), []).append(row)
     for index, rows in picked.items():
-        yield Parcel(windows, due_ns, group[index].trail_ns).pick(rows)
+        yield TimedRows(windows, due_ns, group[index].trail_ns).pick(rows)

@@ -12,7 +12,7 @@ import numpy as np
 
 from seizbed import clock
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import Load, Parcel
+from seizbed_proto.blocks import Payload, TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Batch, Block
 
 Buffer = bytes | memoryview
@@ -24,14 +24,14 @@ _SHIFTS = range(0, 35, 7)  # a length always takes five bytes, which also aligns
 _HEAD = 1 + len(_SHIFTS)
 
 
-def pack(parcels: Sequence[Parcel], *, last: bool) -> Batch:
+def pack(parcels: Sequence[TimedRows], *, last: bool) -> Batch:
     batch = Batch(last=last)
     for parcel in parcels:
         _block(batch.blocks.add, parcel, parcel.rows.values.tobytes())
     return batch
 
 
-def serialised(load: Load) -> Pieces:
+def serialised(load: Payload) -> Pieces:
     parcels, lapses, last = load
     large = parcels and len(parcels) * parcels[0].rows.values.nbytes >= _LARGE_BYTES  # a guess will do
     pieces: Pieces = []
@@ -68,7 +68,7 @@ def parsed(message: bytes) -> tuple[Batch, list[tuple[Block, Buffer]]]:
     return batch, blocks
 
 
-def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]) -> Parcel:
+def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]) -> TimedRows:
     """Raises ValueError if the block contradicts itself."""
     patients, end_samples, due_ns = block.patients[:], block.end_samples[:], block.due_ns[:]
     values = np.frombuffer(packed, dtype).reshape(block.shape[:])
@@ -81,10 +81,10 @@ def unpack(block: Block, packed: Buffer, dtype: np.dtype[Any], hop_ns: list[int]
     if len(models := block.models[:]) not in (0, 1, len(patients)):
         raise ValueError("it needs one model for all rows, or one for each")
     rows = Rows(patients, end_samples, values if values.flags.aligned else values.copy())
-    return Parcel(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage, block.express, models)
+    return TimedRows(rows, due_ns, block.trail_ns[:] + hop_ns, block.montage, block.express, models)
 
 
-def _block(make: Callable[..., Block], parcel: Parcel, packed: bytes) -> Block:
+def _block(make: Callable[..., Block], parcel: TimedRows, packed: bytes) -> Block:
     (patients, end_samples, values), due_ns, trail_ns, montage, express, models = parcel
     return make(
         patients=patients,

@@ -37,7 +37,7 @@ from seizbed_proto.v1.control_pb2 import (
 from seizbed_proto.v1.pipeline_pb2 import Batch, Reply
 from seizbed_services.runtime.identity import identify
 from seizbed_services.runtime.inbox import Arrival
-from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.models import ModelReader
 from seizbed_services.runtime.run import Run
@@ -57,7 +57,7 @@ class ServiceServer:
     """Health is SERVING for "" while the process answers, and for `seizbed.v1.NAME` while it has a run."""
 
     def __init__(
-        self, name: str, *, listen: str, metrics: str, shared: Path, premises: Premises | None = None
+        self, name: str, *, listen: str, metrics: str, shared: Path, local_config: LocalConfig | None = None
     ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         # Only its own code, to save a small board's memory.
@@ -65,7 +65,7 @@ class ServiceServer:
             import_module(f"seizbed_services.{name}.service"), name.capitalize()
         )
         self._listen, self._metrics, self._shared = listen, metrics, shared
-        self._premises = replace(premises or Premises(), scratch=shared)
+        self._premises = replace(local_config or LocalConfig(), scratch=shared)
         self._full_name = f"seizbed.v1.{name.capitalize()}"
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor

@@ -5,7 +5,7 @@ import pytest
 from google.protobuf.message import DecodeError
 
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import FLOAT, Load, Parcel
+from seizbed_proto.blocks import FLOAT, Payload, TimedRows
 from seizbed_proto.codec import pack, parsed, serialised, stamped
 from seizbed_proto.v1.pipeline_pb2 import Batch, Block, Lapse
 
@@ -15,8 +15,8 @@ def load_of(seed):
     for count in random.choice([1, 3, 200], random.integers(1, 4)):
         values = random.normal(size=(count, 3, 128)).astype(FLOAT)[..., ::2]
         rows = Rows([f"bed é{each}" for each in range(count)], [64] * count, values)
-        parcels.append(Parcel(rows, [7] * count, [1, 2, 3, 4], "montage"))
-    return Load(parcels, [Lapse(cause="overload", patients=["a"], end_samples=[9])], last=bool(seed % 2))
+        parcels.append(TimedRows(rows, [7] * count, [1, 2, 3, 4], "montage"))
+    return Payload(parcels, [Lapse(cause="overload", patients=["a"], end_samples=[9])], last=bool(seed % 2))
 
 
 def as_protobuf_has_it(message):
@@ -41,8 +41,8 @@ def test_any_reader_reads_ours_and_we_read_any_writer(seed):
 
 def test_a_damaged_message_is_read_or_refused_exactly_as_by_protobuf():
     random = np.random.default_rng(0)
-    large = Parcel(Rows(["a"], [64], np.zeros((1, 3, 4_000), FLOAT)), [7], [])
-    message, outcomes = b"".join(serialised(Load([large, large], []))), set()
+    large = TimedRows(Rows(["a"], [64], np.zeros((1, 3, 4_000), FLOAT)), [7], [])
+    message, outcomes = b"".join(serialised(Payload([large, large], []))), set()
     for _ in range(500):
         damaged = bytearray(message[: len(message) - random.choice([0, 0, 5, 30_000])])
         damaged[random.choice([0, len(message) // 2]) + random.integers(-20, 14)] = random.integers(256)

@@ -9,7 +9,7 @@ import pytest
 
 from seizbed.detector.rows import Rows
 from seizbed.detector.stages.features import Windowing
-from seizbed_proto.blocks import FLOAT, Parcel
+from seizbed_proto.blocks import FLOAT, TimedRows
 from seizbed_proto.codec import pack
 from seizbed_simulators.patients.beds import ReplayedBeds
 from seizbed_simulators.patients.replay import Patient, Piece
@@ -22,7 +22,7 @@ from signals import burst_recording
 
 
 def decided(end, score=0.0, *, express=False):
-    parcel = Parcel(
+    parcel = TimedRows(
         Rows(["a"], [end], np.array([score], FLOAT)), [end], [0, 0, end, end] * 5, express=express
     )
     return pack([parcel], last=False).blocks[:]

@@ -9,7 +9,7 @@ from seizbed.topology.placement import MOVABLE, SERVICES
 from seizbed_benchmarks.results import formatting
 from seizbed_deploy.control.client import Control
 from seizbed_deploy.deployment import RunError, standby_role
-from seizbed_deploy.runs.live import Steering
+from seizbed_deploy.runs.live import LiveRun
 from seizbed_deploy.runs.supervisor import Supervisor
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1.pipeline_pb2 import Block
@@ -38,7 +38,7 @@ class Watch:
         self,
         plan: WardPlan,
         control: Control,
-        steering: Steering,
+        steering: LiveRun,
         supervisor: Supervisor,
         decisions: Decisions,
         bedside: Bedside,

@@ -12,9 +12,9 @@ from seizbed_benchmarks.results import formatting
 from seizbed_deploy.control.client import Control
 from seizbed_deploy.control.routes import path_delay_s
 from seizbed_deploy.deployment import RunError
-from seizbed_deploy.runs.live import Steering
+from seizbed_deploy.runs.live import LiveRun
 from seizbed_deploy.runs.supervisor import Supervisor
-from seizbed_deploy.runs.timed import patience_s_of
+from seizbed_deploy.runs.timed import extra_timeout_s
 from seizbed_simulators.patients.beds import SEIZURE, SEIZURE_RECORDING_S, SyntheticBeds
 from seizbed_ward import requests, responses
 from seizbed_ward.alarms.bedside import Alarm, Bedside
@@ -47,7 +47,7 @@ class Ward:
     ) -> None:
         """Without a record in the scenario, reviews go to a folder under `reviews`."""
         self._plan, self._control, self._feed, self._prometheus = plan, control, feed, prometheus
-        self._steering = steering = Steering(
+        self._steering = steering = LiveRun(
             control, plan.speed.on_host(plan.asked), model=model_to_bytes(plan.model), beds=plan.beds
         )
         self.record = (plan.asked.record or reviews) / steering.run_id
@@ -184,7 +184,7 @@ class Ward:
         return heard.view
 
     @contextmanager
-    def _steered(self) -> Iterator[Steering]:
+    def _steered(self) -> Iterator[LiveRun]:
         with self._changing:
             try:
                 yield self._steering
@@ -241,7 +241,7 @@ class Ward:
         return self._bedside.listening.connect(self._steering.addresses, timeout_s=self._patience_s())
 
     def _patience_s(self) -> float:
-        return _CONNECT_S + patience_s_of(self._steering.scenario)
+        return _CONNECT_S + extra_timeout_s(self._steering.scenario)
 
     def _publish_alarms(self) -> None:
         self._feed.publish(alarms=self.alarms, patients=self.patients)

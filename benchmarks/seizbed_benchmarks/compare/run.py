@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.compare.verdict import fault_verdict, repeated_verdict, verdict
 from seizbed_benchmarks.measure.provenance import provenance
 from seizbed_benchmarks.measure.run import measure
@@ -22,21 +22,21 @@ def compare(
     scenario = plan.scenario
     repeated = scenario.repeat > 1
     runs: list[RunResult] = []
-    with open_bench(scenario, on_step) as bench:
+    with open_session(scenario, on_step) as session:
         for index, (round_index, placement) in enumerate(interleaved(scenario.placements, scenario.repeat)):
             progress = partial(on_progress, index)
-            evidence = bench.run(
+            evidence = session.run(
                 plan, placement, round_index=round_index, probed=repeated, on_progress=progress
             )
             runs.append(measure(plan, placement, evidence, round_index=round_index))
-        containers = {name: use._asdict() for name, use in bench.deployment.container_use().items()}
+        containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
     judge = fault_verdict if scenario.all_faults else repeated_verdict if repeated else verdict
     recorded = provenance(plan)
-    recorded["cautions"] += bench.deployment.cautions
+    recorded["cautions"] += session.deployment.cautions
     return Results(
         **recorded,
         verdict=judge(runs),
-        broker=bench.deployment.broker,
+        broker=session.deployment.broker,
         containers=containers,
         summaries=summarise(runs) if repeated else [],
         runs=runs,

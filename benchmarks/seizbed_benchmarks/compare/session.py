@@ -20,7 +20,7 @@ from seizbed_simulators.patients.replay import Patient
 _DRILLS_PER_S = 16  # more would load the host
 
 
-class Bench:
+class Session:
     def __init__(self, control: Control) -> None:
         self.deployment = control.deployment
         self._control = control
@@ -59,11 +59,11 @@ class Bench:
 
 
 @contextmanager
-def open_bench(scenario: Scenario, on_step: Callable[[str], None]) -> Iterator[Bench]:
+def open_session(scenario: Scenario, on_step: Callable[[str], None]) -> Iterator[Session]:
     """It can run the scenario's placements, with any patients, model, nodes and links."""
     with deployed(scenario, on_step) as deployment, closing(Control(deployment)) as control:
         control.wait_until_up()
         with relayed_metrics(deployment, scenario.metrics_port) as addresses:
             on_step(f"Metrics: {' '.join(addresses)}")
-            yield Bench(control)
+            yield Session(control)
             control.wait_for(lambda: False, timeout_s=scenario.linger_s)

@@ -22,7 +22,7 @@ class SteadyState:
         steady = [
             at
             for at, each in enumerate(evidence.samples)
-            if from_s <= each.at_s < plan.duration_s + plan.crowd.chunk_s
+            if from_s <= each.at_s < plan.duration_s + plan.looped.chunk_s
         ]
         self._reached = len(steady) > 1
         self._span = slice(steady[0], steady[-1] + 1) if self._reached else slice(None)
@@ -44,7 +44,7 @@ class SteadyState:
         )
         if not chunks:
             return None
-        scale = 1e6 / (chunks * self._plan.crowd.chunk_s)
+        scale = 1e6 / (chunks * self._plan.looped.chunk_s)
         return Costs(
             services_us={role: round(cpu_s * scale, 1) for role, cpu_s in self._cpu_by_role(used).items()},
             generator_us=round(sum(each.cpu_s for each in used.generator) * scale, 1),

@@ -46,7 +46,7 @@ class Spread:
         )
 
 
-class Ledger:
+class DecisionLog:
     def __init__(self, *, start_ns: int, step_s: float) -> None:
         self.whole = Spread(0.001)
         self.steps: dict[int, Spread] = {}  # by when the windows were due

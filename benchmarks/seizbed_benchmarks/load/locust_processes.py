@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 from seizbed.interrupts import interrupts_deferred
 from seizbed.spreadsheets import inert_csv
-from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, Brief, Sent
+from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, LoadConfig, Sent
 from seizbed_benchmarks.results.result_files import LOCUST_FILES
 from seizbed_deploy.deployment import error_with_log, how_it_ended
 from seizbed_deploy.runners.local import ONE_THREAD
 from seizbed_proto.transport import LOOPBACK, check_port, split_address
-from seizbed_simulators.patients.gateway_schedule import Seat
+from seizbed_simulators.patients.gateway_schedule import UserSlot
 
 LOCUSTFILE = Path(__file__).with_name("generator") / "locustfile.py"
 LOCUST = [sys.executable, "-P", "-m", "locust", "--locustfile", str(LOCUSTFILE)]
@@ -49,17 +49,17 @@ class LocustProcesses:
         self.processes: list[subprocess.Popen[bytes]] = []
         self._folder = folder
 
-    def start(self, brief: Brief, locusts: Locusts) -> None:
-        (self._folder / "brief").write_bytes(brief.packed())
-        first, *_ = brief.seats
-        users = 1 if brief.open_ended else len(brief.seats)
-        needed = -(-users * min(len(brief.entrances), first.patients) // _CHANNELS_PER_PROCESS)
+    def start(self, config: LoadConfig, locusts: Locusts) -> None:
+        (self._folder / "config").write_bytes(config.packed())
+        first, *_ = config.slots
+        users = 1 if config.open_ended else len(config.slots)
+        needed = -(-users * min(len(config.entrances), first.patients) // _CHANNELS_PER_PROCESS)
         workers = max(locusts.workers, needed - locusts.remote_workers if needed > 1 else 0)
         command = [*LOCUST, "--html=locust.html", "--csv=locust", "--only-summary", "--exit-code-on-error=0"]
         command += [
             f"--users={users}",
             f"--spawn-rate={_SPAWNS_PER_S}",
-            f"--host={next(iter(brief.entrances.values()))}",
+            f"--host={next(iter(config.entrances.values()))}",
         ]
         if locusts.web:
             command += [
@@ -116,7 +116,7 @@ class LocustProcesses:
         # Locust would take settings from these variables, and from a file in the home folder.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("LOCUST_")}
         environment |= ONE_THREAD | {
-            BRIEF_VARIABLE: "brief",
+            BRIEF_VARIABLE: "config",
             NEWS_VARIABLE: str(news),
             "HOME": str(self._folder),
         }
@@ -139,16 +139,16 @@ class LocustProcesses:
         with os.fdopen(descriptor) as lines:
             for news in map(json.loads, lines):
                 if sent := news.get("sent"):
-                    self.sent.append(Sent(Seat(*sent[0]), *sent[1:]))
+                    self.sent.append(Sent(UserSlot(*sent[0]), *sent[1:]))
                 self.news.update(news)
 
 
 @contextmanager
-def locust_processes(brief: Brief, locusts: Locusts) -> Iterator[LocustProcesses]:
+def locust_processes(config: LoadConfig, locusts: Locusts) -> Iterator[LocustProcesses]:
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
         running = LocustProcesses(Path(folder))
         try:
-            running.start(brief, locusts)
+            running.start(config, locusts)
             yield running
         finally:
             with interrupts_deferred():

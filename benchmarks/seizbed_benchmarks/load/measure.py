@@ -22,8 +22,8 @@ _Streams = dict[int, list[range]]  # each patient's chunks that came due
 
 
 def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
-    ledger, pipeline, steady = evidence.ledger, evidence.pipeline, SteadyState(plan, evidence)
-    streams, size = _streams(plan, evidence), plan.crowd.chunk_samples
+    decision_log, pipeline, steady = evidence.decision_log, evidence.pipeline, SteadyState(plan, evidence)
+    streams, size = _streams(plan, evidence), plan.looped.chunk_samples
     ends = plan.ward.first.frontend.windowing.ends
     expected = Counter(
         {
@@ -31,13 +31,15 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
             for patient, own in streams.items()
         }
     )
-    missing = expected - ledger.windows_by_patient()
-    latency, counts = ledger.whole.latency(), _counts(evidence, streams, missing)
+    missing = expected - decision_log.windows_by_patient()
+    latency, counts = decision_log.whole.latency(), _counts(evidence, streams, missing)
     technical = _technical_alarms(evidence)
     timeline, utilisation = _timeline(evidence, technical), steady.utilisation()
     host = _host_health(plan, evidence, steady.host_busy)
     reasons = _invalid_reasons(plan, host, latency, utilisation)
-    overloaded = ledger.whole.count < expected.total() or any(counts.shed.values()) or _grows(plan, timeline)
+    overloaded = (
+        decision_log.whole.count < expected.total() or any(counts.shed.values()) or _grows(plan, timeline)
+    )
     pulses = [status.pulse for status in evidence.streamed.values()] if plan.scenario.emulated else []
     if suspension := evidence.suspension or suspended_service(pulses):
         reasons, overloaded = [suspension], False  # all else follows from it
@@ -50,7 +52,7 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         detector=plan.ward.first.description.detector,
         patients=len(streams) if plan.open_ended else plan.patients,
         shape=plan.asked.load.shape,
-        connections=len({each.seat.number for each in evidence.sent}),
+        connections=len({each.slot.number for each in evidence.sent}),
         replicas=Counter(each.role for each in pipeline.instances),
         models=min(len(plan.ward.models), len(plan.names)),
         kernels="numba" if pipeline.compiled else "numpy",
@@ -61,11 +63,11 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         p99_budget_ms=budget_ms,
         within_budget=not reasons and not overloaded and latency.p99 is not None and latency.p99 <= budget_ms,
         windows_expected=expected.total(),
-        windows_decided=ledger.whole.count,
-        decisions_sha256=ledger.sha256(),
+        windows_decided=decision_log.whole.count,
+        decisions_sha256=decision_log.sha256(),
         latency_ms=latency,
         latency_uncertainty_ms=round(evidence.clock_uncertainty_ms, 3),
-        breakdown_ms=ledger.breakdown_ms(),
+        breakdown_ms=decision_log.breakdown_ms(),
         uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else _uplink_payload(plan, evidence),
         counts=counts,
         counts_add_up=counts.add_up,
@@ -73,7 +75,7 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         costs=steady.costs(),
         peak_memory_bytes=_peak_memory_bytes(evidence),
         utilisation=utilisation,
-        bottleneck=steady.bottleneck(ledger.breakdown_ms()),
+        bottleneck=steady.bottleneck(decision_log.breakdown_ms()),
         host=host,
         seizures=seizures,
         seizures_cut_off=cut_off,
@@ -89,19 +91,19 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
 def _streams(plan: LoadPlan, evidence: LoadEvidence) -> _Streams:
     """From the plan, whatever Locust says that it sent. Only the web page's users have no plan."""
     spells = (
-        [(each.seat, each.ticks) for each in evidence.sent]
+        [(each.slot, each.ticks) for each in evidence.sent]
         if plan.open_ended
-        else [(each, None) for each in plan.seats]
+        else [(each, None) for each in plan.slots]
     )
     streams: _Streams = {}
-    for seat, ticks in spells:
+    for slot, ticks in spells:
         due = (
-            [seat.chunks] * seat.patients
+            [slot.chunks] * slot.patients
             if ticks is None
-            else evidence.brief.timetable(seat).chunks_due(ticks).tolist()
+            else evidence.config.timetable(slot).chunks_due(ticks).tolist()
         )
-        for patient, chunks in enumerate(due, seat.first_patient):
-            streams.setdefault(patient, []).append(range(seat.first_chunk, seat.first_chunk + chunks))
+        for patient, chunks in enumerate(due, slot.first_patient):
+            streams.setdefault(patient, []).append(range(slot.first_chunk, slot.first_chunk + chunks))
     return streams
 
 
@@ -112,7 +114,7 @@ def count_seizures(
 
     A patient with `missing` windows has none cut off, as the overload may be what cost the alarm.
     """
-    chunk_s, needed_s = plan.crowd.chunk_s, fair_chance_s(plan.ward.first)
+    chunk_s, needed_s = plan.looped.chunk_s, fair_chance_s(plan.ward.first)
     raised_s: dict[str, list[float]] = {}
     for alarm in alarms:
         raised_s.setdefault(alarm.patient, []).append(alarm.raised_s)
@@ -122,7 +124,7 @@ def count_seizures(
         and not any(seizure_at(at_s, [seizure]) for at_s in raised_s.get(plan.names[patient], ()))
         for patient, parts in streams.items()
         for chunks in parts
-        for seizure, signal in plan.crowd.seizures(
+        for seizure, signal in plan.looped.seizures(
             patient, Span(chunks.start * chunk_s, chunks.stop * chunk_s)
         )
     ]
@@ -151,7 +153,7 @@ def _counts(evidence: LoadEvidence, streams: _Streams, missing: Counter[str]) ->
 
 def _host_health(plan: LoadPlan, evidence: LoadEvidence, busy_share: float) -> HostHealth:
     """Where no node is emulated, the services' waits for a core are what is measured. Locust's never are."""
-    lags_ms = evidence.ledger.host_lags_ms()
+    lags_ms = evidence.decision_log.host_lags_ms()
     lag_ms = sum(lags_ms.values()) if plan.emulated_nodes else lags_ms.get("sensor", 0)
     return health_of(
         [*(each.pulse for each in evidence.streamed.values()), evidence.link.pulse], busy_share, lag_ms
@@ -188,7 +190,7 @@ def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[M
     firsts = [each.role == MOVABLE[0] for each in evidence.pipeline.instances]
     moments = []
     for before, after in pairwise(evidence.samples):
-        spread = evidence.ledger.steps.get(step := int(after.at_s // evidence.step_s) - 1)
+        spread = evidence.decision_log.steps.get(step := int(after.at_s // evidence.step_s) - 1)
         latency, end_s = spread.latency() if spread else Latency(), (step + 1) * evidence.step_s
         pairs = list(zip(after.services, before.services, firsts, strict=True))
         moments.append(
@@ -265,14 +267,14 @@ def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[Heard]:
     heard = []
     for caregiver, alarm, received_ns in evidence.receipts:
         patient, raised_s = numbers[alarm["patient"]], alarm["signal_s"]
-        delay_s = plan.crowd.seconds_into_seizure(patient, raised_s)
+        delay_s = plan.looped.seconds_into_seizure(patient, raised_s)
         heard.append(
             Heard(
                 id=alarm["id"],
                 patient=alarm["patient"],
                 caregiver=caregiver,
                 raised_s=raised_s,
-                labelled=plan.crowd.reel(patient).seizures is not None,
+                labelled=plan.looped.reel(patient).seizures is not None,
                 onset_s=None if delay_s is None else round(raised_s - delay_s, 6),
                 algorithm_delay_s=None if delay_s is None else round(delay_s, 6),
                 system_delay_ms=round((received_ns - alarm["due_ns"]) / 1e6, 3),

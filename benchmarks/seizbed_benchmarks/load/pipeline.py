@@ -15,7 +15,7 @@ from seizbed_deploy.control.client import Control
 from seizbed_deploy.control.routes import NEXT_ROLES, caregivers_of
 from seizbed_deploy.deployment import GRPC_PORT, Instance, RunError
 from seizbed_deploy.runners.swarm import dns_name
-from seizbed_deploy.runs.timed import patience_s_of
+from seizbed_deploy.runs.timed import extra_timeout_s
 from seizbed_proto.transport import join_address, split_address
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
@@ -37,7 +37,7 @@ class Pipeline:
         self.identities = {each: control.identify(each) for each in self.instances}
         self.compiled = self._compiled()
         self.has_link = _needs_link(plan)
-        self.patience_s = patience_s_of(plan.scenario)
+        self.patience_s = extra_timeout_s(plan.scenario)
         self.ways = self._open_ways()
         self._bounds = self._bound_clocks()
 

@@ -19,8 +19,8 @@ from seizbed_benchmarks.planning.plan import check_model_given, scenario_model
 from seizbed_deploy.runners.select import check_runner
 from seizbed_deploy.runners.swarm import SwarmTasks
 from seizbed_proto.v1.control_pb2 import PatientModel
-from seizbed_simulators.patients.gateway_schedule import ENDLESS, Seat, seats_for
-from seizbed_simulators.patients.looped import Crowd, recorded_crowd, synthetic_crowd
+from seizbed_simulators.patients.gateway_schedule import ENDLESS, UserSlot, slots_for
+from seizbed_simulators.patients.looped import LoopedPatients, looped_recordings, looped_synthetic
 
 DEFAULT_PATIENTS, DEFAULT_DURATION_S = 100, 30.0
 WEB_PATIENTS = 20_000  # the most that the web page can start, unless more are asked for
@@ -46,7 +46,7 @@ class LoadPlan:
     asked: Scenario  # with the defaults of a load test filled in
     speed: HostSpeed
     ward: Ward
-    crowd: Crowd
+    looped: LoopedPatients
     open_ended: bool = False  # steered from Locust's web page
 
     @cached_property
@@ -67,7 +67,7 @@ class LoadPlan:
 
     @property
     def chunks_per_hop(self) -> int:
-        return max(self.ward.first.frontend.windowing.hop_samples // self.crowd.chunk_samples, 1)
+        return max(self.ward.first.frontend.windowing.hop_samples // self.looped.chunk_samples, 1)
 
     @cached_property
     def emulated_nodes(self) -> list[str]:
@@ -80,26 +80,26 @@ class LoadPlan:
         ]
 
     @cached_property
-    def seats(self) -> list[Seat]:
+    def slots(self) -> list[UserSlot]:
         load, each = self.asked.load, self.asked.load.per_connection
         if self.open_ended:
-            return seats_for(range(self.patients), each=each, first_chunk=0, chunks=ENDLESS)
-        seats = seats_for(
+            return slots_for(range(self.patients), each=each, first_chunk=0, chunks=ENDLESS)
+        slots = slots_for(
             range(self.patients), each=each, first_chunk=0, chunks=self._chunks(self.duration_s)
         )
         if load.surge:
-            seats += seats_for(
+            slots += slots_for(
                 range(self.patients, self.patients + load.surge.patients),
                 each=each,
                 first_chunk=self._chunks(load.surge.start_s),
                 chunks=self._chunks(load.surge.duration_s),
-                first_number=len(seats),
+                first_number=len(slots),
             )
-        return seats
+        return slots
 
     @cached_property
     def names(self) -> list[str]:
-        return [self.crowd.name(patient) for patient in range(sum(seat.patients for seat in self.seats))]
+        return [self.looped.name(patient) for patient in range(sum(slot.patients for slot in self.slots))]
 
     def patient_models(self) -> list[PatientModel]:
         """Recorded patients get the model of their name, and synthetic ones are dealt the models in turn."""
@@ -108,7 +108,7 @@ class LoadPlan:
         owners: dict[str, list[str]] = {}
         keys = list(self.ward.models)
         for patient, name in enumerate(self.names):
-            owners.setdefault(self.crowd.reel(patient).patient or keys[patient % len(keys)], []).append(name)
+            owners.setdefault(self.looped.reel(patient).patient or keys[patient % len(keys)], []).append(name)
         return [
             PatientModel(model=model_to_bytes(self.ward.models[key]), patients=own)
             for key, own in owners.items()
@@ -118,7 +118,7 @@ class LoadPlan:
         return replace(self, asked=self.asked.model_copy(update={"patients": count}))
 
     def _chunks(self, seconds: float) -> int:
-        return math.floor(seconds / self.crowd.chunk_s + 1e-9)
+        return math.floor(seconds / self.looped.chunk_s + 1e-9)
 
 
 def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: bool = False) -> LoadPlan:
@@ -144,7 +144,7 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
     )
     if scenario.data:
         with about("data"):
-            crowd = recorded_crowd(
+            looped = looped_recordings(
                 scenario.data,
                 chunk_samples=chunk_samples,
                 duration_s=duration_s,
@@ -152,15 +152,15 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
                 models=ward.models,
             )
     else:
-        crowd = synthetic_crowd(
+        looped = looped_synthetic(
             chunk_samples=chunk_samples,
             duration_s=duration_s,
             seizing=scenario.load.seizing,
             seed=scenario.seed,
         )
-    _check_fit(scenario, ward, crowd)
-    scenario = scenario.model_copy(update={"chunk_s": crowd.chunk_s})
-    plan = LoadPlan(scenario, host_speed(scenario), ward, crowd, open_ended)
+    _check_fit(scenario, ward, looped)
+    scenario = scenario.model_copy(update={"chunk_s": looped.chunk_s})
+    plan = LoadPlan(scenario, host_speed(scenario), ward, looped, open_ended)
     _check_times(plan)
     return plan
 
@@ -211,19 +211,19 @@ def _check_settings(scenario: Scenario, *, open_ended: bool, searching: bool) ->
         raise InputError("a stack has its own replicas. Leave them out, and use: docker service scale")
 
 
-def _check_fit(scenario: Scenario, ward: Ward, crowd: Crowd) -> None:
-    for source, shelf in dict.fromkeys((reel.patient, reel.shelf) for reel in crowd.reels):
+def _check_fit(scenario: Scenario, ward: Ward, looped: LoopedPatients) -> None:
+    for source, shelf in dict.fromkeys((reel.patient, reel.shelf) for reel in looped.reels):
         if source and not ward.is_shared and source not in ward.models:
             raise InputError(
                 f"{scenario.model} has no {source}.model. Train one for each patient under --data."
             )
         for model in [ward.models[source]] if source in ward.models else ward.models.values():
-            model.frontend.picker(crowd.shelves[shelf].montage, source=source or "the synthetic EEG")
+            model.frontend.picker(looped.shelves[shelf].montage, source=source or "the synthetic EEG")
 
 
 def _check_times(plan: LoadPlan) -> None:
     frontend, surge = plan.ward.first.frontend, plan.asked.load.surge
-    shortest_s = min(plan.duration_s, *(seat.chunks * plan.crowd.chunk_s for seat in plan.seats))
+    shortest_s = min(plan.duration_s, *(slot.chunks * plan.looped.chunk_s for slot in plan.slots))
     if shortest_s < frontend.window_s:
         raise InputError(
             f"the {'surge' if surge and surge.duration_s < plan.duration_s else 'run'} is shorter than the "

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from seizbed import clock
 from seizbed.topology.placement import MOVABLE
 from seizbed_benchmarks.load.compute_floor import Arithmetic
-from seizbed_benchmarks.load.decision_log import Ledger
-from seizbed_benchmarks.load.locust_messages import Brief, Sent
+from seizbed_benchmarks.load.decision_log import DecisionLog
+from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
 from seizbed_benchmarks.load.locust_processes import LocustProcesses, Locusts, locust_processes
 from seizbed_benchmarks.load.pipeline import Pipeline, Statuses
 from seizbed_benchmarks.load.plan import LoadPlan
@@ -42,10 +42,10 @@ class Hooks(NamedTuple):
 @dataclass
 class LoadEvidence:
     pipeline: Pipeline
-    brief: Brief
+    config: LoadConfig
     start_ns: int
     step_s: int
-    ledger: Ledger
+    decision_log: DecisionLog
     idle_arithmetic_us: dict[str, float]  # by kernels
     arithmetic_us: dict[str, list[float]] = field(default_factory=dict)  # at each sample
     samples: list[Sample] = field(default_factory=list)
@@ -62,10 +62,10 @@ class LoadEvidence:
 
 def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -> LoadEvidence:
     pipeline = Pipeline(control, plan)
-    brief = Brief(
-        crowd=plan.crowd,
+    config = LoadConfig(
+        looped=plan.looped,
         chunks_per_hop=plan.chunks_per_hop,
-        seats=plan.seats,
+        slots=plan.slots,
         open_ended=plan.open_ended,
         entrances=pipeline.ways["sensor"],
         watched=pipeline.watched(),
@@ -73,7 +73,7 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
     )
     pipeline.configure()
     with ExitStack() as stack:
-        locust = stack.enter_context(locust_processes(brief, locusts))
+        locust = stack.enter_context(locust_processes(config, locusts))
         caregivers = [
             stack.enter_context(
                 closing(Caregiver(name, brokers=[pipeline.ways[name][1]], run_id=pipeline.run_id))
@@ -82,10 +82,10 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
         ]
         run = _Run(plan, pipeline, locust, caregivers)
         run.wait_until_ready(_REMOTE_START_S if locusts.remote_workers else _LOCUST_START_S)
-        evidence = run.begin(brief)
+        evidence = run.begin(config)
         if locusts.web:
             hooks.on_step(
-                f"Locust is at http://{locusts.web}. Each user is {plan.seats[0].patients:,} of the "
+                f"Locust is at http://{locusts.web}. Each user is {plan.slots[0].patients:,} of the "
                 "patients. Ctrl-C ends the test."
             )
         with watching_for_suspension() as watch:
@@ -124,7 +124,7 @@ class _Run:
         if not self._wait_for(lambda: all(each.subscribed for each in self._caregivers), timeout_s):
             raise self._control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
 
-    def begin(self, brief: Brief) -> LoadEvidence:
+    def begin(self, config: LoadConfig) -> LoadEvidence:
         idle_us = {
             name: min(each.cpu_us() for _ in range(_IDLE_TIMINGS)) for name, each in self._arithmetic.items()
         }
@@ -135,13 +135,13 @@ class _Run:
         duration_s = self._plan.duration_s
         step_s = _OPEN_ENDED_STEP_S if math.isinf(duration_s) else math.ceil(duration_s / _MOST_STEPS)
         return LoadEvidence(
-            self._pipeline, brief, start_ns, step_s, Ledger(start_ns=start_ns, step_s=step_s), idle_us
+            self._pipeline, config, start_ns, step_s, DecisionLog(start_ns=start_ns, step_s=step_s), idle_us
         )
 
     def follow(self, evidence: LoadEvidence, on_progress: Callable[[float], None]) -> None:
         end_s = self._plan.duration_s
         if not self._plan.open_ended:
-            timetables = map(evidence.brief.timetable, self._plan.seats)
+            timetables = map(evidence.config.timetable, self._plan.slots)
             end_s = max(each.due_ns(each.ticks - 1) for each in timetables) / 1e9
         try:
             while (elapsed_s := (clock.now_ns() - evidence.start_ns) / 1e9) < end_s:
@@ -160,7 +160,7 @@ class _Run:
         locust, patience_s = self._locust, DRAIN_S + self._pipeline.patience_s
 
         def all_sent() -> bool:
-            return len(locust.sent) >= len(self._plan.seats)
+            return len(locust.sent) >= len(self._plan.slots)
 
         if self._plan.open_ended or not self._wait_for(all_sent, patience_s):
             locust.order("halt")
@@ -196,7 +196,7 @@ class _Run:
         for alert in self._control.replicas("alert"):
             batches = self._control.stream(alert, "Collect", CollectRequest())
             if blocks := [block for batch in batches for block in batch.blocks]:
-                evidence.ledger.add(window_timings(blocks, self._plan.ward.first.frontend.windowing))
+                evidence.decision_log.add(window_timings(blocks, self._plan.ward.first.frontend.windowing))
 
     def _all_heard(self) -> bool:
         statuses = self._pipeline.statuses().values()

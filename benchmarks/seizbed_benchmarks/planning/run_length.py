@@ -8,8 +8,8 @@ from seizbed_deploy.runs.timed import (
     LAST_WORD_S,
     LONGEST_WAIT_S,
     backlog_wait_s,
+    extra_timeout_s,
     outage_wait_s,
-    patience_s_of,
 )
 
 _BETWEEN_RUNS_S = 1.6
@@ -18,7 +18,7 @@ _RECOVERY_S = 2  # to start a process or to connect, and to send the backlog
 
 def run_seconds(plan: Plan, signal_s: float) -> float:
     """Estimate a run that keeps up, with its connecting and ending."""
-    return signal_s + _BETWEEN_RUNS_S + patience_s_of(plan.scenario) / 2
+    return signal_s + _BETWEEN_RUNS_S + extra_timeout_s(plan.scenario) / 2
 
 
 def fault_wait_seconds(plan: Plan, placement: Placement) -> float:
@@ -37,9 +37,9 @@ def fault_wait_seconds(plan: Plan, placement: Placement) -> float:
     if max(link_left_s) <= LONGEST_WAIT_S:
         wait_s = max(*process_left_s, awaited_link_s)
         return wait_s + _RECOVERY_S if wait_s else 0
-    giving_up_s = DRAIN_S + patience_s_of(scenario) + awaited_link_s
+    giving_up_s = DRAIN_S + extra_timeout_s(scenario) + awaited_link_s
     if CLOUD in placement.movable_nodes:
-        giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_WORD_S + patience_s_of(scenario)
+        giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_WORD_S + extra_timeout_s(scenario)
     return max(process_left_s) + min(
         giving_up_s, max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
     )

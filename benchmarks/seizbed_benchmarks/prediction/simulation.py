@@ -14,7 +14,7 @@ from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.prediction.traffic import Tick, Traffic
 from seizbed_benchmarks.results.estimates import FRAME_BYTES
-from seizbed_deploy.runs.timed import DRAIN_S, patience_s_of
+from seizbed_deploy.runs.timed import DRAIN_S, extra_timeout_s
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_simulators.link.model import Pace, Wire
@@ -70,7 +70,7 @@ class Simulation:
         seed: int,
     ) -> None:
         self._profile, self._pick = profile, random.Random(seed).choice
-        self._drain_ns = (DRAIN_S + patience_s_of(scenario)) * 1e9
+        self._drain_ns = (DRAIN_S + extra_timeout_s(scenario)) * 1e9
         wires = {
             Crossing(name, up): Wire(link, up=up, seed=link_seed(seed, name))
             for name, link in scenario.links.items()

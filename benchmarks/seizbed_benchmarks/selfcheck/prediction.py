@@ -14,7 +14,7 @@ from seizbed.topology.links import Link, Trace
 from seizbed.topology.nodes import Node
 from seizbed.topology.placement import Placement, all_placements, parse_placement
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
-from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.planning.plan import WARM_UP_S, Plan, make_plan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.formatting import describe_link, describe_node, short_name
@@ -47,8 +47,8 @@ def trials(seed: int) -> Iterator[Trial]:
     wards = zip(
         RECIPES, draw.sample(_PATIENTS, len(RECIPES)), draw.sample(_CHUNKS_S, len(RECIPES)), strict=True
     )
-    with open_bench(load_scenario(), lambda _: None) as bench, tempfile.TemporaryDirectory() as folder:
-        campaign = Campaign(bench, Journal(Path(folder), {}), expected_s=1, on_progress=lambda *_: None)
+    with open_session(load_scenario(), lambda _: None) as session, tempfile.TemporaryDirectory() as folder:
+        campaign = Campaign(session, Journal(Path(folder), {}), expected_s=1, on_progress=lambda *_: None)
         for detector, patients, chunk_s in wards:
             scenario = load_scenario(
                 detector=detector, patients=patients, chunk_s=chunk_s, warm_up_s=WARM_UP_S

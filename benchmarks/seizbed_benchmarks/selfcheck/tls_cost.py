@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
 from seizbed.scenario.loader.file import load_scenario
-from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.measure.run import measure
 from seizbed_benchmarks.planning.plan import Plan, make_plan
 from seizbed_benchmarks.results.repeats import FIGURES, interleaved, welch_reach
@@ -74,5 +74,5 @@ CHECKS = (tls,)
 
 def _run(plan: Plan) -> RunResult:
     [placement] = plan.scenario.placements
-    with open_bench(plan.scenario, lambda _: None) as bench:
-        return measure(plan, placement, bench.run(plan, placement))
+    with open_session(plan.scenario, lambda _: None) as session:
+        return measure(plan, placement, session.run(plan, placement))

@@ -14,7 +14,7 @@ from seizbed.evaluation.results import Fold, summarise
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.placement import all_placements, parse_placement
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
-from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.measure.provenance import provenance
 from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.planning.run_length import run_seconds
@@ -75,8 +75,8 @@ def study(
 ) -> Study:
     plans = [with_kept_speed(plan, journal) for plan in plans]
     detectors, cases, cautions = [], [], []
-    with open_bench(plans[0].scenario, lambda _: None) as bench:
-        campaign = Campaign(bench, journal, expected_s=expected_seconds(plans), on_progress=on_progress)
+    with open_session(plans[0].scenario, lambda _: None) as session:
+        campaign = Campaign(session, journal, expected_s=expected_seconds(plans), on_progress=on_progress)
         for plan in plans:
             name = plan.model.description.detector
             campaign.announce(f"Scoring {name}")

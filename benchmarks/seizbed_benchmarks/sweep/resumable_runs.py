@@ -1,11 +1,11 @@
-"""Many runs on one bench: profiled, interleaved, tried again if spoiled, and journalled."""
+"""Many runs on one session: profiled, interleaved, tried again if spoiled, and journalled."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from seizbed.topology.placement import Placement
-from seizbed_benchmarks.compare.session import Bench
+from seizbed_benchmarks.compare.session import Session
 from seizbed_benchmarks.measure.run import measure
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
 from seizbed_benchmarks.planning.plan import Plan
@@ -29,9 +29,14 @@ def with_kept_speed(plan: Plan, journal: Journal) -> Plan:
 
 class Campaign:
     def __init__(
-        self, bench: Bench, journal: Journal, *, expected_s: float, on_progress: Callable[[str, float], None]
+        self,
+        session: Session,
+        journal: Journal,
+        *,
+        expected_s: float,
+        on_progress: Callable[[str, float], None],
     ) -> None:
-        self._bench, self._journal = bench, journal
+        self._bench, self._journal = session, journal
         self._expected_s, self._done_s, self._on_progress = expected_s, 0.0, on_progress
 
     def announce(self, label: str, streamed_s: float = 0) -> None:

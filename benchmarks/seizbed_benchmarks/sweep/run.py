@@ -6,7 +6,7 @@ from typing import Any
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import Placement, all_placements
-from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.measure.provenance import provenance
 from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.prediction.predictor import Predictor
@@ -32,8 +32,10 @@ def sweep(
     """The plan must have the journal's speed."""
     scenario, patients = plan.scenario, len(plan.patients)
     placements = {each.name: each for each in all_placements(scenario.sensor_node)}
-    with open_bench(scenario.model_copy(update={"placements": tuple(placements.values())}), on_step) as bench:
-        campaign = Campaign(bench, journal, expected_s=expected_seconds(plan), on_progress=on_progress)
+    with open_session(
+        scenario.model_copy(update={"placements": tuple(placements.values())}), on_step
+    ) as session:
+        campaign = Campaign(session, journal, expected_s=expected_seconds(plan), on_progress=on_progress)
         profile = campaign.profile(plan, also_patients=also_profiled(plan))
         campaign.announce(f"Predicting {len(placements)} placements")
         predictor = Predictor(plan, profile)
@@ -46,7 +48,7 @@ def sweep(
         for border in break_even.borders(flip_map, scenario.sweep.checks if scenario.sweep.vary else 0):
             pair = [placements[str(name)] for name in (border.cell.winner, border.rival)]
             flip_map.checks.append(_check(plan, flip_map, border.cell.at, pair, predictor, campaign))
-        containers = {name: use._asdict() for name, use in bench.deployment.container_use().items()}
+        containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
     ranking = ranked(scenario, predictions, runs)
     for entry in ranking:
         entry.most_patients = predictor.most_patients(scenario, placements[entry.name])
@@ -57,7 +59,7 @@ def sweep(
     return SweepResults(
         **recorded,
         verdict=findings.verdict(scenario, ranking),
-        broker=bench.deployment.broker,
+        broker=session.deployment.broker,
         containers=containers,
         summaries=summarise(runs),
         runs=_with_predictions(runs, ranking),

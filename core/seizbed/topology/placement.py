@@ -5,8 +5,9 @@ from itertools import product
 from typing import NamedTuple
 
 from seizbed.errors import InputError, unknown_name
+from seizbed.topology.stages import STAGE_NAMES
 
-SERVICES = ("sensor", "preprocess", "features", "classify", "alert")
+SERVICES = STAGE_NAMES
 MOVABLE = SERVICES[1:]
 EDGE, CLOUD = NODES = ("edge", "cloud")
 WEARABLE = "wearable"

@@ -29,8 +29,8 @@ def _server(role: str, folder: Path, option: str, listen: str) -> Server:
     from seizbed_services.runtime import local_config
     from seizbed_services.server import ServiceServer
 
-    given = local_config.premises_from(os.environ.get(local_config.VARIABLE, ""))
-    return ServiceServer(role, listen=listen, metrics=option, shared=folder, premises=given)
+    given = local_config.local_config_from(os.environ.get(local_config.VARIABLE, ""))
+    return ServiceServer(role, listen=listen, metrics=option, shared=folder, local_config=given)
 
 
 def _broker_facts(broker: Any) -> dict[str, str]:

@@ -49,12 +49,14 @@ def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, 
         if instance.role == "broker":
             await _serve(new_broker(scenario.broker, shared, listen))
             return
-        from seizbed_services.runtime.local_config import premises_of  # a broker need not load the services
+        from seizbed_services.runtime.local_config import (
+            local_config_of,  # a broker need not load the services
+        )
         from seizbed_services.server import ServiceServer
 
-        premises = premises_of(scenario, record_each_run=task is None)
+        premises = local_config_of(scenario, record_each_run=task is None)
         server = ServiceServer(
-            instance.role, listen=listen, metrics=metrics, shared=shared, premises=premises
+            instance.role, listen=listen, metrics=metrics, shared=shared, local_config=premises
         )
         await _serve(server, partial(_take_task, server, instance, scenario, task) if task else None)
 

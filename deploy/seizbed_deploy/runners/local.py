@@ -26,7 +26,7 @@ from seizbed_deploy.deployment import (
     needed_instances,
 )
 from seizbed_proto.transport import split_address
-from seizbed_services.runtime.local_config import VARIABLE, premises_text
+from seizbed_services.runtime.local_config import VARIABLE, local_config_text
 
 _START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 4
@@ -167,7 +167,7 @@ def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[Loca
         },
     }
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
-        processes.scratch, premises = Path(folder), premises_text(scenario)
+        processes.scratch, premises = Path(folder), local_config_text(scenario)
         try:
             for instance, option in options.items():
                 with interrupts_deferred():

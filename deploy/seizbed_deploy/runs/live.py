@@ -19,7 +19,7 @@ from seizbed_deploy.control.assignments import Probes, assignments
 from seizbed_deploy.control.client import Control
 from seizbed_deploy.control.routes import STANDBY_FEED, Way, open_ways, ways_of
 from seizbed_deploy.deployment import Instance, RunError, standby_role
-from seizbed_deploy.runs.timed import patience_s_of
+from seizbed_deploy.runs.timed import extra_timeout_s
 from seizbed_proto.transport import split_address
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_simulators.link.server import link_message
@@ -36,7 +36,7 @@ def with_every_instance(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"failover": True, "placements": tuple(all_placements())})
 
 
-class Steering:
+class LiveRun:
     """One thread at a time may change it. `scenario` and `schedule` say how things stand."""
 
     def __init__(self, control: Control, scenario: Scenario, *, model: bytes, beds: Beds) -> None:
@@ -195,7 +195,7 @@ class Steering:
     def _connects(self, role: str, timeout_s: float) -> bool:
         return self._control.wait_for(
             lambda: self._control.call(role, "Status", messages.StatusRequest()).connected,
-            timeout_s=timeout_s + patience_s_of(self.scenario),
+            timeout_s=timeout_s + extra_timeout_s(self.scenario),
             every_s=0.02,
         )
 

@@ -142,7 +142,7 @@ def run_placement(
     )
 
 
-def patience_s_of(scenario: Scenario) -> float:
+def extra_timeout_s(scenario: Scenario) -> float:
     """Ten round trips: how much longer than usual a run waits for anything."""
     return sum(max(step.rtt_ms for step in link.steps) for link in scenario.links.values()) / 100
 
@@ -175,7 +175,7 @@ class _Run:
         self._schedule = Schedule(patients, chunk_s=scenario.chunk_s)
         self._alerts = ["alert", *[_STANDBY_ALERT] * bool(self.standby)]
         self._decisions: dict[str, list[Block]] = {role: [] for role in self._alerts}
-        self._patience_s = max(patience_s_of(scenario), 10 * control.round_trip_s)  # emulated, or real
+        self._patience_s = max(extra_timeout_s(scenario), 10 * control.round_trip_s)  # emulated, or real
         self._running = list(self.roles)
 
     def configure(self, told: dict[str, messages.Assignment]) -> None:

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Assignment(_message.Message):
-    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled", "care", "buffer_s", "standby_hop", "has_standby", "is_standby", "primary_broker", "sensor_faults", "ward")
+    __slots__ = ("run_id", "placement", "next_hop", "model", "node", "clock_offset_ns", "chunk_s", "record", "log_batches", "drill_share", "next_replicas", "discover", "shed_after_s", "compiled", "care", "buffer_s", "standby_hop", "has_standby", "is_standby", "primary_broker", "sensor_faults", "ward", "codec")
     class NextReplicasEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -38,6 +38,7 @@ class Assignment(_message.Message):
     PRIMARY_BROKER_FIELD_NUMBER: _ClassVar[int]
     SENSOR_FAULTS_FIELD_NUMBER: _ClassVar[int]
     WARD_FIELD_NUMBER: _ClassVar[int]
+    CODEC_FIELD_NUMBER: _ClassVar[int]
     run_id: str
     placement: str
     next_hop: str
@@ -60,7 +61,8 @@ class Assignment(_message.Message):
     primary_broker: str
     sensor_faults: _containers.RepeatedCompositeFieldContainer[SensorFault]
     ward: Ward
-    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ..., care: _Optional[_Union[Care, _Mapping]] = ..., buffer_s: _Optional[float] = ..., standby_hop: _Optional[str] = ..., has_standby: _Optional[bool] = ..., is_standby: _Optional[bool] = ..., primary_broker: _Optional[str] = ..., sensor_faults: _Optional[_Iterable[_Union[SensorFault, _Mapping]]] = ..., ward: _Optional[_Union[Ward, _Mapping]] = ...) -> None: ...
+    codec: str
+    def __init__(self, run_id: _Optional[str] = ..., placement: _Optional[str] = ..., next_hop: _Optional[str] = ..., model: _Optional[bytes] = ..., node: _Optional[_Union[Node, _Mapping]] = ..., clock_offset_ns: _Optional[int] = ..., chunk_s: _Optional[float] = ..., record: _Optional[bool] = ..., log_batches: _Optional[bool] = ..., drill_share: _Optional[float] = ..., next_replicas: _Optional[_Mapping[int, str]] = ..., discover: _Optional[bool] = ..., shed_after_s: _Optional[float] = ..., compiled: _Optional[bool] = ..., care: _Optional[_Union[Care, _Mapping]] = ..., buffer_s: _Optional[float] = ..., standby_hop: _Optional[str] = ..., has_standby: _Optional[bool] = ..., is_standby: _Optional[bool] = ..., primary_broker: _Optional[str] = ..., sensor_faults: _Optional[_Iterable[_Union[SensorFault, _Mapping]]] = ..., ward: _Optional[_Union[Ward, _Mapping]] = ..., codec: _Optional[str] = ...) -> None: ...
 
 class Ward(_message.Message):
     __slots__ = ("beds", "synthetic")
@@ -417,16 +419,26 @@ class LinkStep(_message.Message):
     def __init__(self, rtt_ms: _Optional[float] = ..., jitter_ms: _Optional[float] = ..., up_mbps: _Optional[float] = ..., down_mbps: _Optional[float] = ..., loss: _Optional[float] = ..., at_s: _Optional[float] = ...) -> None: ...
 
 class Route(_message.Message):
-    __slots__ = ("target", "client_node", "target_node", "weightless")
+    __slots__ = ("target", "client_node", "target_node", "weightless", "crossings")
     TARGET_FIELD_NUMBER: _ClassVar[int]
     CLIENT_NODE_FIELD_NUMBER: _ClassVar[int]
     TARGET_NODE_FIELD_NUMBER: _ClassVar[int]
     WEIGHTLESS_FIELD_NUMBER: _ClassVar[int]
+    CROSSINGS_FIELD_NUMBER: _ClassVar[int]
     target: str
     client_node: str
     target_node: str
     weightless: bool
-    def __init__(self, target: _Optional[str] = ..., client_node: _Optional[str] = ..., target_node: _Optional[str] = ..., weightless: _Optional[bool] = ...) -> None: ...
+    crossings: _containers.RepeatedCompositeFieldContainer[Crossing]
+    def __init__(self, target: _Optional[str] = ..., client_node: _Optional[str] = ..., target_node: _Optional[str] = ..., weightless: _Optional[bool] = ..., crossings: _Optional[_Iterable[_Union[Crossing, _Mapping]]] = ...) -> None: ...
+
+class Crossing(_message.Message):
+    __slots__ = ("link", "up")
+    LINK_FIELD_NUMBER: _ClassVar[int]
+    UP_FIELD_NUMBER: _ClassVar[int]
+    link: str
+    up: bool
+    def __init__(self, link: _Optional[str] = ..., up: _Optional[bool] = ...) -> None: ...
 
 class LinkEntrances(_message.Message):
     __slots__ = ("ports",)
@@ -435,17 +447,26 @@ class LinkEntrances(_message.Message):
     def __init__(self, ports: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("uplink_bytes", "downlink_bytes", "pulse", "wearable_uplink_bytes", "process_cpu_s", "memory_bytes")
+    __slots__ = ("uplink_bytes", "downlink_bytes", "pulse", "wearable_uplink_bytes", "process_cpu_s", "memory_bytes", "uplink_bytes_by_link")
+    class UplinkBytesByLinkEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
     UPLINK_BYTES_FIELD_NUMBER: _ClassVar[int]
     DOWNLINK_BYTES_FIELD_NUMBER: _ClassVar[int]
     PULSE_FIELD_NUMBER: _ClassVar[int]
     WEARABLE_UPLINK_BYTES_FIELD_NUMBER: _ClassVar[int]
     PROCESS_CPU_S_FIELD_NUMBER: _ClassVar[int]
     MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
+    UPLINK_BYTES_BY_LINK_FIELD_NUMBER: _ClassVar[int]
     uplink_bytes: int
     downlink_bytes: int
     pulse: Pulse
     wearable_uplink_bytes: int
     process_cpu_s: float
     memory_bytes: int
-    def __init__(self, uplink_bytes: _Optional[int] = ..., downlink_bytes: _Optional[int] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., wearable_uplink_bytes: _Optional[int] = ..., process_cpu_s: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
+    uplink_bytes_by_link: _containers.ScalarMap[str, int]
+    def __init__(self, uplink_bytes: _Optional[int] = ..., downlink_bytes: _Optional[int] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., wearable_uplink_bytes: _Optional[int] = ..., process_cpu_s: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., uplink_bytes_by_link: _Optional[_Mapping[str, int]] = ...) -> None: ...

@@ -20,7 +20,7 @@ _CLOSE_S = 2
 _LONG_OVER_NS = 60 * 10**9  # no later seizure is taken for part of one that ended this long ago
 
 
-class Ledger:
+class AlarmLog:
     def __init__(self, path: Path | None, *, lasting: bool) -> None:
         """A store that is not `lasting` is not synced, and goes when it is closed."""
         self.alarms: dict[str, StoredAlarm] = {}

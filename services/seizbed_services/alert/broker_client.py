@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 _MAX_UNSENT = 50_000
 
 
-class Post:
+class BrokerClient:
     """Nothing is kept for a broker that is away: `on_open` is the time to send it again."""
 
     def __init__(
@@ -22,8 +22,8 @@ class Post:
         broker: str,
         topics: Sequence[str],
         *,
-        on_open: Callable[["Post"], None],
-        on_message: Callable[["Post", MQTTMessage], None],
+        on_open: Callable[["BrokerClient"], None],
+        on_message: Callable[["BrokerClient", MQTTMessage], None],
     ) -> None:
         self.connections = 0
         self._topics, self._on_open = topics, on_open

@@ -16,12 +16,12 @@ from seizbed.record.alarm_store import StoredAlarm
 from seizbed.scenario.caregivers import Caregivers
 from seizbed_proto import alarms
 from seizbed_proto.v1.control_pb2 import Assignment
-from seizbed_services.alert.alarm_log import Ledger
-from seizbed_services.alert.broker_client import Post
+from seizbed_services.alert.alarm_log import AlarmLog
+from seizbed_services.alert.broker_client import BrokerClient
 from seizbed_services.alert.dedup import Seizures
 from seizbed_services.alert.escalation import Escalation
 from seizbed_services.alert.monitoring import Monitoring
-from seizbed_services.alert.patient_state import Board
+from seizbed_services.alert.patient_state import PatientStates
 from seizbed_services.alert.technical import Change
 from seizbed_services.runtime.metrics import Meters
 
@@ -57,7 +57,7 @@ class Dispatcher:
         assignment: Assignment,
         meters: Meters,
         *,
-        ledger: Ledger,
+        ledger: AlarmLog,
         seizures: Seizures,
         monitoring: Monitoring,
         caregivers: Caregivers | None,
@@ -68,10 +68,12 @@ class Dispatcher:
         self._run_id, self._meters, self._outputs = assignment.run_id, meters, outputs
         self.has_peer = assignment.has_standby or assignment.is_standby
         self._escalation = Escalation(caregivers) if caregivers else None
-        self._board = Board(self._run_id, monitoring, seizures.is_on) if caregivers else None
+        self._board = PatientStates(self._run_id, monitoring, seizures.is_on) if caregivers else None
         self._technical: deque[alarms.TechnicalMessage] = deque(maxlen=_TECHNICAL_KEPT)
-        self._replays: dict[Post, set[str]] = {}  # whose alarms were asked for. Empty text: everybody's
-        self.replayed_ns: dict[Post, int] = {}  # when everybody's alarms were last sent again
+        self._replays: dict[
+            BrokerClient, set[str]
+        ] = {}  # whose alarms were asked for. Empty text: everybody's
+        self.replayed_ns: dict[BrokerClient, int] = {}  # when everybody's alarms were last sent again
         self._beaten_ns = self._saved_ns = 0
         self._releasing = asyncio.Lock()
         # A service that nobody has told its patients learns them from what its last life left on the broker.
@@ -96,8 +98,8 @@ class Dispatcher:
         """How much longer than on one node an answer from a caregiver or the other side may take."""
         return 2 * self.monitoring.path_delay_ns
 
-    def connect(self, broker: str, *more_topics: str) -> Post:
-        return Post(broker, [*self.topics, *more_topics], on_open=self.opened, on_message=self.hear)
+    def connect(self, broker: str, *more_topics: str) -> BrokerClient:
+        return BrokerClient(broker, [*self.topics, *more_topics], on_open=self.opened, on_message=self.hear)
 
     def hold_ns(self, now_ns: int) -> int:
         return 0
@@ -125,7 +127,7 @@ class Dispatcher:
         self.seizures.adopt(alarm, seen_ns)
         self._take_up(alarm, from_ns=clock.now_ns() + _GRACE_NS + self.round_trip_ns)
 
-    def send(self, alarm: StoredAlarm, posts: Iterable[Post]) -> int:
+    def send(self, alarm: StoredAlarm, posts: Iterable[BrokerClient]) -> int:
         payload = alarms.encode(message_of(alarm, self.ledger.step_ns(alarm)))
         for post in posts:
             taken = partial(self._note_delivered, alarm) if post is self.posts[-1] else None
@@ -185,7 +187,7 @@ class Dispatcher:
             self._board.note(alarm)
             self._escalation.watch(alarm, from_ns=0)
 
-    def opened(self, post: Post) -> None:
+    def opened(self, post: BrokerClient) -> None:
         """The broker may have lost all that it held."""
         self._meters.of(self._meters.registry.reconnects).inc(post.connections > 1)
         self._beaten_ns = 0
@@ -194,7 +196,7 @@ class Dispatcher:
         if self._board and post is self.post:
             self._board.show_again()
 
-    def hear(self, post: Post, message: MQTTMessage) -> None:
+    def hear(self, post: BrokerClient, message: MQTTMessage) -> None:
         kind, patient = alarms.parts_of(message.topic)
         if kind == alarms.REPLAY:
             self._replays.setdefault(post, set()).add(patient)
@@ -209,7 +211,7 @@ class Dispatcher:
         self.note_change(alarm)
         self._show(clock.now_ns(), urgent_only=True)
 
-    def send_again(self, alarm: StoredAlarm, post: Post) -> None:
+    def send_again(self, alarm: StoredAlarm, post: BrokerClient) -> None:
         self.send(alarm, [post])
         for call in self._escalation.made(alarm) if self._escalation else ():
             post.publish(alarms.topic(alarm.patient, alarms.CALLS), alarms.encode(call))

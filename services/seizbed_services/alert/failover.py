@@ -9,7 +9,7 @@ from seizbed import clock
 from seizbed.record.alarm_store import StoredAlarm
 from seizbed_proto import alarms
 from seizbed_proto.v1.control_pb2 import Assignment
-from seizbed_services.alert.broker_client import Post
+from seizbed_services.alert.broker_client import BrokerClient
 from seizbed_services.alert.dispatcher import Dispatcher, stored_of
 from seizbed_services.alert.peer import Peer
 from seizbed_services.runtime.metrics import Meters
@@ -56,7 +56,7 @@ class Primary(Dispatcher):
             self.seizures.share_ids(self.peer.held)
         return await super().release(now_ns)
 
-    def opened(self, post: Post) -> None:
+    def opened(self, post: BrokerClient) -> None:
         super().opened(post)
         if post is self.posts[-1]:
             self._opened_ns, self._asked_ns, self.peer.knows_more = clock.now_ns(), 0, True
@@ -87,7 +87,7 @@ class Primary(Dispatcher):
         )
         self.posts[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)
 
-    def hear(self, post: Post, message: MQTTMessage) -> None:
+    def hear(self, post: BrokerClient, message: MQTTMessage) -> None:
         if message.topic == alarms.PEERS:
             news = alarms.decode_as(alarms.PeerMessage, message.payload)
             if news and news["side"] != self.side:
@@ -112,7 +112,7 @@ class Primary(Dispatcher):
         self.ledger.note(alarm, step_ns=step_ns)
         self.adopt(alarm, seen_ns=clock.now_ns())
 
-    def _hear_peer(self, post: Post, news: alarms.PeerMessage) -> None:
+    def _hear_peer(self, post: BrokerClient, news: alarms.PeerMessage) -> None:
         now_ns = clock.now_ns()
         self.peer.hear(news, now_ns)
         has_replayed = news.get("replayed_ns", self._opened_ns) >= self._opened_ns
@@ -169,7 +169,7 @@ class Standby(Primary):
         super().acknowledged(alarm)
         self._pass_on_ack(alarm)
 
-    def send_again(self, alarm: StoredAlarm, post: Post) -> None:
+    def send_again(self, alarm: StoredAlarm, post: BrokerClient) -> None:
         super().send_again(alarm, post)
         if alarm.acknowledged_ns and post is not self.post:
             self._pass_on_ack(alarm)

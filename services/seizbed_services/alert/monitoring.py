@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from seizbed.detector.rows import Rows
 from seizbed_proto.alarms import BREAK, ENDED, RECORDING_ENDS, RESTART
-from seizbed_proto.blocks import Load
+from seizbed_proto.blocks import Payload
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.alert.technical import Change, Troubles, Unmonitored
 from seizbed_services.alert.watchdog import Watchdog
@@ -70,7 +70,7 @@ class Monitoring:
             [Lapse(cause=RESTART, service="alert", patients=patients, end_samples=[0] * len(patients))]
         )
 
-    def note(self, load: Load, now_ns: int) -> list[Change]:
+    def note(self, load: Payload, now_ns: int) -> list[Change]:
         faults = [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS]
         changes = self._update(
             [self._without_discharged(lapse) for lapse in faults if lapse.patients],
@@ -92,7 +92,7 @@ class Monitoring:
         overdue = self._watchdog.lapses(now_ns) if self._watchdog else []
         return self._update([*map(self._without_discharged, overdue)]) + self.troubles.expired(now_ns)
 
-    def _on_time(self, load: Load, now_ns: int) -> list[Rows]:
+    def _on_time(self, load: Payload, now_ns: int) -> list[Rows]:
         """The decisions that count as monitoring."""
         if not self._watchdog:
             return [parcel.rows for parcel in load.parcels]

@@ -13,7 +13,7 @@ _AT_A_TIME = 100  # a large ward's first states must not hold up its decisions
 _ALARMED_AT_A_TIME = 1_000  # so that the states of 5,000 follow their technical alarm within a second
 
 
-class Board:
+class PatientStates:
     def __init__(self, run_id: str, monitoring: Monitoring, is_on: Callable[[StoredAlarm], bool]) -> None:
         self._run_id, self._monitoring, self._is_on = run_id, monitoring, is_on
         self._alarms: dict[str, deque[StoredAlarm]] = {}

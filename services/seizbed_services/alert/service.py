@@ -15,9 +15,9 @@ from seizbed.errors import InputError
 from seizbed.record.alarm_store import STORE_FILE, StoredAlarm
 from seizbed.scenario.caregivers import Caregivers
 from seizbed_proto import alarms
-from seizbed_proto.blocks import Load, Parcel
+from seizbed_proto.blocks import Payload, TimedRows
 from seizbed_proto.v1.control_pb2 import Assignment, OutputCounts, ServiceStatus
-from seizbed_services.alert.alarm_log import Ledger
+from seizbed_services.alert.alarm_log import AlarmLog
 from seizbed_services.alert.dedup import EXPRESS, MAIN, Seizures
 from seizbed_services.alert.dispatcher import TICK_S, Dispatcher, message_of
 from seizbed_services.alert.failover import Primary, Standby
@@ -25,7 +25,7 @@ from seizbed_services.alert.monitoring import Monitoring
 from seizbed_services.alert.watchdog import Watchdog
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S
-from seizbed_services.runtime.outlet import Effort, Outlet
+from seizbed_services.runtime.outlet import ComputeTime, Outlet
 from seizbed_services.runtime.service import StreamService
 
 if TYPE_CHECKING:
@@ -66,10 +66,10 @@ class Alert(StreamService):
         self._ledger = self._open_ledger()
         self._outputs: AlarmOutputs | None = None
         self._failing_outputs: dict[str, bool] = {}
-        if (settings := self.premises.outputs) and settings.sends_alarms and not assignment.is_standby:
+        if (settings := self.local_config.outputs) and settings.sends_alarms and not assignment.is_standby:
             from seizbed_services import outputs
 
-            folder = self.premises.outputs_of(assignment.run_id)
+            folder = self.local_config.outputs_of(assignment.run_id)
             self._outputs = outputs.AlarmOutputs(settings, folder, self._failing_outputs.__setitem__)
 
     def connect(self, *_: Any) -> Outlet:
@@ -91,7 +91,7 @@ class Alert(StreamService):
         )
         return _Publisher(self)
 
-    def process(self, parcels: list[Parcel]) -> list[Parcel]:
+    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
         for parcel in parcels:
             if raised := self._stages[parcel.express](parcel.rows):
                 rows = {window: row for row, window in enumerate(zip(*parcel.rows[:2], strict=True))}
@@ -100,7 +100,7 @@ class Alert(StreamService):
                     self.fired.append(_Fired(source, alarm, _LANES[parcel.express]))
         return parcels
 
-    def outgoing(self, load: Load) -> Load:
+    def outgoing(self, load: Payload) -> Payload:
         """Its outlet is within this process."""
         return load
 
@@ -139,7 +139,7 @@ class Alert(StreamService):
             for name, counts in self._outputs.counts().items():
                 self.meters.status.outputs[name].CopyFrom(OutputCounts(**counts._asdict()))
 
-    def alarm_for(self, parcel: Parcel, row: int) -> StoredAlarm:
+    def alarm_for(self, parcel: TimedRows, row: int) -> StoredAlarm:
         frontend = self.model.frontend
         patient, end_sample, due_ns = (
             parcel.rows.patients[row],
@@ -159,14 +159,14 @@ class Alert(StreamService):
             last_ns=due_ns,
         )
 
-    def _open_ledger(self) -> Ledger:
+    def _open_ledger(self) -> AlarmLog:
         if self.record:
-            return Ledger(
+            return AlarmLog(
                 self.record / (alarms.STANDBY * self.assignment.is_standby) / STORE_FILE, lasting=True
             )
         # Replicas, which look after nobody, may share a folder.
         name = f"{self.assignment.run_id}-{self._side if self.cares else secrets.token_hex(4)}.db"
-        return Ledger(self.premises.scratch and self.premises.scratch / name, lasting=False)
+        return AlarmLog(self.local_config.scratch and self.local_config.scratch / name, lasting=False)
 
 
 class _Publisher:
@@ -183,10 +183,10 @@ class _Publisher:
     def connected(self) -> bool:
         return self._dispatcher.connected
 
-    def prepare(self, load: Load) -> Load:
+    def prepare(self, load: Payload) -> Payload:
         return load
 
-    async def send(self, prepared: Load, effort: Effort) -> int:
+    async def send(self, prepared: Payload, effort: ComputeTime) -> int:
         decided_ns, dispatcher = clock.now_ns(), self._dispatcher
         sent_bytes = await dispatcher.release(decided_ns) if self._propose(prepared, decided_ns) else 0
         self._drill(prepared.parcels, decided_ns)
@@ -201,7 +201,7 @@ class _Publisher:
     async def close(self, *, flush: bool) -> None:
         await self._dispatcher.close()
 
-    def _propose(self, load: Load, decided_ns: int) -> bool:
+    def _propose(self, load: Payload, decided_ns: int) -> bool:
         seizures, fired = self._dispatcher.seizures, self._alert.fired
         for source, alarm, lane in fired:
             alarm.raised_ns = decided_ns
@@ -212,7 +212,7 @@ class _Publisher:
         self._alert.fired = []
         return bool(fired)
 
-    def _drill(self, parcels: list[Parcel], decided_ns: int) -> None:
+    def _drill(self, parcels: list[TimedRows], decided_ns: int) -> None:
         """A sample of the windows, whatever was decided."""
         share = self._alert.assignment.drill_share
         for parcel in parcels if share else ():

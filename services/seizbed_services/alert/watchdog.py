@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from seizbed.detector.rows import Rows
 from seizbed_proto import timeliness
 from seizbed_proto.alarms import NO_DECISIONS, STALE_DECISIONS
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 _DRIFT = 1e-3  # more than two clocks ever part
@@ -52,7 +52,7 @@ class Watchdog:
             self._sensors.pop(patient, None)
             self._late.discard(patient)
 
-    def on_time(self, parcel: Parcel, now_ns: int) -> Rows:
+    def on_time(self, parcel: TimedRows, now_ns: int) -> Rows:
         """Those of these decisions that have come on time."""
         patients, spare_s = parcel.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
         usual_ns = self._usual_latencies_ns(parcel, now_ns)
@@ -89,7 +89,7 @@ class Watchdog:
             for cause, patients in by_cause.items()
         ]
 
-    def _usual_latencies_ns(self, parcel: Parcel, now_ns: int) -> list[int]:
+    def _usual_latencies_ns(self, parcel: TimedRows, now_ns: int) -> list[int]:
         """For each row."""
         if self._shares_clock:
             self._quickest_s = min(self._quickest_s, (now_ns - max(parcel.due_ns)) / 1e9)

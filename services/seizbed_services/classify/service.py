@@ -8,7 +8,7 @@ import numpy as np
 
 from seizbed.detector.model_file import model_id
 from seizbed.errors import InputError
-from seizbed_proto.blocks import FLOAT, Parcel
+from seizbed_proto.blocks import FLOAT, TimedRows
 from seizbed_services.runtime.service import StreamService
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Classify(StreamService):
                 _log.error("%s", error)
             self._live = live_models.LiveModels(self.record, self.model, self.stage)
 
-    def process(self, parcels: list[Parcel]) -> list[Parcel]:
+    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
         if self._live:
             return [self._by_live_models(parcel, self._live) for parcel in parcels]
         return [parcel._replace(models=self._ids_of(parcel)) for parcel in super().process(parcels)]
@@ -44,12 +44,12 @@ class Classify(StreamService):
         if self._live:
             await asyncio.to_thread(self._live.close)
 
-    def _ids_of(self, parcel: Parcel) -> list[str]:
+    def _ids_of(self, parcel: TimedRows) -> list[str]:
         if len(self._ids) == 1:
             return self._ids
         return list(map(self._ids.__getitem__, self.models.which(parcel.rows.patients).tolist()))
 
-    def _by_live_models(self, parcel: Parcel, live: "LiveModels") -> Parcel:
+    def _by_live_models(self, parcel: TimedRows, live: "LiveModels") -> TimedRows:
         scores, ids = np.empty(len(parcel.due_ns), FLOAT), np.empty(len(parcel.due_ns), object)
         groups = live.classify(parcel.rows)
         for model, rows, decisions in groups:

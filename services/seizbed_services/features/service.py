@@ -7,7 +7,7 @@ from pathlib import Path
 from seizbed import clock
 from seizbed.detector.rows import StatefulStage
 from seizbed_proto import alarms
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.control_pb2 import Change, Changed
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.features.learning import Checkpoint, Learning
@@ -32,7 +32,7 @@ class Features(StreamService):
 
     def _checkpoint_file(self) -> Path | None:
         """Only a run that keeps a backlog starts a service again, and gives it the same folder."""
-        assignment, scratch = self.assignment, self.premises.scratch
+        assignment, scratch = self.assignment, self.local_config.scratch
         if not (scratch and assignment.buffer_s and assignment.care.patients):
             return None
         return (
@@ -57,7 +57,7 @@ class Features(StreamService):
             self._checkpoint = self._learning.checkpoint(clock.now_ns()) or self._checkpoint
         return output
 
-    def process(self, parcels: list[Parcel]) -> list[Parcel]:
+    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
         if self._learning:
             for parcel in parcels:
                 if not parcel.express:

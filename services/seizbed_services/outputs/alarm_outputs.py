@@ -10,7 +10,7 @@ from seizbed_services.outputs.fhir import Fhir
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import Pace
-from seizbed_services.outputs.sender import Courier, OnTrouble, Receiver
+from seizbed_services.outputs.sender import OnTrouble, OutputSender, Receiver
 from seizbed_services.outputs.thingspeak import Channel, seizure_fields
 from seizbed_services.outputs.webhook import Webhook
 from seizbed_services.runtime.local_config import OutboxFolders
@@ -38,7 +38,9 @@ class AlarmOutputs:
             receivers.append(Fhir(settings.fhir))
         if settings.thingspeak and settings.thingspeak.seizures:
             receivers.append(Channel(_SEIZURES, settings.thingspeak, settings.thingspeak.seizures))
-        self._couriers = {each.name: Courier(each, folder, on_trouble, pace or Pace()) for each in receivers}
+        self._couriers = {
+            each.name: OutputSender(each, folder, on_trouble, pace or Pace()) for each in receivers
+        }
 
     def alarm(self, alarm: AlarmMessage) -> None:
         entry = _entry("alarm.raised", alarm)
@@ -58,7 +60,7 @@ class AlarmOutputs:
 
     def close(self, flush_s: float) -> None:
         """Go on sending for up to `flush_s`. What is left waits in the folder for the next start."""
-        Courier.close(self._couriers.values(), flush_s)
+        OutputSender.close(self._couriers.values(), flush_s)
 
     def _offer(self, entry: Entry, *names: str) -> None:
         for name in names:

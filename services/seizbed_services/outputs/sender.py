@@ -33,7 +33,7 @@ class Receiver(Protocol):
     def send(self, batch: list[Entry]) -> Answer: ...
 
 
-class Courier:
+class OutputSender:
     def __init__(
         self, receiver: Receiver, folders: OutboxFolders | Path, on_trouble: OnTrouble, pace: Pace
     ) -> None:
@@ -75,7 +75,7 @@ class Courier:
         self._unsaved.set()
 
     @staticmethod
-    def close(couriers: Collection["Courier"], flush_s: float) -> None:
+    def close(couriers: Collection["OutputSender"], flush_s: float) -> None:
         """They all go on sending for up to `flush_s`. What is left stays on disk."""
         deadline_s = time.monotonic() + flush_s
         for courier in couriers:

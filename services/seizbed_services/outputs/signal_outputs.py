@@ -13,7 +13,7 @@ from seizbed.scenario.outputs import EegChannelSettings, OutputSettings
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import Pace
-from seizbed_services.outputs.sender import Courier, OnTrouble
+from seizbed_services.outputs.sender import OnTrouble, OutputSender
 from seizbed_services.outputs.summaries import Summaries, Summary
 from seizbed_services.outputs.thingspeak import Channel, summary_fields
 from seizbed_services.runtime.local_config import OutboxFolders
@@ -32,7 +32,9 @@ class SignalOutputs:
         self._feeds: list[_Feed] = []
         if (thingspeak := settings.thingspeak) and thingspeak.eeg:
             pace = pace or Pace()
-            courier = Courier(Channel("thingspeak-eeg", thingspeak, thingspeak.eeg), folder, on_trouble, pace)
+            courier = OutputSender(
+                Channel("thingspeak-eeg", thingspeak, thingspeak.eeg), folder, on_trouble, pace
+            )
             self._feeds.append(_Feed(thingspeak.eeg, courier, pace.tick_s))
 
     def signal(
@@ -52,13 +54,13 @@ class SignalOutputs:
         """Sum up the periods that are under way, and go on sending for up to `flush_s`."""
         for feed in self._feeds:
             feed.finish()
-        Courier.close([feed.courier for feed in self._feeds], flush_s)
+        OutputSender.close([feed.courier for feed in self._feeds], flush_s)
 
 
 class _Feed:
     """Hands summaries to a courier by the clock, so the last one goes out when the signal has stopped."""
 
-    def __init__(self, settings: EegChannelSettings, courier: Courier, tick_s: float) -> None:
+    def __init__(self, settings: EegChannelSettings, courier: OutputSender, tick_s: float) -> None:
         self.courier = courier
         self._period_s, self._patients = settings.period_s, frozenset(settings.patients or ())
         self._summaries = Summaries(settings.period_s)

@@ -12,7 +12,7 @@ from seizbed.detector.rows import Stage
 from seizbed.eeg.recording import Montage
 from seizbed.errors import InputError
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL, RECORDING_ENDS
-from seizbed_proto.blocks import RAW, Parcel
+from seizbed_proto.blocks import RAW, TimedRows
 from seizbed_proto.montages import montage_of
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.preprocess.signal_quality import SignalWatch
@@ -44,10 +44,10 @@ class Preprocess(StreamService):
         stage = partial(self.models.preprocess_stage, compiled=self.assignment.compiled)
         self.use(stage, len(self.model.frontend.channels), None)
         self._keeping: Keeping | None = None
-        if (self.premises.archive or self.premises.outputs) and not self.assignment.is_standby:
+        if (self.local_config.archive or self.local_config.outputs) and not self.assignment.is_standby:
             from seizbed_services.preprocess import signal_sinks
 
-            self._keeping = signal_sinks.Keeping(self.premises, self.assignment.run_id)
+            self._keeping = signal_sinks.Keeping(self.local_config, self.assignment.run_id)
 
     def admit(self, opening: Batch) -> None:
         for sent in opening.montages:
@@ -60,13 +60,13 @@ class Preprocess(StreamService):
                 pick = self.models.picker(montage, source="the sensor")
                 self._pickers[sent.id] = _Source(montage, pick, self.models.served(montage))
 
-    def served(self, parcel: Parcel) -> frozenset[str] | None:
+    def served(self, parcel: TimedRows) -> frozenset[str] | None:
         return self._pickers[parcel.montage].served if parcel.montage in self._pickers else None
 
     def pause_ns(self, sender: Sender) -> int:
         return self._shedder.pause_ns(sender, clock.now_ns()) if self._shedder else 0
 
-    def read(self, parcel: Parcel) -> Parcel:
+    def read(self, parcel: TimedRows) -> TimedRows:
         digital = parcel.rows.values
         if parcel.montage not in self._pickers:
             raise ValueError(f'its montage "{parcel.montage}" was not in the first batch of a stream')
@@ -74,9 +74,9 @@ class Preprocess(StreamService):
         channels = len(montage.channels)
         if digital.ndim != 3 or digital.shape[1] != channels:
             raise ValueError(f"it is not shaped (rows, {channels} channels, samples)")
-        return Parcel(pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express)
+        return TimedRows(pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express)
 
-    def accept(self, raw: Parcel, read: Parcel) -> None:
+    def accept(self, raw: TimedRows, read: TimedRows) -> None:
         if self.cares:
             (self._express_watch if raw.express else self._watch).note(read.rows)
         if self._keeping and not raw.express:

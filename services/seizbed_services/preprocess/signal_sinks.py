@@ -10,19 +10,19 @@ from seizbed.record.alarm_store import StoreError
 from seizbed.record.alarms import read_alarms
 from seizbed.record.archive.archive import Archive
 from seizbed_proto.alarms import DISK, output_trouble
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.control_pb2 import OutputCounts, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.outputs import SignalOutputs
-from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S, Premises
+from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S, LocalConfig
 
 _LOOK_BACK_NS = 2 * 3_600 * 10**9  # an alarm can be as late as the longest buffer
 
 
 class Keeping:
-    def __init__(self, premises: Premises, run_id: str) -> None:
+    def __init__(self, local_config: LocalConfig, run_id: str) -> None:
         self._failing: dict[tuple[str, str], bool] = {}  # by cause and service
-        self._record, settings = premises.record_of(run_id), premises.archive
+        self._record, settings = local_config.record_of(run_id), local_config.archive
         self._annotated: set[str] = set()
         self._looked_ns = clock.wall_ns()
         self._archive = self._outputs = None
@@ -33,12 +33,14 @@ class Keeping:
                 keep_s=settings.keep_s,
                 max_bytes=settings.max_bytes,
                 on_trouble=on_trouble,
-                whole_record=premises.record,
+                whole_record=local_config.record,
             )
-        if premises.outputs and premises.outputs.sends_signal:
-            self._outputs = SignalOutputs(premises.outputs, premises.outputs_of(run_id), self._note_output)
+        if local_config.outputs and local_config.outputs.sends_signal:
+            self._outputs = SignalOutputs(
+                local_config.outputs, local_config.outputs_of(run_id), self._note_output
+            )
 
-    def keep(self, raw: Parcel, read: Parcel, montage: Montage) -> None:
+    def keep(self, raw: TimedRows, read: TimedRows, montage: Montage) -> None:
         patients, end_samples, digital = raw.rows
         if self._archive:
             self._archive.write(patients, end_samples, raw.due_ns, digital, montage)

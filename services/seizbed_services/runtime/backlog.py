@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 from seizbed import clock
 from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
-from seizbed_proto.blocks import Load, Parcel
+from seizbed_proto.blocks import Payload, TimedRows
 from seizbed_proto.codec import Pieces, serialised
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.in_flight import InFlight
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import Effort, NextHop
+from seizbed_services.runtime.outlet import ComputeTime, NextHop
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 256 * 2**20
@@ -40,9 +40,9 @@ _ROUND_TRIPS = 3
 
 
 class _Message(NamedTuple):
-    load: Load
+    load: Payload
     pieces: Pieces
-    effort: Effort = Effort(0, 0)
+    effort: ComputeTime = ComputeTime(0, 0)
     made_ns: int = 0
 
     @property
@@ -91,8 +91,8 @@ class Backlog:
             return (clock.now_ns() - self._main[0].made_ns) / 1e9
         return 0
 
-    def prepare(self, load: Load) -> _Prepared:
-        in_turn = Load(
+    def prepare(self, load: Payload) -> _Prepared:
+        in_turn = Payload(
             [parcel for parcel in load.parcels if not parcel.express],
             [lapse for lapse in load.lapses if lapse.cause in RECORDING_ENDS],
             load.last,
@@ -102,11 +102,12 @@ class Backlog:
         elif self._needs_own_express():
             express = [parcel._replace(express=True) for parcel in in_turn.parcels]
         main, ahead = (
-            _Message(each, serialised(each)) if any(each) else None for each in (in_turn, Load(express, []))
+            _Message(each, serialised(each)) if any(each) else None
+            for each in (in_turn, Payload(express, []))
         )
         return _Prepared(main, ahead, [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS])
 
-    async def send(self, prepared: _Prepared, effort: Effort) -> int:
+    async def send(self, prepared: _Prepared, effort: ComputeTime) -> int:
         """Never waits."""
         now_ns, sent_bytes = clock.now_ns(), 0
         if self._writer.done():
@@ -195,7 +196,7 @@ class Backlog:
                 for (cause, service), ends in self._lapses.items()
             ]
             self._lapses.clear()
-            return _Message(Load([], lapses), serialised(Load([], lapses))), False
+            return _Message(Payload([], lapses), serialised(Payload([], lapses))), False
         if self._express:
             return self._express.popleft(), False
         if not self._main or (self._catching_up and not self._has_room(now_ns)):
@@ -278,5 +279,5 @@ class Backlog:
         self._wake.set()
 
 
-def _rows(parcels: list[Parcel]) -> int:
+def _rows(parcels: list[TimedRows]) -> int:
     return sum(len(parcel.due_ns) for parcel in parcels)

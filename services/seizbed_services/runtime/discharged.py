@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 
 
 class Discharged:
@@ -16,7 +16,7 @@ class Discharged:
         self._until_ns |= dict.fromkeys(patients, until_ns)
         self._latest_ns = max(self._latest_ns, until_ns)
 
-    def remove_from(self, parcel: Parcel) -> Parcel | None:
+    def remove_from(self, parcel: TimedRows) -> TimedRows | None:
         """The other patients' rows, if there are any. It is the parcel itself if none is removed."""
         if not self._until_ns or min(parcel.due_ns) > self._latest_ns:
             return parcel

@@ -4,12 +4,12 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain
 
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.codec import pack
 from seizbed_proto.v1.control_pb2 import LatencyCounts
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import Effort
+from seizbed_services.runtime.outlet import ComputeTime
 
 _MAX_RECORDED_PARCELS = 200_000  # the run collects them every few seconds
 _PARCELS_PER_REPLY = 256
@@ -18,13 +18,13 @@ _LONGEST_MS = 1e9  # a sender with a wrong clock can give any latency
 
 class LatencyMeter:
     def __init__(self, meters: Meters, *, record: bool) -> None:
-        self._recorded: deque[Parcel] = deque(maxlen=_MAX_RECORDED_PARCELS if record else 0)
+        self._recorded: deque[TimedRows] = deque(maxlen=_MAX_RECORDED_PARCELS if record else 0)
         self._meters = meters
         meters.begin(meters.registry.latency, meters.registry.windows_decided)
         self._by_ms: Counter[int] = Counter()
         self._total_ms = 0.0
 
-    def measure(self, parcels: list[Parcel], effort: Effort, decided_ns: int) -> None:
+    def measure(self, parcels: list[TimedRows], effort: ComputeTime, decided_ns: int) -> None:
         """Express windows are recorded but not counted, as each comes again in its turn."""
         for parcel in parcels:
             self._recorded.append(

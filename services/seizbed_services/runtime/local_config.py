@@ -23,7 +23,7 @@ class OutboxFolders(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Premises:
+class LocalConfig:
     scratch: Path | None = None  # outlasts the process, but not the command. None: nothing is stored
     record: Path | None = None
     record_each_run: bool = False  # in a folder of its own, named by its id
@@ -42,20 +42,20 @@ class Premises:
         return OutboxFolders(own / _OUTPUTS_FOLDER, tuple(others))
 
 
-def premises_of(scenario: "Scenario", *, record_each_run: bool) -> Premises:
+def local_config_of(scenario: "Scenario", *, record_each_run: bool) -> LocalConfig:
     record = scenario.record and scenario.record.absolute()
-    return Premises(None, record, record_each_run, scenario.archive, scenario.outputs)
+    return LocalConfig(None, record, record_each_run, scenario.archive, scenario.outputs)
 
 
-def premises_text(scenario: "Scenario") -> str:
+def local_config_text(scenario: "Scenario") -> str:
     """Empty if the scenario asks for nothing."""
     asked = scenario.model_dump(mode="json", include={"record", "archive", "outputs"})
     return json.dumps(asked) if any(asked.values()) else ""
 
 
-def premises_from(text: str) -> Premises:
+def local_config_from(text: str) -> LocalConfig:
     if not text:
-        return Premises()
+        return LocalConfig()
     from seizbed.scenario.settings import Scenario
 
-    return premises_of(Scenario.model_validate_json(text), record_each_run=True)
+    return local_config_of(Scenario.model_validate_json(text), record_each_run=True)

@@ -5,7 +5,7 @@ from itertools import repeat
 from operator import gt
 
 from seizbed_proto.alarms import MAX_NAME_BYTES, is_name
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 
 _LARGEST = 2**62
 _MEMORY_NS = 3_600 * 10**9  # so that one row from the far future does not shut its patient out
@@ -18,7 +18,7 @@ class Order:
         self._ends: dict[str, int] = {}
         self._dues_ns: dict[str, int] = {}
 
-    def kept(self, parcel: Parcel) -> list[int] | None:
+    def kept(self, parcel: TimedRows) -> list[int] | None:
         """The rows that are in order. None: all. Raises ValueError for a name or a time that cannot be."""
         (patients, ends, _), dues_ns = parcel.rows, parcel.due_ns
         if min(ends) < 1 or min(dues_ns) < 0 or max(max(ends), max(dues_ns)) > _LARGEST:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import grpc
 
 from seizbed import clock
-from seizbed_proto.blocks import Load
+from seizbed_proto.blocks import Payload
 from seizbed_proto.codec import Pieces, serialised, stamped
 from seizbed_proto.transport import async_channel
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage, Reply
@@ -22,7 +22,7 @@ _FLUSH_S = 10
 _BROKEN = (grpc.aio.AioRpcError, grpc.aio.InternalError, asyncio.InvalidStateError)
 
 
-class Effort(NamedTuple):
+class ComputeTime(NamedTuple):
     compute_ns: int
     host_lag_ns: int  # by how much the host made the batch later than the emulated node would have
 
@@ -31,10 +31,10 @@ class Outlet(Protocol):
     @property
     def connected(self) -> bool: ...
 
-    def prepare(self, load: Load) -> Any:
+    def prepare(self, load: Payload) -> Any:
         """The part of sending that counts as compute."""
 
-    async def send(self, prepared: Any, effort: Effort) -> int:
+    async def send(self, prepared: Any, effort: ComputeTime) -> int:
         """Returns the bytes of payload sent."""
 
     async def close(self, *, flush: bool) -> None:
@@ -77,10 +77,10 @@ class NextHop:
     async def opened(self) -> None:
         await self._open.wait()
 
-    def prepare(self, load: Load) -> Pieces:
+    def prepare(self, load: Payload) -> Pieces:
         return serialised(load)
 
-    async def send(self, prepared: Pieces, effort: Effort) -> int:
+    async def send(self, prepared: Pieces, effort: ComputeTime) -> int:
         """Waits while the next hop is full or away."""
         while True:
             await self._open.wait()
@@ -88,7 +88,7 @@ class NextHop:
                 return size
             await asyncio.sleep(_RETRY_S)
 
-    async def offer(self, prepared: Pieces, effort: Effort) -> int:
+    async def offer(self, prepared: Pieces, effort: ComputeTime) -> int:
         """Gives 0 if the stream is broken."""
         message = stamped(
             prepared,

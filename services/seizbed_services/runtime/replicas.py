@@ -9,14 +9,14 @@ from typing import NamedTuple
 import grpc
 
 from seizbed_proto.alarms import REPLICA_CHANGE
-from seizbed_proto.blocks import Load
+from seizbed_proto.blocks import Payload
 from seizbed_proto.codec import Pieces, serialised
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.transport import async_channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
-from seizbed_services.runtime.outlet import Effort, NextHop
+from seizbed_services.runtime.outlet import ComputeTime, NextHop
 
 _log = logging.getLogger(__name__)
 _LOOK_UP_S = 2
@@ -27,7 +27,7 @@ _STATELESS = "classify"
 
 class _Share(NamedTuple):
     replica: int | None  # None: no replica was connected
-    load: Load
+    load: Payload
     message: Pieces
 
 
@@ -49,13 +49,13 @@ class Replicas:
     def connected(self) -> bool:
         return bool(self._hops) and all(hop.connected for hop in self._hops.values())
 
-    def prepare(self, load: Load) -> list[_Share]:
+    def prepare(self, load: Payload) -> list[_Share]:
         live = sorted(key for key, hop in self._hops.copy().items() if hop.connected)
         if not live:
             return [_Share(None, load, [])]
         if live != self._among:
             self._among, self._pins = live, {}
-        loads = {key: Load([], [], load.last) for key in live}
+        loads = {key: Payload([], [], load.last) for key in live}
         lapses = list(load.lapses)
         for parcel in load.parcels:
             groups = self._group(parcel.rows.patients, parcel.rows.end_samples, lapses)
@@ -71,7 +71,7 @@ class Replicas:
                 loads[key].lapses.append(Lapse(cause=lapse.cause, service=lapse.service, **share))  # type: ignore[arg-type]
         return [_Share(key, each, serialised(each)) for key, each in loads.items() if any(each)]
 
-    async def send(self, prepared: list[_Share], effort: Effort) -> int:
+    async def send(self, prepared: list[_Share], effort: ComputeTime) -> int:
         """A share whose replica has gone is dealt out again."""
         sent_bytes = 0
         for key, load, message in prepared:
@@ -107,7 +107,7 @@ class Replicas:
             )
         return groups
 
-    async def _offer(self, key: int, message: Pieces, effort: Effort) -> int:
+    async def _offer(self, key: int, message: Pieces, effort: ComputeTime) -> int:
         if not (hop := self._hops.get(key)) or not hop.connected:
             return 0
         writing = asyncio.ensure_future(hop.offer(message, effort))

@@ -10,7 +10,7 @@ from seizbed.memory import memory_bytes
 from seizbed.topology.placement import SERVICES
 from seizbed_proto.v1.control_pb2 import Assignment, Discharge, Node, ServiceStatus
 from seizbed_services.runtime.service import Service
-from seizbed_services.runtime.standby_tee import Fork
+from seizbed_services.runtime.standby_tee import StandbyTee
 from seizbed_services.runtime.worker import serve_batches
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.timer import PulseWatch
@@ -58,7 +58,7 @@ class Run:
 
     def discharge(self, discharge: Discharge) -> None:
         self.service.discharge(discharge.patients[:], discharge.until_ns)
-        if isinstance(self._outlet, Fork):
+        if isinstance(self._outlet, StandbyTee):
             self._outlet.drop(self.service.discharged)
 
     async def stop(self, *, flush: bool) -> None:

@@ -17,20 +17,20 @@ from seizbed.detector.rows import Rows, Stage, StatefulStage
 from seizbed.errors import InputError
 from seizbed.topology.placement import SERVICES
 from seizbed_proto.alarms import ENDED, NO_MODEL, OVERLOAD, RECORDING_ENDS, is_name
-from seizbed_proto.blocks import FLOAT, STAMPS_PER_HOP, Load, Parcel, split_at, through
+from seizbed_proto.blocks import FLOAT, STAMPS_PER_HOP, Payload, TimedRows, split_at, through
 from seizbed_proto.codec import parsed, unpack
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
 from seizbed_services.runtime.latency_meter import LatencyMeter
-from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.order import Order
 from seizbed_services.runtime.outlet import NextHop, Outlet
 from seizbed_services.runtime.replicas import Replicas
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
-from seizbed_services.runtime.standby_tee import Fork
+from seizbed_services.runtime.standby_tee import StandbyTee
 from seizbed_simulators.node.timer import Timer
 
 _log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class Work(NamedTuple):
 
 
 class Output(NamedTuple):
-    load: Load
+    load: Payload
     blocks_in: int
     rows_in: int
 
@@ -62,12 +62,14 @@ class Service(ABC):
     name: ClassVar[str]
     meter: LatencyMeter | None = None  # in the service where latency ends
 
-    def __init__(self, assignment: Assignment, meters: Meters, premises: Premises | None = None) -> None:
+    def __init__(
+        self, assignment: Assignment, meters: Meters, local_config: LocalConfig | None = None
+    ) -> None:
         self.assignment = assignment
         self.meters = meters
-        self.premises = premises or Premises()
+        self.local_config = local_config or LocalConfig()
         self.cares = assignment.HasField("care")
-        self.record = self.premises.record_of(assignment.run_id)
+        self.record = self.local_config.record_of(assignment.run_id)
         self.shares_clock = assignment.HasField("clock_offset_ns")  # with the sensor and the other services
         self.discharged = Discharged()
         self.path_delay_ms = 0  # what the links before this service add, as its latest message said
@@ -79,7 +81,7 @@ class Service(ABC):
         """
         return 0 if self.shares_clock else clock.step_ns()
 
-    def outgoing(self, load: Load) -> Load:
+    def outgoing(self, load: Payload) -> Payload:
         """The results of a batch, as the outlet gets them."""
         step_ns = self.wire_step_ns()
         return (
@@ -101,11 +103,11 @@ class Service(ABC):
             return Replicas(following, self.assignment.next_replicas, connect)
         if not self.assignment.buffer_s:
             return connect(self.assignment.next_hop)
-        return Fork(partial(connect, receipts=True), self.assignment, self.meters)
+        return StandbyTee(partial(connect, receipts=True), self.assignment, self.meters)
 
     async def reroute(self, outlet: Outlet, place: Assignment) -> None:
         """`outlet` is the one that `connect` gave."""
-        if not isinstance(outlet, Fork):
+        if not isinstance(outlet, StandbyTee):
             raise InputError("only a service with a buffer and one next hop can take another.")
         await outlet.reroute(place)
 
@@ -160,10 +162,10 @@ class StreamService(Service):
         assignment: Assignment,
         meters: Meters,
         loaded: PatientModels | None = None,
-        premises: Premises | None = None,
+        local_config: LocalConfig | None = None,
     ) -> None:
         """The `loaded` models serve if the assignment holds none."""
-        super().__init__(assignment, meters, premises)
+        super().__init__(assignment, meters, local_config)
         if assignment.model or not loaded:
             loaded = PatientModels([model_from_bytes(assignment.model, source="the model")])
         self.models, self.model = loaded, loaded.first
@@ -198,15 +200,15 @@ class StreamService(Service):
         """How long to ask a sender to hold its signal back."""
         return 0
 
-    def served(self, parcel: Parcel) -> frozenset[str] | None:
+    def served(self, parcel: TimedRows) -> frozenset[str] | None:
         """The patients for whom such a parcel has a model. None: everybody."""
         return self._served
 
-    def read(self, parcel: Parcel) -> Parcel:
+    def read(self, parcel: TimedRows) -> TimedRows:
         """Turn a parcel as it came into the stage's input. Raises ValueError to refuse it."""
         return parcel
 
-    def process(self, parcels: list[Parcel]) -> list[Parcel]:
+    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
         if not (express := [parcel for parcel in parcels if parcel.express]):
             return through(self.stage, parcels, sample_ns=self._sample_ns)
         ahead = through(self.express_stage(), express, sample_ns=self._sample_ns)
@@ -230,7 +232,7 @@ class StreamService(Service):
         super().discharge(patients, until_ns)
         self._leaving.append(patients)
 
-    def accept(self, raw: Parcel, read: Parcel) -> None:
+    def accept(self, raw: TimedRows, read: TimedRows) -> None:
         """Look at a parcel that is going to the stage, as it came and as it was read."""
 
     async def take(self, timer: Timer) -> Work:
@@ -238,7 +240,7 @@ class StreamService(Service):
         return Work(arrivals, arrivals[0].received_ns)
 
     def handle(self, items: list[Arrival]) -> Output:
-        parcels: list[Parcel] = []
+        parcels: list[TimedRows] = []
         lapses: list[Lapse] = []
         last, step_ns = False, self.wire_step_ns()
         self._forget_discharged()
@@ -276,7 +278,7 @@ class StreamService(Service):
                     reason = OVERSIZED if isinstance(error, _OversizedError) else MALFORMED
                     self.reject(reason, error, rows=len(parcel.due_ns if parcel else block.patients))
         rows = sum(len(parcel.due_ns) for parcel in parcels)
-        return Output(Load(self._process_by_recording(parcels, lapses), lapses, last), len(parcels), rows)
+        return Output(Payload(self._process_by_recording(parcels, lapses), lapses, last), len(parcels), rows)
 
     def waiting(self) -> int:
         return len(self.inbox)
@@ -301,9 +303,9 @@ class StreamService(Service):
             for order in self._orders:
                 order.forget(patients)
 
-    def _process_by_recording(self, parcels: list[Parcel], lapses: list[Lapse]) -> list[Parcel]:
+    def _process_by_recording(self, parcels: list[TimedRows], lapses: list[Lapse]) -> list[TimedRows]:
         """A batch can hold the end of one recording and the start of the next, which begins afresh."""
-        results: list[Parcel] = []
+        results: list[TimedRows] = []
         for lapse in lapses:
             if lapse.cause in RECORDING_ENDS:
                 stops = dict(zip(lapse.patients, lapse.end_samples, strict=True))
@@ -312,7 +314,7 @@ class StreamService(Service):
                 self.forget(list(stops), have_left=lapse.cause == ENDED)
         return results + self.process(parcels)
 
-    def _in_order(self, raw: Parcel, read: Parcel) -> list[Parcel]:
+    def _in_order(self, raw: TimedRows, read: TimedRows) -> list[TimedRows]:
         if (rows := self._orders[read.express].kept(read)) is not None:
             self.reject(OUT_OF_ORDER, "rows came again, or too late", rows=len(read.due_ns) - len(rows))
             if not rows:
@@ -321,7 +323,7 @@ class StreamService(Service):
         self.accept(raw, read)
         return [read]
 
-    def _sift(self, parcel: Parcel, sender: Sender, lapses: list[Lapse]) -> Parcel | None:
+    def _sift(self, parcel: TimedRows, sender: Sender, lapses: list[Lapse]) -> TimedRows | None:
         """Without the patients who have left, have no model, or are shed."""
         left = self.discharged.remove_from(parcel)
         if left and (served := self.served(parcel)) is not None:
@@ -334,7 +336,7 @@ class StreamService(Service):
             self.meters.count_dropped(len(parcel.due_ns) - len(left.due_ns if left else ()))
         return left
 
-    def _check(self, parcel: Parcel) -> Parcel:
+    def _check(self, parcel: TimedRows) -> TimedRows:
         patients, _, values = parcel.rows
         shape, chunks = values.shape[1:], None in self.row_shape
         if len(shape) != len(self.row_shape) or shape[:1] != self.row_shape[:1]:

@@ -9,7 +9,7 @@ import math
 from weakref import WeakKeyDictionary
 
 from seizbed.detector.rows import Roster
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 _STEP_NS = 250_000_000
@@ -95,7 +95,7 @@ class Lapses:
         self._cause, self._service = cause, service
         self._out: set[str] = set()
 
-    def sift(self, parcel: Parcel, kept: list[bool] | None, told: list[Lapse]) -> Parcel | None:
+    def sift(self, parcel: TimedRows, kept: list[bool] | None, told: list[Lapse]) -> TimedRows | None:
         """The rows that are kept, if any. A new lapse is added to `told`."""
         patients, end_samples, _ = parcel.rows
         if kept is None:

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from seizbed.errors import InputError
-from seizbed_proto.blocks import Load
+from seizbed_proto.blocks import Payload
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import Effort, NextHop
+from seizbed_services.runtime.outlet import ComputeTime, NextHop
 
 _OPEN_S = 45  # a few round trips of the slowest link
 
 
-class Fork:
+class StandbyTee:
     def __init__(self, connect: Callable[[str], NextHop], assignment: Assignment, meters: Meters) -> None:
         self._connect, self._limit_s, self._meters = connect, assignment.buffer_s, meters
         self._ways = [self._open(at) for at in (assignment.next_hop, assignment.standby_hop) if at]
@@ -25,10 +25,10 @@ class Fork:
     def connected(self) -> bool:
         return all(way.connected for way in self._ways)
 
-    def prepare(self, load: Load) -> list[tuple[Backlog, Any]]:
+    def prepare(self, load: Payload) -> list[tuple[Backlog, Any]]:
         return [(way, way.prepare(load)) for way in self._ways]
 
-    async def send(self, prepared: list[tuple[Backlog, Any]], effort: Effort) -> int:
+    async def send(self, prepared: list[tuple[Backlog, Any]], effort: ComputeTime) -> int:
         """Gives the bytes of the placement's own way."""
         sizes = [await way.send(each, effort) for way, each in prepared if way in self._ways]
         return sizes[0]

@@ -7,7 +7,7 @@ from typing import Any
 
 from seizbed import clock
 from seizbed_services.runtime.metrics import BatchEntry
-from seizbed_services.runtime.outlet import Effort, Outlet
+from seizbed_services.runtime.outlet import ComputeTime, Outlet
 from seizbed_services.runtime.service import Output, Service, Work
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.timer import Timer
@@ -30,7 +30,7 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             start_ns, end_ns = node.hold(ready_ns, cpu_ns)
             await timer.arrive_at(end_ns)
             done_ns = clock.now_ns()
-            effort = Effort(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns)
+            effort = ComputeTime(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns)
             sent_bytes = await outlet.send(prepared, effort) if prepared else 0
             entry = BatchEntry(
                 done_ns=done_ns,

@@ -11,12 +11,12 @@ from seizbed import clock
 from seizbed.detector.rows import Rows
 from seizbed.errors import InputError
 from seizbed_proto.alarms import BREAK, ENDED, OVERLOAD
-from seizbed_proto.blocks import RAW, Load, Parcel
+from seizbed_proto.blocks import RAW, Payload, TimedRows
 from seizbed_proto.montages import montage_message
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
-from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import Outlet
 from seizbed_services.runtime.service import Output, Service, Work
@@ -38,9 +38,9 @@ class Sensor(Service):
         assignment: Assignment,
         meters: Meters,
         patients: Sequence[Patient],
-        premises: Premises | None = None,
+        local_config: LocalConfig | None = None,
     ) -> None:
-        super().__init__(assignment, meters, premises)
+        super().__init__(assignment, meters, local_config)
         if not patients or not 0 < assignment.chunk_s <= BUFFER_S:
             raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
         self._schedule: Schedule | WardSchedule
@@ -130,7 +130,7 @@ class Sensor(Service):
             for cause, ends in news.items()
             if ends
         ]
-        return Output(Load(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)
+        return Output(Payload(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)
 
     def waiting(self) -> int:
         if not self._begun.is_set():
@@ -149,13 +149,13 @@ class Sensor(Service):
             elif all(each.flat for each in own):
                 yield chunk._replace(digital=np.zeros_like(chunk.digital))
 
-    def _parcel(self, chunks: list[Chunk], montage: str) -> Parcel:
+    def _parcel(self, chunks: list[Chunk], montage: str) -> TimedRows:
         rows = Rows(
             [chunk.patient for chunk in chunks],
             [chunk.end_sample for chunk in chunks],
             np.array([chunk.digital for chunk in chunks], RAW),
         )
-        return Parcel(rows, [self._start_ns + chunk.due_ns for chunk in chunks], [], montage)
+        return TimedRows(rows, [self._start_ns + chunk.due_ns for chunk in chunks], [], montage)
 
     def _due_ns(self, tick: int) -> int:
         return self._start_ns + self._schedule.due_ns(tick)

@@ -12,7 +12,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however many th
 ENDLESS = 2**40
 
 
-class Seat(NamedTuple):
+class UserSlot(NamedTuple):
     """What one Locust user sends: a gateway's patients, or a single one."""
 
     number: int
@@ -22,26 +22,26 @@ class Seat(NamedTuple):
     chunks: int
 
 
-def seats_for(
+def slots_for(
     patients: range, *, each: int, first_chunk: int, chunks: int, first_number: int = 0
-) -> list[Seat]:
+) -> list[UserSlot]:
     return [
-        Seat(number, first, min(each, patients.stop - first), first_chunk, chunks)
+        UserSlot(number, first, min(each, patients.stop - first), first_chunk, chunks)
         for number, first in enumerate(patients[::each], first_number)
     ]
 
 
-class Timetable:
+class GatewaySchedule:
     """A gateway's patients take turns, and start some chunks apart, so that their windows are spread."""
 
-    def __init__(self, seat: Seat, *, chunk_s: float, chunks_per_hop: int) -> None:
-        self.seat = seat
-        self.turns = min(seat.patients, max(round(chunk_s * _MESSAGES_PER_S), 1))
+    def __init__(self, slot: UserSlot, *, chunk_s: float, chunks_per_hop: int) -> None:
+        self.slot = slot
+        self.turns = min(slot.patients, max(round(chunk_s * _MESSAGES_PER_S), 1))
         self._tick_ns = chunk_s * 1e9 / self.turns
-        self._first_ns = (seat.first_chunk + 1) * chunk_s * 1e9 + seat.number * _GOLDEN % 1 * self._tick_ns
-        ranks, self.turn_of = np.divmod(np.arange(seat.patients), self.turns)
-        self.chunks_late: NDArray[np.int64] = (ranks + self.turn_of + seat.number) % chunks_per_hop
-        self.ticks = int(((seat.chunks - 1 + self.chunks_late) * self.turns + self.turn_of).max()) + 1
+        self._first_ns = (slot.first_chunk + 1) * chunk_s * 1e9 + slot.number * _GOLDEN % 1 * self._tick_ns
+        ranks, self.turn_of = np.divmod(np.arange(slot.patients), self.turns)
+        self.chunks_late: NDArray[np.int64] = (ranks + self.turn_of + slot.number) % chunks_per_hop
+        self.ticks = int(((slot.chunks - 1 + self.chunks_late) * self.turns + self.turn_of).max()) + 1
 
     def due_ns(self, tick: int) -> int:
         """From the start of the run."""
@@ -53,5 +53,5 @@ class Timetable:
     def chunks_due(self, ticks: int) -> NDArray[np.int64]:
         """For each patient, in the first so many ticks."""
         laps = -((self.turn_of - ticks) // self.turns)
-        due: NDArray[np.int64] = (laps - self.chunks_late).clip(0, self.seat.chunks)
+        due: NDArray[np.int64] = (laps - self.chunks_late).clip(0, self.slot.chunks)
         return due

@@ -45,7 +45,7 @@ class Shelf(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Crowd:
+class LoopedPatients:
     shelves: list[Shelf]
     reels: list[Reel]
     seed: int
@@ -117,7 +117,7 @@ class Crowd:
         return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"shelves": shelves}
 
     @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Crowd":
+    def from_plain(cls, plain: dict[str, Any]) -> "LoopedPatients":
         shelves = [
             Shelf(
                 montage_of(MontageMessage.FromString(montage)), np.frombuffer(content, "<i2").reshape(shape)
@@ -142,7 +142,7 @@ class _Cut(NamedTuple):
     stop: int
 
 
-def synthetic_crowd(*, chunk_samples: int, duration_s: float, seizing: float, seed: int) -> Crowd:
+def looped_synthetic(*, chunk_samples: int, duration_s: float, seizing: float, seed: int) -> LoopedPatients:
     reel_s = (
         _SHORT_REEL_S
         if max(duration_s, chunk_samples / synthetic.SAMPLING_RATE) <= _SHORT_REEL_S
@@ -152,14 +152,16 @@ def synthetic_crowd(*, chunk_samples: int, duration_s: float, seizing: float, se
         _SEIZING_REELS + _CALM_REELS, duration_s=reel_s, seed=seed, calm_from=_SEIZING_REELS
     )
     cuts = [_Cut("", recording, 0, recording.length) for recording in recordings]
-    return Crowd(*_shelved(cuts, chunk_samples), seed, seizing, duration_s)
+    return LoopedPatients(*_shelved(cuts, chunk_samples), seed, seizing, duration_s)
 
 
-def recorded_crowd(
+def looped_recordings(
     data: Path, *, chunk_samples: int, duration_s: float, seed: int, models: Mapping[str, Model] | None = None
-) -> Crowd:
+) -> LoopedPatients:
     """The recordings are adapted to their patient's model, or to everybody's, whose name is empty."""
-    return Crowd(*_shelved(list(_recorded_cuts(data, models or {})), chunk_samples), seed, None, duration_s)
+    return LoopedPatients(
+        *_shelved(list(_recorded_cuts(data, models or {})), chunk_samples), seed, None, duration_s
+    )
 
 
 def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:

@@ -7,7 +7,7 @@ import pytest
 
 from seizbed.detector.offline import Decision, decisions_sha256
 from seizbed_benchmarks.load.capacity import PRECISION, Trial, find_most
-from seizbed_benchmarks.load.decision_log import Ledger, Spread
+from seizbed_benchmarks.load.decision_log import DecisionLog, Spread
 from seizbed_benchmarks.load.results import Counts
 
 
@@ -34,16 +34,16 @@ def test_the_ledger_keeps_every_decision_whatever_the_order_gaps_and_repeats():
         if random.random() < 0.9
     ]
     decisions += decisions[:5]
-    ledger = Ledger(start_ns=0, step_s=1)
+    decision_log = DecisionLog(start_ns=0, step_s=1)
     for part in (decisions[300:], decisions[:300]):
         ones = np.ones(len(part))
-        ledger.add(
+        decision_log.add(
             SimpleNamespace(
                 decisions=part, latency_ms=ones, due_s=ones, first_due_ns=0, parts_ms={}, lags_ms={}
             )
         )
-    assert ledger.sha256() == decisions_sha256(decisions)
-    assert ledger.windows_by_patient().total() == ledger.whole.count == len(decisions)
+    assert decision_log.sha256() == decisions_sha256(decisions)
+    assert decision_log.windows_by_patient().total() == decision_log.whole.count == len(decisions)
 
 
 @pytest.mark.parametrize("truth", [0, 1, 37, 4_321, 99_000, 200_000])

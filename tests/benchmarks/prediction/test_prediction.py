@@ -9,7 +9,7 @@ import pytest
 from made_up import CPU_MS, DELIVERY_MS, HOP_MS, plan_and_predictor
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.placement import all_placements, parse_placement
-from seizbed_benchmarks.compare.session import open_bench
+from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.prediction.costs import fit_cpu, terms
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.prediction.profiling import _queueing_slowdown
@@ -113,9 +113,9 @@ def test_the_profile_never_slows_a_node_down_beyond_what_it_can_carry():
 @pytest.fixture(scope="module")
 def rank_and_measure(tmp_path_factory):
     plan = plan_sweep(load_scenario(patients=1, duration_s=5))
-    with open_bench(plan.scenario, lambda _: None) as bench:
+    with open_session(plan.scenario, lambda _: None) as session:
         journal = Journal(tmp_path_factory.mktemp("journal"), {})
-        campaign = Campaign(bench, journal, expected_s=1, on_progress=lambda *_: None)
+        campaign = Campaign(session, journal, expected_s=1, on_progress=lambda *_: None)
         predictor = Predictor(plan, campaign.profile(plan, loaded=False))
 
         def both(edge, link, measured):

@@ -18,7 +18,7 @@ from seizbed.reading.marks.events import events_text
 from seizbed.reading.open import open_recording
 from seizbed.training.excerpts import training_excerpts
 from seizbed.training.harmonise import shared_channels
-from seizbed_simulators.patients.looped import recorded_crowd
+from seizbed_simulators.patients.looped import looped_recordings
 from seizbed_simulators.patients.replay import load_patients
 from signals import TRAINING, burst_recording, write_edf
 
@@ -189,7 +189,7 @@ def test_a_gap_is_neither_trained_on_nor_counted_nor_replayed(tmp_path):
     [patient] = load_patients(tmp_path, duration_s=110)
     assert [(piece.start / 256, piece.stop / 256) for piece in patient.pieces] == [(0, 10), (100, 110)]
     assert patient.seizures == [(105, 110)]
-    [shelf] = recorded_crowd(tmp_path / "a.edf", chunk_samples=256, duration_s=9, seed=0).shelves
+    [shelf] = looped_recordings(tmp_path / "a.edf", chunk_samples=256, duration_s=9, seed=0).shelves
     np.testing.assert_array_equal(np.hstack(shelf.chunks), CLEAN.digital[:, 2560:])
 
 

@@ -17,12 +17,12 @@ from seizbed.detector.rows import Rows
 from seizbed.record.alarm_store import AlarmStore
 from seizbed.scenario.caregivers import Caregivers
 from seizbed_proto.alarms import decode, on_run_clock
-from seizbed_proto.blocks import FLOAT, Parcel
+from seizbed_proto.blocks import FLOAT, TimedRows
 from seizbed_proto.codec import pack
 from seizbed_proto.v1.control_pb2 import Assignment, Care
 from seizbed_services.alert.service import Alert
 from seizbed_services.runtime.inbox import Arrival
-from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.shedding import Sender
@@ -72,7 +72,7 @@ class Ward:
             care=Care(caregivers=Caregivers(**caregivers).model_dump_json()),
         )
         meters = Meters(Registry("alert"), run_id="r", node="edge", placement="p")
-        self.service, failures = Alert(assignment, meters, None, Premises(record=self.folder)), []
+        self.service, failures = Alert(assignment, meters, None, LocalConfig(record=self.folder)), []
         run = Run(self.service, shared=self.folder, on_failure=failures.append)
         try:
             yield run
@@ -83,7 +83,7 @@ class Ward:
     async def decide(self, patient, scores, *, first=0):
         hops = range(4 + first, 4 + first + len(scores))
         rows = Rows([patient] * len(scores), [hop * HOP for hop in hops], np.array(scores, FLOAT))
-        parcel = Parcel(rows, [self.start_ns + hop * HOP_NS for hop in hops], [0] * 12, models=["m1"])
+        parcel = TimedRows(rows, [self.start_ns + hop * HOP_NS for hop in hops], [0] * 12, models=["m1"])
         await self.service.inbox.put(Arrival(pack([parcel], last=False).SerializeToString(), 0, Sender()))
 
     def stored(self):

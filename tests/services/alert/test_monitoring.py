@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import Load, Parcel
+from seizbed_proto.blocks import Payload, TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.alert.monitoring import Monitoring
-from seizbed_services.alert.patient_state import Board
+from seizbed_services.alert.patient_state import PatientStates
 from seizbed_services.alert.watchdog import Watchdog
 from seizbed_simulators.caregiver.heartbeats import Heartbeats
 
@@ -23,7 +23,7 @@ def new_monitoring(*, shares_clock=True, path_delay_ms=0):
 
 def decision(due_s, *, clock_ahead_s=0):
     rows = Rows(["a"], [round(due_s * 256)], np.zeros(1))
-    return Load([Parcel(rows, [round((due_s + clock_ahead_s) * SECOND)], [])], [])
+    return Payload([TimedRows(rows, [round((due_s + clock_ahead_s) * SECOND)], [])], [])
 
 
 def told(latency_s, *, clock_ahead_s=lambda _: 0, **settings):
@@ -103,7 +103,7 @@ def test_the_states_of_a_large_ward_follow_its_technical_alarm_within_a_second()
     monitoring, patients = new_monitoring(), [str(bed) for bed in range(4_999)]
     monitoring.expect(patients, SECOND)
     monitoring.check(10 * SECOND)
-    board = Board("r", monitoring, lambda _: False)
+    board = PatientStates("r", monitoring, lambda _: False)
     shown = {state["patient"]: state["cause"] for _ in range(5) for state in board.changes(0)}
     assert shown == dict.fromkeys(["a", *patients], "no-decisions")
 
@@ -114,11 +114,13 @@ def test_the_alarm_of_a_patient_who_leaves_clears_and_late_news_of_them_raises_n
     assert [change.state for change in monitoring.check(10 * SECOND)] == ["raised"]
     if how == "ended":
         changes = monitoring.note(
-            Load([], [Lapse(cause="ended", patients=["a"], end_samples=[9])]), 11 * SECOND
+            Payload([], [Lapse(cause="ended", patients=["a"], end_samples=[9])]), 11 * SECOND
         )
     else:
         changes = monitoring.discharge(["a"])
-        late_news = Load(decision(11).parcels, [Lapse(cause="lost-signal", patients=["a"], end_samples=[0])])
+        late_news = Payload(
+            decision(11).parcels, [Lapse(cause="lost-signal", patients=["a"], end_samples=[0])]
+        )
         assert monitoring.note(late_news, 11 * SECOND) == []
     assert [(change.state, change.patients) for change in changes] == [("cleared", ["a"])]
     assert (monitoring.check(60 * SECOND), monitoring.cause("a"), len(monitoring.unmonitored)) == (

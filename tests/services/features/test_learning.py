@@ -8,13 +8,13 @@ import pytest
 from seizbed import train
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import FLOAT, Parcel
+from seizbed_proto.blocks import FLOAT, TimedRows
 from seizbed_proto.codec import pack
 from seizbed_proto.v1.control_pb2 import Assignment, Care, Change
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.features.service import Features
 from seizbed_services.runtime.inbox import Arrival
-from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.shedding import Sender
 from signals import TRAINING, burst_recording
@@ -34,7 +34,7 @@ def new_service(swift, tmp_path):
             run_id="r", model=model_to_bytes(swift), care=Care(patients=["a"]), buffer_s=60
         )
         meters = Meters(Registry("features"), run_id="r", node="edge", placement="p")
-        return Features(assignment, meters, None, Premises(scratch=tmp_path))
+        return Features(assignment, meters, None, LocalConfig(scratch=tmp_path))
 
     return new
 
@@ -44,7 +44,7 @@ def message(model, start_s, end_s, *, express=False, ends=None):
         RECORDING.read(start_s * 256, end_s * 256)
     )
     rows = Rows(["a"], [end_s * 256], samples_uv[None].astype(FLOAT))
-    batch = pack([Parcel(rows, [end_s * 10**9], [0] * 4, express=express)], last=False)
+    batch = pack([TimedRows(rows, [end_s * 10**9], [0] * 4, express=express)], last=False)
     if ends:
         batch.lapses.append(Lapse(cause=ends, patients=["a"], end_samples=[end_s * 256]))
     return Arrival(batch.SerializeToString(), 0, Sender())

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from command import wait_until
-from seizbed_services.runtime.local_config import Premises
+from seizbed_services.runtime.local_config import LocalConfig
 from services.outputs.stand_ins import NOON_S, Reply, alarm
 
 LATER = Reply(503, headers=[("Retry-After", "600")])
@@ -15,8 +15,8 @@ LATER = Reply(503, headers=[("Retry-After", "600")])
 @pytest.fixture
 def start_run(start, tmp_path):
     def start_run(server, number, **changes):
-        premises = Premises(record=tmp_path, record_each_run=True)
-        return start(server, folder=premises.outputs_of(f"{number:08x}"), **changes)
+        local_config = LocalConfig(record=tmp_path, record_each_run=True)
+        return start(server, folder=local_config.outputs_of(f"{number:08x}"), **changes)
 
     return start_run
 

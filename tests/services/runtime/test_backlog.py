@@ -10,12 +10,12 @@ import pytest
 
 from seizbed import clock
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import FLOAT, Load, Parcel
+from seizbed_proto.blocks import FLOAT, Payload, TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.metrics import Meters, Registry
-from seizbed_services.runtime.outlet import Effort
+from seizbed_services.runtime.outlet import ComputeTime
 from seizbed_services.runtime.round_trip import RoundTrip
 
 STEPS_A_SECOND = 20
@@ -101,8 +101,8 @@ def stream(monkeypatch):
             if step % 5 == 0:
                 patients = ["a", *(crowd if now_s < crowd_until_s else ())]
                 rows = Rows(patients, [step // 5] * len(patients), np.zeros((len(patients), VALUES), FLOAT))
-                load = Load([Parcel(rows, now_ns * len(patients), [])], [])
-                await backlog.send(backlog.prepare(load), Effort(0, 0))
+                load = Payload([TimedRows(rows, now_ns * len(patients), [])], [])
+                await backlog.send(backlog.prepare(load), ComputeTime(0, 0))
             if now_s == crowd_until_s:
                 (discharged := Discharged()).add(crowd, now_ns[0])
                 backlog.drop(discharged)

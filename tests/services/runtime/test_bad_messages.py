@@ -9,7 +9,7 @@ import pytest
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
 from seizbed_proto import transport
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.codec import pack, serialised
 from seizbed_proto.montages import montage_message
 from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
@@ -31,7 +31,9 @@ EXTREMES = (0, -1, 1, 2**31, 2**62, 2**63 - 1, -(2**63))
 
 def chunk(patient, index, *, length=64):
     digital = np.resize(RECORDING.digital[:, index * 64 : (index + 1) * 64], (1, 3, length))
-    parcel = Parcel(Rows([patient], [(index + 1) * 64], digital), [(index + 1) * 250_000_000], [], MONTAGE.id)
+    parcel = TimedRows(
+        Rows([patient], [(index + 1) * 64], digital), [(index + 1) * 250_000_000], [], MONTAGE.id
+    )
     return pack([parcel], last=False).SerializeToString()
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import FLOAT, Load, Parcel
+from seizbed_proto.blocks import FLOAT, Payload, TimedRows
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.replicas import Replicas
@@ -40,7 +40,7 @@ def test_the_patients_of_a_replica_that_dies_move_with_their_rows_and_are_report
     replicas = Replicas("features", {1: "a", 2: "b", 3: "c"}, hops.get)
 
     def send():
-        load = Load([Parcel(Rows(names, [64] * 60, np.zeros((60, 1), FLOAT)), [0] * 60, [])], [])
+        load = Payload([TimedRows(Rows(names, [64] * 60, np.zeros((60, 1), FLOAT)), [0] * 60, [])], [])
         asyncio.run(replicas.send(replicas.prepare(load), None))
 
     send()

@@ -6,7 +6,7 @@ import pytest
 from seizbed import clock
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import FLOAT, Parcel
+from seizbed_proto.blocks import FLOAT, TimedRows
 from seizbed_proto.codec import pack
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_services.classify.service import Classify
@@ -29,7 +29,7 @@ def service(kind, *extra, **assignment):
 
 def arrival(patients, end_sample, values, *, hops, due_ns=0):
     count = len(patients)
-    parcel = Parcel(
+    parcel = TimedRows(
         Rows(patients, [end_sample] * count, values.astype(FLOAT)), [due_ns] * count, [0] * 4 * hops
     )
     return Arrival(pack([parcel], last=False).SerializeToString(), 0, Sender())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.alert.technical import Change, Unmonitored
 from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
@@ -68,7 +68,7 @@ def test_a_sender_is_paused_when_its_messages_queue_on_the_way_whatever_its_cloc
 def test_a_lapse_is_told_once_and_again_only_after_the_patient_was_served():
     lapses, told = Lapses("overload", "features"), []
     for end, kept in enumerate([[True, False], [True, False], None, [False, False]]):
-        left = lapses.sift(Parcel(Rows(["a", "b"], [end] * 2, np.zeros(2)), [0, 0], []), kept, told)
+        left = lapses.sift(TimedRows(Rows(["a", "b"], [end] * 2, np.zeros(2)), [0, 0], []), kept, told)
         assert (left.rows.patients if left else []) == [["a"], ["a"], ["a", "b"], []][end]
     assert [dict(zip(each.patients, each.end_samples, strict=True)) for each in told] == [
         {"b": 0},

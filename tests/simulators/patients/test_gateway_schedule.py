@@ -7,21 +7,21 @@ import pytest
 
 from seizbed.eeg.recording import Span
 from seizbed_benchmarks.load.generator.messages import Feed
-from seizbed_benchmarks.load.locust_messages import Brief
-from seizbed_simulators.patients.gateway_schedule import Seat, Timetable, seats_for
-from seizbed_simulators.patients.looped import recorded_crowd, synthetic_crowd
+from seizbed_benchmarks.load.locust_messages import LoadConfig
+from seizbed_simulators.patients.gateway_schedule import GatewaySchedule, UserSlot, slots_for
+from seizbed_simulators.patients.looped import looped_recordings, looped_synthetic
 from signals import burst_recording, write_edf
 
 
 @pytest.fixture(scope="module")
-def crowd():
-    return synthetic_crowd(chunk_samples=64, duration_s=16, seizing=0.05, seed=1)
+def looped():
+    return looped_synthetic(chunk_samples=64, duration_s=16, seizing=0.05, seed=1)
 
 
-def sent(crowd, seat):
+def sent(looped, slot):
     """For each patient: the tick, end sample and signal of every chunk."""
-    timetable = Timetable(seat, chunk_s=crowd.chunk_s, chunks_per_hop=4)
-    feed, chunks = Feed(crowd, timetable, list(range(seat.patients))), defaultdict(list)
+    timetable = GatewaySchedule(slot, chunk_s=looped.chunk_s, chunks_per_hop=4)
+    feed, chunks = Feed(looped, timetable, list(range(slot.patients))), defaultdict(list)
     for tick in range(timetable.ticks):
         for parcel in feed.parcels(tick, 0):
             for patient, end, values in zip(*parcel.rows, strict=True):
@@ -29,13 +29,15 @@ def sent(crowd, seat):
     return timetable, chunks
 
 
-@pytest.mark.parametrize("seat", [Seat(0, 0, 1, 0, 5), Seat(3, 70, 47, 8, 9), Seat(1, 5, 3, 0, 1)])
-def test_every_patient_gets_every_chunk_once_in_real_time(crowd, seat):
-    timetable, chunks = sent(crowd, seat)
-    names = [crowd.name(seat.first_patient + each) for each in range(seat.patients)]
+@pytest.mark.parametrize(
+    "slot", [UserSlot(0, 0, 1, 0, 5), UserSlot(3, 70, 47, 8, 9), UserSlot(1, 5, 3, 0, 1)]
+)
+def test_every_patient_gets_every_chunk_once_in_real_time(looped, slot):
+    timetable, chunks = sent(looped, slot)
+    names = [looped.name(slot.first_patient + each) for each in range(slot.patients)]
     assert sorted(chunks) == sorted(names)
     for own in chunks.values():
-        assert [end // 64 for _, end, _ in own] == [seat.first_chunk + 1 + n for n in range(seat.chunks)]
+        assert [end // 64 for _, end, _ in own] == [slot.first_chunk + 1 + n for n in range(slot.chunks)]
         delays_s = [timetable.due_ns(tick) / 1e9 - end / 256 for tick, end, _ in own]
         assert 0 <= min(delays_s) == pytest.approx(max(delays_s), abs=1e-8) and max(delays_s) < 1
     for ticks in range(timetable.ticks + 1):
@@ -46,38 +48,38 @@ def test_every_patient_gets_every_chunk_once_in_real_time(crowd, seat):
 @pytest.mark.parametrize("each", [1, 400])
 def test_windows_end_all_through_the_second(each):
     phases = Counter()
-    for seat in seats_for(range(400), each=each, first_chunk=0, chunks=8):
-        timetable = Timetable(seat, chunk_s=0.25, chunks_per_hop=4)
+    for slot in slots_for(range(400), each=each, first_chunk=0, chunks=8):
+        timetable = GatewaySchedule(slot, chunk_s=0.25, chunks_per_hop=4)
         for tick in timetable.chunks_late * timetable.turns + timetable.turn_of:
             phases[timetable.due_ns(tick) // 10**8 % 10] += 1
     assert list(phases.values()) == pytest.approx([40] * 10, rel=0.2)
 
 
-def test_the_asked_share_has_seizures_and_patients_differ(crowd):
-    assert sum(bool(crowd.seizures(each, Span(0, 16))) for each in range(1_000)) == 50
-    _, chunks = sent(crowd, Seat(0, 0, 200, 0, 1))
+def test_the_asked_share_has_seizures_and_patients_differ(looped):
+    assert sum(bool(looped.seizures(each, Span(0, 16))) for each in range(1_000)) == 50
+    _, chunks = sent(looped, UserSlot(0, 0, 200, 0, 1))
     assert len({own[0][2].tobytes() for own in chunks.values()}) > 180
 
 
 def test_recorded_patients_loop_their_recording_and_its_marks_go_with_it(tmp_path):
     recording = burst_recording(1, seconds=20, seizures=[(12, 15)])
     write_edf(tmp_path / "bed" / "a.edf", recording)
-    crowd = recorded_crowd(tmp_path, chunk_samples=64, duration_s=40, seed=1)
-    _, chunks = sent(crowd, Seat(0, 0, 4, 0, 160))
-    signals = [np.concatenate([each[2] for each in chunks[crowd.name(n)]], axis=1) for n in range(4)]
+    looped = looped_recordings(tmp_path, chunk_samples=64, duration_s=40, seed=1)
+    _, chunks = sent(looped, UserSlot(0, 0, 4, 0, 160))
+    signals = [np.concatenate([each[2] for each in chunks[looped.name(n)]], axis=1) for n in range(4)]
     np.testing.assert_array_equal(signals[0], np.tile(recording.digital, 2))
     for patient, signal in enumerate(signals):
         loud = signal[0].reshape(160, 64).std(axis=1) > 150
-        marked = [crowd.seconds_into_seizure(patient, (at + 0.5) / 4) is not None for at in range(160)]
+        marked = [looped.seconds_into_seizure(patient, (at + 0.5) / 4) is not None for at in range(160)]
         assert loud.tolist() == marked
-        assert [seizure.start_s for seizure, _ in crowd.seizures(patient, Span(0, 40))] == [
+        assert [seizure.start_s for seizure, _ in looped.seizures(patient, Span(0, 40))] == [
             (at + 1) / 4 for at in np.flatnonzero(loud[1:] > loud[:-1])
         ]
 
 
-def test_a_worker_gets_the_same_patients(crowd):
-    seat = Seat(0, 0, 30, 0, 2)
-    brief = Brief.unpacked(Brief(crowd, 4, [seat], False, {1: "here"}, [], 1).packed())
-    assert (brief.seats, brief.entrances, brief.crowd.reels) == ([seat], {1: "here"}, crowd.reels)
-    assert brief.crowd.shelves[0].montage == crowd.shelves[0].montage
-    np.testing.assert_equal(dict(sent(brief.crowd, seat)[1]), dict(sent(crowd, seat)[1]))
+def test_a_worker_gets_the_same_patients(looped):
+    slot = UserSlot(0, 0, 30, 0, 2)
+    config = LoadConfig.unpacked(LoadConfig(looped, 4, [slot], False, {1: "here"}, [], 1).packed())
+    assert (config.slots, config.entrances, config.looped.reels) == ([slot], {1: "here"}, looped.reels)
+    assert config.looped.shelves[0].montage == looped.shelves[0].montage
+    np.testing.assert_equal(dict(sent(config.looped, slot)[1]), dict(sent(looped, slot)[1]))

@@ -18,9 +18,9 @@ from locust.runners import MasterRunner, WorkerRunner
 
 from seizbed import clock
 from seizbed_benchmarks.load.generator import standalone
-from seizbed_benchmarks.load.generator.master import Usher, orders, teller
-from seizbed_benchmarks.load.generator.worker import Stand, follow_clock, occupy
-from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, Brief
+from seizbed_benchmarks.load.generator.master import LocustMaster, orders, teller
+from seizbed_benchmarks.load.generator.worker import LocustWorker, follow_clock, occupy
+from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, LoadConfig
 from seizbed_deploy.process.lifecycle import prepare_for_load
 
 # After Locust has patched Python, and before any channel. Without it, one call would block every user.
@@ -33,14 +33,14 @@ if BRIEF_VARIABLE not in os.environ:
 
 
 class Patients(User):
-    stand: Stand
+    stand: LocustWorker
 
     @task
     def stream(self) -> None:
-        if not (seat := self.stand.claim()):
+        if not (slot := self.stand.claim()):
             logging.warning("Every patient is streaming already: this user has none.")
             raise StopUser
-        occupy(self.stand, seat)
+        occupy(self.stand, slot)
         gevent.wait([gevent.event.Event()])  # its last windows are still to be reported
 
 
@@ -49,20 +49,20 @@ def _set_up(environment: Environment, **_: Any) -> None:
     prepare_for_load()
     steered = BRIEF_VARIABLE in os.environ
     if not isinstance(environment.runner, MasterRunner):
-        Patients.stand = Stand(environment)
+        Patients.stand = LocustWorker(environment)
     if isinstance(environment.runner, WorkerRunner):
         if steered:  # so that it ends with the command, however that ends
             gevent.spawn(lambda: list(orders())).link(lambda _: Patients.stand.runner.quit())
         return
-    brief = (
-        Brief.unpacked(Path(os.environ[BRIEF_VARIABLE]).read_bytes())
+    config = (
+        LoadConfig.unpacked(Path(os.environ[BRIEF_VARIABLE]).read_bytes())
         if steered
-        else standalone.brief(environment)
+        else standalone.config(environment)
     )
-    follow_clock(next(iter(brief.entrances.values())))
+    follow_clock(next(iter(config.entrances.values())))
     if not steered:
-        Usher(environment, brief, lambda **_: None).go(clock.now_ns())
+        LocustMaster(environment, config, lambda **_: None).go(clock.now_ns())
         return
     tell = teller(int(os.environ[NEWS_VARIABLE]))
-    gevent.spawn(Usher(environment, brief, tell).obey, orders())
+    gevent.spawn(LocustMaster(environment, config, tell).obey, orders())
     tell(up=True)

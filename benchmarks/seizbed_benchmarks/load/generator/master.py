@@ -1,4 +1,4 @@
-"""The master's part: it gives each user a seat, starts them together, and reports what alert measures."""
+"""The master's part: it gives each user a slot, starts them together, and reports what alert measures."""
 
 import json
 import math
@@ -13,22 +13,22 @@ from locust.runners import Runner
 
 from seizbed import clock
 from seizbed_benchmarks.load.generator.stats import Watch
-from seizbed_benchmarks.load.locust_messages import Brief, Sent
-from seizbed_simulators.patients.gateway_schedule import Seat
+from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
+from seizbed_simulators.patients.gateway_schedule import UserSlot
 
 _POLL_S = 0.5
-_NOTICE_S = 1  # from taking a seat to its first signal, in an open-ended run
+_NOTICE_S = 1  # from taking a slot to its first signal, in an open-ended run
 
 
-class Usher:
-    def __init__(self, environment: Environment, brief: Brief, tell: Callable[..., None]) -> None:
-        self._environment, self._brief, self._tell = environment, brief, tell
+class LocustMaster:
+    def __init__(self, environment: Environment, config: LoadConfig, tell: Callable[..., None]) -> None:
+        self._environment, self._brief, self._tell = environment, config, tell
         self._runner = cast(Runner, environment.runner)
-        self._free = dict(enumerate(brief.seats))
+        self._free = dict(enumerate(config.slots))
         self._briefed: set[str] = set()
         self._connected = 0
         self._start_ns: int | None = None
-        self._watches = [Watch(*each) for each in brief.watched]
+        self._watches = [Watch(*each) for each in config.watched]
         for name in ("claim", "connected", "sent"):
             self._runner.register_message(name, getattr(self, f"_on_{name}"))
         for watch in self._watches:
@@ -57,25 +57,25 @@ class Usher:
         worker = msg.node_id
         if worker not in self._briefed:
             self._briefed.add(worker)
-            self._runner.send_message("brief", self._brief.packed(), worker)
+            self._runner.send_message("config", self._brief.packed(), worker)
         if self._start_ns is not None:
             self._runner.send_message("go", self._start_ns, worker)
-        seat = self._free.pop(next(iter(self._free))) if self._free else None
-        if seat and self._brief.open_ended:
+        slot = self._free.pop(next(iter(self._free))) if self._free else None
+        if slot and self._brief.open_ended:
             elapsed_s = (clock.now_ns() - (self._start_ns or clock.now_ns())) / 1e9
-            seat = seat._replace(first_chunk=math.ceil((elapsed_s + _NOTICE_S) / self._brief.crowd.chunk_s))
-        self._runner.send_message("seat", {"ticket": msg.data, "seat": seat}, worker)
+            slot = slot._replace(first_chunk=math.ceil((elapsed_s + _NOTICE_S) / self._brief.looped.chunk_s))
+        self._runner.send_message("slot", {"ticket": msg.data, "slot": slot}, worker)
 
     def _on_connected(self, **_: Any) -> None:
         self._connected += 1
-        if self._connected == len(self._brief.seats):
+        if self._connected == len(self._brief.slots):
             self._tell(ready=True)
 
     def _on_sent(self, msg: Any, **_: Any) -> None:
-        sent = Sent(Seat(*msg.data[0]), *msg.data[1:])
+        sent = Sent(UserSlot(*msg.data[0]), *msg.data[1:])
         self._tell(sent=sent)
         if self._brief.open_ended:
-            self._free = dict(sorted({**self._free, sent.seat.number: sent.seat}.items()))
+            self._free = dict(sorted({**self._free, sent.slot.number: sent.slot}.items()))
 
     def _poll(self) -> None:
         while True:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seizbed.detector.rows import Rows
-from seizbed_proto.blocks import Parcel
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.montages import montage_message
-from seizbed_simulators.patients.gateway_schedule import Timetable
-from seizbed_simulators.patients.looped import Crowd
+from seizbed_simulators.patients.gateway_schedule import GatewaySchedule
+from seizbed_simulators.patients.looped import LoopedPatients
 
 
 class _Group(NamedTuple):
@@ -24,35 +24,35 @@ class _Group(NamedTuple):
 
 
 class Feed:
-    def __init__(self, crowd: Crowd, timetable: Timetable, members: list[int]) -> None:
-        """`members` are places among the seat's patients."""
-        self.timetable, self._crowd = timetable, crowd
-        first = timetable.seat.first_patient
+    def __init__(self, looped: LoopedPatients, timetable: GatewaySchedule, members: list[int]) -> None:
+        """`members` are places among the slot's patients."""
+        self.timetable, self._crowd = timetable, looped
+        first = timetable.slot.first_patient
         groups: dict[tuple[int, int], list[int]] = {}
         for member in sorted(members, key=timetable.chunks_late.__getitem__):
-            groups.setdefault((timetable.turn_of[member], crowd.reel(first + member).shelf), []).append(
+            groups.setdefault((timetable.turn_of[member], looped.reel(first + member).shelf), []).append(
                 member
             )
         self._turns: list[list[_Group]] = [[] for _ in range(timetable.turns)]
         for (turn, shelf), own in groups.items():
             patients = [first + member for member in own]
             places = [
-                (crowd.start(each), crowd.reel(each).first, crowd.reel(each).chunks) for each in patients
+                (looped.start(each), looped.reel(each).first, looped.reel(each).chunks) for each in patients
             ]
             starts, firsts, lengths = np.array(places).T
-            names = list(map(crowd.name, patients))
+            names = list(map(looped.name, patients))
             self._turns[turn].append(
                 _Group(names, timetable.chunks_late[own], starts, firsts, lengths, shelf)
             )
-        self.montages = {shelf: montage_message(crowd.shelves[shelf].montage) for _, shelf in groups}
+        self.montages = {shelf: montage_message(looped.shelves[shelf].montage) for _, shelf in groups}
 
-    def parcels(self, tick: int, due_ns: int) -> list[Parcel]:
+    def parcels(self, tick: int, due_ns: int) -> list[TimedRows]:
         parcels = []
         for group, rows, chunks in self._due(tick):
             places = group.firsts[rows] + (group.starts[rows] + chunks) % group.lengths[rows]
             signal = self._crowd.shelves[group.shelf].chunks.take(places, axis=0)
             sent = Rows(group.names[rows], self._ends(chunks), signal)
-            parcels.append(Parcel(sent, [due_ns] * len(chunks), [], self.montages[group.shelf].id))
+            parcels.append(TimedRows(sent, [due_ns] * len(chunks), [], self.montages[group.shelf].id))
         return parcels
 
     def end_samples(self, tick: int) -> dict[str, int]:
@@ -69,10 +69,10 @@ class Feed:
 
     def _due(self, tick: int) -> list[tuple[_Group, slice, NDArray[np.int64]]]:
         """The patients who have begun and not ended, and the number of each one's chunk."""
-        seat, (lap, turn) = self.timetable.seat, divmod(tick, self.timetable.turns)
+        slot, (lap, turn) = self.timetable.slot, divmod(tick, self.timetable.turns)
         due = []
         for group in self._turns[turn]:
-            rows = slice(*group.late.searchsorted((lap - seat.chunks, lap), side="right"))
+            rows = slice(*group.late.searchsorted((lap - slot.chunks, lap), side="right"))
             if rows.start < rows.stop:
-                due.append((group, rows, seat.first_chunk + lap - group.late[rows]))
+                due.append((group, rows, slot.first_chunk + lap - group.late[rows]))
         return due

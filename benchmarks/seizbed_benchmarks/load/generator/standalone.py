@@ -7,10 +7,10 @@ from locust.env import Environment
 
 from seizbed.errors import InputError
 from seizbed.scenario.load import MAX_PATIENTS
-from seizbed_benchmarks.load.locust_messages import Brief
+from seizbed_benchmarks.load.locust_messages import LoadConfig
 from seizbed_deploy.runners.swarm import replicas_at
-from seizbed_simulators.patients.gateway_schedule import ENDLESS, seats_for
-from seizbed_simulators.patients.looped import synthetic_crowd
+from seizbed_simulators.patients.gateway_schedule import ENDLESS, slots_for
+from seizbed_simulators.patients.looped import looped_synthetic
 from seizbed_simulators.patients.synthetic import SAMPLING_RATE
 
 _CHUNKS_PER_S = 4
@@ -24,7 +24,7 @@ def add_options(parser: Any, **_: Any) -> None:
         parser.add_argument(flag, help=help_text, include_in_web_ui=False, **more)
 
 
-def brief(environment: Environment) -> Brief:
+def config(environment: Environment) -> LoadConfig:
     options: Any = environment.parsed_options
     try:
         if not (options.host and options.alert and options.patients_per_user > 0):
@@ -35,12 +35,12 @@ def brief(environment: Environment) -> Brief:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
-    return Brief(
-        crowd=synthetic_crowd(
+    return LoadConfig(
+        looped=looped_synthetic(
             chunk_samples=SAMPLING_RATE // _CHUNKS_PER_S, duration_s=60, seizing=0.05, seed=1
         ),
         chunks_per_hop=_CHUNKS_PER_S,
-        seats=seats_for(range(MAX_PATIENTS), each=options.patients_per_user, first_chunk=0, chunks=ENDLESS),
+        slots=slots_for(range(MAX_PATIENTS), each=options.patients_per_user, first_chunk=0, chunks=ENDLESS),
         open_ended=True,
         entrances={replica: address for replica, (address, _) in entrances.items()},
         watched=[

@@ -11,7 +11,7 @@ from gevent.event import Event
 from seizbed import clock
 from seizbed_benchmarks.load.generator.messages import Feed
 from seizbed_proto.alarms import OVERLOAD
-from seizbed_proto.blocks import Load
+from seizbed_proto.blocks import Payload
 from seizbed_proto.codec import serialised, stamped
 from seizbed_proto.transport import CHANNEL_OPTIONS
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Reply
@@ -89,22 +89,24 @@ class Uplink:
                 self.bytes_sent += len(message)
                 yield message
 
-    def _take(self, due_ns: int) -> Load:
+    def _take(self, due_ns: int) -> Payload:
         parcels = self._feed.parcels(self.ticks, due_ns)
         self.ticks += 1
         for parcel in parcels:
             self.chunks_sent += len(parcel.due_ns)
             if self._lapsed:
                 self._lapsed.difference_update(parcel.rows.patients)
-        return Load(parcels, [])
+        return Payload(parcels, [])
 
-    def _shed(self) -> Load:
+    def _shed(self) -> Payload:
         ends = self._feed.end_samples(self.ticks)
         self.ticks += 1
         if ends:
             self.chunks_shed += len(ends)
             self._on_loss(len(ends), "shed by the sender")
         if not (fresh := {patient: end for patient, end in ends.items() if patient not in self._lapsed}):
-            return Load([], [])
+            return Payload([], [])
         self._lapsed.update(fresh)
-        return Load([], [Lapse(cause=OVERLOAD, service="sensor", patients=fresh, end_samples=fresh.values())])
+        return Payload(
+            [], [Lapse(cause=OVERLOAD, service="sensor", patients=fresh, end_samples=fresh.values())]
+        )

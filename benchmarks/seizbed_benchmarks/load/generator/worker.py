@@ -1,4 +1,4 @@
-"""A worker's part: the brief and the clock that its users share, and a user's time in its seat."""
+"""A worker's part: the config and the clock that its users share, and a user's time in its slot."""
 
 from functools import partial
 from itertools import count
@@ -14,13 +14,13 @@ from seizbed import clock
 from seizbed_benchmarks.load.generator.messages import Feed
 from seizbed_benchmarks.load.generator.stats import log_lost
 from seizbed_benchmarks.load.generator.uplink import Uplink
-from seizbed_benchmarks.load.locust_messages import Brief, Sent
+from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
 from seizbed_deploy.control.clocks import bound_clock
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.transport import CHANNEL_OPTIONS
 from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
-from seizbed_simulators.patients.gateway_schedule import Seat
+from seizbed_simulators.patients.gateway_schedule import UserSlot
 
 _ANSWER_S = 60
 _FLUSH_S = 3
@@ -37,44 +37,44 @@ def follow_clock(address: str) -> float:
     return (bounds.high_ns - bounds.low_ns) / 2e6
 
 
-class Stand:
+class LocustWorker:
     def __init__(self, environment: Environment) -> None:
         self.runner = cast(Runner, environment.runner)
         self.briefing, self.start_ns = AsyncResult(), AsyncResult()
         self._tickets: dict[int, Any] = {}
         self._numbers = count()
         self.runner.register_message(
-            "brief", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self.briefing)
+            "config", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self.briefing)
         )
         self.runner.register_message("go", lambda msg, **_: self.start_ns.set(msg.data))
         self.runner.register_message(
-            "seat", lambda msg, **_: self._tickets.pop(msg.data["ticket"]).set(msg.data["seat"])
+            "slot", lambda msg, **_: self._tickets.pop(msg.data["ticket"]).set(msg.data["slot"])
         )
 
-    def claim(self) -> Seat | None:
+    def claim(self) -> UserSlot | None:
         ticket = next(self._numbers)
         answer = self._tickets[ticket] = AsyncResult()
         self.runner.send_message("claim", ticket)
-        return Seat(*seat) if (seat := answer.get()) else None
+        return UserSlot(*slot) if (slot := answer.get()) else None
 
     @staticmethod
-    def _read(packed: bytes) -> tuple[Brief, float]:
-        brief = Brief.unpacked(packed)
-        return brief, follow_clock(next(iter(brief.entrances.values())))
+    def _read(packed: bytes) -> tuple[LoadConfig, float]:
+        config = LoadConfig.unpacked(packed)
+        return config, follow_clock(next(iter(config.entrances.values())))
 
 
-def occupy(stand: Stand, seat: Seat) -> None:
-    """Stream the seat's patients until their signal ends or Locust stops the user, and account for it."""
-    brief, uncertainty_ms = stand.briefing.get()
-    timetable, members = brief.timetable(seat), dict[int, list[int]]()
-    for member in range(seat.patients):
-        name = brief.crowd.name(seat.first_patient + member)
-        members.setdefault(replica_of(name, brief.entrances), []).append(member)
+def occupy(stand: LocustWorker, slot: UserSlot) -> None:
+    """Stream the slot's patients until their signal ends or Locust stops the user, and account for it."""
+    config, uncertainty_ms = stand.briefing.get()
+    timetable, members = config.timetable(slot), dict[int, list[int]]()
+    for member in range(slot.patients):
+        name = config.looped.name(slot.first_patient + member)
+        members.setdefault(replica_of(name, config.entrances), []).append(member)
     uplinks = [
         Uplink(
-            Feed(brief.crowd, timetable, own),
-            brief.entrances[replica],
-            shed_after_s=brief.shed_after_s,
+            Feed(config.looped, timetable, own),
+            config.entrances[replica],
+            shed_after_s=config.shed_after_s,
             on_loss=partial(log_lost, stand.runner.stats),
         )
         for replica, own in members.items()
@@ -97,5 +97,5 @@ def occupy(stand: Stand, seat: Seat) -> None:
             uplink.close()
         sent, shed = sum(each.chunks_sent for each in uplinks), sum(each.chunks_shed for each in uplinks)
         stand.runner.send_message(
-            "sent", Sent(seat, ticks, sent, shed, sum(each.bytes_sent for each in uplinks), uncertainty_ms)
+            "sent", Sent(slot, ticks, sent, shed, sum(each.bytes_sent for each in uplinks), uncertainty_ms)
         )

@@ -12,7 +12,7 @@ from seizbed.detector.offline import Decision, decisions_sha256
 from seizbed.detector.stages.lowpass import LowPass
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.results.timings import percentile
-from seizbed_simulators.patients.gateway_schedule import Timetable
+from seizbed_simulators.patients.gateway_schedule import GatewaySchedule
 
 GIVE_UP_S = 3  # a peer that is this far behind has failed, and need not finish
 _LEAD_S = 1
@@ -42,22 +42,22 @@ class Workload:
     """The signal lies ready in the peer's own memory: it pays for no network and no load generator."""
 
     def __init__(self, plan: LoadPlan) -> None:
-        self.model, self._crowd, self._names = plan.ward.first, plan.crowd, plan.names
+        self.model, self._crowd, self._names = plan.ward.first, plan.looped, plan.names
         self.frontend, self.chunk_s, self.chunks = (
             self.model.frontend,
-            plan.crowd.chunk_s,
-            plan.seats[0].chunks,
+            plan.looped.chunk_s,
+            plan.slots[0].chunks,
         )
         [self.lowpass] = [step for step in self.frontend.preprocess if isinstance(step, LowPass)]
-        montage, self._shelf = plan.crowd.shelves[0]
+        montage, self._shelf = plan.looped.shelves[0]
         self.pick = self.frontend.picker(montage, source="the synthetic EEG")
         places = [(self._crowd.start(each), *self._crowd.reel(each)[2:4]) for each in range(plan.patients)]
         self._starts, self._firsts, self._lengths = np.array(places).T
         cohorts: dict[int, list[int]] = {}
-        for seat in plan.seats:
-            timetable = Timetable(seat, chunk_s=self.chunk_s, chunks_per_hop=plan.chunks_per_hop)
+        for slot in plan.slots:
+            timetable = GatewaySchedule(slot, chunk_s=self.chunk_s, chunks_per_hop=plan.chunks_per_hop)
             ticks = timetable.chunks_late * timetable.turns + timetable.turn_of
-            for patient, tick in enumerate(ticks.tolist(), seat.first_patient):
+            for patient, tick in enumerate(ticks.tolist(), slot.first_patient):
                 cohorts.setdefault(timetable.due_ns(tick), []).append(patient)
         self.cohorts = [Cohort(patients, due_ns / 1e9) for due_ns, patients in sorted(cohorts.items())]
 

@@ -15,13 +15,13 @@ from seizbed.detector.rows import Rows
 from seizbed.eeg.recording import Montage
 from seizbed.notes import listed
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL
-from seizbed_proto.blocks import RAW, Load, Parcel
+from seizbed_proto.blocks import RAW, Payload, TimedRows
 from seizbed_proto.montages import montage_message
 from seizbed_proto.transport import join_address, split_address
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.metrics import BatchEntry, Meters, Registry
-from seizbed_services.runtime.outlet import Effort, NextHop
+from seizbed_services.runtime.outlet import ComputeTime, NextHop
 from seizbed_services.sensor.lsl.channels import Channels
 from seizbed_services.sensor.lsl.chunks import Chunk, Chunker
 from seizbed_services.sensor.lsl.inlet import Finder, Inlet, StreamLostError
@@ -137,11 +137,11 @@ class LiveSensor:
         if self._is_done():
             lapses.append(self._lapse(ENDED, chunk.end_sample))
         rows = Rows([self._source.patient], [chunk.end_sample], self._digital(chunk)[None])
-        load = Load(
-            [Parcel(rows, [chunk.due_ns + clock.step_ns()], [], self._montage_id)], lapses, self._is_done()
+        load = Payload(
+            [TimedRows(rows, [chunk.due_ns + clock.step_ns()], [], self._montage_id)], lapses, self._is_done()
         )
         prepared, compute_ns = self._backlog.prepare(load), clock.now_ns() - begun_ns
-        size = await self._backlog.send(prepared, Effort(compute_ns, 0))
+        size = await self._backlog.send(prepared, ComputeTime(compute_ns, 0))
         entry = BatchEntry(clock.now_ns(), 1, 1, 1, compute_ns, size)
         self._meters.count_batch(entry, waiting=0, queue_ns=begun_ns - chunk.due_ns, compute_ns=compute_ns)
 
