@@ -1,5 +1,5 @@
-# docker compose up testbed                      compares the placements; see docs/docker.md
-# docker compose up ward                         keeps a live ward, with its page; see docs/ward.md
+# docker compose up testbed                      compares the placements; see docs/deploy/docker.md
+# docker compose up ward                         keeps a live ward, with its page; see docs/guides/ward.md
 # docker compose --profile arm up testbed-arm    the same, with the edge services as aarch64 code
 #
 # Every service stands ready on both nodes, and a placement is a route through them.

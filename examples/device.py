@@ -1,4 +1,6 @@
-"""A device that sends EEG to Seizbed. It needs grpcio and the stubs of pipeline.proto: see docs/live.md.
+"""A device that sends EEG to Seizbed.
+
+It needs grpcio and the stubs of pipeline.proto: see docs/guides/live.md.
 
 python device.py 127.0.0.1:50051 --seconds 20 --seizure-at 10
 """

@@ -1,4 +1,4 @@
-"""Runs docs/plugins.md as it is written, and checks that a faulty plugin is explained."""
+"""Runs docs/guides/plugins.md as it is written, and checks that a faulty plugin is explained."""
 
 import json
 import os
@@ -13,7 +13,7 @@ import pytest
 import seizbed
 from signals import TRAINING, burst_recording, write_edf
 
-TUTORIAL = (Path(__file__).parents[1] / "docs" / "plugins.md").read_text()
+TUTORIAL = (Path(__file__).parents[1] / "docs" / "guides" / "plugins.md").read_text()
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The topics and payloads on MQTT. docs/caregivers.md explains them."""
+"""The topics and payloads on MQTT. docs/reference/caregivers.md explains them."""
 
 import hashlib
 import json

@@ -203,7 +203,7 @@ def warnings(run: RunResult) -> list[str]:
         finding = "cannot keep up" if run.valid else "fell behind, which may be the host's doing"
         notes.append(f"{run.name} {finding}: {'; '.join(_signs_of_overload(run))}.")
     elif run.strains_tcp:
-        notes.append(f"{run.name}: {STRAINED_TCP}. See docs/link-check.md.")
+        notes.append(f"{run.name}: {STRAINED_TCP}. See docs/results/link-check.md.")
     for caregiver in run.caregivers:
         if (unheard := run.alarms_raised - len(run.heard_by(caregiver))) > 0:
             notes.append(

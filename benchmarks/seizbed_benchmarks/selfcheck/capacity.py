@@ -1,4 +1,4 @@
-"""The load tests behind docs/capacity.md."""
+"""The load tests behind docs/results/capacity.md."""
 
 import math
 import tempfile

@@ -94,7 +94,7 @@ def cautions(plan: Plan, profile: Profile, ranking: list[Ranked]) -> list[str]:
     if strained := [
         short_name(each.name) for each in ranking if each.eligible and each.predicted.strains_tcp
     ]:
-        notes.append(f"{', '.join(strained)}: {STRAINED_TCP}. See docs/link-check.md.")
+        notes.append(f"{', '.join(strained)}: {STRAINED_TCP}. See docs/results/link-check.md.")
     links = [next(iter(plan.asked.links.values())), *(settings.vary.link if settings.vary else ())]
     unknown = dict.fromkeys(link.lasting.preset or "the link" for link in links if not link.lasting.radio)
     if unknown and ranking[0].estimate.board_w is not None:

@@ -71,7 +71,7 @@ def _lsl() -> _Finding:
         try:
             import_module("pylsl")
         except (ImportError, RuntimeError, OSError):
-            return _Finding(False, found.version, "pylsl cannot load liblsl; see docs/live.md")
+            return _Finding(False, found.version, "pylsl cannot load liblsl; see docs/guides/live.md")
     return found
 
 

@@ -68,7 +68,7 @@ def serve(
 
     With a scenario that names its hosts, it stands ready for `seizbed compare --runner hosts`.
     With --next it runs by itself: the sensor sends its patients and stops, and the rest take a model.
-    With --lsl too, the sensor sends live EEG. See docs/live.md.
+    With --lsl too, the sensor sends live EEG. See docs/guides/live.md.
     """
     for kind, name, known in (("service", service, ROLES), ("node", node, NODES)):
         if name not in known:

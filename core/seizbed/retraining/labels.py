@@ -1,4 +1,7 @@
-"""What is known of a patient's signal, from marks and reviewed alarms. docs/retraining.md has the rules."""
+"""What is known of a patient's signal, from marks and reviewed alarms.
+
+docs/guides/retraining.md has the rules.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -61,7 +61,9 @@ def _check_url(url: str, name: str, *, allow_http: bool) -> None:
     if not valid:
         raise InputError(f"{name} is not a web address. Write https://HOST/PATH, in ASCII and with no space.")
     if "@" in parts.netloc:
-        raise InputError(f"{name} has a user name or a password in it. Take them out: see docs/outputs.md.")
+        raise InputError(
+            f"{name} has a user name or a password in it. Take them out: see docs/guides/outputs.md."
+        )
     if parts.scheme == "http" and not allow_http and not _is_loopback(host):
         raise InputError(
             f"{name} is plain http to another machine, which anyone on the way can read. "
@@ -82,7 +84,9 @@ class _Section(Settings):
         if isinstance(given, cls):
             return given
         if not isinstance(given, dict):
-            raise InputError(f"give settings here, from: {', '.join(cls.model_fields)}. See docs/outputs.md.")
+            raise InputError(
+                f"give settings here, from: {', '.join(cls.model_fields)}. See docs/guides/outputs.md."
+            )
         for key in given:
             if key not in cls.model_fields:
                 raise InputError(unknown_name("setting", str(key), cls.model_fields))

@@ -13,7 +13,7 @@ from seizbed.files import check_size, read_text
 from seizbed.settings import Settings
 
 PACKET_BYTES = 1448  # the payload of a full TCP segment, in a packet of 1,500
-_CUBIC_MBPS_MS = 14  # Mathis's law, as measured in docs/link-check.md
+_CUBIC_MBPS_MS = 14  # Mathis's law, as measured in docs/results/link-check.md
 _MAX_TRACE_BYTES = 64 * 2**20
 _MAX_STAMP_MS = 7 * 86_400_000
 _TRACE_FORMAT = "A Mahimahi trace has one whole number of milliseconds a line, in rising order."

@@ -22,7 +22,7 @@ _CONFIG_BYTES = 500_000  # Swarm takes 500 kB
 _MOST_CONFIGS = 128  # every manager keeps them all in its Raft log
 _PROMETHEUS_PORT = 9090
 _PUBLISHED = {"preprocess": GRPC_PORT, "broker": MQTT_PORT, "prometheus": _PROMETHEUS_PORT}
-_HEADING = "# Written by `seizbed deploy`, format 1. See docs/swarm.md.\n"
+_HEADING = "# Written by `seizbed deploy`, format 1. See docs/deploy/swarm.md.\n"
 
 
 def node_label(node: str) -> str:

@@ -1,4 +1,4 @@
-"""Sends alarms and EEG summaries to other systems. docs/outputs.md explains what each receives."""
+"""Sends alarms and EEG summaries to other systems. docs/guides/outputs.md explains what each receives."""
 
 from seizbed_services.outputs.alarm_outputs import AlarmOutputs
 from seizbed_services.outputs.outbox import OutputCounts

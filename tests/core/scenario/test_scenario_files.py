@@ -202,7 +202,7 @@ def test_the_schema_accepts_the_shipped_scenarios_and_the_examples_in_the_docs(s
         assert (path.parent / named).read_text() == SCHEMA_FILE.read_text()
         schema.validate(yaml.safe_load(path.read_text()))
         schema.validate(load_scenario(path).model_dump(mode="json"))
-    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    pages = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     examples = re.findall(r"```yaml\n(.*?)```", pages, re.DOTALL)
     assert len(examples) >= 6
     for example in examples:

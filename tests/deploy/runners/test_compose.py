@@ -62,7 +62,7 @@ class Project:
 @pytest.fixture(scope="module")
 def project(engine, ward, tmp_path_factory):
     if subprocess.run([program("docker"), "compose", "version"], capture_output=True).returncode:
-        pytest.skip("needs Compose v2: see docs/docker.md")
+        pytest.skip("needs Compose v2: see docs/deploy/docker.md")
     folder = tmp_path_factory.mktemp("project")
     if os.geteuid() == 0:  # so that "owned by the user" cannot pass by accident
         os.chown(folder, 1234, 1234)

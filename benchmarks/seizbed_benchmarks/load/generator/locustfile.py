@@ -1,4 +1,4 @@
-"""Seizbed's locustfile. `seizbed load` runs it; docs/load.md shows how to run it by itself.
+"""Seizbed's locustfile. `seizbed load` runs it; docs/guides/load.md shows how to run it by itself.
 
 A user is a gateway with many patients, or one patient. It keeps to an absolute schedule, whatever the
 pipeline does. A "request" is a window, and its response time is the detection latency that alert measured.

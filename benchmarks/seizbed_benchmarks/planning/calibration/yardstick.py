@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-# The presets' reference core does 6,400 MIPS in 7-zip's one-thread benchmark. See docs/hardware.md.
+# The presets' reference core does 6,400 MIPS in 7-zip's one-thread benchmark. See docs/deploy/hardware.md.
 REFERENCE_US = 425.0
 
 

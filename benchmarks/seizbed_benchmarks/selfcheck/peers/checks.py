@@ -1,4 +1,4 @@
-"""The comparisons behind docs/peers.md."""
+"""The comparisons behind docs/results/peers.md."""
 
 import multiprocessing
 from collections.abc import Iterator

@@ -13,8 +13,16 @@ from seizbed.errors import InputError, unknown_name
 from seizbed.scenario.loader.values import Keys, Written, kind_under, settings_of
 from seizbed.scenario.settings import Scenario
 
-_PAGES = {"sweep": "sweep", "load": "load", "outages": "faults", "faults": "faults", "archive": "record"}
-_PAGES |= {name: name for name in ("caregivers", "retraining", "outputs")}
+_PAGES = {
+    "sweep": "docs/guides/sweep.md",
+    "load": "docs/guides/load.md",
+    "outages": "docs/guides/faults.md",
+    "faults": "docs/guides/faults.md",
+    "archive": "docs/guides/record.md",
+    "caregivers": "docs/reference/caregivers.md",
+    "retraining": "docs/guides/retraining.md",
+    "outputs": "docs/guides/outputs.md",
+}
 _RULES = {
     "too_short": "give at least one",
     "tuple_type": "give a list, such as [a, b]",
@@ -62,7 +70,7 @@ def explain(problem: Mapping[str, Any]) -> str:
     rule = _RULES.get(problem["type"], problem["msg"].replace("Input should", "it should"))
     if problem["type"] == "model_type":
         rule = "give a preset or its settings. See: seizbed presets"
-        rule = f"give its settings. See docs/{_PAGES[keys[0]]}.md" if keys[0] in _PAGES else rule
+        rule = f"give its settings. See {_PAGES[keys[0]]}" if keys[0] in _PAGES else rule
         rule = "give a machine for edge and one for cloud" if keys[0] == "hosts" else rule
     if given is None:
         return f"{name} is empty. Take it out, or {rule if rule.startswith('give') else 'give a value'}."

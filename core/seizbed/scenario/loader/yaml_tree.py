@@ -56,7 +56,7 @@ def parse_yaml(text: str, path: Path) -> Entry | None:
             raise
         odd = re.search("[\0-\x08\x0b-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text)
         if not odd:
-            raise InputError(f"{path} is not a YAML scenario. See docs/scenarios.md.") from None
+            raise InputError(f"{path} is not a YAML scenario. See docs/reference/scenarios.md.") from None
         line = text.count("\n", 0, odd.start()) + 1
         raise InputError(
             f"{path}, line {line}: it has the control character {odd[0]!a}. Delete it."

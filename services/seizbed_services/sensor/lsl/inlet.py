@@ -41,7 +41,7 @@ def load_pylsl() -> Any:
             "live EEG needs the extra seizbed[lsl]. In the checkout: pip install '.[lsl]'"
         ) from None
     except (RuntimeError, OSError):
-        raise InputError("pylsl cannot load liblsl. Install liblsl: see docs/live.md.") from None
+        raise InputError("pylsl cannot load liblsl. Install liblsl: see docs/guides/live.md.") from None
 
 
 class Finder:
