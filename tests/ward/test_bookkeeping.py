@@ -12,7 +12,7 @@ from seizbed.detector.stages.features import Windowing
 from seizbed_proto.blocks import FLOAT, TimedRows
 from seizbed_proto.codec import pack
 from seizbed_simulators.patients.beds import ReplayedBeds
-from seizbed_simulators.patients.replay import Patient, Piece
+from seizbed_simulators.patients.replay import Patient, RecordingPart
 from seizbed_simulators.patients.ward_schedule import WardSchedule
 from seizbed_ward import responses
 from seizbed_ward.alarms.technical import TechnicalAlarms
@@ -31,7 +31,7 @@ def decided(end, score=0.0, *, express=False):
 @pytest.fixture
 def decisions():
     """Three seconds of signal and a second's gap, over and over. A window is a second long."""
-    beds = ReplayedBeds([Patient("a", (Piece(0, burst_recording(0, seconds=3)),))])
+    beds = ReplayedBeds([Patient("a", (RecordingPart(0, burst_recording(0, seconds=3)),))])
     return Decisions(
         WardSchedule(beds, count=1, chunk_s=0.25), Windowing(hop_samples=64, hops_per_segment=4, segments=1)
     )

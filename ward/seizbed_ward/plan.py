@@ -66,9 +66,9 @@ def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
     else:
         beds, count = SyntheticBeds(synthetic_sources(scenario.seed)), scenario.patients or _USUAL_PATIENTS
     for source in beds.sources:
-        for piece in source.pieces:
-            model.frontend.picker(piece.recording.montage, source=piece.recording.name)
-        if not any(model.frontend.windowing.ends(piece.start, piece.stop) for piece in source.pieces):
+        for part in source.parts:
+            model.frontend.picker(part.recording.montage, source=part.recording.name)
+        if not any(model.frontend.windowing.ends(part.start, part.stop) for part in source.parts):
             raise InputError(
                 f"the recordings of {source.name} are shorter than the detector's "
                 f"{model.frontend.window_s:g} s window. Give a longer --duration or a longer recording."

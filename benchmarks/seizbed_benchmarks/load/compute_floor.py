@@ -20,7 +20,7 @@ _SEGMENT_VALUES = 2**15  # in one call: fewer pay for the call, and more leave t
 _WINDOWS = 32
 
 
-class Arithmetic:
+class ComputeFloor:
     def __init__(self, model: Model, *, compiled: bool) -> None:
         keep_freed_memory()  # as in the services, or page faults would pass for arithmetic
         frontend, random = model.frontend, np.random.default_rng(0)

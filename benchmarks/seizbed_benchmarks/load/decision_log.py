@@ -13,7 +13,7 @@ from seizbed_benchmarks.results.timings import Series, Timings
 _LEAST_MS, _MOST_MS = 1e-2, 1e7
 
 
-class Spread:
+class LatencyHistogram:
     """Latencies in buckets. A percentile is the top of its bucket, so it is never too low."""
 
     def __init__(self, precision: float) -> None:
@@ -48,8 +48,8 @@ class Spread:
 
 class DecisionLog:
     def __init__(self, *, start_ns: int, step_s: float) -> None:
-        self.whole = Spread(0.001)
-        self.steps: dict[int, Spread] = {}  # by when the windows were due
+        self.whole = LatencyHistogram(0.001)
+        self.steps: dict[int, LatencyHistogram] = {}  # by when the windows were due
         self._start_ns, self._step_s = start_ns, step_s
         self._totals_ms: dict[str, float] = {}
         self._lags_ms: dict[str, float] = {}
@@ -67,7 +67,7 @@ class DecisionLog:
         self.whole.add(timings.latency_ms)
         steps = (timings.due_s + (timings.first_due_ns - self._start_ns) / 1e9) // self._step_s
         for step in np.unique(steps):
-            self.steps.setdefault(int(step), Spread(0.02)).add(timings.latency_ms[steps == step])
+            self.steps.setdefault(int(step), LatencyHistogram(0.02)).add(timings.latency_ms[steps == step])
         for totals, parts in ((self._totals_ms, timings.parts_ms), (self._lags_ms, timings.lags_ms)):
             for part, series in parts.items():
                 totals[part] = totals.get(part, 0) + float(series.sum())

@@ -20,8 +20,13 @@ class LoadConfig(NamedTuple):
     watched: list[tuple[str, str]]  # each service that may shed or decide, and its address
     shed_after_s: float
 
-    def timetable(self, slot: UserSlot) -> GatewaySchedule:
-        return GatewaySchedule(slot, chunk_s=self.looped.chunk_s, chunks_per_hop=self.chunks_per_hop)
+    def schedule(self, slot: UserSlot) -> GatewaySchedule:
+        return GatewaySchedule(
+            slot,
+            chunk_samples=self.looped.chunk_samples,
+            sampling_rate=self.looped.tables[0].montage.sampling_rate,
+            chunks_per_hop=self.chunks_per_hop,
+        )
 
     def packed(self) -> bytes:
         packed: bytes = msgpack.packb(self._asdict() | {"looped": self.looped.plain()})
@@ -41,7 +46,7 @@ class Sent(NamedTuple):
     """A user's account of itself, when it has finished."""
 
     slot: UserSlot
-    ticks: int  # of its timetable, that came due
+    ticks: int  # of its schedule, that came due
     chunks_sent: int
     chunks_shed: int
     bytes_sent: int

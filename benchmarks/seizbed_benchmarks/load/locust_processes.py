@@ -28,7 +28,7 @@ _SPAWNS_PER_S = 500
 _QUIT_S = 15
 
 
-class Locusts(NamedTuple):
+class LocustOptions(NamedTuple):
     """How to run Locust."""
 
     workers: int = 0  # on this machine
@@ -44,32 +44,32 @@ def worker_command(master: str) -> list[str]:
 
 class LocustProcesses:
     def __init__(self, folder: Path) -> None:
-        self.news: set[str] = set()  # up, ready, halted
+        self.statuses: set[str] = set()  # up, ready, halted
         self.sent: list[Sent] = []
         self.processes: list[subprocess.Popen[bytes]] = []
         self._folder = folder
 
-    def start(self, config: LoadConfig, locusts: Locusts) -> None:
+    def start(self, config: LoadConfig, locust_options: LocustOptions) -> None:
         (self._folder / "config").write_bytes(config.packed())
         first, *_ = config.slots
         users = 1 if config.open_ended else len(config.slots)
         needed = -(-users * min(len(config.entrances), first.patients) // _CHANNELS_PER_PROCESS)
-        workers = max(locusts.workers, needed - locusts.remote_workers if needed > 1 else 0)
+        workers = max(locust_options.workers, needed - locust_options.remote_workers if needed > 1 else 0)
         command = [*LOCUST, "--html=locust.html", "--csv=locust", "--only-summary", "--exit-code-on-error=0"]
         command += [
             f"--users={users}",
             f"--spawn-rate={_SPAWNS_PER_S}",
             f"--host={next(iter(config.entrances.values()))}",
         ]
-        if locusts.web:
+        if locust_options.web:
             command += [
                 f"--web-{part}={value}"
-                for part, value in zip(("host", "port"), split_address(locusts.web), strict=True)
+                for part, value in zip(("host", "port"), split_address(locust_options.web), strict=True)
             ]
         else:
             command += ["--headless"]
-        host, port = split_address(locusts.master)
-        if expected := workers + locusts.remote_workers:
+        host, port = split_address(locust_options.master)
+        if expected := workers + locust_options.remote_workers:
             port = check_port(host, port)
             command += [
                 "--master",
@@ -86,7 +86,7 @@ class LocustProcesses:
         for _ in range(workers):
             self._spawn(worker_command(f"{LOOPBACK if host == '0.0.0.0' else host}:{port}"))
 
-    def order(self, *words: object) -> None:
+    def send_command(self, *words: object) -> None:
         with suppress(BrokenPipeError):  # `check` will say why
             if pipe := self.processes[0].stdin:
                 pipe.write(" ".join(map(str, words)).encode() + b"\n")
@@ -140,15 +140,15 @@ class LocustProcesses:
             for news in map(json.loads, lines):
                 if sent := news.get("sent"):
                     self.sent.append(Sent(UserSlot(*sent[0]), *sent[1:]))
-                self.news.update(news)
+                self.statuses.update(news)
 
 
 @contextmanager
-def locust_processes(config: LoadConfig, locusts: Locusts) -> Iterator[LocustProcesses]:
+def locust_processes(config: LoadConfig, locust_options: LocustOptions) -> Iterator[LocustProcesses]:
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
         running = LocustProcesses(Path(folder))
         try:
-            running.start(config, locusts)
+            running.start(config, locust_options)
             yield running
         finally:
             with interrupts_deferred():

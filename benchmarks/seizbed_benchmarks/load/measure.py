@@ -100,7 +100,7 @@ def _streams(plan: LoadPlan, evidence: LoadEvidence) -> _Streams:
         due = (
             [slot.chunks] * slot.patients
             if ticks is None
-            else evidence.config.timetable(slot).chunks_due(ticks).tolist()
+            else evidence.config.schedule(slot).chunks_due(ticks).tolist()
         )
         for patient, chunks in enumerate(due, slot.first_patient):
             streams.setdefault(patient, []).append(range(slot.first_chunk, slot.first_chunk + chunks))
@@ -274,7 +274,7 @@ def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[Heard]:
                 patient=alarm["patient"],
                 caregiver=caregiver,
                 raised_s=raised_s,
-                labelled=plan.looped.reel(patient).seizures is not None,
+                labelled=plan.looped.excerpt(patient).seizures is not None,
                 onset_s=None if delay_s is None else round(raised_s - delay_s, 6),
                 algorithm_delay_s=None if delay_s is None else round(delay_s, 6),
                 system_delay_ms=round((received_ns - alarm["due_ns"]) / 1e6, 3),

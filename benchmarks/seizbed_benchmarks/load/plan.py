@@ -83,14 +83,14 @@ class LoadPlan:
     def slots(self) -> list[UserSlot]:
         load, each = self.asked.load, self.asked.load.per_connection
         if self.open_ended:
-            return slots_for(range(self.patients), each=each, first_chunk=0, chunks=ENDLESS)
+            return slots_for(range(self.patients), per_slot=each, first_chunk=0, chunks=ENDLESS)
         slots = slots_for(
-            range(self.patients), each=each, first_chunk=0, chunks=self._chunks(self.duration_s)
+            range(self.patients), per_slot=each, first_chunk=0, chunks=self._chunks(self.duration_s)
         )
         if load.surge:
             slots += slots_for(
                 range(self.patients, self.patients + load.surge.patients),
-                each=each,
+                per_slot=each,
                 first_chunk=self._chunks(load.surge.start_s),
                 chunks=self._chunks(load.surge.duration_s),
                 first_number=len(slots),
@@ -108,7 +108,9 @@ class LoadPlan:
         owners: dict[str, list[str]] = {}
         keys = list(self.ward.models)
         for patient, name in enumerate(self.names):
-            owners.setdefault(self.looped.reel(patient).patient or keys[patient % len(keys)], []).append(name)
+            owners.setdefault(self.looped.excerpt(patient).patient or keys[patient % len(keys)], []).append(
+                name
+            )
         return [
             PatientModel(model=model_to_bytes(self.ward.models[key]), patients=own)
             for key, own in owners.items()
@@ -212,13 +214,13 @@ def _check_settings(scenario: Scenario, *, open_ended: bool, searching: bool) ->
 
 
 def _check_fit(scenario: Scenario, ward: Ward, looped: LoopedPatients) -> None:
-    for source, shelf in dict.fromkeys((reel.patient, reel.shelf) for reel in looped.reels):
+    for source, table in dict.fromkeys((excerpt.patient, excerpt.table) for excerpt in looped.excerpts):
         if source and not ward.is_shared and source not in ward.models:
             raise InputError(
                 f"{scenario.model} has no {source}.model. Train one for each patient under --data."
             )
         for model in [ward.models[source]] if source in ward.models else ward.models.values():
-            model.frontend.picker(looped.shelves[shelf].montage, source=source or "the synthetic EEG")
+            model.frontend.picker(looped.tables[table].montage, source=source or "the synthetic EEG")
 
 
 def _check_times(plan: LoadPlan) -> None:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from seizbed import clock
 from seizbed.topology.placement import MOVABLE
-from seizbed_benchmarks.load.compute_floor import Arithmetic
+from seizbed_benchmarks.load.compute_floor import ComputeFloor
 from seizbed_benchmarks.load.decision_log import DecisionLog
 from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
-from seizbed_benchmarks.load.locust_processes import LocustProcesses, Locusts, locust_processes
+from seizbed_benchmarks.load.locust_processes import LocustOptions, LocustProcesses, locust_processes
 from seizbed_benchmarks.load.pipeline import Pipeline, Statuses
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.resource_use import Sample, Sampler
@@ -60,7 +60,7 @@ class LoadEvidence:
     suspension: str | None = None  # how the command or the host was suspended during the run
 
 
-def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -> LoadEvidence:
+def run_load(control: Control, plan: LoadPlan, locust_options: LocustOptions, hooks: Hooks) -> LoadEvidence:
     pipeline = Pipeline(control, plan)
     config = LoadConfig(
         looped=plan.looped,
@@ -73,7 +73,7 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
     )
     pipeline.configure()
     with ExitStack() as stack:
-        locust = stack.enter_context(locust_processes(config, locusts))
+        locust = stack.enter_context(locust_processes(config, locust_options))
         caregivers = [
             stack.enter_context(
                 closing(Caregiver(name, brokers=[pipeline.ways[name][1]], run_id=pipeline.run_id))
@@ -81,11 +81,11 @@ def run_load(control: Control, plan: LoadPlan, locusts: Locusts, hooks: Hooks) -
             for name in caregivers_of(plan.scenario)
         ]
         run = _Run(plan, pipeline, locust, caregivers)
-        run.wait_until_ready(_REMOTE_START_S if locusts.remote_workers else _LOCUST_START_S)
+        run.wait_until_ready(_REMOTE_START_S if locust_options.remote_workers else _LOCUST_START_S)
         evidence = run.begin(config)
-        if locusts.web:
+        if locust_options.web:
             hooks.on_step(
-                f"Locust is at http://{locusts.web}. Each user is {plan.slots[0].patients:,} of the "
+                f"Locust is at http://{locust_options.web}. Each user is {plan.slots[0].patients:,} of the "
                 "patients. Ctrl-C ends the test."
             )
         with watching_for_suspension() as watch:
@@ -115,11 +115,11 @@ class _Run:
         self._plan, self._pipeline, self._locust, self._caregivers = plan, pipeline, locust, caregivers
         self._control = pipeline.control
         kernels = ["numpy", *["numba"] * bool(pipeline.compiled)]
-        self._arithmetic = {name: Arithmetic(plan.ward.first, compiled=name == "numba") for name in kernels}
+        self._arithmetic = {name: ComputeFloor(plan.ward.first, compiled=name == "numba") for name in kernels}
 
     def wait_until_ready(self, timeout_s: float) -> None:
         awaited = "up" if self._plan.open_ended else "ready"
-        if not self._wait_for(lambda: awaited in self._locust.news, timeout_s):
+        if not self._wait_for(lambda: awaited in self._locust.statuses, timeout_s):
             raise RunError(f"Locust's workers and users did not all connect within {timeout_s:g} s.")
         if not self._wait_for(lambda: all(each.subscribed for each in self._caregivers), timeout_s):
             raise self._control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
@@ -131,7 +131,7 @@ class _Run:
         self._sampler = Sampler(self._pipeline, [process.pid for process in self._locust.processes])
         self._pipeline.start(_LEAD_NS)
         start_ns = clock.now_ns() + _LEAD_NS
-        self._locust.order("go", start_ns)
+        self._locust.send_command("go", start_ns)
         duration_s = self._plan.duration_s
         step_s = _OPEN_ENDED_STEP_S if math.isinf(duration_s) else math.ceil(duration_s / _MOST_STEPS)
         return LoadEvidence(
@@ -141,8 +141,8 @@ class _Run:
     def follow(self, evidence: LoadEvidence, on_progress: Callable[[float], None]) -> None:
         end_s = self._plan.duration_s
         if not self._plan.open_ended:
-            timetables = map(evidence.config.timetable, self._plan.slots)
-            end_s = max(each.due_ns(each.ticks - 1) for each in timetables) / 1e9
+            schedules = map(evidence.config.schedule, self._plan.slots)
+            end_s = max(each.due_ns(each.ticks - 1) for each in schedules) / 1e9
         try:
             while (elapsed_s := (clock.now_ns() - evidence.start_ns) / 1e9) < end_s:
                 if elapsed_s >= 0:
@@ -163,8 +163,8 @@ class _Run:
             return len(locust.sent) >= len(self._plan.slots)
 
         if self._plan.open_ended or not self._wait_for(all_sent, patience_s):
-            locust.order("halt")
-            self._wait_for(lambda: "halted" in locust.news, patience_s)
+            locust.send_command("halt")
+            self._wait_for(lambda: "halted" in locust.statuses, patience_s)
         evidence.sent = list(locust.sent)
         chunks_sent = sum(each.chunks_sent for each in evidence.sent)
         self._wait_for(

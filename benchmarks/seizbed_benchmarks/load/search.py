@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from seizbed_benchmarks.load import formatting
 from seizbed_benchmarks.load.capacity import Trial, find_most
-from seizbed_benchmarks.load.locust_processes import Locusts
+from seizbed_benchmarks.load.locust_processes import LocustOptions
 from seizbed_benchmarks.load.measure import measure_load
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import Capacity, LoadResults, LoadRun
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
 def load_test(
     plan: LoadPlan,
-    locusts: Locusts = Locusts(),  # noqa: B008 (a tuple)
+    locust_options: LocustOptions = LocustOptions(),  # noqa: B008 (a tuple)
     *,
     searching: bool = False,
     on_step: Callable[[str], None] = lambda _: None,
@@ -42,7 +42,7 @@ def load_test(
         def attempt(patients: int, *, may_repeat: bool = searching) -> Trial:
             own = plan.with_patients(patients)
             evidence = run_load(
-                control, own, locusts, Hooks(on_step, lambda seconds: on_progress(patients, seconds))
+                control, own, locust_options, Hooks(on_step, lambda seconds: on_progress(patients, seconds))
             )
             runs.append(run := measure_load(own, evidence))
             files[run.run_id] = evidence.locust_files

@@ -151,8 +151,8 @@ def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:
 
 def _windows(plan: Plan, patient: Patient) -> Iterator[tuple[int, float]]:
     windowing, origin_s = plan.model.frontend.windowing, plan.origins_s[patient.name]
-    for piece in patient.pieces:
-        for end in windowing.ends(piece.start, piece.stop):
+    for part in patient.parts:
+        for end in windowing.ends(part.start, part.stop):
             yield windowing.index(end), origin_s + end / patient.sampling_rate
 
 

@@ -17,7 +17,7 @@ def cut_off_seizures(plan: Plan, alarms: Iterable[Heard]) -> set[tuple[str, floa
     needed_s, cut_off = fair_chance_s(plan.model), set()
     for patient in plan.patients:
         rate = patient.sampling_rate
-        signal = [Span(piece.start / rate, piece.stop / rate) for piece in patient.pieces]
+        signal = [Span(part.start / rate, part.stop / rate) for part in patient.parts]
         for seizure in patient.seizures:
             if (patient.name, seizure.start_s) in heard or not is_cut_short(seizure, signal, needed_s):
                 continue

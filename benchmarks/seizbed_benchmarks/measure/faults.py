@@ -58,7 +58,7 @@ def _streams(plan: Plan) -> dict[str, Span]:
     """When in the run each patient's signal begins and ends."""
     return {
         patient.name: Span(
-            round(origin_s, 3), round(origin_s + patient.pieces[-1].stop / patient.sampling_rate, 3)
+            round(origin_s, 3), round(origin_s + patient.parts[-1].stop / patient.sampling_rate, 3)
         )
         for patient in plan.patients
         for origin_s in [plan.origins_s[patient.name]]

@@ -93,7 +93,7 @@ def model_sha256(model: Model) -> str:
 
 def signals_sha256(plan: Plan) -> str:
     digest = hashlib.sha256()
-    for recording in dict.fromkeys(piece.recording for patient in plan.patients for piece in patient.pieces):
+    for recording in dict.fromkeys(part.recording for patient in plan.patients for part in patient.parts):
         digest.update(recording.digital.astype("<i2", order="C", copy=False).data)
     return digest.hexdigest()
 

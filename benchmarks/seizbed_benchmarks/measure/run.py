@@ -37,7 +37,7 @@ from seizbed_deploy.runs.timed import Evidence
 from seizbed_proto.alarms import PRIMARY, STANDBY, AlarmMessage
 from seizbed_proto.v1.control_pb2 import ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Block
-from seizbed_simulators.patients.schedule import rhythm
+from seizbed_simulators.patients.timing import sensor_timing
 
 # Latency that rises faster than this means that work arrives at least 1% faster than it is done.
 OVERLOAD_GROWTH_MS_PER_S = 10.0
@@ -187,7 +187,7 @@ def _grows(timings: Timings) -> bool:
 
 def _longest_chunk_wait_ms(plan: Plan) -> float:
     frontend = plan.model.frontend
-    chunk = rhythm(len(plan.patients), plan.asked.chunk_s, frontend.sampling_rate).chunk_samples
+    chunk = sensor_timing(len(plan.patients), plan.asked.chunk_s, frontend.sampling_rate).chunk_samples
     return (chunk - math.gcd(chunk, frontend.windowing.hop_samples)) / frontend.sampling_rate * 1000
 
 
@@ -255,7 +255,7 @@ def _alarms(plan: Plan, evidence: Evidence, lanes: dict[str, list[Timings]]) -> 
     heard = []
     for caregiver, alarm, received_ns in evidence.receipts:
         patient, raised_s = patients[alarm["patient"]], alarm["signal_s"]
-        recording = patient.piece_with(round(raised_s * patient.sampling_rate) - 1).recording
+        recording = patient.part_with(round(raised_s * patient.sampling_rate) - 1).recording
         seizure = seizure_at(raised_s, patient.seizures)
         parts_ms = _parts_ms(alarm, rows.get((alarm["side"], patient.name, alarm["window"]), []))
         parts_ms["delivery"] = (received_ns - alarm["raised_ns"]) / 1e6

@@ -16,8 +16,9 @@ from seizbed_benchmarks.planning.support import check_care
 from seizbed_benchmarks.results.service_load import Rates
 from seizbed_deploy.runners.select import check_runner
 from seizbed_simulators.default_model import default_model
-from seizbed_simulators.patients.replay import Patient, Piece, load_patients, stand_ins
-from seizbed_simulators.patients.schedule import Schedule, rhythm
+from seizbed_simulators.patients.replay import Patient, RecordingPart, load_patients, stand_ins
+from seizbed_simulators.patients.schedule import Schedule
+from seizbed_simulators.patients.timing import sensor_timing
 
 WARM_UP_S = 1.0  # by then every patient has begun
 
@@ -48,13 +49,11 @@ class Plan:
     @cached_property
     def windows_expected(self) -> int:
         ends = self.model.frontend.windowing.ends
-        return sum(
-            len(ends(piece.start, piece.stop)) for patient in self.patients for piece in patient.pieces
-        )
+        return sum(len(ends(part.start, part.stop)) for patient in self.patients for part in patient.parts)
 
     @property
     def signal_s(self) -> float:
-        return max(patient.pieces[-1].stop for patient in self.patients) / self.model.frontend.sampling_rate
+        return max(patient.parts[-1].stop for patient in self.patients) / self.model.frontend.sampling_rate
 
     @property
     def warm_up_s(self) -> float:
@@ -65,20 +64,20 @@ class Plan:
 
     def undisturbed_alarms_s(self, patient: Patient) -> list[float]:
         """Where in this patient's stream the detector alarms when nothing goes wrong."""
-        if patient.pieces not in self._undisturbed_s:  # patients may share their signal
+        if patient.parts not in self._undisturbed_s:  # patients may share their signal
             detections = (detect(self.model, recording) for recording in patient.recordings())
-            self._undisturbed_s[patient.pieces] = [
+            self._undisturbed_s[patient.parts] = [
                 alarm.start_s for each in detections for alarm in each.alarms
             ]
-        return self._undisturbed_s[patient.pieces]
+        return self._undisturbed_s[patient.parts]
 
     @cached_property
-    def _undisturbed_s(self) -> dict[tuple[Piece, ...], list[float]]:
+    def _undisturbed_s(self) -> dict[tuple[RecordingPart, ...], list[float]]:
         return {}
 
     def rates(self, patients: int | None = None) -> Rates:
         frontend, count = self.model.frontend, patients or len(self.patients)
-        chunk_samples = rhythm(count, self.asked.chunk_s, frontend.sampling_rate).chunk_samples
+        chunk_samples = sensor_timing(count, self.asked.chunk_s, frontend.sampling_rate).chunk_samples
         samples_per_s = count * frontend.sampling_rate
         return Rates(samples_per_s / chunk_samples, samples_per_s / frontend.windowing.hop_samples)
 
@@ -111,8 +110,8 @@ def make_plan(
     patients = scenario_patients(scenario, given)
     model = given or scenario_model(scenario)
     frontend = model.frontend
-    pieces = [piece for patient in patients for piece in patient.pieces]
-    for recording in dict.fromkeys(piece.recording for piece in pieces):
+    parts = [part for patient in patients for part in patient.parts]
+    for recording in dict.fromkeys(part.recording for part in parts):
         frontend.picker(recording.montage, source=recording.name)
     plan = Plan(scenario, host_speed(scenario), model, patients)
     if not plan.windows_expected:

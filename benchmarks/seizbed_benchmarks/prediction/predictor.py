@@ -16,7 +16,7 @@ from seizbed_benchmarks.prediction.sustain import least_loads, obstacles
 from seizbed_benchmarks.prediction.traffic import Traffic, traffic_of
 from seizbed_benchmarks.results.estimates import Estimate, estimate, strains_tcp
 from seizbed_benchmarks.results.service_load import Batches, service_load
-from seizbed_simulators.patients.schedule import rhythm
+from seizbed_simulators.patients.timing import sensor_timing
 
 MOST_PATIENTS = 100_000
 # Runs are simulated until this many messages were decided.
@@ -83,7 +83,7 @@ class Predictor:
 
     def obstacles(self, scenario: Scenario, placement: Placement, patients: int) -> list[str]:
         models = self._models(patients)
-        tick_ns = rhythm(patients, scenario.chunk_s, self._plan.model.frontend.sampling_rate).tick_ns
+        tick_ns = sensor_timing(patients, scenario.chunk_s, self._plan.model.frontend.sampling_rate).tick_ns
         return obstacles(
             scenario, placement, models, least_loads(models, self._plan.rates(patients), tick_ns)
         )
@@ -110,7 +110,9 @@ class Predictor:
         return counts[low]
 
     def _new_models(self, patients: int) -> dict[str, ServiceModel]:
-        turns = rhythm(patients, self._plan.asked.chunk_s, self._plan.model.frontend.sampling_rate).turns
+        turns = sensor_timing(
+            patients, self._plan.asked.chunk_s, self._plan.model.frontend.sampling_rate
+        ).turns
         return {
             name: ServiceModel(service, patients=patients, turns=turns)
             for name, service in self._profile.services.items()
@@ -124,7 +126,7 @@ class Predictor:
 def stage_costs(plan: Plan, profile: Profile) -> dict[str, tuple[float, int]]:
     """For people to read: each service's milliseconds and bytes, for one message of the scenario's."""
     patients = len(plan.patients)
-    beat = rhythm(patients, plan.asked.chunk_s, plan.model.frontend.sampling_rate)
+    beat = sensor_timing(patients, plan.asked.chunk_s, plan.model.frontend.sampling_rate)
     costs = {}
     for name, service in profile.services.items():
         model = ServiceModel(service, patients=patients, turns=beat.turns)

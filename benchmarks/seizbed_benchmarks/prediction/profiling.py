@@ -16,7 +16,7 @@ from seizbed_benchmarks.results.timings import Series, Timings, window_timings
 from seizbed_deploy.deployment import RunError
 from seizbed_deploy.runs.timed import Evidence
 from seizbed_proto import alarms
-from seizbed_simulators.patients.schedule import rhythm
+from seizbed_simulators.patients.timing import sensor_timing
 
 _DIRECT = parse_placement("edge")
 _ZIGZAG = Placement((CLOUD, EDGE, CLOUD, EDGE))  # every hop crosses the link
@@ -83,7 +83,7 @@ def profile(plan: Plan, run: Runner, *, also_patients: Iterable[int] = (), loade
 
 def _queueing_slowdown(plan: Plan, light: _Observed, heavy: _Observed) -> float:
     """So slow that messages wait, and show what they save by sharing a batch, yet fast enough to keep up."""
-    tick_ns = rhythm(_QUEUED_PATIENTS, plan.asked.chunk_s, plan.model.frontend.sampling_rate).tick_ns
+    tick_ns = sensor_timing(_QUEUED_PATIENTS, plan.asked.chunk_s, plan.model.frontend.sampling_rate).tick_ns
     longest_ns = max(batches.cpu_ns.mean() for batches in light.batches.values())
     rates = plan.rates(_QUEUED_PATIENTS)
     busiest = max(service_load(name, batches, rates).host_cores for name, batches in heavy.batches.items())
@@ -107,7 +107,7 @@ def _observe(plan: Plan, placement: Placement, evidence: Evidence) -> _Observed:
             f"a run that profiles {len(plan.patients)} patients decided no window. Close other programs, "
             "and see that each patient's first recording is longer than the detector's window."
         )
-    turns = rhythm(len(plan.patients), plan.asked.chunk_s, plan.model.frontend.sampling_rate).turns
+    turns = sensor_timing(len(plan.patients), plan.asked.chunk_s, plan.model.frontend.sampling_rate).turns
     batches = batches_of(evidence, steady_from_ns(plan, whole))
     if not all(each.rows_out.any() for each in batches.values()):  # a very short run
         batches = batches_of(evidence, 0)

@@ -17,7 +17,7 @@ from seizbed_benchmarks.results.estimates import FRAME_BYTES
 from seizbed_deploy.runs.timed import DRAIN_S, extra_timeout_s
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
-from seizbed_simulators.link.model import Pace, Wire
+from seizbed_simulators.link.model import LinkDirection, MessageGap
 from seizbed_simulators.link.server import link_seed
 
 _FEATURES = SERVICES.index("features")
@@ -51,11 +51,11 @@ class _Service:
     model: ServiceModel
     slowdown: float
     cores: list[float] | None  # when each of its node's is next free
-    way_on: list[Wire]
+    way_on: list[LinkDirection]
     inbox: deque[_Message] = field(default_factory=deque)
     busy: bool = False
     last_arrival_ns: float = 0
-    pace: Pace = field(default_factory=Pace)
+    pace: MessageGap = field(default_factory=MessageGap)
     batches: list[Batch] = field(default_factory=list)
 
 
@@ -72,7 +72,7 @@ class Simulation:
         self._profile, self._pick = profile, random.Random(seed).choice
         self._drain_ns = (DRAIN_S + extra_timeout_s(scenario)) * 1e9
         wires = {
-            Crossing(name, up): Wire(link, up=up, seed=link_seed(seed, name))
+            Crossing(name, up): LinkDirection(link, up=up, seed=link_seed(seed, name))
             for name, link in scenario.links.items()
             for up in (True, False)
         }
@@ -181,9 +181,9 @@ class Simulation:
         ]
 
 
-def _across(wire: Wire, size: int, now_ns: float, gap_s: float) -> float:
+def _across(wire: LinkDirection, size: int, now_ns: float, gap_s: float) -> float:
     """The emulator takes a message in pieces, each with its own jitter and loss."""
-    piece = max(wire.piece_bytes, -(-size // _MOST_PIECES))
+    piece = max(wire.read_bytes, -(-size // _MOST_PIECES))
     return max(
         wire.send(min(piece, size - start), round(now_ns), gap_s=gap_s) for start in range(0, size, piece)
     )

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from seizbed.detector.model import Frontend
-from seizbed_simulators.patients.schedule import rhythm
+from seizbed_simulators.patients.timing import sensor_timing
 
 
 class Tick(NamedTuple):
@@ -24,7 +24,7 @@ class Traffic(NamedTuple):
 
 def traffic_of(frontend: Frontend, *, patients: int, signal_s: float, chunk_s: float) -> Traffic:
     """The same as `Schedule` gives for patients with `signal_s` of signal each."""
-    chunk_samples, turns, starts, tick_ns = rhythm(patients, chunk_s, frontend.sampling_rate)
+    chunk_samples, turns, starts, tick_ns = sensor_timing(patients, chunk_s, frontend.sampling_rate)
     length, sample_ns = round(signal_s * frontend.sampling_rate), 1e9 / frontend.sampling_rate
     chunk_count = math.ceil(length / chunk_samples)
     waits_ns: list[list[int]] = [[] for _ in range(chunk_count)]  # of each chunk's windows, for its end

@@ -29,13 +29,13 @@ def distinct_alarms(runs: list[RunResult]) -> list[Heard]:
 def trace(plan: Plan, heard: Heard) -> Trace:
     alarm = heard[0][1]
     patient = next(patient for patient in plan.patients if patient.name == alarm.patient)
-    piece = patient.piece_with(round(alarm.raised_s * patient.sampling_rate) - 1)
+    part = patient.part_with(round(alarm.raised_s * patient.sampling_rate) - 1)
     before_s = min(max((alarm.algorithm_delay_s or 0) + _BEFORE_ONSET_S, _BEFORE_ALARM_S), _LONGEST_BEFORE_S)
     strip = eeg.draw(
         plan.model.frontend,
-        piece.recording,
+        part.recording,
         alarm.raised_s - before_s,
         alarm.raised_s + _AFTER_S,
-        origin_s=piece.start / patient.sampling_rate,
+        origin_s=part.start / patient.sampling_rate,
     )
     return Trace(alarm, heard, strip)

@@ -10,7 +10,7 @@ from typer import Option
 
 from seizbed.errors import InputError
 from seizbed_benchmarks.load import formatting
-from seizbed_benchmarks.load.locust_processes import LOCUSTFILE, Locusts, worker_command
+from seizbed_benchmarks.load.locust_processes import LOCUSTFILE, LocustOptions, worker_command
 from seizbed_benchmarks.load.plan import LoadPlan, make_load_plan
 from seizbed_benchmarks.load.results import LoadResults
 from seizbed_benchmarks.planning.support import refuse_care
@@ -106,7 +106,7 @@ def load(
         raise InputError(
             "workers on other machines cannot reach services on this one. Use --runner hosts or swarm."
         )
-    locusts = Locusts(
+    locust_options = LocustOptions(
         workers=scenario.load.workers,
         remote_workers=remote_workers,
         master=_listening(master_listen, insecure) if remote_workers else LOOPBACK + ":0",
@@ -116,11 +116,11 @@ def load(
     with results_folder.claimed(folder, result_files.of_load(searching=find_capacity), model=scenario.model):
         with terminal.status.status("Preparing the model and the patients"):
             plan = make_load_plan(scenario, open_ended=web, searching=find_capacity)
-        _announce(plan, locusts)
+        _announce(plan, locust_options)
         with terminal.progress_bar("Starting the services") as progress:
             results, files = load_test(
                 plan,
-                locusts,
+                locust_options,
                 searching=find_capacity,
                 on_step=note,
                 on_progress=lambda count, streamed_s: progress(
@@ -147,12 +147,12 @@ def _listening(address: str, insecure: bool) -> str:
     return join_address(host, check_port(host, port))
 
 
-def _announce(plan: LoadPlan, locusts: Locusts) -> None:
+def _announce(plan: LoadPlan, locust_options: LocustOptions) -> None:
     for part, text in formatting.hardware(plan).items():
         note(f"{part}: {text}")
-    if locusts.remote_workers:
-        command = shlex.join(["seizbed", "load", "--join", locusts.master])
-        note(f"Start each of {locusts.remote_workers} workers with: {command}")
+    if locust_options.remote_workers:
+        command = shlex.join(["seizbed", "load", "--join", locust_options.master])
+        note(f"Start each of {locust_options.remote_workers} workers with: {command}")
 
 
 def _show(results: LoadResults) -> None:

@@ -113,10 +113,10 @@ class LiveRun:
             admitted = messages.Care(patients=self._names(before, count))
             self._control.call_all("Steer", dict.fromkeys(later_roles, messages.Change(admitted=admitted)))
         lap = self._control.call("sensor", "Steer", messages.Change(beds=count)).lap
-        self.schedule.resize(count, from_lap=lap)
+        self.schedule.resize(count, from_cycle=lap)
         self.scenario = _changed(self.scenario, patients=count)
         if count < before:
-            until_ns = self.start_ns + self.schedule.lap_begins_ns(lap) - 1
+            until_ns = self.start_ns + self.schedule.cycle_begins_ns(lap) - 1
             discharged = messages.Discharge(patients=self._names(count, before), until_ns=until_ns)
             change = messages.Change(discharged=discharged)
             self._control.call_all("Steer", dict.fromkeys(["sensor", *later_roles], change))

@@ -32,7 +32,7 @@ class Job(BaseModel):
     marks: dict[str, list[Period]]
     slowdown: float
     cores: int | None
-    ledger: Path
+    bookings_file: Path
     clock_offset_ns: int
 
 
@@ -45,7 +45,7 @@ def retraining(
     marks: dict[str, list[tuple[int, int]]],
     slowdown: float = 1,
     cores: int | None = None,
-    ledger: Path | None = None,
+    bookings_file: Path | None = None,
 ) -> Iterator[int]:
     """Runs the schedule on the signal from `start_ns` on, and gives the process's id.
 
@@ -61,7 +61,7 @@ def retraining(
             marks=marks,
             slowdown=slowdown,
             cores=cores,
-            ledger=ledger or Path(name, "cores"),
+            bookings_file=bookings_file or Path(name, "cores"),
             clock_offset_ns=clock.offset_ns(),
         )
         job.write_text(task.model_dump_json(), encoding="utf-8")

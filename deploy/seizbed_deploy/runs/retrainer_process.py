@@ -29,7 +29,9 @@ def _follow_schedule(job: Job) -> None:
     clock.adopt_offset(job.clock_offset_ns)
     steps = ClockSteps(job.start_ns, clock.step_ns())
     threading.Thread(target=_watch_clock, args=(steps,), daemon=True).start()
-    node = EmulatedNode(slowdown=job.slowdown, cores=job.cores, ledger=job.ledger, sharers=MOST_PROCESSES)
+    node = EmulatedNode(
+        slowdown=job.slowdown, cores=job.cores, bookings_file=job.bookings_file, sharers=MOST_PROCESSES
+    )
     due_ns, warm = job.start_ns + job.settings.period_ns, _warm_up(job.record)
     while True:
         time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)

@@ -270,7 +270,7 @@ class _Run:
                 for start_s, end_s in patient.seizures
             ]
             for patient in self._patients
-            if all(piece.recording.seizures is not None for piece in patient.pieces)
+            if all(part.recording.seizures is not None for part in patient.parts)
         }
         name = EDGE if scenario.retraining.schedule == "recent" else CLOUD
         scratch = self._control.deployment.scratch
@@ -281,7 +281,7 @@ class _Run:
             marks=marks,
             slowdown=max(scenario.node(name).slowdown, 1),
             cores=scenario.node(name).cores,
-            ledger=scratch and scratch / f"{self.id}-{name}.cores",
+            bookings_file=scratch and scratch / f"{self.id}-{name}.cores",
         )
 
     def _check_alive(self) -> None:
@@ -318,7 +318,7 @@ class _Run:
             self._control.call(role, "Load", to_messages(self._patients))
         self._told[role].care.resumed = True
         self._told[role].care.patients[:] = [
-            each.name for each in self._patients if each.pieces[-1].stop / each.sampling_rate > elapsed_s
+            each.name for each in self._patients if each.parts[-1].stop / each.sampling_rate > elapsed_s
         ]
         self._control.call(role, "Configure", self._told[role])
         self._control.call(role, "Start", messages.StartRequest(start_ns=self.start_ns, resume=True))

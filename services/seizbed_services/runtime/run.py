@@ -53,7 +53,7 @@ class Run:
 
     async def place(self, place: Assignment) -> None:
         await self.service.reroute(self._outlet, place)
-        self._node.become(**self._emulation(place.node))
+        self._node.reconfigure(**self._emulation(place.node))
         self.service.meters.relabel(node=place.node.name, placement=place.placement)
 
     def discharge(self, discharge: Discharge) -> None:
@@ -79,7 +79,7 @@ class Run:
         return {
             "slowdown": max(node.slowdown, 1),
             "cores": node.cores,
-            "ledger": self._shared / f"{self.service.assignment.run_id}-{node.name}.cores",
+            "bookings_file": self._shared / f"{self.service.assignment.run_id}-{node.name}.cores",
             "sharers": max(node.sharers, len(SERVICES)),
         }
 

@@ -50,9 +50,7 @@ class Sensor(Service):
         else:
             self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
         # By identity, as hashing a montage for each chunk would cost more than cutting the chunk.
-        montages = {
-            id(piece.recording.montage): piece.recording.montage for p in patients for piece in p.pieces
-        }
+        montages = {id(part.recording.montage): part.recording.montage for p in patients for part in p.parts}
         self._montages = {key: montage_message(montage) for key, montage in montages.items()}
         self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
         self._begun = asyncio.Event()
@@ -77,8 +75,8 @@ class Sensor(Service):
         if isinstance(self._schedule, WardSchedule) and self._begun.is_set():
             elapsed_ns = clock.now_ns() - self._start_ns
             if change.HasField("beds"):
-                lap = self._schedule.next_lap(elapsed_ns)
-                self._schedule.resize(change.beds, from_lap=lap)
+                lap = self._schedule.next_cycle(elapsed_ns)
+                self._schedule.resize(change.beds, from_cycle=lap)
                 return Changed(lap=lap)
             if change.HasField("seizure"):
                 bed = change.seizure.bed

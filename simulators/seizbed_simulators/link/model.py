@@ -12,7 +12,7 @@ _PIECE_S = 0.002
 _ONE_MESSAGE_NS = 1_000_000
 
 
-class Pace:
+class MessageGap:
     """How far apart one connection's messages come."""
 
     def __init__(self) -> None:
@@ -26,7 +26,7 @@ class Pace:
         return self._gap_s
 
 
-class Wire:
+class LinkDirection:
     """All connections share its bandwidth, first come first served.
 
     Until `begin`, it keeps to the schedule's first step and follows no trace.
@@ -50,7 +50,7 @@ class Wire:
         self._trace = link.up_trace if up else link.down_trace
         # Taken at a time: small on a slow link, so that one connection cannot jump the queue.
         slowest = 0 if self._trace else min(self._bytes_per_s)
-        self.piece_bytes = int(min(max(slowest * _PIECE_S, PACKET_BYTES), 2**18))
+        self.read_bytes = int(min(max(slowest * _PIECE_S, PACKET_BYTES), 2**18))
 
     def begin(self, start_ns: int) -> None:
         """Streaming starts at this moment: the schedule, the trace and the count of bytes with it."""

@@ -8,7 +8,7 @@ from contextlib import suppress
 from seizbed import clock
 from seizbed.topology.links import Link
 from seizbed_proto.transport import LOOPBACK, join_address, split_address
-from seizbed_simulators.link.model import Pace, Wire
+from seizbed_simulators.link.model import LinkDirection, MessageGap
 from seizbed_simulators.node.timer import Timer
 
 _MAX_BYTES_IN_FLIGHT = 16 * 2**20  # for each connection and direction
@@ -19,7 +19,7 @@ class LinkProxy:
 
     def __init__(self, link: Link, *, seed: int = 0, host: str = LOOPBACK) -> None:
         self._host = host
-        self.up, self.down = Wire(link, up=True, seed=seed), Wire(link, up=False, seed=seed)
+        self.up, self.down = LinkDirection(link, up=True, seed=seed), LinkDirection(link, up=False, seed=seed)
         self._servers: list[asyncio.Server] = []
         self._connections: dict[asyncio.Task[None], int] = {}  # each with its entrance
         self._whole = asyncio.Event()
@@ -76,7 +76,7 @@ class LinkProxy:
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
         target: str,
-        wires: tuple[Wire, Wire],
+        wires: tuple[LinkDirection, LinkDirection],
         weightless: bool,
     ) -> None:
         (out, back), writers = wires, [writer]
@@ -94,13 +94,13 @@ class LinkProxy:
             for end in writers:
                 end.close()
 
-    async def _take(self, source: asyncio.StreamReader, wire: Wire, flight: "_Flight") -> None:
-        pace = Pace()
+    async def _take(self, source: asyncio.StreamReader, wire: LinkDirection, flight: "_Flight") -> None:
+        pace = MessageGap()
         with Timer() as timer:
             while True:
                 piece = b""
                 with suppress(ConnectionError):
-                    piece = await source.read(wire.piece_bytes)
+                    piece = await source.read(wire.read_bytes)
                 now_ns = clock.now_ns()
                 arrival_ns = wire.send(
                     len(piece), now_ns, gap_s=pace.gap_s(now_ns), weightless=flight.weightless
@@ -111,7 +111,7 @@ class LinkProxy:
                 if not flight.weightless:
                     await timer.sleep_until(wire.room_at_ns())
 
-    async def _deliver(self, sink: asyncio.StreamWriter, wire: Wire, flight: "_Flight") -> None:
+    async def _deliver(self, sink: asyncio.StreamWriter, wire: LinkDirection, flight: "_Flight") -> None:
         """In order: a piece that is late holds up those behind it, as in TCP."""
         with Timer() as timer:
             while True:

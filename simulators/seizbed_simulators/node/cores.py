@@ -31,19 +31,19 @@ class EmulatedNode:
     """
 
     def __init__(
-        self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int = len(SERVICES)
+        self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int = len(SERVICES)
     ) -> None:
         """`sharers` is the most processes that may book its cores."""
         self._ledger: int | None = None
         self._is_locked_out = False
-        self.become(slowdown=slowdown, cores=cores, ledger=ledger, sharers=sharers)
+        self.reconfigure(slowdown=slowdown, cores=cores, bookings_file=bookings_file, sharers=sharers)
 
-    def become(self, *, slowdown: float, cores: int | None, ledger: Path, sharers: int) -> None:
+    def reconfigure(self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int) -> None:
         """Another node, from the next batch on."""
         self.close()
         self._slowdown, self._cores = slowdown, cores or sharers
         if self._cores < sharers:  # a service works on one batch at a time
-            self._ledger = os.open(ledger, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+            self._ledger = os.open(bookings_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
     def hold(self, ready_ns: int, cpu_ns: int) -> Hold:
         """When a core of this node would do work that was ready at `ready_ns` and took `cpu_ns` here."""
@@ -64,12 +64,12 @@ class EmulatedNode:
             os.close(self._ledger)
             self._ledger = None
 
-    def _lock(self, ledger: int) -> bool:
+    def _lock(self, bookings_file: int) -> bool:
         """Whether it has the lock. It waits only once for a process that hangs with it."""
         deadline_s = time.monotonic() + (0 if self._is_locked_out else _LOCK_WAIT_S)
         while True:
             try:
-                fcntl.flock(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(bookings_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 if time.monotonic() < deadline_s:
                     time.sleep(0.000_05)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from seizbed.eeg.recording import Recording, Span
 from seizbed.errors import InputError
 from seizbed_simulators.patients import synthetic
-from seizbed_simulators.patients.replay import Patient, Piece, name_in_turn
+from seizbed_simulators.patients.replay import Patient, RecordingPart, name_in_turn
 
 ENDLESS = 2**62
 _CANDIDATES = 20
@@ -66,7 +66,7 @@ class ReplayedBeds(Beds):
     def __init__(self, sources: Sequence[Patient]) -> None:
         super().__init__(sources)
         second = max(round(self.sampling_rate), 1)
-        self._periods = [(math.ceil(each.pieces[-1].stop / second) + 1) * second for each in sources]
+        self._periods = [(math.ceil(each.parts[-1].stop / second) + 1) * second for each in sources]
 
     def name(self, bed: int) -> str:
         return name_in_turn(self.sources, bed)
@@ -74,12 +74,10 @@ class ReplayedBeds(Beds):
     def stretches(self, bed: int, start: int, stop: int) -> Sequence[Stretch]:
         source, period = self.sources[bed % len(self.sources)], self._periods[bed % len(self.sources)]
         return [
-            Stretch(
-                origin + piece.start, origin + piece.stop, piece.recording, piece.stop not in source.gaps_at
-            )
+            Stretch(origin + part.start, origin + part.stop, part.recording, part.stop not in source.gaps_at)
             for origin in range(max(start, 0) // period * period, stop, period)
-            for piece in source.pieces
-            if origin + piece.start < stop and start < origin + piece.stop
+            for part in source.parts
+            if origin + part.start < stop and start < origin + part.stop
         ]
 
     def read(self, bed: int, stretch: Stretch, start: int, stop: int) -> NDArray[np.int16]:
@@ -97,9 +95,9 @@ class SyntheticBeds(Beds):
 
     def __init__(self, sources: Sequence[Patient]) -> None:
         super().__init__(sources)
-        if any(len(each.pieces) != 2 for each in sources):
+        if any(len(each.parts) != 2 for each in sources):
             raise InputError("a synthetic ward's patients each need two recordings: calm, and a seizure.")
-        self._stretches = [[Stretch(0, ENDLESS, each.pieces[0].recording)] for each in sources]
+        self._stretches = [[Stretch(0, ENDLESS, each.parts[0].recording)] for each in sources]
         self._seizures: dict[int, list[int]] = {}  # for each bed, where their recordings begin
 
     def name(self, bed: int) -> str:
@@ -128,7 +126,7 @@ class SyntheticBeds(Beds):
         self._seizures.setdefault(bed, []).append(sample)
 
     def _seizing(self, bed: int) -> Recording:
-        return self.sources[bed % len(self.sources)].pieces[1].recording
+        return self.sources[bed % len(self.sources)].parts[1].recording
 
     def _seizures_in(self, bed: int, start: int, stop: int) -> Iterator[int]:
         begins = self._seizures.get(bed, [])
@@ -157,7 +155,11 @@ def synthetic_sources(seed: int) -> list[Patient]:
         seam = _blended(calm.digital[:, -fade:], calm.digital[:, :fade], np.arange(fade) / fade)
         loop = replace(calm, digital=np.hstack((seam, calm.digital[:, fade:-fade])))
         seizing = replace(seizing, digital=seizing.read(0, SEIZURE_RECORDING_S * synthetic.SAMPLING_RATE))
-        sources.append(Patient(synthetic.patient_name(index), (Piece(0, loop), Piece(loop.length, seizing))))
+        sources.append(
+            Patient(
+                synthetic.patient_name(index), (RecordingPart(0, loop), RecordingPart(loop.length, seizing))
+            )
+        )
     return sources
 
 

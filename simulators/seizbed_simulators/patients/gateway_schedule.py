@@ -23,18 +23,21 @@ class UserSlot(NamedTuple):
 
 
 def slots_for(
-    patients: range, *, each: int, first_chunk: int, chunks: int, first_number: int = 0
+    patients: range, *, per_slot: int, first_chunk: int, chunks: int, first_number: int = 0
 ) -> list[UserSlot]:
     return [
-        UserSlot(number, first, min(each, patients.stop - first), first_chunk, chunks)
-        for number, first in enumerate(patients[::each], first_number)
+        UserSlot(number, first, min(per_slot, patients.stop - first), first_chunk, chunks)
+        for number, first in enumerate(patients[::per_slot], first_number)
     ]
 
 
 class GatewaySchedule:
     """A gateway's patients take turns, and start some chunks apart, so that their windows are spread."""
 
-    def __init__(self, slot: UserSlot, *, chunk_s: float, chunks_per_hop: int) -> None:
+    def __init__(
+        self, slot: UserSlot, *, chunk_samples: int, sampling_rate: float, chunks_per_hop: int
+    ) -> None:
+        chunk_s = chunk_samples / sampling_rate
         self.slot = slot
         self.turns = min(slot.patients, max(round(chunk_s * _MESSAGES_PER_S), 1))
         self._tick_ns = chunk_s * 1e9 / self.turns

@@ -1,4 +1,4 @@
-"""Any number of patients, from a few reels of signal. Each patient loops one, from a place of their own."""
+"""Any number of patients, each of whom loops one of a few excerpts of signal."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -29,16 +29,16 @@ _REAL_REEL_S = 120
 _MOST_BYTES = 256 * 2**20
 
 
-class Reel(NamedTuple):
+class Excerpt(NamedTuple):
     patient: str  # whose recording it is cut from; empty if synthetic
-    shelf: int
-    first: int  # its first chunk on that shelf
+    table: int
+    first: int  # its first chunk on that table
     chunks: int
     seizures: tuple[Span, ...] | None
 
 
-class Shelf(NamedTuple):
-    """The reels of one montage, end to end, so that one gather fills a message."""
+class ChunkTable(NamedTuple):
+    """The excerpts of one montage, end to end, so that one gather fills a message."""
 
     montage: Montage
     chunks: NDArray[np.int16]  # (chunks, channels, samples)
@@ -46,89 +46,89 @@ class Shelf(NamedTuple):
 
 @dataclass(frozen=True)
 class LoopedPatients:
-    shelves: list[Shelf]
-    reels: list[Reel]
+    tables: list[ChunkTable]
+    excerpts: list[Excerpt]
     seed: int
     seizing: float | None  # the share of patients with seizures. None: as the recordings have it
     duration_s: float
 
     @property
     def chunk_samples(self) -> int:
-        return int(self.shelves[0].chunks.shape[2])
+        return int(self.tables[0].chunks.shape[2])
 
     @property
     def chunk_s(self) -> float:
-        return self.chunk_samples / self.shelves[0].montage.sampling_rate
+        return self.chunk_samples / self.tables[0].montage.sampling_rate
 
     def name(self, patient: int) -> str:
-        source = self.reel(patient).patient
+        source = self.excerpt(patient).patient
         return f"{source}/{patient + 1}" if source else synthetic.patient_name(patient)
 
-    def reel(self, patient: int) -> Reel:
+    def excerpt(self, patient: int) -> Excerpt:
         if self.seizing is None:
-            return self.reels[patient % len(self.reels)]
+            return self.excerpts[patient % len(self.excerpts)]
         seizing_before = math.ceil(patient * self.seizing)
         if math.ceil((patient + 1) * self.seizing) > seizing_before:
-            return self.reels[seizing_before % _SEIZING_REELS]
-        return self.reels[_SEIZING_REELS + (patient - seizing_before) % _CALM_REELS]
+            return self.excerpts[seizing_before % _SEIZING_REELS]
+        return self.excerpts[_SEIZING_REELS + (patient - seizing_before) % _CALM_REELS]
 
     def start(self, patient: int) -> int:
-        """The chunk of their reel that is the first of their stream. It is never inside a seizure."""
-        reel, chance = self.reel(patient), float(self._chances[patient])
-        if self.seizing is None and patient < len(self.reels):
+        """The chunk of their excerpt that is the first of their stream. It is never inside a seizure."""
+        excerpt, chance = self.excerpt(patient), float(self._chances[patient])
+        if self.seizing is None and patient < len(self.excerpts):
             return 0
-        if not reel.seizures:
-            return int(chance * reel.chunks)
-        onset_s = reel.seizures[0].start_s
-        calm_s = reel.chunks * self.chunk_s - reel.seizures[-1].end_s + onset_s
+        if not excerpt.seizures:
+            return int(chance * excerpt.chunks)
+        onset_s = excerpt.seizures[0].start_s
+        calm_s = excerpt.chunks * self.chunk_s - excerpt.seizures[-1].end_s + onset_s
         least_s = min(_LEAD_S, onset_s)
         lead_s = least_s + chance * max(min(calm_s, self.duration_s - _LEAD_S) - least_s, 0)
-        return math.ceil((onset_s - lead_s) / self.chunk_s) % reel.chunks
+        return math.ceil((onset_s - lead_s) / self.chunk_s) % excerpt.chunks
 
     def seizures(self, patient: int, stream: Span) -> list[tuple[Span, Span]]:
         """Return each seizure that starts in this part of the stream, and the unbroken signal around it.
 
-        That signal ends with the stream, or at the seam where the reel loops.
+        That signal ends with the stream, or at the seam where the excerpt loops.
         """
-        reel = self.reel(patient)
-        loop_s, start_s = reel.chunks * self.chunk_s, self.start(patient) * self.chunk_s
+        excerpt = self.excerpt(patient)
+        loop_s, start_s = excerpt.chunks * self.chunk_s, self.start(patient) * self.chunk_s
         seizures = []
-        for mark in reel.seizures or ():
+        for mark in excerpt.seizures or ():
             first_s = stream.start_s + (mark.start_s - start_s - stream.start_s) % loop_s
             for onset_s in np.arange(first_s, stream.end_s, loop_s).tolist():
-                lap_s = onset_s - mark.start_s  # when the reel began
+                lap_s = onset_s - mark.start_s  # when the excerpt began
                 signal = Span(max(lap_s, stream.start_s), min(lap_s + loop_s, stream.end_s))
                 seizures.append((Span(onset_s, lap_s + mark.end_s), signal))
         return sorted(seizures)
 
     def seconds_into_seizure(self, patient: int, signal_s: float) -> float | None:
-        reel = self.reel(patient)
-        loop_s = reel.chunks * self.chunk_s
+        excerpt = self.excerpt(patient)
+        loop_s = excerpt.chunks * self.chunk_s
         on_reel_s = (signal_s + self.start(patient) * self.chunk_s) % loop_s or loop_s
-        seizure = seizure_at(on_reel_s, reel.seizures or ())
+        seizure = seizure_at(on_reel_s, excerpt.seizures or ())
         return on_reel_s - seizure.start_s if seizure else None
 
     def plain(self) -> dict[str, Any]:
         """In the types that msgpack carries to a worker."""
-        shelves = [
+        tables = [
             (montage_message(montage).SerializeToString(), chunks.shape, chunks.tobytes())
-            for montage, chunks in self.shelves
+            for montage, chunks in self.tables
         ]
-        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"shelves": shelves}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"tables": tables}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "LoopedPatients":
-        shelves = [
-            Shelf(
+        tables = [
+            ChunkTable(
                 montage_of(MontageMessage.FromString(montage)), np.frombuffer(content, "<i2").reshape(shape)
             )
-            for montage, shape, content in plain["shelves"]
+            for montage, shape, content in plain["tables"]
         ]
-        reels = [
-            Reel(patient, shelf, first, chunks, None if spans is None else tuple(map(Span._make, spans)))
-            for patient, shelf, first, chunks, spans in plain["reels"]
+        excerpts = [
+            Excerpt(patient, table, first, chunks, None if spans is None else tuple(map(Span._make, spans)))
+            for patient, table, first, chunks, spans in plain["excerpts"]
         ]
-        return cls(shelves, reels, plain["seed"], plain["seizing"], plain["duration_s"])
+        return cls(tables, excerpts, plain["seed"], plain["seizing"], plain["duration_s"])
 
     @cached_property
     def _chances(self) -> NDArray[np.float64]:
@@ -179,7 +179,7 @@ def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
         rate = recording.montage.sampling_rate
         onset_s = recording.seizures[0].start_s if recording.seizures else None
         seizing = (each for each in recording.stretches if onset_s is not None and each.stop > onset_s * rate)
-        stretch = next(seizing, max(recording.stretches, key=len))  # a reel spans no gap
+        stretch = next(seizing, max(recording.stretches, key=len))  # a excerpt spans no gap
         start = max(round(math.floor((onset_s or 0) - _REAL_REEL_S / 2) * rate), stretch.start)
         stop = min(start + round(_REAL_REEL_S * rate), stretch.stop)
         yield _Cut(patient, recording, start, stop)
@@ -188,9 +188,9 @@ def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
             return
 
 
-def _shelved(cuts: list[_Cut], chunk_samples: int) -> tuple[list[Shelf], list[Reel]]:
+def _shelved(cuts: list[_Cut], chunk_samples: int) -> tuple[list[ChunkTable], list[Excerpt]]:
     stacks: dict[Montage, list[NDArray[np.int16]]] = {}
-    reels = []
+    excerpts = []
     for patient, recording, start, stop in cuts:
         if not (count := (stop - start) // chunk_samples):
             raise InputError(
@@ -204,10 +204,10 @@ def _shelved(cuts: list[_Cut], chunk_samples: int) -> tuple[list[Shelf], list[Re
             for span in recording.seizures
             if span.start_s - start_s < length_s and span.end_s > start_s
         )
-        reels.append(Reel(patient, list(stacks).index(montage), sum(map(len, stack)), count, seizures))
+        excerpts.append(Excerpt(patient, list(stacks).index(montage), sum(map(len, stack)), count, seizures))
         stack.append(digital.reshape(len(digital), count, chunk_samples).swapaxes(0, 1))
-    shelves = [
-        Shelf(montage, np.ascontiguousarray(np.concatenate(stack), "<i2"))
+    tables = [
+        ChunkTable(montage, np.ascontiguousarray(np.concatenate(stack), "<i2"))
         for montage, stack in stacks.items()
     ]
-    return shelves, reels
+    return tables, excerpts

@@ -8,7 +8,7 @@ from seizbed.eeg.recording import Recording
 from seizbed.errors import InputError
 from seizbed_proto.montages import montage_message, montage_of
 from seizbed_proto.v1 import control_pb2, pipeline_pb2
-from seizbed_simulators.patients.replay import Patient, Piece, check_size
+from seizbed_simulators.patients.replay import Patient, RecordingPart, check_size
 
 _SAMPLE = np.dtype("<i2")
 _VALUES_PER_MESSAGE = 2**19
@@ -17,7 +17,7 @@ _PATIENTS_PER_MESSAGE = 1_000
 
 def to_messages(patients: Sequence[Patient]) -> Iterator[control_pb2.Signals]:
     """A recording that several patients replay goes once. The marks stay behind."""
-    recordings = dict.fromkeys(piece.recording for patient in patients for piece in patient.pieces)
+    recordings = dict.fromkeys(part.recording for patient in patients for part in patient.parts)
     numbers = {recording: number for number, recording in enumerate(recordings)}
     for recording in recordings:
         yield control_pb2.Signals(montage=montage_message(recording.montage), length=recording.length)
@@ -29,8 +29,8 @@ def to_messages(patients: Sequence[Patient]) -> Iterator[control_pb2.Signals]:
         for patient in patients[first : first + _PATIENTS_PER_MESSAGE]:
             message.patients.add(
                 name=patient.name,
-                recordings=[numbers[piece.recording] for piece in patient.pieces],
-                start_samples=[piece.start for piece in patient.pieces],
+                recordings=[numbers[part.recording] for part in patient.parts],
+                start_samples=[part.start for part in patient.parts],
                 gap_samples=sorted(patient.gaps_at),
             )
         yield message
@@ -55,10 +55,10 @@ async def from_messages(messages: AsyncIterable[control_pb2.Signals]) -> list[Pa
                 filled += samples.shape[1]
             for sent in message.patients:
                 placed = zip(sent.start_samples, sent.recordings, strict=True)
-                pieces = tuple(Piece(start, recordings[at]) for start, at in placed)
-                gaps_at = frozenset(sent.gap_samples) - {piece.stop for piece in pieces[-1:]}
-                patients.append(Patient(sent.name, pieces, gaps_at))
-        if not patients or not all(patient.pieces and patient.sampling_rate > 0 for patient in patients):
+                parts = tuple(RecordingPart(start, recordings[at]) for start, at in placed)
+                gaps_at = frozenset(sent.gap_samples) - {part.stop for part in parts[-1:]}
+                patients.append(Patient(sent.name, parts, gaps_at))
+        if not patients or not all(patient.parts and patient.sampling_rate > 0 for patient in patients):
             raise ValueError("it needs patients, each with a recording")
     except (ValueError, IndexError) as error:
         raise InputError(f"the sensor cannot take these signals: {error}") from None

@@ -23,7 +23,7 @@ _DISTINCT_SYNTHETIC = 256  # further patients replay these signals under their o
 _MAX_SIGNAL_BYTES = 2 * 2**30
 
 
-class Piece(NamedTuple):
+class RecordingPart(NamedTuple):
     start: int  # the recording's first sample, counted in the patient's stream
     recording: Recording
 
@@ -34,51 +34,49 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Joined(Unread):
-    pieces: list[Piece]
+    parts: list[RecordingPart]
 
     def read(self, start: int, stop: int) -> NDArray[np.int16]:
         digital = np.zeros((len(self.montage.channels), stop - start), np.int16)
-        for piece in self.pieces:
-            if part := overlap(range(piece.start, piece.stop), range(start, stop)):
-                own = piece.recording.read(part.start - piece.start, part.stop - piece.start)
-                digital[:, part.start - start : part.stop - start] = own
+        for part in self.parts:
+            if stretch := overlap(range(part.start, part.stop), range(start, stop)):
+                own = part.recording.read(stretch.start - part.start, stretch.stop - part.start)
+                digital[:, stretch.start - start : stretch.stop - start] = own
         return digital
 
 
 @dataclass(frozen=True)
 class Patient:
     name: str
-    pieces: tuple[Piece, ...]
-    # Where a piece stops at a gap, and the next carries on the same recording. The others end a recording.
+    parts: tuple[RecordingPart, ...]
+    # Where a part stops at a gap, and the next carries on the same recording. The others end a recording.
     gaps_at: frozenset[int] = frozenset()
 
     @property
     def sampling_rate(self) -> float:
-        return self.pieces[0].recording.montage.sampling_rate
+        return self.parts[0].recording.montage.sampling_rate
 
     @property
     def seizures(self) -> list[Span]:
         """In seconds from the start of the stream."""
         return [
             Span(start / self.sampling_rate + span.start_s, start / self.sampling_rate + span.end_s)
-            for start, recording in self.pieces
+            for start, recording in self.parts
             for span in recording.seizures or ()
         ]
 
     def recordings(self) -> Iterator[Signal]:
         """Each whole, with its gaps, and counted from the start of the stream."""
-        pieces: list[Piece] = []
-        for piece in self.pieces:
-            pieces.append(piece)
-            if piece.stop not in self.gaps_at:
-                stretches = tuple(range(each.start, each.stop) for each in pieces)
-                yield _Joined(
-                    piece.recording.name, self.name, piece.recording.montage, None, stretches, pieces
-                )
-                pieces = []
+        parts: list[RecordingPart] = []
+        for part in self.parts:
+            parts.append(part)
+            if part.stop not in self.gaps_at:
+                stretches = tuple(range(each.start, each.stop) for each in parts)
+                yield _Joined(part.recording.name, self.name, part.recording.montage, None, stretches, parts)
+                parts = []
 
-    def piece_with(self, sample: int) -> Piece:
-        return next(piece for piece in self.pieces if piece.start <= sample < piece.stop)
+    def part_with(self, sample: int) -> RecordingPart:
+        return next(part for part in self.parts if part.start <= sample < part.stop)
 
 
 def load_patients(
@@ -98,15 +96,15 @@ def load_patients(
     folders = list(find_patients(data).items())[:count]
     originals, signal_bytes = [], 0
     for name, files in folders:
-        pieces: list[Piece] = []
+        parts: list[RecordingPart] = []
         gaps_at: set[int] = set()
-        for start, recording, parts in _laid_out(files, duration_s, frontend):
-            signal_bytes += 2 * len(recording.montage.channels) * sum(map(len, parts))
+        for start, recording, kept in _laid_out(files, duration_s, frontend):
+            signal_bytes += 2 * len(recording.montage.channels) * sum(map(len, kept))
             check_size(signal_bytes)
-            pieces += _pieces(start, recording, parts)
-            gaps_at.update(start + part.stop for part in parts[:-1])
-        originals.append(Patient(name, tuple(pieces), frozenset(gaps_at)))
-    rates = {piece.recording.montage.sampling_rate for patient in originals for piece in patient.pieces}
+            parts += _parts(start, recording, kept)
+            gaps_at.update(start + stretch.stop for stretch in kept[:-1])
+        originals.append(Patient(name, tuple(parts), frozenset(gaps_at)))
+    rates = {part.recording.montage.sampling_rate for patient in originals for part in patient.parts}
     if len(rates) > 1:
         listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
         raise InputError(f"{data} has recordings at {listed} Hz. Replay recordings of one sampling rate.")
@@ -127,10 +125,13 @@ def stand_ins(patients: list[Patient], *, count: int, duration_s: float) -> list
     firsts = [
         _cut(recording, min(recording.length, round(duration_s * patient.sampling_rate)))
         for patient in patients[:count]
-        for _, recording in patient.pieces[:1]
+        for _, recording in patient.parts[:1]
     ]
     width = round(sum(len(patient.name) for patient in patients) / len(patients))
-    return [Patient(f"{index:0{width}}", (Piece(0, firsts[index % len(firsts)]),)) for index in range(count)]
+    return [
+        Patient(f"{index:0{width}}", (RecordingPart(0, firsts[index % len(firsts)]),))
+        for index in range(count)
+    ]
 
 
 def _synthetic(count: int, duration_s: float, seed: int, frontend: Frontend | None) -> list[Patient]:
@@ -140,7 +141,7 @@ def _synthetic(count: int, duration_s: float, seed: int, frontend: Frontend | No
     for recording in synthetic.synthetic_recordings(distinct, duration_s=duration_s, seed=seed):
         fitting = frontend.adapt(recording, filled=True) if frontend else recording
         streams.append(
-            (Piece(0, recording),) if fitting is recording else _pieces(0, fitting, fitting.stretches)
+            (RecordingPart(0, recording),) if fitting is recording else _parts(0, fitting, fitting.stretches)
         )
     return [Patient(synthetic.patient_name(index), streams[index % distinct]) for index in range(count)]
 
@@ -148,7 +149,7 @@ def _synthetic(count: int, duration_s: float, seed: int, frontend: Frontend | No
 def _laid_out(
     files: list[Path], duration_s: float | None, frontend: Frontend | None
 ) -> Iterator[tuple[int, Signal, list[range]]]:
-    """Where each recording starts, and what of it is replayed. A gap parts it from the next."""
+    """Where each recording starts, and what of it is replayed. A gap kept it from the next."""
     start = 0
     for file in files:
         recording: Signal = open_recording(file)
@@ -156,30 +157,34 @@ def _laid_out(
         rate = recording.montage.sampling_rate
         limit = math.inf if duration_s is None else max(round(duration_s * rate), 1)
         replayed = range(int(min(recording.length, limit - start)))
-        yield start, recording, [part for each in recording.stretches if (part := overlap(each, replayed))]
+        yield (
+            start,
+            recording,
+            [stretch for each in recording.stretches if (stretch := overlap(each, replayed))],
+        )
         second = max(round(rate), 1)
         start += (math.ceil(recording.length / second) + 1) * second
         if start >= limit:
             return
 
 
-def _pieces(start: int, recording: Signal, parts: Sequence[range]) -> tuple[Piece, ...]:
+def _parts(start: int, recording: Signal, kept: Sequence[range]) -> tuple[RecordingPart, ...]:
     """One for each stretch. A seizure belongs to the first that ends after its onset, so it counts once."""
-    if not parts:
+    if not kept:
         return ()
-    montage, digitals = narrowed(recording, parts)
-    rate, pieces, taken_s = montage.sampling_rate, [], -math.inf
-    for part, digital in zip(parts, digitals, strict=True):
-        shift_s, end_s = part.start / rate, parts[-1].stop / rate
+    montage, digitals = narrowed(recording, kept)
+    rate, parts, taken_s = montage.sampling_rate, [], -math.inf
+    for stretch, digital in zip(kept, digitals, strict=True):
+        shift_s, end_s = stretch.start / rate, kept[-1].stop / rate
         seizures = recording.seizures and tuple(
             Span(span.start_s - shift_s, min(span.end_s, end_s) - shift_s)
             for span in recording.seizures
-            if taken_s <= span.start_s < part.stop / rate
+            if taken_s <= span.start_s < stretch.stop / rate
         )
-        taken_s = part.stop / rate
+        taken_s = stretch.stop / rate
         own = Recording(recording.name, recording.patient, montage, digital, seizures)
-        pieces.append(Piece(start + part.start, own))
-    return tuple(pieces)
+        parts.append(RecordingPart(start + stretch.start, own))
+    return tuple(parts)
 
 
 def _cut(recording: Recording, length: int) -> Recording:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from seizbed.eeg.recording import Montage
 from seizbed_simulators.patients.replay import Patient
-
-_TICKS_PER_S = 50  # at most, unless the chunks themselves come faster
+from seizbed_simulators.patients.timing import sensor_timing
 
 
 class Chunk(NamedTuple):
@@ -30,20 +29,6 @@ class Ending(NamedTuple):
     is_last: bool
 
 
-class Rhythm(NamedTuple):
-    chunk_samples: int
-    turns: int  # ticks for each chunk
-    chunks_per_s: int  # and so the number of moments at which patients start
-    tick_ns: float
-
-
-def rhythm(patients: int, chunk_s: float, sampling_rate: float) -> Rhythm:
-    chunk_samples = max(round(chunk_s * sampling_rate), 1)
-    chunk_s = chunk_samples / sampling_rate
-    turns = max(min(patients, int(chunk_s * _TICKS_PER_S)), 1)
-    return Rhythm(chunk_samples, turns, max(int(1 / chunk_s), 1), chunk_s * 1e9 / turns)
-
-
 class Schedule:
     """Patients take turns, a group at each tick, and start up to a second apart.
 
@@ -53,7 +38,7 @@ class Schedule:
     def __init__(self, patients: Sequence[Patient], *, chunk_s: float) -> None:
         rate = patients[0].sampling_rate
         self._sample_ns = 1e9 / rate
-        self._chunk_samples, turns, chunks_per_s, self._tick_ns = rhythm(len(patients), chunk_s, rate)
+        self._chunk_samples, turns, chunks_per_s, self._tick_ns = sensor_timing(len(patients), chunk_s, rate)
         # For each turn: its patients, and how many chunks late each one starts.
         self._turns = [
             [(patient, (turn + rank) % chunks_per_s) for rank, patient in enumerate(patients[turn::turns])]
@@ -61,7 +46,7 @@ class Schedule:
         ]
         self._endings = self._all_endings()
         self.ticks = 1 + max(self._endings)
-        channels = max(piece.recording.digital.shape[0] for patient in patients for piece in patient.pieces)
+        channels = max(part.recording.digital.shape[0] for patient in patients for part in patient.parts)
         self.tick_bytes = len(self._turns[0]) * channels * self._chunk_samples * 2
 
     @property
@@ -96,7 +81,7 @@ class Schedule:
         for patient, late in self._turns[turn]:
             first = (lap - late) * self._chunk_samples
             end = first + self._chunk_samples
-            for start, recording in patient.pieces:
+            for start, recording in patient.parts:
                 digital = recording.digital
                 stop = min(end, start + digital.shape[1])
                 if max(first, start) < stop:
@@ -108,10 +93,10 @@ class Schedule:
         endings: dict[int, list[Ending]] = {}
         for turn, members in enumerate(self._turns):
             for patient, late in members:
-                for piece in patient.pieces:
-                    if piece.stop in patient.gaps_at:
+                for part in patient.parts:
+                    if part.stop in patient.gaps_at:
                         continue
-                    lap = math.ceil(piece.stop / self._chunk_samples) + late - 1
-                    ending = Ending(patient.name, piece.stop, piece is patient.pieces[-1])
+                    lap = math.ceil(part.stop / self._chunk_samples) + late - 1
+                    ending = Ending(patient.name, part.stop, part is patient.parts[-1])
                     endings.setdefault(lap * len(self._turns) + turn, []).append(ending)
         return endings

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from seizbed.errors import InputError
 from seizbed_simulators.patients.beds import ENDLESS, Beds, Stretch
-from seizbed_simulators.patients.schedule import Chunk, Ending, rhythm
+from seizbed_simulators.patients.schedule import Chunk, Ending
+from seizbed_simulators.patients.timing import sensor_timing
 
 MAX_BEDS = 5_000
 
@@ -21,7 +22,7 @@ class WardSchedule:
     def __init__(self, beds: Beds, *, count: int, chunk_s: float) -> None:
         self.beds = beds
         self._sample_ns = 1e9 / beds.sampling_rate
-        self._chunk_samples, self._turns, self._chunks_per_s, self._tick_ns = rhythm(
+        self._chunk_samples, self._turns, self._chunks_per_s, self._tick_ns = sensor_timing(
             MAX_BEDS, chunk_s, beds.sampling_rate
         )
         self._stride = next(
@@ -29,9 +30,9 @@ class WardSchedule:
         )
         self._first_beds = sorted(range(self._turns), key=self._turn)  # of each turn
         self._names = [beds.name(bed) for bed in range(MAX_BEDS)]
-        self._channels = max(len(piece.recording.digital) for each in beds.sources for piece in each.pieces)
+        self._channels = max(len(part.recording.digital) for each in beds.sources for part in each.parts)
         self._sizes: list[tuple[int, int]] = []  # from which lap, how many beds
-        self.resize(count, from_lap=0)
+        self.resize(count, from_cycle=0)
 
     @property
     def count(self) -> int:
@@ -41,10 +42,10 @@ class WardSchedule:
     def tick_bytes(self) -> int:
         return math.ceil(self.count / self._turns) * self._channels * self._chunk_samples * 2
 
-    def resize(self, count: int, *, from_lap: int) -> None:
+    def resize(self, count: int, *, from_cycle: int) -> None:
         if not 1 <= count <= MAX_BEDS:
             raise InputError(f"a ward has 1 to {MAX_BEDS:,} patients, not {count:,}.")
-        self._sizes = [*(each for each in self._sizes if each[0] < from_lap), (from_lap, count)]
+        self._sizes = [*(each for each in self._sizes if each[0] < from_cycle), (from_cycle, count)]
 
     def drop_left_beds(self) -> None:
         """The beds that are not taken now send nothing more, even for the laps in which they were."""
@@ -53,14 +54,14 @@ class WardSchedule:
     def due_ns(self, tick: int) -> int:
         return round((tick + self._turns) * self._tick_ns)
 
-    def lap_begins_ns(self, lap: int) -> int:
+    def cycle_begins_ns(self, lap: int) -> int:
         """When its first chunk is due."""
         return self.due_ns(lap * self._turns)
 
     def ticks_due(self, elapsed_ns: int) -> int:
         return max(int(elapsed_ns / self._tick_ns) - self._turns + 1, 0)
 
-    def next_lap(self, elapsed_ns: int) -> int:
+    def next_cycle(self, elapsed_ns: int) -> int:
         """The first that has not begun."""
         return self.ticks_due(elapsed_ns) // self._turns + 1
 

@@ -7,13 +7,13 @@ import pytest
 
 from seizbed.detector.offline import Decision, decisions_sha256
 from seizbed_benchmarks.load.capacity import PRECISION, Trial, find_most
-from seizbed_benchmarks.load.decision_log import DecisionLog, Spread
+from seizbed_benchmarks.load.decision_log import DecisionLog, LatencyHistogram
 from seizbed_benchmarks.load.results import Counts
 
 
 @pytest.mark.parametrize("count", [1, 7, 100, 5_000])
 def test_a_percentile_is_never_under_numpys_nor_a_thousandth_over(count):
-    latencies_ms, spread = np.random.default_rng(count).lognormal(3, 2, count) + 1, Spread(0.001)
+    latencies_ms, spread = np.random.default_rng(count).lognormal(3, 2, count) + 1, LatencyHistogram(0.001)
     for part in np.array_split(latencies_ms, 3):
         spread.add(part)
     found = spread.latency()

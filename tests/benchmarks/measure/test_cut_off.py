@@ -58,7 +58,7 @@ def test_a_seizure_with_no_alarm_is_cut_off_only_if_the_detector_had_no_chance(
         (10, 32, [], 0, (1, 1)),  # the first is whole, and the stream ends 2 s into the second
         (10, 32, [31], 0, (2, 0)),
         (10, 32, [], 3, (2, 0)),
-        (18, 30, [], 0, (0, 1)),  # the reel loops 2 s into it
+        (18, 30, [], 0, (0, 1)),  # the excerpt loops 2 s into it
     ],
 )
 def test_a_load_test_counts_them_apart_too(

@@ -19,7 +19,7 @@ from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_benchmarks.sweep.plan import plan_sweep
 from seizbed_benchmarks.sweep.ranking import ranked
 from seizbed_benchmarks.sweep.resumable_runs import Campaign
-from seizbed_simulators.patients.replay import Patient, Piece
+from seizbed_simulators.patients.replay import Patient, RecordingPart
 from seizbed_simulators.patients.schedule import Schedule
 from signals import burst_recording
 
@@ -37,7 +37,7 @@ def test_the_traffic_is_what_the_sensor_would_send(quick_model, seed):
     count, chunk_s = int(random.integers(1, 70)), float(random.choice([0.03, 0.125, 0.25, 0.37, 1.5]))
     recording = burst_recording(0, seconds=3)
     schedule = Schedule(
-        [Patient(str(each), (Piece(0, recording),)) for each in range(count)], chunk_s=chunk_s
+        [Patient(str(each), (RecordingPart(0, recording),)) for each in range(count)], chunk_s=chunk_s
     )
     ends, chunks, windows = frontend.windowing.ends(0, recording.length), Counter(), Counter()
     for tick in range(schedule.ticks):

@@ -71,7 +71,7 @@ MONTAGES = {
 def test_another_montage_gives_the_clean_scores_offline_and_replayed(tmp_path, quick_model, kind, caplog):
     path, expected = saved(tmp_path / "a.edf", MONTAGES[kind]), detect(quick_model, CLEAN)
     [patient] = load_patients(path, frontend=quick_model.frontend)
-    [(_, replayed)] = patient.pieces
+    [(_, replayed)] = patient.parts
     assert detect(quick_model, open_recording(path)).scores == expected.scores
     assert expected.alarms and "Derived C0-P0" in caplog.text
     assert replayed.digital.dtype == np.int16 and len(replayed.digital) == len(MONTAGES[kind])
@@ -137,8 +137,8 @@ def test_resampling_is_causal_keeps_time_and_does_not_depend_on_pieces(from_hz):
     late_s = np.arange(1000) / 256 - delay_s(from_hz, 256)
     np.testing.assert_allclose(whole[0, 64:] - 1e5, np.sin(2 * np.pi * 11 * late_s[64:]), atol=0.005)
     values[:, times_s > 2] = 0
-    pieces = [resampled(values, from_hz, 256, range(*each)) for each in ((0, 1), (1, 77), (77, 513))]
-    np.testing.assert_array_equal(np.hstack(pieces), whole[:, :513])
+    parts = [resampled(values, from_hz, 256, range(*each)) for each in ((0, 1), (1, 77), (77, 513))]
+    np.testing.assert_array_equal(np.hstack(parts), whole[:, :513])
 
 
 @pytest.mark.parametrize("rate", [200, 512])
@@ -187,10 +187,10 @@ def test_a_gap_is_neither_trained_on_nor_counted_nor_replayed(tmp_path):
     assert [(each.duration_s, each.seizures) for each in excerpts] == [(10, ((105, 120),)), (20, ((5, 20),))]
     assert evaluate("rseiz", tmp_path).non_seizure_hours * 3600 == pytest.approx(2 * 15)
     [patient] = load_patients(tmp_path, duration_s=110)
-    assert [(piece.start / 256, piece.stop / 256) for piece in patient.pieces] == [(0, 10), (100, 110)]
+    assert [(part.start / 256, part.stop / 256) for part in patient.parts] == [(0, 10), (100, 110)]
     assert patient.seizures == [(105, 110)]
-    [shelf] = looped_recordings(tmp_path / "a.edf", chunk_samples=256, duration_s=9, seed=0).shelves
-    np.testing.assert_array_equal(np.hstack(shelf.chunks), CLEAN.digital[:, 2560:])
+    [table] = looped_recordings(tmp_path / "a.edf", chunk_samples=256, duration_s=9, seed=0).tables
+    np.testing.assert_array_equal(np.hstack(table.chunks), CLEAN.digital[:, 2560:])
 
 
 def test_a_seizure_across_a_gap_is_replayed_as_one(tmp_path):

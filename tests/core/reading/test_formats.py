@@ -110,7 +110,7 @@ def test_every_format_gives_the_same_decisions_offline_and_replayed(tmp_path, qu
     raw.save(tmp_path / "c_raw.fif", fmt="double", verbose="error")
     expected = detect(quick_model, clean).alarms
     [patient] = load_patients(tmp_path, frontend=quick_model.frontend)
-    replayed = [piece.recording for piece in patient.pieces]
+    replayed = [part.recording for part in patient.parts]
     assert [each.digital.dtype for each in replayed] == [np.int16] * 3
     for recording in (*replayed, *open_recordings(tmp_path)):
         assert detect(quick_model, recording).alarms == expected != []

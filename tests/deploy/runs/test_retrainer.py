@@ -49,13 +49,15 @@ def test_a_run_learns_from_past_marks_alone_and_books_the_node(tmp_path, quick_m
         write_stretch(tmp_path, patient, at_ns(step_s), recording.digital, recording.montage)
     first, second = ((at_ns(start_s), at_ns(end_s)) for start_s, end_s in TWO)
     marks = {"past": [first, second], "seizing": [first, (second[0], at_ns(9_999))]}
-    ledger, settings = tmp_path / "edge.cores", RetrainingSettings(every_s=60)
-    with retraining(settings, tmp_path, start_ns=START_NS, marks=marks, cores=1, ledger=ledger) as pid:
+    bookings_file, settings = tmp_path / "edge.cores", RetrainingSettings(every_s=60)
+    with retraining(
+        settings, tmp_path, start_ns=START_NS, marks=marks, cores=1, bookings_file=bookings_file
+    ) as pid:
         wait_until(lambda: len(attempts(tmp_path)) >= 2)
     past, seizing = attempts(tmp_path)[:2]
     assert (past.outcome, past.trained_on.assumed_windows) == ("promoted", 0)
     assert "too few labelled seizures in the signal: 1" in seizing.reason
-    assert ledger.stat().st_size
+    assert bookings_file.stat().st_size
     assert not psutil.pid_exists(pid)
 
 
@@ -93,7 +95,7 @@ def test_work_is_stretched_as_it_goes_in_short_slices(tmp_path):
             holds.append(super().hold(ready_ns, cpu_ns))
             return holds[-1]
 
-    with stretched(Watched(slowdown=5, cores=None, ledger=tmp_path / "cores"), slowdown=5):
+    with stretched(Watched(slowdown=5, cores=None, bookings_file=tmp_path / "cores"), slowdown=5):
         until_ns = time.thread_time_ns() + 30_000_000
         while time.thread_time_ns() < until_ns or not holds:
             sum(range(1_000))

@@ -9,14 +9,14 @@ import pytest
 from seizbed.topology.links import PACKET_BYTES, Link, Step, Trace
 from seizbed_benchmarks.selfcheck.throughput import uplink_mbps
 from seizbed_proto.transport import split_address
-from seizbed_simulators.link.model import Pace, Wire
+from seizbed_simulators.link.model import LinkDirection, MessageGap
 from seizbed_simulators.link.proxy import LinkProxy
 
 SECOND = 10**9
 
 
 def uplink(**link):
-    wire = Wire(Link(**link), up=True, seed=0)
+    wire = LinkDirection(Link(**link), up=True, seed=0)
     wire.begin(0)
     return wire
 
@@ -51,7 +51,7 @@ def test_bytes_queue_behind_those_before_them():
 
 
 def test_a_busy_connection_misses_a_packet_when_the_next_arrives():
-    pace = Pace()
+    pace = MessageGap()
     gaps_s = [pace.gap_s(at_ms * 10**6) for at_ms in (0, 20, 20, 50)]
     assert gaps_s == [float("inf"), 0.02, 0.02, 0.03]
     # On time; sent again after the gap and a round trip; and lost again, which takes a timeout.
@@ -66,7 +66,7 @@ def test_weightless_bytes_wait_their_turn_and_hold_none_up():
 
 def test_a_schedule_counts_from_the_start_of_streaming_and_a_backlog_drains_at_the_new_rate():
     link = Link(rtt_ms=200, up_mbps=8, schedule=(Step(at_s=2, rtt_ms=0, up_mbps=80),))
-    wire = Wire(link, up=True, seed=0)
+    wire = LinkDirection(link, up=True, seed=0)
     assert wire.send(0, 50 * SECOND) == 50.1 * SECOND
     wire.begin(100 * SECOND)
     assert [wire.send(10**6, 100 * SECOND) / SECOND for _ in range(3)] == [101.1, 102.1, 102.1]

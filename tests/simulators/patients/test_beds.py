@@ -9,12 +9,15 @@ from seizbed import InputError, detect
 from seizbed.detector.recipes import DEFAULT_DETECTOR, RECIPES
 from seizbed_simulators.default_model import default_model
 from seizbed_simulators.patients.beds import ReplayedBeds, SyntheticBeds, synthetic_sources
-from seizbed_simulators.patients.replay import Patient, Piece
+from seizbed_simulators.patients.replay import Patient, RecordingPart
 from seizbed_simulators.patients.ward_schedule import WardSchedule
 from signals import burst_recording
 
 FIRST, SECOND = burst_recording(1, seconds=1.3, seizures=[(0.5, 1)]), burst_recording(2, seconds=2)
-PATIENTS = [Patient("a", (Piece(0, FIRST), Piece(768, SECOND))), Patient("b", (Piece(0, SECOND),))]
+PATIENTS = [
+    Patient("a", (RecordingPart(0, FIRST), RecordingPart(768, SECOND))),
+    Patient("b", (RecordingPart(0, SECOND),)),
+]
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +28,8 @@ def sources():
 def laid_out(patient, length):
     """Its recordings again and again, with NaN between them."""
     lap = np.full((3, {"a": 6, "b": 3}[patient.name] * 256), np.nan)
-    for piece in patient.pieces:
-        lap[:, piece.start : piece.stop] = piece.recording.digital
+    for part in patient.parts:
+        lap[:, part.start : part.stop] = part.recording.digital
     return np.tile(lap, length // lap.shape[1] + 1)
 
 
@@ -50,7 +53,7 @@ def test_beds_send_their_recordings_in_real_time_while_others_come_and_go(seed):
             sent[bed].update(samples)
         left |= {beds[ending.patient] for ending in schedule.endings(tick) if ending.is_last}
         if chance.random() < 0.03 and now_ns < 15e9:
-            schedule.resize(chance.randint(1, 30), from_lap=schedule.next_lap(now_ns))
+            schedule.resize(chance.randint(1, 30), from_cycle=schedule.next_cycle(now_ns))
         tick += 1
     for bed in range(30):
         early = range(17 * 256)

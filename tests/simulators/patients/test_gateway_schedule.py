@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from seizbed.eeg.recording import Span
-from seizbed_benchmarks.load.generator.messages import Feed
+from seizbed_benchmarks.load.generator.messages import ChunkSource
 from seizbed_benchmarks.load.locust_messages import LoadConfig
 from seizbed_simulators.patients.gateway_schedule import GatewaySchedule, UserSlot, slots_for
 from seizbed_simulators.patients.looped import looped_recordings, looped_synthetic
@@ -20,38 +20,38 @@ def looped():
 
 def sent(looped, slot):
     """For each patient: the tick, end sample and signal of every chunk."""
-    timetable = GatewaySchedule(slot, chunk_s=looped.chunk_s, chunks_per_hop=4)
-    feed, chunks = Feed(looped, timetable, list(range(slot.patients))), defaultdict(list)
-    for tick in range(timetable.ticks):
+    schedule = GatewaySchedule(slot, chunk_samples=64, sampling_rate=256, chunks_per_hop=4)
+    feed, chunks = ChunkSource(looped, schedule, list(range(slot.patients))), defaultdict(list)
+    for tick in range(schedule.ticks):
         for parcel in feed.parcels(tick, 0):
             for patient, end, values in zip(*parcel.rows, strict=True):
                 chunks[patient].append((tick, end, values))
-    return timetable, chunks
+    return schedule, chunks
 
 
 @pytest.mark.parametrize(
     "slot", [UserSlot(0, 0, 1, 0, 5), UserSlot(3, 70, 47, 8, 9), UserSlot(1, 5, 3, 0, 1)]
 )
 def test_every_patient_gets_every_chunk_once_in_real_time(looped, slot):
-    timetable, chunks = sent(looped, slot)
+    schedule, chunks = sent(looped, slot)
     names = [looped.name(slot.first_patient + each) for each in range(slot.patients)]
     assert sorted(chunks) == sorted(names)
     for own in chunks.values():
         assert [end // 64 for _, end, _ in own] == [slot.first_chunk + 1 + n for n in range(slot.chunks)]
-        delays_s = [timetable.due_ns(tick) / 1e9 - end / 256 for tick, end, _ in own]
+        delays_s = [schedule.due_ns(tick) / 1e9 - end / 256 for tick, end, _ in own]
         assert 0 <= min(delays_s) == pytest.approx(max(delays_s), abs=1e-8) and max(delays_s) < 1
-    for ticks in range(timetable.ticks + 1):
+    for ticks in range(schedule.ticks + 1):
         due = [sum(tick < ticks for tick, _, _ in chunks[name]) for name in names]
-        assert timetable.chunks_due(ticks).tolist() == due
+        assert schedule.chunks_due(ticks).tolist() == due
 
 
 @pytest.mark.parametrize("each", [1, 400])
 def test_windows_end_all_through_the_second(each):
     phases = Counter()
-    for slot in slots_for(range(400), each=each, first_chunk=0, chunks=8):
-        timetable = GatewaySchedule(slot, chunk_s=0.25, chunks_per_hop=4)
-        for tick in timetable.chunks_late * timetable.turns + timetable.turn_of:
-            phases[timetable.due_ns(tick) // 10**8 % 10] += 1
+    for slot in slots_for(range(400), per_slot=each, first_chunk=0, chunks=8):
+        schedule = GatewaySchedule(slot, chunk_samples=64, sampling_rate=256, chunks_per_hop=4)
+        for tick in schedule.chunks_late * schedule.turns + schedule.turn_of:
+            phases[schedule.due_ns(tick) // 10**8 % 10] += 1
     assert list(phases.values()) == pytest.approx([40] * 10, rel=0.2)
 
 
@@ -80,6 +80,6 @@ def test_recorded_patients_loop_their_recording_and_its_marks_go_with_it(tmp_pat
 def test_a_worker_gets_the_same_patients(looped):
     slot = UserSlot(0, 0, 30, 0, 2)
     config = LoadConfig.unpacked(LoadConfig(looped, 4, [slot], False, {1: "here"}, [], 1).packed())
-    assert (config.slots, config.entrances, config.looped.reels) == ([slot], {1: "here"}, looped.reels)
-    assert config.looped.shelves[0].montage == looped.shelves[0].montage
+    assert (config.slots, config.entrances, config.looped.excerpts) == ([slot], {1: "here"}, looped.excerpts)
+    assert config.looped.tables[0].montage == looped.tables[0].montage
     np.testing.assert_equal(dict(sent(config.looped, slot)[1]), dict(sent(looped, slot)[1]))

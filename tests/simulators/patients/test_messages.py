@@ -4,11 +4,14 @@ import pytest
 
 from seizbed import InputError
 from seizbed_simulators.patients.messages import from_messages, to_messages
-from seizbed_simulators.patients.replay import Patient, Piece
+from seizbed_simulators.patients.replay import Patient, RecordingPart
 from signals import burst_recording
 
 LONG, SHORT = burst_recording(0, seconds=800), burst_recording(1, seconds=1, channels=2)
-PATIENTS = [Patient("ann", (Piece(0, LONG), Piece(300_000, SHORT))), Patient("bo", (Piece(0, LONG),))]
+PATIENTS = [
+    Patient("ann", (RecordingPart(0, LONG), RecordingPart(300_000, SHORT))),
+    Patient("bo", (RecordingPart(0, LONG),)),
+]
 
 
 def received(messages):
@@ -24,12 +27,12 @@ def test_patients_arrive_whole_and_share_their_recordings_again():
         return [
             (one.name, start, each.montage, each.digital.tobytes())
             for one in patients
-            for start, each in one.pieces
+            for start, each in one.parts
         ]
 
     ann, bo = received(to_messages(PATIENTS))
     assert contents([ann, bo]) == contents(PATIENTS)
-    assert ann.pieces[0].recording is bo.pieces[0].recording
+    assert ann.parts[0].recording is bo.parts[0].recording
 
 
 def test_a_missing_message_is_refused():

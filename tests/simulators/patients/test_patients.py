@@ -70,7 +70,7 @@ def two_recordings(tmp_path):
 
 def test_recordings_follow_one_another_with_a_gap(two_recordings):
     [patient] = load_patients(two_recordings, duration_s=6)
-    assert [(piece.start / 256, piece.stop / 256) for piece in patient.pieces] == [(0, 2.5), (4, 6)]
+    assert [(part.start / 256, part.stop / 256) for part in patient.parts] == [(0, 2.5), (4, 6)]
     assert patient.seizures == [(5, 6)]
 
 
@@ -92,7 +92,7 @@ def test_the_schedule_sends_every_sample_once_and_in_real_time(two_recordings, c
     assert len(sent) == count
     for patient in patients:
         chunks = sent[patient.name]
-        expected = np.hstack([piece.recording.digital for piece in patient.pieces])
+        expected = np.hstack([part.recording.digital for part in patient.parts])
         np.testing.assert_array_equal(np.hstack([chunk.digital for chunk in chunks]), expected)
         starts_ns = [chunk.due_ns - chunk.end_sample / 256 * 1e9 for chunk in chunks]
         assert min(starts_ns) > -2

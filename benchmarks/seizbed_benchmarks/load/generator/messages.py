@@ -20,39 +20,38 @@ class _Group(NamedTuple):
     starts: NDArray[np.int64]
     firsts: NDArray[np.int64]
     lengths: NDArray[np.int64]
-    shelf: int
+    table: int
 
 
-class Feed:
-    def __init__(self, looped: LoopedPatients, timetable: GatewaySchedule, members: list[int]) -> None:
+class ChunkSource:
+    def __init__(self, looped: LoopedPatients, schedule: GatewaySchedule, members: list[int]) -> None:
         """`members` are places among the slot's patients."""
-        self.timetable, self._crowd = timetable, looped
-        first = timetable.slot.first_patient
+        self.schedule, self._crowd = schedule, looped
+        first = schedule.slot.first_patient
         groups: dict[tuple[int, int], list[int]] = {}
-        for member in sorted(members, key=timetable.chunks_late.__getitem__):
-            groups.setdefault((timetable.turn_of[member], looped.reel(first + member).shelf), []).append(
+        for member in sorted(members, key=schedule.chunks_late.__getitem__):
+            groups.setdefault((schedule.turn_of[member], looped.excerpt(first + member).table), []).append(
                 member
             )
-        self._turns: list[list[_Group]] = [[] for _ in range(timetable.turns)]
-        for (turn, shelf), own in groups.items():
+        self._turns: list[list[_Group]] = [[] for _ in range(schedule.turns)]
+        for (turn, table), own in groups.items():
             patients = [first + member for member in own]
             places = [
-                (looped.start(each), looped.reel(each).first, looped.reel(each).chunks) for each in patients
+                (looped.start(each), looped.excerpt(each).first, looped.excerpt(each).chunks)
+                for each in patients
             ]
             starts, firsts, lengths = np.array(places).T
             names = list(map(looped.name, patients))
-            self._turns[turn].append(
-                _Group(names, timetable.chunks_late[own], starts, firsts, lengths, shelf)
-            )
-        self.montages = {shelf: montage_message(looped.shelves[shelf].montage) for _, shelf in groups}
+            self._turns[turn].append(_Group(names, schedule.chunks_late[own], starts, firsts, lengths, table))
+        self.montages = {table: montage_message(looped.tables[table].montage) for _, table in groups}
 
     def parcels(self, tick: int, due_ns: int) -> list[TimedRows]:
         parcels = []
         for group, rows, chunks in self._due(tick):
             places = group.firsts[rows] + (group.starts[rows] + chunks) % group.lengths[rows]
-            signal = self._crowd.shelves[group.shelf].chunks.take(places, axis=0)
+            signal = self._crowd.tables[group.table].chunks.take(places, axis=0)
             sent = Rows(group.names[rows], self._ends(chunks), signal)
-            parcels.append(TimedRows(sent, [due_ns] * len(chunks), [], self.montages[group.shelf].id))
+            parcels.append(TimedRows(sent, [due_ns] * len(chunks), [], self.montages[group.table].id))
         return parcels
 
     def end_samples(self, tick: int) -> dict[str, int]:
@@ -69,7 +68,7 @@ class Feed:
 
     def _due(self, tick: int) -> list[tuple[_Group, slice, NDArray[np.int64]]]:
         """The patients who have begun and not ended, and the number of each one's chunk."""
-        slot, (lap, turn) = self.timetable.slot, divmod(tick, self.timetable.turns)
+        slot, (lap, turn) = self.schedule.slot, divmod(tick, self.schedule.turns)
         due = []
         for group in self._turns[turn]:
             rows = slice(*group.late.searchsorted((lap - slot.chunks, lap), side="right"))

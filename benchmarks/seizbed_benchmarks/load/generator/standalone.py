@@ -40,7 +40,9 @@ def config(environment: Environment) -> LoadConfig:
             chunk_samples=SAMPLING_RATE // _CHUNKS_PER_S, duration_s=60, seizing=0.05, seed=1
         ),
         chunks_per_hop=_CHUNKS_PER_S,
-        slots=slots_for(range(MAX_PATIENTS), each=options.patients_per_user, first_chunk=0, chunks=ENDLESS),
+        slots=slots_for(
+            range(MAX_PATIENTS), per_slot=options.patients_per_user, first_chunk=0, chunks=ENDLESS
+        ),
         open_ended=True,
         entrances={replica: address for replica, (address, _) in entrances.items()},
         watched=[

@@ -1,4 +1,4 @@
-"""One gRPC stream to preprocess, kept to its timetable."""
+"""One gRPC stream to preprocess, kept to its schedule."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import grpc
 from gevent.event import Event
 
 from seizbed import clock
-from seizbed_benchmarks.load.generator.messages import Feed
+from seizbed_benchmarks.load.generator.messages import ChunkSource
 from seizbed_proto.alarms import OVERLOAD
 from seizbed_proto.blocks import Payload
 from seizbed_proto.codec import serialised, stamped
@@ -23,14 +23,14 @@ class Uplink:
     """A chunk is sent when it is due or, if that is too long ago or preprocess asks for a pause, shed."""
 
     def __init__(
-        self, feed: Feed, address: str, *, shed_after_s: float, on_loss: Callable[[int, str], None]
+        self, feed: ChunkSource, address: str, *, shed_after_s: float, on_loss: Callable[[int, str], None]
     ) -> None:
         self.opened, self._begun, self._halted = Event(), Event(), Event()
         self.ticks = self.chunks_sent = self.chunks_shed = self.bytes_sent = 0
         self._feed, self._on_loss = feed, on_loss
         self._limit_ns = round(shed_after_s * 1e9)
         self._start_ns = self._paused_until_ns = 0
-        self._last_tick = feed.timetable.ticks
+        self._last_tick = feed.schedule.ticks
         self._lapsed: set[str] = set()
         self._channel = grpc.insecure_channel(address, CHANNEL_OPTIONS)
         self.greenlet = gevent.spawn(self._keep_open)
@@ -72,7 +72,7 @@ class Uplink:
         yield Batch(montages=self._feed.montages.values()).SerializeToString()
         self._begun.wait()
         while self.ticks < self._last_tick and not broken.is_set():
-            due_ns = self._start_ns + self._feed.timetable.due_ns(self.ticks)
+            due_ns = self._start_ns + self._feed.schedule.due_ns(self.ticks)
             idle = clock.now_ns() < due_ns
             while (early_ns := due_ns - clock.now_ns()) > 0 and self.ticks < self._last_tick:
                 (broken if self._halted.is_set() else self._halted).wait(early_ns / 1e9)

@@ -11,7 +11,7 @@ from locust.env import Environment
 from locust.runners import Runner
 
 from seizbed import clock
-from seizbed_benchmarks.load.generator.messages import Feed
+from seizbed_benchmarks.load.generator.messages import ChunkSource
 from seizbed_benchmarks.load.generator.stats import log_lost
 from seizbed_benchmarks.load.generator.uplink import Uplink
 from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
@@ -66,13 +66,13 @@ class LocustWorker:
 def occupy(stand: LocustWorker, slot: UserSlot) -> None:
     """Stream the slot's patients until their signal ends or Locust stops the user, and account for it."""
     config, uncertainty_ms = stand.briefing.get()
-    timetable, members = config.timetable(slot), dict[int, list[int]]()
+    schedule, members = config.schedule(slot), dict[int, list[int]]()
     for member in range(slot.patients):
         name = config.looped.name(slot.first_patient + member)
         members.setdefault(replica_of(name, config.entrances), []).append(member)
     uplinks = [
         Uplink(
-            Feed(config.looped, timetable, own),
+            ChunkSource(config.looped, schedule, own),
             config.entrances[replica],
             shed_after_s=config.shed_after_s,
             on_loss=partial(log_lost, stand.runner.stats),
@@ -89,7 +89,7 @@ def occupy(stand: LocustWorker, slot: UserSlot) -> None:
         gevent.joinall(greenlets, raise_error=True)
     finally:
         if stand.start_ns.ready():
-            ticks = timetable.ticks_due(clock.now_ns() - stand.start_ns.get())
+            ticks = schedule.ticks_due(clock.now_ns() - stand.start_ns.get())
         for uplink in uplinks:
             uplink.halt(ticks)
         gevent.joinall(greenlets, timeout=_FLUSH_S)

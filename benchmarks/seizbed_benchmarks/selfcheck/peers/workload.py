@@ -49,16 +49,21 @@ class Workload:
             plan.slots[0].chunks,
         )
         [self.lowpass] = [step for step in self.frontend.preprocess if isinstance(step, LowPass)]
-        montage, self._shelf = plan.looped.shelves[0]
+        montage, self._chunks = plan.looped.tables[0]
         self.pick = self.frontend.picker(montage, source="the synthetic EEG")
-        places = [(self._crowd.start(each), *self._crowd.reel(each)[2:4]) for each in range(plan.patients)]
+        places = [(self._crowd.start(each), *self._crowd.excerpt(each)[2:4]) for each in range(plan.patients)]
         self._starts, self._firsts, self._lengths = np.array(places).T
         cohorts: dict[int, list[int]] = {}
         for slot in plan.slots:
-            timetable = GatewaySchedule(slot, chunk_s=self.chunk_s, chunks_per_hop=plan.chunks_per_hop)
-            ticks = timetable.chunks_late * timetable.turns + timetable.turn_of
+            schedule = GatewaySchedule(
+                slot,
+                chunk_samples=plan.looped.chunk_samples,
+                sampling_rate=montage.sampling_rate,
+                chunks_per_hop=plan.chunks_per_hop,
+            )
+            ticks = schedule.chunks_late * schedule.turns + schedule.turn_of
             for patient, tick in enumerate(ticks.tolist(), slot.first_patient):
-                cohorts.setdefault(timetable.due_ns(tick), []).append(patient)
+                cohorts.setdefault(schedule.due_ns(tick), []).append(patient)
         self.cohorts = [Cohort(patients, due_ns / 1e9) for due_ns, patients in sorted(cohorts.items())]
 
     def one_by_one(self) -> list[Cohort]:
@@ -67,7 +72,7 @@ class Workload:
     def digital(self, patients: Any, chunk: int) -> NDArray[np.int16]:
         """(channels, samples) for a patient, with a first axis for a list of them."""
         place = self._firsts[patients] + (self._starts[patients] + chunk) % self._lengths[patients]
-        signal: NDArray[np.int16] = self._shelf[place]
+        signal: NDArray[np.int16] = self._chunks[place]
         return signal
 
     def schedule(self, cohorts: list[Cohort]) -> Iterator[tuple[float, int, int]]:
