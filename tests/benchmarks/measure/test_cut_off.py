@@ -65,8 +65,8 @@ def test_a_load_test_counts_them_apart_too(
     quick_model, tmp_path, onset_s, stream_s, raised_s, windows_lost, judged_and_cut_off
 ):
     write_edf(tmp_path / "bed" / "a.edf", burst_recording(1, seconds=20, seizures=[(onset_s, 20)]))
-    crowd = looped_recordings(tmp_path, chunk_samples=64, duration_s=stream_s, seed=0)
-    plan = SimpleNamespace(crowd=crowd, ward=SimpleNamespace(first=quick_model), names=["bed"])
+    looped = looped_recordings(tmp_path, chunk_samples=64, duration_s=stream_s, seed=0)
+    plan = SimpleNamespace(looped=looped, ward=SimpleNamespace(first=quick_model), names=["bed"])
     alarms = [SimpleNamespace(patient="bed", raised_s=at_s) for at_s in raised_s]
     counts = count_seizures(plan, {0: [range(4 * stream_s)]}, alarms, Counter(bed=windows_lost))
     assert counts == judged_and_cut_off
