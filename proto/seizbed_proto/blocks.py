@@ -22,6 +22,7 @@ class TimedRows(NamedTuple):
     montage: str = ""
     express: bool = False
     models: Sequence[str] = ()  # one for all rows, or one for each
+    hops: tuple[str, ...] = ()  # the service that each hop's stamps in `trail_ns` belong to
 
     def pick(self, rows: list[int]) -> "TimedRows":
         models = [self.models[row] for row in rows] if len(self.models) > 1 else self.models
@@ -54,9 +55,9 @@ def through(stage: Stage, parcels: list[TimedRows], *, sample_ns: float) -> list
             results += _trace_windows(output, rows, group, sample_ns)
             continue
         start = 0
-        for (patients, end_samples, _), due_ns, trail_ns, *_ in group:
+        for (patients, end_samples, _), due_ns, trail_ns, _, _, _, hops in group:
             values = output.values[start : start + len(patients)]
-            results.append(TimedRows(Rows(patients, end_samples, values), due_ns, trail_ns))
+            results.append(TimedRows(Rows(patients, end_samples, values), due_ns, trail_ns, hops=hops))
             start += len(patients)
     return results
 
@@ -114,7 +115,7 @@ def _trace_windows(
     if not windows.patients:
         return
     if len(group) == 1 and windows[:2] == chunks[:2]:  # each chunk ends one window
-        yield TimedRows(windows, group[0].due_ns, group[0].trail_ns)
+        yield TimedRows(windows, group[0].due_ns, group[0].trail_ns, hops=group[0].hops)
         return
     sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
     chunks_due_ns = list(chain.from_iterable(parcel.due_ns for parcel in group))
@@ -124,11 +125,11 @@ def _trace_windows(
         for source, end in zip(sources, windows.end_samples, strict=True)
     ]
     if len(group) == 1:
-        yield TimedRows(windows, due_ns, group[0].trail_ns)
+        yield TimedRows(windows, due_ns, group[0].trail_ns, hops=group[0].hops)
         return
     stops = list(accumulate(len(parcel.due_ns) for parcel in group))
     picked: dict[int, list[int]] = {}
     for row, source in enumerate(sources):
         picked.setdefault(bisect_right(stops, source), []).append(row)
     for index, rows in picked.items():
-        yield TimedRows(windows, due_ns, group[index].trail_ns).pick(rows)
+        yield TimedRows(windows, due_ns, group[index].trail_ns, hops=group[index].hops).pick(rows)

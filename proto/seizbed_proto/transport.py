@@ -47,6 +47,11 @@ SERVER_OPTIONS = [
 ]
 
 
+def stream_service_name(service: str) -> str:
+    """Return the name of the gRPC service that a stage's rows are streamed to: `seizbed.v1.Features`."""
+    return f"seizbed.v1.{service.capitalize()}"
+
+
 def split_address(address: str) -> tuple[str, int]:
     """`host:port`, or a bare port on loopback."""
     host, _, port = address.rpartition(":")

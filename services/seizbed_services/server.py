@@ -19,8 +19,9 @@ from seizbed import clock
 from seizbed.detector.patient_models import PatientModels
 from seizbed.errors import InputError
 from seizbed.memory import forget_peak_memory
-from seizbed.topology.placement import TIERS
-from seizbed_proto.transport import Server, check_port, join_address, split_address
+from seizbed.topology.stages import stage_named
+from seizbed_proto.codec import codec_named
+from seizbed_proto.transport import Server, check_port, join_address, split_address, stream_service_name
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_proto.v1.control_pb2 import (
     Assignment,
@@ -40,6 +41,7 @@ from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.models import ModelReader
+from seizbed_services.runtime.pass_through import PassThrough
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.service import MALFORMED, OVERSIZED, Service, StreamService
 from seizbed_services.runtime.shedding import Sender
@@ -60,13 +62,10 @@ class ServiceServer:
         self, name: str, *, listen: str, metrics: str, shared: Path, local_config: LocalConfig | None = None
     ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
-        # Only its own code, to save a small board's memory.
-        self._kind: type[Service] = getattr(
-            import_module(f"seizbed_services.{name}.service"), name.capitalize()
-        )
+        self._name, self._kind = name, service_class(name)
         self._listen, self._metrics, self._shared = listen, metrics, shared
         self._premises = replace(local_config or LocalConfig(), scratch=shared)
-        self._full_name = f"seizbed.v1.{name.capitalize()}"
+        self._full_name = stream_service_name(name)
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor
         self._models: PatientModels | None = None  # for the others
@@ -109,7 +108,7 @@ class ServiceServer:
                 placement=assignment.placement,
                 log_batches=assignment.log_batches,
             )
-            given = self.patients if self._kind is Sensor else models or self._models
+            given = self.patients if stage_named(self._name).takes is None else models or self._models
             build: Callable[..., Service] = self._kind
             service = await asyncio.to_thread(build, assignment, meters, given, self._premises)
             await self._end_run()
@@ -150,7 +149,7 @@ class ServiceServer:
         return self._run.status() if self._run else ServiceStatus()
 
     async def Identify(self, _request: Any, _context: Any) -> Identity:
-        return identify(self._kind.name)
+        return identify(self._name)
 
     async def Load(self, messages: AsyncIterator[Signals], context: Any) -> Done:
         self.patients = ()
@@ -161,7 +160,7 @@ class ServiceServer:
         return Done()
 
     async def LoadModels(self, messages: AsyncIterator[Models], context: Any) -> Done:
-        self._models, reader = None, ModelReader(self._kind.name)
+        self._models, reader = None, ModelReader(self._name)
         try:
             async for message in messages:
                 await asyncio.to_thread(reader.add, message.models)
@@ -250,9 +249,25 @@ class ServiceServer:
                 receipts.cancel()
 
 
+def service_class(name: str) -> type[Service]:
+    """Import the class that serves a stage. No other's code is loaded, to save a small board's memory."""
+    path = stage_named(name).service
+    if path is None:
+        return PassThrough
+    module, _, class_name = path.partition(":")
+    found: type[Service] = getattr(import_module(module), class_name)
+    return found
+
+
 def _check(assignment: Assignment) -> None:
-    if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or assignment.node.name not in TIERS:
+    if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or not assignment.node.name:
         raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", assignment.node.name):  # it goes into a file's name
+        raise InputError("a node's name is 1 to 32 small letters, digits and underscores, a letter first.")
+    try:
+        codec_named(assignment.codec)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
     for address in assignment.next_replicas.values() or [assignment.next_hop]:
         split_address(address)
     for address in filter(None, (assignment.standby_hop, assignment.primary_broker)):

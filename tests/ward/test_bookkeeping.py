@@ -10,7 +10,7 @@ import pytest
 from seizbed.detector.rows import Rows
 from seizbed.detector.stages.features import Windowing
 from seizbed_proto.blocks import FLOAT, TimedRows
-from seizbed_proto.codec import pack
+from seizbed_proto.packing import pack
 from seizbed_simulators.patients.beds import ReplayedBeds
 from seizbed_simulators.patients.replay import Patient, RecordingPart
 from seizbed_simulators.patients.ward_schedule import WardSchedule

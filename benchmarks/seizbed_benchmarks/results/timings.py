@@ -11,8 +11,8 @@ from seizbed.detector.offline import Decision
 from seizbed.detector.stages.classify import labels
 from seizbed.detector.stages.features import Windowing
 from seizbed.topology.placement import SERVICES
-from seizbed_proto.blocks import FLOAT, STAMPS_PER_HOP
-from seizbed_proto.codec import unpack
+from seizbed_proto.blocks import STAMPS_PER_HOP
+from seizbed_proto.packing import unpack_collected
 from seizbed_proto.v1.pipeline_pb2 import Block
 
 KINDS = ("queue", "compute", "network")
@@ -66,7 +66,7 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
     decisions: list[Decision] = []
     due_ns, trails, sizes = [], [], []
     for block in blocks:
-        rows, block_due_ns, trail_ns, *_ = unpack(block, block.values, FLOAT, [])
+        rows, block_due_ns, trail_ns, *_ = unpack_collected(block)
         decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))
         due_ns += block_due_ns
         trails.append(trail_ns)

@@ -63,7 +63,7 @@ class Montage(_message.Message):
     def __init__(self, id: _Optional[str] = ..., channels: _Optional[_Iterable[str]] = ..., sampling_rate: _Optional[float] = ..., gains_uv: _Optional[_Iterable[float]] = ..., offsets_uv: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Block(_message.Message):
-    __slots__ = ("patients", "end_samples", "due_ns", "shape", "values", "montage", "trail_ns", "express", "models")
+    __slots__ = ("patients", "end_samples", "due_ns", "shape", "values", "montage", "trail_ns", "express", "models", "hops", "codec")
     PATIENTS_FIELD_NUMBER: _ClassVar[int]
     END_SAMPLES_FIELD_NUMBER: _ClassVar[int]
     DUE_NS_FIELD_NUMBER: _ClassVar[int]
@@ -73,6 +73,8 @@ class Block(_message.Message):
     TRAIL_NS_FIELD_NUMBER: _ClassVar[int]
     EXPRESS_FIELD_NUMBER: _ClassVar[int]
     MODELS_FIELD_NUMBER: _ClassVar[int]
+    HOPS_FIELD_NUMBER: _ClassVar[int]
+    CODEC_FIELD_NUMBER: _ClassVar[int]
     patients: _containers.RepeatedScalarFieldContainer[str]
     end_samples: _containers.RepeatedScalarFieldContainer[int]
     due_ns: _containers.RepeatedScalarFieldContainer[int]
@@ -82,4 +84,6 @@ class Block(_message.Message):
     trail_ns: _containers.RepeatedScalarFieldContainer[int]
     express: bool
     models: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ..., due_ns: _Optional[_Iterable[int]] = ..., shape: _Optional[_Iterable[int]] = ..., values: _Optional[bytes] = ..., montage: _Optional[str] = ..., trail_ns: _Optional[_Iterable[int]] = ..., express: _Optional[bool] = ..., models: _Optional[_Iterable[str]] = ...) -> None: ...
+    hops: _containers.RepeatedScalarFieldContainer[str]
+    codec: str
+    def __init__(self, patients: _Optional[_Iterable[str]] = ..., end_samples: _Optional[_Iterable[int]] = ..., due_ns: _Optional[_Iterable[int]] = ..., shape: _Optional[_Iterable[int]] = ..., values: _Optional[bytes] = ..., montage: _Optional[str] = ..., trail_ns: _Optional[_Iterable[int]] = ..., express: _Optional[bool] = ..., models: _Optional[_Iterable[str]] = ..., hops: _Optional[_Iterable[str]] = ..., codec: _Optional[str] = ...) -> None: ...

@@ -41,7 +41,6 @@ class _Fired(NamedTuple):
 
 
 class Alert(StreamService):
-    name = "alert"
     row_shape = ()
     meter: LatencyMeter
     sheds = False  # its work is slight, and a decision is worth more than all that led to it

@@ -18,8 +18,6 @@ _log = logging.getLogger(__name__)
 
 
 class Classify(StreamService):
-    name = "classify"
-
     def set_up(self) -> None:
         self._ids = [model_id(model) for model in self.models.models]
         self.use(self.models.classify_stage, self.model.frontend.feature_count)

@@ -18,8 +18,6 @@ _WRITE_S = 0.43  # in step with no sensor's schedule
 
 
 class Features(StreamService):
-    name = "features"
-
     def set_up(self) -> None:
         frontend, assignment = self.model.frontend, self.assignment
         stage = partial(self.models.feature_stage, compiled=assignment.compiled)

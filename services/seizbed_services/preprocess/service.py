@@ -12,7 +12,7 @@ from seizbed.detector.rows import Stage
 from seizbed.eeg.recording import Montage
 from seizbed.errors import InputError
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL, RECORDING_ENDS
-from seizbed_proto.blocks import RAW, TimedRows
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.montages import montage_of
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.preprocess.signal_quality import SignalWatch
@@ -34,9 +34,6 @@ class _Source(NamedTuple):
 
 
 class Preprocess(StreamService):
-    name = "preprocess"
-    dtype = RAW
-
     def set_up(self) -> None:
         self._watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
         self._express_watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
@@ -74,7 +71,9 @@ class Preprocess(StreamService):
         channels = len(montage.channels)
         if digital.ndim != 3 or digital.shape[1] != channels:
             raise ValueError(f"it is not shaped (rows, {channels} channels, samples)")
-        return TimedRows(pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express)
+        return TimedRows(
+            pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express, hops=parcel.hops
+        )
 
     def accept(self, raw: TimedRows, read: TimedRows) -> None:
         if self.cares:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from seizbed import clock
 from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
 from seizbed_proto.blocks import Payload, TimedRows
-from seizbed_proto.codec import Pieces, serialised
+from seizbed_proto.packing import Pieces
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.in_flight import InFlight
@@ -102,7 +102,7 @@ class Backlog:
         elif self._needs_own_express():
             express = [parcel._replace(express=True) for parcel in in_turn.parcels]
         main, ahead = (
-            _Message(each, serialised(each)) if any(each) else None
+            _Message(each, self._hop.prepare(each)) if any(each) else None
             for each in (in_turn, Payload(express, []))
         )
         return _Prepared(main, ahead, [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS])
@@ -137,7 +137,7 @@ class Backlog:
             if dropped := _rows(load.parcels) - _rows(parcels):
                 self._meters.count_dropped(dropped)
                 load = load._replace(parcels=parcels)
-                message = message._replace(load=load, pieces=serialised(load))
+                message = message._replace(load=load, pieces=self._hop.prepare(load))
             if any(load):
                 self._main.append(message)
         self._bytes = sum(message.size for message in self._main)
@@ -196,7 +196,7 @@ class Backlog:
                 for (cause, service), ends in self._lapses.items()
             ]
             self._lapses.clear()
-            return _Message(Payload([], lapses), serialised(Payload([], lapses))), False
+            return _Message(Payload([], lapses), self._hop.prepare(Payload([], lapses))), False
         if self._express:
             return self._express.popleft(), False
         if not self._main or (self._catching_up and not self._has_room(now_ns)):

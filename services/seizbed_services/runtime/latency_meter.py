@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from seizbed_proto.blocks import TimedRows
-from seizbed_proto.codec import pack
+from seizbed_proto.packing import pack
 from seizbed_proto.v1.control_pb2 import LatencyCounts
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.metrics import Meters
@@ -44,5 +44,6 @@ class LatencyMeter:
         return LatencyCounts(windows=self._by_ms, total_ms=self._total_ms)
 
     def collect(self) -> Iterator[Batch]:
+        service = self._meters.registry.service
         while count := min(len(self._recorded), _PARCELS_PER_REPLY):
-            yield pack([self._recorded.popleft() for _ in range(count)], last=False)
+            yield pack([self._recorded.popleft() for _ in range(count)], last=False, sender=service)

@@ -10,8 +10,8 @@ import grpc
 
 from seizbed import clock
 from seizbed_proto.blocks import Payload
-from seizbed_proto.codec import Pieces, serialised, stamped
-from seizbed_proto.transport import async_channel
+from seizbed_proto.packing import Pieces, serialised, stamped
+from seizbed_proto.transport import async_channel, stream_service_name
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage, Reply
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.round_trip import RoundTrip
@@ -51,6 +51,8 @@ class NextHop:
         meters: Meters,
         montages: Iterable[Montage] = (),
         *,
+        sender: str,
+        codec: str = "",
         receipts: bool = False,
         path_delay_ms: Callable[[], int] = lambda: 0,
     ) -> None:
@@ -61,10 +63,10 @@ class NextHop:
         self.on_receipt: Callable[[int], None] = lambda _: None
         self.address = address
         self._description = f"{service} at {address}"
-        self._meters = meters
+        self._meters, self._sender, self._codec = meters, sender, codec
         self._opening = Batch(montages=montages, wants_receipts=receipts).SerializeToString()
         self._channel = async_channel(address)
-        self._method: Any = self._channel.stream_stream(f"/seizbed.v1.{service.capitalize()}/Stream")
+        self._method: Any = self._channel.stream_stream(f"/{stream_service_name(service)}/Stream")
         self._call: Any = None
         self._closing = False
         self._open = asyncio.Event()
@@ -78,7 +80,7 @@ class NextHop:
         await self._open.wait()
 
     def prepare(self, load: Payload) -> Pieces:
-        return serialised(load)
+        return serialised(load, self._sender, self._codec)
 
     async def send(self, prepared: Pieces, effort: ComputeTime) -> int:
         """Waits while the next hop is full or away."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import grpc
 
+from seizbed.topology.stages import stage_named
 from seizbed_proto.alarms import REPLICA_CHANGE
 from seizbed_proto.blocks import Payload
-from seizbed_proto.codec import Pieces, serialised
+from seizbed_proto.packing import Pieces
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.transport import async_channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest
@@ -22,7 +23,6 @@ _log = logging.getLogger(__name__)
 _LOOK_UP_S = 2
 _STUCK_S = 5  # a replica that takes nothing for this long would hold up the others' patients
 _RETRY_S = 0.1
-_STATELESS = "classify"
 
 
 class _Share(NamedTuple):
@@ -41,6 +41,7 @@ class Replicas:
         self._service, self._connect = service, connect
         self._hops = {} if isinstance(where, str) else {key: connect(at) for key, at in where.items()}
         self._finder = asyncio.create_task(self._follow(where)) if isinstance(where, str) else None
+        self._keeps_state = service != "classify" and stage_named(service).service is not None
         self._among: list[int] = []
         self._pins: dict[str, int] = {}  # among those
         self._latest: dict[str, int] = {}
@@ -50,7 +51,8 @@ class Replicas:
         return bool(self._hops) and all(hop.connected for hop in self._hops.values())
 
     def prepare(self, load: Payload) -> list[_Share]:
-        live = sorted(key for key, hop in self._hops.copy().items() if hop.connected)
+        hops = self._hops.copy()  # this may run on another thread
+        live = sorted(key for key, hop in hops.items() if hop.connected)
         if not live:
             return [_Share(None, load, [])]
         if live != self._among:
@@ -69,7 +71,7 @@ class Replicas:
                     "end_samples": [ends[row] for row in rows],
                 }
                 loads[key].lapses.append(Lapse(cause=lapse.cause, service=lapse.service, **share))  # type: ignore[arg-type]
-        return [_Share(key, each, serialised(each)) for key, each in loads.items() if any(each)]
+        return [_Share(key, each, hops[key].prepare(each)) for key, each in loads.items() if any(each)]
 
     async def send(self, prepared: list[_Share], effort: ComputeTime) -> int:
         """A share whose replica has gone is dealt out again."""
@@ -97,7 +99,7 @@ class Replicas:
         for row, patient in enumerate(patients):
             if (key := self._pins.get(patient)) is None:
                 key = self._pins[patient] = replica_of(patient, self._among)
-                if self._latest.get(patient, key) != key and self._service != _STATELESS:
+                if self._latest.get(patient, key) != key and self._keeps_state:
                     moved[patient] = end_samples[row]
                 self._latest[patient] = key
             groups.setdefault(key, []).append(row)

@@ -15,10 +15,10 @@ from seizbed.detector.model_file import model_from_bytes
 from seizbed.detector.patient_models import PatientModels
 from seizbed.detector.rows import Rows, Stage, StatefulStage
 from seizbed.errors import InputError
-from seizbed.topology.placement import SERVICES
+from seizbed.topology.stages import next_stage, stage_named, stages_before
 from seizbed_proto.alarms import ENDED, NO_MODEL, OVERLOAD, RECORDING_ENDS, is_name
-from seizbed_proto.blocks import FLOAT, STAMPS_PER_HOP, Payload, TimedRows, split_at, through
-from seizbed_proto.codec import parsed, unpack
+from seizbed_proto.blocks import FLOAT, Payload, TimedRows, split_at, through
+from seizbed_proto.packing import parsed, unpack
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Montage
 from seizbed_services.runtime.discharged import Discharged
@@ -59,12 +59,12 @@ class Output(NamedTuple):
 class Service(ABC):
     """Built anew for each run, off the event loop: it may take its time."""
 
-    name: ClassVar[str]
     meter: LatencyMeter | None = None  # in the service where latency ends
 
     def __init__(
         self, assignment: Assignment, meters: Meters, local_config: LocalConfig | None = None
     ) -> None:
+        self.name = meters.registry.service
         self.assignment = assignment
         self.meters = meters
         self.local_config = local_config or LocalConfig()
@@ -89,11 +89,14 @@ class Service(ABC):
         )
 
     def connect(self, montages: Iterable[Montage] = ()) -> Outlet:
-        following = SERVICES[SERVICES.index(self.name) + 1]
+        following = next_stage(self.name)
+        assert following, "the last stage has an outlet of its own"
         connect = partial(
             NextHop,
             following,
             meters=self.meters,
+            sender=self.name,
+            codec=self.assignment.codec,
             montages=list(montages),
             path_delay_ms=lambda: self.path_delay_ms,
         )
@@ -152,9 +155,8 @@ class Service(ABC):
 class StreamService(Service):
     """A service that the one before it streams to."""
 
-    dtype: ClassVar[np.dtype[Any]] = FLOAT
     sheds: ClassVar[bool] = True
-    row_shape: tuple[int | None, ...]  # None: any length
+    row_shape: tuple[int | None, ...] | None  # None: any shape, or any length
     stage: Stage
 
     def __init__(
@@ -173,7 +175,10 @@ class StreamService(Service):
         self._served = loaded.served()
         self._overload, self._strangers = Lapses(OVERLOAD, self.name), Lapses(NO_MODEL, self.name)
         self._sample_ns = 1e9 / self.model.frontend.sampling_rate
-        self._trail_length = STAMPS_PER_HOP * SERVICES.index(self.name)
+        self._hops_before = stages_before(self.name)
+        takes = stage_named(self.name).takes
+        assert takes, "the first stage takes no stream"
+        self.dtype = np.dtype(takes.dtype)
         meters.begin(meters.registry.network)
         self._network_ns: list[int] = []
         self._has_refused = False
@@ -337,6 +342,10 @@ class StreamService(Service):
         return left
 
     def _check(self, parcel: TimedRows) -> TimedRows:
+        if parcel.hops != self._hops_before:
+            raise ValueError("its trail does not show the services before this one")
+        if self.row_shape is None:
+            return parcel
         patients, _, values = parcel.rows
         shape, chunks = values.shape[1:], None in self.row_shape
         if len(shape) != len(self.row_shape) or shape[:1] != self.row_shape[:1]:
@@ -345,8 +354,6 @@ class StreamService(Service):
             raise ValueError("it holds two chunks of one patient")
         if chunks and shape[-1] * self._sample_ns > LONGEST_CHUNK_S * 1e9:
             raise _OversizedError(f"its chunks are longer than {LONGEST_CHUNK_S} s")
-        if len(parcel.trail_ns) != self._trail_length:
-            raise ValueError("its trail does not show the services before this one")
         return parcel
 
 

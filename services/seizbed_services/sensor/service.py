@@ -31,8 +31,6 @@ BUFFER_S = 30  # signal that could not be sent for this long is dropped, and cou
 
 
 class Sensor(Service):
-    name = "sensor"
-
     def __init__(
         self,
         assignment: Assignment,

@@ -18,7 +18,7 @@ from seizbed.record.alarm_store import AlarmStore
 from seizbed.scenario.caregivers import Caregivers
 from seizbed_proto.alarms import decode, on_run_clock
 from seizbed_proto.blocks import FLOAT, TimedRows
-from seizbed_proto.codec import pack
+from seizbed_proto.packing import pack
 from seizbed_proto.v1.control_pb2 import Assignment, Care
 from seizbed_services.alert.service import Alert
 from seizbed_services.runtime.inbox import Arrival

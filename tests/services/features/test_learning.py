@@ -9,7 +9,7 @@ from seizbed import train
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import FLOAT, TimedRows
-from seizbed_proto.codec import pack
+from seizbed_proto.packing import pack
 from seizbed_proto.v1.control_pb2 import Assignment, Care, Change
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.features.service import Features

@@ -11,6 +11,7 @@ import pytest
 from seizbed import clock
 from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import FLOAT, Payload, TimedRows
+from seizbed_proto.packing import serialised
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.discharged import Discharged
@@ -30,6 +31,7 @@ class Hop:
     """
 
     connected = True
+    prepare = staticmethod(serialised)
 
     def __init__(self, rtt_s, room):
         self.rtt_s, self.room, self.round_trip = rtt_s, room, RoundTrip()

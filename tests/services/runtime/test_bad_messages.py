@@ -10,8 +10,8 @@ from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
 from seizbed_proto import transport
 from seizbed_proto.blocks import TimedRows
-from seizbed_proto.codec import pack, serialised
 from seizbed_proto.montages import montage_message
+from seizbed_proto.packing import pack, serialised
 from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Reply
 from seizbed_services.alert.service import Alert
@@ -41,7 +41,7 @@ class Pipeline:
     def __init__(self, model):
         assignment = Assignment(model=model_to_bytes(model), care=Care())
         self.services = [
-            kind(assignment, Meters(Registry(kind.name), run_id="r", node="edge", placement="p"))
+            kind(assignment, Meters(Registry(kind.__name__.lower()), run_id="r", node="edge", placement="p"))
             for kind in (Preprocess, Features, Classify, Alert)
         ]
         self.services[0].admit(Batch(montages=[MONTAGE]))

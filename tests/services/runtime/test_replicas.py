@@ -6,6 +6,7 @@ import pytest
 
 from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import FLOAT, Payload, TimedRows
+from seizbed_proto.packing import serialised
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.replicas import Replicas
@@ -21,6 +22,8 @@ def test_patients_spread_evenly_and_a_new_replica_takes_only_its_share(count):
 
 
 class Hop:
+    prepare = staticmethod(serialised)
+
     def __init__(self):
         self.connected, self.breaks, self.batches = True, False, []
 

@@ -7,7 +7,7 @@ from seizbed import clock
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import FLOAT, TimedRows
-from seizbed_proto.codec import pack
+from seizbed_proto.packing import pack
 from seizbed_proto.v1.control_pb2 import Assignment
 from seizbed_services.classify.service import Classify
 from seizbed_services.features.service import Features
@@ -23,7 +23,9 @@ from signals import burst_recording, write_edf
 
 def service(kind, *extra, **assignment):
     return kind(
-        Assignment(**assignment), Meters(Registry(kind.name), run_id="r", node="edge", placement="p"), *extra
+        Assignment(**assignment),
+        Meters(Registry(kind.__name__.lower()), run_id="r", node="edge", placement="p"),
+        *extra,
     )
 
 

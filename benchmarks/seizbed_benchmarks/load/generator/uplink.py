@@ -12,7 +12,7 @@ from seizbed import clock
 from seizbed_benchmarks.load.generator.messages import ChunkSource
 from seizbed_proto.alarms import OVERLOAD
 from seizbed_proto.blocks import Payload
-from seizbed_proto.codec import serialised, stamped
+from seizbed_proto.packing import serialised, stamped
 from seizbed_proto.transport import CHANNEL_OPTIONS
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse, Reply
 

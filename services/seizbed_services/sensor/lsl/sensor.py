@@ -14,6 +14,7 @@ from seizbed.detector.model import Frontend
 from seizbed.detector.rows import Rows
 from seizbed.eeg.recording import Montage
 from seizbed.notes import listed
+from seizbed.topology.stages import next_stage
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL
 from seizbed_proto.blocks import RAW, Payload, TimedRows
 from seizbed_proto.montages import montage_message
@@ -28,6 +29,7 @@ from seizbed_services.sensor.lsl.inlet import Finder, Inlet, StreamLostError
 
 _log = logging.getLogger(__name__)
 RANGE_UV = 4_096.0  # each way, which makes a step of 1/8 uV
+_FOLLOWING = str(next_stage("sensor"))
 _HIGHEST = 2**15 - 1
 _SILENCE_S = 5  # after which it looks whether another outlet has taken the name
 _TELL_EVERY_S = 10
@@ -121,7 +123,7 @@ class LiveSensor:
         self._offsets_uv[far] = levels_uv[far]
         channels, offsets_uv = self._source.frontend.channels, tuple(self._offsets_uv.tolist())
         montage = montage_message(Montage(channels, self._rate, (self._step_uv,) * len(channels), offsets_uv))
-        hop = NextHop("preprocess", self._next_hop, self._meters, [montage], receipts=True)
+        hop = NextHop(_FOLLOWING, self._next_hop, self._meters, [montage], sender="sensor", receipts=True)
         self._backlog = Backlog(hop, limit_s=self._source.buffer_s, meters=self._meters)
         self._montage_id = montage.id
 

@@ -6,7 +6,7 @@ from google.protobuf.message import DecodeError
 
 from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import FLOAT, Payload, TimedRows
-from seizbed_proto.codec import pack, parsed, serialised, stamped
+from seizbed_proto.packing import pack, parsed, serialised, stamped, unpack, unpack_collected
 from seizbed_proto.v1.pipeline_pb2 import Batch, Block, Lapse
 
 
@@ -56,3 +56,42 @@ def test_a_damaged_message_is_read_or_refused_exactly_as_by_protobuf():
             outcomes.add("read")
             assert as_protobuf_has_it(bytes(damaged)) == expected
     assert outcomes == {"read", "refused"}
+
+
+def block_after(hops, *, width=1):
+    rows = Rows(["a"], [64], np.ones((1, width), FLOAT))
+    return TimedRows(rows, [7], [1, 2, 3, 4] * len(hops), hops=hops)
+
+
+@pytest.mark.parametrize("width", [1, 20_000], ids=["small", "large"])
+@pytest.mark.parametrize(
+    ("hops", "sender", "named"),
+    [
+        ((), "sensor", False),
+        (("sensor", "preprocess"), "features", False),
+        (("sensor", "preprocess"), "relay", True),
+        (("sensor", "preprocess", "relay", "features", "classify"), "alert", True),
+    ],
+)
+def test_hops_are_named_on_the_wire_only_if_they_are_not_the_protocols_own(hops, sender, named, width):
+    message = b"".join(serialised(Payload([block_after(hops, width=width)], []), sender, "raw"))
+    _, [(block, data)] = parsed(message)
+    assert (tuple(block.hops), block.codec) == ((*hops, sender) if named else (), "")
+    assert unpack(block, data, FLOAT, [5, 6, 7, 8]).hops == (*hops, sender)
+
+
+@pytest.mark.parametrize(("stamps", "hops"), [(8, ["sensor"]), (4, ["a", "b"]), (7, []), (24, [])])
+def test_a_trail_needs_four_stamps_for_each_name(stamps, hops):
+    [block] = pack([block_after(())], last=False).blocks
+    block.trail_ns[:], block.hops[:] = [0] * stamps, hops
+    with pytest.raises(ValueError, match="4 stamps for each hop"):
+        unpack_collected(block)
+
+
+def test_large_raw_values_are_copied_neither_into_their_pieces_nor_out_of_their_message():
+    sent = block_after((), width=20_000)
+    pieces = serialised(Payload([sent], []))
+    assert np.shares_memory(np.frombuffer(pieces[1], FLOAT), sent.rows.values)
+    message = b"".join(pieces)
+    _, [(block, data)] = parsed(message)
+    assert np.shares_memory(unpack(block, data, FLOAT, []).rows.values, np.frombuffer(message, np.uint8))
