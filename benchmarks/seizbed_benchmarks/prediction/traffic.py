@@ -1,14 +1,17 @@
 """What the sensor sends, and which windows that completes, for any number of patients and without signals."""
 
-import math
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
+
+import numpy as np
 
 from seizbed.detector.model import Frontend
 from seizbed_simulators.patients.timing import sensor_timing
 
 
 class Tick(NamedTuple):
+    """How many chunks the sensor sends at one moment, and how many windows they complete."""
+
     due_ns: int
     chunks: int
     windows: int
@@ -16,6 +19,8 @@ class Tick(NamedTuple):
 
 
 class Traffic(NamedTuple):
+    """The ticks of a run at which anything is sent, in order."""
+
     patients: int
     turns: int  # ticks until a patient comes again
     tick_ns: float
@@ -23,30 +28,26 @@ class Traffic(NamedTuple):
 
 
 def traffic_of(frontend: Frontend, *, patients: int, signal_s: float, chunk_s: float) -> Traffic:
-    """The same as `Schedule` gives for patients with `signal_s` of signal each."""
-    chunk_samples, turns, starts, tick_ns = sensor_timing(patients, chunk_s, frontend.sampling_rate)
-    length, sample_ns = round(signal_s * frontend.sampling_rate), 1e9 / frontend.sampling_rate
-    chunk_count = math.ceil(length / chunk_samples)
-    waits_ns: list[list[int]] = [[] for _ in range(chunk_count)]  # of each chunk's windows, for its end
+    """Count what `Schedule` would send for patients with `signal_s` of signal each."""
+    timing = sensor_timing(patients, chunk_s, frontend.sampling_rate)
+    length = round(signal_s * frontend.sampling_rate)
+    # For each chunk: how long before its end each of its windows ends.
+    waits_ns: list[list[int]] = [[] for _ in range(0, length, timing.chunk_samples)]
     for end in frontend.windowing.ends(0, length):
-        waits_ns[(end - 1) // chunk_samples].append(round(-end % chunk_samples * sample_ns))
-    # For each turn: how many of its patients start 0, 1, 2... chunks late.
-    cohorts = [
-        [
-            len(range((late - turn) % starts, len(range(turn, patients, turns)), starts))
-            for late in range(starts)
-        ]
-        for turn in range(turns)
+        waits_ns[timing.chunk_with(end - 1)].append(timing.duration_ns(-end % timing.chunk_samples))
+    chunks: dict[int, int] = defaultdict(int)
+    windows: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))  # by tick and due time
+    # Patients who start at the same tick keep in step, so they are counted together.
+    starting = np.bincount(timing.tick_of(np.arange(patients), 0))
+    for first_tick in np.flatnonzero(starting).tolist():
+        count = int(starting[first_tick])
+        for chunk, chunk_waits_ns in enumerate(waits_ns):
+            tick = first_tick + chunk * timing.turns
+            chunks[tick] += count
+            for wait_ns in chunk_waits_ns:
+                windows[tick][timing.due_ns(tick) - wait_ns] += count
+    ticks = [
+        Tick(timing.due_ns(tick), count, sum(windows[tick].values()), tuple(windows[tick].items()))
+        for tick, count in sorted(chunks.items())
     ]
-    ticks = []
-    for tick in range((chunk_count + starts) * turns):
-        lap, turn = divmod(tick, turns)
-        due_ns, chunks, windows = round((tick + turns) * tick_ns), 0, Counter[int]()
-        for late, count in enumerate(cohorts[turn]):
-            if count and 0 <= lap - late < chunk_count:
-                chunks += count
-                for wait_ns in waits_ns[lap - late]:
-                    windows[due_ns - wait_ns] += count
-        if chunks:
-            ticks.append(Tick(due_ns, chunks, windows.total(), tuple(windows.items())))
-    return Traffic(patients, turns, tick_ns, ticks)
+    return Traffic(patients, timing.turns, timing.tick_ns, ticks)

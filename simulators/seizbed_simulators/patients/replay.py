@@ -57,6 +57,11 @@ class Patient:
         return self.parts[0].recording.montage.sampling_rate
 
     @property
+    def channels(self) -> int:
+        """The most channels that any of their recordings has."""
+        return max(len(part.recording.digital) for part in self.parts)
+
+    @property
     def seizures(self) -> list[Span]:
         """In seconds from the start of the stream."""
         return [

@@ -1,7 +1,5 @@
-"""When each patient's chunks are due. It depends on nothing but the start: the loop is open."""
+"""What the sensor sends at each tick of a timed run."""
 
-import math
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,89 +12,66 @@ from seizbed_simulators.patients.timing import sensor_timing
 
 
 class Chunk(NamedTuple):
+    """The samples that one patient sends at one tick."""
+
     patient: str
     montage: Montage
-    end_sample: int
+    end_sample: int  # one past the last, in the patient's stream
     due_ns: int  # from the start of the run
-    digital: NDArray[np.int16]
+    digital: NDArray[np.int16]  # (channels, samples)
 
 
 class Ending(NamedTuple):
-    """Of a recording."""
+    """The end of one of a patient's recordings."""
 
     patient: str
-    stop: int
-    is_last: bool
+    stop: int  # one past its last sample, in the patient's stream
+    is_last: bool  # the patient's stream ends with it
 
 
 class Schedule:
-    """Patients take turns, a group at each tick, and start up to a second apart.
-
-    Their windows so end at different moments, as those of independent devices would.
-    """
+    """Cuts a fixed list of patients' recordings into chunks, from the first tick to the last."""
 
     def __init__(self, patients: Sequence[Patient], *, chunk_s: float) -> None:
-        rate = patients[0].sampling_rate
-        self._sample_ns = 1e9 / rate
-        self._chunk_samples, turns, chunks_per_s, self._tick_ns = sensor_timing(len(patients), chunk_s, rate)
-        # For each turn: its patients, and how many chunks late each one starts.
-        self._turns = [
-            [(patient, (turn + rank) % chunks_per_s) for rank, patient in enumerate(patients[turn::turns])]
-            for turn in range(turns)
-        ]
-        self._endings = self._all_endings()
+        self._patients = patients
+        self._timing = timing = sensor_timing(len(patients), chunk_s, patients[0].sampling_rate)
+        self.due_ns = timing.due_ns
+        self._endings: dict[int, list[Ending]] = {}
+        for number, patient in enumerate(patients):
+            for part in patient.parts:
+                if part.stop not in patient.gaps_at:
+                    tick = timing.tick_of(number, timing.chunk_with(part.stop - 1))
+                    ending = Ending(patient.name, part.stop, is_last=part is patient.parts[-1])
+                    self._endings.setdefault(tick, []).append(ending)
         self.ticks = 1 + max(self._endings)
-        channels = max(part.recording.digital.shape[0] for patient in patients for part in patient.parts)
-        self.tick_bytes = len(self._turns[0]) * channels * self._chunk_samples * 2
-
-    @property
-    def duration_s(self) -> float:
-        return self.due_ns(self.ticks - 1) / 1e9
-
-    def due_ns(self, tick: int) -> int:
-        return round((tick + len(self._turns)) * self._tick_ns)
+        self.duration_s = self.due_ns(self.ticks - 1) / 1e9
+        self.tick_bytes = timing.tick_bytes(len(patients), max(patient.channels for patient in patients))
 
     def ticks_due(self, elapsed_ns: int) -> int:
-        return bisect_right(range(self.ticks), elapsed_ns, key=self.due_ns)
+        """Return how many of its ticks are due by this time."""
+        return min(self._timing.ticks_due(elapsed_ns), self.ticks)
 
     def origins_ns(self) -> dict[str, int]:
-        """For each patient, when their sample 0 began."""
-        return {
-            patient.name: round((turn + late * len(self._turns)) * self._tick_ns)
-            for turn, members in enumerate(self._turns)
-            for patient, late in members
-        }
+        """Return when each patient's sample 0 began, in the order of their turns."""
+        numbers = sorted(range(len(self._patients)), key=self._timing.turn_of)
+        return {self._patients[number].name: self._timing.origin_ns(number) for number in numbers}
 
     def next_busy(self, tick: int) -> int:
-        """No turn is without a patient."""
+        """Return the first tick from this one on that has a patient. Here every tick has."""
         return tick
 
     def endings(self, tick: int) -> Iterable[Ending]:
+        """Return the recordings whose last chunk is due at this tick."""
         return self._endings.get(tick, ())
 
     def chunks(self, tick: int) -> Iterator[Chunk]:
-        """The chunks that are complete at this tick, each patient's in order."""
-        lap, turn = divmod(tick, len(self._turns))
-        tick_ns = self.due_ns(tick)
-        for patient, late in self._turns[turn]:
-            first = (lap - late) * self._chunk_samples
-            end = first + self._chunk_samples
+        """Yield the chunks that are complete at this tick, each patient's in order."""
+        timing, patients, tick_ns = self._timing, self._patients, self.due_ns(tick)
+        for number, first, end in timing.samples_at(tick, len(patients)):
+            patient = patients[number]
             for start, recording in patient.parts:
-                digital = recording.digital
-                stop = min(end, start + digital.shape[1])
-                if max(first, start) < stop:
-                    due_ns = tick_ns - round((end - stop) * self._sample_ns)
-                    samples = digital[:, max(first - start, 0) : stop - start]
-                    yield Chunk(patient.name, recording.montage, stop, due_ns, samples)
-
-    def _all_endings(self) -> dict[int, list[Ending]]:
-        endings: dict[int, list[Ending]] = {}
-        for turn, members in enumerate(self._turns):
-            for patient, late in members:
-                for part in patient.parts:
-                    if part.stop in patient.gaps_at:
-                        continue
-                    lap = math.ceil(part.stop / self._chunk_samples) + late - 1
-                    ending = Ending(patient.name, part.stop, part is patient.parts[-1])
-                    endings.setdefault(lap * len(self._turns) + turn, []).append(ending)
-        return endings
+                stop = min(end, start + recording.digital.shape[1])
+                if first < stop and start < stop:
+                    due_ns = tick_ns if stop == end else tick_ns - timing.duration_ns(end - stop)
+                    digital = recording.digital[:, max(first - start, 0) : stop - start]
+                    yield Chunk(patient.name, recording.montage, stop, due_ns, digital)
