@@ -16,11 +16,12 @@ _step_ns = 0
 
 
 def now_ns() -> int:
+    """Return the run's clock, in nanoseconds."""
     return time.monotonic_ns() + _offset_ns
 
 
 def step_ns() -> int:
-    """How far the time of day is ahead of the run's clock. It is 0 at first, and constant between steps."""
+    """Return how far the time of day is ahead of the run's clock: 0 at first, and constant between steps."""
     global _step_ns
     before_ns, unix_ns, after_ns = now_ns(), time.time_ns(), now_ns()
     # The true step lies between these two, however long the process was held up while it read the clocks.
@@ -32,14 +33,16 @@ def step_ns() -> int:
 
 
 def wall_ns() -> int:
-    """The time of day, as Unix time."""
+    """Return the time of day, as Unix time."""
     return now_ns() + step_ns()
 
 
 def offset_ns() -> int:
+    """Return what the run's clock adds to the host's monotonic clock."""
     return _offset_ns
 
 
 def adopt_offset(nanoseconds: int) -> None:
+    """Use the offset of another process on this host, so that both read the same clock."""
     global _offset_ns
     _offset_ns = nanoseconds

@@ -5,11 +5,17 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """The error for a file, name or setting that the user can correct.
+
+    The message names the cause and the remedy.
+    """
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, with the nearest name or else all of them."""
+    """Return the message that `name` is no known `kind`.
+
+    It suggests the nearest name, or else lists them all.
+    """
     choices = list(known)
     nearest = get_close_matches(name.lower(), choices, n=1)
     hint = f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from: {', '.join(choices)}."

@@ -27,11 +27,14 @@ _OTHER_FORMATS = {b"PK\3\4": "a zip or a workbook", b"\xd0\xcf\x11\xe0": "a work
 
 
 class Decoded(NamedTuple):
+    """The text of a file, and a note for the user if its encoding was guessed."""
+
     text: str
-    note: str | None  # what was assumed
+    note: str | None  # names the code page that was assumed
 
 
 def read_bytes(path: Path, limit: int = -1, *, start: int = 0) -> bytes:
+    """Return up to `limit` bytes (-1: all) from offset `start`. Raise InputError if that fails."""
     try:
         with path.open("rb") as file:
             if start:  # a pipe cannot seek
@@ -42,17 +45,19 @@ def read_bytes(path: Path, limit: int = -1, *, start: int = 0) -> bytes:
 
 
 def check_size(path: Path, limit_bytes: int, remedy: str) -> None:
+    """Raise InputError, with `remedy` as its advice, if the file is larger than `limit_bytes`."""
     if os.path.isfile(path) and path.stat().st_size > limit_bytes:  # noqa: PTH113 (it never raises)
         size = f"{limit_bytes // 2**30} GB" if limit_bytes > 2**30 else f"{limit_bytes // 2**20} MB"
         raise InputError(f"{path} is over {size}. {remedy}")
 
 
 def read_text(path: Path) -> str:
+    """Return a file's text, whatever its encoding."""
     return decoded(path).text
 
 
 def decoded(path: Path) -> Decoded:
-    """A file's text, however it was saved. The note says which code page was assumed, if one was."""
+    """Return a file's text, whatever its encoding, and a note if a code page was assumed."""
     remedy = "Check that it is the right file."
     check_size(path, MAX_TEXT_BYTES, remedy)
     content = read_bytes(path, MAX_TEXT_BYTES + 1)
@@ -62,7 +67,10 @@ def decoded(path: Path) -> Decoded:
 
 
 def find_encoding(start: bytes, name: str) -> str | None:
-    """From a file's first bytes. None is UTF-8 or a code page, which only the whole text tells apart."""
+    """Return the encoding that a file's first bytes show.
+
+    None means UTF-8 or a code page, which only the whole text tells apart.
+    """
     for mark, kind in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise InputError(f"{name} is not text: it is {kind}. Unpack it, or save it as text or CSV.")
@@ -77,7 +85,7 @@ def find_encoding(start: bytes, name: str) -> str | None:
 
 
 def decode(content: bytes, encoding: str | None, name: str, *, first_line: int = 1) -> Decoded:
-    """Whole lines of a file, in the encoding that `find_encoding` gave."""
+    """Decode whole lines of a file, in the encoding that `find_encoding` gave."""
     note = None
     try:
         text = content.decode(encoding or "utf-8")
@@ -102,7 +110,10 @@ def decode(content: bytes, encoding: str | None, name: str, *, first_line: int =
 
 
 def files_under(top: Path, skipped: Callable[[Path], bool] = lambda _: False) -> list[Path]:
-    """Without hidden ones, links to folders, and the folders that are `skipped`."""
+    """Return the files at any depth under `top`.
+
+    Hidden files, links to folders, and the folders that are `skipped` are left out.
+    """
     found: list[tuple[Path, str]] = []
     waiting, entries = [(top, 0)], 0
     while waiting:
@@ -112,7 +123,8 @@ def files_under(top: Path, skipped: Callable[[Path], bool] = lambda _: False) ->
         try:
             with os.scandir(folder) as listing:
                 for entry in listing:
-                    if (entries := entries + 1) > MAX_FOLDER_ENTRIES:
+                    entries += 1
+                    if entries > MAX_FOLDER_ENTRIES:
                         raise InputError(f"{top} holds over {MAX_FOLDER_ENTRIES:,} files. Give a part of it.")
                     if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
                         continue

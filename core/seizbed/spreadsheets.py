@@ -11,12 +11,12 @@ _NUMBER = re.compile(r"-[0-9.]+(?:e[+-]?[0-9]+)?")
 
 
 def inert(value: Any) -> Any:
-    """A cell's value, with an apostrophe before any text that starts like a formula."""
+    """Return a cell's value, with an apostrophe before any text that starts like a formula."""
     return _FORMULA_START.sub("'", value) if isinstance(value, str) else value
 
 
 def inert_csv(content: bytes) -> bytes:
-    """The same for a file that a library wrote."""
+    """Return a whole CSV file, such as a library wrote, with `inert` applied to each cell but the numbers."""
     text = io.StringIO()
     rows = csv.reader(io.StringIO(content.decode(errors="replace"), newline=""))
     csv.writer(text).writerows(

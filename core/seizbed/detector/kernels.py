@@ -21,7 +21,7 @@ _LANES = 16
 
 
 def lfilter(numerator: Array, denominator: Array, samples: Array, *, zi: Array) -> tuple[Array, Array]:
-    """As scipy's, for (rows, channels, samples), but the output is already float32."""
+    """Filter (rows, channels, samples) as scipy's `lfilter` does, but give float32 at once."""
     order = len(numerator) - 1
     weights = np.zeros((2, _HIGHEST_ORDER + 1))
     weights[:, : order + 1] = numerator, denominator
@@ -34,12 +34,14 @@ def lfilter(numerator: Array, denominator: Array, samples: Array, *, zi: Array) 
 
 
 def hjorth(segments: Array, sampling_rate: float) -> Array:
+    """Return what `Hjorth.compute` does."""
     values = np.empty((*segments.shape[:-1], 3))
     _hjorth(_lines(segments), values.reshape(-1, 3))
     return values
 
 
 def log_band_powers(segments: Array, sampling_rate: float) -> Array:
+    """Return what `BandPowers.compute` does."""
     lines = _lines(segments)
     taper, bands = band_powers.plan(lines.shape[1], sampling_rate)
     tapered, values = np.empty(lines.shape), np.empty((len(lines), 2 * len(bands) + 1))
@@ -57,7 +59,10 @@ def _lines(segments: Array) -> Array:
 
 @_exact
 def _filter(weights: Array, lines: Array, state: Array, filtered: Array) -> None:
-    """A sample needs the one before it, so the processor's lanes go across lines, turned into a tile."""
+    """Filter each line into `filtered`, and update `state`.
+
+    A sample needs the one before it, so the processor's lanes go across lines, turned into a tile.
+    """
     b0, b1, b2, b3, b4 = weights[0]
     _, a1, a2, a3, a4 = weights[1]
     length = lines.shape[1]
@@ -130,7 +135,7 @@ def _taper(lines: Array, taper: Array, tapered: Array, line_lengths: Array) -> N
 
 @_summing
 def _sum_bands(parts: Array, bands: Array, floor: float, flat_uv: float, values: Array) -> None:
-    """`values` come with their line lengths."""
+    """Write each band's power and share into `values`, which already hold the line lengths."""
     count = len(bands)
     spans = [np.flatnonzero(weights) for weights in bands]
     for row in range(len(parts)):

@@ -24,17 +24,38 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, E
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model to a file, whole or not at all. Equal models give equal files.
+
+    Args:
+        model: A model from `train` or `load_model`.
+        path: The file to write. One that exists is replaced, and missing folders are made.
+
+    Raises:
+        InputError: The file cannot be written, or the model could not be loaded from it again.
+    """
     content = model_to_bytes(model)
     model_from_bytes(content, source="the trained model")  # never write what could not be loaded
     write_whole({Path(path): content})
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `save_model` or `seizbed train` wrote. Nothing in the file is unpickled.
+
+    Args:
+        path: The model file.
+
+    Returns:
+        The model, which has been tried out on one window.
+
+    Raises:
+        InputError: The file is unreadable, damaged or of a newer format, or needs a plugin that is not
+            installed.
+    """
     return model_from_bytes(read_bytes(Path(path)), source=str(path))
 
 
 def model_to_bytes(model: Model) -> bytes:
-    """Equal models give equal bytes."""
+    """Return the content of the model's file. Equal models give equal bytes."""
     description = {"format": FORMAT, **model.description.model_dump(mode="json")}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
@@ -47,11 +68,12 @@ def model_to_bytes(model: Model) -> bytes:
 
 
 def model_id(model: Model) -> str:
-    """The start of its file's SHA-256."""
+    """Return the first 12 hex digits of the SHA-256 of the model's file."""
     return hashlib.sha256(model_to_bytes(model)).hexdigest()[:12]
 
 
 def model_from_bytes(content: bytes, *, source: str) -> Model:
+    """Return the model that a file's content holds. An InputError names the file as `source`."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             model = _unpack(archive, source)
@@ -86,7 +108,8 @@ def _unpack(archive: zipfile.ZipFile, source: str) -> Model:
         return Model(Description.model_validate(description), scaling, fitted)
     except ValidationError as error:
         problem = error.errors()[0]
-    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):  # a plugin is missing
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):  # a plugin is missing
         raise InputError(f"{source}: {cause}")
     raise ValueError(f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}")
 

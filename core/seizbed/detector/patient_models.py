@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,31 +22,32 @@ class PatientModels:
     """
 
     def __init__(self, models: Sequence[Model], owners: Mapping[str, int] | None = None) -> None:
-        """`owners` gives each patient's model. Without them, the one model is everybody's."""
+        """Take the models, and in `owners` the index of each patient's. With None, all share one model."""
         self.models, self.first, self._owners = models, models[0], owners
         self._frontends = [model.frontend for model in models]
 
     def served(self, montage: Montage | None = None) -> frozenset[str] | None:
-        """The patients who have a model, and one that `montage` has the channels for. None: everybody."""
+        """Return the patients who have a model whose channels are in `montage`. None means everybody."""
         if self._owners is None:
             return None
         fits = [
-            not montage or None not in find_rows(montage.channels, each.channels) for each in self._frontends
+            not montage or None not in find_rows(montage.channels, frontend.channels)
+            for frontend in self._frontends
         ]
         return frozenset(patient for patient, model in self._owners.items() if fits[model])
 
     def which(self, patients: list[str]) -> NDArray[np.intp]:
-        """The first model stands in for a patient who has none."""
+        """Return the index of each patient's model. The first model stands in for a patient who has none."""
         owners = self._owners or {}
         return np.array([owners.get(patient, 0) for patient in patients], np.intp)
 
     def picker(self, montage: Montage, *, source: str) -> Stage:
-        """From digital samples to each patient's own channels, in microvolts."""
+        """Return a stage from digital samples to each patient's own channels, in microvolts."""
         if self._owners is None:
             pick = self.first.frontend.picker(montage, source=source)
             return lambda chunks: chunks._replace(values=pick(chunks.values))
         self.first.frontend.check_rate(montage, source=source)
-        found = [find_rows(montage.channels, each.channels) for each in self._frontends]
+        found = [find_rows(montage.channels, frontend.channels) for frontend in self._frontends]
         table = np.array([[-1 if row is None else row for row in rows] for rows in found])
         gains, offsets = np.array(montage.gains_uv)[:, None], np.array(montage.offsets_uv)[:, None]
 
@@ -62,6 +62,7 @@ class PatientModels:
         return pick_own
 
     def preprocess_stage(self, *, compiled: bool = False) -> Stage:
+        """Return a new stage that filters chunks. PEM uses the levels of each patient's own model."""
         first = self.first.frontend
         steps = first.preprocess_steps(compiled=compiled)
         for place, step in enumerate(first.preprocess):
@@ -71,21 +72,23 @@ class PatientModels:
         return preprocess_chain(steps)
 
     def feature_stage(self, *, compiled: bool = False) -> Stage:
-        """Models that differ only in the features that they keep share a stage, which computes them all."""
+        """Return a new stage from chunks to windows' features.
+
+        Models that differ only in the features that they keep share a stage, which computes them all.
+        """
         trims = len({frontend.kept for frontend in self._frontends}) > 1
         settings = [frontend.feature_set.model_dump_json() for frontend in self._frontends]
         families = dict(zip(settings, self._frontends, strict=True))
-        stages = [
-            (frontend.model_copy(update={"kept": None}) if trims else frontend).feature_stage(
-                compiled=compiled
-            )
-            for frontend in families.values()
-        ]
+        frontends = list(families.values())
+        if trims:
+            frontends = [frontend.model_copy(update={"kept": None}) for frontend in frontends]
+        stages = [frontend.feature_stage(compiled=compiled) for frontend in frontends]
         numbers = {key: number for number, key in enumerate(families)}
         stage = stages[0] if len(stages) == 1 else self._routed(stages, [numbers[key] for key in settings])
         return self._trimmed(stage) if trims else stage
 
     def classify_stage(self) -> Stage:
+        """Return a stage that scores each window with its patient's model."""
         if len(self.models) == 1:
             return self.first.classify_stage()
         score = self.first.description.classifier.joint_scorer([model.fitted for model in self.models])
@@ -102,20 +105,24 @@ class PatientModels:
         return classify
 
     def _routed(self, stages: list[Stage], family_of_model: list[int]) -> Stage:
+        """Return a stage that hands each patient to the one of `stages` that serves their model."""
         families = np.array(family_of_model)
 
         def route(chunks: Rows) -> Rows:
             family = families[self.which(chunks.patients)]
-            parts = [stages[each](chunks.pick(np.flatnonzero(family == each))) for each in np.unique(family)]
+            parts = [
+                stages[index](chunks.pick(np.flatnonzero(family == index))) for index in np.unique(family)
+            ]
             return Rows(
-                list(chain.from_iterable(part.patients for part in parts)),
-                list(chain.from_iterable(part.end_samples for part in parts)),
+                [patient for part in parts for patient in part.patients],
+                [end for part in parts for end in part.end_samples],
                 np.concatenate([part.values for part in parts]),
             )
 
         return CompositeStage(route, stages)
 
     def _trimmed(self, stage: Stage) -> Stage:
+        """Return `stage`, with only the features that each patient's model keeps."""
         columns = np.array([_kept_columns(frontend) for frontend in self._frontends])
 
         def trim(chunks: Rows) -> Rows:
@@ -140,7 +147,10 @@ def check_alike(models: Mapping[str, Model]) -> None:
 
 
 def without_fit(model: Model) -> Model:
-    """For the services that do not classify: the fit is most of a model's memory."""
+    """Return the model without the classifier's arrays.
+
+    They are most of its memory, and only the service that classifies needs them.
+    """
     return replace(model, fitted={})
 
 
@@ -160,7 +170,7 @@ def _shared_traits(model: Model) -> dict[str, Any]:
 
 
 def _kept_columns(frontend: Frontend) -> NDArray[np.intp]:
-    """Where its features lie in a window that has all those of its feature set."""
+    """Return where the front end's features lie in a window that has all those of its feature set."""
     count = len(frontend.feature_set.names)
     groups = len(frontend.channels) * frontend.windowing.segments * (2 if frontend.background else 1)
     columns: NDArray[np.intp] = np.add.outer(np.arange(groups) * count, frontend.kept or range(count)).ravel()

@@ -13,40 +13,90 @@ from seizbed.errors import InputError, unknown_name
 from seizbed.settings import Settings
 
 Arrays = Mapping[str, NDArray[Any]]
-Scorer = Callable[[NDArray[Any]], NDArray[Any]]  # scaled (windows, features) to one value a window
-JointScorer = Callable[[NDArray[Any], NDArray[np.intp]], NDArray[Any]]  # and the fit that each window is for
+# From scaled (windows, features) to one value for each window.
+Scorer = Callable[[NDArray[Any]], NDArray[Any]]
+# A Scorer that also takes the index of each window's fit.
+JointScorer = Callable[[NDArray[Any], NDArray[np.intp]], NDArray[Any]]
 
 
 class Part(Settings):
-    """Its fields are its settings, and are kept in the model file. Each needs a default."""
+    """The base of feature sets and classifiers.
+
+    Its pydantic fields are its settings, and are kept in the model file. Each needs a default.
+    """
 
     kind: str = ""  # the name under which it is registered
 
 
 class FeatureSet(Part):
+    """The base class of feature sets, which describe one segment of one channel by a few numbers.
+
+    To add one, set `names`, implement `compute`, and offer the class under the entry point group
+    `seizbed.feature_sets`. Its pydantic fields are its settings: each needs a default, and the model file
+    keeps them.
+
+    Attributes:
+        names: The name of each feature, in the order that `compute` gives them.
+    """
+
     names: ClassVar[tuple[str, ...]]
 
     @abstractmethod
     def compute(self, segments: NDArray[Any], sampling_rate: float) -> NDArray[Any]:
-        """Microvolts (..., samples) to (..., len(names)), each segment on its own. NaN means no value."""
+        """Return the features of each segment, which must not depend on the other segments.
+
+        Args:
+            segments: The signal in microvolts, as (..., samples).
+            sampling_rate: Its rate, in Hz.
+
+        Returns:
+            An array of (..., len(names)). NaN means that the segment has no such value.
+        """
 
 
 class Classifier(Part):
-    max_windows: ClassVar[int] = 5_000  # `fit` gets a sample of at most this many
+    """The base class of classifiers, which score a window's features from 0 to 1.
+
+    To add one, implement `fit` and `scorer`, and offer the class under the entry point group
+    `seizbed.classifiers`. Its pydantic fields are its settings: each needs a default, and the model file
+    keeps them. It is frozen, so whatever it learns goes into the arrays that `fit` returns.
+
+    Attributes:
+        max_windows: `fit` gets a sample of at most this many windows.
+    """
+
+    max_windows: ClassVar[int] = 5_000
 
     def check_installed(self) -> None:
         """Raise InputError if training needs a package that is missing."""
 
     @abstractmethod
     def fit(self, features: NDArray[Any], labels: NDArray[np.bool_], *, seed: int) -> Arrays:
-        """Standardised (windows, features) to the arrays of numbers that the model file keeps."""
+        """Learn from labelled windows.
+
+        Args:
+            features: The standardised features, as (windows, features).
+            labels: True for each seizure window, as (windows,).
+            seed: The seed of whatever is random, from 0 to 2**32 - 1.
+
+        Returns:
+            Named numpy arrays of finite numbers, which the model file keeps and `scorer` gets.
+        """
 
     @abstractmethod
     def scorer(self, arrays: Arrays) -> Scorer:
-        """A function that scores each window on its own, from 0 to 1. Above 0.5 is seizure."""
+        """Return a function from standardised (windows, features) to (windows,) scores.
+
+        `arrays` are what `fit` returned. The function scores each window on its own, from 0 to 1. Above 0.5
+        is seizure.
+        """
 
     def joint_scorer(self, fits: Sequence[Arrays]) -> JointScorer:
-        """Scores a batch in which patients have their own fits. Unless overridden, a call for each fit."""
+        """Return a function that scores a batch in which patients have their own fits.
+
+        It takes the features, and for each window an index into `fits`. Unless overridden, it calls each
+        fit's `scorer` in turn.
+        """
         scorers = [self.scorer(arrays) for arrays in fits]
 
         def score(features: NDArray[Any], which: NDArray[np.intp]) -> NDArray[Any]:
@@ -58,11 +108,12 @@ class Classifier(Part):
         return score
 
     def variance(self, arrays: Arrays) -> Scorer | None:
-        """A function that gives each score's variance, if the method has one."""
+        """Return a function like the scorer that gives each score's variance, or None if there is none."""
         return None
 
 
 def rows_by_fit(which: NDArray[np.intp]) -> dict[int, slice | list[int]]:
+    """Group the rows by their fit, given the index of each row's fit."""
     rows: dict[int, list[int]] = {}
     for row, fit in enumerate(which.tolist()):
         rows.setdefault(fit, []).append(row)
@@ -73,22 +124,25 @@ P = TypeVar("P", bound=Part)
 
 
 class Registry(Generic[P]):
-    """Our own parts, then those that installed packages offer under an entry point group."""
+    """The parts of one sort, by name: our own, then those that packages offer under an entry point group."""
 
     def __init__(self, noun: str, base: type[P], group: str, own: Mapping[str, type[P]]) -> None:
         self._noun, self._base, self._group, self._own = noun, base, group, own
 
     def names(self) -> list[str]:
+        """Return the name of every part, our own first."""
         return [*self._own, *sorted(entry_points(group=self._group).names - self._own.keys())]
 
     def is_own(self, part: P) -> bool:
+        """Return whether the part comes with Seizbed, and not from a plugin."""
         return part.kind in self._own
 
     def create(self, kind: str, **settings: Any) -> P:
+        """Return a new part of this name. Raise InputError if it is unknown, or its plugin fails to load."""
         return (self._own.get(kind) or self._load(kind))(kind=kind, **settings)
 
     def parse(self, value: Any) -> P:
-        """A part, or its settings as a model file holds them."""
+        """Return the part that `value` is, or whose settings it holds as a model file does."""
         return value if isinstance(value, self._base) else self.create(**value)
 
     def _load(self, kind: str) -> type[P]:

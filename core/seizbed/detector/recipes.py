@@ -16,19 +16,21 @@ _IN_A_ROW = Streak(needed=3, quiet_s=10)
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
+    """The design of a detector, which training turns into a `Model`."""
+
     name: str
-    lowpass_hz: float | None = None
-    selection: str = "none"  # of channels
+    lowpass_hz: float | None = None  # None: no filter
+    selection: str = "none"  # how channels are chosen: one of SELECTIONS
     channels_kept: int = 8
     pem_run: int = 1  # the longest run that PEM absorbs, in samples
     pem_gates: bool = False  # PEM also runs live, and only pulses reach the features
-    pem_features_kept: int | None = None  # of the feature set's own, when PEM selects
+    pem_features_kept: int | None = None  # how many of the feature set's features stay, when PEM selects
     feature_sets: tuple[FeatureSet, ...]  # of several, cross-validation on the training data picks one
-    background_s: float | None = None
+    background_s: float | None = None  # the memory of the running background. None: no background
     hop_s: float = 1
     hops_per_segment: int = 2
-    segments: int = 3
-    features_kept: int | None = None  # by ReliefF
+    segments: int = 3  # in a window
+    features_kept: int | None = None  # how many of a window's features ReliefF keeps. None: all
     classifier: Classifier
     alarm: AlarmRule = _IN_A_ROW
     seizure_after_s: float = 2  # a window trains as seizure with this much of one, or a segment if less
@@ -39,6 +41,7 @@ class Recipe:
 
     @property
     def window_s(self) -> float:
+        """The length of a window, in seconds."""
         return self.hop_s * self.hops_per_segment * self.segments
 
 
@@ -104,7 +107,7 @@ DEFAULT_DETECTOR = "swift"
 
 
 class Changes(TypedDict, total=False):
-    """What to change in a recipe. None changes nothing."""
+    """The options of `train` and `evaluate` that change a recipe. None changes nothing."""
 
     classifier: str | None
     features: str | None
@@ -114,14 +117,16 @@ class Changes(TypedDict, total=False):
 
 
 def find_recipe(detector: str, **changes: Unpack[Changes]) -> Recipe:
+    """Return the named detector's recipe with the changes made. Raise InputError for a bad name or value."""
     if detector not in RECIPES:
         raise InputError(unknown_name("detector", detector, RECIPES))
     for name in changes.keys() - Changes.__annotations__:
         raise TypeError(unknown_name("option", name, Changes.__annotations__))
     recipe = RECIPES[detector]
-    if (classifier := changes.get("classifier")) not in (None, recipe.classifier.kind):
+    classifier, features = changes.get("classifier"), changes.get("features")
+    if classifier not in (None, recipe.classifier.kind):
         recipe = replace(recipe, classifier=CLASSIFIERS.create(str(classifier)))
-    if (features := changes.get("features")) not in (None, recipe.feature_sets[0].kind):
+    if features not in (None, recipe.feature_sets[0].kind):
         recipe = replace(recipe, feature_sets=(FEATURE_SETS.create(str(features)),))
     if (selection := changes.get("selection")) is not None:
         if selection not in SELECTIONS:

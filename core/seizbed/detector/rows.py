@@ -13,9 +13,10 @@ _Item = TypeVar("_Item")
 
 
 class Rows(NamedTuple):
-    """One chunk or one window a row. A call holds at most one chunk of each patient.
+    """A batch that passes between stages, with one chunk or one window in each row.
 
-    The bookkeeping is in lists: for a few rows, a numpy call costs more than the work that it does.
+    A batch holds at most one chunk of each patient. The bookkeeping is in lists: for a few rows, a numpy call
+    costs more than the work that it does.
     """
 
     patients: list[str]
@@ -23,6 +24,7 @@ class Rows(NamedTuple):
     values: NDArray[Any]  # chunks (rows, channels, samples), features (rows, features), scores (rows,)
 
     def pick(self, rows: Sequence[int] | NDArray[np.intp]) -> "Rows":
+        """Return a copy of the rows at these indices."""
         patients, end_samples, values = self
         return Rows([patients[row] for row in rows], [end_samples[row] for row in rows], values.take(rows, 0))
 
@@ -45,7 +47,7 @@ class StatefulStage(ABC):
         """Free these patients' state. One who comes again is a new patient."""
 
     def learnt(self, patients: Sequence[str]) -> Learnt:
-        """A copy of what it has learnt of those of these patients whom it knows."""
+        """Return a copy of what it has learnt of those of these patients whom it knows."""
         return {}
 
     def recall(self, learnt: Learnt) -> None:  # noqa: B027
@@ -53,7 +55,7 @@ class StatefulStage(ABC):
 
 
 class CompositeStage(StatefulStage):
-    """A function that calls other stages, and whose state is theirs."""
+    """A stage made of a function that calls other stages. Its state is theirs."""
 
     def __init__(self, function: Stage, parts: Iterable[Stage]) -> None:
         self._function = function
@@ -75,13 +77,16 @@ class CompositeStage(StatefulStage):
 
 
 def as_index(positions: Sequence[int]) -> slice | list[int]:
-    """Positions in a row, as those of patients who travel together are, become a slice: it copies nothing."""
+    """Return the positions as a numpy index.
+
+    Consecutive ones, as those of patients who travel together are, become a slice, which copies nothing.
+    """
     run = range(positions[0], positions[0] + len(positions))
     return slice(run.start, run.stop) if positions == run or positions == list(run) else list(positions)
 
 
 def rows_by_phase(chunks: Rows, period: int) -> dict[int, list[int]]:
-    """The rows whose chunks end equally far past a multiple of `period`, and so can be cut alike."""
+    """Group the rows by how far past a multiple of `period` their chunks end. Each group can be cut alike."""
     rows: dict[int, list[int]] = {}
     start = 0
     for end, run in groupby(chunks.end_samples):
@@ -92,7 +97,7 @@ def rows_by_phase(chunks: Rows, period: int) -> dict[int, list[int]]:
 
 
 def bounded(values: NDArray[Any], limit: float) -> NDArray[Any]:
-    """With NaN as zero, and nothing beyond the limit."""
+    """Return the values with NaN as zero, and clipped to plus or minus `limit`."""
     # The sum of the squares settles it in one pass, unless there is something to mend.
     if values.dtype.kind == "f" and float(np.vdot(values, values)) <= limit * limit:
         return values
@@ -112,7 +117,10 @@ class Roster:
         return len(self._names)
 
     def numbers(self, patients: list[str]) -> Sequence[int]:
-        """A range for those who come as they first did, which one comparison shows."""
+        """Return each patient's number, and give one to each newcomer.
+
+        Patients who come in their first order get a range, which takes only one comparison.
+        """
         first = self._numbers.get(patients[0], 0) if patients else 0
         if self._names[first : first + len(patients)] == patients:
             return range(first, first + len(patients))
@@ -125,11 +133,11 @@ class Roster:
             return self.numbers(patients)
 
     def known(self, patients: Iterable[str]) -> dict[str, int]:
-        """The numbers of those who have one."""
+        """Return the numbers of those patients who have one."""
         return {patient: self._numbers[patient] for patient in patients if patient in self._numbers}
 
     def release(self, patients: Iterable[str]) -> list[int]:
-        """Free their numbers, and return those."""
+        """Free these patients' numbers, and return those."""
         released = self.known(patients)
         for patient, number in released.items():
             del self._numbers[patient]
@@ -154,7 +162,7 @@ class Streams:
         self.starts: list[int] = []  # for each slot, the first sample since the last gap
 
     def slots(self, patients: list[str]) -> Sequence[int]:
-        """Each patient's slot. A newcomer is given one."""
+        """Return each patient's slot. A newcomer is given one."""
         slots = self._roster.numbers(patients)
         if newcomers := len(self._roster) - len(self._ends):
             self._ends += [-1] * newcomers
@@ -162,11 +170,11 @@ class Streams:
         return slots
 
     def known(self, patients: Iterable[str]) -> dict[str, int]:
-        """The slots of those who have one."""
+        """Return the slots of those patients who have one."""
         return self._roster.known(patients)
 
     def forget(self, patients: Iterable[str]) -> list[int]:
-        """Free their slots, and return those."""
+        """Free these patients' slots, and return those."""
         slots = self._roster.release(patients)
         for slot in slots:
             self._ends[slot] = -1
@@ -189,7 +197,7 @@ class Streams:
         return slots, fresh_rows
 
     def with_room(self, state: NDArray[Any]) -> NDArray[Any]:
-        """`state`, grown with zeros if it has fewer slots than there are patients."""
+        """Return `state`, grown with zeros if it has fewer slots than there are patients."""
         if len(state) >= len(self._roster):
             return state
         grown = np.zeros((max(len(self._roster), 2 * len(state)), *state.shape[1:]), state.dtype)
@@ -198,4 +206,5 @@ class Streams:
 
 
 def at(items: Sequence[_Item], index: slice | list[int]) -> Sequence[_Item]:
-    return items[index] if isinstance(index, slice) else [items[each] for each in index]
+    """Return `items[index]` for a plain sequence, with an index from `as_index`."""
+    return items[index] if isinstance(index, slice) else [items[position] for position in index]

@@ -11,7 +11,7 @@ _REMEDY = "Check that the address is the data set's top folder."
 
 
 def parse_checksums(content: bytes, source: str) -> dict[str, str]:
-    """Each relative path with its SHA-256."""
+    """Return the SHA-256 of each relative path in the list. An InputError names the list as `source`."""
     checksums: dict[str, str] = {}
     for number, line in enumerate(content.decode("utf-8-sig", errors="replace").split("\n"), 1):
         if not line.strip():

@@ -56,6 +56,8 @@ _BONN_ZIPS = {
 
 
 class Wanted(NamedTuple):
+    """One file to download."""
+
     path: str  # in the data set's folder
     urls: Sequence[str]  # tried in turn
     checksums: Sequence[str]  # any one of them
@@ -63,21 +65,30 @@ class Wanted(NamedTuple):
 
 
 def bonn_files(servers: Sequence[str]) -> list[Wanted]:
-    """A server may have the university's layout, or the five zips side by side."""
+    """Return the five zips of the Bonn sets.
+
+    A server may have the university's layout, or the five zips side by side.
+    """
     return [
-        Wanted(name, [f"{at}/{path}" for at in servers for path in (nested, name)], sums, _MAX_ZIP_BYTES)
-        for name, (nested, *sums) in _BONN_ZIPS.items()
+        Wanted(
+            name,
+            [f"{server}/{path}" for server in servers for path in (nested, name)],
+            checksums,
+            _MAX_ZIP_BYTES,
+        )
+        for name, (nested, *checksums) in _BONN_ZIPS.items()
     ]
 
 
 def chbmit_patients(given: Sequence[str]) -> list[str]:
+    """Return the patients that options such as "chb01,2" or "all" name, once each."""
     patients: list[str] = []
-    for word in (word.strip() for each in given for word in each.split(",")):
+    for word in (word.strip() for option in given for word in option.split(",")):
         number = re.fullmatch("(?:chb)?([0-9]{1,2})", word.lower())
         if word.lower() == "all":
             patients += _CHBMIT_PATIENTS
-        elif number and (name := f"chb{int(number[1]):02}") in _CHBMIT_PATIENTS:
-            patients.append(name)
+        elif number and 1 <= int(number[1]) <= len(_CHBMIT_PATIENTS):
+            patients.append(f"chb{int(number[1]):02}")
         else:
             raise InputError(f'CHB-MIT has no patient "{word}". Give chb01 to chb24, or all.')
     if not patients:
@@ -86,7 +97,10 @@ def chbmit_patients(given: Sequence[str]) -> list[str]:
 
 
 def chbmit_files(server: str, checksums: Mapping[str, str], patients: Sequence[str]) -> list[Wanted]:
-    """Summaries come first, so that a download that is cut short has the marks of what it holds."""
+    """Return these patients' files.
+
+    Summaries come first, so that a download that is cut short has the marks of what it holds.
+    """
     files = []
     for patient in patients:
         paths = [path for path in checksums if path.rpartition("/")[0] == patient]

@@ -30,10 +30,11 @@ class DownloadError(Exception):
 
 
 class _BrokenOffError(DownloadError):
-    """Another attempt may do."""
+    """A failure after which another attempt may succeed."""
 
 
 def server_address(url: str) -> str:
+    """Return the URL without a closing slash. Raise InputError unless it is a plain HTTP or HTTPS address."""
     with suppress(ValueError):
         parts = urlsplit(url)
         plain = not (parts.query or parts.fragment or "@" in parts.netloc)
@@ -45,6 +46,7 @@ def server_address(url: str) -> str:
 
 
 def is_whole(path: Path, checksums: Sequence[str]) -> bool:
+    """Return whether the file exists, and has one of these SHA-256 checksums."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -53,7 +55,7 @@ def is_whole(path: Path, checksums: Sequence[str]) -> bool:
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Keeps a second download out of the folder, and puts the disk's failures in the user's terms."""
+    """Lock the folder against a second download, and turn the disk's failures into InputError."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY)
@@ -72,34 +74,43 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 class Fetcher:
+    """Downloads files into one folder. An unfinished one waits there as a hidden `.part` file."""
+
     def __init__(self, folder: Path, session: requests.Session) -> None:
         self._folder, self._session = folder, session
         session.headers["Accept-Encoding"] = "identity"  # or lengths and ranges would not be the file's
         session.hooks["response"].append(_refuse_downgrade)
 
     def small_file(self, url: str, max_bytes: int) -> bytes:
+        """Return a file's content without saving it. Raise DownloadError if it is over `max_bytes`."""
         content = b""
-        with self._answer("GET", url) as answer:
+        with self._request("GET", url) as answer:
             _check_status(answer, url)
             for piece in answer.iter_content(_PIECE_BYTES):
-                _check_size(url, len(content := content + piece), max_bytes)
+                content += piece
+                _check_size(url, len(content), max_bytes)
         return content
 
     def size(self, wanted: Wanted) -> int:
-        """0 if the server does not say."""
-        with suppress(DownloadError), self._answer("HEAD", wanted.urls[0]) as answer:
+        """Return the file's size in bytes, or 0 if the server does not say."""
+        with suppress(DownloadError), self._request("HEAD", wanted.urls[0]) as answer:
             return min(_length(answer), wanted.max_bytes) if answer.status_code == 200 else 0
         return 0
 
     def check_room(self, files: Sequence[Wanted], sizes: Sequence[int]) -> None:
-        needed = sum(max(size - self._held(each), 0) for each, size in zip(files, sizes, strict=True))
-        if needed + _SPARE_BYTES > (free := shutil.disk_usage(self._folder).free):
+        """Raise InputError unless the disk has room for what is still missing of these files."""
+        needed = sum(
+            max(size - self._bytes_on_disk(file), 0) for file, size in zip(files, sizes, strict=True)
+        )
+        free = shutil.disk_usage(self._folder).free
+        if needed + _SPARE_BYTES > free:
             raise InputError(
                 f"the download needs {(needed + _SPARE_BYTES) / 1e6:,.0f} MB, and {self._folder} has "
                 f"{free / 1e6:,.0f} MB free. Make room, take fewer patients, or choose another --out."
             )
 
     def fetch(self, wanted: Wanted, on_bytes: _OnBytes) -> None:
+        """Download the file from the first of its URLs that works. `on_bytes` is told the bytes on disk."""
         part, failures = self._part(wanted), []
         part.parent.mkdir(exist_ok=True)
         for url in wanted.urls:
@@ -115,13 +126,13 @@ class Fetcher:
         raise DownloadError("; ".join(failures))
 
     def _fetch_from(self, url: str, wanted: Wanted, on_bytes: _OnBytes) -> None:
-        part, pauses_s, furthest = self._part(wanted), iter(PAUSES_S), self._held(wanted)
+        part, pauses_s, furthest = self._part(wanted), iter(PAUSES_S), self._bytes_on_disk(wanted)
         while not is_whole(part, wanted.checksums):
             try:
                 resumed = self._transfer(url, wanted, on_bytes)
             except _BrokenOffError:
-                if self._held(wanted) > furthest:
-                    pauses_s, furthest = iter(PAUSES_S), self._held(wanted)
+                if self._bytes_on_disk(wanted) > furthest:
+                    pauses_s, furthest = iter(PAUSES_S), self._bytes_on_disk(wanted)
                 elif (pause_s := next(pauses_s, None)) is None:
                     raise
                 else:
@@ -134,9 +145,9 @@ class Fetcher:
                 raise DownloadError(f"{url} came with the wrong checksum, and was deleted")
 
     def _transfer(self, url: str, wanted: Wanted, on_bytes: _OnBytes) -> bool:
-        """Whether it went on from what was on disk."""
-        held = self._held(wanted)
-        with self._answer("GET", url, {"Range": f"bytes={held}-"} if held else {}) as answer:
+        """Make one request for the rest of the file, and return whether it resumed from what was on disk."""
+        held = self._bytes_on_disk(wanted)
+        with self._request("GET", url, {"Range": f"bytes={held}-"} if held else {}) as answer:
             if held and answer.status_code == 416:
                 return True
             _check_status(answer, url)
@@ -150,13 +161,14 @@ class Fetcher:
             self.check_room([wanted], [held + _length(answer)])
             with self._part(wanted).open("ab" if resumed else "wb") as file:
                 for piece in answer.iter_content(_PIECE_BYTES):
-                    _check_size(url, held := held + len(piece), wanted.max_bytes)
+                    held += len(piece)
+                    _check_size(url, held, wanted.max_bytes)
                     file.write(piece)
                     on_bytes(held)
         return resumed
 
     @contextmanager
-    def _answer(self, method: str, url: str, headers: dict[str, str] | None = None) -> Iterator[Any]:
+    def _request(self, method: str, url: str, headers: dict[str, str] | None = None) -> Iterator[Any]:
         try:
             with self._session.request(
                 method, url, headers=headers, stream=True, timeout=_TIMEOUT_S
@@ -175,7 +187,7 @@ class Fetcher:
         path = self._folder / wanted.path
         return path.with_name(f".{path.name}.part")
 
-    def _held(self, wanted: Wanted) -> int:
+    def _bytes_on_disk(self, wanted: Wanted) -> int:
         return self._part(wanted).stat().st_size if self._part(wanted).exists() else 0
 
 

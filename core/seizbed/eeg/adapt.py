@@ -19,7 +19,7 @@ _MOST_UP, _MOST_DOWN = 4, 128  # ratios of sampling rates
 
 
 @dataclass(frozen=True, eq=False)
-class _Sums:
+class _DerivedChannels:
     """Channels that come from one group of a file's signals. Whole numbers of one gain stay whole."""
 
     signal: Signal
@@ -27,6 +27,7 @@ class _Sums:
     terms: list[Terms]
 
     def scale(self, terms: Terms) -> tuple[float, float]:
+        """Return the gain and the offset, in microvolts, of the channel that these terms add up to."""
         montage = self.signal.montage
         return montage.gains_uv[terms[0].row], sum(sign * montage.offsets_uv[row] for row, sign in terms)
 
@@ -34,14 +35,14 @@ class _Sums:
         montage, sums = self.signal.montage, np.zeros((len(self.terms), stop - start))
         for piece in pieces_of(range(start, stop), len(montage.channels)):
             digital = self.signal.read(piece.start, piece.stop)
-            for total, terms in zip(
-                sums[:, piece.start - start : piece.stop - start], self.terms, strict=True
-            ):
+            totals = sums[:, piece.start - start : piece.stop - start]
+            for total, terms in zip(totals, self.terms, strict=True):
                 for row, sign in terms:
                     total += digital[row] * np.float64(sign * montage.gains_uv[row] / self.scale(terms)[0])
         return sums
 
     def read_at(self, rate: float, stretch: int, wanted: range) -> NDArray[np.float64]:
+        """Return the `wanted` samples, counted at `rate`, from the stretch of this index."""
         own_rate, held = self.signal.montage.sampling_rate, self.signal.stretches[stretch]
         if not same_rate(own_rate, rate):
             return resample(self.read, held, wanted, from_hz=own_rate, to_hz=rate)
@@ -51,7 +52,9 @@ class _Sums:
 
 @dataclass(frozen=True, eq=False)
 class _Adapted(Unread):
-    groups: list[_Sums]
+    """A recording whose channels are derived and resampled as they are read."""
+
+    groups: list[_DerivedChannels]
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         values = np.zeros((len(self.montage.channels), stop - start))
@@ -64,13 +67,17 @@ class _Adapted(Unread):
 
 
 def available(recording: Signal, channels: Sequence[str]) -> list[str]:
-    """Those of the channels that the recording has, or that can be derived from it."""
-    found = [derivations(each.montage.channels, channels) for each in (recording, *recording.others)]
+    """Return those of the channels that the recording has, or that can be derived from it."""
+    found = [derivations(signal.montage.channels, channels) for signal in (recording, *recording.others)]
     return [label for label, *ways in zip(channels, *found, strict=True) if any(ways)]
 
 
 def adapted(recording: Signal, channels: Sequence[str], rate: float, *, filled: bool = False) -> Signal:
-    """The recording itself if it fits. `filled` keeps its number of channels, and so a run's traffic."""
+    """Return the recording with these channels at this rate in Hz: the recording itself, if it already fits.
+
+    `filled` keeps its number of channels, and so a run's traffic. Raise InputError if it cannot be made to
+    fit.
+    """
     own = recording.montage
     rows = find_rows(own.channels, channels)
     if None not in rows and same_rate(own.sampling_rate, rate):
@@ -93,19 +100,20 @@ def adapted(recording: Signal, channels: Sequence[str], rate: float, *, filled: 
     return _Adapted(recording.name, recording.patient, montage, recording.seizures, stretches, groups)
 
 
-def _groups(recording: Signal, channels: Sequence[str]) -> list[_Sums]:
+def _groups(recording: Signal, channels: Sequence[str]) -> list[_DerivedChannels]:
     groups, left = [], set(range(len(channels)))
     for signal in (recording, *recording.others):
         ways = derivations(signal.montage.channels, channels)
-        if found := {row: terms for row, terms in enumerate(ways) if terms and row in left}:
-            groups.append(_Sums(signal, list(found), list(found.values())))
+        found = {row: terms for row, terms in enumerate(ways) if terms and row in left}
+        if found:
+            groups.append(_DerivedChannels(signal, list(found), list(found.values())))
             left -= found.keys()
     if left:
         raise missing_channels(recording.name, [channels[row] for row in sorted(left)], recording.montage)
     return groups
 
 
-def _check_and_tell(group: _Sums, channels: Sequence[str], rate: float, *, spare: bool) -> None:
+def _check_and_tell(group: _DerivedChannels, channels: Sequence[str], rate: float, *, spare: bool) -> None:
     name, own_rate = group.signal.name, group.signal.montage.sampling_rate
     if not rate / _MOST_UP <= own_rate <= rate * _MOST_DOWN:
         raise InputError(
@@ -132,7 +140,8 @@ def _check_and_tell(group: _Sums, channels: Sequence[str], rate: float, *, spare
 def _stretches_at(recording: Signal, rate: float) -> tuple[range, ...]:
     if same_rate(recording.montage.sampling_rate, rate):
         return recording.stretches
-    ratio, stretches = rate / recording.montage.sampling_rate, list[range]()
+    ratio = rate / recording.montage.sampling_rate
+    stretches: list[range] = []
     for stretch in recording.stretches:
         start, stop = (math.ceil(at * ratio - 1e-6) for at in (stretch.start, stretch.stop))
         start = max(start, stretches[-1].stop + 1 if stretches else 0)  # a gap never closes

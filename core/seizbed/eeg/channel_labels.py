@@ -24,13 +24,18 @@ _NOT_EEG = re.compile(
 
 @lru_cache(maxsize=4096)
 def split_label(label: str, *, scalp: bool = True) -> tuple[str, str]:
-    """The normal form, and the common reference that was taken off. On the `scalp`, 01 is a mistyped O1."""
+    """Return a label's normal form, and the common reference that was taken off it.
+
+    On the `scalp`, 01 is a mistyped O1.
+    """
     text = " ".join(unicodedata.normalize("NFKC", label).translate(_DASHES).upper().split()).rstrip(".")
-    if (prefix := _PREFIX.match(text)) and (scalp or text[prefix.end()] != "0"):
+    prefix = _PREFIX.match(text)
+    if prefix and (scalp or text[prefix.end()] != "0"):
         text = text[prefix.end() :]
     reference = ""
     if referred := _REFERENCE.fullmatch(text):
-        text, reference = referred[1], "AVG" if referred[2].startswith(("AV", "AR", "CAR")) else referred[2]
+        text = referred[1]
+        reference = "AVG" if referred[2].startswith(("AV", "AR", "CAR")) else referred[2]
     pair = _PAIR.fullmatch(text)
     parts = pair.groups() if pair and (scalp or is_scalp(pair[1])) else text.split("-")
     names = _OLD_NAMES | _ZEROS if scalp else _OLD_NAMES
@@ -38,12 +43,16 @@ def split_label(label: str, *, scalp: bool = True) -> tuple[str, str]:
 
 
 def split_labels(labels: Sequence[str]) -> list[tuple[str, str]]:
+    """Return `split_label` of each label. They count as on the scalp if any names a scalp electrode."""
     scalp = any(is_scalp(split_label(label, scalp=False)[0]) for label in labels)
     return [split_label(label, scalp=scalp) for label in labels]
 
 
 def find_rows(channels: Sequence[str], wanted: Sequence[str]) -> list[int | None]:
-    """Where each wanted channel is: by its very label, else by the only one with the same normal form."""
+    """Return the row of each wanted channel, or None if it has none.
+
+    A channel is found by its exact label, else by the only one with the same normal form.
+    """
     exact = {label: row for row, label in reversed(list(enumerate(channels)))}
     if exact.keys() >= set(wanted):
         return [exact[label] for label in wanted]
@@ -58,14 +67,15 @@ def find_rows(channels: Sequence[str], wanted: Sequence[str]) -> list[int | None
 
 
 def is_scalp(name: str) -> bool:
-    """Whether a label in normal form starts with an electrode of the 10-10 system."""
+    """Return whether a label in normal form starts with an electrode of the 10-10 system."""
     return bool(_SCALP.fullmatch(name))
 
 
 def is_dummy(label: str) -> bool:
+    """Return whether the label is a placeholder for no channel, such as "-" or "."."""
     return bool(_DUMMY.fullmatch(label.strip()))
 
 
 def is_other_signal(label: str) -> bool:
-    """Whether the label names something else than EEG."""
+    """Return whether the label names something other than EEG, such as ECG."""
     return any(_NOT_EEG.fullmatch(word) for word in re.findall("[A-Z0-9]+", label.upper()))

@@ -8,6 +8,8 @@ from seizbed.eeg.channel_labels import find_rows, split_labels
 
 
 class Term(NamedTuple):
+    """One row of a recording, and whether it is added (1) or subtracted (-1)."""
+
     row: int
     sign: int
 
@@ -17,7 +19,10 @@ _Links = dict[str, list[tuple[str, Term]]]
 
 
 def derivations(channels: Sequence[str], wanted: Sequence[str]) -> list[Terms | None]:
-    """For each wanted channel, the fewest rows that add up to it: C3-P3 is C3 less P3, or minus P3-C3."""
+    """Return, for each wanted channel, the fewest rows that add up to it, or None.
+
+    C3-P3 is C3 less P3, or minus P3-C3.
+    """
     rows = find_rows(channels, wanted)
     links = _links(channels) if None in rows else {}
     return [
@@ -27,7 +32,10 @@ def derivations(channels: Sequence[str], wanted: Sequence[str]) -> list[Terms | 
 
 
 def _links(channels: Sequence[str]) -> _Links:
-    """Each channel joins two electrodes. Those that name only one are taken to share their reference."""
+    """Return the graph of electrodes.
+
+    Each channel joins two electrodes. Those that name only one are taken to share their reference.
+    """
     links: _Links = {}
     splits = split_labels(channels)
     uses = Counter(dict(zip(channels, splits, strict=True)).values())
@@ -41,6 +49,7 @@ def _links(channels: Sequence[str]) -> _Links:
 
 
 def _path(links: _Links, name: str) -> Terms | None:
+    """Return the terms along the shortest path between the two electrodes of `name`, or None."""
     plus, _, minus = name.partition("-")
     paths: dict[str, Terms] = {plus: ()}
     reached = [plus]

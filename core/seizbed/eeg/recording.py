@@ -15,13 +15,22 @@ _PIECE_SAMPLES, _PIECE_VALUES = 2**16, 2**22
 
 
 class Span(NamedTuple):
+    """A period, such as a seizure or an alarm, in seconds from the start of its recording."""
+
     start_s: float
     end_s: float
 
 
 @dataclass(frozen=True)
 class Montage:
-    """What the rows of a recording mean: microvolts = digital value * gain + offset."""
+    """What the rows of a recording mean: microvolts = digital value * gain + offset.
+
+    Attributes:
+        channels: The label of each row, such as "C3-P3".
+        sampling_rate: The rate of every row, in Hz.
+        gains_uv: For each row, the microvolts of one digital step.
+        offsets_uv: For each row, the microvolts at a digital value of zero.
+    """
 
     channels: tuple[str, ...]
     sampling_rate: float
@@ -30,10 +39,12 @@ class Montage:
 
 
 def same_rate(one_hz: float, other_hz: float) -> bool:
+    """Return whether two sampling rates agree to one part in a million."""
     return abs(one_hz / other_hz - 1) <= 1e-6
 
 
 def missing_channels(source: str, missing: Sequence[str], montage: Montage) -> InputError:
+    """Return the error that says that `source` lacks channels which a model needs."""
     for label in missing:
         if f"{split_label(label)[0]}#2" in montage.channels:
             return InputError(f"{source} has two different channels labelled {label}. Rename one of them.")
@@ -58,7 +69,7 @@ class ChannelPicker:
         self._shifts = bool(self._offsets.any())
 
     def __call__(self, digital: NDArray[Any]) -> NDArray[np.float64]:
-        """(..., all channels, samples) to (..., wanted channels, samples)."""
+        """Turn digital (..., all channels, samples) into microvolts (..., wanted channels, samples)."""
         samples_uv: NDArray[np.float64] = digital.take(self._rows, axis=-2) * self._gains
         if self._shifts:
             samples_uv += self._offsets
@@ -69,59 +80,90 @@ class Signal(Protocol):
     """A recording, in memory or on disk."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The name by which messages and results refer to it."""
+
     @property
-    def patient(self) -> str: ...
+    def patient(self) -> str:
+        """The name of the patient whose EEG it is."""
+
     @property
-    def montage(self) -> Montage: ...
+    def montage(self) -> Montage:
+        """Its channels, sampling rate and scaling."""
+
     @property
-    def seizures(self) -> tuple[Span, ...] | None: ...
+    def seizures(self) -> tuple[Span, ...] | None:
+        """The marked seizures. None means unlabelled, which is not the same as seizure-free."""
+
     @property
-    def length(self) -> int: ...
+    def length(self) -> int:
+        """The number of samples in a channel, gaps included."""
+
     @property
-    def duration_s(self) -> float: ...
+    def duration_s(self) -> float:
+        """Its length in seconds, gaps included."""
+
     @property
     def stretches(self) -> tuple[range, ...]:
-        """The samples between its gaps."""
+        """The ranges of samples between its gaps."""
 
     @property
     def others(self) -> "tuple[Signal, ...]":
-        """Channels that were left out, by sampling rate. Only a model that names one gets it."""
+        """The channels that were left out, grouped by sampling rate. Only a model that names one gets it."""
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        """Digital (channels, samples), with zeros in a gap: int16, or wider if the file's are."""
+        """Return digital (channels, samples), with zeros in a gap: int16, or wider if the file's are."""
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """EEG in memory, with its seizure marks, as `read_recording` returns it.
+
+    Attributes:
+        name: The name by which messages and results refer to it.
+        patient: The name of the patient whose EEG it is.
+        montage: Its channels' labels, its sampling rate, and the scaling from `digital` to microvolts.
+        digital: The samples before scaling, as (channels, samples), with zeros in a gap. They are int16, or
+            wider if the file's are. In a run they are always int16.
+        seizures: The marked seizures, in seconds from the start. None means unlabelled, which is not the same
+            as seizure-free.
+        gaps: The ranges of samples in which nothing was recorded, in order.
+        others: The channels that were left out, grouped by sampling rate. Only a model that names one gets
+            it.
+    """
+
     name: str
     patient: str
     montage: Montage
-    digital: NDArray[Any]  # (channels, samples). int16 in a run
-    seizures: tuple[Span, ...] | None  # None: unlabelled, which is not the same as seizure-free
+    digital: NDArray[Any]
+    seizures: tuple[Span, ...] | None
     gaps: tuple[range, ...] = ()
     others: tuple[Signal, ...] = ()
 
     @property
     def length(self) -> int:
+        """The number of samples in a channel, gaps included."""
         return int(self.digital.shape[1])
 
     @property
     def duration_s(self) -> float:
+        """Its length in seconds, gaps included."""
         return self.length / self.montage.sampling_rate
 
     @property
     def stretches(self) -> tuple[range, ...]:
+        """The ranges of samples between its gaps."""
         around = (range(0), *self.gaps, range(self.length, self.length))
         return tuple(range(before.stop, after.start) for before, after in pairwise(around))
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        """Return a view of the digital samples from `start` up to `stop`, as (channels, samples)."""
         return self.digital[:, start:stop]
 
 
 @dataclass(frozen=True, eq=False)
 class Unread:
-    """All of a `Signal` but its samples."""
+    """The base of a `Signal` that reads its samples on demand. It has every member but `read`."""
 
     name: str
     patient: str
@@ -132,23 +174,27 @@ class Unread:
 
     @property
     def length(self) -> int:
+        """The number of samples in a channel, gaps included."""
         return self.stretches[-1].stop
 
     @property
     def duration_s(self) -> float:
+        """Its length in seconds, gaps included."""
         return self.length / self.montage.sampling_rate
 
 
 def gaps_s(recording: Signal) -> list[Span]:
+    """Return the periods in which the recording has no signal."""
     rate = recording.montage.sampling_rate
     return [Span(before.stop / rate, after.start / rate) for before, after in pairwise(recording.stretches)]
 
 
 def overlap(one: range, other: range) -> range:
+    """Return the samples that are in both ranges, which may be none."""
     return range(max(one.start, other.start), min(one.stop, other.stop))
 
 
 def pieces_of(samples: range, channels: int) -> Iterator[range]:
-    """Each small enough to hold in memory."""
+    """Split a range of samples into pieces that are each small enough to hold in memory."""
     size = min(_PIECE_SAMPLES, _PIECE_VALUES // channels)
     return (samples[at : at + size] for at in range(0, len(samples), size))

@@ -15,16 +15,17 @@ _WEIGHTS_AT_ONCE = 2**19
 
 
 def delay_s(from_hz: float, to_hz: float) -> float:
-    """By how much the resampled signal is late, at every frequency."""
+    """Return by how much the resampled signal is late, at every frequency."""
     return _HALF_WIDTH / min(from_hz, to_hz)
 
 
 def resample(
     read: Callable[[int, int], NDArray[Any]], held: range, wanted: range, *, from_hz: float, to_hz: float
 ) -> NDArray[np.float64]:
-    """The `wanted` samples at the new rate, from the samples `held`. Before those, the first one stands.
+    """Return the `wanted` samples at the new rate, from the samples `held` that `read` gives.
 
-    A sample's value does not depend on which others are asked for with it.
+    Before those held, the first one stands. A sample's value does not depend on which others are asked for
+    with it.
     """
     from scipy.sparse import csr_array  # serving never resamples
 
@@ -47,7 +48,10 @@ def resample(
 
 @lru_cache(maxsize=8)
 def _weights(stretch: float) -> NDArray[np.float64]:
-    """(phases, taps), newest sample first. Each row sums to 1, so that an offset makes no ripple."""
+    """Return the filter as (phases, taps), newest sample first.
+
+    Each row sums to 1, so that an offset makes no ripple.
+    """
     ages = np.arange(_PHASES)[:, None] / _PHASES + np.arange(math.floor(2 * _HALF_WIDTH * stretch) + 1)
     from_middle = ages / stretch - _HALF_WIDTH
     inside = 1 - (from_middle / _HALF_WIDTH) ** 2

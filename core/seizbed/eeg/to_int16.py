@@ -13,7 +13,10 @@ _HIGHEST = 32_767
 
 
 def narrowed(recording: Signal, parts: Sequence[range]) -> tuple[Montage, list[NDArray[np.int16]]]:
-    """These parts of it. Whole numbers that span under 2**16 lose nothing; any other loss is told."""
+    """Return these parts of the recording as int16, and the montage that scales them.
+
+    Whole numbers that span under 2**16 lose nothing; any other loss is noted.
+    """
     montage, count = recording.montage, len(recording.montage.channels)
     if recording.read(0, 1).dtype == np.int16:
         return montage, [recording.read(part.start, part.stop) for part in parts]
@@ -31,7 +34,8 @@ def narrowed(recording: Signal, parts: Sequence[range]) -> tuple[Montage, list[N
         for at, values in _values(recording, part):
             into[:, at : at + values.shape[1]] = np.rint((values - middles[:, None]) / steps[:, None])
     gains = np.array(montage.gains_uv)
-    if (rounded := ~exact & (high > low)).any():
+    rounded = ~exact & (high > low)
+    if rounded.any():
         error_uv = abs(steps * gains)[rounded].max() / 2
         tell(
             recording.name,
@@ -39,9 +43,8 @@ def narrowed(recording: Signal, parts: Sequence[range]) -> tuple[Montage, list[N
             "A borderline window may be decided otherwise than by `seizbed detect`.",
         )
     offsets = montage.offsets_uv + middles * gains
-    return replace(
-        montage, gains_uv=tuple((gains * steps).tolist()), offsets_uv=tuple(offsets.tolist())
-    ), digital
+    scaled = replace(montage, gains_uv=tuple((gains * steps).tolist()), offsets_uv=tuple(offsets.tolist()))
+    return scaled, digital
 
 
 def _values(recording: Signal, part: range) -> Iterator[tuple[int, NDArray[np.float64]]]:

@@ -21,13 +21,32 @@ Patients = Mapping[str, Sequence[Signal]]
 def evaluate(
     detector: str, paths: Iterable[str | os.PathLike[str]], *, seed: int = 0, **changes: Unpack[Changes]
 ) -> Evaluation:
-    """Score `detector` on the recordings at or under `paths`. It takes the options of `train`."""
+    """Score a detector by leaving one recording out at a time, patient by patient.
+
+    Each recording is decided by a model that was trained on that patient's other recordings.
+
+    Args:
+        detector: The detector's name, such as "swift". `seizbed detectors` lists them.
+        paths: Recordings, or folders to search for them. Each innermost folder is one patient. Every
+            recording needs marks, and every patient at least two recordings with a seizure.
+        seed: The seed of whatever is random in training.
+        **changes: The options of `train`: `classifier`, `features`, `selection`, `channels` and `window_s`.
+
+    Returns:
+        The scores over all patients, and those of each patient and each recording.
+
+    Raises:
+        InputError: A name, an option or a file is bad, or a patient has too few seizures.
+    """
     recipe = find_recipe(detector, **changes)
     return summarise(recipe, list(leave_one_out(recipe, open_patients(paths), seed=seed)), seed=seed)
 
 
 def open_patients(paths: Iterable[str | os.PathLike[str]]) -> Patients:
-    """Each innermost folder is one patient, with enough recordings to leave one out."""
+    """Open the recordings by patient, who is an innermost folder.
+
+    Raise InputError if a patient has too few to leave one out.
+    """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     patients = {
         name: [open_recording(file) for file in files]
@@ -37,7 +56,8 @@ def open_patients(paths: Iterable[str | os.PathLike[str]]) -> Patients:
         raise InputError("there is no recording to evaluate. Give a folder of them.")
     for name, recordings in patients.items():
         shared_channels(recordings)
-        if (seizing := sum(bool(recording.seizures) for recording in recordings)) < 2:
+        seizing = sum(bool(recording.seizures) for recording in recordings)
+        if seizing < 2:
             raise InputError(
                 f"patient {name} has a seizure in {seizing} of {len(recordings)} recordings: too few to "
                 "leave one out. Give at least 2 recordings with a seizure, or leave the patient out."
@@ -46,7 +66,10 @@ def open_patients(paths: Iterable[str | os.PathLike[str]]) -> Patients:
 
 
 def leave_one_out(recipe: Recipe, patients: Patients, *, seed: int) -> Iterator[Fold]:
-    """A held-out recording gives its model nothing but the list of its channels, and its sampling rate."""
+    """Yield a fold for each recording.
+
+    A held-out recording gives its model nothing but the list of its channels, and its sampling rate.
+    """
     recipe.classifier.check_installed()
     for patient, given in patients.items():
         channels = shared_channels(given)

@@ -10,7 +10,7 @@ _RESAMPLES = 2_000
 
 
 def share_interval(hits: int, total: int) -> Interval:
-    """Clopper and Pearson's exact interval."""
+    """Return Clopper and Pearson's exact interval for `hits` out of `total`."""
     from scipy.stats import binomtest  # slow to import
 
     low, high = binomtest(hits, total).proportion_ci()
@@ -18,7 +18,7 @@ def share_interval(hits: int, total: int) -> Interval:
 
 
 def rate_interval(count: int, exposure: float) -> Interval:
-    """Garwood's exact interval for a Poisson rate."""
+    """Return Garwood's exact interval for a Poisson rate, in events for each unit of `exposure`."""
     from scipy.stats import gamma
 
     low = gamma.ppf(_TAILS[0], count) if count else 0
@@ -26,7 +26,10 @@ def rate_interval(count: int, exposure: float) -> Interval:
 
 
 def ratio_interval(parts: Sequence[float], wholes: Sequence[float]) -> Interval | None:
-    """For sum(parts) / sum(wholes), by a seeded bootstrap over the pairs. It needs two that are not empty."""
+    """Return the interval for sum(parts) / sum(wholes), by a seeded bootstrap over the pairs.
+
+    It is None unless two wholes are above zero.
+    """
     pairs = np.array([pair for pair in zip(parts, wholes, strict=True) if pair[1]])
     if len(pairs) < 2:
         return None

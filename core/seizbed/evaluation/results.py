@@ -20,10 +20,14 @@ _STRICTNESS = (1 / 8, 1 / 4, 1 / 2, 2 / 3, 1, 4 / 3, 5 / 3, 2, 3, 4)  # times wh
 
 
 class _Figures(BaseModel):
+    """The base of the result models, whose validators are built only on first use."""
+
     model_config = ConfigDict(defer_build=True)  # every service imports this, and none uses it
 
 
 class Fold(NamedTuple):
+    """One held-out recording, and what a model that had not seen it found there."""
+
     patient: str
     recording: Signal
     model: Model  # trained on the patient's other recordings
@@ -31,48 +35,107 @@ class Fold(NamedTuple):
 
 
 class RecordingScore(_Figures):
+    """The result of one held-out recording. Times are in seconds from its start.
+
+    Attributes:
+        patient: The patient's name.
+        recording: The recording's name.
+        duration_s: Its length, gaps included.
+        gaps: The periods without signal. They count in no rate.
+        seizures: The marked seizures.
+        alarms: The alarms that the detector raised.
+        delays_s: For each seizure, the time from its onset until an alarm is on. None if it was missed or cut
+            off.
+        cut_off: The seizures with no alarm whose signal ended too soon for one.
+        false_alarms: How many alarms started outside every seizure.
+        calm_windows: How many windows touch no seizure.
+        calm_windows_right: How many of those were decided as no seizure.
+    """
+
     patient: str
     recording: str
     duration_s: float
-    gaps: list[Span] = []  # without signal: they count in no rate
+    gaps: list[Span] = []
     seizures: list[Span]
     alarms: list[Span]
-    delays_s: list[float | None]  # for each seizure; None if it was missed or cut off
-    cut_off: list[Span] = []  # the seizures with no alarm whose signal ended too soon for one
+    delays_s: list[float | None]
+    cut_off: list[Span] = []
     false_alarms: int
-    calm_windows: int  # those that touch no seizure
+    calm_windows: int
     calm_windows_right: int
 
 
 class Scores(_Figures):
-    """Of several patients, every figure is pooled but `szcore`, which is the mean over the patients."""
+    """A detector's scores on one patient or several. A figure with nothing to rest on is None.
 
-    seizures: int  # found or missed
-    seizures_cut_off: int = 0  # neither
+    Over several patients, every figure is pooled but `szcore`.
+
+    Attributes:
+        seizures: How many seizures were found or missed.
+        seizures_cut_off: How many were neither, as their signal ended too soon for an alarm.
+        detected: How many seizures had an alarm on at some time.
+        sensitivity: `detected` as a share of `seizures`, from 0 to 1.
+        mean_delay_s: The mean time from onset to alarm, over the seizures detected.
+        median_delay_s: The median of the same times.
+        false_alarms: How many alarms started outside every seizure.
+        non_seizure_hours: The recorded time outside seizures.
+        false_alarms_per_hour: `false_alarms` over `non_seizure_hours`.
+        specificity: The share of seizure-free windows that were decided rightly, before the alarm rule.
+        intervals: The 95% intervals (low, high) of "sensitivity", "mean_delay_s", "false_alarms_per_hour" and
+            "specificity".
+        szcore: SzCORE's event scores. Over several patients, they are the means of the patients' own.
+        szcore_pooled: SzCORE's scores of all events taken together. None in a patient's own scores.
+    """
+
+    seizures: int
+    seizures_cut_off: int = 0
     detected: int
     sensitivity: float | None
-    mean_delay_s: float | None  # over the seizures detected
+    mean_delay_s: float | None
     median_delay_s: float | None
     false_alarms: int
     non_seizure_hours: float
     false_alarms_per_hour: float
-    specificity: float | None  # over windows, before the alarm rule
-    intervals: dict[str, Interval | None]  # 95%
+    specificity: float | None
+    intervals: dict[str, Interval | None]
     szcore: SzcoreScores
-    szcore_pooled: SzcoreScores | None = None  # null for a patient's own scores
+    szcore_pooled: SzcoreScores | None = None
 
 
 class OperatingPoint(_Figures):
-    """What the same scores give under a laxer or stricter alarm rule."""
+    """What the same window scores give under a laxer or stricter alarm rule.
+
+    Attributes:
+        needed: What the rule needs for an alarm: decisions in a row, or seconds of certain evidence.
+        own: Whether this is the detector's own rule.
+        detected: How many seizures had an alarm.
+        mean_delay_s: The mean time from onset to alarm over those, or None if there are none.
+        false_alarms: How many alarms started outside every seizure.
+    """
 
     needed: float
-    own: bool  # the detector's own rule
+    own: bool
     detected: int
     mean_delay_s: float | None
     false_alarms: int
 
 
 class Evaluation(Scores):
+    """What `evaluate` returns: the `Scores` over all patients, with their parts and the settings used.
+
+    Attributes:
+        format: The version of the JSON form.
+        detector: The detector's name.
+        features: The name of its feature set.
+        classifier: The name of its classifier.
+        selection: How its channels were chosen.
+        window_s: The length of its window.
+        seed: The seed of the training.
+        patients: Each patient's own scores, by name.
+        recordings: The result of each held-out recording.
+        trade_off: The results under other alarm rules, from the laxest to the strictest.
+    """
+
     format: int = FORMAT
     detector: str
     features: str
@@ -86,9 +149,10 @@ class Evaluation(Scores):
 
 
 def summarise(recipe: Recipe, folds: Sequence[Fold], *, seed: int) -> Evaluation:
-    recordings = [_score(fold, fold.detection.alarms) for fold in folds]
+    """Score the folds by recording, by patient and all together."""
+    recordings = [_score(fold) for fold in folds]
     patients = {
-        patient: _pool([each for each in recordings if each.patient == patient])
+        patient: _pool([score for score in recordings if score.patient == patient])
         for patient in dict.fromkeys(fold.patient for fold in folds)
     }
     pooled = _pool(recordings)
@@ -118,7 +182,8 @@ def cut_off_seizures(fold: Fold) -> list[Span]:
     ]
 
 
-def _score(fold: Fold, alarms: list[Span]) -> RecordingScore:
+def _score(fold: Fold) -> RecordingScore:
+    alarms = fold.detection.alarms
     seizures, window_s = list(fold.recording.seizures or ()), fold.model.frontend.window_s
     calm = [
         decision.seizure
@@ -141,15 +206,15 @@ def _score(fold: Fold, alarms: list[Span]) -> RecordingScore:
 
 
 def _pool(recordings: Sequence[RecordingScore]) -> Scores:
-    cut_off = sum(len(each.cut_off) for each in recordings)
-    seizures = sum(len(each.seizures) for each in recordings) - cut_off
-    delays_s = [delay for each in recordings for delay in each.delays_s if delay is not None]
-    total_s = sum(_recorded_s(Span(0, each.duration_s), each.gaps) for each in recordings)
-    hours = (
-        total_s - sum(_recorded_s(span, each.gaps) for each in recordings for span in each.seizures)
-    ) / 3600
-    false = sum(each.false_alarms for each in recordings)
-    right, calm = [each.calm_windows_right for each in recordings], [each.calm_windows for each in recordings]
+    cut_off = sum(len(score.cut_off) for score in recordings)
+    seizures = sum(len(score.seizures) for score in recordings) - cut_off
+    delays_s = [delay for score in recordings for delay in score.delays_s if delay is not None]
+    total_s = sum(_recorded_s(Span(0, score.duration_s), score.gaps) for score in recordings)
+    seizure_s = sum(_recorded_s(span, score.gaps) for score in recordings for span in score.seizures)
+    hours = (total_s - seizure_s) / 3600
+    false = sum(score.false_alarms for score in recordings)
+    right = [score.calm_windows_right for score in recordings]
+    calm = [score.calm_windows for score in recordings]
     return Scores(
         seizures=seizures,
         seizures_cut_off=cut_off,
@@ -168,7 +233,7 @@ def _pool(recordings: Sequence[RecordingScore]) -> Scores:
             "specificity": ratio_interval(right, calm),  # by recording, as windows overlap
         },
         szcore=pooled_scores(
-            count_events(each.alarms, each.seizures, each.duration_s) for each in recordings
+            count_events(score.alarms, score.seizures, score.duration_s) for score in recordings
         ),
     )
 
@@ -180,15 +245,16 @@ def _recorded_s(span: Span, gaps: Sequence[Span]) -> float:
 
 def _trade_off(recipe: Recipe, folds: Sequence[Fold]) -> list[OperatingPoint]:
     """Score other alarm rules, all on the seizures that the own rule found or missed."""
-    points, cut_off = [], [cut_off_seizures(fold) for fold in folds]
+    points = []
+    cut_off = [cut_off_seizures(fold) for fold in folds]
     rules: list[AlarmRule] = [recipe.alarm.scaled(factor) for factor in _STRICTNESS]
     for rule in dict.fromkeys(rules):
         delays_s, false = [], 0
         for (_, recording, model, detection), left_out in zip(folds, cut_off, strict=True):
             alarms = raise_alarms(model, detection.scores, stretches=recording.stretches, rule=rule)
             seizures = recording.seizures or ()
-            judged = [seizure for seizure in seizures if seizure not in left_out]
-            delays_s += [delay for each in judged if (delay := onset_delay_s(each, alarms)) is not None]
+            judged = [onset_delay_s(seizure, alarms) for seizure in seizures if seizure not in left_out]
+            delays_s += [delay_s for delay_s in judged if delay_s is not None]
             false += len(false_alarms(alarms, seizures))
         points.append(
             OperatingPoint(

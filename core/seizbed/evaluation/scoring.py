@@ -1,4 +1,4 @@
-"""Sets alarms against seizure marks."""
+"""Scores alarms against seizure marks."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -24,16 +24,20 @@ class EventCounts(NamedTuple):
 
 
 def seizure_at(alarm_s: float, seizures: Iterable[Span]) -> Span | None:
-    """The seizure in which an alarm starts. One that starts outside all of them is false, however near."""
+    """Return the seizure in which an alarm starts.
+
+    One that starts outside all of them is false, however near.
+    """
     return next((seizure for seizure in seizures if seizure.start_s <= alarm_s <= seizure.end_s), None)
 
 
 def false_alarms(alarms: Iterable[Span], seizures: Sequence[Span]) -> list[Span]:
+    """Return the alarms that start outside every seizure."""
     return [alarm for alarm in alarms if seizure_at(alarm.start_s, seizures) is None]
 
 
 def onset_delay_s(seizure: Span, alarms: Iterable[Span]) -> float | None:
-    """To the first moment inside the seizure at which an alarm is on. None if there is none."""
+    """Return the time from onset to the first moment in the seizure at which an alarm is on, or None."""
     on = [alarm for alarm in alarms if alarm.start_s <= seizure.end_s and alarm.end_s >= seizure.start_s]
     return max(min(on).start_s - seizure.start_s, 0) if on else None
 
@@ -49,7 +53,7 @@ def szcore_counts(alarms: Iterable[Span], seizures: Iterable[Span], duration_s: 
 
 
 def whole_seconds(duration_s: float) -> int:
-    """A recording's length, as SzCORE's official scorer takes it."""
+    """Return a recording's length, as SzCORE's official scorer takes it."""
     return max(int(round(duration_s, _DECIMALS)), 1)
 
 

@@ -18,6 +18,8 @@ _FIGURES = ("sensitivity", "precision", "f1", "false_positives_per_day")
 
 
 class RecordingEvents(NamedTuple):
+    """One recording's events, and its length in whole seconds, as SzCORE counts them."""
+
     seizures: int
     true_positives: int
     false_positives: int
@@ -25,7 +27,11 @@ class RecordingEvents(NamedTuple):
 
 
 class SzcoreScores(BaseModel):
-    """The standard deviations are between patients, and null unless the figures are means over patients."""
+    """SzCORE's event scores. Sensitivity, precision and F1 run from 0 to 1, and are None where undefined.
+
+    The standard deviations (`_std`) are between patients, and None unless the figures are means over
+    patients.
+    """
 
     model_config = ConfigDict(defer_build=True)  # every service imports this, and none uses it
 
@@ -40,6 +46,7 @@ class SzcoreScores(BaseModel):
 
 
 def count_events(alarms: Iterable[Span], seizures: Iterable[Span], duration_s: float) -> RecordingEvents:
+    """Count one recording's events as the official scorer does."""
     return RecordingEvents(*szcore_counts(alarms, seizures, duration_s), whole_seconds(duration_s))
 
 
@@ -58,7 +65,7 @@ def mean_scores(patients: Sequence[SzcoreScores]) -> SzcoreScores:
     """Average each figure over the patients who have it. This is SzCORE's score of a data set."""
     figures: dict[str, float | None] = {}
     for name in _FIGURES:
-        values = [value for patient in patients if (value := getattr(patient, name)) is not None]
+        values = [getattr(patient, name) for patient in patients if getattr(patient, name) is not None]
         figures[name] = fmean(values) if values else None
         figures[f"{name}_std"] = pstdev(values) if values else None
     return SzcoreScores.model_validate(figures)

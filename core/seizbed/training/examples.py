@@ -14,34 +14,42 @@ from seizbed.errors import InputError
 
 
 class Examples(NamedTuple):
+    """Labelled windows, one in each row of the three arrays."""
+
     features: NDArray[np.float32]  # (windows, channels, features), in time order
     seizing_s: NDArray[np.float64]  # from the onset to the window's end; NaN outside a seizure
     positions: NDArray[np.float64]  # where each window ends, in window lengths, recordings end to end
 
     @property
     def labels(self) -> NDArray[np.bool_]:
+        """True for each seizure window."""
         return ~np.isnan(self.seizing_s)
 
     @property
     def flat(self) -> NDArray[np.float32]:
+        """The features as (windows, channels * features)."""
         return self.features.reshape(len(self.features), -1)
 
     @property
     def overlaps(self) -> NDArray[np.bool_]:
-        """Which windows share samples with which. For a sample only: it grows with the square."""
+        """Which windows share samples, as (windows, windows).
+
+        It grows with the square, so use it on a sample.
+        """
         return np.abs(self.positions[:, None] - self.positions) < 1 - 1e-9
 
     def pick(self, rows: NDArray[Any]) -> "Examples":
+        """Return the windows that these indices, or this mask, select."""
         return Examples(self.features[rows], self.seizing_s[rows], self.positions[rows])
 
     def sample(self, size: int, random: np.random.Generator) -> "Examples":
-        """Up to `size` windows in order: half from the rarer class, if it has that many."""
+        """Return up to `size` windows in order: half from the rarer class, if it has that many."""
         rare, common = sorted((np.flatnonzero(self.labels), np.flatnonzero(~self.labels)), key=len)
         rare = random.permutation(rare)[: size // 2]
         return self.pick(np.sort(np.concatenate((rare, random.permutation(common)[: size - len(rare)]))))
 
     def weighted(self, recipe: Recipe) -> "Examples":
-        """With seizure windows repeated or thinned, so that any classifier can be weighted."""
+        """Return these with seizure windows repeated or thinned, so that any classifier can be weighted."""
         weights = np.where(self.seizing_s <= recipe.onset_s, recipe.onset_weight, recipe.later_weight)
         totals = np.ceil(np.where(self.labels, weights, 0).cumsum())
         repeats = np.where(self.labels, np.diff(totals, prepend=0), 1).astype(int)
@@ -49,7 +57,10 @@ class Examples(NamedTuple):
 
 
 def gather_examples(frontend: Frontend, recordings: Sequence[Recording], recipe: Recipe) -> Examples:
-    """Windows that end far enough into a seizure, and windows that touch none. The rest are unclear."""
+    """Return the windows that end far enough into a seizure, and those that touch none.
+
+    The rest are unclear.
+    """
     after_s = min(recipe.seizure_after_s, frontend.windowing.segment_samples / frontend.sampling_rate)
     pieces, offset_s = [], 0.0
     for recording in recordings:
@@ -74,12 +85,12 @@ def gather_examples(frontend: Frontend, recordings: Sequence[Recording], recipe:
 
 
 def standardise(features: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """The scaled features, then their means and scales."""
+    """Return the features at mean 0 and deviation 1, then the means and scales that were used."""
     means, spreads = features.mean(axis=0, dtype=np.float64), features.std(axis=0, dtype=np.float64)
     scales = np.where(spreads > 1e-9, spreads, 1)
     return (features - means) / scales, means, scales
 
 
 def best(weights: NDArray[Any], count: int) -> NDArray[np.intp]:
-    """The places of the `count` greatest, in order of place."""
+    """Return the indices of the `count` greatest weights, in ascending order of index."""
     return np.sort(np.argsort(-weights, kind="stable")[:count])

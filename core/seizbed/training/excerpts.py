@@ -13,15 +13,22 @@ _BEFORE_S, _LONGEST_SEIZURE_S, _AFTER_S = 120, 180, 60
 
 
 class _Cut(NamedTuple):
+    """A range of samples of one recording."""
+
     recording: Signal
     start: int
     stop: int
 
 
 def training_excerpts(recordings: Sequence[Signal], *, max_values: int = MAX_VALUES) -> list[Recording]:
-    """All of the signal if it fits. Else the seizures, up to half, and even samples of the rest."""
+    """Return at most about `max_values` samples, over all channels, to train on.
+
+    That is all of the signal if it fits. Else it is the seizures, up to half, and even samples of the rest.
+    """
     cuts = [
-        _Cut(recording, each.start, each.stop) for recording in recordings for each in recording.stretches
+        _Cut(recording, stretch.start, stretch.stop)
+        for recording in recordings
+        for stretch in recording.stretches
     ]
     if _values(cuts) > max_values:
         seizing, calm = [], []
@@ -37,12 +44,12 @@ def training_excerpts(recordings: Sequence[Signal], *, max_values: int = MAX_VAL
             ]
         seizing = _evenly(seizing, max(max_values // 2, max_values - _values(calm)))
         cuts = seizing + _evenly(calm, max_values - _values(seizing))
-    return [
-        _load(recording, part.start, part.stop)
+    parts = [
+        (recording, overlap(stretch, range(start, stop)))
         for recording, start, stop in cuts
         for stretch in recording.stretches
-        if (part := overlap(stretch, range(start, stop)))
     ]
+    return [_load(recording, part.start, part.stop) for recording, part in parts if part]
 
 
 def _around_seizures(recording: Signal) -> list[_Cut]:

@@ -1,4 +1,4 @@
-"""From recordings to a model."""
+"""Trains a model on recordings."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -33,9 +33,23 @@ def train(
     seed: int = 0,
     **changes: Unpack[Changes],
 ) -> Model:
-    """Fit `detector` to recordings, or to the files and folders named, on the channels that all have.
+    """Train a detector on labelled recordings, using the channels that all of them have or can derive.
 
-    The options `classifier`, `features`, `selection`, `channels` and `window_s` change its recipe.
+    Args:
+        detector: The detector's name, such as "swift". `seizbed detectors` lists them.
+        recordings: Recordings, or the paths of files or folders. Each needs marks, and together they need
+            signal both in and out of a seizure.
+        seed: The seed of whatever is random in training.
+        **changes: Options that change the detector's recipe. `classifier` and `features` name another
+            classifier and feature set. `selection` ("nca", "pem", "fisher" or "none") is how channels are
+            chosen, and `channels` how many are kept. `window_s` is the window's length in seconds.
+
+    Returns:
+        The model, which works at the recordings' most common sampling rate.
+
+    Raises:
+        InputError: A name, a value or a recording is bad, or the classifier needs a package that is missing.
+        TypeError: There is no such option.
     """
     recipe = find_recipe(detector, **changes)
     recipe.classifier.check_installed()
@@ -45,6 +59,7 @@ def train(
 def fit_recipe(
     recipe: Recipe, recordings: Sequence[Signal], *, seed: int, channels: tuple[str, ...] | None = None
 ) -> Model:
+    """Return the model that the recipe gives on open recordings, from `channels` or else those they share."""
     channels = channels or shared_channels(recordings)
     recordings = made_alike(recordings, channels)
     frontend = plain_frontend(recipe, channels, recordings[0].montage.sampling_rate)
@@ -52,8 +67,9 @@ def fit_recipe(
     frontend, notes = select_channels(recipe, frontend, excerpts, np.random.default_rng(seed))
     candidates = []
     for feature_set in recipe.feature_sets:
-        each = select_statistics(recipe, frontend.model_copy(update={"feature_set": feature_set}), excerpts)
-        candidates.append((each, gather_examples(each, excerpts, recipe)))
+        candidate = frontend.model_copy(update={"feature_set": feature_set})
+        candidate = select_statistics(recipe, candidate, excerpts)
+        candidates.append((candidate, gather_examples(candidate, excerpts, recipe)))
     samples = sum(len(stretch) for recording in recordings for stretch in recording.stretches)
     notes |= {
         "recordings": len(recordings),
@@ -93,11 +109,7 @@ def _fit(recipe: Recipe, frontend: Frontend, examples: Examples, seed: int, note
     scaled, means, scales = standardise(chosen.flat[:, columns])
     fitted = dict(recipe.classifier.fit(scaled, chosen.labels, seed=seed % 2**32))
     for name, array in fitted.items():
-        if (
-            not isinstance(array, np.ndarray)
-            or array.dtype.kind not in "biuf"
-            or not np.isfinite(array).all()
-        ):
+        if not (isinstance(array, np.ndarray) and array.dtype.kind in "biuf" and np.isfinite(array).all()):
             raise InputError(
                 f'the classifier "{recipe.classifier.kind}" gave "{name}", which is not a numpy array of '
                 "finite numbers. A model file holds nothing else."

@@ -37,10 +37,14 @@ class _PulseDensity(FeatureSet):
 
 
 def plain_frontend(recipe: Recipe, channels: tuple[str, ...], rate: float) -> Frontend:
-    """The recipe's front end before anything is learnt."""
+    """Return the recipe's front end before anything is learnt."""
     hop_samples = round(recipe.hop_s * rate)
     if not 4 <= hop_samples <= 100_000:
         raise InputError(f"{recipe.name} cannot work at a sampling rate of {rate:g} Hz. Resample the EEG.")
+    background = None
+    if recipe.background_s:
+        memory_hops = round(recipe.background_s / recipe.hop_s)
+        background = Background(memory_hops=memory_hops, largest_step=_BACKGROUND_STEP)
     return Frontend(
         sampling_rate=rate,
         channels=channels,
@@ -49,18 +53,14 @@ def plain_frontend(recipe: Recipe, channels: tuple[str, ...], rate: float) -> Fr
             hop_samples=hop_samples, hops_per_segment=recipe.hops_per_segment, segments=recipe.segments
         ),
         feature_set=recipe.feature_sets[0],
-        background=Background(
-            memory_hops=round(recipe.background_s / recipe.hop_s), largest_step=_BACKGROUND_STEP
-        )
-        if recipe.background_s
-        else None,
+        background=background,
     )
 
 
 def select_channels(
     recipe: Recipe, frontend: Frontend, recordings: Sequence[Recording], random: np.random.Generator
 ) -> tuple[Frontend, dict[str, Any]]:
-    """The front end on the channels that the recipe keeps, and notes on the choice."""
+    """Return the front end on the channels that the recipe keeps, and notes on the choice."""
     notes: dict[str, Any] = {}
     if recipe.selection != "none" and len(frontend.channels) > recipe.channels_kept:
         if recipe.selection == "nca":
@@ -86,15 +86,13 @@ def select_channels(
 
 
 def select_statistics(recipe: Recipe, frontend: Frontend, recordings: Sequence[Recording]) -> Frontend:
-    """With PEM, eSeiz 2.0 computes only the features that set seizures apart best."""
+    """Return the front end with only the features that set seizures apart best, as eSeiz 2.0 has with PEM."""
     count = len(frontend.feature_set.names)
-    if recipe.selection != "pem" or count <= (recipe.pem_features_kept or count):
+    if recipe.selection != "pem" or not recipe.pem_features_kept or count <= recipe.pem_features_kept:
         return frontend
     examples = gather_examples(frontend, recordings, recipe)
     weights = fisher_ratios(examples.flat, examples.labels).reshape(-1, count).mean(axis=0)
-    return frontend.model_copy(
-        update={"kept": tuple(best(weights, recipe.pem_features_kept or count).tolist())}
-    )
+    return frontend.model_copy(update={"kept": tuple(best(weights, recipe.pem_features_kept).tolist())})
 
 
 def _gated(recipe: Recipe, frontend: Frontend, recordings: Sequence[Recording]) -> Frontend:

@@ -15,14 +15,17 @@ _DOUBLE_BANANA = tuple("-".join(pair) for chain in _CHAINS for pair in pairwise(
 
 
 def made_alike(recordings: Sequence[Signal], channels: Sequence[str]) -> list[Signal]:
-    """At their most common sampling rate, or the lowest of several."""
+    """Return the recordings with these channels, at their most common sampling rate.
+
+    In a tie, it is the lowest.
+    """
     counts = Counter(recording.montage.sampling_rate for recording in recordings)
     rate = max(counts, key=lambda rate: (counts[rate], -rate))
     return [adapted(recording, channels, rate) for recording in recordings]
 
 
 def shared_channels(recordings: Sequence[Signal]) -> tuple[str, ...]:
-    """The most channels of one recording that all have or can derive. Refuses unlabelled recordings."""
+    """Return the most channels of one recording that all have or can derive. Refuse unlabelled recordings."""
     if not recordings:
         raise InputError("there is no recording to train on. Give at least one.")
     for recording in recordings:
@@ -32,12 +35,12 @@ def shared_channels(recordings: Sequence[Signal]) -> tuple[str, ...]:
                 f"Add {events_path(Path(recording.name)).name} (with one bckg row if there is no seizure), "
                 "or leave the recording out."
             )
-    layouts = [
-        list(dict.fromkeys(each)) for each in dict.fromkeys(each.montage.channels for each in recordings)
-    ]
+    distinct = dict.fromkeys(recording.montage.channels for recording in recordings)
+    layouts = [list(dict.fromkeys(channels)) for channels in distinct]
     fallback = list(_DOUBLE_BANANA)  # for recordings against different references
     for recording in recordings:
-        layouts, fallback = [available(recording, each) for each in layouts], available(recording, fallback)
+        layouts = [available(recording, layout) for layout in layouts]
+        fallback = available(recording, fallback)
         if not any(layouts) and not fallback:
             raise InputError(f"{recording.name} shares no channel with those before it. Leave it out.")
     fullest = max(layouts, key=len)

@@ -1,4 +1,7 @@
-"""What decides a window. A new classifier is one module and one entry here. Serving needs only numpy."""
+"""The classifiers, which score windows.
+
+A new one is one module and one entry here. Serving needs only numpy.
+"""
 
 from seizbed.detector.classifiers.dnn import Dnn
 from seizbed.detector.classifiers.knn import Knn

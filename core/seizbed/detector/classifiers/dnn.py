@@ -19,6 +19,8 @@ _NEEDS_TORCH = (
 
 
 class Dnn(Classifier):
+    """A fully connected network of sigmoid units. `hidden` gives the size of each hidden layer."""
+
     hidden: tuple[PositiveInt, ...] = (10, 10)
     penalty: float = Field(default=1e-4, ge=0)  # times the sum of the squared weights
     iterations: int = Field(default=200, ge=1)
@@ -31,7 +33,7 @@ class Dnn(Classifier):
         return self.export(self.fit_network(features, labels, seed=seed))
 
     def fit_network(self, features: NDArray[Any], labels: NDArray[np.bool_], *, seed: int) -> Any:
-        """Minimise cross-entropy plus the penalty by L-BFGS. The network gives logits."""
+        """Return a torch network that gives logits, fitted by L-BFGS to cross-entropy plus the penalty."""
         try:
             import torch
         except ImportError:
@@ -59,6 +61,7 @@ class Dnn(Classifier):
 
     @staticmethod
     def export(network: Any) -> Arrays:
+        """Return the torch network's layers as the arrays `weights0`, `biases0`, `weights1` and so on."""
         return {
             f"{name}{index}": np.ascontiguousarray(tensor.detach().numpy().T)
             for index, layer in enumerate(network[::2])
@@ -66,7 +69,9 @@ class Dnn(Classifier):
         }
 
     def scorer(self, arrays: Arrays) -> Scorer:
-        layers = [(arrays[f"weights{at}"], arrays[f"biases{at}"]) for at in range(len(self.hidden) + 1)]
+        layers = [
+            (arrays[f"weights{layer}"], arrays[f"biases{layer}"]) for layer in range(len(self.hidden) + 1)
+        ]
 
         def forward(values: NDArray[Any]) -> NDArray[Any]:
             for weights, biases in layers:
@@ -77,8 +82,8 @@ class Dnn(Classifier):
 
     def joint_scorer(self, fits: Sequence[Arrays]) -> JointScorer:
         layers = [
-            [np.stack([arrays[f"{name}{at}"] for arrays in fits]) for name in ("weights", "biases")]
-            for at in range(len(self.hidden) + 1)
+            [np.stack([arrays[f"{name}{layer}"] for arrays in fits]) for name in ("weights", "biases")]
+            for layer in range(len(self.hidden) + 1)
         ]
 
         def forward(values: NDArray[Any], which: NDArray[np.intp]) -> NDArray[Any]:
@@ -90,5 +95,6 @@ class Dnn(Classifier):
 
 
 def sigmoid(values: NDArray[Any]) -> NDArray[Any]:
+    """Return the logistic function of each value."""
     squashed: NDArray[Any] = 0.5 + 0.5 * np.tanh(0.5 * values)  # this form cannot overflow
     return squashed

@@ -19,6 +19,8 @@ _LEAST_NUGGET = 1e-3  # of the sill: keeps the system well conditioned
 
 
 class Kriging(Classifier):
+    """A classifier that interpolates between the training labels, and can give each score's variance."""
+
     max_windows = 600  # training grows with the cube of this
 
     def fit(self, features: NDArray[Any], labels: NDArray[np.bool_], *, seed: int) -> Arrays:
@@ -34,7 +36,10 @@ class Kriging(Classifier):
         return lambda features: (covariances(features) @ duals[:-1] + duals[-1]).clip(0, 1)
 
     def variance(self, arrays: Arrays) -> Scorer:
-        """Quadratic in the points, so it is computed only when asked for."""
+        """Return a function for the kriging variance.
+
+        Its cost is quadratic in the points, so it runs only when asked for.
+        """
         covariances, inverse = _covariances(arrays), np.linalg.inv(_system(arrays))
         sill, _, nugget, _ = arrays["variogram"]
 
@@ -76,7 +81,10 @@ def _distances(features: NDArray[Any], points: NDArray[Any], norms: NDArray[Any]
 
 
 def _fit_variogram(features: NDArray[Any], labels: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """Partial sill, range, nugget and power: least squares over the nearer pairs, in even bins."""
+    """Return the partial sill, range, nugget and power.
+
+    They are fitted by least squares over the nearer pairs, in even bins.
+    """
     from scipy.optimize import nnls  # slow to import, and serving never trains
 
     first, second = np.triu_indices(len(labels), 1)
@@ -86,7 +94,8 @@ def _fit_variogram(features: NDArray[Any], labels: NDArray[np.bool_]) -> NDArray
     farthest = max(np.median(distances), np.median(distances[halves > 0]))
     nearer = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= farthest)]
     bins = np.array_split(nearer, min(_LAGS, len(nearer)))
-    lags, semivariances = (np.array([values[each].mean() for each in bins]) for values in (distances, halves))
+    lags = np.array([distances[pairs].mean() for pairs in bins])
+    semivariances = np.array([halves[pairs].mean() for pairs in bins])
     fits = []
     for reach, power in product(_RANGES * (distances[nearer[-1]] or 1), _POWERS):
         terms = np.column_stack((1 - _correlations(lags, reach, power), np.ones(len(lags))))

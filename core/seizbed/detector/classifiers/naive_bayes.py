@@ -12,6 +12,8 @@ _LEAST_VARIANCE = 1e-9
 
 
 class NaiveBayes(Classifier):
+    """A classifier that takes each feature for an independent Gaussian in each class."""
+
     max_windows = 20_000
 
     def fit(self, features: NDArray[Any], labels: NDArray[np.bool_], *, seed: int) -> Arrays:

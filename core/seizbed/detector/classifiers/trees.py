@@ -13,6 +13,11 @@ _NODE_VALUES = ("tested", "thresholds", "shares")
 
 
 class Trees(Classifier):
+    """A forest of `count` trees, each at most `depth` deep.
+
+    The score is the mean of their leaves' seizure shares.
+    """
+
     max_windows = 20_000
     count: int = Field(default=60, ge=1)
     depth: int = Field(default=12, ge=1, le=100)
@@ -21,6 +26,7 @@ class Trees(Classifier):
         return self.export(self.fit_forest(features, labels, seed=seed))
 
     def fit_forest(self, features: NDArray[Any], labels: NDArray[np.bool_], *, seed: int) -> Any:
+        """Return the fitted scikit-learn forest."""
         from sklearn.ensemble import ExtraTreesClassifier
 
         forest = ExtraTreesClassifier(
@@ -30,7 +36,10 @@ class Trees(Classifier):
 
     @staticmethod
     def export(forest: Any) -> Arrays:
-        """All the nodes in one table. A leaf is its own child, so every walk takes the same steps."""
+        """Return all the forest's nodes as one table.
+
+        A leaf is its own child, so every walk takes the same steps.
+        """
         trees = [estimator.tree_ for estimator in forest.estimators_]
         roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
         children = [
@@ -51,7 +60,7 @@ class Trees(Classifier):
         return lambda features: walk(features, slice(None))
 
     def joint_scorer(self, fits: Sequence[Arrays]) -> JointScorer:
-        """One table holds every forest, and a window starts at the roots of its own."""
+        """Return a scorer over one table of all forests. A window starts at the roots of its own."""
         if len({len(arrays["roots"]) for arrays in fits}) > 1:
             return super().joint_scorer(fits)
         starts = np.cumsum([0, *(len(arrays["tested"]) for arrays in fits[:-1])])
@@ -62,6 +71,7 @@ class Trees(Classifier):
         return self._walker(joined, forests=len(fits))
 
     def _walker(self, arrays: Arrays, *, forests: int) -> Callable[[NDArray[Any], Any], NDArray[Any]]:
+        """Return a function that scores windows, given their features and the index of each one's forest."""
         roots, children, tested = (
             arrays[name].astype(np.intp).ravel() for name in ("roots", "children", "tested")
         )
@@ -70,7 +80,8 @@ class Trees(Classifier):
         if not len(children) / 2 == len(tested) == len(thresholds) == len(shares) > last:
             raise ValueError("the trees' tables do not match")
         shares /= len(roots) // forests
-        width, steps, reached = tested.max() + 1, 0, roots
+        width = tested.max() + 1
+        steps, reached = 0, roots
         while steps < self.depth and (children[2 * reached] != reached).any():  # shallow trees need fewer
             steps, reached = steps + 1, np.unique(children.reshape(-1, 2)[reached])
         # With each node in two places, its place plus the outcome of its test is the place of its child.

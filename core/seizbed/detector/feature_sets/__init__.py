@@ -1,4 +1,4 @@
-"""What describes a segment of one channel. A new feature set is one module and one entry here."""
+"""The feature sets, which describe a segment of one channel. A new one is one module and one entry here."""
 
 from seizbed.detector.feature_sets.band_powers import BandPowers
 from seizbed.detector.feature_sets.hjorth import Hjorth

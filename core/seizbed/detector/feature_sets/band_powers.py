@@ -16,10 +16,11 @@ FLAT_UV = 1e-3
 
 
 class BandPowers(FeatureSet):
+    """The log band powers, line length and band shares of a Hann-tapered segment. A flat one gives NaN."""
+
     names = (*_BANDS, "line-length", *(f"{band}-share" for band in _BANDS))
 
     def compute(self, segments: NDArray[Any], sampling_rate: float) -> NDArray[Any]:
-        """A flat segment has no values."""
         taper, bands = plan(segments.shape[-1], sampling_rate)
         centred = segments - segments.sum(axis=-1, keepdims=True, dtype=np.float64) / len(taper)
         parts = np.fft.rfft(centred * taper).view(np.float64)[..., None, : bands.shape[1]]
@@ -33,7 +34,7 @@ class BandPowers(FeatureSet):
 
 @cache
 def plan(length: int, sampling_rate: float) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The taper, and each band's weights on the spectrum's real and imaginary parts."""
+    """Return the taper, and each band's weights on the spectrum's real and imaginary parts."""
     taper = np.hanning(length + 1)[:-1]
     hertz = np.fft.rfftfreq(length, 1 / sampling_rate)
     hertz = hertz[hertz < EDGES_HZ[-1]].repeat(2)

@@ -12,6 +12,8 @@ TINY = 1e-12  # keeps a flat channel finite
 
 
 class Hjorth(FeatureSet):
+    """Hjorth's activity (the variance, in µV²), mobility and complexity."""
+
     names = ("variance", "mobility", "complexity")
 
     def compute(self, segments: NDArray[Any], sampling_rate: float) -> NDArray[Any]:
@@ -19,7 +21,10 @@ class Hjorth(FeatureSet):
 
 
 def hjorth(segments: NDArray[Any]) -> NDArray[np.float64]:
-    """(..., samples) to (..., 3): variance, mobility and complexity. Variances divide by n - 1."""
+    """Return the variance, mobility and complexity of (..., samples) as (..., 3).
+
+    Variances divide by n - 1.
+    """
     length = segments.shape[-1]
     # The signal and its two differences, zero-padded to one length so that each sum is one call.
     orders = np.empty((3, *segments.shape))

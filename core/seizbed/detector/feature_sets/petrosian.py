@@ -12,6 +12,8 @@ from seizbed.detector.plugins import FeatureSet
 
 
 class Petrosian(FeatureSet):
+    """Petrosian's fractal dimension. `threshold_uv` is that of the wavelet denoising, and 0 turns it off."""
+
     names = ("petrosian",)
     threshold_uv: float = Field(default=0, ge=0)
 

@@ -10,6 +10,8 @@ from seizbed.detector.plugins import FeatureSet
 
 
 class SignalComplexity(FeatureSet):
+    """The standard deviation, Hjorth's mobility, and the paper's signal complexity."""
+
     names = ("activity", "mobility", "signal-complexity")
 
     def compute(self, segments: NDArray[Any], sampling_rate: float) -> NDArray[Any]:
@@ -20,7 +22,7 @@ class SignalComplexity(FeatureSet):
 
 
 def signal_complexity(segments: NDArray[Any]) -> NDArray[Any]:
-    """sqrt(V2²/V1² - V1²/V0²), where Vn is the root mean square of the nth difference."""
+    """Return sqrt(V2²/V1² - V1²/V0²), where Vn is the root mean square of the nth difference."""
     signal = segments.astype(np.float64, copy=False)
     slope = signal[..., 1:] - signal[..., :-1]
     bend = slope[..., 1:] - slope[..., :-1]

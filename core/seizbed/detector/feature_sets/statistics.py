@@ -10,13 +10,17 @@ from seizbed.detector.plugins import FeatureSet
 
 
 class Statistics(FeatureSet):
+    """Eight statistics in the time domain.
+
+    Pulse density is the share of samples that PEM let through; without PEM it is 1.
+    """
+
     names = (
         *("deviation", "mobility", "complexity", "line-length"),
         *("peak", "skewness", "kurtosis", "pulse-density"),
     )
 
     def compute(self, segments: NDArray[Any], sampling_rate: float) -> NDArray[Any]:
-        """Pulse density is the share of samples that PEM let through; without PEM it is 1."""
         length = segments.shape[-1]
         values = np.empty((*segments.shape[:-1], len(self.names)))
         values[..., :3] = hjorth(segments)

@@ -11,6 +11,8 @@ from seizbed.detector.plugins import FeatureSet
 
 
 class WaveletBands(FeatureSet):
+    """The variance, signal complexity and standard deviation of each band of a four-level db4 transform."""
+
     names = tuple(
         f"{band}-{feature}"
         for band in ("D1", "D2", "D3", "D4", "A4")

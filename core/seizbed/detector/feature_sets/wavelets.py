@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 def decompose(segments: NDArray[Any], levels: int) -> list[NDArray[np.float64]]:
-    """D1 to Dn, then An. Level by level, as `wavedec` warns about short segments."""
+    """Return the bands D1 to Dn, then An. It goes level by level, as `wavedec` warns about short segments."""
     import pywt  # only the features service needs it
 
     bands = [segments.astype(np.float64)]

@@ -1,4 +1,4 @@
-"""Decisions to alarms: one alarm for one seizure."""
+"""Turns decisions into alarms: one alarm for one seizure."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,24 +12,26 @@ from seizbed.settings import Settings
 
 
 class Streak(Settings):
-    """`needed` seizure decisions in a row raise an alarm. `quiet_s` without one ends it."""
+    """An alarm rule: `needed` seizure decisions in a row raise an alarm. `quiet_s` without one ends it."""
 
     kind: Literal["streak"] = "streak"
     needed: int = Field(ge=1)
     quiet_s: float = Field(ge=0)
 
     def step(self, level: float, score: float, hop_s: float) -> float:
+        """Return the length of the streak after one more window's score."""
         return level + 1 if score > SEIZURE_ABOVE else 0
 
     def scaled(self, factor: float) -> Self:
+        """Return this rule, needing `factor` times as many decisions, and at least one."""
         return self.model_copy(update={"needed": max(round(self.needed * factor), 1)})
 
 
 class Evidence(Settings):
-    """Page's cumulative sum. Scores above `neutral` add to it, and scores below take from it.
+    """An alarm rule by Page's cumulative sum: scores above `neutral` add to it, and those below take from it.
 
-    A certain seizure adds 1 each second, and `needed` raises an alarm. `quiet_s` without a seizure
-    decision ends it.
+    A certain seizure adds 1 each second, and `needed` raises an alarm. `quiet_s` without a seizure decision
+    ends it.
     """
 
     kind: Literal["evidence"] = "evidence"
@@ -38,10 +40,12 @@ class Evidence(Settings):
     quiet_s: float = Field(ge=0)
 
     def step(self, level: float, score: float, hop_s: float) -> float:
+        """Return the sum after one more window's score."""
         added = (score - self.neutral) / (1 - self.neutral) * hop_s
         return max(0.0, level + added)  # in this order, NaN gives 0
 
     def scaled(self, factor: float) -> Self:
+        """Return this rule, needing `factor` times as much evidence."""
         return self.model_copy(update={"needed": self.needed * factor})
 
 
@@ -50,17 +54,20 @@ AlarmRule: TypeAlias = Streak | Evidence
 
 @dataclass
 class Alarm:
+    """One patient's alarm. The stage that raised it updates it until it ends."""
+
     patient: str
     raised_sample: int  # the end of the window that fired
     last_sample: int  # the end of its latest seizure window; grows while the alarm lasts
     ended: bool = field(default=False, compare=False)  # by quiet, not by a gap
-    watched_from_sample: int = field(
-        default=0, compare=False
-    )  # the first decision since the rule began afresh
+    # The end of the first window since the rule began afresh.
+    watched_from_sample: int = field(default=0, compare=False)
 
 
 @dataclass
-class _Watch:
+class _RuleState:
+    """The state of the alarm rule for one patient."""
+
     first_sample: int
     end_sample: int
     level: float = 0
@@ -82,37 +89,38 @@ class AlarmStage:
         self._quiet_samples = rule.quiet_s * sampling_rate
         self._hop, self._hop_s = hop_samples, hop_samples / sampling_rate
         self._window = window_samples
-        self._watches: dict[str, _Watch] = {}
+        self._states: dict[str, _RuleState] = {}
 
     def forget(self, patients: Iterable[str]) -> None:
+        """Free these patients' state."""
         for patient in patients:
-            self._watches.pop(patient, None)
+            self._states.pop(patient, None)
 
     def __call__(self, decisions: Rows) -> list[Alarm]:
-        """The alarms that these decisions raise."""
+        """Return the alarms that these decisions raise."""
         raised = []
         for patient, end, score in zip(
             decisions.patients, decisions.end_samples, decisions.values.tolist(), strict=True
         ):
-            watch = self._watches.get(patient)
-            if watch is None or (watch.end_sample + self._hop != end and not self._bridge(watch, end)):
-                watch = self._watches[patient] = _Watch(end, end)
-            watch.end_sample = end
-            if watch.alarm is None:
-                watch.level = self._rule.step(watch.level, score, self._hop_s)
-                if watch.level >= self._rule.needed:
-                    watch.alarm = Alarm(patient, end, end, watched_from_sample=watch.first_sample)
-                    watch.level = watch.unseen_samples = 0
-                    raised.append(watch.alarm)
+            state = self._states.get(patient)
+            if state is None or (state.end_sample + self._hop != end and not self._bridge(state, end)):
+                state = self._states[patient] = _RuleState(end, end)
+            state.end_sample = end
+            if state.alarm is None:
+                state.level = self._rule.step(state.level, score, self._hop_s)
+                if state.level >= self._rule.needed:
+                    state.alarm = Alarm(patient, end, end, watched_from_sample=state.first_sample)
+                    state.level = state.unseen_samples = 0
+                    raised.append(state.alarm)
             elif score > SEIZURE_ABOVE:
-                watch.alarm.last_sample, watch.unseen_samples = end, 0
-            elif end - watch.alarm.last_sample - watch.unseen_samples >= self._quiet_samples:
-                watch.alarm.ended, watch.alarm = True, None
+                state.alarm.last_sample, state.unseen_samples = end, 0
+            elif end - state.alarm.last_sample - state.unseen_samples >= self._quiet_samples:
+                state.alarm.ended, state.alarm = True, None
         return raised
 
-    def _bridge(self, watch: _Watch, end: int) -> bool:
-        """Whether the watch carries on across the gap before the window that ends here."""
-        if not 0 < end - watch.end_sample <= self._quiet_samples + self._window:
+    def _bridge(self, state: _RuleState, end: int) -> bool:
+        """Count the gap before the window that ends at `end`, and return whether the state outlasts it."""
+        if not 0 < end - state.end_sample <= self._quiet_samples + self._window:
             return False
-        watch.unseen_samples += min(end - watch.end_sample - self._hop, self._window)
-        return not watch.alarm or end - watch.alarm.last_sample - watch.unseen_samples <= self._quiet_samples
+        state.unseen_samples += min(end - state.end_sample - self._hop, self._window)
+        return not state.alarm or end - state.alarm.last_sample - state.unseen_samples <= self._quiet_samples

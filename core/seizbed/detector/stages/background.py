@@ -20,7 +20,7 @@ class Background(Settings):
     largest_step: float = Field(gt=0)
 
     def follow(self, features: NDArray[Any], state: NDArray[Any]) -> NDArray[Any]:
-        """(rows, channels, hops, n) to (..., 2n): the features, then each less its background so far.
+        """Return the features, then each less its background so far: (rows, channels, hops, n) to (..., 2n).
 
         `state` is (rows, 3, channels, n), and is updated: means, values seen, and far values in a row.
         A missing value leaves the background alone, and counts as equal to it.
@@ -39,7 +39,7 @@ class Background(Settings):
             both[:, :, hop, :count], both[:, :, hop, count:] = values, offsets
             steps = np.maximum(np.minimum(offsets, self.largest_step), -self.largest_step)
             far += 1
-            far *= steps != offsets
+            far *= steps != offsets  # a near value resets the count
             np.copyto(steps, offsets, where=far >= np.minimum(seen / 2, self.memory_hops))
             means += steps / np.maximum(np.minimum(seen, self.memory_hops), 1)
         return both

@@ -1,4 +1,4 @@
-"""Windows' features to decisions."""
+"""Turns windows' features into decisions."""
 
 from typing import Any
 
@@ -32,5 +32,5 @@ class ClassifyStage:
 
 
 def labels(decisions: Rows) -> list[bool]:
-    """Whether each decision says seizure."""
+    """Return whether each decision says seizure."""
     return [score > SEIZURE_ABOVE for score in decisions.values.tolist()]

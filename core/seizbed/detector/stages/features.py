@@ -18,7 +18,10 @@ _VALUES_AT_ONCE = 2**15  # of segments: more would leave the processor's cache
 
 
 class Windowing(Settings):
-    """A window is `segments` segments, each `hops_per_segment` hops long, and moves by one hop."""
+    """How the signal is cut.
+
+    A window is `segments` segments, each `hops_per_segment` hops long, and moves by one hop.
+    """
 
     hop_samples: int = Field(ge=4, le=100_000)
     hops_per_segment: int = Field(ge=1, le=100)
@@ -26,24 +29,26 @@ class Windowing(Settings):
 
     @property
     def segment_samples(self) -> int:
+        """The length of a segment, in samples."""
         return self.hop_samples * self.hops_per_segment
 
     @property
     def window_samples(self) -> int:
+        """The length of a window, in samples."""
         return self.segment_samples * self.segments
 
     def ends(self, start: int, stop: int) -> range:
-        """Where the windows end that lie wholly in the samples from `start` to `stop`."""
+        """Return where the windows end that lie wholly in the samples from `start` to `stop`."""
         first_start = -(-start // self.hop_samples) * self.hop_samples
         return range(first_start + self.window_samples, stop + 1, self.hop_samples)
 
     def index(self, end_sample: int) -> int:
-        """Window 0 starts at sample 0."""
+        """Return the index of the window that ends at this sample. Window 0 starts at sample 0."""
         return (end_sample - self.window_samples) // self.hop_samples
 
 
 class FeatureStage(StatefulStage):
-    """Chunks to windows, whose features are ordered by channel, then segment, then feature.
+    """Turns chunks to windows, whose features are ordered by channel, then segment, then feature.
 
     Each hop computes one new segment; a window takes its older segments from earlier hops. No window spans
     a gap, but the patient's background outlasts it: learnt anew, it could take a seizure for normal.
@@ -73,7 +78,7 @@ class FeatureStage(StatefulStage):
         self._levels[self._streams.forget(patients)] = 0
 
     def learnt(self, patients: Sequence[str]) -> Learnt:
-        slots = self._streams.known(patients if self._background else ())
+        slots = self._streams.known(patients) if self._background else {}
         return dict(zip(slots, self._levels[list(slots.values())], strict=True))
 
     def recall(self, learnt: Learnt) -> None:
@@ -94,15 +99,16 @@ class FeatureStage(StatefulStage):
             segments = self._cut(index, chunks.values[rows], phase)
             if segments is None:
                 continue
-            hops, own = segments.shape[2], at(chunks.patients, rows)
+            hops = segments.shape[2]
+            names = at(chunks.patients, rows)
             # Where the first of these hops ends, and how much signal has come since the last gap by then.
             back = phase + (hops - 1) * self._hop
-            firsts = [end - back for end in at(chunks.end_samples, rows)]
-            ages = list(map(sub, firsts, at(self._streams.starts, index)))
+            first_ends = [end - back for end in at(chunks.end_samples, rows)]
+            ages = list(map(sub, first_ends, at(self._streams.starts, index)))
             windows = self._join(index, self._describe(index, segments, ages))
             if hops == 1 and min(ages) >= self._window:  # as nearly always, live
-                patients += own
-                end_samples += firsts
+                patients += names
+                end_samples += first_ends
                 values.append(windows)
                 continue
             whole = [
@@ -111,8 +117,8 @@ class FeatureStage(StatefulStage):
                 for hop in range(hops)
                 if age + hop * self._hop >= self._window
             ]
-            patients += [own[position] for position, _ in whole]
-            end_samples += [firsts[position] + hop * self._hop for position, hop in whole]
+            patients += [names[position] for position, _ in whole]
+            end_samples += [first_ends[position] + hop * self._hop for position, hop in whole]
             if len(whole) < len(windows):
                 windows = windows[[position * hops + hop for position, hop in whole]]
             values.append(windows)
@@ -126,7 +132,7 @@ class FeatureStage(StatefulStage):
         self._levels = self._streams.with_room(self._levels)
 
     def _cut(self, slots: slice | list[int], samples: NDArray[Any], phase: int) -> NDArray[Any] | None:
-        """The segments that end in these chunks, as (rows, channels, hops, samples)."""
+        """Return the segments that end in these chunks, as (rows, channels, hops, samples)."""
         length, overlap = samples.shape[-1], self._segment - self._hop
         held = overlap + (phase - length) % self._hop  # of the next segment
         if length <= phase:
@@ -141,7 +147,7 @@ class FeatureStage(StatefulStage):
         return sliding_window_view(span, self._segment, axis=-1)[:, :, :: self._hop]
 
     def _describe(self, slots: slice | list[int], segments: NDArray[Any], ages: list[int]) -> NDArray[Any]:
-        """Each segment's features, as (rows, channels, hops, features)."""
+        """Return each segment's features, as (rows, channels, hops, features)."""
         if segments.size <= _VALUES_AT_ONCE:
             features = self._compute(segments)
         else:
@@ -159,7 +165,7 @@ class FeatureStage(StatefulStage):
         return bounded(features, _LARGEST_FEATURE)
 
     def _join(self, slots: slice | list[int], newest: NDArray[Any]) -> NDArray[np.float32]:
-        """A window for each row and hop, in that order."""
+        """Join the newest segments to earlier ones, and return a window for each row and hop in turn."""
         if not self._kept_hops:
             return newest.swapaxes(1, 2).reshape(-1, self._width).astype(np.float32, copy=False)
         hops = newest.shape[2]

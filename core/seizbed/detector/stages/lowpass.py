@@ -12,18 +12,23 @@ from seizbed.settings import Settings
 
 
 class LowPass(Settings):
+    """The settings of the low-pass filter."""
+
     kind: Literal["lowpass"] = "lowpass"
     cutoff_hz: float = Field(gt=0)
     # Up to this order one section is numerically safe, and far cheaper to call than a cascade.
     order: int = Field(default=4, ge=1, le=4)
 
     def stage(self, *, channels: int, sampling_rate: float, compiled: bool = False) -> Stage:
+        """Return a new stage that filters chunks. `compiled` uses numba's kernel."""
         if self.cutoff_hz >= sampling_rate / 2:  # the signal has nothing above the cut-off
             return lambda chunks: chunks
         return _LowPassStage(self, channels, sampling_rate, compiled)
 
 
 class _LowPassStage(StatefulStage):
+    """Filters chunks, and carries each patient's filter state from one to the next."""
+
     def __init__(self, settings: LowPass, channels: int, sampling_rate: float, compiled: bool) -> None:
         self._filter = iir.filter_loop()
         if compiled:

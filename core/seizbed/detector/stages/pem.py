@@ -20,24 +20,29 @@ class PulseGate(Settings):
     """
 
     kind: Literal["pem"] = "pem"
-    lower_uv: tuple[float, ...]  # for each channel
+    lower_uv: tuple[float, ...]  # for each channel: a pulse's amplitude lies between these two levels
     upper_uv: tuple[float, ...]
     stretch_samples: int = Field(ge=1, le=100_000)
-    longest_run: int = Field(ge=1, le=100)
+    longest_run: int = Field(ge=1, le=100)  # that `exclude_pulses` absorbs, in samples
 
     def stage(self, *, channels: int, sampling_rate: float, compiled: bool = False) -> Stage:
+        """Return a new stage that gates chunks."""
         return _PulseGateStage([self], None)
 
 
 def joint_gate(gates: Sequence[PulseGate], which: _Which) -> Stage:
-    """For gates that differ only in their levels. `which` gives each patient's."""
+    """Return one stage for gates that differ only in their levels.
+
+    `which` gives the index of each patient's.
+    """
     return _PulseGateStage(gates, which)
 
 
 def exclude_pulses(pulses: NDArray[np.bool_], longest_run: int) -> NDArray[np.bool_]:
-    """In each stretch (the last axis), the prevailing symbol absorbs short enclosed runs of the other.
+    """Return the pulses, once the prevailing symbol of each stretch has absorbed short runs of the other.
 
-    Zero wins a tie. One pass is enough: absorbing a run never makes another one shorter.
+    A stretch is the last axis, and only enclosed runs are absorbed. Zero wins a tie. One pass is enough:
+    absorbing a run never makes another one shorter.
     """
     ones_prevail = 2 * np.count_nonzero(pulses, axis=-1, keepdims=True) > pulses.shape[-1]
     prevailing = pulses == ones_prevail
@@ -51,6 +56,8 @@ def exclude_pulses(pulses: NDArray[np.bool_], longest_run: int) -> NDArray[np.bo
 
 
 class _PulseGateStage(StatefulStage):
+    """Gates chunks, and holds each patient's last two stretches."""
+
     def __init__(self, gates: Sequence[PulseGate], which: _Which | None) -> None:
         self._stretch, self._longest_run = gates[0].stretch_samples, gates[0].longest_run
         self._which = which
@@ -77,7 +84,10 @@ class _PulseGateStage(StatefulStage):
     def _gate(
         self, slots: slice | list[int], samples: NDArray[Any], phase: int, levels: NDArray[Any]
     ) -> NDArray[Any]:
-        """Stretches are cut by sample index; `phase` samples of the newest, unfinished one have come."""
+        """Return the gated samples, one stretch late.
+
+        Stretches are cut by sample index; `phase` samples of the newest, unfinished one have come.
+        """
         joined = np.concatenate((self._history[slots], samples), axis=-1, dtype=np.float32)
         self._history[slots] = joined[..., -2 * self._stretch :]
         stop = joined.shape[-1] - phase

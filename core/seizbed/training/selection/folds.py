@@ -9,7 +9,10 @@ Mask = NDArray[np.bool_]
 
 
 def blocked_folds(labels: Mask, overlaps: Mask, count: int) -> Iterator[tuple[Mask, Mask]]:
-    """Kept and held-out windows. A fold is a stretch of each class, and overlaps no kept window."""
+    """Yield the masks of the kept and held-out windows.
+
+    A fold is a stretch of each class, and overlaps no kept window.
+    """
     folds = np.zeros(len(labels), int)
     for members in (np.flatnonzero(labels), np.flatnonzero(~labels)):
         folds[members] = np.arange(len(members)) * count // len(members)

@@ -17,7 +17,7 @@ _UNREACHABLE = 1e9
 def channel_weights(
     features: NDArray[np.float64], labels: NDArray[np.bool_], overlaps: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], float]:
-    """Each channel's weight, and the penalty (lambda) that cross-validation chose.
+    """Return each channel's weight, and the penalty (lambda) that cross-validation chose.
 
     `features` is (windows, channels, features), in time order. `overlaps` is (windows, windows):
     windows that share samples are never each other's neighbour, nor on both sides of a fold.
@@ -46,7 +46,7 @@ def objective(
     overlaps: NDArray[np.bool_],
     penalty: float,
 ) -> tuple[float, NDArray[np.float64]]:
-    """The penalised leave-one-out error, and its gradient."""
+    """Return the penalised leave-one-out error, and its gradient."""
     chances = _neighbour_chances(gaps, overlaps, weights)
     right = (chances * same_class).sum(axis=1, keepdims=True)
     pull = (chances * (right - same_class)).ravel() @ gaps.reshape(-1, len(weights)) / len(gaps)

@@ -13,10 +13,11 @@ _COVERED = 0.999
 def learn_levels(
     chunks: Iterable[tuple[NDArray[Any], NDArray[np.bool_]]], channels: int
 ) -> tuple[list[float], list[float]]:
-    """Lower and upper levels, from (channels, samples) chunks and which of their samples are in a seizure.
+    """Return each channel's lower and upper level, in microvolts.
 
-    The lower level is where the share of samples above it differs most between seizure and background.
-    The upper one covers nearly all seizure samples: beyond it lie artefacts.
+    `chunks` holds pairs of (channels, samples) signal, and a mask of its samples that are in a seizure. The
+    lower level is where the share of samples above it differs most between seizure and background. The upper
+    one covers nearly all seizure samples: beyond it lie artefacts.
     """
     counts = np.zeros((2, channels, _BINS))
     for samples_uv, seizing in chunks:

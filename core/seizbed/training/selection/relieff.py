@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 def feature_weights(
     features: NDArray[Any], labels: NDArray[Any], *, neighbours: int = 10
 ) -> NDArray[np.float64]:
-    """How far each column of (windows, features) sets a window's nearest misses from its hits."""
+    """Return how far each column of (windows, features) sets a window's nearest misses from its hits."""
     spans = np.ptp(features, axis=0)
     scaled = features / np.where(spans > 0, spans, 1)
     classes, class_of = np.unique(labels, return_inverse=True)
