@@ -27,18 +27,22 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, 
 
 
 def read_bonn(path: Path, sets: Iterable[str]) -> dict[str, list[Recording]]:
-    """The segments of the sets asked for (A to E), in order. `path` is a zip, or a folder of zips or text."""
+    """Return the segments of each set asked for (A to E), in order.
+
+    `path` is a zip, or a folder of zips or text files.
+    """
     if not path.exists():
         raise InputError(f"{path} does not exist. Give the folder with Bonn's zips, Z.zip to S.zip.")
     found: dict[str, Recording] = {}
     for name, source, content in _segment_files(path):
         segment = Recording(source, name.removesuffix(".TXT"), MONTAGE, _samples(source, content)[None], None)
-        if not np.array_equal((first := found.setdefault(name, segment)).digital, segment.digital):
+        first = found.setdefault(name, segment)
+        if not np.array_equal(first.digital, segment.digital):
             raise InputError(f"{first.name} and {source} differ. Keep one of them.")
     by_set = {
-        each: [found[name] for name in sorted(found) if name[0] == _FILE_LETTERS[each]] for each in sets
+        letter: [found[name] for name in sorted(found) if name[0] == _FILE_LETTERS[letter]] for letter in sets
     }
-    if missing := [f"{each} ({_FILE_LETTERS[each]}.zip)" for each in by_set if not by_set[each]]:
+    if missing := [f"{letter} ({_FILE_LETTERS[letter]}.zip)" for letter in by_set if not by_set[letter]]:
         raise InputError(
             f"{path} lacks Bonn's set {', '.join(missing)}. Give the folder with all of its zips."
         )
@@ -46,25 +50,31 @@ def read_bonn(path: Path, sets: Iterable[str]) -> dict[str, list[Recording]]:
 
 
 def is_segment(path: Path) -> bool:
-    """Whether it is named as Bonn's are. One in a zip has the path `Z.zip/Z001.txt`."""
+    """Return whether the file is named like one of Bonn's segments.
+
+    One in a zip has the path `Z.zip/Z001.txt`.
+    """
     return bool(_SEGMENT_NAME.fullmatch(path.name.upper()))
 
 
 def is_seizure(segment: Path) -> bool:
+    """Return whether the segment is of set E, which was recorded during seizures."""
     return segment.name.upper().startswith(_FILE_LETTERS["E"])
 
 
 def is_zip(path: Path) -> bool:
+    """Return whether the path is an existing file named `.zip`."""
     return path.suffix.lower() == ".zip" and path.is_file()
 
 
 def zipped_segments(file: Path) -> list[Path]:
+    """Return the path of each segment in the zip, in the form `Z.zip/Z001.txt`."""
     with _opened(file) as (_, members):
         return list({name.upper(): file / name for name in map(_member_name, members)}.values())
 
 
 def may_be_a_set(file: Path) -> bool:
-    """Whether a zip in a folder is worth opening. A damaged one counts only under a name of Bonn's."""
+    """Return whether a zip in a folder is worth opening. A damaged one counts only under a name of Bonn's."""
     if file.stem.upper() in _FILE_LETTERS.values():
         return True
     try:
@@ -74,6 +84,7 @@ def may_be_a_set(file: Path) -> bool:
 
 
 def read_segment(path: Path) -> NDArray[np.int16]:
+    """Return the samples of one segment, from a text file or from inside a zip."""
     if not is_zip(path.parent):
         return _samples(str(path), _unzipped(path))
     contents = {content for _, _, content in _members(path.parent, only=path.name.upper())}
@@ -85,7 +96,7 @@ def read_segment(path: Path) -> NDArray[np.int16]:
 
 
 def _segment_files(path: Path) -> Iterator[tuple[str, str, bytes]]:
-    """Each one's name in capitals, where it was found, and its content."""
+    """Yield each segment's name in capitals, where it was found, and its content."""
     for file in sorted(files_under(path)) if path.is_dir() else [path]:
         if is_segment(file):
             yield file.name.upper(), str(file), _unzipped(file)
@@ -101,7 +112,8 @@ def _unzipped(file: Path) -> bytes:
 def _members(file: Path, only: str | None = None) -> Iterator[tuple[str, str, bytes]]:
     with _opened(file) as (archive, members):
         for member in members:
-            if only in (None, name := _member_name(member).upper()):
+            name = _member_name(member).upper()
+            if only in (None, name):
                 with archive.open(member) as content:
                     yield name, f"{member.filename} in {file}", content.read(MAX_SEGMENT_BYTES)
 
@@ -112,7 +124,7 @@ def _member_name(member: zipfile.ZipInfo) -> str:
 
 @contextmanager
 def _opened(file: Path) -> Iterator[tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]]:
-    """With those of its members that are segments."""
+    """Open a zip within the limits, and give it with those of its members that are segments."""
     remedy = "Unpack it, and give the folder."
     check_size(file, MAX_ZIP_BYTES, remedy)
     content = read_bytes(file, MAX_ZIP_BYTES)
@@ -120,7 +132,7 @@ def _opened(file: Path) -> Iterator[tuple[zipfile.ZipFile, list[zipfile.ZipInfo]
         raise InputError(f"{file} holds over {MAX_ZIP_MEMBERS:,} files. {remedy}")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = [each for each in archive.infolist() if is_segment(Path(_member_name(each)))]
+            members = [member for member in archive.infolist() if is_segment(Path(_member_name(member)))]
             sizes = [member.file_size for member in members]
             if sum(sizes) > MAX_ZIP_BYTES or max(sizes, default=0) > MAX_SEGMENT_BYTES:
                 raise InputError(
@@ -128,7 +140,7 @@ def _opened(file: Path) -> Iterator[tuple[zipfile.ZipFile, list[zipfile.ZipInfo]
                     f"{MAX_ZIP_BYTES // 2**20} MB in all. Download Bonn's zips again."
                 )
             # zipfile unpacks the other methods without a bound.
-            if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
+            if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
                 raise InputError(f"{file} is not packed in the usual way. {remedy}")
             yield archive, members
     except InputError:

@@ -16,6 +16,8 @@ _RATE = bonn.MONTAGE.sampling_rate
 
 @dataclass(frozen=True, eq=False)
 class _BonnSource:
+    """The `Source` of one segment, held in memory."""
+
     samples: NDArray[np.int16]  # (1, samples)
     format: str = "Bonn"
     channels: Sequence[Channel] = (Channel(bonn.MONTAGE.channels[0], "uV", _RATE, bonn.SAMPLES, (1.0, 0.0)),)
@@ -27,14 +29,12 @@ class _BonnSource:
 
 
 def open_bonn(path: Path) -> Source:
-    """A text file, or a zip's member as `Z.zip/Z001.txt`."""
+    """Open a segment's text file, or a zip's member given as `Z.zip/Z001.txt`."""
     if bonn.is_zip(path):
         segments = sorted(bonn.zipped_segments(path))
-        raise InputError(
-            f"{path} holds {len(segments)} recordings. Name one, as in {segments[0]}"
-            if segments
-            else f"{path} is not one of Bonn's zips. Unpack it, and give a recording in it."
-        )
+        if segments:
+            raise InputError(f"{path} holds {len(segments)} recordings. Name one, as in {segments[0]}")
+        raise InputError(f"{path} is not one of Bonn's zips. Unpack it, and give a recording in it.")
     if not bonn.is_segment(path):
         raise InputError(
             f"{path} is not named like one of Bonn's segments (Z001.txt), so its sampling rate is unknown. "

@@ -21,6 +21,8 @@ _GLANCE_SAMPLES = 4_096
 
 
 class LeftOut(NamedTuple):
+    """A signal of the file that is not read as EEG, and why."""
+
     label: str
     reason: str
 
@@ -34,14 +36,18 @@ class Group(NamedTuple):
 
 @dataclass
 class Choice:
+    """The channels that are read from a file, and what the user should know of the choice."""
+
     groups: list[Group] = field(default_factory=list)  # the EEG, then what only a model can ask for
     left_out: list[LeftOut] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # these change what is read
-    remarks: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # the rest of what was assumed
 
 
 def choose_channels(source: Source, path: Path, *, all_eeg: bool = False) -> Choice:
-    choice, channels = Choice(), source.channels
+    """Choose and name the source's EEG channels. With `all_eeg`, no label rules a signal out as not EEG."""
+    choice = Choice()
+    channels = source.channels
     eeg, spare = [], []
     for position, channel in enumerate(channels):
         if fault := _fault(channel):
@@ -72,12 +78,13 @@ def choose_channels(source: Source, path: Path, *, all_eeg: bool = False) -> Cho
     for at in (*apart, *spare):
         name = names.get(at) or channels[at].label.strip().upper()
         by_rate.setdefault(channels[at].sampling_rate, {})[at] = name
-    choice.groups = [_group(source, each) for each in (main, *by_rate.values())]
+    choice.groups = [_group(source, members) for members in (main, *by_rate.values())]
     _check_units(source, path, main, choice)
     return choice
 
 
 def _fault(channel: Channel) -> str | None:
+    """Return why the channel cannot be EEG, or None if it can."""
     if is_dummy(channel.label):
         return "it is a placeholder"
     if channel.kind:
@@ -103,17 +110,19 @@ def _main_rate(rates_and_names: list[tuple[float, str]]) -> float:
 
 
 def _names(source: Source, positions: list[int], choice: Choice) -> dict[int, str]:
-    """By position, without the copies. Different channels never get one name."""
+    """Return each channel's name by its position, without the copies.
+
+    Different channels never get one name.
+    """
     written = {at: source.channels[at].label.strip().upper() for at in positions}
     splits = dict(zip(positions, split_labels(list(written.values())), strict=True))
     references = Counter(reference for name, reference in splits.values() if reference or is_scalp(name))
-    usual = max((each for each in references if each), key=references.__getitem__, default="")
+    usual = max(filter(None, references), key=references.__getitem__, default="")
     sharing: dict[str, list[int]] = {}
     for at, (name, reference) in splits.items():
-        sharing.setdefault((name if reference in ("", usual) else f"{name}-{reference}") or "?", []).append(
-            at
-        )
-    contents = _contents(source, [at for each in sharing.values() if each[1:] for at in each])
+        full_name = name if reference in ("", usual) else f"{name}-{reference}"
+        sharing.setdefault(full_name or "?", []).append(at)
+    contents = _contents(source, [at for places in sharing.values() if len(places) > 1 for at in places])
     names = {}
     for name, places in sharing.items():
         firsts: dict[object, int] = {}
@@ -135,7 +144,7 @@ def _names(source: Source, positions: list[int], choice: Choice) -> dict[int, st
 
 
 def _contents(source: Source, positions: list[int]) -> dict[int, object]:
-    """Equal for channels with the same samples."""
+    """Return a fingerprint for each position, which is equal for channels with the same samples."""
     shapes: dict[tuple[float, int], list[int]] = {}
     for at in positions:
         shapes.setdefault((source.channels[at].sampling_rate, source.channels[at].length), []).append(at)
@@ -153,27 +162,26 @@ def _contents(source: Source, positions: list[int]) -> dict[int, object]:
 def _group(source: Source, names: dict[int, str]) -> Group:
     channels = [source.channels[at] for at in names]
     gains_uv, offsets_uv = zip(*map(_scale_uv, channels), strict=True)
-    return Group(
-        Montage(tuple(names.values()), channels[0].sampling_rate, gains_uv, offsets_uv), tuple(names)
-    )
+    montage = Montage(tuple(names.values()), channels[0].sampling_rate, gains_uv, offsets_uv)
+    return Group(montage, tuple(names))
 
 
 def _check_units(source: Source, path: Path, names: dict[int, str], choice: Choice) -> None:
-    """Without a unit, values that are too small for microvolts could be volts or millivolts."""
-    if not (blank := [at for at in names if not source.channels[at].unit.strip()]):
+    """Refuse unitless channels that are too small for microvolts: they may be volts or millivolts."""
+    blank = [at for at in names if not source.channels[at].unit.strip()]
+    if not blank:
         return
     length = source.channels[blank[0]].length
     starts = {max(min(length * part // 3, length - _GLANCE_SAMPLES), 0) for part in range(3)}
     glances = [source.read(blank, start, min(start + _GLANCE_SAMPLES, length)) for start in starts]
     gains = np.abs([_scale_uv(source.channels[at])[0] for at in blank])
-    spreads = (
-        np.max([np.clip(each.astype(float), -1e30, 1e30).std(axis=1) for each in glances], axis=0) * gains
-    )
-    if spreads.any() and (usual := float(np.median(spreads[spreads > 0]))) < _LEAST_UV:
+    deviations = [np.clip(glance.astype(float), -1e30, 1e30).std(axis=1) for glance in glances]
+    spreads = np.max(deviations, axis=0) * gains
+    usual = float(np.median(spreads[spreads > 0])) if spreads.any() else None
+    labels = [names[at] for at in blank]
+    if usual is not None and usual < _LEAST_UV:
         raise InputError(
-            f"{path} gives no unit for {listed([names[at] for at in blank], 3)}, and values that vary by "
+            f"{path} gives no unit for {listed(labels, 3)}, and values that vary by "
             f"{usual:.2g} are too small for microvolts. Export it with its unit, or in microvolts."
         )
-    choice.remarks.append(
-        f"Assumed microvolts for {listed([names[at] for at in blank])}, which have no unit."
-    )
+    choice.remarks.append(f"Assumed microvolts for {listed(labels)}, which have no unit.")

@@ -26,11 +26,12 @@ _REMEDY = "Give a recording (EDF, BDF, CSV, TSV or Bonn's) or a folder of them."
 
 
 def find_recordings(path: Path) -> list[Path]:
-    """The recording at `path`, or all under it, with the numbers in names sorted by value."""
+    """Return the recording at `path`, or all under it, with the numbers in names sorted by value."""
     if not os.path.exists(path) and not (bonn.is_segment(path) and bonn.is_zip(path.parent)):  # noqa: PTH110
         raise InputError(f"{path} does not exist. {_REMEDY}")
     if bonn.is_zip(path):
-        if not (found := bonn.zipped_segments(path)):
+        found = bonn.zipped_segments(path)
+        if not found:
             raise InputError(f"{path} is not one of Bonn's zips. Unpack it, and give the folder.")
     elif not path.is_dir():
         return [path]
@@ -40,25 +41,28 @@ def find_recordings(path: Path) -> list[Path]:
         if passed_over:
             names = listed(sorted({_text(file.name) for file in passed_over}))
             tell(str(path), f"Passed over {names}, as copies or other tables. To read one, name it.")
-        if not (found := found + _segments_among(files)):
+        found += _segments_among(files)
+        if not found:
             raise InputError(f"{path} holds no recording. {_REMEDY}")
     return sorted(found, key=_natural_order)
 
 
 def find_patients(*paths: Path) -> dict[str, list[Path]]:
-    """Each patient's recordings. Patients who share a name are named by their path."""
+    """Return each patient's recordings. Patients who share a name are named by their path."""
     folders: dict[Path, list[Path]] = {}
     for file in {file.resolve(): file for path in paths for file in find_recordings(path)}.values():
         folders.setdefault(_patient_folder(file).resolve(), []).append(file)
     uses = Counter(patient_name(files[0]) for files in folders.values())
     top = os.path.commonpath(list(folders) or [Path(os.sep)])
-    return {
-        name if uses[name := patient_name(files[0])] == 1 else _text(os.path.relpath(folder, top)): files
-        for folder, files in folders.items()
-    }
+    patients = {}
+    for folder, files in folders.items():
+        name = patient_name(files[0])
+        patients[name if uses[name] == 1 else _text(os.path.relpath(folder, top))] = files
+    return patients
 
 
 def patient_name(recording: Path) -> str:
+    """Return the name of the recording's patient: that of its folder, its zip, or its `sub-X` in BIDS."""
     folder = _patient_folder(recording)
     return _text(folder.stem if bonn.is_zip(folder) else folder.name or recording.stem)
 
@@ -66,11 +70,12 @@ def patient_name(recording: Path) -> str:
 def _patient_folder(recording: Path) -> Path:
     # Not resolve(): a folder of links to recordings is its own patient.
     folder = Path(os.path.normpath(recording.absolute())).parent
-    return Path(bids[1]) if (bids := _BIDS_PATIENT.fullmatch(folder.as_posix())) else folder
+    bids = _BIDS_PATIENT.fullmatch(folder.as_posix())
+    return Path(bids[1]) if bids else folder
 
 
 def _is_bids_extra(folder: Path) -> bool:
-    """Such folders hold copies of the recordings, which would be trained and tested on twice."""
+    """Return whether BIDS keeps copies in this folder. They would be trained and tested on twice."""
     root = folder.parent
     return folder.name in _BIDS_EXTRAS and (
         any(root.glob("sub-*")) or (root / "dataset_description.json").exists()
@@ -78,7 +83,7 @@ def _is_bids_extra(folder: Path) -> bool:
 
 
 def _recordings_among(files: list[Path]) -> tuple[list[Path], list[Path]]:
-    """And the files that, by their name, might have been recordings."""
+    """Return the recordings, and the other files that by their name might have been recordings."""
     first: dict[Path, str] = {}
     found, passed_over = [], []
     candidates = [file for file in files if file.suffix.lower() in _SUFFIXES]
@@ -98,7 +103,7 @@ def _segments_among(files: list[Path]) -> list[Path]:
     segments = [file for file in files if bonn.is_segment(file)]
     unpacked = {file.name.upper() for file in segments}
     for file in filter(bonn.may_be_a_set, filter(bonn.is_zip, files)):
-        segments += [each for each in bonn.zipped_segments(file) if each.name.upper() not in unpacked]
+        segments += [zipped for zipped in bonn.zipped_segments(file) if zipped.name.upper() not in unpacked]
     return segments
 
 

@@ -20,12 +20,14 @@ BINARY_SUFFIXES = _EDF_SUFFIXES + _MNE_SUFFIXES
 
 
 def open_source(path: Path) -> Source:
+    """Open the file with the reader of its format. Raise InputError if it has no known format."""
     name = path.name.lower()
     if bonn.is_zip(path.parent):
         return open_bonn(path)
     if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         raise InputError(f"{path} is a folder. Give one recording.")
-    first, size_gb = read_bytes(path, 256), path.stat().st_size / 2**30
+    first = read_bytes(path, 256)
+    size_gb = path.stat().st_size / 2**30
     limits.check(path, "GB", size_gb, limits.MAX_FILE_BYTES / 2**30, "Export it in parts.")
     if is_edf(first) or name.endswith(_EDF_SUFFIXES):
         return EdfSource(path)
@@ -33,8 +35,8 @@ def open_source(path: Path) -> Source:
         return open_table(path)
     if name.endswith((".txt", ".zip")):
         return open_bonn(path)
-    if name.endswith((".eeg", ".vmrk")) and (leading := path.with_suffix(".vhdr")).is_file():
-        return MneSource(leading)
+    if name.endswith((".eeg", ".vmrk")) and path.with_suffix(".vhdr").is_file():
+        return MneSource(path.with_suffix(".vhdr"))
     if name.endswith((*_MNE_SUFFIXES, ".fif.gz", ".eeg")):
         return MneSource(path)
     raise InputError(f"{path} is not an EDF file, nor in another known format. Export it as EDF, BDF or CSV.")

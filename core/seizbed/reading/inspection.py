@@ -16,23 +16,25 @@ _LARGEST_UV = 1e100  # its square is a number
 
 @dataclass(frozen=True)
 class Inspection:
+    """A summary of one recording, with all that was left out or assumed in reading it."""
+
     path: str
     patient: str
     file_format: str
-    start: str | None
+    start: str | None  # in ISO 8601, if the file says
     channels: tuple[str, ...]
     sampling_rate: float
     duration_s: float
-    std_uv: list[float]
-    seizures: tuple[Span, ...] | None
+    std_uv: list[float]  # each channel's standard deviation
+    seizures: tuple[Span, ...] | None  # None: unlabelled
     marks_from: str | None
     gaps: list[Span]
-    left_out: list[dict[str, str]]
+    left_out: list[dict[str, str]]  # the label and the reason of each signal that is not read
     notes: list[str]
 
 
 def inspect_reading(reading: Reading, patient: str) -> Inspection:
-    """It reads every sample."""
+    """Return the summary of a recording. This reads every sample."""
     recording = reading.recording
     spreads_uv = _spreads_uv(recording)
     return Inspection(
@@ -47,7 +49,7 @@ def inspect_reading(reading: Reading, patient: str) -> Inspection:
         seizures=recording.seizures,
         marks_from=reading.marks_origin,
         gaps=gaps_s(recording),
-        left_out=[each._asdict() for each in reading.left_out],
+        left_out=[channel._asdict() for channel in reading.left_out],
         notes=[*reading.notes, *reading.remarks, *_doubts(recording, spreads_uv)],
     )
 
@@ -60,9 +62,8 @@ def _spreads_uv(recording: Signal) -> NDArray[np.float64]:
     count, sums, squares = 0, np.zeros(len(channels)), np.zeros(len(channels))
     for stretch in recording.stretches:
         for piece in pieces_of(stretch, len(channels)):
-            samples_uv = (
-                pick(recording.read(piece.start, piece.stop)).clip(-_LARGEST_UV, _LARGEST_UV) - first_uv
-            )
+            samples_uv = pick(recording.read(piece.start, piece.stop)).clip(-_LARGEST_UV, _LARGEST_UV)
+            samples_uv -= first_uv
             count += len(piece)
             sums += samples_uv.sum(axis=1)
             squares += np.einsum("ij,ij->i", samples_uv, samples_uv)

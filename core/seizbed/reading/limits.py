@@ -18,6 +18,7 @@ MAX_GAPS = 10_000
 
 
 def check(path: Path | str, what: str, found: float, limit: float, remedy: str) -> None:
+    """Raise InputError if `found` is over `limit`. `what` names their unit."""
     if found > limit:
         raise InputError(
             f"{path} is past the limit of {limit:,.0f} {what}: found {round(found, 2):,}. {remedy}"
@@ -25,10 +26,12 @@ def check(path: Path | str, what: str, found: float, limit: float, remedy: str) 
 
 
 def check_channel_count(path: Path, count: int) -> None:
+    """Raise InputError if the file has too many channels."""
     check(path, "channels", count, MAX_CHANNELS, "Export fewer channels.")
 
 
 def check_channels(path: Path, channels: Sequence[Channel], *, gaps_s: float = 0) -> None:
+    """Raise InputError if there are too many channels, or one is too fast or, with the gaps, too long."""
     check_channel_count(path, len(channels))
     for channel in channels:
         check(path, "Hz", channel.sampling_rate, MAX_RATE_HZ, "Export it at a lower rate.")

@@ -18,6 +18,8 @@ _JOINS = ("boundary", "edge boundary", "bad boundary", "bad_acq_skip", "new segm
 
 
 class MneSource:
+    """The `Source` of a file that MNE reads. Its values are in volts."""
+
     def __init__(self, path: Path) -> None:
         try:
             import mne
@@ -31,40 +33,31 @@ class MneSource:
             self._raw = raw = mne.io.read_raw(path, verbose="error")
             kinds = raw.get_channel_types()
         self.format = f"{type(raw).__name__.removeprefix('Raw') or 'FIF'}, through MNE"
+        rate, length = float(raw.info["sfreq"]), int(raw.n_times)
         self.channels = [
-            Channel(
-                label,
-                "V",
-                float(raw.info["sfreq"]),
-                int(raw.n_times),
-                None,
-                "" if kind in _EEG_KINDS else kind,
-            )
+            Channel(label, "V", rate, length, scale=None, kind="" if kind in _EEG_KINDS else kind)
             for label, kind in zip(raw.ch_names, kinds, strict=True)
         ]
-        limits.check(
-            path, "annotations", len(raw.annotations), limits.MAX_ANNOTATIONS, "Export it with fewer."
-        )
         marks = raw.annotations
+        limits.check(path, "annotations", len(marks), limits.MAX_ANNOTATIONS, "Export it with fewer.")
         self.annotations = [
             Annotation(
                 float(onset_s - raw.first_time),
-                float(duration_s) if duration_s * raw.info["sfreq"] > _POINT_SAMPLES else None,
+                float(duration_s) if duration_s * rate > _POINT_SAMPLES else None,
                 str(text).removeprefix("Comment/"),  # BrainVision's type of marker
             )
             for onset_s, duration_s, text in zip(marks.onset, marks.duration, marks.description, strict=True)
         ]
-        joins = [
-            each.onset_s for each in self.annotations if each.text.lower() in _JOINS and each.onset_s > 0
-        ]
-        self.notes = [
-            f"It was joined from parts, first at {at_s:g} s: read as continuous." for at_s in joins[:1]
-        ]
+        joins_s = [at_s for at_s, _, text in self.annotations if text.lower() in _JOINS and at_s > 0]
+        self.notes = []
+        if joins_s:
+            self.notes.append(f"It was joined from parts, first at {joins_s[0]:g} s: read as continuous.")
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
         with self._explained():
             volts: NDArray[np.float64] = self._raw.get_data(list(channels), start, stop, verbose="error")
-        for sample, row in np.argwhere(~np.isfinite(volts.T))[:1]:
+        if not np.isfinite(volts).all():
+            sample, row = np.argwhere(~np.isfinite(volts.T))[0]
             channel = self.channels[channels[row]]
             raise InputError(
                 f"{self._path}: channel {channel.label} is {volts[row, sample]} at "

@@ -32,6 +32,7 @@ class RecordingFile(Unread):
     positions: tuple[int, ...]  # of the montage's channels among the source's
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        """Return digital (channels, samples) from `start` up to `stop`, with zeros in a gap."""
         if len(self.stretches) == 1 and start < min(stop, self.length):
             return self.source.read(self.positions, start, min(stop, self.length))
         values = np.zeros((len(self.positions), stop - start), self.source.read(self.positions, 0, 1).dtype)
@@ -57,9 +58,20 @@ class Reading(NamedTuple):
 
 
 def read_recording(path: str | os.PathLike[str]) -> Recording:
-    """Read a recording whole, in any of the formats, with its seizure marks if it has any.
+    """Read a whole recording into memory, with its seizure marks if it has any.
 
-    The patient is named after the file's folder.
+    The marks come from an events file beside it (`NAME_events.tsv`), else from a CHB-MIT summary, else from
+    its own annotations. A repair that changes what is read is a warning of the logger `seizbed.notes`.
+
+    Args:
+        path: An EDF, EDF+, BDF, CSV or TSV file, or one of Bonn's segments. Other vendors' formats need
+            `seizbed[mne]`.
+
+    Returns:
+        The file's EEG channels. The patient is named after the file's folder.
+
+    Raises:
+        InputError: The file or its marks are unreadable or ambiguous, or it needs over 4 GB of memory.
     """
     file = open_recording(Path(path))
     size_gb = file.read(0, 1).nbytes * file.length / 2**30
@@ -71,6 +83,7 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
 
 
 def open_recording(path: Path) -> RecordingFile:
+    """Open a recording without loading its samples, and log the notes on how it is read."""
     reading = examine(path)
     for note in reading.notes:
         tell(str(path), note)
@@ -78,7 +91,10 @@ def open_recording(path: Path) -> RecordingFile:
 
 
 def open_recordings(given: Iterable[Signal | str | os.PathLike[str]]) -> list[Signal]:
-    """Paths become the recordings at or under them. A file that is named twice counts once."""
+    """Return the recordings, with each path replaced by those at or under it.
+
+    A file that is named twice counts once.
+    """
     found: dict[object, Signal] = {}
     for item in [given] if isinstance(given, str | os.PathLike) else given:
         if not isinstance(item, str | os.PathLike):
@@ -90,6 +106,7 @@ def open_recordings(given: Iterable[Signal | str | os.PathLike[str]]) -> list[Si
 
 
 def examine(path: Path) -> Reading:
+    """Open a recording, and return it with the notes on how it is read, which are not logged."""
     source = open_source(path)
     edf = source if isinstance(source, EdfSource) else None
     resumptions = edf.resumptions if edf else []
@@ -111,11 +128,10 @@ def examine(path: Path) -> Reading:
 
 def _file(path: Path, source: Source, group: Group, resumptions: Sequence[Resumption]) -> RecordingFile:
     rate, held = group.montage.sampling_rate, source.channels[group.positions[0]].length
-    edges = [0, *(round(each.held_s * rate) for each in resumptions), held]
+    edges = [0, *(round(resumption.held_s * rate) for resumption in resumptions), held]
+    starts_s = [0, *(resumption.true_s for resumption in resumptions)]
     stretches: list[range] = []
-    for true_s, (first, stop) in zip(
-        [0, *(each.true_s for each in resumptions)], pairwise(edges), strict=True
-    ):
+    for true_s, (first, stop) in zip(starts_s, pairwise(edges), strict=True):
         start = max(round(true_s * rate), stretches[-1].stop + 1 if stretches else 0)
         stretches.append(range(start, start + stop - first))
     patient = patient_name(path)
@@ -123,14 +139,18 @@ def _file(path: Path, source: Source, group: Group, resumptions: Sequence[Resump
 
 
 def _gap_notes(recording: Signal) -> list[str]:
-    if not (gaps := gaps_s(recording)):
+    gaps = gaps_s(recording)
+    if not gaps:
         return []
     total_s = sum(end_s - start_s for start_s, end_s in gaps)
-    return [
-        f"It has no signal for {total_s:g} s, in {len(gaps):,} gap{'s' * (len(gaps) > 1)} from "
+    notes = [
+        f"It has no signal for {total_s:g} s, in {len(gaps):,} {'gaps' if len(gaps) > 1 else 'gap'} from "
         f"{gaps[0].start_s:g} s on. Times include the gaps, and no window spans one."
-    ] + [
-        f"The seizure at {seizure.start_s:g} s lies wholly in a gap, so every detector will miss it."
-        for seizure in recording.seizures or ()
-        if (at := bisect_right(gaps, (seizure.start_s, math.inf))) and seizure.end_s <= gaps[at - 1].end_s
     ]
+    for start_s, end_s in recording.seizures or ():
+        gaps_begun = bisect_right(gaps, (start_s, math.inf))
+        if gaps_begun and end_s <= gaps[gaps_begun - 1].end_s:
+            notes.append(
+                f"The seizure at {start_s:g} s lies wholly in a gap, so every detector will miss it."
+            )
+    return notes

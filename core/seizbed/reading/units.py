@@ -17,7 +17,10 @@ _MICROVOLTS = dict.fromkeys(_MICRO, 1.0) | {
 
 
 def microvolts_in(unit: str) -> float | None:
-    """None if it is no voltage. A blank unit counts as microvolts: many exports leave it out."""
+    """Return the microvolts in one of this unit, or None if it is no voltage.
+
+    A blank unit counts as microvolts: many exports leave it out.
+    """
     text = re.sub(r"[\s()\[\]._-]", "", unicodedata.normalize("NFKC", unit).casefold())
     if not text:
         return 1.0

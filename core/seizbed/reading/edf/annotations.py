@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from seizbed.reading import limits
-from seizbed.reading.edf.header import EdfHeader, damaged
+from seizbed.reading.edf.header import EdfHeader, damaged, decode_field
 from seizbed.reading.source import Annotation, Resumption
 
 _TIME = rb"[0-9]{1,15}(?:[.,][0-9]{0,30})?"
@@ -21,12 +21,15 @@ _FEWER = "Export it with fewer annotations."
 
 
 class Timeline(NamedTuple):
+    """What a file's annotation signals hold: its annotations, and where it resumes after each gap."""
+
     annotations: list[Annotation]
     resumptions: list[Resumption]
     notes: list[str]
 
 
 def read_timeline(path: Path, header: EdfHeader) -> Timeline:
+    """Read the annotations and the gaps. Onsets count from the first data record."""
     clock = _Clock(path, header)
     texts: list[bytes] = []
     text_bytes = 0
@@ -44,7 +47,7 @@ def read_timeline(path: Path, header: EdfHeader) -> Timeline:
     found = list(islice(_annotations(b"\0".join(texts)), limits.MAX_ANNOTATIONS + 1))
     limits.check(path, "annotations", len(found), limits.MAX_ANNOTATIONS, _FEWER)
     annotations = [
-        each._replace(onset_s=each.onset_s - clock.origin_s) for each in found if each and each.text
+        mark._replace(onset_s=mark.onset_s - clock.origin_s) for mark in found if mark and mark.text
     ]
     notes = [clock.doubt] if clock.doubt else []
     if unreadable := found.count(None):
@@ -56,17 +59,16 @@ class _Clock:
     """Follows the times of the data records."""
 
     def __init__(self, path: Path, header: EdfHeader) -> None:
-        self._path, self._record_s, self._has_gaps = (
-            path,
-            float(header.record_s),
-            header.format.endswith("+D"),
-        )
+        self._path = path
+        self._record_s = float(header.record_s)
+        self._has_gaps = header.format.endswith("+D")
         self._slack_s = min(_SLACK_S, self._record_s / 2) if self._has_gaps else 1
         self.origin_s = self._skipped_s = 0.0
         self.resumptions: list[Resumption] = []
         self.doubt = ""
 
     def follow(self, record: int, time_s: float | None) -> None:
+        """Take one data record's time, if it has one, and note a gap if it is late."""
         if time_s is None:
             if self._has_gaps:
                 raise damaged(self._path, f"it has gaps, and data record {record + 1} does not give its time")
@@ -92,7 +94,7 @@ class _Clock:
 
 
 def _slots(path: Path, header: EdfHeader) -> Iterator[bytes]:
-    """What each data record holds of annotations."""
+    """Yield the bytes of each data record's annotation signals."""
     slots = [
         (signal.first_byte, signal.samples * header.sample_bytes)
         for signal in header.signals
@@ -111,23 +113,18 @@ def _slots(path: Path, header: EdfHeader) -> Iterator[bytes]:
 
 
 def _annotations(content: bytes) -> Iterator[Annotation | None]:
-    """None stands for one that cannot be read."""
+    """Yield each annotation, or None for one that cannot be read."""
     for filled in _FILLED.finditer(content):
-        if not (times := _LIST.match(filled[0])):
+        times = _LIST.match(filled[0])
+        if not times:
             yield None
             continue
-        onset_s, duration_s = _seconds(times[1]), _seconds(times[2]) if times[2] else None
-        texts = (_decoded(text[0]) for text in _TEXT.finditer(filled[0], times.end()))
+        onset_s = _seconds(times[1])
+        duration_s = _seconds(times[2]) if times[2] else None
+        texts = (decode_field(text[0]) for text in _TEXT.finditer(filled[0], times.end()))
         yield Annotation(onset_s, duration_s, next(texts, ""))
         yield from (Annotation(onset_s, duration_s, text) for text in texts)
 
 
 def _seconds(text: bytes) -> float:
     return float(text.replace(b",", b"."))
-
-
-def _decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")

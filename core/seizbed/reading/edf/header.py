@@ -19,15 +19,17 @@ ARCHIVE_MARK = re.compile(
     rb"0 {7}.{80}Startdate \S+ X X Seizbed-archive-(?P<format>[0-9]+) (?P<rate>[0-9]+\.[0-9]+)Hz "
 )
 # Label, transducer, unit, physical and digital range, prefiltering, samples in a record, and a spare field.
-_SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 # Microvolts in Shift JIS, GBK, EUC-KR, code page 437, and Windows' Greek and Cyrillic.
 _FOREIGN_MICROVOLTS = {b"\x83\xcaV", b"\xa6\xccV", b"\xa5\xecV", b"\xe6V", b"\xecV", b"\xec\xea\xc2"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?", re.IGNORECASE)
 _ANONYMOUS = datetime(1985, 1, 1)
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 class EdfSignal(NamedTuple):
+    """One signal, as the header describes it."""
+
     label: str
     unit: str
     scale: tuple[float, float]  # gain and offset. The gain is 0 if the header has no usable range
@@ -36,43 +38,54 @@ class EdfSignal(NamedTuple):
 
     @property
     def holds_annotations(self) -> bool:
+        """Whether it carries the annotations of EDF+ or BDF+, and no samples."""
         return self.label.upper() in ("EDF ANNOTATIONS", "BDF ANNOTATIONS")
 
 
 @dataclass(frozen=True)
 class EdfHeader:
+    """A file's header, with the repairs that it needed."""
+
     format: str  # EDF, EDF+C, EDF+D, or the same with BDF
     signals: list[EdfSignal]
     sample_bytes: int
     record_bytes: int
     record_s: Fraction
     records: int  # that can be read
-    start: datetime | None
+    start: datetime | None  # None if it is unreadable or anonymised
     archived_rate: float | None  # an archive's file states it, as EDF's own fields cannot hold 173.61 Hz
-    notes: list[str]
-    remarks: list[str]
+    notes: list[str]  # repairs that change what is read
+    remarks: list[str]  # the rest of what was assumed
 
     def place(self, record: int) -> int:
+        """Return the offset in bytes at which a data record starts."""
         return 256 * (len(self.signals) + 1) + record * self.record_bytes
 
 
 def is_edf(first: bytes) -> bool:
-    """By a file's first 256 bytes. A table may start with a 0 too, but it soon has a line break."""
+    """Return whether a file's first 256 bytes are EDF or BDF.
+
+    A table may start with a 0 too, but it soon has a line break.
+    """
     return first.startswith(b"\xffBIOSEMI") or (
         len(first) >= 256 and first[:8].strip(b" \0") == b"0" and b"\n" not in first[168:256]
     )
 
 
 def damaged(path: Path, cause: str) -> InputError:
+    """Return the error for a damaged EDF file."""
     return InputError(f"{path} is a damaged EDF file ({cause}). Copy or export it again.")
 
 
 def read_header(path: Path) -> EdfHeader:
-    if not is_edf(first := read_bytes(path, 256)):
+    """Read the header, and repair what can be. Raise InputError if the samples cannot be trusted."""
+    first = read_bytes(path, 256)
+    if not is_edf(first):
         raise InputError(f"{path} is not an EDF file. Export the recording as EDF or EDF+.")
     count = _count(path, first[252:256], "number of signals")
     limits.check_channel_count(path, count)
-    whole = read_bytes(path, header_bytes := 256 * (count + 1))
+    header_bytes = 256 * (count + 1)
+    whole = read_bytes(path, header_bytes)
     if len(whole) < header_bytes:
         raise damaged(path, f"it ends inside the header of its {count} signals")
     family, sample_bytes = ("BDF", 3) if first[0] == 0xFF else ("EDF", 2)
@@ -80,7 +93,8 @@ def read_header(path: Path) -> EdfHeader:
     record_bytes = sum(signal.samples for signal in signals) * sample_bytes
     if not record_bytes:
         raise InputError(f"{path} holds no EEG: it has no samples. Choose another file.")
-    if (record_s := _number(first[244:252])) is None or record_s < 0:
+    record_s = _number(first[244:252])
+    if record_s is None or record_s < 0:
         raise damaged(path, f'its data records last "{_text(first[244:252])}" s')
     held, spare_bytes = divmod(path.stat().st_size - header_bytes, record_bytes)
     remarks = [] if whole[8:].isascii() else ["The header is not ASCII: read as UTF-8, or else Windows-1252."]
@@ -88,7 +102,8 @@ def read_header(path: Path) -> EdfHeader:
         if spare_bytes:
             raise damaged(path, f'its header claims "{_text(first[184:192])}" bytes, not {header_bytes}')
         remarks.append(f"The header misstates its own size: took {header_bytes} bytes.")
-    mark, declared = ARCHIVE_MARK.match(first), _number(first[RECORD_COUNT_FIELD])
+    mark = ARCHIVE_MARK.match(first)
+    declared = _number(first[RECORD_COUNT_FIELD])
     if mark and declared and declared > 0:  # it may be growing, or its writer was killed
         held, notes = min(int(declared), held), []
     elif declared and 0 < declared < held and (spare_bytes or (family == "EDF" and 2 * held == 3 * declared)):
@@ -100,7 +115,8 @@ def read_header(path: Path) -> EdfHeader:
         notes = _count_notes(declared, held, spare_bytes)
     if b"," in first[244:252] + whole[256 + 104 * count : 256 + 136 * count]:
         remarks.append("Took the commas in the header's numbers for decimal points.")
-    if not (start := _start(first)):
+    start = _start(first)
+    if not start:
         remarks.append(f'The start, "{_text(first[168:184])}", is no date and time. Nothing depends on it.')
     plus = re.match(rb" *[EB]DF(\+[CD])", first[192:236].upper())
     return EdfHeader(
@@ -128,14 +144,14 @@ def _count_notes(declared: Fraction | None, held: int, spare_bytes: int) -> list
         notes = [f"The header promises {int(declared):,} data records: read all {held:,} that it holds."]
     else:
         notes = []
-    return notes + [f"Left out the last {spare_bytes:,} bytes, which are no whole data record."] * bool(
-        spare_bytes
-    )
+    if spare_bytes:
+        notes.append(f"Left out the last {spare_bytes:,} bytes, which are no whole data record.")
+    return notes
 
 
 def _signals(path: Path, fields: bytes, count: int, sample_bytes: int) -> list[EdfSignal]:
     columns, at = [], 0
-    for width in _SIGNAL_WIDTHS:
+    for width in SIGNAL_WIDTHS:
         columns.append([fields[at + row * width : at + (row + 1) * width] for row in range(count)])
         at += count * width
     signals, first_byte = [], 0
@@ -156,14 +172,15 @@ def _scale(ranges: list[bytes]) -> tuple[float, float]:
 
 
 def _start(first: bytes) -> datetime | None:
-    """Day, month and year with any separator or none. The four-digit year of EDF+ is believed first."""
-    date, time = (
-        [int(part) for part in re.findall(rb"[0-9]{1,2}", field)]
-        for field in (first[168:176], first[176:184])
-    )
+    """Return when the recording starts, or None.
+
+    Day, month and year may have any separator or none. The four-digit year of EDF+ is believed first.
+    """
+    date = [int(part) for part in re.findall(rb"[0-9]{1,2}", first[168:176])]
+    time = [int(part) for part in re.findall(rb"[0-9]{1,2}", first[176:184])]
     with suppress(ValueError):
         if full := re.match(rb"STARTDATE ([0-9]{1,2})-([A-Z]{3})-([0-9]{4})", first[88:168].upper()):
-            day, month, year = int(full[1]), _MONTHS.index(full[2].decode()) + 1, int(full[3])
+            day, month, year = int(full[1]), MONTHS.index(full[2].decode()) + 1, int(full[3])
         else:
             day, month, year = date
             year += 1900 if year >= 85 else 2000
@@ -172,12 +189,16 @@ def _start(first: bytes) -> datetime | None:
     return None
 
 
-def _text(field: bytes) -> str:
-    field = field.strip(b" \0").partition(b"\0")[0]
+def decode_field(field: bytes) -> str:
+    """Return the text of a header's field or an annotation: as UTF-8, or else as Windows-1252."""
     try:
-        text = field.decode()
+        return field.decode()
     except UnicodeDecodeError:
-        text = field.decode("cp1252", errors="replace")
+        return field.decode("cp1252", errors="replace")
+
+
+def _text(field: bytes) -> str:
+    text = decode_field(field.strip(b" \0").partition(b"\0")[0])
     return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 

@@ -21,36 +21,43 @@ _BLOCK_BYTES = 4 * 2**20
 
 
 class EdfSource:
+    """The `Source` of an EDF, EDF+ or BDF file. Its samples stay on disk until they are read."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._header = header = read_header(path)
-        self._signals = [each for each in header.signals if each.samples and not each.holds_annotations]
+        self._signals = [
+            signal for signal in header.signals if signal.samples and not signal.holds_annotations
+        ]
         if self._signals and not header.record_s:
             raise damaged(path, "its data records last 0 s")
         self.format, self.start, self.remarks = header.format, header.start, header.remarks
         self.is_archive = header.archived_rate is not None
         self.channels = [
-            Channel(each.label, each.unit, self._rate(each), each.samples * header.records, each.scale)
-            for each in self._signals
+            Channel(
+                signal.label, signal.unit, self._rate(signal), signal.samples * header.records, signal.scale
+            )
+            for signal in self._signals
         ]
         limits.check_channels(path, self.channels)
         # An archive's annotations are a detector's alarms, which must never pass for marks.
-        plain = self.is_archive or not self._signals
-        self.annotations, self.resumptions, notes = (
-            Timeline([], [], []) if plain else read_timeline(path, header)
+        timeline = (
+            Timeline([], [], []) if self.is_archive or not self._signals else read_timeline(path, header)
         )
-        self.notes = header.notes + notes
+        self.annotations, self.resumptions = timeline.annotations, timeline.resumptions
+        self.notes = header.notes + timeline.notes
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[Any]:
         header, signals = self._header, [self._signals[at] for at in channels]
-        each, width = signals[0].samples, header.sample_bytes
+        per_record, width = signals[0].samples, header.sample_bytes
         digital = np.empty((len(signals), stop - start), np.int16 if width == 2 else np.int32)
-        block, last = max(_BLOCK_BYTES // header.record_bytes, 1), -(-stop // each)
+        block = max(_BLOCK_BYTES // header.record_bytes, 1)
+        last = -(-stop // per_record)
         try:
             with self._path.open("rb") as file:
-                for record in range(start // each, last, block):
-                    count, base = min(block, last - record), record * each
-                    low, high = max(start - base, 0), min(stop - base, count * each)
+                for record in range(start // per_record, last, block):
+                    count, base = min(block, last - record), record * per_record
+                    low, high = max(start - base, 0), min(stop - base, count * per_record)
                     rows = digital[:, base + low - start : base + high - start]
                     if block == 1:  # a data record may hold the whole recording
                         for row, signal in zip(rows, signals, strict=True):
@@ -59,7 +66,7 @@ class EdfSource:
                         continue
                     records = self._bytes(file, header.place(record), count * header.record_bytes)
                     for row, signal in zip(rows, signals, strict=True):
-                        own = records.reshape(count, -1)[:, signal.first_byte :][:, : each * width]
+                        own = records.reshape(count, -1)[:, signal.first_byte :][:, : per_record * width]
                         row[:] = _numbers(own.ravel(), width)[low:high]
         except OSError as error:
             raise InputError(f"cannot read {self._path}: {error.strerror}. Check the path.") from None
@@ -67,7 +74,8 @@ class EdfSource:
 
     def _bytes(self, file: BinaryIO, place: int, size: int) -> NDArray[np.uint8]:
         file.seek(place)
-        if len(content := file.read(size)) < size:
+        content = file.read(size)
+        if len(content) < size:
             raise damaged(self._path, "it became shorter while it was read")
         return np.frombuffer(content, np.uint8)
 

@@ -13,7 +13,7 @@ _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTim
 
 
 def read_events(path: Path, *, duration_s: float) -> Marks:
-    """The seizures marked in a recording that lasts `duration_s`, in order, with overlaps merged."""
+    """Return the seizures marked in a recording that lasts `duration_s`, in order, with overlaps merged."""
     events, complete, notes = read_events_table(path, duration_s)
     try:
         seizures = seizures_among(events)
@@ -31,7 +31,7 @@ def read_events(path: Path, *, duration_s: float) -> Marks:
 
 
 def read_seizures(path: Path, *, duration_s: float) -> tuple[Span, ...]:
-    """The same, where the file has to label its recording."""
+    """Return the seizures as `read_events` does, but raise InputError if the file leaves them unlabelled."""
     marks = read_events(path, duration_s=duration_s)
     if marks.seizures is None:
         raise InputError(f"{marks.notes[-1]} Add one of them.")
@@ -39,7 +39,10 @@ def read_seizures(path: Path, *, duration_s: float) -> tuple[Span, ...]:
 
 
 def events_text(seizures: Sequence[Span], *, duration_s: float) -> str:
-    """Detections as a file's text. As SzCORE asks, a recording with none gets one background row."""
+    """Return detections as the text of an events file.
+
+    As SzCORE asks, a recording with none gets one background row.
+    """
     events = [(span, "sz") for span in seizures] or [(Span(0, duration_s), "bckg")]
     lines = ["\t".join(_COLUMNS)] + [
         f"{start_s:.2f}\t{end_s - start_s:.2f}\t{kind}\tn/a\tn/a\tn/a\t{duration_s:.2f}"

@@ -27,12 +27,16 @@ _AGREEMENT_S = 1
 
 
 class EventsTable(NamedTuple):
+    """The events that a file lists, and notes on how they were read."""
+
     events: list[Event]
     complete: bool  # it is about seizures only, so what it does not mark is seizure-free
     notes: list[str]
 
 
 class _TimeColumn(NamedTuple):
+    """A column of onsets, durations or ends. `at` is its index."""
+
     at: int
     name: str
     unit: str
@@ -40,6 +44,10 @@ class _TimeColumn(NamedTuple):
 
 
 def read_events_table(path: Path, duration_s: float) -> EventsTable:
+    """Read the events file of a recording that lasts `duration_s`.
+
+    Raise InputError rather than guess a time.
+    """
     check_size(path, MAX_EVENTS_BYTES, "Check that it is an events file.")
     pieces = list(text_pieces(path))
     text = "".join(piece.text for piece in pieces)
@@ -50,15 +58,14 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     szcore = "eventtype" in names
     implied = not szcore and squeezed(times["onset"].name).startswith(("seizure", "sz"))
     if not kinds and not implied:
-        return EventsTable(
-            [], False, [*notes, f"{path} does not say what its events are. Add a column eventType."]
-        )
+        notes.append(f"{path} does not say what its events are. Add a column eventType.")
+        return EventsTable([], False, notes)
     body = rows(path, after_line(text, header.line), delimiter, first_line=header.line + 1)
     found = [row for row in body if not row.cells[0].startswith("#") or len(row.cells) > 1]
     _check_one_recording(path, names, found)
     notes += _length_notes(path, names, found, duration_s)
     kind = kinds[0] if szcore else _telling_column(kinds, found)
-    cells = [_IN_SECONDS.sub("", row.cell(each.at)) for row in found for each in times.values()]
+    cells = [_IN_SECONDS.sub("", row.cell(column.at)) for row in found for column in times.values()]
     reader = _TimeReader(path, times, _decimal_mark(cells, delimiter, duration_s))
     events = []
     others: dict[str, None] = {}
@@ -87,14 +94,18 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
 
 
 def _telling_column(kinds: list[int], body: list[Row]) -> int | None:
-    """The first that speaks of seizures or background: one before it may only number the events."""
+    """Return the first column that speaks of seizures or background.
+
+    One before it may only number the events.
+    """
     telling = (at for at in kinds if any(meaning(cell) != "other" for cell in {row.cell(at) for row in body}))
     return next(telling, kinds[0]) if kinds else None
 
 
 def _check_one_recording(path: Path, names: list[str], body: list[Row]) -> None:
-    for at in (at for at, name in enumerate(names) if _FILE_NAME.fullmatch(name)):
-        if len(files := {row.cell(at).lower() for row in body} - {"", "n/a"}) > 1:
+    for at in [at for at, name in enumerate(names) if _FILE_NAME.fullmatch(name)]:
+        files = {row.cell(at).lower() for row in body} - {"", "n/a"}
+        if len(files) > 1:
             raise InputError(
                 f"{path} has events of several recordings: {listed(sorted(map(shown, files)), 3)}. "
                 "Give each recording an events file with its own rows."
@@ -102,7 +113,7 @@ def _check_one_recording(path: Path, names: list[str], body: list[Row]) -> None:
 
 
 def _length_notes(path: Path, names: list[str], body: list[Row], duration_s: float) -> list[str]:
-    """SzCORE's column shows marks that were made before the recording was cut."""
+    """Return a note if SzCORE's recordingDuration differs, as when marks were made before a cut."""
     cell = body[0].cell(names.index("recordingduration")) if body and "recordingduration" in names else ""
     if not re.fullmatch(r"[0-9]{1,9}(?:\.[0-9]+)?", cell) or abs(float(cell) - duration_s) <= _AGREEMENT_S:
         return []
@@ -114,13 +125,16 @@ def _length_notes(path: Path, names: list[str], body: list[Row], duration_s: flo
 def _find_header(path: Path, text: str) -> tuple[str, Row, dict[str, _TimeColumn]]:
     for delimiter, head in heads(path, text):
         for row in head:
-            found = [each for at, cell in enumerate(row.cells) if (each := _time_column(at, cell))]
+            found = list(filter(None, (_time_column(at, cell) for at, cell in enumerate(row.cells))))
             times = dict(found)
             if "onset" not in times or len(times) < 2 or any(map(is_number, row.cells)):
                 continue
             if len(times) < len(found):  # SzCORE's own names settle it
-                own = [each for each in found if each[1].name.lower() in ("onset", "duration")]
-                if len(own) != 2 or len(times := dict(own)) != 2:
+                own = [
+                    (role, column) for role, column in found if column.name.lower() in ("onset", "duration")
+                ]
+                times = dict(own)
+                if len(own) != 2 or len(times) != 2:
                     named = ", ".join(shown(column.name) for _, column in found)
                     raise InputError(f"{path}, line {row.line}: the columns {named} are ambiguous. Keep two.")
             return delimiter, row, times
@@ -140,7 +154,8 @@ def _time_column(at: int, cell: str) -> tuple[str, _TimeColumn] | None:
 
 
 def _decimal_mark(cells: list[str], delimiter: str, duration_s: float) -> str | None:
-    if (mark := decimal_mark(cells, delimiter)) or delimiter == ";":
+    mark = decimal_mark(cells, delimiter)
+    if mark or delimiter == ";":
         return mark
     # BIDS prescribes the point, so 12.345 is in doubt only if 12345 s would lie in the recording.
     pointed = (cell for cell in cells if "." in cell and is_number(cell))
@@ -148,6 +163,8 @@ def _decimal_mark(cells: list[str], delimiter: str, duration_s: float) -> str | 
 
 
 class _TimeReader:
+    """Reads the times in a row as seconds, and refuses those that are ambiguous."""
+
     def __init__(self, path: Path, columns: dict[str, _TimeColumn], mark: str | None) -> None:
         self._path, self._columns, self._mark = path, columns, mark
         self.saw_clock = False
@@ -160,7 +177,9 @@ class _TimeReader:
             if role == "onset" or row.cell(column.at).lower() not in ("", "n/a")
         }
         onset_s = given["onset"]
-        lengths_s = [given[role] - onset_s * (role == "end") for role in ("duration", "end") if role in given]
+        lengths_s = [given["duration"]] if "duration" in given else []
+        if "end" in given:
+            lengths_s.append(given["end"] - onset_s)
         if lengths_s and min(lengths_s) < 0:
             raise InputError(f"{where}: the event ends before it starts. Correct its times.")
         if lengths_s and max(lengths_s) - min(lengths_s) > _AGREEMENT_S:
@@ -183,10 +202,12 @@ class _TimeReader:
                 )
             return time.seconds
         bare = _IN_SECONDS.sub("", cell)
-        if not (unit_s := 1.0 if bare != cell else SECONDS_PER_UNIT.get(column.unit or "s")):
+        unit_s = 1.0 if bare != cell else SECONDS_PER_UNIT.get(column.unit or "s")
+        if not unit_s:
             raise InputError(f"{named}, in {column.unit}. {remedy}.")
-        others = (each for each in self._columns.values() if SECONDS_PER_UNIT.get(each.unit, 1) != 1)
-        if bare == cell and not column.unit and (other := next(others, None)):
+        others = (other for other in self._columns.values() if SECONDS_PER_UNIT.get(other.unit, 1) != 1)
+        other = next(others, None)
+        if bare == cell and not column.unit and other:
             raise InputError(
                 f"{named}, which is ambiguous: seconds, or {other.unit} as {other.name} is. "
                 f'Name the column "{column.name} (s)" or "{column.name} ({other.unit})".'

@@ -22,12 +22,12 @@ _MOST_NOTES = 10
 
 
 def events_path(recording: Path) -> Path:
-    """`NAME_eeg.edf` and `NAME.edf` both have their marks in `NAME_events.tsv`."""
+    """Return the usual path of the recording's marks: `NAME_events.tsv` for `NAME.edf` and `NAME_eeg.edf`."""
     return recording.with_name(recording.stem.removesuffix("_eeg") + "_events.tsv")
 
 
 def events_paths(recording: Path) -> list[Path]:
-    """Every name that its events file may have, in order of precedence."""
+    """Return every path that the recording's events file may have, in order of precedence."""
     stems = dict.fromkeys(recording.stem.removesuffix(ending) for ending in ("_eeg", "_ieeg", "_EEG"))
     return [
         recording.with_name(f"{stem}_{word}.{suffix}")
@@ -38,12 +38,15 @@ def events_paths(recording: Path) -> list[Path]:
 
 
 def marks_paths(recording: Path) -> list[Path]:
-    """Every file that would be read as its marks."""
+    """Return every path from which the recording's marks would be read."""
     return [*events_paths(recording), *summary_paths(recording)]
 
 
 def find_marks(recording: Path, *, duration_s: float, annotations: Sequence[Annotation] = ()) -> Marks:
-    """The first source that labels the recording decides. The others are only compared with it."""
+    """Return the marks of the first source that labels the recording.
+
+    The others are only compared with it.
+    """
     chosen = Marks(None, None)
     notes: list[str] = []
     for read in _sources(recording, duration_s, annotations):
@@ -81,12 +84,12 @@ def _sources(
 
 def _annotated(recording: Path, duration_s: float, annotations: Sequence[Annotation]) -> Marks:
     # MNE exports an annotation once for each of its channels, as text@@channel.
-    distinct = dict.fromkeys(each._replace(text=each.text.partition("@@")[0]) for each in annotations)
+    distinct = dict.fromkeys(mark._replace(text=mark.text.partition("@@")[0]) for mark in annotations)
     events = [
         Event(onset_s, length_s, meaning(text), f"Annotation {shown(text)} at {onset_s:g} s")
         for onset_s, length_s, text in distinct
     ]
-    notes = [f"{each.where} was not taken as a mark." for each in events if each.meaning == "doubtful"]
+    notes = [f"{event.where} was not taken as a mark." for event in events if event.meaning == "doubtful"]
     try:
         seizures = [span for span, _ in seizures_among(events)]
     except UnpairedError as error:
@@ -105,4 +108,6 @@ def _agree(first: Sequence[Span], second: Sequence[Span]) -> bool:
 
 def _listed(seizures: Sequence[Span]) -> str:
     spans = [f"{start_s:g} to {end_s:g} s" for start_s, end_s in seizures[:_MOST_NOTES]]
-    return ", ".join(spans) + ", ..." * (len(seizures) > _MOST_NOTES) or "no seizure"
+    if len(seizures) > _MOST_NOTES:
+        spans.append("...")
+    return ", ".join(spans) or "no seizure"

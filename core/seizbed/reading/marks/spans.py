@@ -10,17 +10,23 @@ _SHORTEST_S = 0.1
 
 
 class Marks(NamedTuple):
+    """A recording's seizures, where they were marked, and notes on how they were read."""
+
     seizures: tuple[Span, ...] | None  # None: unlabelled
     origin: str | None  # the file that they came from
     notes: tuple[str, ...] = ()
 
 
 def is_outside(seizure: Span, duration_s: float) -> bool:
+    """Return whether the seizure lies wholly outside a recording that lasts `duration_s`."""
     return seizure.start_s >= duration_s or seizure.end_s <= 0
 
 
 def fitted(seizures: Iterable[Span], origin: str, duration_s: float, notes: Iterable[str] = ()) -> Marks:
-    """In order, cut to the recording, with overlaps merged. If all lie outside it, it is unlabelled."""
+    """Return the seizures in order, cut to the recording, with overlaps merged.
+
+    If all lie outside it, the recording is unlabelled.
+    """
     seizures, notes = sorted(seizures), list(notes)
     merged: list[Span] = []
     for seizure in seizures:

@@ -28,6 +28,8 @@ _DENIAL = re.compile(
 
 
 class Event(NamedTuple):
+    """A row of an events file or an annotation. `where` names its place, for messages."""
+
     onset_s: float
     duration_s: float | None
     meaning: Meaning
@@ -35,10 +37,11 @@ class Event(NamedTuple):
 
 
 class UnpairedError(ValueError):
-    """A seizure of which only one end is known."""
+    """The error for a seizure of which only one end is known."""
 
 
 def meaning(text: str) -> Meaning:
+    """Return what an event's text marks. "doubtful" hints at a seizure without clearly marking one."""
     if _ARCHIVED_ALARM.fullmatch(text):
         return "other"
     plain = text[:_LONGEST].strip().lower().replace("status epilepticus", "seizure")
@@ -52,22 +55,24 @@ def meaning(text: str) -> Meaning:
     rest = {word for word in words if not _SEIZURE.fullmatch(word) and not _KINDS.fullmatch(word)}
     if not rest:
         return "seizure"
-    if rest <= _START or rest <= _END:
-        return "start" if rest <= _START else "end"
+    if rest <= _START:
+        return "start"
+    if rest <= _END:
+        return "end"
     szcore_type = re.fullmatch(r"sz[_-][\w-]*", plain) and not rest & (_START | _END | _HEDGES)
     return "seizure" if szcore_type else "doubtful"
 
 
 def denies_a_seizure(text: str) -> bool:
-    """Whether it cannot be the type of one."""
+    """Return whether the text, such as "artefact" or "no", cannot be a type of seizure."""
     return bool(_DENIAL.fullmatch(text[:_LONGEST].strip().lower()))
 
 
 def seizures_among(events: Iterable[Event]) -> list[tuple[Span, str]]:
-    """Each with where it was marked. One without a duration lasts until the next end."""
+    """Return each seizure, and where it was marked. One without a duration lasts until the next end."""
     found = []
     opened: Event | None = None
-    for event in sorted(events, key=lambda each: (each.onset_s, each.meaning != "end")):
+    for event in sorted(events, key=lambda event: (event.onset_s, event.meaning != "end")):
         if event.meaning == "seizure" and event.duration_s:
             found.append((Span(event.onset_s, event.onset_s + event.duration_s), event.where))
         elif event.meaning in ("seizure", "start"):
@@ -85,9 +90,9 @@ def seizures_among(events: Iterable[Event]) -> list[tuple[Span, str]]:
 
 
 def all_background(events: Iterable[Event], duration_s: float) -> bool:
-    """Whether they call the whole recording seizure-free, to within a second."""
+    """Return whether the events call the whole recording seizure-free, to within a second."""
     reached_s = 0.0
-    for event in sorted(events, key=lambda each: each.onset_s):
+    for event in sorted(events, key=lambda event: event.onset_s):
         if event.meaning == "background" and event.duration_s and event.onset_s <= reached_s + 1:
             reached_s = max(reached_s, event.onset_s + event.duration_s)
     return reached_s > max(duration_s - 1, 0)

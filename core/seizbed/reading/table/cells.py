@@ -18,15 +18,18 @@ _SHOWN_LETTERS = 40
 
 
 class Row(NamedTuple):
+    """One row of a table."""
+
     line: int  # on which it ends
     cells: list[str]  # without the empty ones at the end
 
     def cell(self, column: int) -> str:
+        """Return the text in this column, which is empty past the row's end."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 def heads(path: Path, text: str) -> Iterator[tuple[str, list[Row]]]:
-    """Each delimiter that the table may have, with its first rows under that delimiter."""
+    """Yield each delimiter that the table may have, with its first rows under that delimiter."""
     stated = _DELIMITER_LINE.match(text)
     for delimiter in stated[1] if stated else _DELIMITERS:
         head = list(islice(rows(path, text, delimiter, strict=False), HEAD_ROWS))
@@ -34,7 +37,10 @@ def heads(path: Path, text: str) -> Iterator[tuple[str, list[Row]]]:
 
 
 def rows(path: Path, text: str, delimiter: str, *, first_line: int = 1, strict: bool = True) -> Iterator[Row]:
-    """Those that are not blank."""
+    """Yield the rows that are not blank.
+
+    Bad quoting raises InputError if `strict`, and else ends the rows.
+    """
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = first_line - 1
     try:
@@ -59,10 +65,12 @@ def rows(path: Path, text: str, delimiter: str, *, first_line: int = 1, strict: 
 
 
 def after_line(text: str, line: int) -> str:
+    """Return the text that follows this line. The first line is 1."""
     return "".join(text.split("\n", line)[line:])
 
 
 def check_width(path: Path, row: Row, columns: int) -> None:
+    """Raise InputError if the row has more cells than the header has columns."""
     if len(row.cells) > columns:
         raise InputError(
             f"{path}, line {row.line} has {len(row.cells)} cells, but the header names {columns}. Name every "
@@ -71,6 +79,6 @@ def check_width(path: Path, row: Row, columns: int) -> None:
 
 
 def shown(cell: str) -> str:
-    """For a message."""
+    """Return the cell as a message shows it: quoted, printable and short."""
     letters = "".join(letter if letter.isprintable() else " " for letter in cell[:_SHOWN_LETTERS])
-    return f'"{letters}{"..." * (len(cell) > _SHOWN_LETTERS)}"'
+    return f'"{letters}..."' if len(cell) > _SHOWN_LETTERS else f'"{letters}"'

@@ -12,6 +12,8 @@ MAX_LINE_BYTES = 2**20  # also the size of a piece
 
 
 class Place(NamedTuple):
+    """Where a piece lies in its file, and how to decode it."""
+
     start_byte: int
     size_bytes: int
     first_line: int
@@ -19,12 +21,15 @@ class Place(NamedTuple):
 
 
 class Piece(NamedTuple):
+    """Some whole lines of a text file, and a note if their encoding was guessed."""
+
     place: Place
     text: str  # with every line end as \n
     note: str | None
 
 
 def text_pieces(path: Path) -> Iterator[Piece]:
+    """Yield the file in pieces of whole lines, each of at most `MAX_LINE_BYTES`."""
     content = read_bytes(path, MAX_LINE_BYTES)
     encoding = find_encoding(content, str(path))
     start_byte, line = 0, 1
@@ -42,6 +47,7 @@ def text_pieces(path: Path) -> Iterator[Piece]:
 
 
 def read_piece(path: Path, place: Place) -> Piece:
+    """Read again a piece that `text_pieces` gave."""
     return _decoded(path, place, read_bytes(path, place.size_bytes, start=place.start_byte))
 
 

@@ -48,12 +48,16 @@ _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
 class Column(NamedTuple):
+    """One column of the table. An "index" counts samples, and an "other" is not read."""
+
     label: str
     unit: str
     role: Literal["time", "index", "signal", "other"]
 
 
 class Header(NamedTuple):
+    """The layout of a recording's table."""
+
     delimiter: str
     columns: tuple[Column, ...]
     last_line: int  # the samples follow it
@@ -61,20 +65,23 @@ class Header(NamedTuple):
     rows_seen: int  # of samples, among the first rows
 
     def positions(self, role: str) -> list[int]:
+        """Return the indices of the columns with this role."""
         return [at for at, column in enumerate(self.columns) if column.role == role]
 
 
 def read_header(path: Path, text: str) -> Header:
-    """From the start of the file."""
+    """Find the header in `text`, which is the start of the file. Raise InputError if there is none."""
     narrow = None
     for delimiter, head in heads(path, text):
         numeric = [_numeric_columns(row) for row in head]
-        shapes = Counter(each for row, each in zip(head, numeric, strict=True) if _may_be_samples(row, each))
+        shapes = Counter(
+            shape for row, shape in zip(head, numeric, strict=True) if _may_be_samples(row, shape)
+        )
         if not shapes:
             continue
-        typical = max(shapes, key=lambda each: shapes[each] * len(each))
+        typical = max(shapes, key=lambda shape: shapes[shape] * len(shape))
         first = next(
-            at for at, each in enumerate(numeric) if 2 * len(each) > len(typical) and each[0] == typical[0]
+            at for at, shape in enumerate(numeric) if 2 * len(shape) > len(typical) and shape[0] == typical[0]
         )
         if len(head[first].cells) > 1:
             return _header(path, delimiter, head[:first], head[first:])
@@ -88,14 +95,17 @@ def read_header(path: Path, text: str) -> Header:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """`C3 (uV)`, `C3 [uV]` and `C3_uV` are all C3, in uV."""
+    """Split a column's name into its label and its unit.
+
+    `C3 (uV)`, `C3 [uV]` and `C3_uV` are all C3, in uV.
+    """
     name = " ".join(name[:_LONGEST_NAME].strip("'").translate(_WIDE_BRACKETS).split())
     found = _IN_BRACKETS.fullmatch(name) or _AS_SUFFIX.fullmatch(name)
     return (found[1], found[2].strip()) if found and _UNIT.fullmatch(found[2].strip()) else (name, "")
 
 
 def squeezed(name: str) -> str:
-    """To compare names, whatever their case and spacing."""
+    """Return the name in small letters, without spaces or punctuation, so that spellings compare equal."""
     return re.sub(r"[\s_.:'-]", "", name).lower()
 
 
@@ -108,7 +118,8 @@ def _numeric_columns(row: Row) -> tuple[int, ...]:
 
 
 def _is_time(cell: str) -> bool:
-    return bool((found := clock(cell)) and re.fullmatch(r"[0-9/.:+ TZ-]*(?:[AP]M|UTC)?", found.rest))
+    found = clock(cell)
+    return bool(found and re.fullmatch(r"[0-9/.:+ TZ-]*(?:[AP]M|UTC)?", found.rest))
 
 
 def _may_be_samples(row: Row, numeric: tuple[int, ...]) -> bool:
@@ -140,7 +151,10 @@ def _header(path: Path, delimiter: str, above: list[Row], samples: list[Row]) ->
 
 
 def _is_damaged_samples(names: Row, titles: list[Row], first: Row) -> bool:
-    """A first row with a bad cell must not pass for the header, and the header for a title."""
+    """Return whether `names` is a row of samples with a bad cell.
+
+    It must not pass for the header, and the header for a title.
+    """
     numeric = _numeric_columns(names)
     under_header = bool(titles) and len(titles[-1].cells) >= len(names.cells)
     return bool(numeric) and (under_header or numeric[0] == _numeric_columns(first)[0])
@@ -152,7 +166,7 @@ def _bare_unit(cell: str) -> str:
 
 
 def _is_units(row: Row) -> bool:
-    units = [unit for cell in row.cells if (unit := _bare_unit(cell))]
+    units = [unit for unit in map(_bare_unit, row.cells) if unit]
     return 2 * sum(bool(_UNIT.fullmatch(unit)) for unit in units) > len(units)
 
 

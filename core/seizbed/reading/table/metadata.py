@@ -26,34 +26,44 @@ _UNIT = re.compile(rf"(?:\bunits?\W{{1,6}}|\bin |[(\[])({VOLTS})\b(?!/|\W*[0-9])
 
 
 class Stated(NamedTuple):
+    """A sampling rate in Hz, and where it is stated."""
+
     rate: float
     where: str
 
 
 def stated_rate(path: Path, header: Header) -> Stated | None:
-    found = [rate for line in header.title if (rate := _title_rate(path, line, header.delimiter))]
-    if (rate := _sidecar(path).get("samplingfrequency")) is not None:
+    """Return the rate that the title or the JSON sidecar states, if any.
+
+    Raise InputError if they disagree.
+    """
+    found = list(filter(None, (_title_rate(path, line, header.delimiter) for line in header.title)))
+    rate = _sidecar(path).get("samplingfrequency")
+    if rate is not None:
         if isinstance(rate, bool) or not isinstance(rate, int | float):
             raise InputError(
                 f"{_sidecar_path(path)}: SamplingFrequency is {shown(str(rate))}. Give a number."
             )
         found.append(Stated(rate, _sidecar_path(path).name))
-    for each in found:
-        if not 1 <= each.rate <= MAX_RATE:
+    for stated in found:
+        if not 1 <= stated.rate <= MAX_RATE:
             raise InputError(
-                f"{path}: {each.where} gives a sampling rate of {shown(str(each.rate))}. "
+                f"{path}: {stated.where} gives a sampling rate of {shown(str(stated.rate))}. "
                 f"Give 1 to {MAX_RATE:,} Hz."
             )
-        if not math.isclose(each.rate, found[0].rate):
+        if not math.isclose(stated.rate, found[0].rate):
             raise InputError(
-                f"{path}: {found[0].where} gives a sampling rate of {found[0].rate:g} Hz, and {each.where} "
-                f"{each.rate:g} Hz. Correct one of them."
+                f"{path}: {found[0].where} gives a sampling rate of {found[0].rate:g} Hz, and {stated.where} "
+                f"{stated.rate:g} Hz. Correct one of them."
             )
     return Stated(float(found[0].rate), found[0].where) if found else None
 
 
 def stated_units(path: Path, header: Header) -> list[str]:
-    """Of the signals: from the header, else BIDS's channels table, the sidecar or the title; or empty."""
+    """Return each signal's unit, or "" if none is stated.
+
+    It comes from the header, else BIDS's channels table, the sidecar or the title.
+    """
     sidecar, listed = _sidecar(path), _listed_units(path)
     in_title = {unit for line in header.title for unit in _title_units(line[:_LONGEST_TITLE])}
     units = []
@@ -77,7 +87,7 @@ def stated_units(path: Path, header: Header) -> list[str]:
 
 
 def _title_units(line: str) -> list[str]:
-    """But for a unit that is said of another signal alone, as in "ECG in mV"."""
+    """Return the units in a line of the title, but for one said of another signal, as in "ECG in mV"."""
     units, start = [], 0
     for found in _UNIT.finditer(line):
         subject, start = line[start : found.start()], found.end()
@@ -87,7 +97,8 @@ def _title_units(line: str) -> list[str]:
 
 
 def _title_rate(path: Path, line: str, delimiter: str) -> Stated | None:
-    if not (found := _RATE.search(line[:_LONGEST_TITLE])):
+    found = _RATE.search(line[:_LONGEST_TITLE])
+    if not found:
         return None
     kilo_before, digits, kilo_after, hertz = found.groups()
     if delimiter == "," and not hertz:
@@ -128,10 +139,9 @@ def _listed_units(path: Path) -> dict[str, str]:
     text = (_small_text(table) or "").replace("\r\n", "\n").replace("\r", "\n")
     for delimiter, head in heads(table, text):
         for row in head:
-            if {"name", "units"} <= set(names := [squeezed(cell) for cell in row.cells]):
+            names = [squeezed(cell) for cell in row.cells]
+            if "name" in names and "units" in names:
                 name, unit = names.index("name"), names.index("units")
                 body = rows(table, after_line(text, row.line), delimiter, first_line=row.line + 1)
-                return {
-                    squeezed(each.cell(name)): each.cell(unit) for each in body if each.cell(unit) != "n/a"
-                }
+                return {squeezed(row.cell(name)): row.cell(unit) for row in body if row.cell(unit) != "n/a"}
     return {}

@@ -29,35 +29,46 @@ _TO_PLAIN = {
 
 
 class CellError(ValueError):
-    """What is wrong with a cell, and the remedy. The caller adds the place."""
+    """The error for a bad cell.
+
+    Its message says what is wrong and the remedy, and the caller adds the place.
+    """
 
 
 class Clock(NamedTuple):
+    """A time that was written as h:mm:ss or m:ss."""
+
     seconds: float
     has_hours: bool
     rest: str  # what stands around it, such as a date
 
 
 def is_number(cell: str) -> bool:
+    """Return whether the cell is a number under either decimal mark."""
     return bool(_marks(cell))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The mark that these cells prove, if any."""
+    """Return the decimal mark that these cells prove, or None."""
     whole = points = commas = False
     for cell in cells:
         if _WHOLE.fullmatch(cell):
             whole = True
-        elif len(marks := _marks(cell)) == 1:
+            continue
+        marks = _marks(cell)
+        if len(marks) == 1:
             return marks[0]
-        elif marks:
+        if marks:
             points, commas = points or "." in cell, commas or "," in cell
     # Three decimals throughout is how programs write. Among whole numbers, 1.234 may well be one too.
     return "." if points and not commas and not whole and delimiter != ";" else None
 
 
 def number(cell: str, mark: str | None) -> float:
-    """`mark` is the table's decimal mark, or None if it is unknown."""
+    """Return the cell's value, or raise CellError.
+
+    `mark` is the table's decimal mark, or None if it is unknown.
+    """
     marks, plain = _marks(cell), _plain(cell)
     if not marks:
         raise CellError(
@@ -78,16 +89,16 @@ def number(cell: str, mark: str | None) -> float:
 
 
 def clock(cell: str) -> Clock | None:
-    """`h:mm:ss` or `m:ss`, perhaps with a fraction."""
-    if len(cell) > _LONGEST or not (found := _CLOCK.search(cell)):
+    """Return the `h:mm:ss` or `m:ss` in a cell, which may have a fraction. None if it holds no such time."""
+    found = _CLOCK.search(cell) if len(cell) <= _LONGEST else None
+    if not found:
         return None
     hours, minutes, seconds = found.groups()
     if hours and int(minutes) > 59:
         return None
     rest = (cell[: found.start()] + cell[found.end() :]).strip("'[] ")
-    return Clock(
-        int(hours or 0) * 3600 + int(minutes) * 60 + float(seconds.replace(",", ".")), bool(hours), rest
-    )
+    total_s = int(hours or 0) * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
+    return Clock(total_s, bool(hours), rest)
 
 
 def _plain(cell: str) -> str:
@@ -95,7 +106,7 @@ def _plain(cell: str) -> str:
 
 
 def _marks(cell: str) -> list[str]:
-    """The decimal marks under which the cell is a number."""
+    """Return the decimal marks under which the cell is a number."""
     if len(cell) > _LONGEST:
         return []
     plain = _plain(cell)

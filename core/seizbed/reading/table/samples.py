@@ -25,8 +25,10 @@ _DAY_S = 86_400
 
 
 class Samples(NamedTuple):
+    """The numbers in one piece of a table."""
+
     values: NDArray[np.float64]  # (columns, rows)
-    lines: NDArray[np.int64]
+    lines: NDArray[np.int64]  # each row's line in the file
     mark: str | None  # the decimal mark, once it is known
     rows: list[Row]  # only if the piece holds more than plain numbers
 
@@ -34,10 +36,12 @@ class Samples(NamedTuple):
 def read_samples(
     path: Path, piece: Piece, header: Header, columns: Sequence[int], mark: str | None
 ) -> Samples:
+    """Return the numbers in these columns of the piece. `mark` is the decimal mark, if it is known yet."""
     text, first_line = piece.text, piece.place.first_line
     if first_line == 1:
         text, first_line = after_line(text, header.last_line), header.last_line + 1
-    if (plain := _plain_numbers(text, header, mark)) is not None:
+    plain = _plain_numbers(text, header, mark)
+    if plain is not None:
         return Samples(plain.T[list(columns)], np.arange(len(plain)) + first_line, mark, [])
     body = rows(path, text, header.delimiter, first_line=first_line)
     found = [row for row in body if not row.cells[0].startswith("#") or row.cells[0][1:2].isupper()]
@@ -53,7 +57,10 @@ def read_samples(
 
 
 class Timestamps:
-    """Clock times as seconds from the first. A new date is the next day, in whatever order it is written."""
+    """Turns clock times into seconds from the first.
+
+    A new date is the next day, in whatever order it is written.
+    """
 
     def __init__(self, path: Path, column: int) -> None:
         self._path, self._column = path, column
@@ -61,16 +68,20 @@ class Timestamps:
         self._shift_s = 0.0
 
     def seconds(self, found: Sequence[Row]) -> NDArray[np.float64]:
+        """Return the time of each row. The rows must follow those of the last call."""
         return np.array([self._next(row) for row in found])
 
     def _next(self, row: Row) -> float:
-        if not (time := clock(cell := row.cell(self._column))):
+        cell = row.cell(self._column)
+        time = clock(cell)
+        if not time:
             raise InputError(
                 f"{self._path}, line {row.line}: the time is {shown(cell)}. Write it as in the first row."
             )
         seconds, date = time.seconds, time.rest.upper()
         if date.endswith(("AM", "PM")):
-            seconds, date = seconds % (_DAY_S / 2) + date.endswith("PM") * _DAY_S / 2, date[:-2]
+            seconds = seconds % (_DAY_S / 2) + (_DAY_S / 2 if date.endswith("PM") else 0)
+            date = date[:-2]
         if not self._before:
             self._shift_s = -seconds
         elif date != self._before[0] or (not date and seconds < self._before[1] - _DAY_S / 2):
@@ -80,7 +91,7 @@ class Timestamps:
 
 
 def _plain_numbers(text: str, header: Header, mark: str | None) -> NDArray[np.float64] | None:
-    """The quick way, for (rows, columns) of nothing but numbers."""
+    """Return (rows, columns) the quick way, or None if the text holds anything but plain numbers."""
     if mark == "," and header.delimiter != "," and "." not in text:
         text = text.replace(",", ".")
     elif mark != "." and "." in text:
@@ -100,9 +111,8 @@ def _numbers(
     cells = [row.cell(column) for row in found]
     if _PLAIN[mark].fullmatch("\n".join(cells)):
         with suppress(ValueError):
-            values = np.array(
-                [cell.replace(",", ".") for cell in cells] if mark == "," else cells, np.float64
-            )
+            pointed = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+            values = np.array(pointed, np.float64)
             if (np.abs(values) < _LARGEST).all():
                 return values
     values = np.empty(len(cells))

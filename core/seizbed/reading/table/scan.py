@@ -1,6 +1,5 @@
 """One pass over a recording's table, which checks every row and remembers where the rows are."""
 
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +17,8 @@ from seizbed.reading.table.times import STATE_THE_RATE, Times
 
 
 class Block(NamedTuple):
+    """The rows of samples in one piece of the file, and the decimal mark that they were read with."""
+
     place: Place
     mark: str | None
     first_row: int
@@ -25,6 +26,8 @@ class Block(NamedTuple):
 
 
 class Scan:
+    """Takes a table piece by piece, and gathers its length, its sampling rate and each signal's range."""
+
     def __init__(self, path: Path, header: Header, first: Piece, stated: Stated | None) -> None:
         if not stated and not header.positions("time"):
             raise InputError(
@@ -43,19 +46,20 @@ class Scan:
         self._mark: str | None = None
         self._last: tuple[int, float] | None = None  # a row's line, and its count of samples
         self._counted = not header.positions("time") and bool(header.positions("index"))
-        if not (timing := header.positions("time") or header.positions("index")):
+        timing = header.positions("time") or header.positions("index")
+        if not timing:
             return
         column = header.columns[timing[0]]
-        opening = islice(
-            rows(path, after_line(first.text, header.last_line), header.delimiter, strict=False), 1
-        )
-        if any(clock(row.cell(timing[0])) for row in opening) and not self._counted:
+        body = after_line(first.text, header.last_line)
+        opening = next(rows(path, body, header.delimiter, strict=False), None)
+        if opening and clock(opening.cell(timing[0])) and not self._counted:
             self._timestamps, column = Timestamps(path, timing[0]), column._replace(unit="s")
         else:
             self._columns = [*self._columns, timing[0]]
         self.times = None if self._counted else Times(path, column)
 
     def add(self, piece: Piece) -> None:
+        """Check the next piece of the file, and remember where its rows are."""
         values, lines, self._mark, found = read_samples(
             self._path, piece, self._header, self._columns, self._mark
         )
@@ -74,22 +78,25 @@ class Scan:
             self._check_unbroken(lines, values[-1])
 
     def rate(self) -> float:
+        """Return the sampling rate in Hz, once every piece has been added."""
         if self.times:
             return self.times.rate(self._stated)
         assert self._stated
         return self._stated.rate
 
     def _check_unbroken(self, lines: NDArray[np.int64], counts: NDArray[np.float64]) -> None:
-        """Without times, only a count of samples or a blank row can show a gap."""
+        """Look for a gap in a table without times. Only a count of samples or a blank row can show one."""
         line, count = self._last or (lines[0] - 1, counts[0] - 1)
         self._last = lines[-1], counts[-1]
         steps = np.diff(counts, prepend=count)
         wrapped = (steps < 0) & (counts == 0)  # a device's counter
-        if self._counted and len(odd := np.flatnonzero((steps != 1) & ~wrapped)):
+        odd = np.flatnonzero((steps != 1) & ~wrapped)
+        if self._counted and len(odd):
             raise InputError(
                 f"{self._path}, line {lines[odd[0]]}: the count of samples changes by {steps[odd[0]]:g}. "
                 "If rows are missing, save each unbroken stretch as its own file. "
                 'If these are times, name them "time (s)".'
             )
-        if not self._counted and len(after := lines[np.diff(lines, prepend=line) > 1]):
+        after = lines[np.diff(lines, prepend=line) > 1]
+        if not self._counted and len(after):
             self.notes.setdefault("blank", f"Blank rows, as above line {after[0]}, were not taken as gaps.")

@@ -34,6 +34,8 @@ _MANY_ROWS = 200
 
 @dataclass(frozen=True, eq=False)
 class _TableSource:
+    """The `Source` of a table, which parses its blocks again as they are read."""
+
     format: str
     channels: Sequence[Channel]
     notes: Sequence[str]
@@ -44,7 +46,7 @@ class _TableSource:
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[np.number]:
         values = np.empty((len(channels), stop - start))
-        for block in self.blocks[bisect_right(self.blocks, start, key=lambda each: each.first_row) - 1 :]:
+        for block in self.blocks[bisect_right(self.blocks, start, key=lambda block: block.first_row) - 1 :]:
             if block.first_row >= stop:
                 break
             low, high = max(start, block.first_row), min(stop, block.first_row + block.rows)
@@ -63,7 +65,10 @@ def _block_values(source: _TableSource, block: Block) -> NDArray[np.float64]:
 
 
 def holds_eeg(path: Path, *, marked: bool) -> bool:
-    """Whether a table that was found in a folder is a recording. One that is `marked` has an events file."""
+    """Return whether a table that was found in a folder is a recording.
+
+    One that is `marked` has an events file.
+    """
     try:
         first = next(text_pieces(path), None)
         header = read_header(path, first.text if first else "")
@@ -77,9 +82,11 @@ def holds_eeg(path: Path, *, marked: bool) -> bool:
 
 
 def open_table(path: Path) -> Source:
+    """Check every row of a CSV or TSV file, and return its source. Raise InputError at the first bad row."""
     check_size(path, MAX_TABLE_BYTES, "Export the recording as EDF, or in parts.")
     pieces = text_pieces(path)
-    if not (opening := list(islice(pieces, 2))):  # the first is cut short if a line too long follows
+    opening = list(islice(pieces, 2))  # the first is cut short if a line too long follows
+    if not opening:
         raise InputError(f"{path} is empty. Export the recording again.")
     first = opening[0]
     header = read_header(path, first.text)
@@ -101,6 +108,5 @@ def open_table(path: Path) -> Source:
     unused = sorted([*header.positions("other"), *header.positions("time")[1:]])
     if others := [shown(header.columns[at].label) for at in unused]:
         notes.append(f"These columns are not signals, and were left out: {listed(others)}.")
-    return _TableSource(
-        "TSV" if header.delimiter == "\t" else "CSV", channels, notes, path, header, scan.blocks
-    )
+    file_format = "TSV" if header.delimiter == "\t" else "CSV"
+    return _TableSource(file_format, channels, notes, path, header, scan.blocks)

@@ -21,7 +21,10 @@ STATE_THE_RATE = 'put a line such as "Sampling rate: 256 Hz" above the header'
 
 
 class Times:
-    """Takes the column piece by piece. After the first, it keeps only rows that could show a fault."""
+    """Works out the sampling rate from a column of times, piece by piece.
+
+    After the first piece, it keeps only rows that could show a fault.
+    """
 
     def __init__(self, path: Path, column: Column) -> None:
         self.notes: list[str] = []
@@ -33,6 +36,7 @@ class Times:
         self._noise = 0.0
 
     def add(self, times: NDArray[np.float64], lines: NDArray[np.int64]) -> None:
+        """Take the next rows' times, in the column's unit, and their lines in the file."""
         order = np.arange(len(times))
         kept = np.column_stack([order + self._rows, lines, times])
         if self._kept and len(times) > 2:
@@ -46,6 +50,10 @@ class Times:
         self._rows += len(times)
 
     def rate(self, stated: Stated | None) -> float:
+        """Return the sampling rate in Hz.
+
+        Raise InputError if the times are uneven, or contradict `stated`.
+        """
         rows, lines, times = np.concatenate(self._kept).T
         if len(rows) < 2 and stated:
             return stated.rate
@@ -104,7 +112,7 @@ class Times:
         unit_s: float,
         stated: Stated | None,
     ) -> float:
-        """The simplest rate that gives these times: exactly, else once rounded, else but for jitter."""
+        """Return the simplest rate that gives these times: exactly, else rounded, else but for jitter."""
         mean = float(rows[-1] / times_s[-1])
         noise_s, rounding_s = self._noise * unit_s + 1e-9, self._rounding * unit_s
 
@@ -148,7 +156,7 @@ class Times:
 
 
 def _rounding(times: NDArray[np.float64], noise: float) -> float:
-    """The largest power of ten of which all are multiples."""
+    """Return the largest power of ten of which all the times are multiples."""
     for unit in 10.0 ** np.arange(9, -10, -1):
         if unit > 10 * noise and np.abs(times - np.round(times / unit) * unit).max() <= noise:
             return float(unit)
