@@ -38,7 +38,7 @@ COMMIT;
 
 
 class StoreError(InputError):
-    """The store cannot be read or written, as on a full disk."""
+    """The error for a store that cannot be read or written, as on a full disk."""
 
 
 class _UnwritableError(StoreError):
@@ -47,16 +47,16 @@ class _UnwritableError(StoreError):
 
 @dataclass
 class StoredAlarm:
-    """Times are Unix nanoseconds."""
+    """One alarm, as a row of the store. Times that end in `_ns` are Unix nanoseconds."""
 
     id: str
     run: str
     patient: str
-    window: int
+    window: int  # the index of the window that fired
     signal_s: float
     due_ns: int  # the last sample of the window that fired
     raised_ns: int
-    model: str
+    model: str  # the id of the model that decided
     side: str
     last_ns: int  # the last sample of its latest seizure window
     ended: bool = False  # the seizure was seen to end
@@ -75,39 +75,49 @@ _SAVE = (
 
 
 class AlarmStore:
+    """An open connection to one alarm store. Any failure raises StoreError."""
+
     def __init__(self, path: Path, *, create: bool = False, sync: bool = True, wait_s: float = 5) -> None:
-        """With `sync`, a write survives a power cut; without, only a kill. `wait_s` is for other writers."""
+        """Open the store, or with `create` make it if it is missing.
+
+        With `sync`, a write survives a power cut; without, only a kill. `wait_s` is how long to wait for
+        other writers.
+        """
         self._path = path
         if not create and not path.is_file():
             raise StoreError(f"{path} does not exist. Give the folder that a run wrote with --record.")
-        with self._explained("open"):
+        with self._as_store_error("open"):
             self._db = sqlite3.connect(path, timeout=wait_s, isolation_level=None, check_same_thread=False)
         try:
-            with self._explained("open"):
+            with self._as_store_error("open"):
                 self._prepare(create=create, sync=sync)
         except StoreError:
             self.close()
             raise
 
     def save(self, *alarms: StoredAlarm) -> None:
-        """Add them, or bring them up to date. A review is left as it is."""
-        with self._explained("write"), self._db:
+        """Add the alarms, or bring them up to date. A review is left as it is."""
+        with self._as_store_error("write"), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             self._db.executemany(_SAVE, map(astuple, alarms))
 
     def add(self, alarm: StoredAlarm) -> None:
-        """Unless it is there already."""
-        with self._explained("write"):
+        """Add the alarm, unless its id is there already."""
+        with self._as_store_error("write"):
             self._db.execute(f"{_INSERT} ON CONFLICT (id) DO NOTHING", astuple(alarm))
 
     def review(self, alarm_id: str, verdict: str) -> None:
-        with self._explained("write"):
+        """Set an alarm's review to a person's verdict, such as CONFIRMED or REJECTED."""
+        with self._as_store_error("write"):
             self._db.execute("UPDATE alarms SET review = ? WHERE id = ?", (verdict, alarm_id))
 
     def alarms(self, *, since_ns: int = 0, undelivered_too: bool = False) -> list[StoredAlarm]:
-        """Those whose seizure lasted until `since_ns` or later, oldest first."""
+        """Return the alarms whose seizure lasted until `since_ns` or later, oldest first.
+
+        `undelivered_too` adds the older ones that the broker has not taken.
+        """
         query = f"SELECT {', '.join(_COLUMNS)} FROM alarms WHERE last_ns >= ? OR (? AND NOT delivered)"
-        with self._explained("read"):
+        with self._as_store_error("read"):
             rows = self._db.execute(f"{query} ORDER BY due_ns, id", (since_ns, undelivered_too)).fetchall()
         if any(None in row for row in rows):
             raise StoreError(f"{self._path} is damaged. Restore it from a copy.")
@@ -117,6 +127,7 @@ class AlarmStore:
         return found
 
     def close(self) -> None:
+        """Close the connection."""
         self._db.close()
 
     def _prepare(self, *, create: bool, sync: bool) -> None:
@@ -137,7 +148,7 @@ class AlarmStore:
             self._db.executescript(_SCHEMA)
 
     @contextmanager
-    def _explained(self, action: str) -> Iterator[None]:
+    def _as_store_error(self, action: str) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, OverflowError, UnicodeError) as error:
@@ -147,7 +158,7 @@ class AlarmStore:
 
 
 def read_store(path: Path, *, since_ns: int = 0) -> list[StoredAlarm]:
-    """Gives a store's alarms as `AlarmStore.alarms` does, also where nothing may be written."""
+    """Return a store's alarms as `AlarmStore.alarms` does, also where nothing may be written."""
     try:
         _check_whole(path)
         may_write = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
@@ -161,7 +172,7 @@ def read_store(path: Path, *, since_ns: int = 0) -> list[StoredAlarm]:
 
 
 def _check_whole(path: Path) -> None:
-    """Refuses a file that ends inside a page: SQLite would take the rest of that page for zeros."""
+    """Refuse a file that ends inside a page: SQLite would take the rest of that page for zeros."""
     if path.stat().st_size % _PAGE_BYTES and not Path(f"{path}-wal").exists():
         raise StoreError(f"{path} is cut short, or is no alarm store. Restore it from a copy.")
 

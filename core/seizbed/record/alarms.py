@@ -14,17 +14,19 @@ STANDBY_FOLDER = "standby"
 
 
 class RecordAlarms(NamedTuple):
+    """The alarms that could be read from a record's stores."""
+
     alarms: list[StoredAlarm]  # oldest first, and each id once
     unread: list[str]  # why a store was left out
 
 
 def stores_of(record: Path) -> list[Path]:
-    """Gives the alarm stores that the record has, the primary's first."""
+    """Return the alarm stores that the record has, the primary's first."""
     return [path for path in (record / STORE_FILE, record / STANDBY_FOLDER / STORE_FILE) if _is_there(path)]
 
 
 def read_alarms(record: Path, *, since_ns: int = 0) -> RecordAlarms:
-    """Gives the alarms whose seizure lasted until `since_ns` or later, merged by id.
+    """Return the alarms whose seizure lasted until `since_ns` or later, merged by id.
 
     Raises StoreError if the record has stores and none of them can be read.
     """
@@ -43,7 +45,7 @@ def read_alarms(record: Path, *, since_ns: int = 0) -> RecordAlarms:
 
 
 def review_alarms(record: Path, alarm_ids: Collection[str], verdict: str) -> set[str]:
-    """Sets the review in every readable store that holds one of the alarms, and gives the ids found."""
+    """Set the review in every readable store that holds one of the alarms, and return the ids found."""
     found: set[str] = set()
     for path in reversed(stores_of(record)):  # the primary's review counts, so it changes last
         try:
@@ -59,7 +61,7 @@ def review_alarms(record: Path, alarm_ids: Collection[str], verdict: str) -> set
 
 
 def _merged(copies: list[StoredAlarm]) -> StoredAlarm:
-    """Makes one alarm of its copies, of which the primary's comes first."""
+    """Make one alarm of its copies, of which the primary's comes first."""
     first_raised = min(copies, key=lambda copy: copy.raised_ns)
     longest = max(copies, key=lambda copy: (copy.last_ns, copy.ended))
     first_acknowledged = min(copies, key=lambda copy: (not copy.acknowledged_ns, copy.acknowledged_ns))

@@ -12,11 +12,12 @@ _DIGEST_LENGTH = 32
 
 
 def is_run_id(name: str) -> bool:
+    """Return whether the name is eight hex digits, as a run's id is."""
     return bool(re.fullmatch("[0-9a-f]{8}", name))
 
 
 def run_folders(record: Path) -> list[Path]:
-    """Gives the folders that runs have written to: the record itself, and those in it named by a run's id.
+    """Return the folders that runs have written to: the record itself, and those in it named by a run's id.
 
     Any other folder, and any link, may be the user's own, so nothing is removed or sent from there.
     """
@@ -28,7 +29,7 @@ def run_folders(record: Path) -> list[Path]:
 
 
 def patient_folder(parent: Path, patient: str) -> Path:
-    """Gives one folder that is nobody else's, whatever the name.
+    """Return the patient's folder in `parent`, which is nobody else's, whatever the name.
 
     The name is percent-encoded. A long or empty one is cut, and ends in `+` and a digest.
     """
@@ -44,7 +45,10 @@ def patient_folder(parent: Path, patient: str) -> Path:
 
 
 def patient_of(folder: Path) -> str | None:
-    """None if the name was cut, or if `patient_folder` would not have named the folder so."""
+    """Return the patient whose folder this is.
+
+    None if the name was cut, or if `patient_folder` would not have named the folder so.
+    """
     try:
         patient = unquote(folder.name, errors="surrogatepass")
     except UnicodeError:

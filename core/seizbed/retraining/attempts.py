@@ -17,6 +17,8 @@ Outcome = Literal["promoted", "kept-out", "skipped", "failed"]
 
 
 class Counts(BaseModel):
+    """How much labelled signal a candidate was trained on, or was judged on."""
+
     seizures: int
     seizure_windows: int
     non_seizure_windows: int
@@ -24,7 +26,7 @@ class Counts(BaseModel):
 
 
 class Scores(BaseModel):
-    """On the held-back signal."""
+    """A model's scores on the held-back signal."""
 
     found: int
     false_alarms: int
@@ -33,6 +35,8 @@ class Scores(BaseModel):
 
 
 class Attempt(BaseModel):
+    """One attempt to retrain one patient's model, as a line of the log. Times are Unix nanoseconds."""
+
     format: int = FORMAT
     patient: str
     schedule: str
@@ -41,7 +45,7 @@ class Attempt(BaseModel):
     outcome: Outcome = "failed"
     reason: str = ""
     live: str = ""  # the id of the model that was live at the start
-    candidate: str | None = None
+    candidate: str | None = None  # its id, if one was fitted
     trained_on: Counts | None = None
     held_back: Counts | None = None
     live_scores: Scores | None = None
@@ -50,18 +54,25 @@ class Attempt(BaseModel):
 
 
 def log_attempt(record: Path, attempt: Attempt) -> None:
+    """Append the attempt to its patient's log.
+
+    It starts a new line, even if a crash cut the last one short.
+    """
     path = models_folder(record, attempt.patient) / _LOG_FILE
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("a+b") as log:
             torn = log.tell() and os.pread(log.fileno(), 1, log.tell() - 1) != b"\n"
-            log.write(b"\n" * torn + attempt.model_dump_json().encode() + b"\n")
+            log.write((b"\n" if torn else b"") + attempt.model_dump_json().encode() + b"\n")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Make room, or allow writing.") from None
 
 
 def attempts(record: Path, *, since_ns: int = 0) -> list[Attempt]:
-    """Of all patients, oldest first. A line that a crash cut short is passed over."""
+    """Return the attempts of all patients since `since_ns`, oldest first.
+
+    A line that a crash cut short is passed over.
+    """
     found = []
     for path in (record / MODELS_FOLDER).glob(f"*/{_LOG_FILE}"):
         for line in read_bytes(path).splitlines():

@@ -18,6 +18,7 @@ from seizbed.training.fitting import fit_examples
 
 
 def recipe_of(model: Model) -> Recipe:
+    """Return the recipe to fit the model again, with its classifier, alarm rule and number of features."""
     description = model.description
     plain = Recipe(
         name=description.detector,
@@ -35,10 +36,11 @@ def recipe_of(model: Model) -> Recipe:
 def fit_candidate(
     base: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequence[Period], *, seed: int
 ) -> Model:
-    """From the windows whose kind is known. It is given as its file would be read."""
+    """Return `base` fitted again on the windows whose kind is known, as it would be read from its file."""
     frontend, recipe = base.frontend, recipe_of(base)
     rows = _rows(kinds, recipe.classifier.max_windows, np.random.default_rng(seed))
-    ends_ns, onsets_ns = windows.ends_ns[rows], np.array([start for start, _ in seizures])
+    ends_ns = windows.ends_ns[rows]
+    onsets_ns = np.array([start for start, _ in seizures])
     since_onset_s = (ends_ns - onsets_ns[onsets_ns.searchsorted(ends_ns, "right") - 1]) / 1e9
     examples = Examples(
         windows.features[rows].reshape(len(rows), len(frontend.channels), -1),
@@ -51,7 +53,10 @@ def fit_candidate(
 
 
 def _rows(kinds: NDArray[np.int8], most: int, random: np.random.Generator) -> NDArray[Any]:
-    """Ordinary signal is thinned first, or a sample of it would hold few of the false alarms."""
+    """Return the indices of the windows to train on.
+
+    Ordinary signal is thinned first, or a sample of it would hold few of the false alarms.
+    """
     telling = np.flatnonzero(kinds >= Kind.FALSE_ALARM)
     ordinary = np.flatnonzero((kinds == Kind.ASSUMED) | (kinds == Kind.CALM))
     seizing = int((kinds == Kind.SEIZURE).sum())

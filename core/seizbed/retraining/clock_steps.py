@@ -20,11 +20,15 @@ class ClockSteps:
         return min(from_ns + step_ns for from_ns, step_ns in self._steps)
 
     def note(self, now_ns: int, step_ns: int) -> None:
+        """Record the step that holds at `now_ns` on the run's clock, if it has changed."""
         if step_ns != self._steps[-1][1]:
             self._steps.append((max(now_ns, self._steps[-1][0]), step_ns))
 
     def by_time_of_day(self, marks: Marks) -> Marks:
-        """Converts the marks. A seizure that a step cuts in two is left unlabelled, lest it count twice."""
+        """Return the marks in the time of day.
+
+        A seizure that a step cuts in two is left unlabelled, or it would count twice.
+        """
         cut = [seizure for seizure in marks.seizures if len(self._pieces([seizure])) > 1]
         whole = [seizure for seizure in marks.seizures if seizure not in cut]
         reviewed = without(marks.reviewed, cut) if cut else marks.reviewed

@@ -1,6 +1,7 @@
-"""Sets a candidate against the live model on held-back windows."""
+"""Compares a candidate with the live model on held-back windows."""
 
 from collections.abc import Sequence
+from itertools import compress
 from statistics import fmean
 from typing import NamedTuple
 
@@ -21,21 +22,25 @@ _BATCH = 512  # windows: kNN's memory grows with it
 
 
 class Verdict(NamedTuple):
+    """Both models' scores, and the ways in which the candidate is worse."""
+
     live: Scores
     candidate: Scores
     shortfalls: list[str]  # none: the candidate is no worse
 
 
-class _Trial(NamedTuple):
+class _Outcome(NamedTuple):
+    """What one model made of the held-back windows."""
+
     delays_s: list[float | None]  # for each seizure. None: missed
     timed: list[bool]  # whether an alarm that is not false was the first to find it
     false_alarms: int
     balanced_accuracy: float
 
     def scores(self, timed: list[bool]) -> Scores:
-        delays_s = [each for each, on in zip(self.delays_s, timed, strict=True) if on and each is not None]
+        delays_s = [delay_s for delay_s in compress(self.delays_s, timed) if delay_s is not None]
         return Scores(
-            found=sum(each is not None for each in self.delays_s),
+            found=sum(delay_s is not None for delay_s in self.delays_s),
             false_alarms=self.false_alarms,
             mean_delay_s=round(fmean(delays_s), 3) if delays_s else None,
             balanced_accuracy=round(self.balanced_accuracy, 4),
@@ -45,8 +50,11 @@ class _Trial(NamedTuple):
 def judge(
     live: Model, candidate: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequence[Period]
 ) -> Verdict:
-    """The windows are of both classes. Those of unknown kind are decided too, but never scored."""
-    before, after = (_try(model, windows, kinds, seizures) for model in (live, candidate))
+    """Score both models on the same windows, which must be of both classes.
+
+    Those of unknown kind are decided too, but never scored.
+    """
+    before, after = (_run_model(model, windows, kinds, seizures) for model in (live, candidate))
     # A false alarm that is still on at an onset has no delay, which no good model could match.
     old, new = before.scores(before.timed), after.scores(before.timed)
     pairs = zip(before.delays_s, after.delays_s, strict=True)
@@ -64,7 +72,9 @@ def judge(
     return Verdict(old, new, shortfalls)
 
 
-def _try(model: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequence[Period]) -> _Trial:
+def _run_model(
+    model: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequence[Period]
+) -> _Outcome:
     classify, ends = model.classify_stage(), windows.end_samples.tolist()
     batches = (windows.features[start : start + _BATCH] for start in range(0, len(ends), _BATCH))
     scores = np.concatenate([classify(Rows([], [], batch)).values for batch in batches])
@@ -74,7 +84,8 @@ def _try(model: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequ
     for alarm in model.alarm_stage()(Rows([""] * len(ends), ends, scores)):
         rows = windows.end_samples.searchsorted([alarm.raised_sample, alarm.last_sample])
         alarms.append(Span(*((windows.ends_ns[rows] - origin_ns) / 1e9).tolist()))
-        false += alarms[-1:] if calm[rows[0]] else []
+        if calm[rows[0]]:
+            false.append(alarms[-1])
     spans = [Span((start - origin_ns) / 1e9, (end - origin_ns) / 1e9) for start, end in seizures]
     delays_s = [onset_delay_s(span, alarms) for span in spans]
     timed = [
@@ -82,4 +93,4 @@ def _try(model: Model, windows: Windows, kinds: NDArray[np.int8], seizures: Sequ
         for span, delay_s in zip(spans, delays_s, strict=True)
     ]
     said = scores > SEIZURE_ABOVE
-    return _Trial(delays_s, timed, len(false), float(said[seizing].mean() + 1 - said[calm].mean()) / 2)
+    return _Outcome(delays_s, timed, len(false), float(said[seizing].mean() + 1 - said[calm].mean()) / 2)

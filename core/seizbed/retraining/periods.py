@@ -10,7 +10,7 @@ Period = tuple[int, int]
 
 
 def merged(periods: Iterable[Period], *, gap_ns: int = 0) -> list[Period]:
-    """In order, with those at most `gap_ns` apart as one."""
+    """Return the periods in order, with those at most `gap_ns` apart as one."""
     joined: list[Period] = []
     for start, end in sorted(periods):
         if joined and start <= joined[-1][1] + gap_ns:
@@ -21,10 +21,12 @@ def merged(periods: Iterable[Period], *, gap_ns: int = 0) -> list[Period]:
 
 
 def widened(periods: Iterable[Period], before_ns: int, after_ns: int) -> list[Period]:
+    """Return each period with an earlier start and a later end. Negative amounts narrow it."""
     return [(start - before_ns, end + after_ns) for start, end in periods]
 
 
 def without(periods: Iterable[Period], removed: Iterable[Period]) -> list[Period]:
+    """Return the parts of the periods that lie outside all of `removed`, merged and in order."""
     holes, left = merged(removed), []
     for start, end in merged(periods):
         for hole_start, hole_end in holes:
@@ -36,25 +38,28 @@ def without(periods: Iterable[Period], removed: Iterable[Period]) -> list[Period
 
 
 def overlaps(period: Period, others: Iterable[Period]) -> bool:
+    """Return whether the period shares more than a bound with any of the others."""
     return any(start < period[1] and period[0] < end for start, end in others)
 
 
 def contained(period: Period, others: Iterable[Period]) -> bool:
+    """Return whether the period lies wholly in one of the others."""
     return any(start <= period[0] and period[1] <= end for start, end in others)
 
 
 def ending_in(ends_ns: NDArray[np.int64], periods: Iterable[Period]) -> NDArray[np.bool_]:
-    """Which windows end in a period, or on its bounds."""
-    bounds = np.array(merged(each for each in periods if each[0] <= each[1]), np.int64).reshape(-1, 2)
-    inside: NDArray[np.bool_] = bounds[:, 0].searchsorted(ends_ns, "right") > bounds[:, 1].searchsorted(
-        ends_ns
-    )
+    """Return a mask of the windows that end in a period, or on its bounds."""
+    valid = merged((start, end) for start, end in periods if start <= end)
+    starts, ends = np.array(valid, np.int64).reshape(-1, 2).T
+    inside: NDArray[np.bool_] = starts.searchsorted(ends_ns, "right") > ends.searchsorted(ends_ns)
     return inside
 
 
 def lying_in(ends_ns: NDArray[np.int64], window_ns: int, periods: Iterable[Period]) -> NDArray[np.bool_]:
+    """Return a mask of the windows that lie wholly in the periods."""
     return ending_in(ends_ns, widened(merged(periods), -window_ns, 0))
 
 
 def touching(ends_ns: NDArray[np.int64], window_ns: int, periods: Iterable[Period]) -> NDArray[np.bool_]:
+    """Return a mask of the windows that overlap a period."""
     return ending_in(ends_ns, widened(periods, -1, window_ns - 1))

@@ -26,6 +26,8 @@ _CURRENT = "current"
 
 
 class Version(BaseModel):
+    """One retrained model that has been live for a patient. Times are Unix nanoseconds."""
+
     id: str = Field(pattern="^[0-9a-f]{12}$")
     base: str  # the id of the base model whose front end it was fitted on
     promoted_ns: int
@@ -37,31 +39,39 @@ class Version(BaseModel):
 
 
 class Registry(BaseModel):
+    """One patient's versions, as `registry.json` holds them."""
+
     format: int = FORMAT
     patient: str
     versions: list[Version] = []  # oldest first
 
     def standing(self, base_id: str) -> list[Version]:
-        """Those of this base model that are not rolled back."""
-        return [each for each in self.versions if each.base == base_id and each.rolled_back_ns is None]
+        """Return the versions of this base model that are not rolled back, oldest first."""
+        own = (version for version in self.versions if version.base == base_id)
+        return [version for version in own if version.rolled_back_ns is None]
 
     def live(self, base_id: str) -> Version | None:
-        """None: the base model."""
+        """Return the version that is in use, or None if the base model is."""
         return next(reversed(self.standing(base_id)), None)
 
 
 def keep_base_model(record: Path, model: Model) -> None:
-    """Under its id too, as alarms go on naming it after another has taken its place."""
+    """Save the model as the record's base.
+
+    It is saved under its id too, as alarms go on naming it after another has taken its place.
+    """
     content = model_to_bytes(model)
     paths = [model_path(record / MODELS_FOLDER / _BASE_FOLDER, name) for name in (model_id(model), _CURRENT)]
     write_whole({path: content for path in paths if not path.is_file() or read_bytes(path) != content})
 
 
 def base_model(record: Path) -> Model:
+    """Return the record's current base model. Raise InputError if it has none."""
     path = model_path(record / MODELS_FOLDER / _BASE_FOLDER, _CURRENT)
     if not path.is_file():
         remedy = "Give the folder that a run wrote with --record."
-        if bases := [base for run in run_folders(record) for base in run.glob(str(path.relative_to(record)))]:
+        bases = [base for run in run_folders(record) for base in run.glob(str(path.relative_to(record)))]
+        if bases:
             newest = max(bases, key=lambda base: base.stat().st_mtime_ns).parents[2]
             remedy = f"Each run in it has its own. For the newest: seizbed retrain {shlex.quote(str(newest))}"
         raise InputError(f"{record} holds no base model. {remedy}")
@@ -69,15 +79,17 @@ def base_model(record: Path) -> Model:
 
 
 def models_folder(record: Path, patient: str) -> Path:
+    """Return the folder of a patient's versions, registry and log of attempts."""
     return patient_folder(record / MODELS_FOLDER, patient)
 
 
 def model_path(folder: Path, name: str) -> Path:
+    """Return the file of the model with this id or name."""
     return folder / f"{name}.model"
 
 
 def registries(record: Path) -> tuple[list[Registry], dict[Path, str]]:
-    """Gives the registries that can be read, and for the folder of each other one, why it cannot."""
+    """Return the registries that can be read, and for the folder of each other one, why it cannot."""
     found, unread = [], {}
     for path in sorted((record / MODELS_FOLDER).glob(f"*/{REGISTRY_FILE}")):
         try:
@@ -88,11 +100,13 @@ def registries(record: Path) -> tuple[list[Registry], dict[Path, str]]:
 
 
 def read_registry(record: Path, patient: str) -> Registry:
+    """Return the patient's registry, which is empty if they were never retrained."""
     folder = models_folder(record, patient)
     return registry_in(folder) if (folder / REGISTRY_FILE).exists() else Registry(patient=patient)
 
 
 def registry_in(folder: Path) -> Registry:
+    """Read the registry in a patient's folder. Raise InputError if it is damaged, newer or another's."""
     path = folder / REGISTRY_FILE
     content = read_bytes(path)
     remedy = "Restore it, or remove it to go back to the base model."
@@ -111,7 +125,10 @@ def registry_in(folder: Path) -> Registry:
 
 
 def load_version(folder: Path, version: Version, base: Model) -> Model:
-    """Refuses a model that cannot take the place of `base` in the classify service alone."""
+    """Load a version's model.
+
+    Refuse one that cannot take the place of `base` in the classify service alone.
+    """
     path = model_path(folder, version.id)
     content = read_bytes(path)
     command = ["seizbed", "retrain", str(folder.parent.parent), "--rollback", "--patient"]
@@ -125,7 +142,10 @@ def load_version(folder: Path, version: Version, base: Model) -> Model:
 
 
 def promote(record: Path, judged: Registry, version: Version, model: Model) -> bool:
-    """Make it live, unless the registry is no longer the one that it was `judged` against."""
+    """Make the version live, unless the registry has changed since it was `judged`.
+
+    Return whether it was made live.
+    """
     folder = models_folder(record, judged.patient)
     with _locked(folder):
         if read_registry(record, judged.patient) != judged:
@@ -136,7 +156,10 @@ def promote(record: Path, judged: Registry, version: Version, model: Model) -> b
 
 
 def roll_back(record: Path, patient: str, to: str | None = None) -> tuple[list[str], str]:
-    """By one version, or `to` an id or BASE. Gives the ids withdrawn, and the one that is now live."""
+    """Go back by one version, or `to` an id or BASE.
+
+    Return the ids withdrawn, and the one that is now live.
+    """
     base, folder = base_model(record), models_folder(record, patient)
     base_id = model_id(base)
     history = f"seizbed retrain {shlex.quote(str(record))} --history"
@@ -145,10 +168,11 @@ def roll_back(record: Path, patient: str, to: str | None = None) -> tuple[list[s
         raise nothing
     with _locked(folder):
         registry = read_registry(record, patient)
-        if not (standing := registry.standing(base_id)):
+        standing = registry.standing(base_id)
+        if not standing:
             raise nothing
         earlier = [base_id, *(version.id for version in standing[:-1])]
-        target = earlier[-1] if to is None else base_id if to == BASE else to
+        target = earlier[-1] if to is None else {BASE: base_id}.get(to, to)
         if target not in earlier:
             choices = ", ".join([BASE, *earlier[1:]])
             raise InputError(f'"{to}" is no earlier model of "{patient}". Choose from: {choices}.')
@@ -172,7 +196,7 @@ def _write(folder: Path, registry: Registry) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Against other writers. Readers need no lock, as files are replaced whole."""
+    """Lock the folder against other writers. Readers need no lock, as files are replaced whole."""
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)

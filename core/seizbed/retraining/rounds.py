@@ -26,9 +26,10 @@ def retrain(
     since_ns: int = 0,
     catch_up: Callable[[], None] = lambda: None,
 ) -> Iterator[Attempt]:
-    """Gives each attempt once it is logged. `marks` add to those in the archive; `since_ns` bounds it.
+    """Try to retrain each patient of the record, or one, and yield each attempt once it is logged.
 
-    `catch_up` is called before a result takes effect, so that an emulated node can take its time.
+    `marks` add to those in the archive, and `since_ns` bounds it. `catch_up` is called before a result takes
+    effect, so that an emulated node can take its time.
     """
     unread_files: dict[Path, str] = {}
     base, archive = base_model(record), archive_files(record, unread_files)

@@ -12,6 +12,8 @@ _LONGEST_S = 3_650 * _DAY_S
 
 
 class _Schedule(NamedTuple):
+    """How often a named schedule retrains, and how far back it looks."""
+
     every_s: float
     window_s: float | None  # None: the whole archive
 
@@ -24,6 +26,8 @@ SCHEDULES = {
 
 
 class RetrainingSettings(Settings):
+    """The settings of retraining. A schedule's name alone also stands for them."""
+
     schedule: str = "weekly"
     # In place of the schedule's own, which is how a scenario compresses it.
     every_s: float | None = Field(default=None, ge=0.1, le=_LONGEST_S)
@@ -33,15 +37,20 @@ class RetrainingSettings(Settings):
 
     @property
     def period_ns(self) -> int:
+        """The time from one round to the next."""
         return round((self.every_s or SCHEDULES[self.schedule].every_s) * 1e9)
 
     @property
     def look_back_ns(self) -> int | None:
+        """How much of the newest archive a round uses. None means all of it."""
         window_s = self.window_s or SCHEDULES[self.schedule].window_s
         return round(window_s * 1e9) if window_s else None
 
     def next_round_ns(self, start_ns: int, now_ns: int) -> int:
-        """Rounds are due whole periods after the start. Those that a long round overran are left out."""
+        """Return when the next round is due.
+
+        Rounds are due whole periods after the start. Those that a long round overran are left out.
+        """
         return start_ns + (max(now_ns - start_ns, 0) // self.period_ns + 1) * self.period_ns
 
     @model_validator(mode="before")

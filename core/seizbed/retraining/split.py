@@ -11,12 +11,14 @@ _GUARD_NS = SECOND_NS  # outlasts a filter's memory and PEM's lag
 
 
 class Split(NamedTuple):
+    """The periods that a candidate learns from, and those that judge it. They do not overlap."""
+
     training: list[Period]
     held_back: list[Period]
 
 
 def split(archived: Period, seizures: Sequence[Period], *, seen: Sequence[Period]) -> Split:
-    """Holds back the newest third of the seizures, and the last quarter of the time since the newest.
+    """Hold back the newest third of the seizures, and the last quarter of the time since the newest.
 
     `seizures` are in order, and at least one. `seen` is what the live model learnt from: never held back.
     """

@@ -32,6 +32,8 @@ class _NoCandidateError(Exception):
 
 @dataclass
 class Trial:
+    """Carries out one attempt to retrain one patient's model."""
+
     record: Path
     base: Model
     settings: RetrainingSettings
@@ -41,6 +43,7 @@ class Trial:
     def run(
         self, files: Sequence[ArchiveFile], alarms: Sequence[StoredAlarm], marks: Marks, *, since_ns: int
     ) -> None:
+        """Fit and judge a candidate, promote it if it is no worse, and write the outcome into `attempt`."""
         try:
             self._run(files, alarms, marks, since_ns)
         except _NoCandidateError as reason:
@@ -75,13 +78,13 @@ class Trial:
 
         training, held_back = split(archived, seizures, seen=current.training if current else [])
         taught = [seizure for seizure in seizures if not overlaps(seizure, held_back)]
-        false_alarms = [
-            each for each in labels.rejected if contained(each, training) and overlaps(each, signal)
-        ]
-        _check_news(registry, base_id, taught, false_alarms)
+        rejected = [alarm for alarm in labels.rejected if overlaps(alarm, signal)]
+        false_alarms = [alarm for alarm in rejected if contained(alarm, training)]
+        _check_new_labels(registry, base_id, taught, false_alarms)
 
         windows = read_windows(base.frontend, files, archived, labels, attempt.unread)
-        kinds, window_ns = self._kinds(labels, windows), round(base.frontend.window_s * 1e9)
+        kinds = self._kinds(labels, windows)
+        window_ns = round(base.frontend.window_s * 1e9)
         to_learn = np.where(lying_in(windows.ends_ns, window_ns, training), kinds, Kind.UNKNOWN)
         held = lying_in(windows.ends_ns, window_ns, held_back)
         test = Windows(windows.ends_ns[held], windows.end_samples[held], windows.features[held])
@@ -92,7 +95,8 @@ class Trial:
         self._check_enough(attempt.held_back, "to hold back that the live model has not learnt from")
 
         candidate = fit_candidate(base, windows, to_learn, seizures, seed=self.settings.seed)
-        verdict, candidate_id = judge(live, candidate, test, kinds[held], tested), model_id(candidate)
+        verdict = judge(live, candidate, test, kinds[held], tested)
+        candidate_id = model_id(candidate)
         self.catch_up()
         attempt.candidate = candidate_id
         attempt.live_scores, attempt.candidate_scores, shortfalls = verdict
@@ -136,14 +140,16 @@ class Trial:
         self.attempt.outcome, self.attempt.reason = outcome, reason
 
 
-def _check_news(registry: Registry, base_id: str, seizures: list[Period], false_alarms: list[Period]) -> None:
-    """Without a new label, a candidate would be the live model again, or one that was rolled back."""
+def _check_new_labels(
+    registry: Registry, base_id: str, seizures: list[Period], false_alarms: list[Period]
+) -> None:
+    """Refuse to go on without a new label: the candidate would be the live model, or one rolled back."""
     for version in reversed(registry.versions):
         rolled_back = version.base == base_id and version.rolled_back_ns is not None
         if (
             (rolled_back or version is registry.live(base_id))
-            and all(contained(each, version.seizures) for each in seizures)
-            and all(contained(each, version.false_alarms) for each in false_alarms)
+            and all(contained(period, version.seizures) for period in seizures)
+            and all(contained(period, version.false_alarms) for period in false_alarms)
         ):
             state = "was rolled back" if rolled_back else "is live"
             raise _NoCandidateError(f"no new label to train on since {version.id}, which {state}")
@@ -155,10 +161,10 @@ def _present(seizures: list[Period], windows: Windows, kinds: NDArray[np.int8]) 
 
 
 def _counts(seizures: list[Period], kinds: NDArray[np.int8]) -> Counts:
-    each = np.bincount(kinds, minlength=len(Kind)).tolist()
+    by_kind = np.bincount(kinds, minlength=len(Kind)).tolist()
     return Counts(
         seizures=len(seizures),
-        seizure_windows=each[Kind.SEIZURE],
-        non_seizure_windows=each[Kind.ASSUMED] + each[Kind.CALM] + each[Kind.FALSE_ALARM],
-        assumed_windows=each[Kind.ASSUMED],
+        seizure_windows=by_kind[Kind.SEIZURE],
+        non_seizure_windows=by_kind[Kind.ASSUMED] + by_kind[Kind.CALM] + by_kind[Kind.FALSE_ALARM],
+        assumed_windows=by_kind[Kind.ASSUMED],
     )

@@ -23,14 +23,19 @@ _CHUNK_SAMPLES = 65_536
 
 
 class Windows(NamedTuple):
-    ends_ns: NDArray[np.int64]
+    """The windows that were read from a patient's archive, in time order."""
+
+    ends_ns: NDArray[np.int64]  # Unix time
     # Counted as if in one stream, with a gap wherever signal is missing or was not read.
     end_samples: NDArray[np.int64]
     features: NDArray[np.float32]  # (windows, features)
 
 
 def read_marks(files: Sequence[ArchiveFile]) -> Marks:
-    """An events file speaks for its recording, but not for signal that came after it was saved."""
+    """Return the marks in the events files beside these files.
+
+    An events file speaks for its recording, but not for signal that came after it was saved.
+    """
     marks = Marks([], [])
     for file in files:
         events = events_path(file.path)
@@ -47,7 +52,7 @@ def read_marks(files: Sequence[ArchiveFile]) -> Marks:
 def read_windows(
     frontend: Frontend, files: Sequence[ArchiveFile], archived: Period, labels: Labels, unread: list[str]
 ) -> Windows:
-    """Adds to `unread` why a file was left out."""
+    """Return the windows of the archive's `excerpts`, and add to `unread` why a file was left out."""
     preprocess, describe = frontend.preprocess_stage(), frontend.feature_stage()
     hop, sample_ns = frontend.windowing.hop_samples, 1e9 / frontend.sampling_rate
     none = np.empty(0, np.int64)
@@ -62,10 +67,9 @@ def read_windows(
                 end += samples_uv.shape[-1]
                 end_ns = first_ns + round(samples_uv.shape[-1] * sample_ns)
                 _, ends, features = describe(preprocess(Rows([""], [end], samples_uv[None])))
-                at = np.array(ends, np.int64)
-                pieces.append(
-                    Windows(end_ns - ((end - at) * sample_ns).round().astype(np.int64), at, features)
-                )
+                end_samples = np.array(ends, np.int64)
+                before_ns = ((end - end_samples) * sample_ns).round().astype(np.int64)
+                pieces.append(Windows(end_ns - before_ns, end_samples, features))
         except InputError as error:
             if file.path.exists() and str(error) not in unread:  # else retention took it
                 unread.append(str(error))
@@ -75,7 +79,11 @@ def read_windows(
 def excerpts(
     files: Sequence[ArchiveFile], archived: Period, labels: Labels
 ) -> Iterator[tuple[ArchiveFile, Period]]:
-    """All of it if it fits. Else the newest seizures and false alarms, and even samples of the rest."""
+    """Yield the periods to read, each with its file.
+
+    That is everything, if it fits. Else it is the newest seizures and false alarms, and even samples of the
+    rest.
+    """
     tiles = [
         (number, (start, min(start + _TILE_NS, file.end_ns, archived[1])))
         for number, file in enumerate(files)
@@ -105,7 +113,7 @@ def _length_ns(period: Period) -> int:
 def _chunks(
     frontend: Frontend, file: ArchiveFile, period: Period
 ) -> Iterator[tuple[int, NDArray[np.float64]]]:
-    """When each starts, and the model's channels in microvolts."""
+    """Yield each chunk's start in Unix time, and the model's channels in microvolts."""
     recording = open_recording(file.path)
     pick, rate = frontend.picker(recording.montage, source=recording.name), recording.montage.sampling_rate
     first, stop = (min(round((at - file.start_ns) / 1e9 * rate), recording.length) for at in period)

@@ -14,27 +14,30 @@ _Names = Annotated[
 
 
 class Team(Settings):
+    """The names of the people in each role."""
+
     relatives: _Names = ()
     physician: _Names = ()
     emergency: _Names = ()
 
 
 class Caregivers(Team):
+    """The ward's team, the teams of single patients, and when an alarm escalates."""
+
     patients: dict[str, Team] = Field(default_factory=dict)  # a role that one leaves empty is the ward's
-    escalate_after_s: PositiveFloat = (
-        60  # with no acknowledgement: the physician, and as long again, emergency
-    )
+    # With no acknowledgement for this long, the physician is called, and after as long again, emergency.
+    escalate_after_s: PositiveFloat = 60
     prolonged_s: PositiveFloat = 300  # a seizure that lasts this long calls both, acknowledged or not
-    acknowledge_after_s: float | None = Field(
-        default=None, ge=0
-    )  # the simulated bedside caregiver. None: never
+    # When the simulated bedside caregiver acknowledges. None: never.
+    acknowledge_after_s: float | None = Field(default=None, ge=0)
 
     def names(self, patient: str, role: str) -> list[str]:
+        """Return who has this role for the patient: their own people, or else the ward's."""
         own: Any = getattr(self.patients.get(patient), role, ())
         return list(own or getattr(self, role))
 
     def calls(self, *, unacknowledged_s: float, seizure_s: float) -> Iterator[tuple[str, str]]:
-        """The roles that are due, each with its reason."""
+        """Yield the roles that are due to be called for an alarm, each with its reason."""
         yield RELATIVES, "alarm"
         for step, role in enumerate(ROLES[1:], 1):
             if seizure_s >= self.prolonged_s:

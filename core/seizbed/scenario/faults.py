@@ -18,6 +18,8 @@ _MOST_FLAPS = 10_000
 
 
 class Fault(Settings):
+    """One fault that a run injects. It may also be written as KIND:START:SECONDS[:TARGET]."""
+
     kind: str
     start_s: float = Field(ge=0)
     duration_s: float = Field(ge=0, le=7 * 86_400)  # of a kill: until the process is started again
@@ -26,15 +28,17 @@ class Fault(Settings):
 
     @property
     def spans(self) -> list[Span]:
+        """The periods in which it is in effect: one, or for a flap each time that the link is down."""
         end_s = self.start_s + self.duration_s
         if self.kind != FLAP:
             return [Span(self.start_s, end_s)]
         period_s = self.period_s or _USUAL_PERIOD_S
-        starts_s = [self.start_s + each * period_s for each in range(math.ceil(self.duration_s / period_s))]
+        starts_s = [self.start_s + flap * period_s for flap in range(math.ceil(self.duration_s / period_s))]
         return [Span(start_s, min(start_s + period_s / 2, end_s)) for start_s in starts_s]
 
     @property
     def name(self) -> str:
+        """Its kind and its target, such as "kill classify"."""
         return f"{self.kind} {self.target}" if self.target else self.kind
 
     @model_validator(mode="before")
@@ -48,20 +52,17 @@ class Fault(Settings):
                 f'"{given}" is not a fault. Write KIND:START:SECONDS[:TARGET], such as kill:10:2:classify.'
             )
         last = "period_s" if words[0].lower() == FLAP else "target"
-        return dict(
-            zip(("kind", "start_s", "duration_s", last), [words[0].lower(), *words[1:]], strict=False)
-        )
+        keys = ("kind", "start_s", "duration_s", last)
+        return dict(zip(keys, [words[0].lower(), *words[1:]], strict=False))
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         if self.kind not in KINDS:
             raise InputError(unknown_name("fault", self.kind, KINDS))
         if self.kind in PROCESS_KINDS and self.target not in KILLABLE:
-            raise InputError(
-                unknown_name("service", self.target, KILLABLE)
-                if self.target
-                else f"a {self.kind} needs a target. Add one of: {', '.join(KILLABLE)}."
-            )
+            if self.target:
+                raise InputError(unknown_name("service", self.target, KILLABLE))
+            raise InputError(f"a {self.kind} needs a target. Add one of: {', '.join(KILLABLE)}.")
         if self.kind in (OUTAGE, FLAP) and self.target:
             raise InputError(f"{self.kind} cuts the link to the cloud, and has no target. Leave it out.")
         if self.kind != FLAP and self.period_s:

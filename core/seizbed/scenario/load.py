@@ -12,7 +12,7 @@ MAX_PATIENTS = 100_000
 
 
 class Surge(Settings):
-    """More patients, for a while."""
+    """Extra patients who join a load test for a while. It may also be written as PATIENTS:START:SECONDS."""
 
     patients: int = Field(ge=1, le=MAX_PATIENTS)
     start_s: float = Field(ge=0)
@@ -29,6 +29,8 @@ class Surge(Settings):
 
 
 class Load(Settings):
+    """The settings under `load:` in a scenario."""
+
     shape: Literal["gateways", "patients"] = "gateways"  # what has a connection of its own
     per_gateway: int = Field(default=2_500, ge=1, le=5_000)
     seizing: float = Field(default=0.05, ge=0, le=1)  # the share of synthetic patients with seizures
@@ -39,11 +41,12 @@ class Load(Settings):
 
     @property
     def per_connection(self) -> int:
+        """The number of patients who share one connection."""
         return self.per_gateway if self.shape == "gateways" else 1
 
 
 def _replicas(given: Any) -> Any:
-    """One number for every service, or `features=3,classify=2`, or the same as a mapping."""
+    """Return the replicas by service, from one number for all, `features=3,classify=2`, or a mapping."""
     if isinstance(given, str) and "=" in given:
         pairs = [[word.strip() for word in pair.partition("=")[::2]] for pair in given.split(",")]
         if len(dict(pairs)) < len(pairs):

@@ -78,6 +78,8 @@ def _check_public_url(url: str, *, allow_http: bool, remedy: str = "Take that pa
 
 
 class _Section(Settings):
+    """Settings under `outputs:`. Their errors name the known keys, and never repeat a value."""
+
     @model_validator(mode="before")
     @classmethod
     def _known_settings(cls, given: Any) -> Any:
@@ -94,16 +96,21 @@ class _Section(Settings):
 
 
 class _Receiver(_Section):
+    """The settings that every HTTP receiver has."""
+
     allow_http: bool = False  # beyond loopback
     timeout_s: float = Field(default=15, gt=0, le=300)  # for a whole request
 
 
 class WebhookSettings(_Receiver):
+    """A webhook that gets signed alarms. It needs `url` or `url_env`."""
+
     url: str | None = None
     url_env: _Variable | None = None  # for an address that is itself a secret
     secret_env: _Variable
 
     def address(self) -> str:
+        """Return the webhook's URL, from the environment if `url_env` is given."""
         if self.url_env is None:
             return str(self.url)
         url = _read(self.url_env, "the webhook's address")
@@ -111,6 +118,7 @@ class WebhookSettings(_Receiver):
         return url
 
     def secret(self) -> bytes:
+        """Return the signing secret, decoded from its environment variable."""
         holding = 'the signing secret, such as "whsec_$(openssl rand -base64 32)"'
         text = _read(self.secret_env, holding).removeprefix("whsec_").rstrip("=")
         try:
@@ -135,11 +143,14 @@ class WebhookSettings(_Receiver):
 
 
 class FhirSettings(_Receiver):
+    """A FHIR server that gets the alarms."""
+
     url: str  # the server's base
     token_env: _Variable | None = None
     patient_ids: dict[str, str] = Field(default_factory=dict)  # of Patient resources, by our name
 
     def token(self) -> str | None:
+        """Return the bearer token from its environment variable, or None if none is named."""
         return None if self.token_env is None else _read(self.token_env, "the FHIR server's bearer token")
 
     @model_validator(mode="after")
@@ -155,22 +166,29 @@ class FhirSettings(_Receiver):
 
 
 class ChannelSettings(_Section):
+    """One ThingSpeak channel, and the environment variable that holds its write key."""
+
     channel: int = Field(ge=1)
     key_env: _Variable
 
     def key(self) -> str:
+        """Return the write key from its environment variable."""
         return _read(self.key_env, f"the write key of ThingSpeak channel {self.channel}")
 
 
 class EegChannelSettings(ChannelSettings):
+    """The ThingSpeak channel that gets a summary of each patient's EEG every `period_s`."""
+
     period_s: int = Field(default=15, ge=1, le=3_600)
     patients: tuple[str, ...] | None = Field(default=None, min_length=1)  # None: all
 
     def check_room(self, ward: Collection[str]) -> None:
+        """Raise InputError if a patient is not in the ward, or there is more than one for each second."""
         for patient in self.patients or ():
             if patient not in ward:
                 raise InputError(f"thingspeak: {unknown_name('patient', patient, ward)}")
-        if (count := len(set(self.patients or ward))) > self.period_s:
+        count = len(set(self.patients or ward))
+        if count > self.period_s:
             raise InputError(
                 f"a ThingSpeak channel holds one entry a second, so a period_s of {self.period_s} has no "
                 f"room for {count} patients. Raise period_s, or list some of them under patients."
@@ -183,6 +201,8 @@ class EegChannelSettings(ChannelSettings):
 
 
 class ThingSpeakSettings(_Receiver):
+    """A ThingSpeak server, with a channel for seizures, for EEG summaries, or for each."""
+
     url: str
     interval_s: float = Field(default=_THINGSPEAK_INTERVAL_S, gt=0, le=3_600)  # between a channel's requests
     seizures: ChannelSettings | None = None
@@ -205,16 +225,20 @@ class ThingSpeakSettings(_Receiver):
 
 
 class OutputSettings(_Section):
+    """The settings under `outputs:` in a scenario. Each output is off unless it is given."""
+
     webhook: WebhookSettings | None = None
     fhir: FhirSettings | None = None
     thingspeak: ThingSpeakSettings | None = None
 
     @property
     def sends_alarms(self) -> bool:
+        """Whether any output gets alarms."""
         return bool(self.webhook or self.fhir or (self.thingspeak and self.thingspeak.seizures))
 
     @property
     def sends_signal(self) -> bool:
+        """Whether any output gets summaries of the EEG."""
         return bool(self.thingspeak and self.thingspeak.eeg)
 
     @property
@@ -226,7 +250,7 @@ class OutputSettings(_Section):
         return list(dict.fromkeys(filter(None, names)))
 
     def check(self, patients: Collection[str] | None = None) -> None:
-        """Before a run: every variable is usable, and the EEG channel has room for these patients."""
+        """Raise InputError unless every variable is usable, and the EEG channel has room for `patients`."""
         if self.webhook:
             self.webhook.address()
             self.webhook.secret()

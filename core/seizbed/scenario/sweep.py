@@ -40,7 +40,10 @@ class Limits(Settings):
 
 
 class Prices(Settings):
-    """In any one currency. What has no price is left out of the cost."""
+    """The prices behind a placement's cost, in any one currency.
+
+    What has no price is left out of the cost.
+    """
 
     per_gb: NonNegativeFloat | None = None
     per_core_hour: NonNegativeFloat | None = None  # in the cloud
@@ -48,6 +51,7 @@ class Prices(Settings):
 
     @property
     def given(self) -> bool:
+        """Whether any price is set."""
         return bool(self.model_dump(exclude_none=True))
 
 
@@ -62,21 +66,26 @@ class Vary(Settings):
 
     @property
     def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The values of each axis that is varied, by its name."""
         return {name: values for name, values in self if values}
 
     @model_validator(mode="before")
     @classmethod
     def _spelt_out(cls, given: Any) -> Any:
-        given = dict.fromkeys([given]) if isinstance(given, str) else given
-        given = dict.fromkeys(map(str, given)) if isinstance(given, list) else given
+        if isinstance(given, str):
+            given = [given]
+        if isinstance(given, list):
+            given = dict.fromkeys(map(str, given))
         if not isinstance(given, dict):
             return given
         axes = {}
         for word, values in given.items():
-            if (name := AXIS_NICKNAMES.get(word, word)) not in _USUAL_VALUES:
+            name = AXIS_NICKNAMES.get(word, word)
+            if name not in _USUAL_VALUES:
                 raise InputError(unknown_name("axis", word, _USUAL_VALUES))
+            if isinstance(values, str):
+                values = values.split(",")
             axes[name] = _USUAL_VALUES[name] if values is None else values
-            axes[name] = values.split(",") if isinstance(values, str) else axes[name]
         return axes
 
     @field_validator("rtt_ms", "up_mbps", "patients")
@@ -92,11 +101,13 @@ class Vary(Settings):
 
 
 class Sweep(Settings):
+    """The settings under `sweep:` in a scenario."""
+
     rank_by: Literal["bedside", "remote", "energy", "uplink", "cost"] = "bedside"
     limits: Limits = Limits()
     prices: Prices = Prices()
     battery_wh: PositiveFloat = 37  # a power bank of 10,000 mAh
-    measure: int = Field(default=6, ge=0, le=81)  # placements
+    measure: int = Field(default=6, ge=0, le=81)  # how many placements are measured
     vary: Vary | None = None  # None: round trip and board, by prediction alone
     checks: int = Field(default=3, ge=0, le=100)  # points near a border of a map that was asked for
     max_hours: PositiveFloat = 12

@@ -18,30 +18,35 @@ _SLACK_NS = 10**6  # for the rounding of times
 
 
 class Note(NamedTuple):
+    """The annotation of one alarm. `at_ns` is its time of day, in Unix nanoseconds."""
+
     alarm_id: str
     at_ns: int
     text: str
 
     def falls_in(self, file: ArchiveFile) -> bool:
+        """Return whether the file holds the signal of this note's moment."""
         return file.start_ns <= self.at_ns <= file.end_ns + _SLACK_NS
 
 
 def annotate(folder: Path, note: Note, *, not_in: frozenset[Path] = frozenset()) -> bool:
-    """Whether the patient's files now hold the note. That takes the signal of its moment.
+    """Add the note to a patient's files, once, and return whether they now hold it.
 
-    `not_in` are files that had the same time of day before the clock was set back.
+    They cannot until they have the signal of its moment. `not_in` are files that had the same time of day
+    before the clock was set back.
     """
     earliest_ns, latest_ns = note.at_ns - _NEAR_NS - FILE_S * 10**9, note.at_ns + _NEAR_NS
     names = sorted(name for name in named_files(folder) if earliest_ns <= name[0] <= latest_ns)
-    near = [file for start_ns, path in names if (file := described(path, start_ns))]
-    holding = [file for file in near if note.falls_in(file) and file.path not in not_in]
-    return any(_visit(file, note, add=False) for file in near) or any(
-        _visit(file, note, add=True) for file in holding
+    near = list(filter(None, (described(path, start_ns) for start_ns, path in names)))
+    if any(_visit(file, note, add=False) for file in near):
+        return True
+    return any(
+        _visit(file, note, add=True) for file in near if note.falls_in(file) and file.path not in not_in
     )
 
 
 def _visit(file: ArchiveFile, note: Note, *, add: bool) -> bool:
-    """Whether the file has the note afterwards."""
+    """Look for the note in the file, and with `add` write it if it is missing. Return whether it is there."""
     tag = _tag(note.alarm_id)
     with suppress(FileNotFoundError), locked(file.path, write=add) as descriptor:
         contents = read_contents(descriptor)
@@ -51,24 +56,22 @@ def _visit(file: ArchiveFile, note: Note, *, add: bool) -> bool:
             return True
         for offset, slot in slots.items():
             if add and slot and b"\0" not in slot:  # it holds only its record's time
-                onset_us = (file.start_ns % 10**9 // 1000) + _onset_us(file, note)
+                after_ns = min(note.at_ns, file.end_ns) - file.start_ns
+                onset_us = file.start_ns % 10**9 // 1000 + round(after_ns / 1000)
                 opening = f"+{seconds_text(onset_us)}\x14".encode()
                 text = _fitted(note.text, NOTE_BYTES - len(slot) - len(opening) - len(tag) - 3)
-                write_all(descriptor, opening + (text and text + b" ") + tag, offset + len(slot) + 1)
+                body = text + b" " + tag if text else tag
+                write_all(descriptor, opening + body, offset + len(slot) + 1)
                 return True
     return False
 
 
 def _offsets(contents: Contents, after_ns: int) -> list[int]:
-    """Of the room for annotations around a moment, nearest first."""
+    """Return the byte offsets of the slots for annotations around a moment, nearest first."""
     layout = contents.layout
     own, reach = (span_ns // (layout.duration_us * 1000) for span_ns in (after_ns, _NEAR_NS))
     records = range(max(own - reach, 0), min(own + reach + 1, contents.records))
     return [layout.size_bytes(at + 1) - NOTE_BYTES for at in sorted(records, key=lambda at: abs(at - own))]
-
-
-def _onset_us(file: ArchiveFile, note: Note) -> int:
-    return round((min(note.at_ns, file.end_ns) - file.start_ns) / 1000)
 
 
 def _tag(alarm_id: str) -> bytes:
@@ -78,6 +81,6 @@ def _tag(alarm_id: str) -> bytes:
 
 
 def _fitted(text: str, room_bytes: int) -> bytes:
-    """EDF+ parts annotations with control characters."""
+    """Return the text cut to fit, and without control characters, with which EDF+ separates annotations."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text[:NOTE_BYTES])
     return printable.encode()[:room_bytes].decode(errors="ignore").strip().encode()

@@ -20,7 +20,7 @@ _STALE_DRAFT_S = 60
 
 
 def create(folder: Path, start_ns: int, content: bytes) -> Path:
-    """The file appears whole, and never in place of another."""
+    """Write a new file, and return its path. It appears whole, and never in place of another."""
     for ordinal in itertools.count(1):
         path = folder / file_name(start_ns, ordinal)
         draft = folder / f".{path.name}{_DRAFT}"
@@ -70,7 +70,10 @@ def mend(folder: Path) -> None:
 
 @contextmanager
 def locked(path: Path, *, write: bool = True) -> Iterator[int]:
-    """A record can have several writers, as with a standby. Readers need no lock."""
+    """Open and lock a file, and give its descriptor.
+
+    A record can have several writers, as with a standby. Readers need no lock.
+    """
     descriptor = os.open(path, os.O_RDWR if write else os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX if write else fcntl.LOCK_SH)
@@ -80,6 +83,7 @@ def locked(path: Path, *, write: bool = True) -> Iterator[int]:
 
 
 def write_all(descriptor: int, content: bytes, offset: int) -> None:
+    """Write all of `content` at this offset, however many calls that takes."""
     done = 0
     while done < len(content):
         done += os.pwrite(descriptor, memoryview(content)[done:], offset + done)

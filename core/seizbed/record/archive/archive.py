@@ -27,6 +27,8 @@ _CLOSE_S = 30
 
 
 class _Job(NamedTuple):
+    """A call to the recorder that waits for the archive's thread."""
+
     run: Callable[[], None]
     size_bytes: int  # 0 for an annotation, which signal must not crowd out
     queued_ns: int
@@ -34,9 +36,10 @@ class _Job(NamedTuple):
 
 
 class Archive:
-    """`on_trouble` hears when signal stops reaching the disk (True) and when it does again (False).
+    """Queues EEG and annotations, and writes them to a record on a thread of its own.
 
-    It is called on any thread, and must return at once. The limits cover all runs in `whole_record`.
+    `on_trouble` hears when signal stops reaching the disk (True) and when it does again (False). It is called
+    on any thread, and must return at once. The limits cover all runs in `whole_record`.
     """
 
     def __init__(
@@ -84,7 +87,7 @@ class Archive:
             self._put(job, digital.nbytes + _JOB_BYTES + _ROW_BYTES * len(rows), step_ns)
 
     def annotate(self, patient: str, alarm_id: str, at_ns: int, text: str) -> None:
-        """Marks the time of day `at_ns`, once for each id. It waits for signal that is not there yet."""
+        """Mark the time of day `at_ns`, once for each id. It waits for signal that is not there yet."""
         self._put(partial(self._recorder.annotate, patient, Note(alarm_id, at_ns, text)), 0, self._step_ns())
 
     def close(self) -> None:
@@ -109,7 +112,7 @@ class Archive:
             if fits:
                 self._jobs.append(_Job(run, size_bytes, now_ns, step_ns))
                 self._waiting_bytes += size_bytes
-                self._waiting_notes += not size_bytes
+                self._waiting_notes += 0 if size_bytes else 1
                 self._changed.notify()
         if stalled or not fits:
             self._trouble.failed(self, "the disk does not keep up")
@@ -132,7 +135,7 @@ class Archive:
             with self._changed:
                 self._jobs.popleft()
                 self._waiting_bytes -= job.size_bytes
-                self._waiting_notes -= not job.size_bytes
+                self._waiting_notes -= 0 if job.size_bytes else 1
             self._trouble.worked(self)
         self._run(self._recorder.close)
 

@@ -18,7 +18,10 @@ _FILE_NAME = re.compile(r"([0-9]{8}T[0-9]{6})\.([0-9]{9})Z(?:-[0-9]+)?_eeg\.edf"
 
 
 class ArchiveFile(NamedTuple):
-    """Unbroken signal. The sample at index `i` was due at `start_ns` plus `i + 1` sample periods."""
+    """One file of unbroken signal.
+
+    The sample at index `i` was due at `start_ns` plus `i + 1` sample periods.
+    """
 
     path: Path
     start_ns: int
@@ -26,7 +29,7 @@ class ArchiveFile(NamedTuple):
 
 
 def archive_files(record: Path, unread: dict[Path, str] | None = None) -> dict[str, list[ArchiveFile]]:
-    """Gives each patient's files, oldest first. Files that are being written are among them.
+    """Return each patient's files, oldest first. Files that are being written are among them.
 
     A file that is damaged or cannot be opened is left out, and `unread` is told why.
     """
@@ -34,7 +37,9 @@ def archive_files(record: Path, unread: dict[Path, str] | None = None) -> dict[s
     try:
         for folder in patient_folders(record):
             patient = _patient(folder)
-            if patient is not None and (files := _readable_files(folder, {} if unread is None else unread)):
+            if patient is None:
+                continue
+            if files := _readable_files(folder, {} if unread is None else unread):
                 found[patient] = files
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}. Check the path.") from None
@@ -42,25 +47,31 @@ def archive_files(record: Path, unread: dict[Path, str] | None = None) -> dict[s
 
 
 def patient_folders(record: Path) -> list[Path]:
+    """Return the folder of each patient in the record's archive."""
     parent = record / EEG_FOLDER
     return [folder for folder in parent.iterdir() if folder.is_dir()] if parent.is_dir() else []
 
 
 def files_in(folder: Path, *, strict: bool = False) -> list[ArchiveFile]:
-    """Gives a patient's files, oldest first. Unless `strict`, those that cannot be read are passed over."""
+    """Return a patient's files, oldest first. Unless `strict`, those that cannot be read are passed over."""
     files = (described(path, start_ns, strict=strict) for start_ns, path in sorted(named_files(folder)))
     return [file for file in files if file]
 
 
 def named_files(folder: Path) -> Iterator[tuple[int, Path]]:
-    """Whatever is named like a file of the archive, with its start."""
+    """Yield the start, in Unix nanoseconds, and the path of whatever is named like a file of the archive."""
     with suppress(FileNotFoundError), os.scandir(folder) as entries:
         for entry in entries:
-            if (start_ns := start_of(entry.name)) is not None and entry.is_file():
+            start_ns = start_of(entry.name)
+            if start_ns is not None and entry.is_file():
                 yield start_ns, folder / entry.name
 
 
 def described(path: Path, start_ns: int, *, strict: bool = False) -> ArchiveFile | None:
+    """Return the file with its end time, or None if it is gone, empty or not the archive's.
+
+    One that is unreadable or of a newer format raises an error if `strict`, and else gives None.
+    """
     try:
         with path.open("rb", buffering=0) as file:
             contents = read_contents(file.fileno())
@@ -78,13 +89,17 @@ def described(path: Path, start_ns: int, *, strict: bool = False) -> ArchiveFile
 
 
 def file_name(start_ns: int, ordinal: int) -> str:
-    """`ordinal`, from 1, tells apart files that start at one moment."""
+    """Return the name of a file that starts at this Unix time.
+
+    `ordinal`, from 1, tells apart files that start at one moment.
+    """
     seconds, fraction_ns = divmod(start_ns, 10**9)
     repeat = f"-{ordinal}" if ordinal > 1 else ""
     return f"{EPOCH + timedelta(seconds=seconds):%Y%m%dT%H%M%S}.{fraction_ns:09}Z{repeat}_eeg.edf"
 
 
 def start_of(name: str) -> int | None:
+    """Return the start that a file's name gives, in Unix nanoseconds, or None for any other name."""
     if match := _FILE_NAME.fullmatch(name):
         with suppress(ValueError):
             return int(datetime.fromisoformat(f"{match[1]}Z").timestamp()) * 10**9 + int(match[2])
@@ -92,6 +107,7 @@ def start_of(name: str) -> int | None:
 
 
 def make_folder(folder: Path, patient: str) -> None:
+    """Make a patient's folder. If its own name is cut, write the patient's into a file there."""
     folder.mkdir(parents=True, exist_ok=True)
     if _patient(folder) != patient:
         (folder / NAME_FILE).write_bytes(patient.encode(errors="surrogatepass"))

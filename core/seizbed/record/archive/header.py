@@ -9,43 +9,50 @@ from typing import NamedTuple
 
 from seizbed.eeg.recording import Montage
 from seizbed.errors import InputError
-from seizbed.reading.edf.header import ARCHIVE_MARK, RECORD_COUNT_FIELD
+from seizbed.reading.edf.header import ARCHIVE_MARK, MONTHS, RECORD_COUNT_FIELD, SIGNAL_WIDTHS
 from seizbed.record.archive.layout import NOTE_BYTES, Layout
 
 _log = logging.getLogger(__name__)
 FORMAT = 1
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _LOWEST, _HIGHEST = -32768, 32767
 _UNITS = (("uV", 1.0), ("mV", 1e3), ("V", 1e6))
 _NOTES = "EDF Annotations"
-# Label, transducer, unit, physical and digital range, prefiltering. Then come the samples and a spare field.
-_SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80)
+_LEADING_WIDTHS = SIGNAL_WIDTHS[:-2]  # of a signal's fields before its number of samples
 
 
 class NewerFormatError(InputError):
-    """A later Seizbed wrote the file."""
+    """The error for a file that a later Seizbed wrote."""
 
 
 class Contents(NamedTuple):
+    """What a file holds, by its header and by its size.
+
+    The two differ while it is written, or after a crash.
+    """
+
     layout: Layout
     declared: int  # data records, by the header
     size_bytes: int
 
     @property
     def held(self) -> int:
-        """Whole data records, by the file's size."""
+        """The number of whole data records, by the file's size."""
         return (self.size_bytes - self.layout.header_bytes) // self.layout.record_bytes
 
     @property
     def records(self) -> int:
+        """The number of data records that are both declared and whole, and so safe to read."""
         return min(self.declared, self.held)
 
 
 def header(code: str, start_ns: int, montage: Montage, layout: Layout, records: int) -> bytes:
-    """`code` names the patient, without spaces. The start's fraction of a second goes in the data records."""
+    """Return the header of a new file.
+
+    `code` names the patient, without spaces. The start's fraction of a second goes in the data records.
+    """
     start = EPOCH + timedelta(seconds=start_ns // 10**9)
-    date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
+    date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}"
     if not 1985 <= start.year <= 2084:  # EDF has two digits for the year
         start, date = start.replace(1985, 1, 1), "X"
     fields = (
@@ -65,19 +72,21 @@ def header(code: str, start_ns: int, montage: Montage, layout: Layout, records: 
 
 
 def declare(descriptor: int, records: int) -> None:
+    """Write the number of data records into the file's header."""
     os.pwrite(descriptor, b"%-8d" % records, RECORD_COUNT_FIELD.start)
 
 
 def read_contents(descriptor: int) -> Contents | None:
-    """None for a file that the archive did not write."""
+    """Return what the open file holds, or None if the archive did not write it."""
     first = os.pread(descriptor, 256, 0)
-    if not (mark := ARCHIVE_MARK.match(first)):
+    mark = ARCHIVE_MARK.match(first)
+    if not mark:
         return None
     if int(mark["format"]) > FORMAT:
         raise NewerFormatError(f"archive format {int(mark['format'])}; this Seizbed reads {FORMAT}")
     try:
         signals = int(first[252:256])
-        counts = os.pread(descriptor, 8 * signals, 256 + sum(_SIGNAL_WIDTHS) * signals)
+        counts = os.pread(descriptor, 8 * signals, 256 + sum(_LEADING_WIDTHS) * signals)
         layout = Layout(signals - 1, int(counts[:8]), round(float(first[244:252]) * 1e6))
         contents = Contents(layout, int(first[RECORD_COUNT_FIELD]), os.fstat(descriptor).st_size)
         # Another program that saved the file again has laid it out in its own way.
@@ -88,21 +97,26 @@ def read_contents(descriptor: int) -> Contents | None:
 
 
 def seconds_text(microseconds: int) -> str:
+    """Return a time as exact decimal seconds, without trailing zeros."""
     return f"{microseconds // 10**6}.{microseconds % 10**6:06}".rstrip("0").rstrip(".")
 
 
 @lru_cache(maxsize=64)
 def signal_fields(montage: Montage) -> str:
+    """Return the header's fields for every signal, from the labels up to the prefiltering."""
     signals = [
         (label, f"gain_uv={float(gain)!r} offset_uv={float(offset)!r}", *_range(label, gain, offset))
         for label, gain, offset in zip(_labels(montage), montage.gains_uv, montage.offsets_uv, strict=True)
     ]
     rows = [(*signal, _LOWEST, _HIGHEST, "") for signal in [*signals, (_NOTES, "", "", "-1", "1")]]
-    return "".join(f"{row[at]:<{width}}" for at, width in enumerate(_SIGNAL_WIDTHS) for row in rows)
+    return "".join(f"{row[at]:<{width}}" for at, width in enumerate(_LEADING_WIDTHS) for row in rows)
 
 
 def _labels(montage: Montage) -> list[str]:
-    """A label that does not fit, or that readers would take for something else, ends in its number."""
+    """Return the labels as EDF can hold them.
+
+    A label that does not fit, or that readers would take for something else, ends in its number.
+    """
     labels: list[str] = []
     for number, given in enumerate(montage.channels, 1):
         label = re.sub(r"[^ -~]", "_", given).strip()
@@ -114,7 +128,7 @@ def _labels(montage: Montage) -> list[str]:
 
 
 def _range(label: str, gain_uv: float, offset_uv: float) -> tuple[str, str, str]:
-    """The unit, and what the lowest and the highest digital value stand for."""
+    """Return the unit, and what the lowest and the highest digital value stand for."""
     ends_uv = [digital * gain_uv + offset_uv for digital in (_LOWEST, _HIGHEST)]
     for unit, scale in _UNITS:
         if not all(abs(end / scale) < 9_999_998 for end in ends_uv):
@@ -135,5 +149,6 @@ def _range(label: str, gain_uv: float, offset_uv: float) -> tuple[str, str, str]
 
 
 def _number(value: float) -> str:
-    text = next(text for decimals in range(6, -1, -1) if len(text := f"{value:.{decimals}f}") <= 8)
+    texts = (f"{value:.{decimals}f}" for decimals in range(6, -1, -1))
+    text = next(text for text in texts if len(text) <= 8)
     return text.rstrip("0").rstrip(".") if "." in text else text

@@ -14,24 +14,29 @@ _EXACT, _CLOSE = 1e-12, 1e-5  # relative errors of a sampling rate
 
 
 class Layout(NamedTuple):
+    """The shape of one data record."""
+
     channels: int
     samples: int  # of each channel, in a data record
     duration_us: int  # of a data record; the header's eight characters hold no finer time
 
     @property
     def header_bytes(self) -> int:
+        """The size of the header, which also describes the annotation signal."""
         return 256 * (self.channels + 2)
 
     @property
     def record_bytes(self) -> int:
+        """The size of one data record: 16-bit samples, then its annotations."""
         return 2 * self.channels * self.samples + NOTE_BYTES
 
     def size_bytes(self, records: int) -> int:
+        """Return the size of a file of this many data records, which is also where the next one starts."""
         return self.header_bytes + records * self.record_bytes
 
 
 def whole_layout(montage: Montage) -> Layout:
-    """Data records of up to a second, as long as gives the truest sampling rate."""
+    """Return the layout of full data records: up to a second, as long as gives the truest sampling rate."""
     channels, rate = len(montage.channels), montage.sampling_rate
     if not 0 < channels <= _MAX_CHANNELS or not 1 <= rate <= 100_000:
         raise InputError(
@@ -42,7 +47,7 @@ def whole_layout(montage: Montage) -> Layout:
 
 
 def tail_layout(montage: Montage, samples: int) -> Layout | None:
-    """One short data record for as many of `samples` as keep the sampling rate true."""
+    """Return the layout of one short data record, for as many of `samples` as keep the sampling rate true."""
     rate = montage.sampling_rate
     allowed = _EXACT if _error(whole_layout(montage), rate) == _EXACT else _CLOSE
     layouts = (_layout(len(montage.channels), count, rate) for count in range(samples, 0, -1))

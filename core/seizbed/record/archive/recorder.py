@@ -27,30 +27,33 @@ _CHORES_NS = 10**9
 
 
 @dataclass(eq=False)
-class _Open:
+class _OpenStretch:
+    """A stretch that later chunks may carry on."""
+
     stretch: Stretch
     end_sample: int
     used_ns: int = 0
 
 
 class Recorder:
+    """Writes each patient's chunks and annotations to the archive's files. Failures go to `trouble`."""
+
     def __init__(
         self, record: Path, retention: Retention, trouble: Trouble, now_ns: Callable[[], int]
     ) -> None:
         self._record, self._retention, self._trouble, self._now_ns = record, retention, trouble, now_ns
-        self._open: dict[str, list[_Open]] = {}  # the least recently used first
+        self._open: dict[str, list[_OpenStretch]] = {}  # the least recently used first
         self._waiting: dict[str, dict[str, Note]] = {}  # by patient and id
         self._waiting_count = 0
         self._retries: set[tuple[str, str]] = set()  # of those, the ones that the disk refused
-        self._not_in: dict[
-            tuple[str, str], frozenset[Path]
-        ] = {}  # and the files that each does not belong in
+        self._not_in: dict[tuple[str, str], frozenset[Path]] = {}  # the files that each does not belong in
         self._chores_ns = 0
         self._step_ns = 0  # how far the time of day is ahead of `now_ns`
         self._set_back_to_ns = 0  # the time of day just after the clock was last set back
         self._before_set_back: frozenset[Path] = frozenset()
 
     def mend(self) -> None:
+        """Repair the files that a writer left half written when it died."""
         try:
             for folder in self._retention.folders():
                 mend(folder)
@@ -58,10 +61,11 @@ class Recorder:
             return  # the first write will tell whether it matters
 
     def follow_step(self, step_ns: int) -> None:
-        """Ends every stretch if the time of day has stepped, so that later signal starts new files."""
+        """End every stretch if the time of day has stepped, so that later signal starts new files."""
         if step_ns == self._step_ns:
             return
-        is_set_back, self._step_ns = step_ns < self._step_ns, step_ns
+        is_set_back = step_ns < self._step_ns
+        self._step_ns = step_ns
         self._finish_all(used_before_ns=np.inf)
         if is_set_back:
             self._set_back_to_ns = self._now_ns() + step_ns
@@ -75,7 +79,8 @@ class Recorder:
         """Take one chunk, of (channels, samples). `due_ns` is the time of day."""
         try:
             taken = self._take(patient, end_sample - digital.shape[1], due_ns, digital.shape[1], montage)
-            file_bytes = self._retention.file_bytes(len(self._open) + (patient not in self._open))
+            patients = len(self._open) if patient in self._open else len(self._open) + 1
+            file_bytes = self._retention.file_bytes(patients)
             taken.stretch.add(digital, file_s=self._retention.file_s, file_bytes=file_bytes)
         except (OSError, InputError) as error:  # the stretch ends here, and the next chunk starts another
             self._trouble.failed(patient, error)
@@ -87,27 +92,31 @@ class Recorder:
             self._finish(patient, stretches[0])
 
     def annotate(self, patient: str, note: Note) -> None:
+        """Write the note into the patient's files, or keep it until they have the signal of its moment."""
         if note.alarm_id in self._waiting.get(patient, ()):
             return
         if self._waiting_count == MAX_NOTES:
             oldest = min(
                 (n.at_ns, name, key) for name, notes in self._waiting.items() for key, n in notes.items()
             )
-            self._forget(*oldest[1:])
+            self._forget_note(*oldest[1:])
         self._waiting.setdefault(patient, {})[note.alarm_id] = note
         self._waiting_count += 1
         if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:
             self._not_in[patient, note.alarm_id] = self._before_set_back
-        self._try(patient, note)
+        self._try_note(patient, note)
 
     def tend(self) -> None:
-        """Call it often: it does only what is due."""
+        """End idle stretches, retry refused notes and apply the limits.
+
+        Call it often: it does only what is due.
+        """
         now_ns = self._now_ns()
         if now_ns >= self._chores_ns:
             self._chores_ns = now_ns + _CHORES_NS
             self._finish_all(used_before_ns=now_ns - _IDLE_NS)
             for patient, alarm_id in list(self._retries):
-                self._try(patient, self._waiting[patient][alarm_id])
+                self._try_note(patient, self._waiting[patient][alarm_id])
         if self._retention.is_due(now_ns, self._step_ns):
             try:
                 self._retention.sweep(now_ns, self._step_ns)
@@ -117,32 +126,35 @@ class Recorder:
         self._trouble.settle()
 
     def close(self) -> None:
+        """Write the signal and the notes that are still held."""
         self._finish_all(used_before_ns=np.inf)
         for patient, notes in list(self._waiting.items()):  # another process may have written their signal
             for note in list(notes.values()):
-                self._try(patient, note)
+                self._try_note(patient, note)
         self.tend()
 
-    def _take(self, patient: str, first_sample: int, due_ns: int, samples: int, montage: Montage) -> _Open:
-        """The stretch that the chunk carries on, out of the open ones, or else a new one."""
+    def _take(
+        self, patient: str, first_sample: int, due_ns: int, samples: int, montage: Montage
+    ) -> _OpenStretch:
+        """Return the open stretch that the chunk carries on, or else a new one."""
         whole_layout(montage)  # refuses a rate that cannot be divided by
         start_ns = due_ns - round(samples * 1e9 / montage.sampling_rate)
-        for each in self._open.get(patient, [])[::-1]:
-            if each.end_sample != first_sample:
+        for candidate in self._open.get(patient, [])[::-1]:
+            if candidate.end_sample != first_sample:
                 continue
-            if each.stretch.montage == montage and abs(each.stretch.end_ns - start_ns) <= _DRIFT_NS:
-                self._release(patient, each)
-                return each
-            self._finish(patient, each)
+            if candidate.stretch.montage == montage and abs(candidate.stretch.end_ns - start_ns) <= _DRIFT_NS:
+                self._release(patient, candidate)
+                return candidate
+            self._finish(patient, candidate)
         stretch = Stretch(self._record, patient, montage, start_ns, partial(self._written, patient))
-        return _Open(stretch, first_sample)
+        return _OpenStretch(stretch, first_sample)
 
-    def _release(self, patient: str, which: _Open) -> None:
+    def _release(self, patient: str, which: _OpenStretch) -> None:
         self._open[patient].remove(which)
         if not self._open[patient]:
             del self._open[patient]
 
-    def _finish(self, patient: str, which: _Open) -> None:
+    def _finish(self, patient: str, which: _OpenStretch) -> None:
         self._release(patient, which)
         try:
             which.stretch.finish()
@@ -151,23 +163,20 @@ class Recorder:
 
     def _finish_all(self, *, used_before_ns: float) -> None:
         for patient, stretches in list(self._open.items()):
-            for each in [each for each in stretches if each.used_ns < used_before_ns]:
-                self._finish(patient, each)
+            for idle in [stretch for stretch in stretches if stretch.used_ns < used_before_ns]:
+                self._finish(patient, idle)
 
     def _written(self, patient: str, file: ArchiveFile, size_bytes: int) -> None:
         self._retention.grew(size_bytes)
         self._trouble.worked(patient, wrote=True)
         for note in [note for note in self._waiting.get(patient, {}).values() if note.falls_in(file)]:
-            self._try(patient, note)
+            self._try_note(patient, note)
 
-    def _try(self, patient: str, note: Note) -> None:
+    def _try_note(self, patient: str, note: Note) -> None:
         key = patient, note.alarm_id
+        folder = patient_folder(self._record / EEG_FOLDER, patient)
         try:
-            done = annotate(
-                patient_folder(self._record / EEG_FOLDER, patient),
-                note,
-                not_in=self._not_in.get(key, frozenset()),
-            )
+            done = annotate(folder, note, not_in=self._not_in.get(key, frozenset()))
         except OSError as error:
             self._retries.add(key)
             self._trouble.failed(key, error)
@@ -175,9 +184,9 @@ class Recorder:
         self._retries.discard(key)
         self._trouble.worked(key)
         if done:
-            self._forget(*key)
+            self._forget_note(*key)
 
-    def _forget(self, patient: str, alarm_id: str) -> None:
+    def _forget_note(self, patient: str, alarm_id: str) -> None:
         self._retries.discard((patient, alarm_id))
         self._not_in.pop((patient, alarm_id), None)
         self._waiting_count -= 1

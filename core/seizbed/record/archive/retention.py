@@ -17,7 +17,10 @@ _GROWTH_BETWEEN_SWEEPS = 0.05  # of the size limit: only a sweep sees what anoth
 
 
 class Retention:
-    """The limits hold for `record` and for `whole_record`, the folder of all runs, together."""
+    """Removes the oldest files that are beyond the limits of age and size.
+
+    The limits hold for `record` and for `whole_record`, the folder of all runs, together.
+    """
 
     def __init__(
         self, record: Path, *, keep_s: float | None, max_bytes: int | None, whole_record: Path | None = None
@@ -33,7 +36,7 @@ class Retention:
         self._misdated: dict[Path, int] = {}  # files from before the clock was set back, and when that was
 
     def folders(self) -> list[Path]:
-        """Gives the patients' folders of all runs, but for those of a run that cannot be listed."""
+        """Return the patients' folders of all runs, but for those of a run that cannot be listed."""
         folders = []
         for run in dict.fromkeys([self._record, *run_folders(self._whole_record)]):
             with suppress(PermissionError):
@@ -41,24 +44,28 @@ class Retention:
         return folders
 
     def file_bytes(self, patients: int) -> float:
+        """Return how large one file may grow while this many patients are archived."""
         return self._max_bytes / _FILES_IN_A_LIMIT / patients
 
     def grew(self, size_bytes: int) -> None:
+        """Count bytes that this process has written since the last sweep."""
         self._grown_bytes += size_bytes
 
     def is_due(self, now_ns: int, step_ns: int = 0) -> bool:
+        """Return whether to sweep: because it is time, the archive has grown, or the clock has stepped."""
         room_bytes = min(self._max_bytes - self._swept_bytes, self._max_bytes * _GROWTH_BETWEEN_SWEEPS)
         is_stepped = step_ns != self._step_ns
         return self._has_limits and (now_ns >= self._next_ns or self._grown_bytes > room_bytes or is_stepped)
 
     def sweep(self, now_ns: int, step_ns: int = 0) -> None:
-        """Removes what is beyond the limits. Ages go by the time of day, which is `now_ns + step_ns`.
+        """Remove what is beyond the limits. Ages go by the time of day, which is `now_ns + step_ns`.
 
         A file that cannot be removed raises its OSError, once the others are done.
         """
         self._next_ns = now_ns + min(self.file_s, _SWEEP_S) * 1e9
         self._swept_bytes = self._grown_bytes = 0
-        is_stepped, self._step_ns = step_ns != self._step_ns, step_ns
+        is_stepped = step_ns != self._step_ns
+        self._step_ns = step_ns
         sizes, wall_ns = self._sizes(), now_ns + step_ns
         if is_stepped:  # files that end in the future must not outlast the signal that comes after them
             self._misdated = {file.path: wall_ns for file in sizes if file.end_ns > wall_ns}
@@ -83,10 +90,15 @@ class Retention:
             raise errors[0]
 
     def _sizes(self) -> dict[ArchiveFile, int]:
-        """A link leads to files that belong elsewhere."""
+        """Return each file's size in bytes.
+
+        Links are left out, as they lead to files that belong elsewhere.
+        """
         sizes = {}
         for folder in self.folders():
-            for file in [] if folder.is_symlink() else files_in(folder):
+            if folder.is_symlink():
+                continue
+            for file in files_in(folder):
                 with suppress(FileNotFoundError):
                     if not file.path.is_symlink():
                         sizes[file] = file.path.stat().st_size

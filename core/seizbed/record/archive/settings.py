@@ -1,4 +1,4 @@
-"""`archive:` in a scenario."""
+"""The settings under `archive:` in a scenario."""
 
 from pydantic import Field
 
@@ -13,4 +13,5 @@ class ArchiveSettings(Settings):
 
     @property
     def max_bytes(self) -> int | None:
+        """The size limit in bytes, or None if there is none."""
         return None if self.max_mb is None else round(self.max_mb * 2**20)

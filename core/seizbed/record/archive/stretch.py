@@ -17,7 +17,10 @@ FILE_S = 3600
 
 
 class Stretch:
-    """`on_written` gets the file, and the bytes that it grew by. After an OSError, start anew."""
+    """Writes one patient's unbroken signal from `start_ns` on. After an OSError, start a new one.
+
+    `on_written` gets each file that was written to, and the bytes that it grew by.
+    """
 
     def __init__(
         self,
@@ -38,6 +41,7 @@ class Stretch:
 
     @property
     def end_ns(self) -> int:
+        """The Unix time at which the signal taken so far ends, written or held."""
         return self._time_ns(self._written + self._held.shape[1])
 
     def add(self, digital: NDArray[np.int16], *, file_s: float, file_bytes: float) -> None:
@@ -51,7 +55,7 @@ class Stretch:
             self._write(layout, min(whole, most - self._records))
 
     def finish(self) -> None:
-        """EDF has no part of a data record, so what is held becomes a short file of its own."""
+        """Write what is held as a short file of its own, as EDF has no partial data records."""
         self._file, self._records = None, 0
         if layout := tail_layout(self.montage, self._held.shape[1]):
             self._write(layout, 1)
@@ -90,7 +94,7 @@ def write_stretch(
     *,
     file_s: float = FILE_S,
 ) -> list[ArchiveFile]:
-    """Archive (channels, samples) at once, on this thread. Gives the files that it made."""
+    """Archive (channels, samples) at once, on this thread. Return the files that it made."""
     files: dict[Path, ArchiveFile] = {}
     stretch = Stretch(record, patient, montage, start_ns, lambda file, _: files.update({file.path: file}))
     stretch.add(digital, file_s=file_s, file_bytes=np.inf)
@@ -99,13 +103,14 @@ def write_stretch(
 
 
 def _data_records(digital: NDArray[np.int16], layout: Layout, start_ns: int, first: int) -> bytes:
-    """Each holds its samples channel by channel, then its time from the header's whole second."""
+    """Return data records, numbered from `first`.
+
+    Each holds its samples channel by channel, then its time from the header's whole second.
+    """
     blocks = digital.astype("<i2", copy=False).reshape(layout.channels, -1, layout.samples).swapaxes(0, 1)
     fraction_us = start_ns % 10**9 // 1000
-    return b"".join(
-        block.tobytes()
-        + f"+{seconds_text(fraction_us + index * layout.duration_us)}\x14\x14".encode().ljust(
-            NOTE_BYTES, b"\0"
-        )
-        for index, block in enumerate(blocks, first)
-    )
+    parts = []
+    for index, block in enumerate(blocks, first):
+        stamp = f"+{seconds_text(fraction_us + index * layout.duration_us)}\x14\x14"
+        parts += [block.tobytes(), stamp.encode().ljust(NOTE_BYTES, b"\0")]
+    return b"".join(parts)

@@ -10,6 +10,8 @@ _FORGET_NS = 120 * 10**9  # a source that failed and then fell silent, while oth
 
 
 class Trouble:
+    """Tracks which sources fail, and tells `on_change` when the archive starts (True) or stops failing."""
+
     def __init__(self, on_change: Callable[[bool], None], now_ns: Callable[[], int]) -> None:
         self._on_change, self._now_ns = on_change, now_ns
         self._lock = threading.RLock()
@@ -18,6 +20,7 @@ class Trouble:
         self._failed_ns = self._written_ns = 0
 
     def failed(self, source: Hashable, reason: object) -> None:
+        """Note a failure of `source`, which is any key, such as a patient."""
         with self._lock:
             self._sources.add(source)
             self._failed_ns = self._now_ns()
@@ -26,12 +29,14 @@ class Trouble:
                 self._change(failing=True)
 
     def worked(self, source: Hashable, *, wrote: bool = False) -> None:
+        """Note a success of `source`. `wrote` says that signal reached the disk."""
         with self._lock:
             self._sources.discard(source)
             if wrote:
                 self._written_ns = self._now_ns()
 
     def settle(self) -> None:
+        """Report that the archive works again, if nothing has failed for a while."""
         with self._lock:
             if self._written_ns - self._failed_ns > _FORGET_NS:
                 self._sources.clear()
