@@ -33,6 +33,10 @@ class TimedRows(NamedTuple):
     def shifted(self, by_ns: int) -> "TimedRows":
         return self._replace(due_ns=[due_ns + by_ns for due_ns in self.due_ns]) if by_ns else self
 
+    def with_models(self, models: Sequence[str]) -> "TimedRows":
+        """Return the same rows with the ids of the models that decided them. `_replace` is slower."""
+        return TimedRows(self.rows, self.due_ns, self.trail_ns, self.montage, self.express, models, self.hops)
+
     def model_of(self, row: int) -> str:
         return self.models[row] if len(self.models) > 1 else "".join(self.models)
 
@@ -40,15 +44,28 @@ class TimedRows(NamedTuple):
 class Payload(NamedTuple):
     """What one message carries."""
 
-    parcels: list[TimedRows]
+    blocks: list[TimedRows]
     lapses: list[Lapse]
     last: bool = False
 
 
-def through(stage: Stage, parcels: list[TimedRows], *, sample_ns: float) -> list[TimedRows]:
+def lapse_of(cause: str, service: str, end_samples: Mapping[str, int]) -> Lapse:
+    """Return a Lapse of these patients, given the end of the first row that each has lost."""
+    return Lapse(cause=cause, service=service, patients=end_samples, end_samples=end_samples.values())
+
+
+def count_rows(blocks: Sequence[TimedRows]) -> int:
+    """Return how many rows these blocks hold in all."""
+    rows = 0
+    for block in blocks:  # for the usual one or two blocks, far quicker than sum()
+        rows += len(block.due_ns)
+    return rows
+
+
+def through(stage: Stage, blocks: list[TimedRows], sample_ns: float) -> list[TimedRows]:
     """Call the stage as few times as possible, and give each result its own rows' timestamps."""
     results: list[TimedRows] = []
-    for group in _groups(parcels) if len(parcels) != 1 else [parcels]:
+    for group in _groups(blocks) if len(blocks) != 1 else [blocks]:
         rows = group[0].rows if len(group) == 1 else _merge(group)
         output = stage(rows)
         if output.patients is not rows.patients:
@@ -62,31 +79,31 @@ def through(stage: Stage, parcels: list[TimedRows], *, sample_ns: float) -> list
     return results
 
 
-def split_at(parcels: list[TimedRows], stops: Mapping[str, int]) -> tuple[list[TimedRows], list[TimedRows]]:
+def split_at(blocks: list[TimedRows], stops: Mapping[str, int]) -> tuple[list[TimedRows], list[TimedRows]]:
     """The main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
     earlier: list[TimedRows] = []
     others: list[TimedRows] = []
-    for parcel in parcels:
-        patients, end_samples, _ = parcel.rows
-        if parcel.express or stops.keys().isdisjoint(patients):
-            others.append(parcel)
+    for block in blocks:
+        patients, end_samples, _ = block.rows
+        if block.express or stops.keys().isdisjoint(patients):
+            others.append(block)
             continue
         is_earlier = [
             end <= stops.get(patient, 0) for patient, end in zip(patients, end_samples, strict=True)
         ]
         for part, wanted in ((earlier, True), (others, False)):
             if rows := [row for row, flag in enumerate(is_earlier) if flag == wanted]:
-                part.append(parcel.pick(rows))
+                part.append(block.pick(rows))
     return earlier, others
 
 
-def _groups(parcels: list[TimedRows]) -> Iterator[list[TimedRows]]:
-    """Runs of parcels of one shape in which no patient comes twice."""
+def _groups(blocks: list[TimedRows]) -> Iterator[list[TimedRows]]:
+    """Yield the runs of blocks of one shape in which no patient comes twice."""
     group: list[TimedRows] = []
     seen: set[str] = set()
     size = 0
-    for parcel in parcels:
-        patients, _, values = parcel.rows
+    for block in blocks:
+        patients, _, values = block.rows
         size += values.size
         if group:
             alike = size <= _MOST_MERGED and values.shape[1:] == group[-1].rows.values.shape[1:]
@@ -95,16 +112,16 @@ def _groups(parcels: list[TimedRows]) -> Iterator[list[TimedRows]]:
             if not (alike and seen.isdisjoint(patients)):
                 yield group
                 group, seen, size = [], set(), values.size
-        group.append(parcel)
+        group.append(block)
     if group:
         yield group
 
 
 def _merge(group: list[TimedRows]) -> Rows:
     return Rows(
-        list(chain.from_iterable(parcel.rows.patients for parcel in group)),
-        list(chain.from_iterable(parcel.rows.end_samples for parcel in group)),
-        np.concatenate([parcel.rows.values for parcel in group]),
+        list(chain.from_iterable(block.rows.patients for block in group)),
+        list(chain.from_iterable(block.rows.end_samples for block in group)),
+        np.concatenate([block.rows.values for block in group]),
     )
 
 
@@ -118,16 +135,15 @@ def _trace_windows(
         yield TimedRows(windows, group[0].due_ns, group[0].trail_ns, hops=group[0].hops)
         return
     sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
-    chunks_due_ns = list(chain.from_iterable(parcel.due_ns for parcel in group))
-    due_ns = [
-        chunks_due_ns[source]
-        - (round(early * sample_ns) if (early := chunks.end_samples[source] - end) else 0)
-        for source, end in zip(sources, windows.end_samples, strict=True)
-    ]
+    chunks_due_ns = list(chain.from_iterable(block.due_ns for block in group))
+    due_ns = []
+    for source, end in zip(sources, windows.end_samples, strict=True):
+        samples_early = chunks.end_samples[source] - end
+        due_ns.append(chunks_due_ns[source] - (round(samples_early * sample_ns) if samples_early else 0))
     if len(group) == 1:
         yield TimedRows(windows, due_ns, group[0].trail_ns, hops=group[0].hops)
         return
-    stops = list(accumulate(len(parcel.due_ns) for parcel in group))
+    stops = list(accumulate(len(block.due_ns) for block in group))
     picked: dict[int, list[int]] = {}
     for row, source in enumerate(sources):
         picked.setdefault(bisect_right(stops, source), []).append(row)

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-import re
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,7 +19,6 @@ from seizbed.detector.patient_models import PatientModels
 from seizbed.errors import InputError
 from seizbed.memory import forget_peak_memory
 from seizbed.topology.stages import stage_named
-from seizbed_proto.codec import codec_named
 from seizbed_proto.transport import Server, check_port, join_address, split_address, stream_service_name
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_proto.v1.control_pb2 import (
@@ -38,21 +36,22 @@ from seizbed_proto.v1.control_pb2 import (
 from seizbed_proto.v1.pipeline_pb2 import Batch, Reply
 from seizbed_services.runtime.identity import identify
 from seizbed_services.runtime.inbox import Arrival
+from seizbed_services.runtime.intake import MALFORMED, OVERSIZED, Intake
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
+from seizbed_services.runtime.mode import check_assignment
 from seizbed_services.runtime.models import ModelReader
 from seizbed_services.runtime.pass_through import PassThrough
 from seizbed_services.runtime.run import Run
-from seizbed_services.runtime.service import MALFORMED, OVERSIZED, Service, StreamService
-from seizbed_services.runtime.shedding import Sender
-from seizbed_services.sensor.service import Sensor
+from seizbed_services.runtime.service import Service
+from seizbed_services.runtime.shedding import IncomingStream
+from seizbed_services.runtime.stream_service import StreamService
 from seizbed_simulators.patients.messages import from_messages
 from seizbed_simulators.patients.replay import Patient
 
 _log = logging.getLogger(__name__)
-MAX_BATCH_BYTES = (
-    32 * 2**20
-)  # under gRPC's limit, past which a stream is broken off and nothing can be counted
+# Under gRPC's limit, past which a stream is broken off and nothing can be counted.
+MAX_BATCH_BYTES = 32 * 2**20
 
 
 class ServiceServer:
@@ -62,21 +61,21 @@ class ServiceServer:
         self, name: str, *, listen: str, metrics: str, shared: Path, local_config: LocalConfig | None = None
     ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
-        self._name, self._kind = name, service_class(name)
+        self._name, self._new_service = name, service_class(name)
         self._listen, self._metrics, self._shared = listen, metrics, shared
-        self._premises = replace(local_config or LocalConfig(), scratch=shared)
+        self._local_config = replace(local_config or LocalConfig(), scratch=shared)
         self._full_name = stream_service_name(name)
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor
         self._models: PatientModels | None = None  # for the others
-        self._standing: tuple[Assignment, PatientModels] | None = None
+        self._own_task: tuple[Assignment, PatientModels] | None = None
         self._run: Run | None = None
         self._changing = asyncio.Lock()
-        streams = issubclass(self._kind, StreamService)
-        self._server = Server(["seizbed.v1.Control", *([self._full_name] if streams else [])])
+        self._is_first = stage_named(name).takes is None  # it reads patients, and takes no stream
+        self._server = Server(["seizbed.v1.Control", *([] if self._is_first else [self._full_name])])
         control_pb2_grpc.add_ControlServicer_to_server(self, self._server.grpc)
-        if streams:  # messages stay bytes here, so that parsing them counts as the batch's work
-            methods: Any = {"Stream": grpc.stream_stream_rpc_method_handler(self._stream)}
+        if not self._is_first:  # messages stay bytes here, so that parsing them counts as the batch's work
+            methods: Any = {"Stream": grpc.stream_stream_rpc_method_handler(self._serve_stream)}
             handler = grpc.method_handlers_generic_handler(self._full_name, methods)
             self._server.grpc.add_generic_rpc_handlers([handler])
 
@@ -95,11 +94,11 @@ class ServiceServer:
 
     async def stand(self, assignment: Assignment, models: PatientModels) -> None:
         """Take a task of its own, and go back to it whenever another run is stopped."""
-        self._standing = assignment, models
+        self._own_task = assignment, models
         await self.configure(assignment, models)
 
     async def configure(self, assignment: Assignment, models: PatientModels | None = None) -> None:
-        _check(assignment)
+        check_assignment(assignment)
         async with self._changing:
             meters = Meters(
                 self._registry,
@@ -108,11 +107,12 @@ class ServiceServer:
                 placement=assignment.placement,
                 log_batches=assignment.log_batches,
             )
-            given = self.patients if stage_named(self._name).takes is None else models or self._models
-            build: Callable[..., Service] = self._kind
-            service = await asyncio.to_thread(build, assignment, meters, given, self._premises)
+            given = self.patients if self._is_first else models or self._models
+            service = await asyncio.to_thread(
+                self._new_service, assignment, meters, given, self._local_config
+            )
             await self._end_run()
-            if assignment.HasField("clock_offset_ns"):
+            if service.mode.shares_clock:
                 clock.adopt_offset(assignment.clock_offset_ns)
             # Start-up objects would only lengthen the collector's pauses in mid-run.
             gc.unfreeze()
@@ -127,21 +127,18 @@ class ServiceServer:
         if not self._run or self._run.stopped:
             raise InputError("this service has no run. Call Configure first.")
         self._run.measure_from_now()
-        if isinstance(self._run.service, Sensor):
-            self._run.service.begin(start_ns, resume=resume)
-        else:
-            self._run.service.expect(self._run.service.assignment.care.patients, start_ns)
+        self._run.service.begin(start_ns, resume=resume)
 
     async def steer(self, change: Change) -> Changed:
         async with self._changing:
-            if not self._run or self._run.stopped or not self._run.service.assignment.HasField("ward"):
+            if not self._run or self._run.stopped or not self._run.service.mode.is_ward:
                 raise InputError("this service has no ward to steer. Call Configure first.")
             if change.HasField("discharged"):
                 self._run.discharge(change.discharged)
                 return Changed()
             if not change.HasField("place"):
                 return self._run.service.steer(change)
-            _check(change.place)
+            check_assignment(change.place)
             await self._run.place(change.place)
             return Changed()
 
@@ -194,23 +191,23 @@ class ServiceServer:
             raise
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
-        if not self._standing:
+        if not self._own_task:
             async with self._changing:
                 await self._end_run()
-        elif self.status().run_id != self._standing[0].run_id:
-            await self.configure(*self._standing)
+        elif self.status().run_id != self._own_task[0].run_id:
+            await self.configure(*self._own_task)
         return Done()
 
     async def Status(self, _request: Any, _context: Any) -> ServiceStatus:
         return self.status()
 
     async def Collect(self, _request: Any, _context: Any) -> AsyncIterator[Batch]:
-        if self._run and self._run.service.meter:
-            for batch in self._run.service.meter.collect():
+        if self._run and self._run.service.latency_meter:
+            for batch in self._run.service.latency_meter.collect():
                 yield batch
 
     async def Latencies(self, _request: Any, _context: Any) -> LatencyCounts:
-        meter = self._run and self._run.service.meter
+        meter = self._run.service.latency_meter if self._run else None
         return meter.latencies() if meter else LatencyCounts()
 
     async def _end_run(self, *, flush: bool = False) -> None:
@@ -218,30 +215,32 @@ class ServiceServer:
             await self._run.stop(flush=flush)
         await self._server.set_health(self._full_name, serving=False)
 
-    async def _stream(self, _requests: Any, context: Any) -> None:
+    async def _serve_stream(self, _requests: Any, context: Any) -> None:
         run = self._run
-        if run is None or run.stopped or not isinstance(service := run.service, StreamService):
+        if run is None or run.stopped or not isinstance(run.service, StreamService):
             await context.abort(grpc.StatusCode.UNAVAILABLE, "it has no run")
             return
-        if (message := await _read(context, service)) is grpc.aio.EOF:
+        intake = run.service.intake
+        message = await _read(context, intake)
+        if message is grpc.aio.EOF:
             return
         try:
             opening = Batch.FromString(message)
-            service.admit(opening)
+            intake.open_stream(opening)
         except (InputError, DecodeError) as error:
-            service.reject(MALFORMED, error, rows=0)
+            intake.reject(MALFORMED, error, rows=0)
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         await context.write(Reply().SerializeToString())
-        sender = Sender()
+        stream = IncomingStream()
         if opening.blocks or opening.last:
-            await service.inbox.put(Arrival(message, clock.now_ns(), sender))
-        receipts = asyncio.create_task(_confirm(context, sender)) if opening.wants_receipts else None
+            await intake.inbox.put(Arrival(message, clock.now_ns(), stream))
+        receipts = asyncio.create_task(_send_receipts(context, stream)) if opening.wants_receipts else None
         try:
-            while (message := await _read(context, service)) is not grpc.aio.EOF:
+            while (message := await _read(context, intake)) is not grpc.aio.EOF:
                 if run.stopped:
                     await context.abort(grpc.StatusCode.UNAVAILABLE, "its run has ended")
-                await service.inbox.put(Arrival(message, clock.now_ns(), sender))
-                if not receipts and (pause_ns := service.pause_ns(sender)):
+                await intake.inbox.put(Arrival(message, clock.now_ns(), stream))
+                if not receipts and (pause_ns := intake.pause_ns(stream)):
                     await context.write(Reply(pause_ns=pause_ns).SerializeToString())
                 await asyncio.sleep(0)  # let the worker start before asking gRPC for more
         finally:
@@ -249,7 +248,7 @@ class ServiceServer:
                 receipts.cancel()
 
 
-def service_class(name: str) -> type[Service]:
+def service_class(name: str) -> Callable[..., Service]:
     """Import the class that serves a stage. No other's code is loaded, to save a small board's memory."""
     path = stage_named(name).service
     if path is None:
@@ -259,32 +258,17 @@ def service_class(name: str) -> type[Service]:
     return found
 
 
-def _check(assignment: Assignment) -> None:
-    if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or not assignment.node.name:
-        raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
-    if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", assignment.node.name):  # it goes into a file's name
-        raise InputError("a node's name is 1 to 32 small letters, digits and underscores, a letter first.")
-    try:
-        codec_named(assignment.codec)
-    except ValueError as error:
-        raise InputError(f"{error}.") from None
-    for address in assignment.next_replicas.values() or [assignment.next_hop]:
-        split_address(address)
-    for address in filter(None, (assignment.standby_hop, assignment.primary_broker)):
-        split_address(address)
-
-
-async def _read(context: Any, service: StreamService) -> Any:
+async def _read(context: Any, intake: Intake) -> Any:
     """An empty batch stands in for one that is too large, so that the receipts stay in step."""
     message = await context.read()
     if message is grpc.aio.EOF or len(message) <= MAX_BATCH_BYTES:
         return message
-    service.reject(OVERSIZED, f"a batch is larger than {MAX_BATCH_BYTES // 2**20} MiB")
+    intake.reject(OVERSIZED, f"a batch is larger than {MAX_BATCH_BYTES // 2**20} MiB")
     return b""
 
 
-async def _confirm(context: Any, sender: Sender) -> None:
+async def _send_receipts(context: Any, stream: IncomingStream) -> None:
     with suppress(grpc.aio.BaseError):  # the stream has broken
-        while await sender.was_taken.wait():
-            sender.was_taken.clear()
-            await context.write(Reply(received=sender.taken).SerializeToString())
+        while await stream.was_taken.wait():
+            stream.was_taken.clear()
+            await context.write(Reply(received=stream.taken).SerializeToString())

@@ -10,13 +10,13 @@ from seizbed_proto.packing import pack, parsed, serialised, stamped, unpack, unp
 from seizbed_proto.v1.pipeline_pb2 import Batch, Block, Lapse
 
 
-def load_of(seed):
-    random, parcels = np.random.default_rng(seed), []
+def payload_of(seed):
+    random, blocks = np.random.default_rng(seed), []
     for count in random.choice([1, 3, 200], random.integers(1, 4)):
         values = random.normal(size=(count, 3, 128)).astype(FLOAT)[..., ::2]
         rows = Rows([f"bed é{each}" for each in range(count)], [64] * count, values)
-        parcels.append(TimedRows(rows, [7] * count, [1, 2, 3, 4], "montage"))
-    return Payload(parcels, [Lapse(cause="overload", patients=["a"], end_samples=[9])], last=bool(seed % 2))
+        blocks.append(TimedRows(rows, [7] * count, [1, 2, 3, 4], "montage"))
+    return Payload(blocks, [Lapse(cause="overload", patients=["a"], end_samples=[9])], last=bool(seed % 2))
 
 
 def as_protobuf_has_it(message):
@@ -31,10 +31,10 @@ def as_protobuf_has_it(message):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_any_reader_reads_ours_and_we_read_any_writer(seed):
-    load = load_of(seed)
-    message = stamped(serialised(load), compute_ns=5, host_lag_ns=6)
-    read, expected = Batch.FromString(message), pack(load.parcels, last=load.last)
-    expected.MergeFrom(Batch(lapses=load.lapses, compute_ns=5, host_lag_ns=6, sent_ns=read.sent_ns))
+    payload = payload_of(seed)
+    message = stamped(serialised(payload), compute_ns=5, host_lag_ns=6)
+    read, expected = Batch.FromString(message), pack(payload.blocks, last=payload.last)
+    expected.MergeFrom(Batch(lapses=payload.lapses, compute_ns=5, host_lag_ns=6, sent_ns=read.sent_ns))
     assert read == expected
     assert as_protobuf_has_it(message) == as_protobuf_has_it(expected.SerializeToString()) == expected
 

@@ -21,7 +21,7 @@ from seizbed_proto.v1.control_pb2 import Assignment, Node
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
-from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.shedding import IncomingStream
 from seizbed_services.server import ServiceServer, service_class
 from signals import burst_recording
 
@@ -120,7 +120,9 @@ def test_a_pass_through_hands_on_all_that_a_message_holds(add_relay, quick_model
     sent = TimedRows(rows, [5, 6], [0] * 4 * len(hops), "montage", True, ["m1", "m2"], hops)
     lapses = [Lapse(cause="ended", service="sensor", patients=["a"], end_samples=[128])]
     message = b"".join(serialised(Payload([sent], lapses, last=True), "classify"))
-    [block], *rest = new_service("relay", quick_model).handle([Arrival(message, 0, Sender())])[0]
+    [block], *rest = (
+        new_service("relay", quick_model).run_batch([Arrival(message, 0, IncomingStream())]).payload
+    )
     assert rest == [lapses, True] and scores([block]) == scores([sent])
     assert block[1:] == sent._replace(trail_ns=[0] * 16, hops=(*hops, "classify"))[1:]
 
@@ -143,7 +145,9 @@ def test_a_block_with_other_hops_or_an_unknown_codec_is_rejected_and_counted(qui
     good, bad = (pack([TimedRows(rows, [0], [0] * 8)], last=False) for _ in range(2))
     bad.blocks[0].MergeFrom(type(bad.blocks[0])(**spoiled))
     classify = new_service("classify", quick_model)
-    output = classify.handle([Arrival(batch.SerializeToString(), 0, Sender()) for batch in (bad, good)])
+    output = classify.run_batch(
+        [Arrival(batch.SerializeToString(), 0, IncomingStream()) for batch in (bad, good)]
+    )
     status = classify.meters.status
     assert (output.rows_in, dict(status.rejected), status.rows_dropped) == (1, {"malformed": 1}, 1)
 

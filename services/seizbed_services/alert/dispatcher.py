@@ -22,11 +22,11 @@ from seizbed_services.alert.dedup import Seizures
 from seizbed_services.alert.escalation import Escalation
 from seizbed_services.alert.monitoring import Monitoring
 from seizbed_services.alert.patient_state import PatientStates
-from seizbed_services.alert.technical import Change
+from seizbed_services.alert.technical import TechnicalChange
 from seizbed_services.runtime.metrics import Meters
 
 if TYPE_CHECKING:
-    from seizbed_services.outputs import AlarmOutputs
+    from seizbed_services.outputs.alarm_outputs import AlarmOutputs
 
 _log = logging.getLogger(__name__)
 TICK_S = 0.19  # in step with no sensor's schedule
@@ -57,18 +57,18 @@ class Dispatcher:
         assignment: Assignment,
         meters: Meters,
         *,
-        ledger: AlarmLog,
+        alarm_log: AlarmLog,
         seizures: Seizures,
         monitoring: Monitoring,
         caregivers: Caregivers | None,
         outputs: "AlarmOutputs | None" = None,
     ) -> None:
         """With no `caregivers` there are only alarms: no calls, no state and no heartbeat."""
-        self.ledger, self.seizures, self.monitoring = ledger, seizures, monitoring
+        self.alarm_log, self.seizures, self.monitoring = alarm_log, seizures, monitoring
         self._run_id, self._meters, self._outputs = assignment.run_id, meters, outputs
         self.has_peer = assignment.has_standby or assignment.is_standby
         self._escalation = Escalation(caregivers) if caregivers else None
-        self._board = PatientStates(self._run_id, monitoring, seizures.is_on) if caregivers else None
+        self._patient_states = PatientStates(self._run_id, monitoring, seizures.is_on) if caregivers else None
         self._technical: deque[alarms.TechnicalMessage] = deque(maxlen=_TECHNICAL_KEPT)
         self._replays: dict[
             BrokerClient, set[str]
@@ -78,16 +78,16 @@ class Dispatcher:
         self._releasing = asyncio.Lock()
         # A service that nobody has told its patients learns them from what its last life left on the broker.
         learns = caregivers and not assignment.care.patients
-        self.post = self.connect(assignment.next_hop, *[alarms.every(alarms.STATE)] * bool(learns))
-        self.posts = [self.post]
+        self.broker = self.connect(assignment.next_hop, *[alarms.every(alarms.STATE)] * bool(learns))
+        self.brokers = [self.broker]
         if assignment.care.resumed:
             self.announce(monitoring.restart(assignment.care.patients[:]), clock.now_ns())
-        for alarm in list(ledger.alarms.values()):
+        for alarm in list(alarm_log.alarms.values()):
             self.adopt(alarm, seen_ns=alarm.last_ns)
 
     @property
     def connected(self) -> bool:
-        return all(post.connected for post in self.posts)
+        return all(broker.connected for broker in self.brokers)
 
     @property
     def held(self) -> int:
@@ -98,8 +98,8 @@ class Dispatcher:
         """How much longer than on one node an answer from a caregiver or the other side may take."""
         return 2 * self.monitoring.path_delay_ns
 
-    def connect(self, broker: str, *more_topics: str) -> BrokerClient:
-        return BrokerClient(broker, [*self.topics, *more_topics], on_open=self.opened, on_message=self.hear)
+    def connect(self, address: str, *more_topics: str) -> BrokerClient:
+        return BrokerClient(address, [*self.topics, *more_topics], on_open=self.opened, on_message=self.hear)
 
     def hold_ns(self, now_ns: int) -> int:
         return 0
@@ -112,10 +112,10 @@ class Dispatcher:
         if not (new := list(self.seizures.new_alarms(now_ns, hold_ns=self.hold_ns(now_ns)))):
             return 0
         for alarm in new:
-            self.ledger.note(alarm)
+            self.alarm_log.note(alarm)
         async with self._releasing:  # no replay may send them before they are stored
-            await self.ledger.save()
-        sent_bytes = sum(self.send(alarm, self.posts) for alarm in new)
+            await self.alarm_log.save()
+        sent_bytes = sum(self.send(alarm, self.brokers) for alarm in new)
         for alarm in new:
             _log.info("alarm %s: %r at %.1f s", alarm.id, alarm.patient, alarm.signal_s)
             self._take_up(alarm, from_ns=now_ns)
@@ -127,14 +127,14 @@ class Dispatcher:
         self.seizures.adopt(alarm, seen_ns)
         self._take_up(alarm, from_ns=clock.now_ns() + _GRACE_NS + self.round_trip_ns)
 
-    def send(self, alarm: StoredAlarm, posts: Iterable[BrokerClient]) -> int:
-        payload = alarms.encode(message_of(alarm, self.ledger.step_ns(alarm)))
-        for post in posts:
-            taken = partial(self._note_delivered, alarm) if post is self.posts[-1] else None
-            post.publish(alarms.topic(alarm.patient), payload, on_taken=taken)
+    def send(self, alarm: StoredAlarm, brokers: Iterable[BrokerClient]) -> int:
+        payload = alarms.encode(message_of(alarm, self.alarm_log.step_ns(alarm)))
+        for broker in brokers:
+            taken = partial(self._note_delivered, alarm) if broker is self.brokers[-1] else None
+            broker.publish(alarms.topic(alarm.patient), payload, on_taken=taken)
         return len(payload)
 
-    def announce(self, changes: Iterable[Change], now_ns: int) -> int:
+    def announce(self, changes: Iterable[TechnicalChange], now_ns: int) -> int:
         sent_bytes = 0
         for change in changes:
             message = alarms.TechnicalMessage(
@@ -150,7 +150,7 @@ class Dispatcher:
             )
             message = alarms.in_time_of_day(message, clock.step_ns())
             self._technical.append(message)
-            sent_bytes += self.post.publish(alarms.TECHNICAL, alarms.encode(message))
+            sent_bytes += self.broker.publish(alarms.TECHNICAL, alarms.encode(message))
             self._meters.status.technical_alarms += 1
             if self._outputs:
                 self._outputs.technical(message)
@@ -166,40 +166,40 @@ class Dispatcher:
         for alarm in self.seizures.follow(now_ns):
             self.note_change(alarm)
         await self.release(now_ns)
-        self.set_trouble(alarms.DISK, "alert", self.ledger.failing)
+        self.set_trouble(alarms.DISK, "alert", self.alarm_log.failing)
         self.announce(self.monitoring.check(now_ns), now_ns)
         self._call(now_ns)
         async with self._releasing:
             self._replay()
         self._show(now_ns)
-        if self._board and now_ns - self._beaten_ns > _BEAT_NS:
+        if self._patient_states and now_ns - self._beaten_ns > _BEAT_NS:
             self._beat(now_ns)
         if now_ns - self._saved_ns > _SAVE_NS:
             self._saved_ns = now_ns
-            self.ledger.forget_old(now_ns)
+            self.alarm_log.forget_old(now_ns)
             if self._escalation:
-                self._escalation.forget(self.ledger.alarms.__contains__)
-            await self.ledger.save()
+                self._escalation.forget(self.alarm_log.alarms.__contains__)
+            await self.alarm_log.save()
 
     def note_change(self, alarm: StoredAlarm) -> None:
-        self.ledger.note(alarm)
-        if self._board and self._escalation:
-            self._board.note(alarm)
+        self.alarm_log.note(alarm)
+        if self._patient_states and self._escalation:
+            self._patient_states.note(alarm)
             self._escalation.watch(alarm, from_ns=0)
 
-    def opened(self, post: BrokerClient) -> None:
+    def opened(self, broker: BrokerClient) -> None:
         """The broker may have lost all that it held."""
-        self._meters.of(self._meters.registry.reconnects).inc(post.connections > 1)
+        self._meters.of(self._meters.registry.reconnects).inc(broker.connections > 1)
         self._beaten_ns = 0
-        if self.ledger.alarms or self._technical:
-            self._replays[post] = {""}
-        if self._board and post is self.post:
-            self._board.show_again()
+        if self.alarm_log.alarms or self._technical:
+            self._replays[broker] = {""}
+        if self._patient_states and broker is self.broker:
+            self._patient_states.show_again()
 
-    def hear(self, post: BrokerClient, message: MQTTMessage) -> None:
+    def hear(self, broker: BrokerClient, message: MQTTMessage) -> None:
         kind, patient = alarms.parts_of(message.topic)
         if kind == alarms.REPLAY:
-            self._replays.setdefault(post, set()).add(patient)
+            self._replays.setdefault(broker, set()).add(patient)
         elif kind == alarms.ACKS:
             self._hear_ack(patient, alarms.decode_as(alarms.AckMessage, message.payload))
         elif kind == alarms.STATE and message.retain:
@@ -211,10 +211,10 @@ class Dispatcher:
         self.note_change(alarm)
         self._show(clock.now_ns(), urgent_only=True)
 
-    def send_again(self, alarm: StoredAlarm, post: BrokerClient) -> None:
-        self.send(alarm, [post])
+    def send_again(self, alarm: StoredAlarm, broker: BrokerClient) -> None:
+        self.send(alarm, [broker])
         for call in self._escalation.made(alarm) if self._escalation else ():
-            post.publish(alarms.topic(alarm.patient, alarms.CALLS), alarms.encode(call))
+            broker.publish(alarms.topic(alarm.patient, alarms.CALLS), alarms.encode(call))
 
     def makes_calls(self) -> bool:
         return True
@@ -222,10 +222,10 @@ class Dispatcher:
     async def close(self) -> None:
         now_ns = clock.now_ns()
         for alarm in self.seizures.follow(now_ns):
-            self.ledger.note(alarm)
+            self.alarm_log.note(alarm)
         self._show(now_ns)
-        await asyncio.gather(*(post.close() for post in self.posts))
-        await self.ledger.close()
+        await asyncio.gather(*(broker.close() for broker in self.brokers))
+        await self.alarm_log.close()
 
     def _beat(self, now_ns: int) -> None:
         """If this is the last heartbeat, the time that a patient has already waited must count too."""
@@ -233,23 +233,23 @@ class Dispatcher:
         beat = alarms.HeartbeatMessage(format=alarms.FORMAT, run=self._run_id, side=self.side, sent_ns=now_ns)
         if (overdue_ms := self.monitoring.overdue_ns(now_ns) // 10**6) >= _NOTABLE_OVERDUE_MS:
             beat["overdue_ms"] = overdue_ms
-        self.post.publish(
+        self.broker.publish(
             alarms.HEARTBEAT, alarms.encode(alarms.in_time_of_day(beat, clock.step_ns())), qos=0
         )
 
     def _take_up(self, alarm: StoredAlarm, *, from_ns: int) -> None:
         if self._outputs:
-            self._outputs.alarm(message_of(alarm, self.ledger.step_ns(alarm)))
+            self._outputs.alarm(message_of(alarm, self.alarm_log.step_ns(alarm)))
         if alarm.run == self._run_id:
             self._meters.status.alarms += 1
             self._meters.of(self._meters.registry.alarms).inc()
-        if self._board and self._escalation:
-            self._board.note(alarm)
+        if self._patient_states and self._escalation:
+            self._patient_states.note(alarm)
             self._escalation.watch(alarm, from_ns=from_ns)
 
     def _hear_ack(self, patient: str, ack: alarms.AckMessage | None) -> None:
         """A caregiver's rights are to a topic, so it must be that of the alarm's own patient."""
-        alarm = self.ledger.alarms.get(ack["alarm"]) if ack else None
+        alarm = self.alarm_log.alarms.get(ack["alarm"]) if ack else None
         if not ack or not ack["by"].isprintable() or not 0 < len(ack["by"]) <= _MAX_NAME:
             self._meters.count_rejected("malformed")
         elif alarm and alarm.patient == patient and not alarm.acknowledged_ns:
@@ -259,31 +259,33 @@ class Dispatcher:
     def _note_delivered(self, alarm: StoredAlarm) -> None:
         if not alarm.delivered:
             alarm.delivered = True
-            self.ledger.note(alarm)
+            self.alarm_log.note(alarm)
 
     def _call(self, now_ns: int) -> None:
         if not self._escalation or not self.makes_calls():
             return
         for call in self._escalation.due(now_ns, self.seizures.is_on):
-            for post in self.posts:
-                post.publish(alarms.topic(call["patient"], alarms.CALLS), alarms.encode(call))
+            for broker in self.brokers:
+                broker.publish(alarms.topic(call["patient"], alarms.CALLS), alarms.encode(call))
             if self._outputs:
                 self._outputs.call(call)
 
     def _show(self, now_ns: int, *, urgent_only: bool = False) -> None:
-        for state in self._board.changes(now_ns, urgent_only=urgent_only) if self._board else ():
+        for state in (
+            self._patient_states.changes(now_ns, urgent_only=urgent_only) if self._patient_states else ()
+        ):
             payload = alarms.encode(alarms.in_time_of_day(state, clock.step_ns()))
-            self.post.publish(alarms.topic(state["patient"], alarms.STATE), payload, retain=True)
+            self.broker.publish(alarms.topic(state["patient"], alarms.STATE), payload, retain=True)
 
     def _replay(self) -> None:
         replays, self._replays = self._replays, {}
         if replays:  # whoever has just come back hears at once that all is well
             self._beaten_ns = 0
-        for post, patients in replays.items():
+        for broker, patients in replays.items():
             if "" in patients:
-                self.replayed_ns[post] = clock.now_ns()
-            for alarm in self.ledger.alarms.values():
+                self.replayed_ns[broker] = clock.now_ns()
+            for alarm in self.alarm_log.alarms.values():
                 if "" in patients or alarm.patient in patients:
-                    self.send_again(alarm, post)
-            for message in self._technical if "" in patients and post is self.post else ():
-                post.publish(alarms.TECHNICAL, alarms.encode(message))
+                    self.send_again(alarm, broker)
+            for message in self._technical if "" in patients and broker is self.broker else ():
+                broker.publish(alarms.TECHNICAL, alarms.encode(message))

@@ -13,6 +13,7 @@ from seizbed_services.alert.broker_client import BrokerClient
 from seizbed_services.alert.dispatcher import Dispatcher, stored_of
 from seizbed_services.alert.peer import Peer
 from seizbed_services.runtime.metrics import Meters
+from seizbed_services.runtime.mode import FailoverRole
 
 _ASK_AGAIN_NS = 10**9  # and two round trips
 _RECONNECT_NS = 4 * 10**9  # and three round trips, for the other side to find the broker again
@@ -22,13 +23,30 @@ _LONGEST_PAUSE_NS = 500_000_000  # between two messages of news. They are rarer 
 _ECHOES_KEPT = 16
 
 
-class Primary(Dispatcher):
+class _Echoes:
+    """What a side's own news tells it, when that comes back from the primary's broker."""
+
+    def __init__(self) -> None:
+        self.latest_sent_ns = 0  # of the news that came back last
+        self.round_trips_ns: deque[int] = deque(maxlen=_ECHOES_KEPT)
+
+    def note(self, sent_ns: int, now_ns: int) -> None:
+        """Note that the news that was sent at `sent_ns` has come back."""
+        self.latest_sent_ns = sent_ns
+        if 0 < sent_ns <= now_ns:
+            self.round_trips_ns.append(now_ns - sent_ns)
+
+
+class _Side(Dispatcher):
+    """What the primary and the standby share: each sends its news, and adopts the other's alarms."""
+
     topics = (*Dispatcher.topics, alarms.ALL_ALARMS, alarms.PEERS)
 
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
         self.peer = Peer(clock.now_ns(), delay_ms=assignment.care.path_delay_ms)
-        self._decided_ns = self._asked_ns = self._opened_ns = self._told_ns = self._echoed_ns = 0
-        self._told_in_charge = False
+        self._decided_ns = self._asked_ns = self._opened_ns = self._news_sent_ns = 0
+        self._echoes = _Echoes()
+        self._said_in_charge = False
         super().__init__(assignment, meters, **parts)
 
     @property
@@ -39,42 +57,21 @@ class Primary(Dispatcher):
         """This side's part of the round trip between the two."""
         return self.monitoring.path_delay_ns
 
-    def hold_ns(self, now_ns: int) -> int:
-        """After an outage or a restart, the other side may have sent this very seizure."""
-        if not self.has_peer or self.peer.is_in_step(now_ns):
-            return 0
-        is_new = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
-        quiet_since_ns = now_ns - _QUIET_NS - self.round_trip_ns
-        has_no_broker = not self.post.connected or self._echoed_ns < quiet_since_ns
-        # While live signal comes, the link is up, and a standby that is silent is dead.
-        may_be_cut = not self.peer.is_heard(now_ns) and self.monitoring.on_time_ns < quiet_since_ns
-        is_cut_off = has_no_broker or may_be_cut or (is_new and self.peer.knows_more)
-        return _LONGEST_HOLD_NS if is_cut_off else self.peer.takeover_ns
-
-    async def release(self, now_ns: int) -> int:
-        if self.side == alarms.PRIMARY and self.has_peer:  # the standby may send its own before it hears this
-            self.seizures.share_ids(self.peer.held)
-        return await super().release(now_ns)
-
-    def opened(self, post: BrokerClient) -> None:
-        super().opened(post)
-        if post is self.posts[-1]:
+    def opened(self, broker: BrokerClient) -> None:
+        super().opened(broker)
+        if broker is self.brokers[-1]:
             self._opened_ns, self._asked_ns, self.peer.knows_more = clock.now_ns(), 0, True
-
-    def note_progress(self, decided_ns: int, now_ns: int) -> None:
-        self._decided_ns = max(self._decided_ns, decided_ns)
 
     async def tick(self, now_ns: int) -> None:
         await super().tick(now_ns)
         self.peer.own_delay_ns = self.own_delay_ns()
-        pause_ns = (
-            0
-            if self.peer.is_failing != self._told_in_charge
-            else min(self.round_trip_ns // 4, _LONGEST_PAUSE_NS)
-        )
-        if not self.has_peer or now_ns - self._told_ns < pause_ns:
-            return
-        self._told_ns, self._told_in_charge = now_ns, self.peer.is_failing
+        is_urgent = self.peer.is_failing != self._said_in_charge
+        pause_ns = 0 if is_urgent else min(self.round_trip_ns // 4, _LONGEST_PAUSE_NS)
+        if self.has_peer and now_ns - self._news_sent_ns >= pause_ns:
+            self._send_news(now_ns)
+
+    def _send_news(self, now_ns: int) -> None:
+        self._news_sent_ns, self._said_in_charge = now_ns, self.peer.is_failing
         news = alarms.PeerMessage(
             side=self.side,
             decided_ns=self._decided_ns,
@@ -83,67 +80,83 @@ class Primary(Dispatcher):
             delay_ms=self.peer.own_delay_ns // 10**6,
             in_charge=self.peer.is_failing,
             held=self.seizures.held_due_ns,
-            replayed_ns=self.replayed_ns.get(self.posts[-1], 0),
+            replayed_ns=self.replayed_ns.get(self.brokers[-1], 0),
         )
-        self.posts[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)
+        self.brokers[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)
 
-    def hear(self, post: BrokerClient, message: MQTTMessage) -> None:
+    def hear(self, broker: BrokerClient, message: MQTTMessage) -> None:
         if message.topic == alarms.PEERS:
             news = alarms.decode_as(alarms.PeerMessage, message.payload)
             if news and news["side"] != self.side:
-                self._hear_peer(post, news)
+                self._hear_peer(broker, news)
             elif news:
-                self.hear_echo(news)
+                self._echoes.note(news.get("sent_ns", 0), clock.now_ns())
         elif alarms.parts_of(message.topic)[0] == alarms.ALARMS:
             sent = alarms.decode(message.payload)
             if not sent or not sent["patient"]:
                 self._meters.count_rejected("malformed")
-            elif sent["id"] not in self.ledger.alarms:
+            elif sent["id"] not in self.alarm_log.alarms:
                 self.hear_alarm(stored_of(alarms.on_run_clock(sent)), sent.get("clock_step_ns", 0))
         else:
-            super().hear(post, message)
-
-    def hear_echo(self, news: alarms.PeerMessage) -> None:
-        """This side's own news has come back from the broker."""
-        self._echoed_ns = news.get("sent_ns", 0)
+            super().hear(broker, message)
 
     def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
         alarm.delivered = True
-        self.ledger.note(alarm, step_ns=step_ns)
+        self.alarm_log.note(alarm, step_ns=step_ns)
         self.adopt(alarm, seen_ns=clock.now_ns())
 
-    def _hear_peer(self, post: BrokerClient, news: alarms.PeerMessage) -> None:
+    def _hear_peer(self, broker: BrokerClient, news: alarms.PeerMessage) -> None:
         now_ns = clock.now_ns()
         self.peer.hear(news, now_ns)
         has_replayed = news.get("replayed_ns", self._opened_ns) >= self._opened_ns
-        self.peer.knows_more = not (has_replayed and news["seizures"].keys() <= self.ledger.alarms.keys())
+        self.peer.knows_more = not (has_replayed and news["seizures"].keys() <= self.alarm_log.alarms.keys())
         for alarm_id, last_ns in news["seizures"].items():
-            alarm = self.ledger.alarms.get(alarm_id)
+            alarm = self.alarm_log.alarms.get(alarm_id)
             is_plausible = isinstance(last_ns, int) and last_ns < now_ns + _LONGEST_HOLD_NS
             if alarm and is_plausible and self.seizures.extend(alarm, last_ns, now_ns):
                 self.note_change(alarm)
         is_unanswered = now_ns - self._asked_ns > _ASK_AGAIN_NS + 2 * self.round_trip_ns
         if self.peer.knows_more and is_unanswered:
             self._asked_ns = now_ns
-            post.publish(alarms.REPLAY_ALL, b"")
+            broker.publish(alarms.REPLAY_ALL, b"")
 
 
-class Standby(Primary):
+class Primary(_Side):
+    """The side that sends alarms first, unless it has been cut off and the standby may have done so."""
+
+    def hold_ns(self, now_ns: int) -> int:
+        """After an outage or a restart, the other side may have sent this very seizure."""
+        if not self.has_peer or self.peer.is_in_step(now_ns):
+            return 0
+        is_new = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
+        quiet_since_ns = now_ns - _QUIET_NS - self.round_trip_ns
+        has_no_broker = not self.broker.connected or self._echoes.latest_sent_ns < quiet_since_ns
+        # While live signal comes, the link is up, and a standby that is silent is dead.
+        may_be_cut = not self.peer.is_heard(now_ns) and self.monitoring.on_time_ns < quiet_since_ns
+        is_cut_off = has_no_broker or may_be_cut or (is_new and self.peer.knows_more)
+        return _LONGEST_HOLD_NS if is_cut_off else self.peer.takeover_ns
+
+    async def release(self, now_ns: int) -> int:
+        if self.has_peer:  # the standby may send its own before it hears this
+            self.seizures.share_ids(self.peer.held)
+        return await super().release(now_ns)
+
+    def note_progress(self, decided_ns: int, now_ns: int) -> None:
+        self._decided_ns = max(self._decided_ns, decided_ns)
+
+
+class Standby(_Side):
     """It decides all the time, but gives the primary the first word on each alarm while that answers."""
 
     side = alarms.STANDBY
 
     def __init__(self, assignment: Assignment, meters: Meters, **parts: Any) -> None:
-        self._echoes_ns: deque[int] = deque(maxlen=_ECHOES_KEPT)  # round trips to the primary's broker
         super().__init__(assignment, meters, **parts)
-        self.posts.append(self.connect(assignment.primary_broker))
+        self.brokers.append(self.connect(assignment.primary_broker))
 
     def own_delay_ns(self) -> int:
-        return min(self._echoes_ns) // 2 if self._echoes_ns else self.peer.own_delay_ns
-
-    def hear_echo(self, news: alarms.PeerMessage) -> None:
-        if 0 < news.get("sent_ns", 0) <= (now_ns := clock.now_ns()):
-            self._echoes_ns.append(now_ns - news["sent_ns"])
+        round_trips_ns = self._echoes.round_trips_ns
+        return min(round_trips_ns) // 2 if round_trips_ns else self.peer.own_delay_ns
 
     def hold_ns(self, now_ns: int) -> int:
         is_alone = self.peer.is_failing and not self.peer.may_have_unread_news(now_ns)
@@ -163,17 +176,24 @@ class Standby(Primary):
     def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
         """The link may have failed between this copy and the bedside's."""
         super().hear_alarm(alarm, step_ns)
-        self.send(alarm, [self.post])
+        self.send(alarm, [self.broker])
 
     def acknowledged(self, alarm: StoredAlarm) -> None:
         super().acknowledged(alarm)
         self._pass_on_ack(alarm)
 
-    def send_again(self, alarm: StoredAlarm, post: BrokerClient) -> None:
-        super().send_again(alarm, post)
-        if alarm.acknowledged_ns and post is not self.post:
+    def send_again(self, alarm: StoredAlarm, broker: BrokerClient) -> None:
+        super().send_again(alarm, broker)
+        if alarm.acknowledged_ns and broker is not self.broker:
             self._pass_on_ack(alarm)
 
     def _pass_on_ack(self, alarm: StoredAlarm) -> None:
         ack = alarms.AckMessage(alarm=alarm.id, by=alarm.acknowledged_by)
-        self.posts[-1].publish(alarms.topic(alarm.patient, alarms.ACKS), alarms.encode(ack))
+        self.brokers[-1].publish(alarms.topic(alarm.patient, alarms.ACKS), alarms.encode(ack))
+
+
+DISPATCHERS: dict[FailoverRole, type[Dispatcher]] = {
+    FailoverRole.NONE: Dispatcher,
+    FailoverRole.PRIMARY: Primary,
+    FailoverRole.STANDBY: Standby,
+}

@@ -6,7 +6,7 @@ from seizbed.detector.rows import Rows
 from seizbed_proto.alarms import BREAK, ENDED, RECORDING_ENDS, RESTART
 from seizbed_proto.blocks import Payload
 from seizbed_proto.v1.pipeline_pb2 import Lapse
-from seizbed_services.alert.technical import Change, Troubles, Unmonitored
+from seizbed_services.alert.technical import TechnicalChange, Troubles, Unmonitored
 from seizbed_services.alert.watchdog import Watchdog
 from seizbed_services.preprocess.signal_quality import BREAK_NS
 
@@ -59,27 +59,27 @@ class Monitoring:
             self._watchdog.expect(new, due_ns)
             self._enter(new, STARTING)
 
-    def discharge(self, patients: list[str]) -> list[Change]:
+    def discharge(self, patients: list[str]) -> list[TechnicalChange]:
         """Until they are expected again, news of them is about the past, and raises nothing."""
         self._discharged.update(patients)
         return self._end(patients)
 
-    def restart(self, patients: list[str]) -> list[Change]:
+    def restart(self, patients: list[str]) -> list[TechnicalChange]:
         """It ends the technical alarms of the last life, which nobody will clear."""
         return self._update(
             [Lapse(cause=RESTART, service="alert", patients=patients, end_samples=[0] * len(patients))]
         )
 
-    def note(self, load: Payload, now_ns: int) -> list[Change]:
-        faults = [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS]
+    def note(self, payload: Payload, now_ns: int) -> list[TechnicalChange]:
+        faults = [lapse for lapse in payload.lapses if lapse.cause not in RECORDING_ENDS]
         changes = self._update(
             [self._without_discharged(lapse) for lapse in faults if lapse.patients],
-            self._on_time(load, now_ns),
+            self._on_time(payload, now_ns),
         )
         for lapse in (lapse for lapse in faults if not lapse.patients):
             until_ns = now_ns + _LEASE_NS + 2 * self.path_delay_ns
             changes += self.troubles.set(lapse.cause, lapse.service, until_ns=until_ns)
-        for lapse in load.lapses:
+        for lapse in payload.lapses:
             if lapse.cause == ENDED:
                 changes += self._end(lapse.patients[:])
             elif lapse.cause == BREAK and self._watchdog:
@@ -88,26 +88,26 @@ class Monitoring:
                 self._enter(staying, STARTING)
         return changes
 
-    def check(self, now_ns: int) -> list[Change]:
+    def check(self, now_ns: int) -> list[TechnicalChange]:
         overdue = self._watchdog.lapses(now_ns) if self._watchdog else []
         return self._update([*map(self._without_discharged, overdue)]) + self.troubles.expired(now_ns)
 
-    def _on_time(self, load: Payload, now_ns: int) -> list[Rows]:
+    def _on_time(self, payload: Payload, now_ns: int) -> list[Rows]:
         """The decisions that count as monitoring."""
         if not self._watchdog:
-            return [parcel.rows for parcel in load.parcels]
+            return [block.rows for block in payload.blocks]
         counted = []
-        for parcel in load.parcels:
-            unmonitored = [patient for patient in parcel.rows.patients if self._phases.get(patient) != ""]
+        for block in payload.blocks:
+            unmonitored = [patient for patient in block.rows.patients if self._phases.get(patient) != ""]
             self.expect([patient for patient in unmonitored if patient not in self._discharged], now_ns)
-            counted.append(decisions := self._watchdog.on_time(parcel, now_ns))
+            counted.append(decisions := self._watchdog.on_time(block, now_ns))
             if decisions.patients:
                 self.on_time_ns = now_ns
             if unmonitored:
                 self._enter([each for each in decisions.patients if self._phases.get(each) == STARTING], "")
         return counted
 
-    def _end(self, patients: list[str]) -> list[Change]:
+    def _end(self, patients: list[str]) -> list[TechnicalChange]:
         if not self._watchdog:
             return []
         self._watchdog.retire(patients)
@@ -121,7 +121,7 @@ class Monitoring:
         ends = {patient: end for patient, end in pairs if patient not in self._discharged}
         return Lapse(cause=lapse.cause, service=lapse.service, patients=ends, end_samples=ends.values())
 
-    def _update(self, lapses: list[Lapse], decisions: Iterable[Rows] = ()) -> list[Change]:
+    def _update(self, lapses: list[Lapse], decisions: Iterable[Rows] = ()) -> list[TechnicalChange]:
         changes = list(self.unmonitored.update(lapses, decisions))
         if self._watchdog:
             self.alarmed.update(patient for change in changes for patient in change.patients)

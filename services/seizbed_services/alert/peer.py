@@ -3,6 +3,7 @@
 from collections import deque
 
 from seizbed_proto.alarms import PeerMessage
+from seizbed_proto.timeliness import LONGEST_PATH_DELAY_MS
 
 HANDBACK_NS = 2_000_000_000
 _TAKEOVER_NS = 1_500_000_000  # beyond the time that the links take
@@ -10,7 +11,6 @@ _RESENDING_ROUND_TRIPS, _LONGEST_RESENDING_NS = 1.5, 1_500_000_000  # for lost p
 _HEARD_NS = 1_000_000_000  # likewise
 _NOTICE_NS = 250_000_000  # for a takeover to go out as news
 _PAUSE_NS = 1_000_000_000  # between two judgements. A longer one means that this side itself hung
-_LONGEST_DELAY_MS = 60_000
 _MOST_UNMATCHED = 10_000
 
 
@@ -46,7 +46,7 @@ class Peer:
         self._heard_ns, self._has_spoken = now_ns, True
         self._spoken_ns = min(message.get("sent_ns", now_ns), now_ns)
         self._decided_ns = max(self._decided_ns, message["decided_ns"])
-        self._its_delay_ns = min(message.get("delay_ms", 0), _LONGEST_DELAY_MS) * 10**6
+        self._its_delay_ns = min(message.get("delay_ms", 0), LONGEST_PATH_DELAY_MS) * 10**6
         self.is_in_charge = message.get("in_charge", False)
         self.held = {name: at_ns for name, at_ns in message.get("held", {}).items() if isinstance(at_ns, int)}
 

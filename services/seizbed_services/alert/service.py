@@ -4,7 +4,7 @@ import asyncio
 import math
 import random
 import secrets
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
@@ -20,37 +20,43 @@ from seizbed_proto.v1.control_pb2 import Assignment, OutputCounts, ServiceStatus
 from seizbed_services.alert.alarm_log import AlarmLog
 from seizbed_services.alert.dedup import EXPRESS, MAIN, Seizures
 from seizbed_services.alert.dispatcher import TICK_S, Dispatcher, message_of
-from seizbed_services.alert.failover import Primary, Standby
+from seizbed_services.alert.failover import DISPATCHERS
 from seizbed_services.alert.monitoring import Monitoring
 from seizbed_services.alert.watchdog import Watchdog
+from seizbed_services.runtime.intake import Intake
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S
 from seizbed_services.runtime.outlet import ComputeTime, Outlet
-from seizbed_services.runtime.service import StreamService
+from seizbed_services.runtime.stream_service import StreamService
 
 if TYPE_CHECKING:
-    from seizbed_services.outputs import AlarmOutputs
+    from seizbed_services.outputs.alarm_outputs import AlarmOutputs
 
 _LANES = (MAIN, EXPRESS)
 
 
 class _Fired(NamedTuple):
+    """An alarm that the rule has fired, and that may yet turn out to be part of a known seizure."""
+
     source: Alarm
     alarm: StoredAlarm
     lane: str
 
 
 class Alert(StreamService):
-    row_shape = ()
-    meter: LatencyMeter
-    sheds = False  # its work is slight, and a decision is worth more than all that led to it
+    """Applies the alarm rule to decisions in `process`, and acts on the outcome in `deliver`."""
+
+    latency_meter: LatencyMeter
 
     def set_up(self) -> None:
         frontend, assignment = self.model.frontend, self.assignment
-        self._stages = [self.model.alarm_stage() for _ in _LANES]
+        # It never sheds: its work is slight, and a decision is worth more than all that led to it.
+        self.intake = Intake(self.meters, self.models, row_shape=())
+        self._rules = [self.model.alarm_stage() for _ in _LANES]
         self._side = alarms.STANDBY if assignment.is_standby else alarms.PRIMARY
-        self.fired: list[_Fired] = []
-        self.meter = LatencyMeter(self.meters, record=assignment.record)
+        self._fired: list[_Fired] = []
+        self._drill_random = random.Random(0)
+        self.latency_meter = LatencyMeter(self.meters, record=assignment.record)
         try:
             self._caregivers = Caregivers.model_validate_json(assignment.care.caregivers or "{}")
         except ValidationError:
@@ -58,78 +64,106 @@ class Alert(StreamService):
         watchdog = Watchdog(
             between_s=max(frontend.windowing.hop_samples / frontend.sampling_rate, assignment.chunk_s),
             chunk_s=assignment.chunk_s,
-            shares_clock=self.shares_clock,
+            shares_clock=self.mode.shares_clock,
         )
-        self._monitoring = Monitoring(watchdog if self.cares else None, frontend.window_s)
+        self._monitoring = Monitoring(watchdog if self.mode.monitors_patients else None, frontend.window_s)
         self._monitoring.set_path_delay(0 if assignment.is_standby else assignment.care.path_delay_ms)
-        self._ledger = self._open_ledger()
+        self._seizures = Seizures(
+            quiet_s=self.model.description.alarm.quiet_s,
+            window_s=frontend.window_s,
+            sampling_rate=frontend.sampling_rate,
+        )
+        self._alarm_log = self._open_alarm_log()
         self._outputs: AlarmOutputs | None = None
         self._failing_outputs: dict[str, bool] = {}
-        if (settings := self.local_config.outputs) and settings.sends_alarms and not assignment.is_standby:
-            from seizbed_services import outputs
+        settings = self.local_config.outputs
+        if settings and settings.sends_alarms and not assignment.is_standby:
+            from seizbed_services.outputs import alarm_outputs
 
             folder = self.local_config.outputs_of(assignment.run_id)
-            self._outputs = outputs.AlarmOutputs(settings, folder, self._failing_outputs.__setitem__)
+            self._outputs = alarm_outputs.AlarmOutputs(settings, folder, self._failing_outputs.__setitem__)
 
-    def connect(self, *_: Any) -> Outlet:
-        frontend, assignment = self.model.frontend, self.assignment
-        may_have_standby = assignment.has_standby or assignment.HasField("ward")
-        kind = Standby if assignment.primary_broker else Primary if may_have_standby else Dispatcher
-        self.dispatcher = kind(
-            assignment,
+    def open_outlet(self, *_: Any) -> Outlet:
+        self._dispatcher = DISPATCHERS[self.mode.failover_role](
+            self.assignment,
             self.meters,
-            ledger=self._ledger,
-            seizures=Seizures(
-                quiet_s=self.model.description.alarm.quiet_s,
-                window_s=frontend.window_s,
-                sampling_rate=frontend.sampling_rate,
-            ),
+            alarm_log=self._alarm_log,
+            seizures=self._seizures,
             monitoring=self._monitoring,
-            caregivers=self._caregivers if self.cares else None,
+            caregivers=self._caregivers if self.mode.monitors_patients else None,
             outputs=self._outputs,
         )
-        return _Publisher(self)
+        self.meters.follow(self.meters.registry.unmonitored, self._monitoring.unmonitored.__len__)
+        return _AlertOutlet(self._dispatcher, self.deliver)
 
-    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
-        for parcel in parcels:
-            if raised := self._stages[parcel.express](parcel.rows):
-                rows = {window: row for row, window in enumerate(zip(*parcel.rows[:2], strict=True))}
+    def process(self, blocks: list[TimedRows]) -> list[TimedRows]:
+        for block in blocks:
+            if raised := self._rules[block.express](block.rows):
+                rows = {window: row for row, window in enumerate(zip(*block.rows[:2], strict=True))}
                 for source in raised:
-                    alarm = self.alarm_for(parcel, rows[source.patient, source.raised_sample])
-                    self.fired.append(_Fired(source, alarm, _LANES[parcel.express]))
-        return parcels
+                    alarm = self._alarm_for(block, rows[source.patient, source.raised_sample])
+                    self._fired.append(_Fired(source, alarm, _LANES[block.express]))
+        return blocks
 
-    def outgoing(self, load: Payload) -> Payload:
-        """Its outlet is within this process."""
-        return load
+    async def deliver(self, decisions: Payload, compute_time: ComputeTime) -> int:
+        """Send a batch's alarms, drills and technical alarms, time its windows, and return the bytes sent.
+
+        It is called once the emulated node has finished the batch, which is when its windows are decided.
+        """
+        decided_ns, dispatcher = clock.now_ns(), self._dispatcher
+        fired, self._fired = self._fired, []
+        for source, alarm, lane in fired:
+            alarm.raised_ns = decided_ns
+            self._seizures.propose(alarm, source, lane, decided_ns, has_peer=dispatcher.has_peer)
+        for lapse in decisions.lapses:
+            if lapse.cause in alarms.RECORDING_ENDS:
+                for patient, end_sample in zip(lapse.patients, lapse.end_samples, strict=True):
+                    self._seizures.end_recording(patient, end_sample)
+        sent_bytes = await dispatcher.release(decided_ns) if fired else 0
+        if self.assignment.drill_share:
+            self._send_drills(decisions.blocks, decided_ns)
+        if decisions.blocks:
+            self._monitoring.set_path_delay(self.intake.path_delay_ms)
+        sent_bytes += dispatcher.announce(self._monitoring.note(decisions, decided_ns), decided_ns)
+        if in_turn := [block.due_ns[-1] for block in decisions.blocks if not block.express]:
+            dispatcher.note_progress(max(in_turn), decided_ns)
+        self.latency_meter.measure(decisions.blocks, compute_time, decided_ns)
+        return sent_bytes
+
+    async def run_periodic_work(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_S)
+            for name, failing in self._failing_outputs.copy().items():
+                self._dispatcher.set_trouble(*alarms.output_trouble(name), failing)
+            await self._dispatcher.tick(clock.now_ns())
+
+    def for_outlet(self, payload: Payload) -> Payload:
+        """Return the results as they are, since the outlet is within this process."""
+        return payload
 
     def forget(self, patients: list[str], *, have_left: bool) -> None:
-        for stage in self._stages if have_left else self._stages[:1]:
-            stage.forget(patients)
+        main_rule, express_rule = self._rules
+        main_rule.forget(patients)
+        if have_left:
+            express_rule.forget(patients)
 
-    def discharge(self, patients: list[str], until_ns: int) -> None:
-        super().discharge(patients, until_ns)
-        for patient in patients:
-            self.dispatcher.seizures.end_recording(patient, math.inf)
-        self.dispatcher.announce(self._monitoring.discharge(patients), clock.now_ns())
-
-    async def reroute(self, outlet: Outlet, place: Assignment) -> None:
-        self.dispatcher.has_peer = place.has_standby or self.assignment.is_standby
-
-    def expect(self, patients: Sequence[str], start_ns: int) -> None:
+    def expect_patients(self, patients: Sequence[str], start_ns: int) -> None:
         # They start up to a second apart.
         first_ns = start_ns + round((1 + self.model.frontend.window_s) * 1e9)
         self._monitoring.expect(patients, max(first_ns, clock.now_ns()))
 
-    async def attend(self) -> None:
-        while True:
-            await asyncio.sleep(TICK_S)
-            for name, failing in self._failing_outputs.copy().items():
-                self.dispatcher.set_trouble(*alarms.output_trouble(name), failing)
-            await self.dispatcher.tick(clock.now_ns())
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        for patient in patients:
+            self._seizures.end_recording(patient, math.inf)
+        self._dispatcher.announce(self._monitoring.discharge(patients), clock.now_ns())
 
-    def report(self, status: ServiceStatus) -> None:
-        status.alarms_held, status.behind_s = self.dispatcher.held, self._monitoring.behind_s
+    async def reroute(self, outlet: Outlet, place: Assignment) -> None:
+        self._dispatcher.has_peer = place.has_standby or self.assignment.is_standby
+
+    def add_to_status(self, status: ServiceStatus) -> None:
+        status.alarms_held = self._dispatcher.held
+        status.behind_s = self._monitoring.behind_s
 
     async def close(self) -> None:
         await super().close()
@@ -138,13 +172,9 @@ class Alert(StreamService):
             for name, counts in self._outputs.counts().items():
                 self.meters.status.outputs[name].CopyFrom(OutputCounts(**counts._asdict()))
 
-    def alarm_for(self, parcel: TimedRows, row: int) -> StoredAlarm:
+    def _alarm_for(self, block: TimedRows, row: int) -> StoredAlarm:
         frontend = self.model.frontend
-        patient, end_sample, due_ns = (
-            parcel.rows.patients[row],
-            parcel.rows.end_samples[row],
-            parcel.due_ns[row],
-        )
+        patient, end_sample, due_ns = block.rows.patients[row], block.rows.end_samples[row], block.due_ns[row]
         return StoredAlarm(
             id=alarms.alarm_id(patient, due_ns),
             run=self.assignment.run_id,
@@ -153,72 +183,50 @@ class Alert(StreamService):
             signal_s=end_sample / frontend.sampling_rate,
             due_ns=due_ns,
             raised_ns=0,
-            model=parcel.model_of(row),
+            model=block.model_of(row),
             side=self._side,
             last_ns=due_ns,
         )
 
-    def _open_ledger(self) -> AlarmLog:
-        if self.record:
-            return AlarmLog(
-                self.record / (alarms.STANDBY * self.assignment.is_standby) / STORE_FILE, lasting=True
-            )
+    def _send_drills(self, blocks: list[TimedRows], decided_ns: int) -> None:
+        """Publish a sample of the windows as drills, whatever was decided."""
+        share = self.assignment.drill_share
+        for block in blocks:
+            for row in range(len(block.due_ns)):
+                if self._drill_random.random() < share and not block.express:
+                    drill = self._alarm_for(block, row)
+                    drill.raised_ns = decided_ns
+                    payload = alarms.encode(message_of(drill, clock.step_ns()))
+                    self._dispatcher.broker.publish(alarms.DRILLS, payload)
+                    self.meters.status.drills += 1
+
+    def _open_alarm_log(self) -> AlarmLog:
+        run_id, scratch = self.assignment.run_id, self.local_config.scratch
+        if record := self.local_config.record_of(run_id):
+            folder = record / alarms.STANDBY if self.assignment.is_standby else record
+            return AlarmLog(folder / STORE_FILE, lasting=True)
         # Replicas, which look after nobody, may share a folder.
-        name = f"{self.assignment.run_id}-{self._side if self.cares else secrets.token_hex(4)}.db"
-        return AlarmLog(self.local_config.scratch and self.local_config.scratch / name, lasting=False)
+        owner = self._side if self.mode.monitors_patients else secrets.token_hex(4)
+        return AlarmLog(scratch / f"{run_id}-{owner}.db" if scratch else None, lasting=False)
 
 
-class _Publisher:
-    """The alert service's outlet: it sends the alarms, then measures every window."""
+class _AlertOutlet(Outlet):
+    """The outlet of the last service, which hands each batch back to `Alert.deliver`."""
 
-    def __init__(self, alert: Alert) -> None:
-        self._alert, self._dispatcher = alert, alert.dispatcher
-        self._random = random.Random(0)
-        alert.meters.follow(
-            alert.meters.registry.unmonitored, alert.dispatcher.monitoring.unmonitored.__len__
-        )
+    def __init__(
+        self, dispatcher: Dispatcher, deliver: Callable[[Payload, ComputeTime], Awaitable[int]]
+    ) -> None:
+        self._dispatcher, self._deliver = dispatcher, deliver
 
     @property
     def connected(self) -> bool:
         return self._dispatcher.connected
 
-    def prepare(self, load: Payload) -> Payload:
-        return load
+    def prepare(self, payload: Payload) -> Payload:
+        return payload
 
-    async def send(self, prepared: Payload, effort: ComputeTime) -> int:
-        decided_ns, dispatcher = clock.now_ns(), self._dispatcher
-        sent_bytes = await dispatcher.release(decided_ns) if self._propose(prepared, decided_ns) else 0
-        self._drill(prepared.parcels, decided_ns)
-        if prepared.parcels:
-            dispatcher.monitoring.set_path_delay(self._alert.path_delay_ms)
-        sent_bytes += dispatcher.announce(dispatcher.monitoring.note(prepared, decided_ns), decided_ns)
-        if in_turn := [parcel.due_ns[-1] for parcel in prepared.parcels if not parcel.express]:
-            dispatcher.note_progress(max(in_turn), decided_ns)
-        self._alert.meter.measure(prepared.parcels, effort, decided_ns)
-        return sent_bytes
+    async def send(self, prepared: Payload, compute_time: ComputeTime) -> int:
+        return await self._deliver(prepared, compute_time)
 
     async def close(self, *, flush: bool) -> None:
         await self._dispatcher.close()
-
-    def _propose(self, load: Payload, decided_ns: int) -> bool:
-        seizures, fired = self._dispatcher.seizures, self._alert.fired
-        for source, alarm, lane in fired:
-            alarm.raised_ns = decided_ns
-            seizures.propose(alarm, source, lane, decided_ns, has_peer=self._dispatcher.has_peer)
-        for lapse in (lapse for lapse in load.lapses if lapse.cause in alarms.RECORDING_ENDS):
-            for patient, end_sample in zip(lapse.patients, lapse.end_samples, strict=True):
-                seizures.end_recording(patient, end_sample)
-        self._alert.fired = []
-        return bool(fired)
-
-    def _drill(self, parcels: list[TimedRows], decided_ns: int) -> None:
-        """A sample of the windows, whatever was decided."""
-        share = self._alert.assignment.drill_share
-        for parcel in parcels if share else ():
-            for row in range(len(parcel.due_ns)):
-                if self._random.random() < share and not parcel.express:
-                    drill = self._alert.alarm_for(parcel, row)
-                    drill.raised_ns = decided_ns
-                    payload = alarms.encode(message_of(drill, clock.step_ns()))
-                    self._dispatcher.post.publish(alarms.DRILLS, payload)
-                    self._alert.meters.status.drills += 1

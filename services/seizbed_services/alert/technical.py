@@ -7,7 +7,7 @@ from seizbed.detector.rows import Rows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 
-class Change(NamedTuple):
+class TechnicalChange(NamedTuple):
     state: str  # raised or cleared
     cause: str
     service: str
@@ -26,7 +26,7 @@ class Unmonitored:
     def __len__(self) -> int:
         return len(self._lapses)
 
-    def update(self, lapses: Iterable[Lapse], decisions: Iterable[Rows]) -> Iterator[Change]:
+    def update(self, lapses: Iterable[Lapse], decisions: Iterable[Rows]) -> Iterator[TechnicalChange]:
         changes: dict[tuple[str, str, str], list[str]] = {}
         for lapse in lapses:
             origin = lapse.cause, lapse.service
@@ -41,15 +41,15 @@ class Unmonitored:
                 if (known := self._lapses.get(patient)) and end > known[0]:
                     del self._lapses[patient]
                     changes.setdefault(("cleared", known[1], known[2]), []).append(patient)
-        return (Change(*key, patients) for key, patients in changes.items())
+        return (TechnicalChange(*key, patients) for key, patients in changes.items())
 
-    def clear(self, patients: Iterable[str]) -> list[Change]:
+    def clear(self, patients: Iterable[str]) -> list[TechnicalChange]:
         """End the alarms of patients who have left."""
         cleared: dict[tuple[str, str], list[str]] = {}
         for patient in patients:
             if known := self._lapses.pop(patient, None):
                 cleared.setdefault(known[1:], []).append(patient)
-        return [Change("cleared", *origin, names) for origin, names in cleared.items()]
+        return [TechnicalChange("cleared", *origin, names) for origin, names in cleared.items()]
 
     def cause(self, patient: str) -> str:
         return self._lapses[patient][1] if patient in self._lapses else ""
@@ -61,15 +61,15 @@ class Troubles:
     def __init__(self) -> None:
         self._until_ns: dict[tuple[str, str], float] = {}
 
-    def set(self, cause: str, service: str, *, until_ns: float) -> list[Change]:
+    def set(self, cause: str, service: str, *, until_ns: float) -> list[TechnicalChange]:
         is_new = (cause, service) not in self._until_ns
         if is_new and not until_ns:
             return []
         self._until_ns[cause, service] = until_ns
-        return [Change("raised", cause, service, [])] if is_new else []
+        return [TechnicalChange("raised", cause, service, [])] if is_new else []
 
-    def expired(self, now_ns: int) -> list[Change]:
+    def expired(self, now_ns: int) -> list[TechnicalChange]:
         over = [key for key, until_ns in self._until_ns.items() if until_ns < now_ns]
         for key in over:
             del self._until_ns[key]
-        return [Change("cleared", *key, []) for key in over]
+        return [TechnicalChange("cleared", *key, []) for key in over]

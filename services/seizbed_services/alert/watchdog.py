@@ -52,15 +52,15 @@ class Watchdog:
             self._sensors.pop(patient, None)
             self._late.discard(patient)
 
-    def on_time(self, parcel: TimedRows, now_ns: int) -> Rows:
+    def on_time(self, block: TimedRows, now_ns: int) -> Rows:
         """Those of these decisions that have come on time."""
-        patients, spare_s = parcel.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
-        usual_ns = self._usual_latencies_ns(parcel, now_ns)
-        usually_ns = [due_ns + each for due_ns, each in zip(parcel.due_ns, usual_ns, strict=True)]
+        patients, spare_s = block.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
+        usual_ns = self._usual_latencies_ns(block, now_ns)
+        usually_ns = [due_ns + each for due_ns, each in zip(block.due_ns, usual_ns, strict=True)]
         oldest_ns = now_ns - round(spare_s * 1e9)
-        if not parcel.express:
-            self.behind_s = (now_ns - max(parcel.due_ns)) / 1e9 if max(usually_ns) < oldest_ns else 0
-        decisions = parcel.rows
+        if not block.express:
+            self.behind_s = (now_ns - max(block.due_ns)) / 1e9 if max(usually_ns) < oldest_ns else 0
+        decisions = block.rows
         if min(usually_ns) < oldest_ns:
             self._late.update(patients)
             rows = [row for row, at_ns in enumerate(usually_ns) if at_ns >= oldest_ns]
@@ -89,15 +89,15 @@ class Watchdog:
             for cause, patients in by_cause.items()
         ]
 
-    def _usual_latencies_ns(self, parcel: TimedRows, now_ns: int) -> list[int]:
+    def _usual_latencies_ns(self, block: TimedRows, now_ns: int) -> list[int]:
         """For each row."""
         if self._shares_clock:
-            self._quickest_s = min(self._quickest_s, (now_ns - max(parcel.due_ns)) / 1e9)
+            self._quickest_s = min(self._quickest_s, (now_ns - max(block.due_ns)) / 1e9)
             usual_s = timeliness.usual_latency_s(self._quickest_s, self.path_delay_s)
-            return [round(usual_s * 1e9)] * len(parcel.due_ns)
-        for patient, end_sample, due_ns in zip(*parcel.rows[:2], parcel.due_ns, strict=True):
-            self._time_sensor(patient, end_sample, due_ns, now_ns, in_turn=not parcel.express)
-        return [round(self._sensors[patient].quickest_s * 1e9) for patient in parcel.rows.patients]
+            return [round(usual_s * 1e9)] * len(block.due_ns)
+        for patient, end_sample, due_ns in zip(*block.rows[:2], block.due_ns, strict=True):
+            self._time_sensor(patient, end_sample, due_ns, now_ns, in_turn=not block.express)
+        return [round(self._sensors[patient].quickest_s * 1e9) for patient in block.rows.patients]
 
     def _time_sensor(self, patient: str, end_sample: int, due_ns: int, now_ns: int, *, in_turn: bool) -> None:
         latency_s, sensor = (now_ns - due_ns) / 1e9, self._sensors.get(patient)

@@ -7,69 +7,67 @@ from pathlib import Path
 from seizbed import clock
 from seizbed.detector.rows import StatefulStage
 from seizbed_proto import alarms
-from seizbed_proto.blocks import TimedRows
+from seizbed_proto.blocks import TimedRows, lapse_of
 from seizbed_proto.v1.control_pb2 import Change, Changed
-from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.features.learning import Checkpoint, Learning
 from seizbed_services.runtime.inbox import Arrival
-from seizbed_services.runtime.service import Output, StreamService
+from seizbed_services.runtime.intake import Intake
+from seizbed_services.runtime.service import Output
+from seizbed_services.runtime.stream_service import DetectorService
 
 _WRITE_S = 0.43  # in step with no sensor's schedule
 
 
-class Features(StreamService):
+class Features(DetectorService):
+    """Cuts windows and computes their features. It tells of patients whose background is being learnt."""
+
     def set_up(self) -> None:
-        frontend, assignment = self.model.frontend, self.assignment
-        stage = partial(self.models.feature_stage, compiled=assignment.compiled)
-        self.use(stage, len(frontend.channels), None)
+        frontend = self.model.frontend
+        row_shape = len(frontend.channels), None
+        self.intake = Intake(self.meters, self.models, row_shape, self.mode.shed_after_s)
+        self.serve_stage(partial(self.models.feature_stage, compiled=self.assignment.compiled), row_shape)
         self._learning: Learning | None = None
         self._unready: dict[str, int] = {}
         self._checkpoint: Checkpoint | None = None
-        if self.cares and frontend.background and isinstance(self.stage, StatefulStage):
+        if self.mode.monitors_patients and frontend.background and isinstance(self.stage, StatefulStage):
             self._learning = Learning(self.stage, frontend, self._checkpoint_file())
 
     def _checkpoint_file(self) -> Path | None:
-        """Only a run that keeps a backlog starts a service again, and gives it the same folder."""
-        assignment, scratch = self.assignment, self.local_config.scratch
-        if not (scratch and assignment.buffer_s and assignment.care.patients):
+        """Return where the backgrounds are kept through a restart, or None if none can come."""
+        if not (self.local_config.scratch and self.mode.may_restart):
             return None
-        return (
-            scratch / f"{assignment.run_id}-{alarms.STANDBY if assignment.is_standby else alarms.PRIMARY}.npz"
-        )
+        side = alarms.STANDBY if self.assignment.is_standby else alarms.PRIMARY
+        return self.local_config.scratch / f"{self.assignment.run_id}-{side}.npz"
 
     def steer(self, change: Change) -> Changed:
         if self._learning:
             self._learning.expect(change.admitted.patients)
         return super().steer(change)
 
-    def handle(self, items: list[Arrival]) -> Output:
-        output = super().handle(items)
-        if unready := self._unready:
+    def run_batch(self, items: list[Arrival]) -> Output:
+        output = super().run_batch(items)
+        if self._unready:
+            output.payload.lapses.append(lapse_of(alarms.LEARNING, self.name, self._unready))
             self._unready = {}
-            output.load.lapses.append(
-                Lapse(
-                    cause=alarms.LEARNING, service=self.name, patients=unready, end_samples=unready.values()
-                )
-            )
         if self._learning:
             self._checkpoint = self._learning.checkpoint(clock.now_ns()) or self._checkpoint
         return output
 
-    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
+    def process(self, blocks: list[TimedRows]) -> list[TimedRows]:
         if self._learning:
-            for parcel in parcels:
-                if not parcel.express:
-                    self._unready |= self._learning.unready(parcel.rows)
+            for block in blocks:
+                if not block.express:
+                    self._unready |= self._learning.unready(block.rows)
                 elif isinstance(express_stage := self.express_stage(), StatefulStage):
-                    self._unready |= self._learning.unready_ahead(express_stage, parcel.rows)
-        return super().process(parcels)
+                    self._unready |= self._learning.unready_ahead(express_stage, block.rows)
+        return super().process(blocks)
 
     def forget(self, patients: list[str], *, have_left: bool) -> None:
         super().forget(patients, have_left=have_left)
         if self._learning:
             self._learning.forget(patients, have_left=have_left)
 
-    async def attend(self) -> None:
+    async def run_periodic_work(self) -> None:
         while self._learning and self._learning.keeps_checkpoints:
             await asyncio.sleep(_WRITE_S)
             if checkpoint := self._checkpoint:

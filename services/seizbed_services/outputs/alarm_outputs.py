@@ -9,7 +9,7 @@ from seizbed_services.outputs.endpoint import as_json
 from seizbed_services.outputs.fhir import Fhir
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
-from seizbed_services.outputs.retries import Pace
+from seizbed_services.outputs.retries import OutputTiming
 from seizbed_services.outputs.sender import OnTrouble, OutputSender, Receiver
 from seizbed_services.outputs.thingspeak import Channel, seizure_fields
 from seizbed_services.outputs.webhook import Webhook
@@ -28,7 +28,7 @@ class AlarmOutputs:
         folder: OutboxFolders | Path,
         on_trouble: OnTrouble,
         *,
-        pace: Pace | None = None,
+        timing: OutputTiming | None = None,
     ) -> None:
         """`on_trouble(name, failing)` is called from other threads. NAME-queue is an output's file."""
         receivers: list[Receiver] = []
@@ -38,14 +38,14 @@ class AlarmOutputs:
             receivers.append(Fhir(settings.fhir))
         if settings.thingspeak and settings.thingspeak.seizures:
             receivers.append(Channel(_SEIZURES, settings.thingspeak, settings.thingspeak.seizures))
-        self._couriers = {
-            each.name: OutputSender(each, folder, on_trouble, pace or Pace()) for each in receivers
+        self._senders = {
+            each.name: OutputSender(each, folder, on_trouble, timing or OutputTiming()) for each in receivers
         }
 
     def alarm(self, alarm: AlarmMessage) -> None:
         entry = _entry("alarm.raised", alarm)
         self._offer(entry, Webhook.name, Fhir.name)
-        if channel := self._couriers.get(_SEIZURES):
+        if channel := self._senders.get(_SEIZURES):
             second = alarm["due_ns"] // 10**9
             channel.offer(Entry(entry.id, seizure_fields(alarm)), range(second, second + _LATEST_SECOND_S))
 
@@ -56,16 +56,16 @@ class AlarmOutputs:
         self._offer(_entry(f"technical.{technical['state']}", technical)._replace(minor=True), Webhook.name)
 
     def counts(self) -> dict[str, OutputCounts]:
-        return {name: courier.outbox.counts() for name, courier in self._couriers.items()}
+        return {name: sender.outbox.counts() for name, sender in self._senders.items()}
 
     def close(self, flush_s: float) -> None:
         """Go on sending for up to `flush_s`. What is left waits in the folder for the next start."""
-        OutputSender.close(self._couriers.values(), flush_s)
+        OutputSender.close(self._senders.values(), flush_s)
 
     def _offer(self, entry: Entry, *names: str) -> None:
         for name in names:
-            if name in self._couriers:
-                self._couriers[name].offer(entry)
+            if name in self._senders:
+                self._senders[name].offer(entry)
 
 
 def _entry(event: str, message: AlarmMessage | CallMessage | TechnicalMessage) -> Entry:

@@ -20,7 +20,7 @@ class OutputCounts(NamedTuple):
     failed: int
 
 
-class Room(NamedTuple):
+class OutboxLimits(NamedTuple):
     entries: int = 10_000
     body_bytes: int = 8 * 2**20
     remembered: int = 50_000  # ids of entries that are done with
@@ -29,9 +29,9 @@ class Room(NamedTuple):
 class Outbox:
     """Any thread may call it. Only the constructor and `save` touch the disk."""
 
-    def __init__(self, path: Path, room: Room, *, is_shared: bool = False) -> None:
+    def __init__(self, path: Path, limits: OutboxLimits, *, is_shared: bool = False) -> None:
         """If the file `is_shared` with a live sender, what waits in it is left to that one."""
-        self._path, self._room = path, room
+        self._path, self._limits = path, limits
         self._lock, self._saving = threading.Lock(), threading.Lock()
         self._waiting: OrderedDict[str, Entry] = OrderedDict()
         self._minor: OrderedDict[str, None] = OrderedDict()
@@ -59,9 +59,9 @@ class Outbox:
             second = next((second for second in seconds or () if second not in self._seconds), None)
             entry = self._unsaved[entry.id] = entry._replace(queued_ns=clock.wall_ns(), second=second)
             self._hold(entry)
-            if len(entry.body) > self._room.body_bytes or (seconds is not None and second is None):
+            if len(entry.body) > self._limits.body_bytes or (seconds is not None and second is None):
                 self._crowd_out(entry.id)
-            while len(self._waiting) > self._room.entries or self._bytes > self._room.body_bytes:
+            while len(self._waiting) > self._limits.entries or self._bytes > self._limits.body_bytes:
                 self._crowd_out(next(iter(self._minor or self._waiting)))
 
     def next_batch(self, limit: int, passing: Container[str] = ()) -> list[Entry]:
@@ -115,7 +115,7 @@ class Outbox:
                 with self._lock:
                     changes |= self._unsaved
                     self._unsaved = changes
-                    if len(changes) > 2 * (self._room.entries + self._room.remembered):
+                    if len(changes) > 2 * (self._limits.entries + self._limits.remembered):
                         self._unsaved = {key: entry for key, entry in changes.items() if entry}
 
     def _hold(self, entry: Entry) -> None:
@@ -139,7 +139,7 @@ class Outbox:
         self._sent, self._failed = self._sent + sent, self._failed + (not sent)
         self._done[entry_id] = entry.second
         self._unsaved[entry_id] = entry._replace(body=b"")
-        while len(self._done) > self._room.remembered:
+        while len(self._done) > self._limits.remembered:
             forgotten, second = self._done.popitem(last=False)
             self._seconds.discard(second)
             self._unsaved[forgotten] = None

@@ -9,7 +9,7 @@ from seizbed_services.outputs.outbox import Outbox
 from seizbed_services.outputs.outbox_file import Entry
 
 
-class Pace(NamedTuple):
+class OutputTiming(NamedTuple):
     first_retry_s: float = 1
     longest_retry_s: float = 30
     give_up_s: float = 72 * 3_600
@@ -23,8 +23,8 @@ class _Delay(NamedTuple):
 
 
 class Retries:
-    def __init__(self, outbox: Outbox, pace: Pace, *, interval_s: float, allowed_s: float) -> None:
-        self._outbox, self._pace, self._interval_s = outbox, pace, interval_s
+    def __init__(self, outbox: Outbox, timing: OutputTiming, *, interval_s: float, allowed_s: float) -> None:
+        self._outbox, self._timing, self._interval_s = outbox, timing, interval_s
         self.allowed_s = allowed_s  # by the receiver: its rate limit, Retry-After, and 410
         self._all = _Delay()
         self._aside: dict[str, _Delay] = {}
@@ -52,7 +52,7 @@ class Retries:
         )
         self._all = self._longer(self._all, now_s) if answer.verdict is Verdict.UNAVAILABLE else _Delay()
         if answer.verdict is Verdict.TRY_AGAIN:
-            self._all = _Delay(now_s + self._pace.first_retry_s)  # in case all fail so
+            self._all = _Delay(now_s + self._timing.first_retry_s)  # in case all fail so
             self._aside = {key: delay for key, delay in self._aside.items() if key in self._outbox}
             for entry in batch:
                 self._aside[entry.id] = self._longer(self._aside.get(entry.id, _Delay()), now_s)
@@ -63,5 +63,5 @@ class Retries:
         self._aside = dict.fromkeys(self._aside, _Delay())
 
     def _longer(self, delay: _Delay, now_s: float) -> _Delay:
-        full_s = min(self._pace.first_retry_s * 2 ** min(delay.failures, 30), self._pace.longest_retry_s)
+        full_s = min(self._timing.first_retry_s * 2 ** min(delay.failures, 30), self._timing.longest_retry_s)
         return _Delay(now_s + full_s * random.uniform(0.75, 1), delay.failures + 1)

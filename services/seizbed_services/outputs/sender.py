@@ -10,10 +10,10 @@ from typing import Protocol
 
 from seizbed import clock
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict
-from seizbed_services.outputs.outbox import Outbox, Room
+from seizbed_services.outputs.outbox import Outbox, OutboxLimits
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.outbox_lock import OutboxLock
-from seizbed_services.outputs.retries import Pace, Retries
+from seizbed_services.outputs.retries import OutputTiming, Retries
 from seizbed_services.outputs.takeover import take_over
 from seizbed_services.runtime.local_config import OutboxFolders
 
@@ -35,7 +35,7 @@ class Receiver(Protocol):
 
 class OutputSender:
     def __init__(
-        self, receiver: Receiver, folders: OutboxFolders | Path, on_trouble: OnTrouble, pace: Pace
+        self, receiver: Receiver, folders: OutboxFolders | Path, on_trouble: OnTrouble, timing: OutputTiming
     ) -> None:
         """It also sends what ended runs have left in their folders. A path alone is its own folder."""
         self.name = receiver.name
@@ -44,11 +44,11 @@ class OutputSender:
         self._file_lock = OutboxLock(path)
         is_alone = self._file_lock.share()
         unread = take_over(path, others) if is_alone else []
-        self.outbox = Outbox(path, Room(), is_shared=not is_alone)
-        self._receiver, self._on_trouble, self._pace = receiver, on_trouble, pace
+        self.outbox = Outbox(path, OutboxLimits(), is_shared=not is_alone)
+        self._receiver, self._on_trouble, self._timing = receiver, on_trouble, timing
         since_s = max(clock.wall_ns() - self.outbox.request_ns, 0) / 1e9
         allowed_s = time.monotonic() - since_s + receiver.interval_s
-        self._retries = Retries(self.outbox, pace, interval_s=receiver.interval_s, allowed_s=allowed_s)
+        self._retries = Retries(self.outbox, timing, interval_s=receiver.interval_s, allowed_s=allowed_s)
         self._changed = threading.Condition()  # guards the retries; never held for disk or network
         self._unsaved = threading.Event()
         self._reporting = threading.RLock()
@@ -58,10 +58,10 @@ class OutputSender:
         self._loss_shown_until_s = -math.inf
         for reason in unread:
             self._report_loss("what another run left", reason)
-        self._sender = threading.Thread(target=self._send, name=f"{self.name} sender", daemon=True)
-        self._saver = threading.Thread(target=self._save, name=f"{self.name} saver", daemon=True)
-        self._sender.start()
-        self._saver.start()
+        self._send_thread = threading.Thread(target=self._send, name=f"{self.name} sender", daemon=True)
+        self._save_thread = threading.Thread(target=self._save, name=f"{self.name} saver", daemon=True)
+        self._send_thread.start()
+        self._save_thread.start()
 
     def offer(self, entry: Entry, seconds: Iterable[int] | None = None) -> None:
         self.offer_together([(entry, seconds)])
@@ -75,23 +75,21 @@ class OutputSender:
         self._unsaved.set()
 
     @staticmethod
-    def close(couriers: Collection["OutputSender"], flush_s: float) -> None:
+    def close(senders: Collection["OutputSender"], flush_s: float) -> None:
         """They all go on sending for up to `flush_s`. What is left stays on disk."""
         deadline_s = time.monotonic() + flush_s
-        for courier in couriers:
-            courier._hurry()
-        for courier in couriers:
-            courier._flush(deadline_s)
-        for courier in couriers:
-            courier._stop()
+        for sender in senders:
+            sender._hurry()
+        for sender in senders:
+            sender._flush(deadline_s)
+        for sender in senders:
+            sender._stop()
         deadline_s = time.monotonic() + _LAST_SAVE_S
-        for courier in couriers:
-            courier._saver.join(max(deadline_s - time.monotonic(), 0))
-            if waiting := courier.outbox.counts().waiting:
-                fate = (
-                    courier.outbox.disk_trouble or "With --record, the next start on the record sends them."
-                )
-                _log.warning("output %s stopped with %d unsent. %s", courier.name, waiting, fate)
+        for sender in senders:
+            sender._save_thread.join(max(deadline_s - time.monotonic(), 0))
+            if waiting := sender.outbox.counts().waiting:
+                fate = sender.outbox.disk_trouble or "With --record, the next start on the record sends them."
+                _log.warning("output %s stopped with %d unsent. %s", sender.name, waiting, fate)
 
     def _hurry(self) -> None:
         with self._changed:
@@ -152,7 +150,7 @@ class OutputSender:
                 self.outbox.settle(batch, sent=sent)
                 lost = len(batch) if refused else 0
             else:
-                lost = self.outbox.give_up(before_ns=clock.wall_ns() - round(self._pace.give_up_s * 1e9))
+                lost = self.outbox.give_up(before_ns=clock.wall_ns() - round(self._timing.give_up_s * 1e9))
             self._is_delivering = sent and not self._retries.any_aside
             self._changed.notify_all()
         if lost:
@@ -177,7 +175,7 @@ class OutputSender:
             self._clear_trouble()
             if self.outbox.disk_trouble:
                 with self._changed:
-                    self._changed.wait_for(lambda: self._stopped, self._pace.tick_s)
+                    self._changed.wait_for(lambda: self._stopped, self._timing.tick_s)
             else:
                 self._unsaved.wait(shown_s if shown_s > 0 else None)
 
@@ -185,7 +183,7 @@ class OutputSender:
         """Logs it, and keeps the trouble on for long enough to be seen, even if the next message is sent."""
         _log.warning("output %s gave up on %s: %s", self.name, what, reason)
         with self._reporting:
-            self._loss_shown_until_s = time.monotonic() + self._pace.loss_shown_s
+            self._loss_shown_until_s = time.monotonic() + self._timing.loss_shown_s
             self._report(self.name, reason)
 
     def _clear_trouble(self) -> None:

@@ -12,7 +12,7 @@ from seizbed import clock
 from seizbed.scenario.outputs import EegChannelSettings, OutputSettings
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
-from seizbed_services.outputs.retries import Pace
+from seizbed_services.outputs.retries import OutputTiming
 from seizbed_services.outputs.sender import OnTrouble, OutputSender
 from seizbed_services.outputs.summaries import Summaries, Summary
 from seizbed_services.outputs.thingspeak import Channel, summary_fields
@@ -26,16 +26,16 @@ class SignalOutputs:
         folder: OutboxFolders | Path,
         on_trouble: OnTrouble,
         *,
-        pace: Pace | None = None,
+        timing: OutputTiming | None = None,
     ) -> None:
         """`on_trouble` is as for AlarmOutputs."""
         self._feeds: list[_Feed] = []
         if (thingspeak := settings.thingspeak) and thingspeak.eeg:
-            pace = pace or Pace()
-            courier = OutputSender(
-                Channel("thingspeak-eeg", thingspeak, thingspeak.eeg), folder, on_trouble, pace
+            timing = timing or OutputTiming()
+            sender = OutputSender(
+                Channel("thingspeak-eeg", thingspeak, thingspeak.eeg), folder, on_trouble, timing
             )
-            self._feeds.append(_Feed(thingspeak.eeg, courier, pace.tick_s))
+            self._feeds.append(_Feed(thingspeak.eeg, sender, timing.tick_s))
 
     def signal(
         self, patients: list[str], due_ns: list[int], samples_uv: NDArray[Any], sampling_rate: float
@@ -48,20 +48,20 @@ class SignalOutputs:
             feed.add(patients, due_ns, samples_uv, sampling_rate)
 
     def counts(self) -> dict[str, OutputCounts]:
-        return {feed.courier.name: feed.courier.outbox.counts() for feed in self._feeds}
+        return {feed.sender.name: feed.sender.outbox.counts() for feed in self._feeds}
 
     def close(self, flush_s: float) -> None:
         """Sum up the periods that are under way, and go on sending for up to `flush_s`."""
         for feed in self._feeds:
             feed.finish()
-        OutputSender.close([feed.courier for feed in self._feeds], flush_s)
+        OutputSender.close([feed.sender for feed in self._feeds], flush_s)
 
 
 class _Feed:
     """Hands summaries to a courier by the clock, so the last one goes out when the signal has stopped."""
 
-    def __init__(self, settings: EegChannelSettings, courier: OutputSender, tick_s: float) -> None:
-        self.courier = courier
+    def __init__(self, settings: EegChannelSettings, sender: OutputSender, tick_s: float) -> None:
+        self.sender = sender
         self._period_s, self._patients = settings.period_s, frozenset(settings.patients or ())
         self._summaries = Summaries(settings.period_s)
         self._step_ns = 0  # of the time of day, while the open periods were summed
@@ -102,4 +102,4 @@ class _Feed:
                 range(last, last - self._period_s, -1), range(last + 1, last + self._period_s + 1)
             )
             offers.append((Entry(f"{summary.last_ns} {summary.patient!a}", summary_fields(summary)), seconds))
-        self.courier.offer_together(offers)
+        self.sender.offer_together(offers)

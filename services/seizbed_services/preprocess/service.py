@@ -1,124 +1,95 @@
 """The preprocess service: raw chunks in, the model's channels out, filtered and in microvolts."""
 
 import asyncio
-import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from seizbed import clock
-from seizbed.detector.rows import Stage
 from seizbed.eeg.recording import Montage
-from seizbed.errors import InputError
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL, RECORDING_ENDS
 from seizbed_proto.blocks import TimedRows
-from seizbed_proto.montages import montage_of
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
+from seizbed_services.preprocess.intake import RawIntake
 from seizbed_services.preprocess.signal_quality import SignalWatch
 from seizbed_services.runtime.inbox import Arrival
-from seizbed_services.runtime.service import Output, StreamService
-from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.service import Output
+from seizbed_services.runtime.shedding import IncomingStream
+from seizbed_services.runtime.stream_service import DetectorService
 
 if TYPE_CHECKING:
-    from seizbed_services.preprocess.signal_sinks import Keeping
+    from seizbed_services.preprocess.signal_sinks import SignalSinks
 
 _WATCHES_A_SECOND = 4
 _WATCH_S = 0.23  # in step with no sensor's schedule
 
 
-class _Source(NamedTuple):
-    montage: Montage
-    pick: Stage
-    served: frozenset[str] | None
+class Preprocess(DetectorService):
+    """Filters each chunk. As the first to see the signal, it also watches its quality and archives it."""
 
-
-class Preprocess(StreamService):
     def set_up(self) -> None:
-        self._watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
-        self._express_watch = SignalWatch(self.name, self.model.frontend.sampling_rate)
-        self._pickers: dict[str, _Source] = {}
-        stage = partial(self.models.preprocess_stage, compiled=self.assignment.compiled)
-        self.use(stage, len(self.model.frontend.channels), None)
-        self._keeping: Keeping | None = None
+        frontend = self.model.frontend
+        row_shape = len(frontend.channels), None
+        self.intake = RawIntake(self.meters, self.models, row_shape, self.mode.shed_after_s, self._on_signal)
+        self.serve_stage(partial(self.models.preprocess_stage, compiled=self.assignment.compiled), row_shape)
+        self._watch = SignalWatch(self.name, frontend.sampling_rate)
+        self._express_watch = SignalWatch(self.name, frontend.sampling_rate)
+        self._sinks: SignalSinks | None = None
         if (self.local_config.archive or self.local_config.outputs) and not self.assignment.is_standby:
             from seizbed_services.preprocess import signal_sinks
 
-            self._keeping = signal_sinks.Keeping(self.local_config, self.assignment.run_id)
+            self._sinks = signal_sinks.SignalSinks(self.local_config, self.assignment.run_id)
 
-    def admit(self, opening: Batch) -> None:
-        for sent in opening.montages:
-            if not len(sent.channels) == len(sent.gains_uv) == len(sent.offsets_uv):
-                raise InputError(f'montage "{sent.id}" needs one gain and one offset for each channel.')
-            if not all(map(math.isfinite, (*sent.gains_uv, *sent.offsets_uv))):
-                raise InputError(f'montage "{sent.id}" has a gain or an offset that is not a finite number.')
-            montage = montage_of(sent)
-            if sent.id not in self._pickers or self._pickers[sent.id].montage != montage:
-                pick = self.models.picker(montage, source="the sensor")
-                self._pickers[sent.id] = _Source(montage, pick, self.models.served(montage))
-
-    def served(self, parcel: TimedRows) -> frozenset[str] | None:
-        return self._pickers[parcel.montage].served if parcel.montage in self._pickers else None
-
-    def pause_ns(self, sender: Sender) -> int:
-        return self._shedder.pause_ns(sender, clock.now_ns()) if self._shedder else 0
-
-    def read(self, parcel: TimedRows) -> TimedRows:
-        digital = parcel.rows.values
-        if parcel.montage not in self._pickers:
-            raise ValueError(f'its montage "{parcel.montage}" was not in the first batch of a stream')
-        montage, pick, _ = self._pickers[parcel.montage]
-        channels = len(montage.channels)
-        if digital.ndim != 3 or digital.shape[1] != channels:
-            raise ValueError(f"it is not shaped (rows, {channels} channels, samples)")
-        return TimedRows(
-            pick(parcel.rows), parcel.due_ns, parcel.trail_ns, express=parcel.express, hops=parcel.hops
-        )
-
-    def accept(self, raw: TimedRows, read: TimedRows) -> None:
-        if self.cares:
-            (self._express_watch if raw.express else self._watch).note(read.rows)
-        if self._keeping and not raw.express:
-            self._keeping.keep(raw, read, self._pickers[raw.montage].montage)
-
-    def handle(self, items: list[Arrival]) -> Output:
-        output = super().handle(items)
-        for lapse in output.load.lapses if self.cares else ():
-            if lapse.cause in RECORDING_ENDS:
+    def run_batch(self, items: list[Arrival]) -> Output:
+        output = super().run_batch(items)
+        for lapse in output.payload.lapses:
+            if self.mode.monitors_patients and lapse.cause in RECORDING_ENDS:
                 self._watch.note(lapse)
         return output
 
-    def discharge(self, patients: list[str], until_ns: int) -> None:
-        super().discharge(patients, until_ns)
-        self._watch.note(Lapse(cause=ENDED, patients=patients))
-
-    def expect(self, patients: Sequence[str], start_ns: int) -> None:
+    def expect_patients(self, patients: Sequence[str], start_ns: int) -> None:
         # They start up to a second apart, and their first chunk may have a link to cross.
         first_s = 1 + self.assignment.chunk_s + self.assignment.care.path_delay_ms / 1e3
         first_ns = start_ns + round(first_s * 1e9)
         self._watch.expect(patients, max(first_ns, clock.now_ns()))
 
-    async def attend(self) -> None:
-        """What it finds joins the queue like any message, and so travels on to alert."""
-        for turn in count() if self.cares else ():
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        super().discharge(patients, until_ns)
+        self._watch.note(Lapse(cause=ENDED, patients=patients))
+
+    async def run_periodic_work(self) -> None:
+        """Look for bad signal and failing sinks. The lapses join the queue, and so travel on to alert."""
+        if not self.mode.monitors_patients:
+            return
+        for turn in count():
             await asyncio.sleep(_WATCH_S)
-            troubles = await self._keeping.attend() if self._keeping and not turn % _WATCHES_A_SECOND else []
+            troubles = await self._sinks.tick() if self._sinks and turn % _WATCHES_A_SECOND == 0 else []
             if lapses := self._signal_lapses(clock.now_ns()) + troubles:
-                await self.inbox.put(
-                    Arrival(Batch(lapses=lapses).SerializeToString(), clock.now_ns(), Sender())
-                )
+                message = Batch(lapses=lapses).SerializeToString()
+                await self.intake.inbox.put(Arrival(message, clock.now_ns(), IncomingStream()))
+
+    async def close(self) -> None:
+        await super().close()
+        if self._sinks:
+            await asyncio.to_thread(self._sinks.close, self.meters.status)
+
+    def _on_signal(self, raw: TimedRows, in_microvolts: TimedRows, montage: Montage) -> None:
+        if self.mode.monitors_patients:
+            watch = self._express_watch if raw.express else self._watch
+            watch.note(in_microvolts.rows)
+        if self._sinks and not raw.express:
+            self._sinks.write(raw, in_microvolts, montage)
 
     def _signal_lapses(self, now_ns: int) -> list[Lapse]:
-        """Bad signal counts in either lane. Silence counts only in both, as each has pauses of its own."""
-        self._watch.round_trip_ns = 2 * self.path_delay_ms * 10**6
+        """Return what the watches have found.
+
+        Bad signal counts in either lane. Silence counts only in both, as each has pauses of its own.
+        """
+        self._watch.round_trip_ns = 2 * self.path_delay_ms() * 10**6
         lapses = [lapse for lapse in self._express_watch.lapses(now_ns) if lapse.cause != LOST_SIGNAL]
         return lapses + [
             lapse
             for lapse in self._watch.lapses(now_ns)
             if lapse.cause != LOST_SIGNAL or not all(map(self._express_watch.is_hearing, lapse.patients))
         ]
-
-    async def close(self) -> None:
-        await super().close()
-        if self._keeping:
-            await asyncio.to_thread(self._keeping.close, self.meters.status)

@@ -13,13 +13,13 @@ from seizbed_proto.alarms import DISK, output_trouble
 from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.control_pb2 import OutputCounts, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Lapse
-from seizbed_services.outputs import SignalOutputs
+from seizbed_services.outputs.signal_outputs import SignalOutputs
 from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S, LocalConfig
 
 _LOOK_BACK_NS = 2 * 3_600 * 10**9  # an alarm can be as late as the longest buffer
 
 
-class Keeping:
+class SignalSinks:
     def __init__(self, local_config: LocalConfig, run_id: str) -> None:
         self._failing: dict[tuple[str, str], bool] = {}  # by cause and service
         self._record, settings = local_config.record_of(run_id), local_config.archive
@@ -40,14 +40,14 @@ class Keeping:
                 local_config.outputs, local_config.outputs_of(run_id), self._note_output
             )
 
-    def keep(self, raw: TimedRows, read: TimedRows, montage: Montage) -> None:
+    def write(self, raw: TimedRows, in_microvolts: TimedRows, montage: Montage) -> None:
         patients, end_samples, digital = raw.rows
         if self._archive:
             self._archive.write(patients, end_samples, raw.due_ns, digital, montage)
         if self._outputs:
-            self._outputs.signal(patients, raw.due_ns, read.rows.values, montage.sampling_rate)
+            self._outputs.signal(patients, raw.due_ns, in_microvolts.rows.values, montage.sampling_rate)
 
-    async def attend(self) -> list[Lapse]:
+    async def tick(self) -> list[Lapse]:
         """Call it about once a second. Gives the troubles that are on."""
         await asyncio.to_thread(self._annotate)
         failing = [key for key, fails in self._failing.copy().items() if fails]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from seizbed import clock
 from seizbed_proto.alarms import BUFFER_FULL, RECORDING_ENDS
-from seizbed_proto.blocks import Payload, TimedRows
+from seizbed_proto.blocks import Payload, count_rows
 from seizbed_proto.packing import Pieces
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.discharged import Discharged
@@ -40,9 +40,9 @@ _ROUND_TRIPS = 3
 
 
 class _Message(NamedTuple):
-    load: Payload
+    payload: Payload
     pieces: Pieces
-    effort: ComputeTime = ComputeTime(0, 0)
+    compute_time: ComputeTime = ComputeTime(0, 0)
     made_ns: int = 0
 
     @property
@@ -91,23 +91,25 @@ class Backlog:
             return (clock.now_ns() - self._main[0].made_ns) / 1e9
         return 0
 
-    def prepare(self, load: Payload) -> _Prepared:
+    def prepare(self, payload: Payload) -> _Prepared:
         in_turn = Payload(
-            [parcel for parcel in load.parcels if not parcel.express],
-            [lapse for lapse in load.lapses if lapse.cause in RECORDING_ENDS],
-            load.last,
+            [block for block in payload.blocks if not block.express],
+            [lapse for lapse in payload.lapses if lapse.cause in RECORDING_ENDS],
+            payload.last,
         )
-        if express := [parcel for parcel in load.parcels if parcel.express]:
+        if express := [block for block in payload.blocks if block.express]:
             self._passed_express_ns = clock.now_ns()
         elif self._needs_own_express():
-            express = [parcel._replace(express=True) for parcel in in_turn.parcels]
+            express = [block._replace(express=True) for block in in_turn.blocks]
         main, ahead = (
             _Message(each, self._hop.prepare(each)) if any(each) else None
             for each in (in_turn, Payload(express, []))
         )
-        return _Prepared(main, ahead, [lapse for lapse in load.lapses if lapse.cause not in RECORDING_ENDS])
+        return _Prepared(
+            main, ahead, [lapse for lapse in payload.lapses if lapse.cause not in RECORDING_ENDS]
+        )
 
-    async def send(self, prepared: _Prepared, effort: ComputeTime) -> int:
+    async def send(self, prepared: _Prepared, compute_time: ComputeTime) -> int:
         """Never waits."""
         now_ns, sent_bytes = clock.now_ns(), 0
         if self._writer.done():
@@ -116,10 +118,10 @@ class Backlog:
             self._tell(lapse.cause, lapse.service, lapse.patients, lapse.end_samples)
         self._judge(now_ns)
         if prepared.express and (self._fits_express or not self._catching_up) and self._may_send(now_ns):
-            self._express.append(prepared.express._replace(effort=effort, made_ns=now_ns))
+            self._express.append(prepared.express._replace(compute_time=compute_time, made_ns=now_ns))
             sent_bytes += prepared.express.size
         if prepared.main:
-            self._main.append(prepared.main._replace(effort=effort, made_ns=now_ns))
+            self._main.append(prepared.main._replace(compute_time=compute_time, made_ns=now_ns))
             self._bytes += prepared.main.size
             sent_bytes += prepared.main.size
             self._in_flight.note_live(prepared.main.size, now_ns)
@@ -132,13 +134,13 @@ class Backlog:
         self._express.clear()
         waiting, self._main = self._main, deque()
         for message in waiting:
-            load = message.load
-            parcels = [left for parcel in load.parcels if (left := discharged.remove_from(parcel))]
-            if dropped := _rows(load.parcels) - _rows(parcels):
+            payload = message.payload
+            blocks = [left for block in payload.blocks if (left := discharged.remove_from(block))]
+            if dropped := count_rows(payload.blocks) - count_rows(blocks):
                 self._meters.count_dropped(dropped)
-                load = load._replace(parcels=parcels)
-                message = message._replace(load=load, pieces=self._hop.prepare(load))
-            if any(load):
+                payload = payload._replace(blocks=blocks)
+                message = message._replace(payload=payload, pieces=self._hop.prepare(payload))
+            if any(payload):
                 self._main.append(message)
         self._bytes = sum(message.size for message in self._main)
 
@@ -173,7 +175,7 @@ class Backlog:
             if flight := self._next(clock.now_ns()):
                 message, kept = flight
                 self._in_flight.add(message.size, message if kept else None, clock.now_ns())
-                if not await self._hop.offer(message.pieces, message.effort):
+                if not await self._hop.offer(message.pieces, message.compute_time):
                     await asyncio.sleep(_PACE_S)
             elif self._catching_up:
                 with suppress(TimeoutError):
@@ -255,11 +257,11 @@ class Backlog:
         while len(self._main) > 1 and (self._main[0].made_ns < oldest_ns or self._bytes > MAX_BYTES):
             if not self._meters.status.rows_dropped:
                 _log.warning("the buffer is full: dropping the oldest signal")
-            load = self._take().load
-            for patients, end_samples, _ in (parcel.rows for parcel in load.parcels):
+            payload = self._take().payload
+            for patients, end_samples, _ in (block.rows for block in payload.blocks):
                 self._meters.count_dropped(len(patients))
                 self._tell(BUFFER_FULL, self._meters.registry.service, patients, end_samples)
-            for lapse in load.lapses:
+            for lapse in payload.lapses:
                 self._tell(lapse.cause, lapse.service, lapse.patients, lapse.end_samples)
 
     def _tell(self, cause: str, service: str, patients: Sequence[str], ends: Sequence[int]) -> None:
@@ -277,7 +279,3 @@ class Backlog:
         self._catching_up, self._fits_express = False, True
         self._expire(clock.now_ns())  # or their age would have the whole backlog given up
         self._wake.set()
-
-
-def _rows(parcels: list[TimedRows]) -> int:
-    return sum(len(parcel.due_ns) for parcel in parcels)

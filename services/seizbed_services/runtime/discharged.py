@@ -16,15 +16,15 @@ class Discharged:
         self._until_ns |= dict.fromkeys(patients, until_ns)
         self._latest_ns = max(self._latest_ns, until_ns)
 
-    def remove_from(self, parcel: TimedRows) -> TimedRows | None:
+    def remove_from(self, block: TimedRows) -> TimedRows | None:
         """The other patients' rows, if there are any. It is the parcel itself if none is removed."""
-        if not self._until_ns or min(parcel.due_ns) > self._latest_ns:
-            return parcel
+        if not self._until_ns or min(block.due_ns) > self._latest_ns:
+            return block
         rows = [
             row
-            for row, (patient, due_ns) in enumerate(zip(parcel.rows.patients, parcel.due_ns, strict=True))
+            for row, (patient, due_ns) in enumerate(zip(block.rows.patients, block.due_ns, strict=True))
             if due_ns > self._until_ns.get(patient, -1)
         ]
-        if len(rows) == len(parcel.due_ns):
-            return parcel
-        return parcel.pick(rows) if rows else None
+        if len(rows) == len(block.due_ns):
+            return block
+        return block.pick(rows) if rows else None

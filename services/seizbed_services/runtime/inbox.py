@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from typing import NamedTuple
 
-from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.shedding import IncomingStream
 
 # When it is full the service stops reading, and gRPC's flow control holds the sender back.
 MAX_MESSAGES = 4096
@@ -19,7 +19,7 @@ BATCH_BYTES = 2**20
 class Arrival(NamedTuple):
     message: bytes
     received_ns: int
-    sender: Sender
+    stream: IncomingStream
 
 
 class Inbox:
@@ -55,8 +55,8 @@ class Inbox:
         while self._waiting and len(batch) < BATCH_MESSAGES and size < BATCH_BYTES:
             batch.append(self._waiting.popleft())
             size += len(batch[-1].message)
-            batch[-1].sender.taken += 1
-            batch[-1].sender.was_taken.set()
+            batch[-1].stream.taken += 1
+            batch[-1].stream.was_taken.set()
         self._bytes -= size
         self._emptied.set()
         return batch

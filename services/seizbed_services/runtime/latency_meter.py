@@ -11,26 +11,26 @@ from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.outlet import ComputeTime
 
-_MAX_RECORDED_PARCELS = 200_000  # the run collects them every few seconds
-_PARCELS_PER_REPLY = 256
+_MAX_RECORDED_BLOCKS = 200_000  # the run collects them every few seconds
+_BLOCKS_PER_REPLY = 256
 _LONGEST_MS = 1e9  # a sender with a wrong clock can give any latency
 
 
 class LatencyMeter:
     def __init__(self, meters: Meters, *, record: bool) -> None:
-        self._recorded: deque[TimedRows] = deque(maxlen=_MAX_RECORDED_PARCELS if record else 0)
+        self._recorded: deque[TimedRows] = deque(maxlen=_MAX_RECORDED_BLOCKS if record else 0)
         self._meters = meters
         meters.begin(meters.registry.latency, meters.registry.windows_decided)
         self._by_ms: Counter[int] = Counter()
         self._total_ms = 0.0
 
-    def measure(self, parcels: list[TimedRows], effort: ComputeTime, decided_ns: int) -> None:
+    def measure(self, blocks: list[TimedRows], compute_time: ComputeTime, decided_ns: int) -> None:
         """Express windows are recorded but not counted, as each comes again in its turn."""
-        for parcel in parcels:
+        for block in blocks:
             self._recorded.append(
-                parcel._replace(trail_ns=[*parcel.trail_ns, *effort, decided_ns, decided_ns])
+                block._replace(trail_ns=[*block.trail_ns, *compute_time, decided_ns, decided_ns])
             )
-        by_due_ns = Counter(chain.from_iterable(parcel.due_ns for parcel in parcels if not parcel.express))
+        by_due_ns = Counter(chain.from_iterable(block.due_ns for block in blocks if not block.express))
         meters = self._meters
         meters.of(meters.registry.windows_decided).inc(by_due_ns.total())
         latency = meters.of(meters.registry.latency)
@@ -45,5 +45,5 @@ class LatencyMeter:
 
     def collect(self) -> Iterator[Batch]:
         service = self._meters.registry.service
-        while count := min(len(self._recorded), _PARCELS_PER_REPLY):
+        while count := min(len(self._recorded), _BLOCKS_PER_REPLY):
             yield pack([self._recorded.popleft() for _ in range(count)], last=False, sender=service)

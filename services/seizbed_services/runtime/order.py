@@ -11,16 +11,16 @@ _LARGEST = 2**62
 _MEMORY_NS = 3_600 * 10**9  # so that one row from the far future does not shut its patient out
 
 
-class Order:
+class OrderCheck:
     """A sensor that starts again counts from sample 0, but its rows are due later, and so are in order."""
 
     def __init__(self) -> None:
         self._ends: dict[str, int] = {}
         self._dues_ns: dict[str, int] = {}
 
-    def kept(self, parcel: TimedRows) -> list[int] | None:
+    def kept(self, block: TimedRows) -> list[int] | None:
         """The rows that are in order. None: all. Raises ValueError for a name or a time that cannot be."""
-        (patients, ends, _), dues_ns = parcel.rows, parcel.due_ns
+        (patients, ends, _), dues_ns = block.rows, block.due_ns
         if min(ends) < 1 or min(dues_ns) < 0 or max(max(ends), max(dues_ns)) > _LARGEST:
             raise ValueError("an end sample or a due time is out of range")
         if not all(map(gt, ends, map(self._ends.get, patients, repeat(_LARGEST)))):  # or somebody is new

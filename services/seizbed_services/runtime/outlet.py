@@ -31,10 +31,10 @@ class Outlet(Protocol):
     @property
     def connected(self) -> bool: ...
 
-    def prepare(self, load: Payload) -> Any:
+    def prepare(self, payload: Payload) -> Any:
         """The part of sending that counts as compute."""
 
-    async def send(self, prepared: Any, effort: ComputeTime) -> int:
+    async def send(self, prepared: Any, compute_time: ComputeTime) -> int:
         """Returns the bytes of payload sent."""
 
     async def close(self, *, flush: bool) -> None:
@@ -51,7 +51,6 @@ class NextHop:
         meters: Meters,
         montages: Iterable[Montage] = (),
         *,
-        sender: str,
         codec: str = "",
         receipts: bool = False,
         path_delay_ms: Callable[[], int] = lambda: 0,
@@ -63,7 +62,7 @@ class NextHop:
         self.on_receipt: Callable[[int], None] = lambda _: None
         self.address = address
         self._description = f"{service} at {address}"
-        self._meters, self._sender, self._codec = meters, sender, codec
+        self._meters, self._codec = meters, codec
         self._opening = Batch(montages=montages, wants_receipts=receipts).SerializeToString()
         self._channel = async_channel(address)
         self._method: Any = self._channel.stream_stream(f"/{stream_service_name(service)}/Stream")
@@ -79,23 +78,23 @@ class NextHop:
     async def opened(self) -> None:
         await self._open.wait()
 
-    def prepare(self, load: Payload) -> Pieces:
-        return serialised(load, self._sender, self._codec)
+    def prepare(self, payload: Payload) -> Pieces:
+        return serialised(payload, self._meters.registry.service, self._codec)
 
-    async def send(self, prepared: Pieces, effort: ComputeTime) -> int:
+    async def send(self, prepared: Pieces, compute_time: ComputeTime) -> int:
         """Waits while the next hop is full or away."""
         while True:
             await self._open.wait()
-            if size := await self.offer(prepared, effort):
+            if size := await self.offer(prepared, compute_time):
                 return size
             await asyncio.sleep(_RETRY_S)
 
-    async def offer(self, prepared: Pieces, effort: ComputeTime) -> int:
+    async def offer(self, prepared: Pieces, compute_time: ComputeTime) -> int:
         """Gives 0 if the stream is broken."""
         message = stamped(
             prepared,
-            compute_ns=effort.compute_ns,
-            host_lag_ns=effort.host_lag_ns,
+            compute_ns=compute_time.compute_ns,
+            host_lag_ns=compute_time.host_lag_ns,
             path_delay_ms=self._path_delay_ms() + self.round_trip.lasting_ns // 2_000_000,
         )
         try:

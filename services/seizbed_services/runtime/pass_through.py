@@ -3,14 +3,12 @@
 from seizbed.errors import InputError
 from seizbed.topology.stages import RAW_CHUNKS, stage_named
 from seizbed_proto.blocks import TimedRows
-from seizbed_services.runtime.service import StreamService
+from seizbed_services.runtime.intake import Intake
+from seizbed_services.runtime.stream_service import StreamService
 
 
 class PassThrough(StreamService):
     """Sends on the rows that it gets, unchanged. The next service judges their shape and their patients."""
-
-    row_shape = None
-    sheds = False  # its work is slight, so shedding would save nothing
 
     def set_up(self) -> None:
         stage = stage_named(self.name)
@@ -21,12 +19,7 @@ class PassThrough(StreamService):
                 f"{self.name} cannot pass raw chunks on, as their montages travel only in the first batch of "
                 "the sensor's own stream. Put it after preprocess."
             )
+        self.intake = Intake(self.meters)  # its work is slight, so shedding would save nothing
 
-    def served(self, parcel: TimedRows) -> None:
-        return None
-
-    def process(self, parcels: list[TimedRows]) -> list[TimedRows]:
-        return parcels
-
-    def forget(self, patients: list[str], *, have_left: bool) -> None:
-        """It keeps no state."""
+    def process(self, blocks: list[TimedRows]) -> list[TimedRows]:
+        return blocks

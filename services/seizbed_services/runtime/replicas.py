@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import grpc
@@ -17,6 +17,7 @@ from seizbed_proto.transport import async_channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
+from seizbed_services.runtime.mode import DiscoveredReplicas, ListedReplicas
 from seizbed_services.runtime.outlet import ComputeTime, NextHop
 
 _log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ _RETRY_S = 0.1
 
 class _Share(NamedTuple):
     replica: int | None  # None: no replica was connected
-    load: Payload
+    payload: Payload
     message: Pieces
 
 
@@ -35,12 +36,15 @@ class Replicas:
     """Patients are pinned among the replicas that are connected, and so leave one that dies."""
 
     def __init__(
-        self, service: str, where: Mapping[int, str] | str, connect: Callable[[str], NextHop]
+        self, service: str, route: ListedReplicas | DiscoveredReplicas, connect: Callable[[str], NextHop]
     ) -> None:
-        """`where` is each replica's address, or a DNS name and port for all of them."""
         self._service, self._connect = service, connect
-        self._hops = {} if isinstance(where, str) else {key: connect(at) for key, at in where.items()}
-        self._finder = asyncio.create_task(self._follow(where)) if isinstance(where, str) else None
+        self._hops: dict[int, NextHop] = {}  # by the replica's number
+        self._finder: asyncio.Task[None] | None = None
+        if isinstance(route, ListedReplicas):
+            self._hops = {key: connect(address) for key, address in route.addresses.items()}
+        else:
+            self._finder = asyncio.create_task(self._follow(route.name))
         self._keeps_state = service != "classify" and stage_named(service).service is not None
         self._among: list[int] = []
         self._pins: dict[str, int] = {}  # among those
@@ -50,19 +54,19 @@ class Replicas:
     def connected(self) -> bool:
         return bool(self._hops) and all(hop.connected for hop in self._hops.values())
 
-    def prepare(self, load: Payload) -> list[_Share]:
+    def prepare(self, payload: Payload) -> list[_Share]:
         hops = self._hops.copy()  # this may run on another thread
         live = sorted(key for key, hop in hops.items() if hop.connected)
         if not live:
-            return [_Share(None, load, [])]
+            return [_Share(None, payload, [])]
         if live != self._among:
             self._among, self._pins = live, {}
-        loads = {key: Payload([], [], load.last) for key in live}
-        lapses = list(load.lapses)
-        for parcel in load.parcels:
-            groups = self._group(parcel.rows.patients, parcel.rows.end_samples, lapses)
+        payloads = {key: Payload([], [], payload.last) for key in live}
+        lapses = list(payload.lapses)
+        for block in payload.blocks:
+            groups = self._group(block.rows.patients, block.rows.end_samples, lapses)
             for key, rows in groups.items():
-                loads[key].parcels.append(parcel if len(groups) == 1 else parcel.pick(rows))
+                payloads[key].blocks.append(block if len(groups) == 1 else block.pick(rows))
         for lapse in lapses:
             patients, ends = lapse.patients[:], lapse.end_samples[:]
             for key, rows in self._group(patients, ends, lapses).items():
@@ -70,16 +74,16 @@ class Replicas:
                     "patients": [patients[row] for row in rows],
                     "end_samples": [ends[row] for row in rows],
                 }
-                loads[key].lapses.append(Lapse(cause=lapse.cause, service=lapse.service, **share))  # type: ignore[arg-type]
-        return [_Share(key, each, hops[key].prepare(each)) for key, each in loads.items() if any(each)]
+                payloads[key].lapses.append(Lapse(cause=lapse.cause, service=lapse.service, **share))  # type: ignore[arg-type]
+        return [_Share(key, each, hops[key].prepare(each)) for key, each in payloads.items() if any(each)]
 
-    async def send(self, prepared: list[_Share], effort: ComputeTime) -> int:
+    async def send(self, prepared: list[_Share], compute_time: ComputeTime) -> int:
         """A share whose replica has gone is dealt out again."""
         sent_bytes = 0
-        for key, load, message in prepared:
-            if key is None or not (size := await self._offer(key, message, effort)):
+        for key, payload, message in prepared:
+            if key is None or not (size := await self._offer(key, message, compute_time)):
                 await asyncio.sleep(_RETRY_S)
-                prepared += self.prepare(load)
+                prepared += self.prepare(payload)
             else:
                 sent_bytes += size
         return sent_bytes
@@ -109,10 +113,10 @@ class Replicas:
             )
         return groups
 
-    async def _offer(self, key: int, message: Pieces, effort: ComputeTime) -> int:
+    async def _offer(self, key: int, message: Pieces, compute_time: ComputeTime) -> int:
         if not (hop := self._hops.get(key)) or not hop.connected:
             return 0
-        writing = asyncio.ensure_future(hop.offer(message, effort))
+        writing = asyncio.ensure_future(hop.offer(message, compute_time))
         try:
             await asyncio.wait([writing], timeout=_STUCK_S)
             if writing.done():

@@ -9,6 +9,7 @@ from typing import Any
 from seizbed.memory import memory_bytes
 from seizbed.topology.placement import SERVICES
 from seizbed_proto.v1.control_pb2 import Assignment, Discharge, Node, ServiceStatus
+from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.standby_tee import StandbyTee
 from seizbed_services.runtime.worker import serve_batches
@@ -24,9 +25,10 @@ class Run:
         self.stopped = False
         self._shared = shared
         self._node = EmulatedNode(**self._emulation(service.assignment.node))
-        self._outlet = service.connect()
-        service.meters.follow(service.meters.registry.waiting, service.waiting)
+        self._outlet = service.open_outlet()
+        service.meters.follow(service.meters.registry.waiting, service.queue_length)
         self._on_failure = on_failure
+        self._discharged = Discharged()
         self._watch = PulseWatch()
         self._worker = asyncio.create_task(self._work())
         self._worker.add_done_callback(self._worker_ended)
@@ -42,11 +44,11 @@ class Run:
         status = self.service.meters.status
         if not self.stopped:
             status.connected = self._outlet.connected
-            status.queue_messages = self.service.waiting()
+            status.queue_messages = self.service.queue_length()
             status.queue_peak = max(status.queue_peak, status.queue_messages)
             status.backlog_s = self.service.meters.read(self.service.meters.registry.backlog)
             status.process_cpu_s = time.process_time() - self._cpu_before_s
-            self.service.report(status)
+            self.service.add_to_status(status)
             status.pulse.CopyFrom(self._watch.pulse)
             status.peak_memory_bytes, status.memory_bytes = memory_bytes()
         return status
@@ -59,7 +61,8 @@ class Run:
     def discharge(self, discharge: Discharge) -> None:
         self.service.discharge(discharge.patients[:], discharge.until_ns)
         if isinstance(self._outlet, StandbyTee):
-            self._outlet.drop(self.service.discharged)
+            self._discharged.add(discharge.patients, discharge.until_ns)
+            self._outlet.drop(self._discharged)
 
     async def stop(self, *, flush: bool) -> None:
         if self.stopped:
@@ -85,8 +88,8 @@ class Run:
 
     async def _work(self) -> None:
         tasks = [
-            asyncio.create_task(each)
-            for each in (serve_batches(self.service, self._outlet, self._node), self.service.attend())
+            asyncio.create_task(serve_batches(self.service, self._outlet, self._node)),
+            asyncio.create_task(self.service.run_periodic_work()),
         ]
         try:
             await asyncio.gather(*tasks)

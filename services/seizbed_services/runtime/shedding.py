@@ -21,7 +21,7 @@ _CROWDED = 0.5  # of the queue's room
 _DRIFT = 1e-3  # more than two clocks ever part
 
 
-class Sender:
+class IncomingStream:
     """One incoming stream."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Sender:
 class Shedder:
     def __init__(self, limit_s: float) -> None:
         self._limit_ns = round(limit_s * 1e9)
-        self._senders: WeakKeyDictionary[Sender, None] = WeakKeyDictionary()  # by their first signal
+        self._streams: WeakKeyDictionary[IncomingStream, None] = WeakKeyDictionary()  # by their first signal
         self._patients = 0
         self._served = math.inf  # the first so many
         self._hopeless = False
@@ -63,45 +63,45 @@ class Shedder:
             self._served = self._served if self._served < self._patients else math.inf
         self._stepped_ns, self._waited_ns = now_ns, waited_ns
 
-    def kept(self, patients: list[str], sender: Sender) -> list[bool] | None:
+    def kept(self, patients: list[str], stream: IncomingStream) -> list[bool] | None:
         """Whether to serve each one. None: all of them."""
-        if not sender.patients:
-            self._senders[sender], sender.ahead = None, self._patients
-        ranks = sender.patients.numbers(patients)
-        served = 0 if self._hopeless else self._served - sender.ahead
+        if not stream.patients:
+            self._streams[stream], stream.ahead = None, self._patients
+        ranks = stream.patients.numbers(patients)
+        served = 0 if self._hopeless else self._served - stream.ahead
         return None if served == math.inf or max(ranks) < served else [rank < served for rank in ranks]
 
-    def pause_ns(self, sender: Sender, now_ns: int) -> int:
+    def pause_ns(self, stream: IncomingStream, now_ns: int) -> int:
         """For a sender whose patients are all shed, or whose messages queue on the way here. Else 0."""
-        unwanted = bool(sender.patients) and sender.ahead >= self._served
-        if now_ns < sender.next_pause_ns or not (unwanted or sender.late_ns > self._limit_ns):
+        unwanted = bool(stream.patients) and stream.ahead >= self._served
+        if now_ns < stream.next_pause_ns or not (unwanted or stream.late_ns > self._limit_ns):
             return 0
-        sender.next_pause_ns, sender.late_ns = now_ns + self._limit_ns // 2, 0
+        stream.next_pause_ns, stream.late_ns = now_ns + self._limit_ns // 2, 0
         return self._limit_ns
 
     def _line_up(self) -> int:
         """Gives the number of patients on the streams that are still open."""
         self._patients = 0
-        for sender in list(self._senders):
-            sender.ahead = self._patients
-            self._patients += len(sender.patients)
+        for stream in list(self._streams):
+            stream.ahead = self._patients
+            self._patients += len(stream.patients)
         return self._patients
 
 
-class Lapses:
+class LapseReporter:
     """Tells of a patient once, as their rows begin to be left out."""
 
     def __init__(self, cause: str, service: str) -> None:
         self._cause, self._service = cause, service
         self._out: set[str] = set()
 
-    def sift(self, parcel: TimedRows, kept: list[bool] | None, told: list[Lapse]) -> TimedRows | None:
+    def sift(self, block: TimedRows, kept: list[bool] | None, told: list[Lapse]) -> TimedRows | None:
         """The rows that are kept, if any. A new lapse is added to `told`."""
-        patients, end_samples, _ = parcel.rows
+        patients, end_samples, _ = block.rows
         if kept is None:
             if self._out:
                 self._out.difference_update(patients)
-            return parcel
+            return block
         rows = [row for row, keep in enumerate(kept) if keep]
         self._out.difference_update([patients[row] for row in rows])
         fresh = {
@@ -114,4 +114,4 @@ class Lapses:
             told.append(
                 Lapse(cause=self._cause, service=self._service, patients=fresh, end_samples=fresh.values())
             )
-        return parcel.pick(rows) if rows else None
+        return block.pick(rows) if rows else None

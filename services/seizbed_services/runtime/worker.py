@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from seizbed import clock
+from seizbed_proto.blocks import count_rows
 from seizbed_services.runtime.metrics import BatchEntry
 from seizbed_services.runtime.outlet import ComputeTime, Outlet
 from seizbed_services.runtime.service import Output, Service, Work
@@ -21,7 +22,7 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
     cpu_ns = 0
     with Timer() as timer:
         while True:
-            work = await service.take(timer)
+            work = await service.next_work(timer)
             ready_ns = clock.now_ns()
             if cpu_ns > _LONG_WORK_NS:
                 output, prepared, cpu_ns = await asyncio.to_thread(_timed, service, outlet, work)
@@ -30,31 +31,31 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
             start_ns, end_ns = node.hold(ready_ns, cpu_ns)
             await timer.arrive_at(end_ns)
             done_ns = clock.now_ns()
-            effort = ComputeTime(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns)
-            sent_bytes = await outlet.send(prepared, effort) if prepared else 0
+            compute_time = ComputeTime(end_ns - start_ns, done_ns - end_ns + work.host_lag_ns)
+            sent_bytes = await outlet.send(prepared, compute_time) if prepared else 0
             entry = BatchEntry(
                 done_ns=done_ns,
                 blocks_in=output.blocks_in,
                 rows_in=output.rows_in,
-                rows_out=sum(len(parcel.due_ns) for parcel in output.load.parcels),
+                rows_out=count_rows(output.payload.blocks),
                 cpu_ns=cpu_ns,
                 sent_bytes=sent_bytes,
             )
             counting = partial(
                 service.meters.count_batch,
                 entry,
-                waiting=service.waiting(),
+                waiting=service.queue_length(),
                 queue_ns=done_ns - work.oldest_ns - (end_ns - start_ns),
                 compute_ns=end_ns - start_ns,
             )
             service.meters.count_later(counting)
-            service.meters.count_later(service.account)
-            if output.load.last or output.rows_in:
-                service.meters.status.finished = output.load.last
+            service.meters.count_later(service.update_metrics)
+            if output.payload.last or output.rows_in:
+                service.meters.status.finished = output.payload.last
 
 
 def _timed(service: Service, outlet: Outlet, work: Work) -> tuple[Output, Any, int]:
     started_ns = time.thread_time_ns()
-    output = service.handle(work.items)
-    prepared = outlet.prepare(service.outgoing(output.load)) if any(output.load) else None
+    output = service.run_batch(work.items)
+    prepared = outlet.prepare(service.for_outlet(output.payload)) if any(output.payload) else None
     return output, prepared, time.thread_time_ns() - started_ns

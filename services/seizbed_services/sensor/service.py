@@ -11,10 +11,9 @@ from seizbed import clock
 from seizbed.detector.rows import Rows
 from seizbed.errors import InputError
 from seizbed_proto.alarms import BREAK, ENDED, OVERLOAD
-from seizbed_proto.blocks import RAW, Payload, TimedRows
+from seizbed_proto.blocks import RAW, Payload, TimedRows, count_rows, lapse_of
 from seizbed_proto.montages import montage_message
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed
-from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters
@@ -42,7 +41,7 @@ class Sensor(Service):
         if not patients or not 0 < assignment.chunk_s <= BUFFER_S:
             raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
         self._schedule: Schedule | WardSchedule
-        if assignment.HasField("ward"):
+        if self.mode.is_ward:
             beds = beds_of(patients, synthetic=assignment.ward.synthetic)
             self._schedule = WardSchedule(beds, count=assignment.ward.beds, chunk_s=assignment.chunk_s)
         else:
@@ -57,8 +56,8 @@ class Sensor(Service):
         self._lost: dict[str, int] = {}
         self._faults = assignment.sensor_faults[:]
 
-    def connect(self, *_: Any) -> Outlet:
-        return super().connect({montage.id: montage for montage in self._montages.values()}.values())
+    def open_outlet(self, *_: Any) -> Outlet:
+        return super().open_outlet({montage.id: montage for montage in self._montages.values()}.values())
 
     def begin(self, start_ns: int, *, resume: bool = False) -> None:
         if not self._begun.is_set():
@@ -84,11 +83,10 @@ class Sensor(Service):
         raise InputError("the sensor can change its beds or start a seizure, and only after Start.")
 
     def discharge(self, patients: list[str], until_ns: int) -> None:
-        super().discharge(patients, until_ns)
         if isinstance(self._schedule, WardSchedule):
             self._schedule.drop_left_beds()
 
-    async def take(self, timer: Timer) -> Work:
+    async def next_work(self, timer: Timer) -> Work:
         await self._begun.wait()
         if self._tick == self._schedule.ticks:
             await asyncio.Event().wait()  # until the run is stopped
@@ -101,34 +99,30 @@ class Sensor(Service):
         first, limit = self._tick, min(self._tick + most_ticks, self._schedule.ticks)
         while self._tick < limit and self._due_ns(self._tick) <= now_ns:
             self._tick += 1
-        return Work(
-            range(first, self._tick), self._due_ns(first), now_ns - self._due_ns(first) if idle else 0
-        )
+        due_ns = self._due_ns(first)
+        return Work(range(first, self._tick), due_ns, host_lag_ns=now_ns - due_ns if idle else 0)
 
-    def handle(self, items: range) -> Output:
-        blocks: dict[tuple[int, int, str, int], list[Chunk]] = {}
+    def run_batch(self, items: range) -> Output:
+        groups: dict[tuple[int, int, str, int], list[Chunk]] = {}
         for tick in items:
             previous, ordinal = None, 0
-            for chunk in self._faulty(tick) if self._faults else self._schedule.chunks(tick):
+            for chunk in self._chunks_with_faults(tick) if self._faults else self._schedule.chunks(tick):
                 # A long chunk can span two recordings; the second part goes in a later block.
                 ordinal = ordinal + 1 if chunk.patient == previous else 0
                 previous = chunk.patient
                 key = tick, ordinal, self._montage_ids[id(chunk.montage)], chunk.digital.shape[1]
-                blocks.setdefault(key, []).append(chunk)
-        parcels = [self._parcel(chunks, montage) for (_, _, montage, _), chunks in sorted(blocks.items())]
-        rows = sum(map(len, blocks.values()))
-        lost, self._lost = self._lost, {}
-        news = {OVERLOAD: lost, BREAK: {}, ENDED: {}}
-        for patient, stop, is_last in (each for tick in items for each in self._schedule.endings(tick)):
-            news[ENDED if is_last else BREAK][patient] = stop
-        lapses = [
-            Lapse(cause=cause, service=self.name, patients=ends, end_samples=ends.values())
-            for cause, ends in news.items()
-            if ends
-        ]
-        return Output(Payload(parcels, lapses, items.stop == self._schedule.ticks), len(parcels), rows)
+                groups.setdefault(key, []).append(chunk)
+        blocks = [self._block(chunks, montage) for (_, _, montage, _), chunks in sorted(groups.items())]
+        ends: dict[str, dict[str, int]] = {OVERLOAD: self._lost, BREAK: {}, ENDED: {}}  # by cause and patient
+        self._lost = {}
+        for tick in items:
+            for patient, stop, is_last in self._schedule.endings(tick):
+                ends[ENDED if is_last else BREAK][patient] = stop
+        lapses = [lapse_of(cause, self.name, ends[cause]) for cause in ends if ends[cause]]
+        payload = Payload(blocks, lapses, last=items.stop == self._schedule.ticks)
+        return Output(payload, len(blocks), count_rows(blocks))
 
-    def waiting(self) -> int:
+    def queue_length(self) -> int:
         if not self._begun.is_set():
             return 0
         return max(self._schedule.ticks_due(clock.now_ns() - self._start_ns) - self._tick, 0)
@@ -136,16 +130,17 @@ class Sensor(Service):
     def _is_streaming(self) -> bool:
         return self._begun.is_set() and self._tick < self._schedule.ticks
 
-    def _faulty(self, tick: int) -> Iterator[Chunk]:
+    def _chunks_with_faults(self, tick: int) -> Iterator[Chunk]:
         at_s = self._schedule.due_ns(tick) / 1e9
-        faults = [each for each in self._faults if each.during.start_s < at_s <= each.during.end_s]
+        faults = [fault for fault in self._faults if fault.during.start_s < at_s <= fault.during.end_s]
         for chunk in self._schedule.chunks(tick):
-            if not (own := [each for each in faults if each.patient in ("", chunk.patient)]):
+            own = [fault for fault in faults if fault.patient in ("", chunk.patient)]
+            if not own:
                 yield chunk
-            elif all(each.flat for each in own):
+            elif all(fault.flat for fault in own):
                 yield chunk._replace(digital=np.zeros_like(chunk.digital))
 
-    def _parcel(self, chunks: list[Chunk], montage: str) -> TimedRows:
+    def _block(self, chunks: list[Chunk], montage: str) -> TimedRows:
         rows = Rows(
             [chunk.patient for chunk in chunks],
             [chunk.end_sample for chunk in chunks],

@@ -25,7 +25,7 @@ from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.run import Run
-from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.shedding import IncomingStream
 
 HOP, HOP_NS = 32, 125_000_000
 
@@ -83,8 +83,10 @@ class Ward:
     async def decide(self, patient, scores, *, first=0):
         hops = range(4 + first, 4 + first + len(scores))
         rows = Rows([patient] * len(scores), [hop * HOP for hop in hops], np.array(scores, FLOAT))
-        parcel = TimedRows(rows, [self.start_ns + hop * HOP_NS for hop in hops], [0] * 12, models=["m1"])
-        await self.service.inbox.put(Arrival(pack([parcel], last=False).SerializeToString(), 0, Sender()))
+        block = TimedRows(rows, [self.start_ns + hop * HOP_NS for hop in hops], [0] * 12, models=["m1"])
+        await self.service.intake.inbox.put(
+            Arrival(pack([block], last=False).SerializeToString(), 0, IncomingStream())
+        )
 
     def stored(self):
         with closing(AlarmStore(self.folder / "alarms.db")) as store:

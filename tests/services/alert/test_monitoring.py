@@ -119,7 +119,7 @@ def test_the_alarm_of_a_patient_who_leaves_clears_and_late_news_of_them_raises_n
     else:
         changes = monitoring.discharge(["a"])
         late_news = Payload(
-            decision(11).parcels, [Lapse(cause="lost-signal", patients=["a"], end_samples=[0])]
+            decision(11).blocks, [Lapse(cause="lost-signal", patients=["a"], end_samples=[0])]
         )
         assert monitoring.note(late_news, 11 * SECOND) == []
     assert [(change.state, change.patients) for change in changes] == [("cleared", ["a"])]

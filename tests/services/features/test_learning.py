@@ -16,7 +16,7 @@ from seizbed_services.features.service import Features
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
-from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.shedding import IncomingStream
 from signals import TRAINING, burst_recording
 
 RECORDING = burst_recording(4, seconds=40, seizures=[(20, 40)])
@@ -47,14 +47,14 @@ def message(model, start_s, end_s, *, express=False, ends=None):
     batch = pack([TimedRows(rows, [end_s * 10**9], [0] * 4, express=express)], last=False)
     if ends:
         batch.lapses.append(Lapse(cause=ends, patients=["a"], end_samples=[end_s * 256]))
-    return Arrival(batch.SerializeToString(), 0, Sender())
+    return Arrival(batch.SerializeToString(), 0, IncomingStream())
 
 
 def handled(service, *messages):
     """The last parcel's features, and until when the patient is said to be learnt anew."""
-    load = service.handle(list(messages)).load
-    learning = [lapse.end_samples[0] / 256 for lapse in load.lapses if lapse.cause == "learning"]
-    return load.parcels[-1].rows.values.tolist(), learning
+    payload = service.run_batch(list(messages)).payload
+    learning = [lapse.end_samples[0] / 256 for lapse in payload.lapses if lapse.cause == "learning"]
+    return payload.blocks[-1].rows.values.tolist(), learning
 
 
 @pytest.fixture
@@ -73,8 +73,8 @@ def test_a_restart_takes_up_the_background_or_says_that_it_must_learn(
 ):
     async def first_life():
         service = new_service()
-        service.handle([message(swift, 0, 15)])
-        attending = asyncio.create_task(service.attend())
+        service.run_batch([message(swift, 0, 15)])
+        attending = asyncio.create_task(service.run_periodic_work())
         while not list(tmp_path.glob("*.npz")):
             await asyncio.sleep(0.01)
         attending.cancel()
@@ -91,13 +91,13 @@ def test_a_restart_takes_up_the_background_or_says_that_it_must_learn(
 
 def test_the_express_lane_starts_from_the_main_lanes_background(swift, new_service, expected):
     service = new_service()
-    service.handle([message(swift, 0, 15)])
+    service.run_batch([message(swift, 0, 15)])
     assert handled(service, message(swift, 22, 25, express=True)) == (expected["knowing"], [])
 
 
 def test_an_express_lane_with_little_to_start_from_says_that_it_is_learning(swift, new_service):
     service = new_service()
-    service.handle([message(swift, 0, 1)])
+    service.run_batch([message(swift, 0, 1)])
     assert handled(service, message(swift, 22, 25, express=True))[1] == [31]
 
 
@@ -105,8 +105,8 @@ def test_the_express_lane_keeps_its_background_when_the_main_lane_reaches_a_new_
     found = []
     for ends in (None, "break"):
         service = new_service()
-        service.handle([message(swift, 0, 12), message(swift, 20, 22, express=True)])
-        service.handle([message(swift, 12, 13, ends=ends), message(swift, 14, 16)])
+        service.run_batch([message(swift, 0, 12), message(swift, 20, 22, express=True)])
+        service.run_batch([message(swift, 12, 13, ends=ends), message(swift, 14, 16)])
         found.append(handled(service, message(swift, 22, 25, express=True)))
     assert found[0] == found[1]
 
@@ -120,7 +120,7 @@ def test_a_patient_who_is_discharged_and_admitted_again_is_new_and_their_old_row
     swift, new_service, expected
 ):
     service = new_service()
-    service.handle([message(swift, 0, 10)])
+    service.run_batch([message(swift, 0, 10)])
     service.discharge(["a"], 20 * 10**9)
     service.steer(Change(admitted=Care(patients=["a"])))
     assert handled(service, message(swift, 10, 15), message(swift, 22, 25)) == (expected["anew"], [])

@@ -1,11 +1,11 @@
 import pytest
 
 from seizbed.scenario.outputs import OutputSettings
-from seizbed_services.outputs import AlarmOutputs
-from seizbed_services.outputs.retries import Pace
+from seizbed_services.outputs.alarm_outputs import AlarmOutputs
+from seizbed_services.outputs.retries import OutputTiming
 from services.outputs.stand_ins import KEY, SECRET, TOKEN, FhirServer, Hook, ThingSpeak
 
-QUICK = Pace(first_retry_s=0.002, longest_retry_s=0.01, loss_shown_s=0.02, tick_s=0.01)
+QUICK = OutputTiming(first_retry_s=0.002, longest_retry_s=0.01, loss_shown_s=0.02, tick_s=0.01)
 
 
 @pytest.fixture(autouse=True)
@@ -46,10 +46,12 @@ def start(tmp_path, troubles):
     """Starts outputs to these stand-ins. `changes` go into the settings of each."""
     started = []
 
-    def start(*servers, kind=AlarmOutputs, folder=tmp_path / "outputs", pace=None, **changes):
+    def start(*servers, kind=AlarmOutputs, folder=tmp_path / "outputs", timing=None, **changes):
         given = {name: own | changes for server in servers for name, own in server.settings.items()}
-        pace = QUICK._replace(**pace or {})
-        started.append(kind(OutputSettings(**given), folder, lambda *news: troubles.append(news), pace=pace))
+        timing = QUICK._replace(**timing or {})
+        started.append(
+            kind(OutputSettings(**given), folder, lambda *news: troubles.append(news), timing=timing)
+        )
         return started[-1]
 
     yield start

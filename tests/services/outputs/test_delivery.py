@@ -92,7 +92,7 @@ def test_a_receiver_that_is_gone_gets_no_more_until_the_next_start(start, hook, 
 
 def test_a_loss_is_shown_for_long_enough_though_the_next_message_is_sent(start, thingspeak, troubles, caplog):
     thingspeak.script.append(Reply(400))
-    outputs, began_s = start(thingspeak, pace={"loss_shown_s": 0.4}), time.monotonic()
+    outputs, began_s = start(thingspeak, timing={"loss_shown_s": 0.4}), time.monotonic()
     outputs.alarm(alarm("refused"))
     wait_until(lambda: thingspeak.requests)
     for patient in ("refused", "taken"):
@@ -133,7 +133,7 @@ def test_alarms_pass_one_that_crashes_the_receiver(start, hook, troubles):
 
 def test_nothing_is_tried_for_ever(start, hook):
     hook.mishap = lambda request: Reply(403)
-    outputs = start(hook, pace={"give_up_s": 0.02})
+    outputs = start(hook, timing={"give_up_s": 0.02})
     outputs.alarm(alarm())
     outputs.close(30)
     assert outputs.counts()["webhook"] == (0, 0, 1)
@@ -186,7 +186,7 @@ def test_a_kill_loses_nothing_that_waited_and_repeats_nothing_that_was_sent(star
     code = """
 import json, pathlib, sys
 from seizbed.scenario.outputs import OutputSettings
-from seizbed_services.outputs import AlarmOutputs
+from seizbed_services.outputs.alarm_outputs import AlarmOutputs
 outputs = AlarmOutputs(OutputSettings.model_validate_json(sys.argv[1]), pathlib.Path(sys.argv[2]), print)
 for alarm in json.loads(sys.argv[3]):
     outputs.alarm(alarm)

@@ -5,7 +5,7 @@ import pytest
 
 from command import wait_until
 from seizbed import clock
-from seizbed_services.outputs import SignalOutputs
+from seizbed_services.outputs.signal_outputs import SignalOutputs
 from seizbed_services.outputs.summaries import Summaries
 from services.outputs.stand_ins import NOON_NS, NOON_S
 

@@ -30,7 +30,7 @@ def stuck(start_run, hook):
         outputs = start_run(hook, number)
         outputs.alarm(alarm(patient))
         wait_until(lambda: not hook.script)
-        outputs._couriers["webhook"].outbox.save()
+        outputs._senders["webhook"].outbox.save()
         return outputs
 
     return stuck

@@ -40,7 +40,7 @@ class Hop:
         self.received = self.free_s = 0
         self.paths_s = []
 
-    async def offer(self, pieces, _effort):
+    async def offer(self, pieces, _compute_time):
         batch = Batch.FromString(b"".join(pieces))
         rows = sum(len(block.patients) for block in batch.blocks)
         self.free_s = max(self.free_s, clock.now_ns() / 1e9) + rows / 4 / self.room
@@ -103,8 +103,8 @@ def stream(monkeypatch):
             if step % 5 == 0:
                 patients = ["a", *(crowd if now_s < crowd_until_s else ())]
                 rows = Rows(patients, [step // 5] * len(patients), np.zeros((len(patients), VALUES), FLOAT))
-                load = Payload([TimedRows(rows, now_ns * len(patients), [])], [])
-                await backlog.send(backlog.prepare(load), ComputeTime(0, 0))
+                payload = Payload([TimedRows(rows, now_ns * len(patients), [])], [])
+                await backlog.send(backlog.prepare(payload), ComputeTime(0, 0))
             if now_s == crowd_until_s:
                 (discharged := Discharged()).add(crowd, now_ns[0])
                 backlog.drop(discharged)

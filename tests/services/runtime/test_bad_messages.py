@@ -20,7 +20,7 @@ from seizbed_services.features.service import Features
 from seizbed_services.preprocess.service import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
-from seizbed_services.runtime.shedding import Sender
+from seizbed_services.runtime.shedding import IncomingStream
 from seizbed_services.server import MAX_BATCH_BYTES, ServiceServer
 from signals import burst_recording
 
@@ -31,10 +31,10 @@ EXTREMES = (0, -1, 1, 2**31, 2**62, 2**63 - 1, -(2**63))
 
 def chunk(patient, index, *, length=64):
     digital = np.resize(RECORDING.digital[:, index * 64 : (index + 1) * 64], (1, 3, length))
-    parcel = TimedRows(
+    block = TimedRows(
         Rows([patient], [(index + 1) * 64], digital), [(index + 1) * 250_000_000], [], MONTAGE.id
     )
-    return pack([parcel], last=False).SerializeToString()
+    return pack([block], last=False).SerializeToString()
 
 
 class Pipeline:
@@ -44,16 +44,18 @@ class Pipeline:
             kind(assignment, Meters(Registry(kind.__name__.lower()), run_id="r", node="edge", placement="p"))
             for kind in (Preprocess, Features, Classify, Alert)
         ]
-        self.services[0].admit(Batch(montages=[MONTAGE]))
+        self.services[0].intake.open_stream(Batch(montages=[MONTAGE]))
         self.scores, self.lapses = {}, []
 
     def feed(self, message, spoil=lambda _: []):
         """`spoil` makes further messages out of each one on its way."""
         for service in self.services:
-            load = service.handle([Arrival(each, 0, Sender()) for each in (message, *spoil(message))]).load
-            message = b"".join(serialised(load))
-        self.lapses += load.lapses
-        for rows in (parcel.rows for parcel in load.parcels):
+            payload = service.run_batch(
+                [Arrival(each, 0, IncomingStream()) for each in (message, *spoil(message))]
+            ).payload
+            message = b"".join(serialised(payload))
+        self.lapses += payload.lapses
+        for rows in (block.rows for block in payload.blocks):
             for patient, end, score in zip(*rows, strict=True):
                 self.scores.setdefault(patient, []).append((end, score))
 

@@ -9,6 +9,7 @@ from seizbed_proto.blocks import FLOAT, Payload, TimedRows
 from seizbed_proto.packing import serialised
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
+from seizbed_services.runtime.mode import ListedReplicas
 from seizbed_services.runtime.replicas import Replicas
 
 PATIENTS = [f"bed {number}" for number in range(3_000)]
@@ -27,7 +28,7 @@ class Hop:
     def __init__(self):
         self.connected, self.breaks, self.batches = True, False, []
 
-    async def offer(self, message, _effort):
+    async def offer(self, message, _compute_time):
         if self.breaks:
             self.connected = False
             return 0
@@ -40,11 +41,11 @@ class Hop:
 
 def test_the_patients_of_a_replica_that_dies_move_with_their_rows_and_are_reported():
     hops, names = {"a": Hop(), "b": Hop(), "c": Hop()}, PATIENTS[:60]
-    replicas = Replicas("features", {1: "a", 2: "b", 3: "c"}, hops.get)
+    replicas = Replicas("features", ListedReplicas({1: "a", 2: "b", 3: "c"}), hops.get)
 
     def send():
-        load = Payload([TimedRows(Rows(names, [64] * 60, np.zeros((60, 1), FLOAT)), [0] * 60, [])], [])
-        asyncio.run(replicas.send(replicas.prepare(load), None))
+        payload = Payload([TimedRows(Rows(names, [64] * 60, np.zeros((60, 1), FLOAT)), [0] * 60, [])], [])
+        asyncio.run(replicas.send(replicas.prepare(payload), None))
 
     send()
     first = {name: hop.patients("blocks") for name, hop in hops.items()}

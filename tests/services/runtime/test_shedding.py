@@ -6,8 +6,8 @@ import pytest
 from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import TimedRows
 from seizbed_proto.v1.pipeline_pb2 import Lapse
-from seizbed_services.alert.technical import Change, Unmonitored
-from seizbed_services.runtime.shedding import Lapses, Sender, Shedder
+from seizbed_services.alert.technical import TechnicalChange, Unmonitored
+from seizbed_services.runtime.shedding import IncomingStream, LapseReporter, Shedder
 
 SECOND = 10**9
 STEP = SECOND // 4
@@ -29,7 +29,7 @@ def simulate(streams_at, *, capacity, seconds):
         now = max(at, free_ns)
         shedder.note_wait(now - at, now)
         names = [f"{stream}-{each}" for each in range(10)]
-        served = sum(shedder.kept(names, senders.setdefault(stream, Sender())) or [True] * 10)
+        served = sum(shedder.kept(names, senders.setdefault(stream, IncomingStream())) or [True] * 10)
         free_ns = now + round((served + (10 - served) / 10) * STEP / capacity)
         log.append((at / SECOND, (now - at) / SECOND, stream, served))
     return log
@@ -50,14 +50,14 @@ def test_in_overload_the_wait_is_bounded_the_oldest_streams_keep_all_and_service
 
 @pytest.mark.parametrize(("fullness", "kept"), [(0.3, None), (1, [True] * 8 + [False] * 2)])
 def test_a_full_queue_sheds_before_the_wait_is_long(fullness, kept):
-    shedder, sender, names = Shedder(1), Sender(), list("abcdefghij")
+    shedder, sender, names = Shedder(1), IncomingStream(), list("abcdefghij")
     shedder.kept(names, sender)
     shedder.note_wait(STEP, SECOND, fullness=fullness)
     assert shedder.kept(names, sender) == kept
 
 
 def test_a_sender_is_paused_when_its_messages_queue_on_the_way_whatever_its_clock():
-    shedder, sender, ahead = Shedder(1), Sender(), 500 * SECOND
+    shedder, sender, ahead = Shedder(1), IncomingStream(), 500 * SECOND
     sender.note_transit(ahead, 0)
     sender.note_transit(ahead + SECOND, SECOND + STEP)
     assert shedder.pause_ns(sender, 2 * SECOND) == 0
@@ -66,7 +66,7 @@ def test_a_sender_is_paused_when_its_messages_queue_on_the_way_whatever_its_cloc
 
 
 def test_a_lapse_is_told_once_and_again_only_after_the_patient_was_served():
-    lapses, told = Lapses("overload", "features"), []
+    lapses, told = LapseReporter("overload", "features"), []
     for end, kept in enumerate([[True, False], [True, False], None, [False, False]]):
         left = lapses.sift(TimedRows(Rows(["a", "b"], [end] * 2, np.zeros(2)), [0, 0], []), kept, told)
         assert (left.rows.patients if left else []) == [["a"], ["a"], ["a", "b"], []][end]
@@ -80,8 +80,10 @@ def test_a_technical_alarm_is_not_cleared_by_a_decision_from_before_the_loss():
     unmonitored = Unmonitored()
     lapse = Lapse(cause="overload", service="sensor", patients=["a", "b"], end_samples=[500, 500])
     assert list(unmonitored.update([lapse, lapse], [])) == [
-        Change("raised", "overload", "sensor", ["a", "b"])
+        TechnicalChange("raised", "overload", "sensor", ["a", "b"])
     ]
     decisions = Rows(["a", "b"], [256, 2_048], np.zeros(2))
-    assert list(unmonitored.update([], [decisions])) == [Change("cleared", "overload", "sensor", ["b"])]
+    assert list(unmonitored.update([], [decisions])) == [
+        TechnicalChange("cleared", "overload", "sensor", ["b"])
+    ]
     assert len(unmonitored) == 1

@@ -123,7 +123,7 @@ class LiveSensor:
         self._offsets_uv[far] = levels_uv[far]
         channels, offsets_uv = self._source.frontend.channels, tuple(self._offsets_uv.tolist())
         montage = montage_message(Montage(channels, self._rate, (self._step_uv,) * len(channels), offsets_uv))
-        hop = NextHop(_FOLLOWING, self._next_hop, self._meters, [montage], sender="sensor", receipts=True)
+        hop = NextHop(_FOLLOWING, self._next_hop, self._meters, [montage], receipts=True)
         self._backlog = Backlog(hop, limit_s=self._source.buffer_s, meters=self._meters)
         self._montage_id = montage.id
 
@@ -139,10 +139,10 @@ class LiveSensor:
         if self._is_done():
             lapses.append(self._lapse(ENDED, chunk.end_sample))
         rows = Rows([self._source.patient], [chunk.end_sample], self._digital(chunk)[None])
-        load = Payload(
+        payload = Payload(
             [TimedRows(rows, [chunk.due_ns + clock.step_ns()], [], self._montage_id)], lapses, self._is_done()
         )
-        prepared, compute_ns = self._backlog.prepare(load), clock.now_ns() - begun_ns
+        prepared, compute_ns = self._backlog.prepare(payload), clock.now_ns() - begun_ns
         size = await self._backlog.send(prepared, ComputeTime(compute_ns, 0))
         entry = BatchEntry(clock.now_ns(), 1, 1, 1, compute_ns, size)
         self._meters.count_batch(entry, waiting=0, queue_ns=begun_ns - chunk.due_ns, compute_ns=compute_ns)
