@@ -4,7 +4,8 @@ import codecs
 import os
 import re
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,15 +34,21 @@ class Decoded(NamedTuple):
     note: str | None  # names the code page that was assumed
 
 
+@contextmanager
+def as_input_error(action: str, path: Path, remedy: str) -> Iterator[None]:
+    """Turn an OSError in the block into an InputError: "cannot ACTION PATH: cause. REMEDY"."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot {action} {path}: {error.strerror}. {remedy}") from None
+
+
 def read_bytes(path: Path, limit: int = -1, *, start: int = 0) -> bytes:
     """Return up to `limit` bytes (-1: all) from offset `start`. Raise InputError if that fails."""
-    try:
-        with path.open("rb") as file:
-            if start:  # a pipe cannot seek
-                file.seek(start)
-            return file.read(limit)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    with as_input_error("read", path, "Check the path."), path.open("rb") as file:
+        if start:  # a pipe cannot seek
+            file.seek(start)
+        return file.read(limit)
 
 
 def check_size(path: Path, limit_bytes: int, remedy: str) -> None:
@@ -120,33 +127,28 @@ def files_under(top: Path, skipped: Callable[[Path], bool] = lambda _: False) ->
         folder, depth = waiting.pop()
         if depth > MAX_FOLDER_DEPTH:
             raise InputError(f"{top} has folders over {MAX_FOLDER_DEPTH} deep. Give a folder further down.")
-        try:
-            with os.scandir(folder) as listing:
-                for entry in listing:
-                    entries += 1
-                    if entries > MAX_FOLDER_ENTRIES:
-                        raise InputError(f"{top} holds over {MAX_FOLDER_ENTRIES:,} files. Give a part of it.")
-                    if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
-                        continue
-                    if not entry.is_dir():
-                        found.append((folder, entry.name))
-                    elif not entry.is_symlink() and not skipped(folder / entry.name):
-                        waiting.append((folder / entry.name, depth + 1))
-        except OSError as error:
-            raise InputError(f"cannot read {folder}: {error.strerror}. Check its permissions.") from None
+        with as_input_error("read", folder, "Check its permissions."), os.scandir(folder) as listing:
+            for entry in listing:
+                entries += 1
+                if entries > MAX_FOLDER_ENTRIES:
+                    raise InputError(f"{top} holds over {MAX_FOLDER_ENTRIES:,} files. Give a part of it.")
+                if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+                    continue
+                if not entry.is_dir():
+                    found.append((folder, entry.name))
+                elif not entry.is_symlink() and not skipped(folder / entry.name):
+                    waiting.append((folder / entry.name, depth + 1))
     return [folder / name for folder, name in found]
 
 
 def check_writable(path: Path) -> None:
     """Refuse a path that `write_whole` could not write, before the work that would fill it."""
-    try:
+    with as_input_error("write", path, "Choose another place."):
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder. Name a file.")
         if path.exists() and not path.is_file():  # it would be replaced, not written to
             raise InputError(f"cannot write {path}: it is a device or a pipe. Name a file.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
     if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"cannot write {path}: {folder} is not a writable folder. Choose another place.")
 

@@ -30,10 +30,9 @@ class PatientModels:
         """Return the patients who have a model whose channels are in `montage`. None means everybody."""
         if self._owners is None:
             return None
-        fits = [
-            not montage or None not in find_rows(montage.channels, frontend.channels)
-            for frontend in self._frontends
-        ]
+        if not montage:
+            return frozenset(self._owners)
+        fits = [None not in find_rows(montage.channels, frontend.channels) for frontend in self._frontends]
         return frozenset(patient for patient, model in self._owners.items() if fits[model])
 
     def which(self, patients: list[str]) -> NDArray[np.intp]:
@@ -92,10 +91,9 @@ class PatientModels:
         if len(self.models) == 1:
             return self.first.classify_stage()
         score = self.first.description.classifier.joint_scorer([model.fitted for model in self.models])
-        columns, means, scales = (
-            np.stack([model.scaling[name] for model in self.models])
-            for name in ("columns", "means", "scales")
-        )
+        columns = np.stack([model.scaling["columns"] for model in self.models])
+        means = np.stack([model.scaling["means"] for model in self.models])
+        scales = np.stack([model.scaling["scales"] for model in self.models])
 
         def classify(windows: Rows) -> Rows:
             which = self.which(windows.patients)
@@ -173,5 +171,4 @@ def _kept_columns(frontend: Frontend) -> NDArray[np.intp]:
     """Return where the front end's features lie in a window that has all those of its feature set."""
     count = len(frontend.feature_set.names)
     groups = len(frontend.channels) * frontend.windowing.segments * (2 if frontend.background else 1)
-    columns: NDArray[np.intp] = np.add.outer(np.arange(groups) * count, frontend.kept or range(count)).ravel()
-    return columns
+    return np.add.outer(np.arange(groups) * count, frontend.kept or range(count)).ravel()

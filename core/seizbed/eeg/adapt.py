@@ -89,11 +89,9 @@ def adapted(recording: Signal, channels: Sequence[str], rate: float, *, filled: 
         rest = [label for row, label in enumerate(own.channels) if row not in rows]
         channels = [*channels, *rest[: max(len(own.channels) - len(channels), 0)]]
         groups = _groups(recording, channels)
-    scales = {
-        row: group.scale(terms)
-        for group in groups
-        for row, terms in zip(group.rows, group.terms, strict=True)
-    }
+    scales: dict[int, tuple[float, float]] = {}
+    for group in groups:
+        scales.update(zip(group.rows, map(group.scale, group.terms), strict=True))
     gains_uv, offsets_uv = zip(*(scales[row] for row in range(len(channels))), strict=True)
     montage = Montage(tuple(channels), rate, gains_uv, offsets_uv)
     stretches = _stretches_at(recording, rate)
@@ -120,21 +118,17 @@ def _check_and_tell(group: _DerivedChannels, channels: Sequence[str], rate: floa
             f"{name} is sampled at {own_rate:g} Hz, but the model is for {rate:g} Hz: too far apart to "
             "resample. Use a model and recordings of nearer sampling rates."
         )
-    derived = [
-        channels[row]
-        for row, terms in zip(group.rows, group.terms, strict=True)
-        if terms[1:] or terms[0].sign < 0
-    ]
+    ways = zip(group.rows, group.terms, strict=True)
+    derived = [channels[row] for row, terms in ways if len(terms) > 1 or terms[0].sign < 0]
     if derived:
         tell(name, f"Derived {listed(derived)} from its other channels.")
     if not same_rate(own_rate, rate):
         which = f" {listed([channels[row] for row in group.rows])}" if spare else ""
-        tell(
-            name,
-            f"Resampled{which} from {own_rate:g} to {rate:g} Hz, which delays the signal by "
-            f"{1000 * delay_s(own_rate, rate):.0f} ms."
-            + (f" It holds nothing above {own_rate / 2:g} Hz." if own_rate < rate else ""),
-        )
+        delay = f"{1000 * delay_s(own_rate, rate):.0f} ms"
+        note = f"Resampled{which} from {own_rate:g} to {rate:g} Hz, which delays the signal by {delay}."
+        if own_rate < rate:
+            note += f" It holds nothing above {own_rate / 2:g} Hz."
+        tell(name, note)
 
 
 def _stretches_at(recording: Signal, rate: float) -> tuple[range, ...]:

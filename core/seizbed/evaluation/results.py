@@ -12,7 +12,7 @@ from seizbed.detector.recipes import Recipe
 from seizbed.detector.stages.alarm import AlarmRule
 from seizbed.eeg.recording import Signal, Span, gaps_s
 from seizbed.evaluation.intervals import Interval, rate_interval, ratio_interval, share_interval
-from seizbed.evaluation.scoring import fair_chance_s, false_alarms, is_cut_short, onset_delay_s
+from seizbed.evaluation.scoring import fair_chance_s, false_alarms, is_cut_short, onset_delay_s, overlap_s
 from seizbed.evaluation.szcore import SzcoreScores, count_events, mean_scores, pooled_scores
 
 FORMAT = 1
@@ -219,13 +219,13 @@ def _pool(recordings: Sequence[RecordingScore]) -> Scores:
         seizures=seizures,
         seizures_cut_off=cut_off,
         detected=len(delays_s),
-        sensitivity=_ratio(len(delays_s), seizures),
+        sensitivity=len(delays_s) / seizures if seizures else None,
         mean_delay_s=mean(delays_s) if delays_s else None,
         median_delay_s=median(delays_s) if delays_s else None,
         false_alarms=false,
         non_seizure_hours=hours,
         false_alarms_per_hour=false / hours,
-        specificity=_ratio(sum(right), sum(calm)),
+        specificity=sum(right) / sum(calm) if any(calm) else None,
         intervals={
             "sensitivity": share_interval(len(delays_s), seizures) if seizures else None,
             "mean_delay_s": ratio_interval(delays_s, [1] * len(delays_s)),
@@ -239,8 +239,7 @@ def _pool(recordings: Sequence[RecordingScore]) -> Scores:
 
 
 def _recorded_s(span: Span, gaps: Sequence[Span]) -> float:
-    lost_s = sum(max(min(span.end_s, end_s) - max(span.start_s, start_s), 0) for start_s, end_s in gaps)
-    return span.end_s - span.start_s - lost_s
+    return span.end_s - span.start_s - overlap_s(span, gaps)
 
 
 def _trade_off(recipe: Recipe, folds: Sequence[Fold]) -> list[OperatingPoint]:
@@ -266,7 +265,3 @@ def _trade_off(recipe: Recipe, folds: Sequence[Fold]) -> list[OperatingPoint]:
             )
         )
     return points
-
-
-def _ratio(part: int, whole: int) -> float | None:
-    return part / whole if whole else None

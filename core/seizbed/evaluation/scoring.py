@@ -82,7 +82,9 @@ def is_cut_short(seizure: Span, signal: Sequence[Span], needed_s: float) -> bool
     A seizure that ends by itself is never cut short, however brief.
     """
     ends_by_itself = any(start_s < seizure.end_s < end_s - _MARK_PRECISION_S for start_s, end_s in signal)
-    held_s = sum(
-        max(min(end_s, seizure.end_s) - max(start_s, seizure.start_s), 0) for start_s, end_s in signal
-    )
-    return not ends_by_itself and held_s < needed_s
+    return not ends_by_itself and overlap_s(seizure, signal) < needed_s
+
+
+def overlap_s(span: Span, others: Iterable[Span]) -> float:
+    """Return how many seconds of `span` lie in the others, which must not overlap one another."""
+    return sum(max(min(span.end_s, end_s) - max(span.start_s, start_s), 0) for start_s, end_s in others)

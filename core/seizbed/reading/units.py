@@ -6,14 +6,8 @@ import unicodedata
 _VOLTS = re.compile(r"(.*?)(?:v|volts?|в)")
 # Among them are a micro sign that was decoded wrongly, and one that was lost.
 _MICRO = ("u", "μ", "micro", "mikro", "mc", "мк", "âμ", "î1⁄4", "?", "??", "\ufffd", "\ufffd\ufffd")  # noqa: RUF001
-_MICROVOLTS = dict.fromkeys(_MICRO, 1.0) | {
-    "": 1e6,
-    "m": 1e3,
-    "milli": 1e3,
-    "м": 1e3,
-    "n": 1e-3,
-    "nano": 1e-3,
-}
+_PREFIXES = {1e6: ("",), 1e3: ("m", "milli", "м"), 1.0: _MICRO, 1e-3: ("n", "nano")}  # by their microvolts
+_MICROVOLTS = {prefix: microvolts for microvolts, prefixes in _PREFIXES.items() for prefix in prefixes}
 
 
 def microvolts_in(unit: str) -> float | None:

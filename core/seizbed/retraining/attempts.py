@@ -7,8 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from seizbed.errors import InputError
-from seizbed.files import read_bytes
+from seizbed.files import as_input_error, read_bytes
 from seizbed.retraining.registry import MODELS_FOLDER, models_folder
 
 FORMAT = 1
@@ -59,13 +58,11 @@ def log_attempt(record: Path, attempt: Attempt) -> None:
     It starts a new line, even if a crash cut the last one short.
     """
     path = models_folder(record, attempt.patient) / _LOG_FILE
-    try:
+    with as_input_error("write", path, "Make room, or allow writing."):
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("a+b") as log:
-            torn = log.tell() and os.pread(log.fileno(), 1, log.tell() - 1) != b"\n"
+            torn = log.tell() > 0 and os.pread(log.fileno(), 1, log.tell() - 1) != b"\n"
             log.write((b"\n" if torn else b"") + attempt.model_dump_json().encode() + b"\n")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Make room, or allow writing.") from None
 
 
 def attempts(record: Path, *, since_ns: int = 0) -> list[Attempt]:

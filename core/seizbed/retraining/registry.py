@@ -14,7 +14,7 @@ from seizbed import clock
 from seizbed.detector.model import Model
 from seizbed.detector.model_file import model_from_bytes, model_id, model_to_bytes
 from seizbed.errors import InputError
-from seizbed.files import read_bytes, write_whole
+from seizbed.files import as_input_error, read_bytes, write_whole
 from seizbed.record.folder import patient_folder, patient_of, run_folders
 from seizbed.retraining.periods import Period
 
@@ -198,11 +198,7 @@ def _write(folder: Path, registry: Registry) -> None:
 def _locked(folder: Path) -> Iterator[None]:
     """Lock the folder against other writers. Readers need no lock, as files are replaced whole."""
     with ExitStack() as stack:
-        try:
+        with as_input_error("write", folder, "Make room, or allow writing."):
             folder.mkdir(parents=True, exist_ok=True)
             fcntl.flock(stack.enter_context((folder / ".lock").open("ab")), fcntl.LOCK_EX)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {folder}: {error.strerror}. Make room, or allow writing."
-            ) from None
         yield

@@ -28,9 +28,7 @@ def split(archived: Period, seizures: Sequence[Period], *, seen: Sequence[Period
         (max(start - _CONTEXT_NS, bounds[at]), min(end + _CONTEXT_NS, bounds[at + 1]))
         for at, (start, end) in enumerate(seizures)
     ]
-    fresh = [
-        context for context, seizure in zip(contexts, seizures, strict=True) if not overlaps(seizure, seen)
-    ]
+    fresh = [contexts[at] for at, seizure in enumerate(seizures) if not overlaps(seizure, seen)]
     tail = (archived[1] - (archived[1] - contexts[-1][1]) // 4, archived[1])
     held_back = without([*fresh[-max(len(seizures) // 3, 1) :], tail], widened(seen, _GUARD_NS, _GUARD_NS))
     return Split(without([archived], widened(held_back, _GUARD_NS, _GUARD_NS)), held_back)

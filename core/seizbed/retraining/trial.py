@@ -16,12 +16,13 @@ from seizbed.record.archive.files import ArchiveFile
 from seizbed.retraining.attempts import Attempt, Counts, Outcome
 from seizbed.retraining.candidate import fit_candidate, recipe_of
 from seizbed.retraining.judging import judge
-from seizbed.retraining.labels import Kind, Labels, Marks, gather_labels
+from seizbed.retraining.labels import Kind, Marks, gather_labels
 from seizbed.retraining.periods import Period, contained, ending_in, lying_in, overlaps
 from seizbed.retraining.registry import Registry, Version, load_version, models_folder, promote, read_registry
 from seizbed.retraining.settings import RetrainingSettings
 from seizbed.retraining.split import split
 from seizbed.retraining.windows import Windows, read_marks, read_windows
+from seizbed.training.examples import seizure_after_s
 
 _LEAST_CALM_S = 10  # of non-seizure windows, to train on and to hold back
 
@@ -83,8 +84,9 @@ class Trial:
         _check_new_labels(registry, base_id, taught, false_alarms)
 
         windows = read_windows(base.frontend, files, archived, labels, attempt.unread)
-        kinds = self._kinds(labels, windows)
         window_ns = round(base.frontend.window_s * 1e9)
+        after_ns = round(seizure_after_s(recipe_of(base), base.frontend) * 1e9)
+        kinds = labels.kinds(windows.ends_ns, window_ns=window_ns, seizure_after_ns=after_ns)
         to_learn = np.where(lying_in(windows.ends_ns, window_ns, training), kinds, Kind.UNKNOWN)
         held = lying_in(windows.ends_ns, window_ns, held_back)
         test = Windows(windows.ends_ns[held], windows.end_samples[held], windows.features[held])
@@ -116,15 +118,6 @@ class Trial:
             if promote(self.record, registry, version, candidate):
                 return self._end("promoted", "it is no worse than the live model on the held-back signal")
             return self._end("kept-out", "the live model changed meanwhile")
-
-    def _kinds(self, labels: Labels, windows: Windows) -> NDArray[np.int8]:
-        frontend = self.base.frontend
-        segment_s = frontend.windowing.segment_samples / frontend.sampling_rate
-        return labels.kinds(
-            windows.ends_ns,
-            window_ns=round(frontend.window_s * 1e9),
-            seizure_after_ns=round(min(recipe_of(self.base).seizure_after_s, segment_s) * 1e9),
-        )
 
     def _check_enough(self, counts: Counts, purpose: str) -> None:
         frontend = self.base.frontend

@@ -95,7 +95,8 @@ def excerpts(
         for tile in reversed(tiles):
             if left_ns > 0 and tile not in chosen and overlaps(tile[1], around):
                 chosen.add(tile)
-                left_ns, room_ns = left_ns - _length_ns(tile[1]), room_ns - _length_ns(tile[1])
+                left_ns -= _length_ns(tile[1])
+                room_ns -= _length_ns(tile[1])
     usable = merged(labels.assumed + labels.marks.reviewed + labels.seizures + labels.rejected)
     rest = [tile for tile in tiles if tile not in chosen and overlaps(tile[1], usable)]
     count = min(len(rest) * max(room_ns, 0) // max(sum(_length_ns(tile[1]) for tile in rest), 1), len(rest))

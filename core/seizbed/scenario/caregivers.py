@@ -1,7 +1,7 @@
 """Who is called for an alarm, and when."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
@@ -33,8 +33,7 @@ class Caregivers(Team):
 
     def names(self, patient: str, role: str) -> list[str]:
         """Return who has this role for the patient: their own people, or else the ward's."""
-        own: Any = getattr(self.patients.get(patient), role, ())
-        return list(own or getattr(self, role))
+        return list(getattr(self.patients.get(patient), role, ()) or getattr(self, role))
 
     def calls(self, *, unacknowledged_s: float, seizure_s: float) -> Iterator[tuple[str, str]]:
         """Yield the roles that are due to be called for an alarm, each with its reason."""

@@ -56,12 +56,17 @@ class Examples(NamedTuple):
         return self.pick(np.arange(len(repeats)).repeat(repeats))
 
 
+def seizure_after_s(recipe: Recipe, frontend: Frontend) -> float:
+    """Return how far into a seizure a window must end, to be trained on as seizure."""
+    return min(recipe.seizure_after_s, frontend.windowing.segment_samples / frontend.sampling_rate)
+
+
 def gather_examples(frontend: Frontend, recordings: Sequence[Recording], recipe: Recipe) -> Examples:
     """Return the windows that end far enough into a seizure, and those that touch none.
 
     The rest are unclear.
     """
-    after_s = min(recipe.seizure_after_s, frontend.windowing.segment_samples / frontend.sampling_rate)
+    after_s = seizure_after_s(recipe, frontend)
     pieces, offset_s = [], 0.0
     for recording in recordings:
         for windows in extract_features(frontend, recording):

@@ -44,12 +44,11 @@ def training_excerpts(recordings: Sequence[Signal], *, max_values: int = MAX_VAL
             ]
         seizing = _evenly(seizing, max(max_values // 2, max_values - _values(calm)))
         cuts = seizing + _evenly(calm, max_values - _values(seizing))
-    parts = [
-        (recording, overlap(stretch, range(start, stop)))
-        for recording, start, stop in cuts
-        for stretch in recording.stretches
-    ]
-    return [_load(recording, part.start, part.stop) for recording, part in parts if part]
+    excerpts = []
+    for recording, start, stop in cuts:
+        parts = (overlap(stretch, range(start, stop)) for stretch in recording.stretches)
+        excerpts += [_load(recording, part.start, part.stop) for part in parts if part]
+    return excerpts
 
 
 def _around_seizures(recording: Signal) -> list[_Cut]:
@@ -77,6 +76,5 @@ def _values(cuts: list[_Cut]) -> int:
 def _load(recording: Signal, start: int, stop: int) -> Recording:
     shift_s = start / recording.montage.sampling_rate
     seizures = tuple(Span(start_s - shift_s, end_s - shift_s) for start_s, end_s in recording.seizures or ())
-    return Recording(
-        recording.name, recording.patient, recording.montage, recording.read(start, stop), seizures
-    )
+    digital = recording.read(start, stop)
+    return Recording(recording.name, recording.patient, recording.montage, digital, seizures)

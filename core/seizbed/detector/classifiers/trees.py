@@ -64,10 +64,9 @@ class Trees(Classifier):
         if len({len(arrays["roots"]) for arrays in fits}) > 1:
             return super().joint_scorer(fits)
         starts = np.cumsum([0, *(len(arrays["tested"]) for arrays in fits[:-1])])
-        joined = {name: np.concatenate([arrays[name] for arrays in fits]) for name in _NODE_VALUES} | {
-            name: np.concatenate([arrays[name] + start for arrays, start in zip(fits, starts, strict=True)])
-            for name in ("roots", "children")
-        }
+        joined = {name: np.concatenate([arrays[name] for arrays in fits]) for name in _NODE_VALUES}
+        for name in ("roots", "children"):  # these number nodes, so each forest's are shifted
+            joined[name] = np.concatenate([fit[name] + starts[index] for index, fit in enumerate(fits)])
         return self._walker(joined, forests=len(fits))
 
     def _walker(self, arrays: Arrays, *, forests: int) -> Callable[[NDArray[Any], Any], NDArray[Any]]:
@@ -95,9 +94,8 @@ class Trees(Classifier):
             starts = np.arange(0, values.size, features.shape[1])[:, None]
             nodes = tops[which]  # then (windows, trees)
             for _ in range(max(steps, 1)):
-                nodes = children.take(
-                    nodes + (values.take(starts + tested.take(nodes)) > thresholds.take(nodes))
-                )
+                goes_right = values.take(starts + tested.take(nodes)) > thresholds.take(nodes)
+                nodes = children.take(nodes + goes_right)
             score: NDArray[Any] = shares.take(nodes).sum(axis=1)
             return score
 

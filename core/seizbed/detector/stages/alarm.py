@@ -99,9 +99,8 @@ class AlarmStage:
     def __call__(self, decisions: Rows) -> list[Alarm]:
         """Return the alarms that these decisions raise."""
         raised = []
-        for patient, end, score in zip(
-            decisions.patients, decisions.end_samples, decisions.values.tolist(), strict=True
-        ):
+        patients, end_samples, scores = decisions
+        for patient, end, score in zip(patients, end_samples, scores.tolist(), strict=True):
             state = self._states.get(patient)
             if state is None or (state.end_sample + self._hop != end and not self._bridge(state, end)):
                 state = self._states[patient] = _RuleState(end, end)

@@ -35,10 +35,8 @@ class _LowPassStage(StatefulStage):
             from seizbed.detector import kernels
 
             self._filter = kernels.lfilter
-        self._numerator, self._denominator = iir.butterworth(
-            settings.order, settings.cutoff_hz, sampling_rate
-        )
-        self._settled = iir.settled_state(self._numerator, self._denominator)
+        self._coefficients = iir.butterworth(settings.order, settings.cutoff_hz, sampling_rate)
+        self._settled = iir.settled_state(*self._coefficients)
         self._streams = Streams()
         self._state = np.zeros((0, channels, settings.order))
 
@@ -54,7 +52,5 @@ class _LowPassStage(StatefulStage):
         state = self._state[index]
         if fresh_rows:  # start settled on the first sample, so that an offset makes no transient
             state[fresh_rows] = chunks.values[fresh_rows, :, :1] * self._settled
-        filtered, self._state[index] = self._filter(
-            self._numerator, self._denominator, chunks.values, zi=state
-        )
+        filtered, self._state[index] = self._filter(*self._coefficients, chunks.values, zi=state)
         return Rows(chunks.patients, chunks.end_samples, filtered.astype(np.float32, copy=False))

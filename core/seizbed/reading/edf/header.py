@@ -134,16 +134,14 @@ def read_header(path: Path) -> EdfHeader:
 
 
 def _count_notes(declared: Fraction | None, held: int, spare_bytes: int) -> list[str]:
+    notes = []
     if declared is None or declared <= 0:
         notes = [f"The header does not say how many data records there are: read the {held:,} that it holds."]
     elif declared > held:
-        notes = [
-            f"It is cut short: read {held:,} of the {int(declared):,} data records that its header promises."
-        ]
+        promised = f"{int(declared):,} data records"
+        notes = [f"It is cut short: read {held:,} of the {promised} that its header promises."]
     elif declared < held:
         notes = [f"The header promises {int(declared):,} data records: read all {held:,} that it holds."]
-    else:
-        notes = []
     if spare_bytes:
         notes.append(f"Left out the last {spare_bytes:,} bytes, which are no whole data record.")
     return notes

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.errors import InputError
+from seizbed.files import as_input_error
 from seizbed.reading import limits
 from seizbed.reading.edf.annotations import Timeline, read_timeline
 from seizbed.reading.edf.header import EdfSignal, damaged, read_header
@@ -41,9 +41,9 @@ class EdfSource:
         ]
         limits.check_channels(path, self.channels)
         # An archive's annotations are a detector's alarms, which must never pass for marks.
-        timeline = (
-            Timeline([], [], []) if self.is_archive or not self._signals else read_timeline(path, header)
-        )
+        timeline = Timeline([], [], [])
+        if self._signals and not self.is_archive:
+            timeline = read_timeline(path, header)
         self.annotations, self.resumptions = timeline.annotations, timeline.resumptions
         self.notes = header.notes + timeline.notes
 
@@ -53,23 +53,20 @@ class EdfSource:
         digital = np.empty((len(signals), stop - start), np.int16 if width == 2 else np.int32)
         block = max(_BLOCK_BYTES // header.record_bytes, 1)
         last = -(-stop // per_record)
-        try:
-            with self._path.open("rb") as file:
-                for record in range(start // per_record, last, block):
-                    count, base = min(block, last - record), record * per_record
-                    low, high = max(start - base, 0), min(stop - base, count * per_record)
-                    rows = digital[:, base + low - start : base + high - start]
-                    if block == 1:  # a data record may hold the whole recording
-                        for row, signal in zip(rows, signals, strict=True):
-                            place = header.place(record) + signal.first_byte + low * width
-                            row[:] = _numbers(self._bytes(file, place, (high - low) * width), width)
-                        continue
-                    records = self._bytes(file, header.place(record), count * header.record_bytes)
+        with as_input_error("read", self._path, "Check the path."), self._path.open("rb") as file:
+            for record in range(start // per_record, last, block):
+                count, base = min(block, last - record), record * per_record
+                low, high = max(start - base, 0), min(stop - base, count * per_record)
+                rows = digital[:, base + low - start : base + high - start]
+                if block == 1:  # a data record may hold the whole recording
                     for row, signal in zip(rows, signals, strict=True):
-                        own = records.reshape(count, -1)[:, signal.first_byte :][:, : per_record * width]
-                        row[:] = _numbers(own.ravel(), width)[low:high]
-        except OSError as error:
-            raise InputError(f"cannot read {self._path}: {error.strerror}. Check the path.") from None
+                        place = header.place(record) + signal.first_byte + low * width
+                        row[:] = _numbers(self._bytes(file, place, (high - low) * width), width)
+                    continue
+                records = self._bytes(file, header.place(record), count * header.record_bytes)
+                for row, signal in zip(rows, signals, strict=True):
+                    own = records.reshape(count, -1)[:, signal.first_byte :][:, : per_record * width]
+                    row[:] = _numbers(own.ravel(), width)[low:high]
         return digital
 
     def _bytes(self, file: BinaryIO, place: int, size: int) -> NDArray[np.uint8]:

@@ -78,9 +78,8 @@ def read_summary(path: Path) -> dict[str, tuple[Span, ...]]:
                 f"{path}, line {entry.line}: the number of seizures in {shown(name)} is missing, or is not "
                 f"the number of starts and ends under it. {_REMEDY}"
             )
-    return {
-        name: tuple(map(Span, entry.times_s[::2], entry.times_s[1::2])) for name, entry in entries.items()
-    }
+    times_s = {name: entry.times_s for name, entry in entries.items()}
+    return {name: tuple(map(Span, times[::2], times[1::2])) for name, times in times_s.items()}
 
 
 def _number(text: str, where: str) -> float:

@@ -130,9 +130,7 @@ def _find_header(path: Path, text: str) -> tuple[str, Row, dict[str, _TimeColumn
             if "onset" not in times or len(times) < 2 or any(map(is_number, row.cells)):
                 continue
             if len(times) < len(found):  # SzCORE's own names settle it
-                own = [
-                    (role, column) for role, column in found if column.name.lower() in ("onset", "duration")
-                ]
+                own = [pair for pair in found if pair[1].name.lower() in ("onset", "duration")]
                 times = dict(own)
                 if len(own) != 2 or len(times) != 2:
                     named = ", ".join(shown(column.name) for _, column in found)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import compress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -74,9 +75,7 @@ def read_header(path: Path, text: str) -> Header:
     narrow = None
     for delimiter, head in heads(path, text):
         numeric = [_numeric_columns(row) for row in head]
-        shapes = Counter(
-            shape for row, shape in zip(head, numeric, strict=True) if _may_be_samples(row, shape)
-        )
+        shapes = Counter(compress(numeric, map(_may_be_samples, head, numeric)))
         if not shapes:
             continue
         typical = max(shapes, key=lambda shape: shapes[shape] * len(shape))

@@ -17,6 +17,7 @@ _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanosecon
 _DRIFT = 1e-3  # of a device's clock from its stated rate
 _FEWEST_TELLING_ROWS = 50
 _MOST_CANDIDATES = 200
+_Floats = NDArray[np.float64]
 STATE_THE_RATE = 'put a line such as "Sampling rate: 256 Hz" above the header'
 
 
@@ -30,12 +31,12 @@ class Times:
         self.notes: list[str] = []
         self._path, self._column = path, column
         self._name = f"column {shown(column.label)}"
-        self._kept: list[NDArray[np.float64]] = []  # rows of: row number, line, time
+        self._kept: list[_Floats] = []  # rows of: row number, line, time
         self._rows = 0
         self._rounding = 0.0  # in the column's unit, as is the noise of floating point
         self._noise = 0.0
 
-    def add(self, times: NDArray[np.float64], lines: NDArray[np.int64]) -> None:
+    def add(self, times: _Floats, lines: NDArray[np.int64]) -> None:
         """Take the next rows' times, in the column's unit, and their lines in the file."""
         order = np.arange(len(times))
         kept = np.column_stack([order + self._rows, lines, times])
@@ -69,9 +70,7 @@ class Times:
             self.notes.append(f"The times in {self._name} do not start at 0. Marks count from the first row.")
         return self._steady_rate(rows, lines, (times - times[0]) * unit_s, unit_s, stated)
 
-    def _check_steps(
-        self, rows: NDArray[np.float64], lines: NDArray[np.float64], times: NDArray[np.float64], step: float
-    ) -> None:
+    def _check_steps(self, rows: _Floats, lines: _Floats, times: _Floats, step: float) -> None:
         if 0.99 * self._rounding <= step <= 1.15 * self._rounding:
             self._rounding = 0  # exact, as milliseconds at 1,000 Hz are: a double step is a missing row
         steps = np.diff(times)
@@ -105,12 +104,7 @@ class Times:
         return _UNITS[fitting[0]]
 
     def _steady_rate(
-        self,
-        rows: NDArray[np.float64],
-        lines: NDArray[np.float64],
-        times_s: NDArray[np.float64],
-        unit_s: float,
-        stated: Stated | None,
+        self, rows: _Floats, lines: _Floats, times_s: _Floats, unit_s: float, stated: Stated | None
     ) -> float:
         """Return the simplest rate that gives these times: exactly, else rounded, else but for jitter."""
         mean = float(rows[-1] / times_s[-1])
@@ -155,7 +149,7 @@ class Times:
         )
 
 
-def _rounding(times: NDArray[np.float64], noise: float) -> float:
+def _rounding(times: _Floats, noise: float) -> float:
     """Return the largest power of ten of which all the times are multiples."""
     for unit in 10.0 ** np.arange(9, -10, -1):
         if unit > 10 * noise and np.abs(times - np.round(times / unit) * unit).max() <= noise:

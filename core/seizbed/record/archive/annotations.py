@@ -40,9 +40,8 @@ def annotate(folder: Path, note: Note, *, not_in: frozenset[Path] = frozenset())
     near = list(filter(None, (described(path, start_ns) for start_ns, path in names)))
     if any(_visit(file, note, add=False) for file in near):
         return True
-    return any(
-        _visit(file, note, add=True) for file in near if note.falls_in(file) and file.path not in not_in
-    )
+    holding = (file for file in near if note.falls_in(file) and file.path not in not_in)
+    return any(_visit(file, note, add=True) for file in holding)
 
 
 def _visit(file: ArchiveFile, note: Note, *, add: bool) -> bool:

@@ -1,6 +1,7 @@
 """Sorts chunks into stretches, and alarms into files. It waits for the disk, and is for one thread."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -54,11 +55,9 @@ class Recorder:
 
     def mend(self) -> None:
         """Repair the files that a writer left half written when it died."""
-        try:
+        with suppress(OSError):  # the first write will tell whether it matters
             for folder in self._retention.folders():
                 mend(folder)
-        except OSError:
-            return  # the first write will tell whether it matters
 
     def follow_step(self, step_ns: int) -> None:
         """End every stretch if the time of day has stepped, so that later signal starts new files."""
@@ -69,9 +68,8 @@ class Recorder:
         self._finish_all(used_before_ns=np.inf)
         if is_set_back:
             self._set_back_to_ns = self._now_ns() + step_ns
-            self._before_set_back = frozenset(
-                path for folder in patient_folders(self._record) for _, path in named_files(folder)
-            )
+            folders = patient_folders(self._record)
+            self._before_set_back = frozenset(path for folder in folders for _, path in named_files(folder))
 
     def write(
         self, patient: str, end_sample: int, due_ns: int, digital: NDArray[np.int16], montage: Montage
@@ -96,10 +94,9 @@ class Recorder:
         if note.alarm_id in self._waiting.get(patient, ()):
             return
         if self._waiting_count == MAX_NOTES:
-            oldest = min(
-                (n.at_ns, name, key) for name, notes in self._waiting.items() for key, n in notes.items()
-            )
-            self._forget_note(*oldest[1:])
+            waiting = ((name, held) for name, notes in self._waiting.items() for held in notes.values())
+            _, name, alarm_id = min((held.at_ns, name, held.alarm_id) for name, held in waiting)
+            self._forget_note(name, alarm_id)
         self._waiting.setdefault(patient, {})[note.alarm_id] = note
         self._waiting_count += 1
         if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:

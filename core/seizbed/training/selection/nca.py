@@ -7,22 +7,21 @@ difference in standardised features.
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.training.selection.folds import blocked_folds
+from seizbed.training.selection.folds import Mask, blocked_folds
 
 _FOLDS = 10
 _PENALTIES = (0.0003, 0.001, 0.003, 0.01, 0.03)  # weakest first: each fit starts from the one before
 _UNREACHABLE = 1e9
+_Floats = NDArray[np.float64]
+_Gaps = NDArray[np.float32]  # (windows, windows, channels): each channel's distance between two windows
 
 
-def channel_weights(
-    features: NDArray[np.float64], labels: NDArray[np.bool_], overlaps: NDArray[np.bool_]
-) -> tuple[NDArray[np.float64], float]:
+def channel_weights(features: _Floats, labels: Mask, overlaps: Mask) -> tuple[_Floats, float]:
     """Return each channel's weight, and the penalty (lambda) that cross-validation chose.
 
     `features` is (windows, channels, features), in time order. `overlaps` is (windows, windows):
     windows that share samples are never each other's neighbour, nor on both sides of a fold.
     """
-    # (windows, windows, channels)
     gaps = np.stack([np.abs(features - window).mean(axis=-1) for window in features]).astype(np.float32)
     same_class = labels[:, None] == labels
     equal = np.ones(features.shape[1])
@@ -40,12 +39,8 @@ def channel_weights(
 
 
 def objective(
-    weights: NDArray[np.float64],
-    gaps: NDArray[np.float32],
-    same_class: NDArray[np.bool_],
-    overlaps: NDArray[np.bool_],
-    penalty: float,
-) -> tuple[float, NDArray[np.float64]]:
+    weights: _Floats, gaps: _Gaps, same_class: Mask, overlaps: Mask, penalty: float
+) -> tuple[float, _Floats]:
     """Return the penalised leave-one-out error, and its gradient."""
     chances = _neighbour_chances(gaps, overlaps, weights)
     right = (chances * same_class).sum(axis=1, keepdims=True)
@@ -53,9 +48,7 @@ def objective(
     return 1 - float(right.mean()) + penalty * float(weights @ weights), 2 * weights * (penalty - pull)
 
 
-def _neighbour_chances(
-    gaps: NDArray[np.float32], overlaps: NDArray[np.bool_], weights: NDArray[np.float64]
-) -> NDArray[np.float32]:
+def _neighbour_chances(gaps: _Gaps, overlaps: Mask, weights: _Floats) -> NDArray[np.float32]:
     distances = (gaps.reshape(-1, len(weights)) @ (weights**2).astype(gaps.dtype)).reshape(overlaps.shape)
     distances[overlaps] = _UNREACHABLE
     # The floor avoids denormal numbers, which are slow.
@@ -64,22 +57,11 @@ def _neighbour_chances(
     return chances
 
 
-def _fit(
-    start: NDArray[np.float64],
-    gaps: NDArray[np.float32],
-    same_class: NDArray[np.bool_],
-    overlaps: NDArray[np.bool_],
-    penalty: float,
-) -> NDArray[np.float64]:
+def _fit(start: _Floats, gaps: _Gaps, same_class: Mask, overlaps: Mask, penalty: float) -> _Floats:
     from scipy.optimize import minimize  # slow to import, and serving never trains
 
-    result = minimize(
-        objective,
-        start,
-        args=(gaps, same_class, overlaps, penalty),
-        jac=True,
-        method="L-BFGS-B",
-        options={"maxiter": 40, "ftol": 1e-5},
-    )
-    weights: NDArray[np.float64] = np.abs(result.x)
+    problem = (gaps, same_class, overlaps, penalty)
+    options = {"maxiter": 40, "ftol": 1e-5}
+    result = minimize(objective, start, args=problem, jac=True, method="L-BFGS-B", options=options)
+    weights: _Floats = np.abs(result.x)
     return weights
