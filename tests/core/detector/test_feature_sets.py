@@ -21,7 +21,9 @@ def features(kind, segments, rate=256, **settings):
 def bonn(data):
     sets = read_bonn(data / "bonn", "ACDE")
     return {
-        segment.patient: segment.digital[0].astype(np.float32) for each in sets.values() for segment in each
+        segment.patient: segment.digital[0].astype(np.float32)
+        for segments in sets.values()
+        for segment in segments
     }
 
 

@@ -18,11 +18,11 @@ CHANNELS = 10  # more than a detector picks, so that the models differ in them t
 def ward_scores(ward, recordings, *, compiled=False):
     pick = ward.picker(recordings[0].montage, source="")
     stages = ward.preprocess_stage(compiled=compiled), ward.feature_stage(compiled=compiled)
-    classify, scores = ward.classify_stage(), {each.patient: [] for each in recordings}
+    classify, scores = ward.classify_stage(), {recording.patient: [] for recording in recordings}
     for stop in range(256, recordings[0].length + 1, 256):
         order = np.random.default_rng(stop).permutation(recordings)
-        digital = np.stack([each.digital[:, stop - 256 : stop] for each in order])
-        rows = pick(Rows([each.patient for each in order], [stop] * len(order), digital))
+        digital = np.stack([recording.digital[:, stop - 256 : stop] for recording in order])
+        rows = pick(Rows([recording.patient for recording in order], [stop] * len(order), digital))
         for stage in stages:
             rows = stage(rows)
         if rows.patients:
@@ -40,13 +40,13 @@ def patient(seed, seconds):
 
 def test_patients_with_models_of_their_own_share_a_batch(any_model):
     models = [train(any_model.description.detector, [patient(seed, 40)], seed=seed) for seed in range(2)]
-    check_alike({str(number): each for number, each in enumerate(models)})
+    check_alike({str(number): model for number, model in enumerate(models)})
     recordings = [patient(seed, 30) for seed in (3, 4, 5)]
-    owners = {each.patient: number % 2 for number, each in enumerate(recordings)}
+    owners = {recording.patient: number % 2 for number, recording in enumerate(recordings)}
     found = ward_scores(PatientModels(models, owners), recordings)
-    for each in recordings:
-        own, other = (detect(models[owners[each.patient] ^ flip], each).scores for flip in (0, 1))
-        np.testing.assert_allclose(found[each.patient], own, atol=1e-5)
+    for recording in recordings:
+        own, other = (detect(models[owners[recording.patient] ^ flip], recording).scores for flip in (0, 1))
+        np.testing.assert_allclose(found[recording.patient], own, atol=1e-5)
     assert not np.allclose(own, other, atol=1e-3)
 
 
@@ -55,7 +55,7 @@ def test_compiled_kernels_give_the_same_scores(any_model):
     recordings = [burst_recording(seed, seconds=20, seizures=[(10, 20)]) for seed in range(7)]
     recordings[0].digital[1] = 0  # a flat electrode
     plain, compiled = (
-        ward_scores(PatientModels([any_model]), recordings, compiled=each) for each in (False, True)
+        ward_scores(PatientModels([any_model]), recordings, compiled=numba) for numba in (False, True)
     )
     np.testing.assert_allclose(list(compiled.values()), list(plain.values()), atol=1e-5)
 

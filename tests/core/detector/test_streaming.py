@@ -19,10 +19,12 @@ def stream(frontend, calls):
     found = {}
     for call in calls:
         samples = [
-            frontend.picker(each.montage, source="")(each.digital[:, start:stop])
-            for each, start, stop in call
+            frontend.picker(recording.montage, source="")(recording.digital[:, start:stop])
+            for recording, start, stop in call
         ]
-        chunks = Rows([each.patient for each, _, _ in call], [stop for _, _, stop in call], np.stack(samples))
+        chunks = Rows(
+            [recording.patient for recording, _, _ in call], [stop for _, _, stop in call], np.stack(samples)
+        )
         for patient, end, values in zip(*features(preprocess(chunks)), strict=True):
             assert (patient, end) not in found
             found[patient, end] = values.tolist()
@@ -42,12 +44,17 @@ def test_chunks_and_batches_change_no_bit_of_any_feature(any_model, seed):
     random = np.random.default_rng(seed)
     recordings = [burst_recording(index, seconds=14, seizures=[(8, 14)]) for index in range(4)]
     sent, calls = dict.fromkeys(recordings, 0), []
-    while waiting := [each for each in recordings if sent[each] < each.length]:
+    while waiting := [recording for recording in recordings if sent[recording] < recording.length]:
         batch = random.permutation(waiting)[: random.integers(1, 5)]
-        size = min(random.choice([0, 1, 7, 64, 256, 700]), *(each.length - sent[each] for each in batch))
-        calls.append([(each, sent[each], sent[each] + int(size)) for each in batch])
-        sent.update({each: stop for each, _, stop in calls[-1]})
-    expected = {key: row for each in recordings for key, row in offline(any_model.frontend, each).items()}
+        size = min(
+            random.choice([0, 1, 7, 64, 256, 700]),
+            *(recording.length - sent[recording] for recording in batch),
+        )
+        calls.append([(recording, sent[recording], sent[recording] + int(size)) for recording in batch])
+        sent.update({recording: stop for recording, _, stop in calls[-1]})
+    expected = {
+        key: row for recording in recordings for key, row in offline(any_model.frontend, recording).items()
+    }
     assert stream(any_model.frontend, calls) == expected
 
 
@@ -70,7 +77,7 @@ def test_a_dropout_costs_a_window_and_streamed_equals_offline_through_it(any_mod
     assert all(trial.later_s is not None and trial.later_s <= trial.allowed_s + hop_s for trial in trials)
     gap = range(21 * 256 + 7, 21 * 256 + 135)
     broken = replace(recording, gaps=(gap,))
-    calls = [[(recording, each.start, each.stop)] for each in broken.stretches]
+    calls = [[(recording, stretch.start, stretch.stop)] for stretch in broken.stretches]
     assert stream(any_model.frontend, calls) == offline(any_model.frontend, broken)
     assert len(detect(any_model, replace(recording, gaps=(range(33 * 256, 35 * 256),))).alarms) == 1
 

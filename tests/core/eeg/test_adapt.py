@@ -59,10 +59,10 @@ MONTAGES = {
     "common electrode": referential("{}-CS2"),
     "reversed": [Trace(f"P{at}-C{at}", -row) for at, row in enumerate(CLEAN.digital)],
     "gains that differ": [
-        Trace(each.label, 2 * each.digital - 20, physical=(0, 20), digital_range=(-20, 20))
+        Trace(trace.label, 2 * trace.digital - 20, physical=(0, 20), digital_range=(-20, 20))
         if at % 2
-        else each
-        for at, each in enumerate(referential("{}"))
+        else trace
+        for at, trace in enumerate(referential("{}"))
     ],
 }
 
@@ -137,7 +137,7 @@ def test_resampling_is_causal_keeps_time_and_does_not_depend_on_pieces(from_hz):
     late_s = np.arange(1000) / 256 - delay_s(from_hz, 256)
     np.testing.assert_allclose(whole[0, 64:] - 1e5, np.sin(2 * np.pi * 11 * late_s[64:]), atol=0.005)
     values[:, times_s > 2] = 0
-    parts = [resampled(values, from_hz, 256, range(*each)) for each in ((0, 1), (1, 77), (77, 513))]
+    parts = [resampled(values, from_hz, 256, range(*bounds)) for bounds in ((0, 1), (1, 77), (77, 513))]
     np.testing.assert_array_equal(np.hstack(parts), whole[:, :513])
 
 
@@ -161,7 +161,7 @@ def test_recordings_that_differ_are_trained_and_evaluated_together(tmp_path):
 
 def test_recordings_against_different_references_share_bipolar_channels():
     layouts = [("C3-CS2", "P3-CS2", "F3-CS2"), ("C3", "P3", "F3")]
-    recordings = [replace(CLEAN, montage=replace(CLEAN.montage, channels=each)) for each in layouts]
+    recordings = [replace(CLEAN, montage=replace(CLEAN.montage, channels=layout)) for layout in layouts]
     assert shared_channels(recordings) == ("F3-C3", "C3-P3")
 
 
@@ -184,7 +184,10 @@ def test_a_gap_is_neither_trained_on_nor_counted_nor_replayed(tmp_path):
         with_gaps(tmp_path / f"{name}.edf", CLEAN, TIMES_S)
         (tmp_path / f"{name}_events.tsv").write_text(events_text([Span(105, 120)], duration_s=120))
     excerpts = training_excerpts([open_recording(tmp_path / "a.edf")])
-    assert [(each.duration_s, each.seizures) for each in excerpts] == [(10, ((105, 120),)), (20, ((5, 20),))]
+    assert [(excerpt.duration_s, excerpt.seizures) for excerpt in excerpts] == [
+        (10, ((105, 120),)),
+        (20, ((5, 20),)),
+    ]
     assert evaluate("rseiz", tmp_path).non_seizure_hours * 3600 == pytest.approx(2 * 15)
     [patient] = load_patients(tmp_path, duration_s=110)
     assert [(part.start / 256, part.stop / 256) for part in patient.parts] == [(0, 10), (100, 110)]

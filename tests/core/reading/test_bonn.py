@@ -21,7 +21,9 @@ def zipped(path, members, method=zipfile.ZIP_DEFLATED):
 
 def test_the_five_zips_hold_100_segments_each(data):
     sets = read_bonn(data / "bonn", "ABCDE")
-    assert [(len(each), each[2].patient) for each in sets.values()] == [(100, f"{x}003") for x in "ZONFS"]
+    assert [(len(segments), segments[2].patient) for segments in sets.values()] == [
+        (100, f"{x}003") for x in "ZONFS"
+    ]
 
 
 def test_repacked_and_unpacked_sets_read_the_same(tmp_path):
@@ -30,7 +32,7 @@ def test_repacked_and_unpacked_sets_read_the_same(tmp_path):
     (tmp_path / "N").mkdir()
     (tmp_path / "N" / "N001.TXT").write_text("\ufeff" + TEXT.replace("\r", ""))
     sets = read_bonn(tmp_path, "AC")
-    assert [segment.digital[0].tolist() for each in sets.values() for segment in each] == [VALUES] * 2
+    assert [segment.digital[0].tolist() for segments in sets.values() for segment in segments] == [VALUES] * 2
 
 
 @pytest.mark.parametrize(

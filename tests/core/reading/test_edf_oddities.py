@@ -56,19 +56,22 @@ SAME = {
     "edf+": (saved(lists=stamps(range(6))), ""),
     "edf+d without a gap": (saved(lists=stamps([0.5, 1.5, 2.501, 3.499, 4.5, 5.5]), reserved="EDF+D"), ""),
     "edf+c with a jump": (saved(lists=stamps([0, 1, 2, 9, 10, 11])), "record 4 is stamped +6 s off"),
-    "bad annotation": (saved(lists=[each + b"noon\x14x\x14" for each in stamps(range(6))]), "Left out 6 of"),
+    "bad annotation": (
+        saved(lists=[stamp + b"noon\x14x\x14" for stamp in stamps(range(6))]),
+        "Left out 6 of",
+    ),
     "bdf": (saved(bdf=True), ""),
     "millivolts": (in_unit("mV", -32.768, 32.767), ""),
     "volts": (in_unit("V", "-.032768", ".032767"), ""),
     "nanovolts": (in_unit("nV", "-32768e3", "32767e3"), ""),
     "no unit": (in_unit(""), "Assumed microvolts"),
     "inverted range": (
-        saved([Trace(*each[:2], "uV", (32767, -32767), (32767, -32767)) for each in TRACES]),
+        saved([Trace(*trace[:2], "uV", (32767, -32767), (32767, -32767)) for trace in TRACES]),
         "",
     ),
     "beyond the range": (saved(traces_of(CLEAN, physical=(-10, 10), digital_range=(-10, 10))), ""),
     "prefix and case": (
-        saved([each._replace(label=f"EEG {each.label.lower()}") for each in TRACES]),
+        saved([trace._replace(label=f"EEG {trace.label.lower()}") for trace in TRACES]),
         "as C0-P0",
     ),
 }
@@ -189,7 +192,7 @@ def test_any_piece_reads_as_edfio_reads_it(examined, monkeypatch, block_bytes, b
     traces = [Trace(label, random.integers(-top, top, 1536)) for label in ("C3", "ECG", "C4")]
     content = saved(traces, bdf=bdf)
     expected = np.array(
-        [each.digital for each in (edfio.read_bdf if bdf else edfio.read_edf)(content).signals]
+        [signal.digital for signal in (edfio.read_bdf if bdf else edfio.read_edf)(content).signals]
     )
     recording = examined(content).recording
     for start, stop in [(0, 1536), *np.sort(random.integers(0, 1537, (30, 2))).tolist()]:

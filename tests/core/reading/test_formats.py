@@ -58,8 +58,8 @@ def test_a_file_of_annotations_alone_holds_no_eeg(data):
 def test_annotations_read_as_mne_reads_them(data, name):
     own = examine(data / "edf-samples" / name).recording.source.annotations
     peer = mne.io.read_raw(data / "edf-samples" / name, verbose="error").annotations
-    assert [each.text for each in own] == list(peer.description) != []
-    np.testing.assert_allclose([each.onset_s for each in own], peer.onset, atol=1e-6)
+    assert [mark.text for mark in own] == list(peer.description) != []
+    np.testing.assert_allclose([mark.onset_s for mark in own], peer.onset, atol=1e-6)
 
 
 def test_fif_is_read_through_mne_with_its_kinds_and_annotations(tmp_path):
@@ -111,7 +111,7 @@ def test_every_format_gives_the_same_decisions_offline_and_replayed(tmp_path, qu
     expected = detect(quick_model, clean).alarms
     [patient] = load_patients(tmp_path, frontend=quick_model.frontend)
     replayed = [part.recording for part in patient.parts]
-    assert [each.digital.dtype for each in replayed] == [np.int16] * 3
+    assert [recording.digital.dtype for recording in replayed] == [np.int16] * 3
     for recording in (*replayed, *open_recordings(tmp_path)):
         assert detect(quick_model, recording).alarms == expected != []
 
@@ -130,4 +130,4 @@ def test_seizures_in_annotations_are_marks_but_an_archives_alarms_are_not(tmp_pa
     (tmp_path / "a.edf").write_bytes(edf_bytes(traces, records=1, lists=lists))
     archived = "Startdate X X X Seizbed-archive-1 256.0Hz"
     (tmp_path / "b.edf").write_bytes(edf_bytes(traces, records=1, lists=lists, recording=archived))
-    assert [each.seizures for each in open_recordings(tmp_path)] == [((0.25, 0.75),), None]
+    assert [recording.seizures for recording in open_recordings(tmp_path)] == [((0.25, 0.75),), None]

@@ -13,7 +13,7 @@ SUMMARY = (
 
 
 def marks_of(folder, annotations=(), duration_s=100):
-    given = [Annotation(*each) for each in annotations]
+    given = [Annotation(*fields) for fields in annotations]
     return find_marks(folder / "chb01_03.edf", duration_s=duration_s, annotations=given)
 
 
@@ -38,7 +38,7 @@ def test_the_marks_of_the_clips_are_the_summaries(data):
             data / "chbmit-annotations" / clip.parent.name / f"{record}.edf", duration_s=15_000
         )
         [seizure] = find_marks(clip, duration_s=int(end_s) - int(start_s)).seizures
-        assert seizure.start_s + int(start_s) in [each.start_s for each in whole.seizures]
+        assert seizure.start_s + int(start_s) in [span.start_s for span in whole.seizures]
     assert len(clips) == 40
 
 

@@ -122,8 +122,8 @@ def test_periods_agree_with_sets_of_moments():
     random, ends = np.random.default_rng(0), np.arange(70)
     for _ in range(100):
         some, others = ([(at, at + int(random.integers(1, 9))) for at in random.choice(60, 4)] for _ in "ab")
-        first, second = ({at for each in group for at in range(*each)} for group in (some, others))
-        assert {at for each in without(some, others) for at in range(*each)} == first - second
+        first, second = ({at for period in group for at in range(*period)} for group in (some, others))
+        assert {at for period in without(some, others) for at in range(*period)} == first - second
         assert lying_in(ends, 3, some).tolist() == [first >= {*range(end - 3, end)} for end in ends]
         assert touching(ends, 3, some).tolist() == [bool(first & {*range(end - 3, end)}) for end in ends]
 
@@ -206,7 +206,7 @@ def test_one_patients_bad_marks_fail_only_that_patient_and_a_torn_log_loses_one_
     log.parent.mkdir()
     log.write_text('{"format": 1, "pat')
     made = list(rounds.retrain(record, RetrainingSettings()))
-    assert [each.outcome for each in made] == ["failed", "promoted"]
+    assert [attempt.outcome for attempt in made] == ["failed", "promoted"]
     assert "has no header" in made[0].reason
     assert attempts(record) == made
 

@@ -31,7 +31,8 @@ def test_rseiz2_keeps_8_channels_by_pem_and_20_features():
 
 def test_pem_cuts_eseiz2s_552_features_to_27():
     whole, cut = (
-        train("eseiz2", [WIDE], classifier="knn", selection=each).frontend for each in ("none", "pem")
+        train("eseiz2", [WIDE], classifier="knn", selection=selection).frontend
+        for selection in ("none", "pem")
     )
     assert (whole.feature_count, cut.feature_count) == (552, 27)
     assert {"C9-P9", "C11-P11"} <= set(cut.channels)
@@ -106,7 +107,9 @@ def test_channels_are_matched_by_label_not_by_position(model):
     recording = burst_recording(3, seconds=30, seizures=[(15, 30)], seizing=[0])
     montage = Montage(("ECG", "C2-P2", "C0-P0", "C1-P1"), 256, (1,) * 4, (0,) * 4)
     shuffled = replace(recording, montage=montage, digital=recording.digital[[0, 2, 0, 1]])
-    picked = [model.frontend.picker(each.montage, source="")(each.digital) for each in (recording, shuffled)]
+    picked = [
+        model.frontend.picker(given.montage, source="")(given.digital) for given in (recording, shuffled)
+    ]
     np.testing.assert_array_equal(*picked)
 
 
