@@ -1,4 +1,4 @@
-"""The topics and payloads on MQTT. docs/reference/caregivers.md explains them."""
+"""The topics and payloads on MQTT, which the caregivers' page of the manual explains."""
 
 import hashlib
 import json
@@ -35,12 +35,17 @@ _TIMES = ("due_ns", "raised_ns", "changed_ns", "sent_ns")
 
 
 class _Timed(TypedDict):
-    """Its times are the time of day. Less `clock_step_ns` (left out if 0), they are on the run's clock."""
+    """A payload whose times are the time of day.
+
+    Less `clock_step_ns` (left out if 0), they are on the run's clock.
+    """
 
     clock_step_ns: NotRequired[int]
 
 
 class AlarmMessage(_Timed):
+    """A seizure has been detected in one patient."""
+
     format: int
     id: str
     run: str
@@ -68,6 +73,8 @@ class CallMessage(_Timed):
 
 
 class TechnicalMessage(_Timed):
+    """Patients have stopped being monitored, or a service has a trouble, or that is over."""
+
     format: int
     id: str
     run: str
@@ -80,6 +87,8 @@ class TechnicalMessage(_Timed):
 
 
 class StateMessage(_Timed):
+    """One patient's present state, which the broker retains for a bedside display."""
+
     format: int
     run: str
     patient: str
@@ -91,11 +100,15 @@ class StateMessage(_Timed):
 
 
 class AckMessage(TypedDict):
+    """A caregiver acknowledges an alarm."""
+
     alarm: str
     by: str
 
 
 class HeartbeatMessage(_Timed):
+    """The alert service is alive. It says so about once a second."""
+
     format: int
     run: str
     side: str
@@ -104,7 +117,7 @@ class HeartbeatMessage(_Timed):
 
 
 class PeerMessage(TypedDict):
-    """Its times are on the run's clock."""
+    """The news that the alert service and its standby send each other. Its times are on the run's clock."""
 
     side: str
     decided_ns: int  # when the latest window that it has decided was due
@@ -130,16 +143,16 @@ _TimedMessage = TypeVar("_TimedMessage", bound=_Timed)
 
 
 def in_time_of_day(message: _TimedMessage, step_ns: int) -> _TimedMessage:
-    """For sending a message that was made on the run's clock, `step_ns` behind the time of day."""
-    shifted: Any = _shifted(message, step_ns) | {"clock_step_ns": step_ns} if step_ns else message
-    return shifted  # type: ignore[no-any-return]
+    """Return a message for sending, given one made on the run's clock, `step_ns` behind the time of day."""
+    if not step_ns:
+        return message
+    return cast(_TimedMessage, _shifted(message, step_ns) | {"clock_step_ns": step_ns})
 
 
 def on_run_clock(message: _TimedMessage) -> _TimedMessage:
-    """For measuring: the opposite of `in_time_of_day`."""
+    """Return a message with its times on the run's clock, for measuring. It undoes `in_time_of_day`."""
     step_ns: Any = message.get("clock_step_ns", 0)
-    shifted: Any = _shifted(message, -step_ns)
-    return shifted  # type: ignore[no-any-return]
+    return cast(_TimedMessage, _shifted(message, -step_ns))
 
 
 def _shifted(message: Any, by_ns: int) -> dict[str, Any]:
@@ -151,40 +164,46 @@ def _shifted(message: Any, by_ns: int) -> dict[str, Any]:
 
 
 def alarm_id(patient: str, due_ns: int) -> str:
-    """The same for the same window of the same stream, whichever process raises it."""
+    """Return an id that is the same for the same window of the same stream, whichever process raises it."""
     return hashlib.sha256(f"{due_ns} {patient}".encode()).hexdigest()[:16]
 
 
 def topic(patient: str, kind: str = ALARMS) -> str:
-    """The name is percent-encoded, so that it is one topic level and never a wildcard."""
+    """Return one patient's topic of this kind.
+
+    The name is percent-encoded, so that it is one topic level and never a wildcard.
+    """
     return f"seizbed/{kind}/{quote(patient, safe='')}"
 
 
 def output_trouble(name: str) -> tuple[str, str]:
-    """The cause and service of the technical alarm for an output, or its queue, that fails."""
+    """Return the cause and service of the technical alarm for an output, or its queue, that fails."""
     return DISK if name.endswith("-queue") else OUTPUT, name
 
 
 def every(kind: str) -> str:
+    """Return the filter that subscribes to every patient's topic of this kind."""
     return f"seizbed/{kind}/+"
 
 
 def parts_of(name: str) -> tuple[str, str]:
-    """A topic's kind, and its patient if it has one."""
+    """Return a topic's kind, and its patient if it has one."""
     _, kind, patient, *_ = *name.split("/"), "", ""
     return kind, unquote(patient)
 
 
 def encode(message: _Message) -> bytes:
+    """Return a message as compact JSON."""
     return json.dumps(message, separators=(",", ":")).encode()
 
 
 def decode(payload: bytes | bytearray) -> AlarmMessage | None:
-    """None for a payload that is not an alarm."""
+    """Return the alarm in a payload, or None if it is not one."""
     return decode_as(AlarmMessage, payload)
 
 
 def decode_as(shape: type[_Message], payload: bytes | bytearray) -> _Message | None:
+    """Return the message of this type in a payload, or None if it is not one."""
     if len(payload) > _MAX_PAYLOAD_BYTES:
         return None
     try:
@@ -201,7 +220,7 @@ def decode_as(shape: type[_Message], payload: bytes | bytearray) -> _Message | N
 
 
 def is_name(text: str) -> bool:
-    """Whether it can be a patient's, and so go into a topic."""
+    """Return whether this text can be a patient's name, and so go into a topic."""
     return 0 < len(text.encode()) <= MAX_NAME_BYTES
 
 
@@ -211,7 +230,7 @@ def _kinds(shape: type) -> dict[str, type]:
 
 
 def _fits(value: object, kind: type, *, signed: bool) -> bool:
-    """Also into the store. Raises ValueError for text that is not Unicode."""
+    """Return whether a value is of this type, and fits the store. Raises ValueError for broken Unicode."""
     if isinstance(value, str):
         return kind is str and (not value or is_name(value))
     least = -_LARGEST if signed else 0

@@ -16,21 +16,25 @@ _MOST_MERGED = 2**17  # values. Joining more would cost more than the calls that
 
 
 class TimedRows(NamedTuple):
+    """One block: rows that have travelled together, with their times. It is a decoded Block."""
+
     rows: Rows
-    due_ns: list[int]
-    trail_ns: list[int]
-    montage: str = ""
-    express: bool = False
+    due_ns: list[int]  # for each row: when its last sample was due at the sensor
+    trail_ns: list[int]  # `STAMPS_PER_HOP` stamps for each hop that the rows have passed
+    montage: str = ""  # of raw chunks: the id of their montage
+    express: bool = False  # it is a copy of live rows that goes ahead of a backlog
     models: Sequence[str] = ()  # one for all rows, or one for each
     hops: tuple[str, ...] = ()  # the service that each hop's stamps in `trail_ns` belong to
 
     def pick(self, rows: list[int]) -> "TimedRows":
+        """Return a block of only the rows at these positions."""
         models = [self.models[row] for row in rows] if len(self.models) > 1 else self.models
         return self._replace(
             rows=self.rows.pick(rows), due_ns=[self.due_ns[row] for row in rows], models=models
         )
 
     def shifted(self, by_ns: int) -> "TimedRows":
+        """Return the block with its due times later by this much."""
         return self._replace(due_ns=[due_ns + by_ns for due_ns in self.due_ns]) if by_ns else self
 
     def with_models(self, models: Sequence[str]) -> "TimedRows":
@@ -38,15 +42,16 @@ class TimedRows(NamedTuple):
         return TimedRows(self.rows, self.due_ns, self.trail_ns, self.montage, self.express, models, self.hops)
 
     def model_of(self, row: int) -> str:
+        """Return the id of the model that decided a row, or empty text if none is named."""
         return self.models[row] if len(self.models) > 1 else "".join(self.models)
 
 
 class Payload(NamedTuple):
-    """What one message carries."""
+    """What one message carries. `any(payload)` is false if that is nothing."""
 
     blocks: list[TimedRows]
     lapses: list[Lapse]
-    last: bool = False
+    last: bool = False  # the sensor has nothing more to send
 
 
 def lapse_of(cause: str, service: str, end_samples: Mapping[str, int]) -> Lapse:
@@ -65,7 +70,8 @@ def count_rows(blocks: Sequence[TimedRows]) -> int:
 def through(stage: Stage, blocks: list[TimedRows], sample_ns: float) -> list[TimedRows]:
     """Call the stage as few times as possible, and give each result its own rows' timestamps."""
     results: list[TimedRows] = []
-    for group in _groups(blocks) if len(blocks) != 1 else [blocks]:
+    groups = [blocks] if len(blocks) == 1 else _groups(blocks)
+    for group in groups:
         rows = group[0].rows if len(group) == 1 else _merge(group)
         output = stage(rows)
         if output.patients is not rows.patients:
@@ -80,7 +86,7 @@ def through(stage: Stage, blocks: list[TimedRows], sample_ns: float) -> list[Tim
 
 
 def split_at(blocks: list[TimedRows], stops: Mapping[str, int]) -> tuple[list[TimedRows], list[TimedRows]]:
-    """The main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
+    """Return the main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
     earlier: list[TimedRows] = []
     others: list[TimedRows] = []
     for block in blocks:
@@ -128,13 +134,17 @@ def _merge(group: list[TimedRows]) -> Rows:
 def _trace_windows(
     windows: Rows, chunks: Rows, group: list[TimedRows], sample_ns: float
 ) -> Iterator[TimedRows]:
-    """A window that ends inside a chunk was due before the chunk was."""
+    """Yield the windows as blocks, with the times of their chunks.
+
+    A window that ends inside a chunk was due before the chunk was.
+    """
     if not windows.patients:
         return
     if len(group) == 1 and windows[:2] == chunks[:2]:  # each chunk ends one window
         yield TimedRows(windows, group[0].due_ns, group[0].trail_ns, hops=group[0].hops)
         return
-    sources = list(map(dict(zip(chunks.patients, count())).__getitem__, windows.patients))
+    chunk_of = dict(zip(chunks.patients, count()))
+    sources = list(map(chunk_of.__getitem__, windows.patients))
     chunks_due_ns = list(chain.from_iterable(block.due_ns for block in group))
     due_ns = []
     for source, end in zip(sources, windows.end_samples, strict=True):

@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class Holder(NamedTuple):
-    """Of a certificate. Clients check `name`, as an address may be that of a proxy or a tunnel."""
+    """The holder of a certificate. Clients check `name`, as an address may be that of a proxy or a tunnel."""
 
     name: str
     certificate: str
@@ -40,11 +40,15 @@ BROKER = Holder("broker.seizbed.invalid", "broker/broker.crt", "broker/broker.ke
 
 
 def caregivers_account(patient: str) -> str:
-    """The same as the last level of the patient's topics, which is what the rights go by."""
+    """Return the MQTT account of a patient's caregivers.
+
+    It is the same as the last level of the patient's topics, which is what the rights go by.
+    """
     return quote(patient, safe="")
 
 
 def account_file(account: str) -> str:
+    """Return the path of an MQTT account's file, within the folder."""
     if account in (SERVICES, STAFF):
         return f"{account[1:]}/account.json"
     stem = "%2E" + account[1:] if account.startswith(".") else account
@@ -54,7 +58,10 @@ def account_file(account: str) -> str:
 
 
 class Credentials:
-    """Each file is read when it is needed, so a machine need hold only its own."""
+    """A folder of certificates and accounts.
+
+    Each file is read when it is needed, so a machine need hold only its own.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -65,9 +72,11 @@ class Credentials:
             raise InputError(f"{folder} has format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed.")
 
     def has(self, name: str) -> bool:
+        """Return whether the folder has this file."""
         return os.path.lexists(self.folder / name)
 
     def read(self, name: str) -> bytes:
+        """Return a file's content. Raises InputError if it cannot be read."""
         try:
             return (self.folder / name).read_bytes()
         except OSError as error:
@@ -76,16 +85,16 @@ class Credentials:
             ) from None
 
     def login(self, name: str) -> tuple[str, str]:
-        """The user name and password in an account's file."""
+        """Return the user name and password in an account's file."""
         account = self._document(name, username=str, password=str)
         return account["username"], account["password"]
 
     def damaged(self, name: str) -> InputError:
-        """It never quotes the file, which may hold a secret."""
+        """Return the error for a damaged file. It never quotes the file, which may hold a secret."""
         return InputError(f"{self.folder / name} is damaged. Restore it, or make a new folder: seizbed certs")
 
     def client_context(self, peer: Holder) -> ssl.SSLContext:
-        """It trusts this authority alone, and accepts only `peer`."""
+        """Return a client's TLS context that trusts this authority alone, and accepts only `peer`."""
         context = _ClientContext(ssl.PROTOCOL_TLS_CLIENT)
         context.peer_name = peer.name
         authority = self.read(AUTHORITY)
@@ -96,6 +105,7 @@ class Credentials:
         return context
 
     def present(self, holder: Holder, context: ssl.SSLContext) -> None:
+        """Have a TLS context present this holder's certificate."""
         for name in (holder.certificate, holder.key):
             self.read(name)
         try:
@@ -111,14 +121,15 @@ class Credentials:
         self._shake_hands(holder)
         for account in accounts:
             self.login(account_file(account))
-        for name in (PASSWORDS, RIGHTS) if holder == BROKER else ():
-            self.read(name)
+        if holder == BROKER:
+            self.read(PASSWORDS)
+            self.read(RIGHTS)
         for name in (holder.key, *map(account_file, accounts)):
             if (self.folder / name).stat().st_mode & 0o007:
                 _log.warning("%s is open to other users. Close it with: chmod 600", self.folder / name)
 
     def _shake_hands(self, holder: Holder) -> None:
-        """With itself, in memory: that tests the key, the authority, the name and the dates."""
+        """Make a TLS handshake with itself, in memory, to test the key, authority, name and dates."""
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self.present(holder, context)
         up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
@@ -144,21 +155,27 @@ class Credentials:
 
 
 class _ClientContext(ssl.SSLContext):
+    """A TLS context that checks for `peer_name`, whatever host it connects to."""
+
     peer_name: str
 
     def wrap_socket(self, sock: socket.socket, *_: Any, **__: Any) -> ssl.SSLSocket:
-        """It shakes hands at once, which closes the socket on a failure. paho would leave it open."""
+        """Shake hands at once, which closes the socket on a failure. paho would leave it open."""
         return super().wrap_socket(sock, server_hostname=self.peer_name)
 
 
 def current() -> Credentials | None:
+    """Return the credentials that this process has adopted, or None for no TLS."""
     folder = os.environ.get(_VARIABLE)
     return Credentials(Path(folder)) if folder else None
 
 
 @contextmanager
 def adopted(folder: Path | None) -> Iterator[None]:
-    """For the channels, servers, MQTT clients, brokers and child processes made meanwhile. None is no TLS."""
+    """Use a folder for the channels, servers, MQTT clients, brokers and child processes made meanwhile.
+
+    None means no TLS.
+    """
     before = os.environ.pop(_VARIABLE, None)
     try:
         if folder:

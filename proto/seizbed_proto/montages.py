@@ -1,4 +1,4 @@
-"""A montage as a message, and back."""
+"""Turns a montage into a message, and back."""
 
 import hashlib
 from dataclasses import asdict
@@ -8,10 +8,11 @@ from seizbed_proto.v1 import pipeline_pb2
 
 
 def montage_message(montage: Montage) -> pipeline_pb2.Montage:
-    """Equal montages get one id, whoever sends them."""
+    """Return a montage as a message. Equal montages get one id, whoever sends them."""
     return pipeline_pb2.Montage(id=hashlib.sha256(repr(montage).encode()).hexdigest()[:12], **asdict(montage))
 
 
 def montage_of(sent: pipeline_pb2.Montage) -> Montage:
+    """Return the montage in a message, with its labels in capitals."""
     channels = tuple(label.strip().upper() for label in sent.channels)
     return Montage(channels, sent.sampling_rate, tuple(sent.gains_uv), tuple(sent.offsets_uv))

@@ -19,8 +19,13 @@ _log = logging.getLogger(__name__)
 
 
 class _Client(Client):
+    """paho's client, with a limit on the size of a payload."""
+
     def publish(self, topic: str, payload: PayloadType = None, *more: Any, **options: Any) -> MQTTMessageInfo:
-        """The broker would hang up on an oversized message, and paho send it again, ahead of every alarm."""
+        """Publish a payload, unless it is too large.
+
+        The broker would hang up on an oversized message, and paho send it again, ahead of every alarm.
+        """
         payload = payload.encode() if isinstance(payload, str) else payload
         if isinstance(payload, bytes | bytearray) and len(payload) > MAX_PAYLOAD_BYTES:
             _log.error("not sent to %s: %d bytes is over MQTT's limit here", topic, len(payload))
@@ -31,17 +36,22 @@ class _Client(Client):
 
 
 class _TlsComplaints:
-    """paho would try again for ever without a word. It calls this while it handles the error."""
+    """Logs why a TLS connection has failed.
+
+    paho would try again for ever without a word. It calls this while it handles the error.
+    """
 
     _last = ""
 
     def __call__(self, *_: Any) -> None:
-        if isinstance(error := sys.exception(), ssl.SSLError) and str(error) != self._last:
+        error = sys.exception()
+        if isinstance(error, ssl.SSLError) and str(error) != self._last:
             self._last = str(error)
             _log.warning("no TLS with the broker: %s. Give both the same --certs. Trying again.", error)
 
 
 def new_client(account: str = SERVICES) -> Client:
+    """Return a client that is not yet connected. With credentials, it logs in to this account."""
     client = _Client(CallbackAPIVersion.VERSION2)
     client.reconnect_delay_set(min_delay=1, max_delay=2)
     # Past paho's default of 20, a burst of alarms would wait a round trip for each 20.
@@ -55,6 +65,7 @@ def new_client(account: str = SERVICES) -> Client:
 
 
 def close_client(client: Client) -> None:
+    """Disconnect a client, and wait for its thread to end."""
     client.disconnect()
     client.loop_stop()
 

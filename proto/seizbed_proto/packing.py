@@ -98,7 +98,7 @@ def unpack(block: Block, data: Buffer, dtype: np.dtype[Any], hop_ns: list[int]) 
     if len(models) not in (0, 1, len(patients)):
         raise ValueError("it needs one model for all rows, or one for each")
     trail_ns = block.trail_ns[:] + hop_ns
-    hops = tuple(block.hops[:]) or _V1_HOPS[: len(trail_ns) // STAMPS_PER_HOP]
+    hops = tuple(block.hops) if block.hops else _V1_HOPS[: len(trail_ns) // STAMPS_PER_HOP]
     if len(trail_ns) != STAMPS_PER_HOP * len(hops):
         raise ValueError(f"its trail needs {STAMPS_PER_HOP} stamps for each hop that it names")
     rows = Rows(patients, end_samples, values)
@@ -114,27 +114,33 @@ def _block_message(
     make: Callable[..., Block], block: TimedRows, data: bytes, sender: str, codec: str
 ) -> Block:
     (patients, end_samples, values), due_ns, trail_ns, montage, express, models, hops = block
-    # Protobuf skips a None faster than an empty value.
-    return make(
+    message = make(
         patients=patients,
         end_samples=end_samples,
         due_ns=due_ns,
         shape=values.shape,
         values=data,
-        montage=montage or None,
         trail_ns=trail_ns,
-        express=express or None,
-        models=models or None,
-        hops=_hops_on_wire(hops, sender),
-        codec=codec if codec and codec != RAW_CODEC else None,
     )
+    # Even an empty field takes time to set.
+    if montage:
+        message.montage = montage
+    if express:
+        message.express = True
+    if models:
+        message.models.extend(models)
+    if names := _hops_on_wire(hops, sender):
+        message.hops.extend(names)
+    if codec and codec != RAW_CODEC:
+        message.codec = codec
+    return message
 
 
 @cache
-def _hops_on_wire(hops: tuple[str, ...], sender: str) -> tuple[str, ...] | None:
-    """Return the names for Block.hops, or None if they go without saying."""
+def _hops_on_wire(hops: tuple[str, ...], sender: str) -> tuple[str, ...]:
+    """Return the names for Block.hops, which are none if they are the protocol's default."""
     names = (*hops, sender) if sender else hops
-    return None if names == _V1_HOPS[: len(names)] else names
+    return () if names == _V1_HOPS[: len(names)] else names
 
 
 def _header(tag: int, length: int) -> bytes:

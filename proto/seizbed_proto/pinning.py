@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 
 def replica_of(patient: str, replicas: Iterable[int]) -> int:
-    """Rendezvous hashing: a replica that comes or goes moves only the patients that it gets or had.
+    """Return the number of the replica that has this patient.
 
-    Every service pins alike, so with equal replicas a patient stays in one lane from end to end.
+    By rendezvous hashing, a replica that comes or goes moves only the patients that it gets or had. Every
+    service pins alike, so with equal replicas a patient stays in one lane from end to end.
     """
     return max(replicas, key=lambda replica: hashlib.sha256(f"{replica} {patient}".encode()).digest())

@@ -12,10 +12,10 @@ LONGEST_PATH_DELAY_MS = 60_000  # a longer one that a message gives is taken for
 
 
 def usual_latency_s(quickest_s: float, path_delay_s: float) -> float:
-    """A pipeline's latency with no fault: the quickest seen, within what the links on its path explain."""
+    """Return a pipeline's latency with no fault: the quickest seen, within what its links explain."""
     return min(max(quickest_s, path_delay_s), path_delay_s + SLOWEST_WORK_S)
 
 
 def on_time_latency_s(usual_s: float, chunk_s: float) -> float:
-    """The longest latency of a decision that is on time."""
+    """Return the longest latency of a decision that is on time."""
     return usual_s + chunk_s + ON_TIME_S

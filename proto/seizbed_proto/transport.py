@@ -53,7 +53,7 @@ def stream_service_name(service: str) -> str:
 
 
 def split_address(address: str) -> tuple[str, int]:
-    """`host:port`, or a bare port on loopback."""
+    """Return the host and port of `host:port`, or of a bare port on loopback."""
     host, _, port = address.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65_536):
         raise InputError(f'"{address}" is not an address. Write HOST:PORT, such as {LOOPBACK}:50051.')
@@ -61,10 +61,12 @@ def split_address(address: str) -> tuple[str, int]:
 
 
 def join_address(host: str, port: int) -> str:
+    """Return `host:port`, with an IPv6 host in brackets."""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host's name or address is this machine's loopback."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -85,6 +87,7 @@ def check_port(host: str, port: int) -> int:
 
 
 def channel(address: str) -> grpc.Channel:
+    """Return a blocking channel to an address."""
     target = join_address(*split_address(address))
     if own := credentials.current():
         return grpc.secure_channel(target, _as_client(own), _TLS_CHANNEL_OPTIONS)
@@ -92,6 +95,7 @@ def channel(address: str) -> grpc.Channel:
 
 
 def async_channel(address: str) -> grpc.aio.Channel:
+    """Return an asyncio channel to an address."""
     target = join_address(*split_address(address))
     if own := credentials.current():
         return grpc.aio.secure_channel(target, _as_client(own), _TLS_CHANNEL_OPTIONS)
@@ -130,9 +134,11 @@ class Server:
         return join_address(host, port)
 
     async def set_health(self, name: str, *, serving: bool) -> None:
+        """Set what a health check answers for the gRPC service of this name."""
         response = health_pb2.HealthCheckResponse
         await self._health.set(name, response.SERVING if serving else response.NOT_SERVING)
 
     async def stop(self) -> None:
+        """Fail all health checks, and stop after a short grace for calls under way."""
         await self._health.enter_graceful_shutdown()
         await self.grpc.stop(grace=0.2)

@@ -55,7 +55,10 @@ MAX_BATCH_BYTES = 32 * 2**20
 
 
 class ServiceServer:
-    """Health is SERVING for "" while the process answers, and for `seizbed.v1.NAME` while it has a run."""
+    """The gRPC server of one service. Its capitalised methods are the calls of `Control`.
+
+    Health is SERVING for "" while the process answers, and for `seizbed.v1.NAME` while it has a run.
+    """
 
     def __init__(
         self, name: str, *, listen: str, metrics: str, shared: Path, local_config: LocalConfig | None = None
@@ -80,6 +83,7 @@ class ServiceServer:
             self._server.grpc.add_generic_rpc_handlers([handler])
 
     async def start(self) -> dict[str, str]:
+        """Listen, and return the addresses of "grpc" and "metrics" with their real ports."""
         host, port = split_address(self._metrics)
         check_port(host, port)
         address = await self._server.start(self._listen)
@@ -89,6 +93,7 @@ class ServiceServer:
         return {"grpc": address, "metrics": join_address(host, self._exporter.server_port)}
 
     async def stop(self) -> None:
+        """End the run, giving what was sent a little time to arrive, and stop listening."""
         await self._end_run(flush=True)
         await self._server.stop()
 
@@ -98,6 +103,7 @@ class ServiceServer:
         await self.configure(assignment, models)
 
     async def configure(self, assignment: Assignment, models: PatientModels | None = None) -> None:
+        """End any run, and prepare for this one. Raises InputError if the assignment cannot be served."""
         check_assignment(assignment)
         async with self._changing:
             meters = Meters(
@@ -124,12 +130,14 @@ class ServiceServer:
         _log.info("ready for run %s on the %s node", assignment.run_id, assignment.node.name)
 
     def begin(self, start_ns: int, *, resume: bool = False) -> None:
+        """Start the run's signal at this moment. With `resume`, skip what was due before a restart."""
         if not self._run or self._run.stopped:
             raise InputError("this service has no run. Call Configure first.")
         self._run.measure_from_now()
         self._run.service.begin(start_ns, resume=resume)
 
     async def steer(self, change: Change) -> Changed:
+        """Make a change to a running ward. Raises InputError if it cannot be made."""
         async with self._changing:
             if not self._run or self._run.stopped or not self._run.service.mode.is_ward:
                 raise InputError("this service has no ward to steer. Call Configure first.")
@@ -143,12 +151,15 @@ class ServiceServer:
             return Changed()
 
     def status(self) -> ServiceStatus:
+        """Return the status of the present or the latest run."""
         return self._run.status() if self._run else ServiceStatus()
 
     async def Identify(self, _request: Any, _context: Any) -> Identity:
+        """Say which service, machine, code and clock this is."""
         return identify(self._name)
 
     async def Load(self, messages: AsyncIterator[Signals], context: Any) -> Done:
+        """Take the sensor's patients for the runs to come."""
         self.patients = ()
         try:
             self.patients = await from_messages(messages)
@@ -157,6 +168,7 @@ class ServiceServer:
         return Done()
 
     async def LoadModels(self, messages: AsyncIterator[Models], context: Any) -> Done:
+        """Take the models for the runs to come."""
         self._models, reader = None, ModelReader(self._name)
         try:
             async for message in messages:
@@ -167,6 +179,7 @@ class ServiceServer:
         return Done()
 
     async def Configure(self, assignment: Assignment, context: Any) -> Done:
+        """Prepare for a run; see `configure`."""
         try:
             await self.configure(assignment)
         except InputError as error:
@@ -174,6 +187,7 @@ class ServiceServer:
         return Done()
 
     async def Start(self, request: StartRequest, context: Any) -> Done:
+        """Begin the run, or only measure the host afresh."""
         if request.measure_only and self._run:
             self._run.measure_from_now()
             return Done()
@@ -184,6 +198,7 @@ class ServiceServer:
         return Done()
 
     async def Steer(self, change: Change, context: Any) -> Changed:
+        """Change a running ward; see `steer`."""
         try:
             return await self.steer(change)
         except InputError as error:
@@ -191,6 +206,7 @@ class ServiceServer:
             raise
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
+        """End the run, or go back to the task that `stand` gave."""
         if not self._own_task:
             async with self._changing:
                 await self._end_run()
@@ -199,14 +215,17 @@ class ServiceServer:
         return Done()
 
     async def Status(self, _request: Any, _context: Any) -> ServiceStatus:
+        """Answer with the run's status."""
         return self.status()
 
     async def Collect(self, _request: Any, _context: Any) -> AsyncIterator[Batch]:
+        """Hand over the decisions recorded since the last call."""
         if self._run and self._run.service.latency_meter:
             for batch in self._run.service.latency_meter.collect():
                 yield batch
 
     async def Latencies(self, _request: Any, _context: Any) -> LatencyCounts:
+        """Answer with the latencies of all windows so far."""
         meter = self._run.service.latency_meter if self._run else None
         return meter.latencies() if meter else LatencyCounts()
 
@@ -216,6 +235,7 @@ class ServiceServer:
         await self._server.set_health(self._full_name, serving=False)
 
     async def _serve_stream(self, _requests: Any, context: Any) -> None:
+        """Queue the messages of one incoming stream, and answer with receipts or requests to pause."""
         run = self._run
         if run is None or run.stopped or not isinstance(run.service, StreamService):
             await context.abort(grpc.StatusCode.UNAVAILABLE, "it has no run")
@@ -259,7 +279,10 @@ def service_class(name: str) -> Callable[..., Service]:
 
 
 async def _read(context: Any, intake: Intake) -> Any:
-    """An empty batch stands in for one that is too large, so that the receipts stay in step."""
+    """Return a stream's next message, or EOF.
+
+    An empty batch stands in for one that is too large, so that the receipts stay in step.
+    """
     message = await context.read()
     if message is grpc.aio.EOF or len(message) <= MAX_BATCH_BYTES:
         return message

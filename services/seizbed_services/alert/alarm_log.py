@@ -21,6 +21,8 @@ _LONG_OVER_NS = 60 * 10**9  # no later seizure is taken for part of one that end
 
 
 class AlarmLog:
+    """The alarms by their id, oldest first. `failing` is true while the store takes no writes."""
+
     def __init__(self, path: Path | None, *, lasting: bool) -> None:
         """A store that is not `lasting` is not synced, and goes when it is closed."""
         self.alarms: dict[str, StoredAlarm] = {}
@@ -29,7 +31,7 @@ class AlarmLog:
         self._store: AlarmStore | None = None
         self._unsaved: dict[str, StoredAlarm] = {}
         self._steps_ns: dict[str, int] = {}
-        self._writing: asyncio.Future[bool] | None = None
+        self._writing: asyncio.Future[None] | None = None
         self._thread = ThreadPoolExecutor(1)
         try:
             if path:
@@ -41,16 +43,19 @@ class AlarmLog:
             self.failing = True
 
     def note(self, alarm: StoredAlarm, *, step_ns: int | None = None) -> None:
-        """It is new or has changed, and is stored at the next `save`. The other side's has its own step."""
+        """Note an alarm that is new or has changed, for the next `save`.
+
+        The other side's has its own step.
+        """
         self.alarms[alarm.id] = self._unsaved[alarm.id] = alarm
         self._steps_ns.setdefault(alarm.id, clock.step_ns() if step_ns is None else step_ns)
 
     def step_ns(self, alarm: StoredAlarm) -> int:
-        """How far the time of day was ahead of the run's clock when it was raised."""
+        """Return how far the time of day was ahead of the run's clock when an alarm was raised."""
         return self._steps_ns.get(alarm.id, clock.step_ns())
 
     async def save(self) -> None:
-        """What cannot be written now is kept for the next time."""
+        """Store the alarms that have changed. What cannot be written now is kept for the next time."""
         if not self._path:
             self._unsaved.clear()
             return
@@ -65,6 +70,7 @@ class AlarmLog:
             self.failing = True
 
     def forget_old(self, now_ns: int) -> None:
+        """Drop from memory the delivered alarms that are too old, or too many."""
         while self.alarms:
             oldest = next(iter(self.alarms.values()))
             is_old = len(self.alarms) > MOST_KEPT or oldest.last_ns < now_ns - KEPT_S * 10**9
@@ -73,12 +79,13 @@ class AlarmLog:
             del self.alarms[oldest.id], self._steps_ns[oldest.id]
 
     async def close(self) -> None:
+        """Save what is left, and close the store."""
         await self.save()
         with suppress(TimeoutError):
             await asyncio.wait_for(asyncio.wrap_future(self._thread.submit(self._close)), _CLOSE_S)
         self._thread.shutdown(wait=False)
 
-    async def _write(self) -> bool:
+    async def _write(self) -> None:
         alarms, self._unsaved = self._unsaved, {}
         copies = [_shifted(alarm, self.step_ns(alarm)) for alarm in alarms.values()]
         try:
@@ -87,9 +94,9 @@ class AlarmLog:
         except (StoreError, OSError) as error:
             if not self.failing:
                 _log.error("%s Alarms still go out, and are stored once that is mended.", error)
-            self.failing, self._unsaved = True, alarms | self._unsaved
+            self.failing = True
+            self._unsaved = alarms | self._unsaved
         self._writing = None
-        return not self.failing
 
     def _open(self) -> AlarmStore:
         if not self._store:
@@ -107,7 +114,10 @@ class AlarmLog:
 
 
 def _step_of_stored(alarm: StoredAlarm) -> int:
-    """An alarm that lies in the future is from before the clock was set back, and counts as long over."""
+    """Return the clock's step for an alarm from the store.
+
+    An alarm that lies in the future is from before the clock was set back, and counts as long over.
+    """
     is_in_the_future = alarm.last_ns > clock.wall_ns() + 10**9
     return alarm.last_ns - clock.now_ns() + _LONG_OVER_NS if is_in_the_future else clock.step_ns()
 

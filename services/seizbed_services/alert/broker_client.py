@@ -15,7 +15,10 @@ _MAX_UNSENT = 50_000
 
 
 class BrokerClient:
-    """Nothing is kept for a broker that is away: `on_open` is the time to send it again."""
+    """One MQTT connection that opens again whenever it breaks.
+
+    Nothing is kept for a broker that is away: `on_open` is the time to send it again.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,7 @@ class BrokerClient:
 
     @property
     def connected(self) -> bool:
+        """Return whether it is connected and has subscribed."""
         return self._subscribed and self._client.is_connected()
 
     def publish(
@@ -54,7 +58,10 @@ class BrokerClient:
         retain: bool = False,
         on_taken: Callable[[], None] | None = None,
     ) -> int:
-        """Gives the bytes of payload."""
+        """Publish a payload if connected, and return its bytes.
+
+        `on_taken` is called once the broker has it.
+        """
         if self.connected:
             sent = self._client.publish(topic, payload, qos=qos, retain=retain)
             self._on_taken.pop(sent.mid, None)  # paho's numbers come round again
@@ -63,6 +70,7 @@ class BrokerClient:
         return len(payload)
 
     async def close(self) -> None:
+        """Disconnect, without holding up the event loop."""
         await asyncio.to_thread(mqtt.close_client, self._client)
 
     def _subscribe(self, client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:

@@ -17,6 +17,8 @@ MAIN, EXPRESS, PEER = "main", "express", "peer"
 
 @dataclass(eq=False)
 class Seizure:
+    """One seizure: its alarm, and every firing of the rule that was found to be part of it."""
+
     alarm: StoredAlarm
     lane: str  # where it was first seen
     grown_ns: int  # when that, or more of it, was last seen
@@ -27,7 +29,10 @@ class Seizure:
 
 
 class Seizures:
-    """Two alarms are one if the alarm rule would have kept the first on until the second."""
+    """The known seizures, and the proposed alarms that may be new ones.
+
+    Two alarms are one if the alarm rule would have kept the first on until the second.
+    """
 
     def __init__(self, *, quiet_s: float, window_s: float, sampling_rate: float) -> None:
         self._quiet_ns, self._window_ns = round(quiet_s * 1e9), round(window_s * 1e9)
@@ -39,28 +44,34 @@ class Seizures:
 
     @property
     def on(self) -> list[StoredAlarm]:
+        """Return the alarms of the seizures that are going on."""
         return [seizure.alarm for seizure in self._on.values()]
 
     @property
     def held(self) -> int:
+        """Return how many proposed alarms are held back."""
         return len(self._candidates)
 
     @property
     def held_due_ns(self) -> dict[str, int]:
-        """For each patient with an alarm that is held back: when its window was due."""
-        return {each.alarm.patient: each.alarm.due_ns for each in reversed(self._candidates)}
+        """Return for each patient with an alarm that is held back when its window was due."""
+        return {held.alarm.patient: held.alarm.due_ns for held in reversed(self._candidates)}
 
     @property
     def _stale_ns(self) -> int:
         return self._quiet_ns + self._window_ns + _FRESH_NS + self.round_trip_ns
 
     def is_on(self, alarm: StoredAlarm) -> bool:
+        """Return whether an alarm's seizure is going on."""
         return alarm.id in self._on
 
     def propose(
         self, alarm: StoredAlarm, source: Alarm, lane: str, now_ns: int, *, has_peer: bool = False
     ) -> None:
-        """What this side lost, a peer may have seen: one seizure's end, and another's onset."""
+        """Add an alarm that the rule has fired, for `new_alarms` to judge.
+
+        What this side lost, a peer may have seen: one seizure's end, and another's onset.
+        """
         watched_s = (source.raised_sample - source.watched_from_sample) / self._rate
         follows_loss = lane == MAIN and not has_peer and watched_s <= _AT_ONCE_S
         self._candidates.append(
@@ -68,30 +79,35 @@ class Seizures:
         )
 
     def share_ids(self, held_due_ns: Mapping[str, int]) -> None:
-        """The other side holds back these alarms. This side's for the same seizures take their ids."""
+        """Give this side's held alarms the ids of those that the other side holds for the same seizures."""
         for alarm in (candidate.alarm for candidate in self._candidates):
             due_ns = held_due_ns.get(alarm.patient)
             if due_ns is not None and abs(due_ns - alarm.due_ns) <= self._quiet_ns:
                 alarm.id = alarm_id(alarm.patient, due_ns)
 
     def adopt(self, alarm: StoredAlarm, seen_ns: int) -> None:
-        """One that was sent by the other side, or before a restart. An old one is on only once it grows."""
+        """Add an alarm that the other side sent, or that was sent before a restart.
+
+        An old one is on only once it grows.
+        """
         self._add(Seizure(alarm, PEER, seen_ns))
         if seen_ns - alarm.last_ns > self._stale_ns:
             del self._on[alarm.id]
 
     def extend(self, alarm: StoredAlarm, last_ns: int, now_ns: int) -> bool:
-        """The other side has seen more of it."""
+        """Note that the other side has seen a seizure until `last_ns`, and return whether that is news."""
         known = self._known.get(alarm.patient, ())
-        return any([self._grow(each, last_ns, now_ns) for each in known if each.alarm is alarm])  # noqa: C419
+        grown = [self._grow(seizure, last_ns, now_ns) for seizure in known if seizure.alarm is alarm]
+        return any(grown)
 
     def end_recording(self, patient: str, end_sample: float) -> None:
+        """Let no later alarm join a patient's seizures that began by this sample."""
         for seizure in (*self._known.get(patient, ()), *self._candidates):
             if seizure.alarm.patient == patient and seizure.alarm.signal_s <= end_sample / self._rate:
                 seizure.is_open_to_others = False
 
     def follow(self, now_ns: int) -> list[StoredAlarm]:
-        """The alarms that have grown, ended or gone stale since the last call."""
+        """Return the alarms that have grown, ended or gone stale since the last call."""
         changed = []
         for seizure in list(self._on.values()):
             grew = self._follow(seizure, now_ns)
@@ -102,17 +118,18 @@ class Seizures:
         return changed
 
     def new_alarms(self, now_ns: int, *, hold_ns: int = 0) -> Iterator[StoredAlarm]:
-        """Those proposed at least `hold_ns` ago that belong to no known seizure."""
+        """Yield the alarms proposed at least `hold_ns` ago that belong to no known seizure."""
         candidates, self._candidates = self._candidates, []
         for candidate in candidates:
             known = self._known.get(candidate.alarm.patient, ())
             for seizure in (*known, candidate):
                 self._follow(seizure, now_ns)
-            if same := next((each for each in reversed(known) if self._are_one(each, candidate)), None):
+            same = next((seizure for seizure in reversed(known) if self._are_one(seizure, candidate)), None)
+            if same:
                 same.sources += candidate.sources
                 self._on[same.alarm.id] = same
             elif now_ns - candidate.alarm.raised_ns < hold_ns or any(
-                self._may_meet(each, candidate, now_ns) for each in known
+                self._may_meet(seizure, candidate, now_ns) for seizure in known
             ):
                 self._candidates.append(candidate)
             else:
@@ -136,14 +153,16 @@ class Seizures:
         if last_ns <= seizure.alarm.last_ns + 10**6:
             return False
         seizure.alarm.last_ns, seizure.alarm.ended, seizure.grown_ns = last_ns, False, now_ns
-        self._on |= (
-            {seizure.alarm.id: seizure} if seizure in self._known.get(seizure.alarm.patient, ()) else {}
-        )
+        if seizure in self._known.get(seizure.alarm.patient, ()):
+            self._on[seizure.alarm.id] = seizure
         return True
 
     def _are_one(self, known: Seizure, candidate: Seizure) -> bool:
-        """After a gap, a whole window passes before the next decision."""
-        first, second = sorted((known, candidate), key=lambda each: each.alarm.due_ns)
+        """Return whether two are the same seizure.
+
+        After a gap, a whole window passes before the next decision.
+        """
+        first, second = sorted((known, candidate), key=lambda seizure: seizure.alarm.due_ns)
         reach_ns = self._quiet_ns
         if not first.alarm.ended:
             reach_ns = self._window_ns + max(reach_ns, _LONGEST_LOSS_NS if second.follows_loss else 0)
@@ -151,9 +170,12 @@ class Seizures:
         return near or known.alarm.id == candidate.alarm.id
 
     def _may_meet(self, known: Seizure, candidate: Seizure, now_ns: int) -> bool:
-        """While a backlog is worked off, a seizure in it may turn out to be the one that is on now."""
-        first = min(known, candidate, key=lambda each: each.alarm.due_ns)
+        """Return whether the earlier of two may yet grow into the later.
+
+        While a backlog is worked off, a seizure in it may turn out to be the one that is on now.
+        """
+        first = min(known, candidate, key=lambda seizure: seizure.alarm.due_ns)
         # A lane shows within the rule's quiet time whether its seizure goes on. A peer tells of no end.
-        patience_ns = _FRESH_NS + self.round_trip_ns + self._quiet_ns * (first.lane != PEER)
-        is_growing = not first.alarm.ended and now_ns - first.grown_ns < patience_ns
+        timeout_ns = _FRESH_NS + self.round_trip_ns + (0 if first.lane == PEER else self._quiet_ns)
+        is_growing = not first.alarm.ended and now_ns - first.grown_ns < timeout_ns
         return known.lane != candidate.lane and first.is_open_to_others and is_growing

@@ -9,24 +9,32 @@ from seizbed_proto import alarms
 
 
 class Escalation:
+    """The alarms that may need more calls, and the calls that each has had."""
+
     def __init__(self, caregivers: Caregivers) -> None:
         self._caregivers = caregivers
         self._open: dict[str, tuple[StoredAlarm, int]] = {}
         self._made: dict[str, dict[str, alarms.CallMessage]] = {}
 
     def watch(self, alarm: StoredAlarm, *, from_ns: int) -> None:
+        """Make an alarm's calls from this moment on, unless it is watched already."""
         self._open.setdefault(alarm.id, (alarm, from_ns))
 
     def made(self, alarm: StoredAlarm) -> list[alarms.CallMessage]:
+        """Return the calls that an alarm has had."""
         return list(self._made.get(alarm.id, {}).values())
 
     def forget(self, is_kept: Callable[[str], bool]) -> None:
+        """Drop the oldest alarms, up to the first whose id `is_kept`."""
         for by_alarm in (self._made, self._open):
             while by_alarm and not is_kept(oldest := next(iter(by_alarm))):
                 del by_alarm[oldest]
 
     def due(self, now_ns: int, is_on: Callable[[StoredAlarm], bool]) -> Iterator[alarms.CallMessage]:
-        """A call's id follows from its alarm and role, so either side may make it, and make it again."""
+        """Yield the calls that have become due.
+
+        A call's id follows from its alarm and role, so either side may make it, and make it again.
+        """
         for alarm, from_ns in list(self._open.values()):
             if now_ns < from_ns:
                 continue

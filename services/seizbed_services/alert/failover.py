@@ -54,13 +54,14 @@ class _Side(Dispatcher):
         return max(super().round_trip_ns, self.peer.round_trip_ns if self.has_peer else 0)
 
     def own_delay_ns(self) -> int:
-        """This side's part of the round trip between the two."""
+        """Return this side's part of the round trip between the two."""
         return self.monitoring.path_delay_ns
 
-    def opened(self, broker: BrokerClient) -> None:
-        super().opened(broker)
+    def on_connected(self, broker: BrokerClient) -> None:
+        super().on_connected(broker)
         if broker is self.brokers[-1]:
-            self._opened_ns, self._asked_ns, self.peer.knows_more = clock.now_ns(), 0, True
+            self._opened_ns, self._asked_ns = clock.now_ns(), 0
+            self.peer.knows_more = True
 
     async def tick(self, now_ns: int) -> None:
         await super().tick(now_ns)
@@ -71,7 +72,9 @@ class _Side(Dispatcher):
             self._send_news(now_ns)
 
     def _send_news(self, now_ns: int) -> None:
-        self._news_sent_ns, self._said_in_charge = now_ns, self.peer.is_failing
+        """Tell the other side how far this one has decided, and which alarms it has on or holds."""
+        self._news_sent_ns = now_ns
+        self._said_in_charge = self.peer.is_failing
         news = alarms.PeerMessage(
             side=self.side,
             decided_ns=self._decided_ns,
@@ -84,11 +87,11 @@ class _Side(Dispatcher):
         )
         self.brokers[-1].publish(alarms.PEERS, alarms.encode(news), qos=0)
 
-    def hear(self, broker: BrokerClient, message: MQTTMessage) -> None:
+    def on_message(self, broker: BrokerClient, message: MQTTMessage) -> None:
         if message.topic == alarms.PEERS:
             news = alarms.decode_as(alarms.PeerMessage, message.payload)
             if news and news["side"] != self.side:
-                self._hear_peer(broker, news)
+                self._on_peer_news(broker, news)
             elif news:
                 self._echoes.note(news.get("sent_ns", 0), clock.now_ns())
         elif alarms.parts_of(message.topic)[0] == alarms.ALARMS:
@@ -96,16 +99,17 @@ class _Side(Dispatcher):
             if not sent or not sent["patient"]:
                 self._meters.count_rejected("malformed")
             elif sent["id"] not in self.alarm_log.alarms:
-                self.hear_alarm(stored_of(alarms.on_run_clock(sent)), sent.get("clock_step_ns", 0))
+                self.on_peer_alarm(stored_of(alarms.on_run_clock(sent)), sent.get("clock_step_ns", 0))
         else:
-            super().hear(broker, message)
+            super().on_message(broker, message)
 
-    def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
+    def on_peer_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
+        """Adopt an alarm that came from the broker, and that this side did not know."""
         alarm.delivered = True
         self.alarm_log.note(alarm, step_ns=step_ns)
         self.adopt(alarm, seen_ns=clock.now_ns())
 
-    def _hear_peer(self, broker: BrokerClient, news: alarms.PeerMessage) -> None:
+    def _on_peer_news(self, broker: BrokerClient, news: alarms.PeerMessage) -> None:
         now_ns = clock.now_ns()
         self.peer.hear(news, now_ns)
         has_replayed = news.get("replayed_ns", self._opened_ns) >= self._opened_ns
@@ -125,7 +129,10 @@ class Primary(_Side):
     """The side that sends alarms first, unless it has been cut off and the standby may have done so."""
 
     def hold_ns(self, now_ns: int) -> int:
-        """After an outage or a restart, the other side may have sent this very seizure."""
+        """Hold an alarm unless the standby is in step.
+
+        After an outage or a restart, the other side may have sent this very seizure.
+        """
         if not self.has_peer or self.peer.is_in_step(now_ns):
             return 0
         is_new = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
@@ -146,7 +153,7 @@ class Primary(_Side):
 
 
 class Standby(_Side):
-    """It decides all the time, but gives the primary the first word on each alarm while that answers."""
+    """The side that decides all the time, but leaves each alarm to the primary while that answers."""
 
     side = alarms.STANDBY
 
@@ -173,13 +180,13 @@ class Standby(_Side):
         self.set_trouble(alarms.FAILOVER, "alert", self.peer.is_failing)
         await super().tick(now_ns)
 
-    def hear_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
-        """The link may have failed between this copy and the bedside's."""
-        super().hear_alarm(alarm, step_ns)
+    def on_peer_alarm(self, alarm: StoredAlarm, step_ns: int) -> None:
+        """Adopt it, and send it on: the link may have failed between this copy and the bedside's."""
+        super().on_peer_alarm(alarm, step_ns)
         self.send(alarm, [self.broker])
 
-    def acknowledged(self, alarm: StoredAlarm) -> None:
-        super().acknowledged(alarm)
+    def on_acknowledged(self, alarm: StoredAlarm) -> None:
+        super().on_acknowledged(alarm)
         self._pass_on_ack(alarm)
 
     def send_again(self, alarm: StoredAlarm, broker: BrokerClient) -> None:

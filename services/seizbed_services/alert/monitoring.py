@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from seizbed.detector.rows import Rows
 from seizbed_proto.alarms import BREAK, ENDED, RECORDING_ENDS, RESTART
-from seizbed_proto.blocks import Payload
+from seizbed_proto.blocks import Payload, lapse_of
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.alert.technical import TechnicalChange, Troubles, Unmonitored
 from seizbed_services.alert.watchdog import Watchdog
@@ -15,7 +15,10 @@ _LEASE_NS = 3 * 10**9  # of a trouble that another service tells of, beyond a ro
 
 
 class Monitoring:
-    """A patient's state and their technical alarm both come from here, so the two always agree."""
+    """Keeps who is monitored, from decisions and lapses.
+
+    A patient's state and their technical alarm both come from here, so the two always agree.
+    """
 
     def __init__(self, watchdog: Watchdog | None, window_s: float) -> None:
         """With no `watchdog`, neither silence nor lateness raises anything."""
@@ -32,27 +35,30 @@ class Monitoring:
 
     @property
     def patients(self) -> Iterable[str]:
+        """Return every patient who has been expected or heard."""
         return self._phases
 
     @property
     def behind_s(self) -> float:
+        """Return the latency of the latest decisions in the main lane if they were late, else 0."""
         return self._watchdog.behind_s if self._watchdog else 0
 
     def overdue_ns(self, now_ns: int) -> int:
+        """Return the most that a decision is overdue for a patient who is still monitored."""
         return self._watchdog.overdue_ns(now_ns) if self._watchdog else 0
 
     def cause(self, patient: str) -> str:
-        """Why they are not monitored. Empty if they are."""
+        """Return why a patient is not monitored, or empty text if they are."""
         return self.unmonitored.cause(patient) or self._phases.get(patient, "")
 
     def set_path_delay(self, delay_ms: int) -> None:
-        """What the links add to a decision's latency."""
+        """Set what the links add to a decision's latency."""
         self.path_delay_ns = delay_ms * 10**6
         if self._watchdog:
             self._watchdog.path_delay_s = delay_ms / 1e3
 
     def expect(self, patients: Iterable[str], due_ns: int) -> None:
-        """Their first window will be due at this moment."""
+        """Note that these patients' first window will be due at this moment."""
         new = [patient for patient in patients if self._phases.get(patient, ENDED) == ENDED]
         if self._watchdog and new:
             self._discharged.difference_update(new)
@@ -60,17 +66,19 @@ class Monitoring:
             self._enter(new, STARTING)
 
     def discharge(self, patients: list[str]) -> list[TechnicalChange]:
-        """Until they are expected again, news of them is about the past, and raises nothing."""
+        """Stop watching patients who have left, and return their alarms that clear.
+
+        Until they are expected again, news of them is about the past, and raises nothing.
+        """
         self._discharged.update(patients)
         return self._end(patients)
 
     def restart(self, patients: list[str]) -> list[TechnicalChange]:
-        """It ends the technical alarms of the last life, which nobody will clear."""
-        return self._update(
-            [Lapse(cause=RESTART, service="alert", patients=patients, end_samples=[0] * len(patients))]
-        )
+        """Raise a restart's technical alarm. It ends those of the last life, which nobody will clear."""
+        return self._update([lapse_of(RESTART, "alert", dict.fromkeys(patients, 0))])
 
     def note(self, payload: Payload, now_ns: int) -> list[TechnicalChange]:
+        """Take a batch's decisions and lapses, and return the technical alarms that they raise or clear."""
         faults = [lapse for lapse in payload.lapses if lapse.cause not in RECORDING_ENDS]
         changes = self._update(
             [self._without_discharged(lapse) for lapse in faults if lapse.patients],
@@ -89,22 +97,24 @@ class Monitoring:
         return changes
 
     def check(self, now_ns: int) -> list[TechnicalChange]:
+        """Return the technical alarms that the passing of time raises or clears."""
         overdue = self._watchdog.lapses(now_ns) if self._watchdog else []
         return self._update([*map(self._without_discharged, overdue)]) + self.troubles.expired(now_ns)
 
     def _on_time(self, payload: Payload, now_ns: int) -> list[Rows]:
-        """The decisions that count as monitoring."""
+        """Return the decisions that count as monitoring."""
         if not self._watchdog:
             return [block.rows for block in payload.blocks]
         counted = []
         for block in payload.blocks:
             unmonitored = [patient for patient in block.rows.patients if self._phases.get(patient) != ""]
             self.expect([patient for patient in unmonitored if patient not in self._discharged], now_ns)
-            counted.append(decisions := self._watchdog.on_time(block, now_ns))
+            decisions = self._watchdog.on_time(block, now_ns)
+            counted.append(decisions)
             if decisions.patients:
                 self.on_time_ns = now_ns
             if unmonitored:
-                self._enter([each for each in decisions.patients if self._phases.get(each) == STARTING], "")
+                self._enter([name for name in decisions.patients if self._phases.get(name) == STARTING], "")
         return counted
 
     def _end(self, patients: list[str]) -> list[TechnicalChange]:
@@ -119,7 +129,7 @@ class Monitoring:
             return lapse
         pairs = zip(lapse.patients, lapse.end_samples, strict=True)
         ends = {patient: end for patient, end in pairs if patient not in self._discharged}
-        return Lapse(cause=lapse.cause, service=lapse.service, patients=ends, end_samples=ends.values())
+        return lapse_of(lapse.cause, lapse.service, ends)
 
     def _update(self, lapses: list[Lapse], decisions: Iterable[Rows] = ()) -> list[TechnicalChange]:
         changes = list(self.unmonitored.update(lapses, decisions))

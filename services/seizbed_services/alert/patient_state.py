@@ -14,6 +14,8 @@ _ALARMED_AT_A_TIME = 1_000  # so that the states of 5,000 follow their technical
 
 
 class PatientStates:
+    """Works out each patient's state, and which states have yet to be published."""
+
     def __init__(self, run_id: str, monitoring: Monitoring, is_on: Callable[[StoredAlarm], bool]) -> None:
         self._run_id, self._monitoring, self._is_on = run_id, monitoring, is_on
         self._alarms: dict[str, deque[StoredAlarm]] = {}
@@ -21,18 +23,20 @@ class PatientStates:
         self._urgent: set[str] = set()
 
     def note(self, alarm: StoredAlarm) -> None:
-        """It is new, or has changed."""
+        """Note an alarm that is new, or has changed."""
         recent = self._alarms.setdefault(alarm.patient, deque(maxlen=_REMEMBERED))
-        if all(each is not alarm for each in recent):
+        if all(known is not alarm for known in recent):
             recent.append(alarm)
         self._urgent.add(alarm.patient)
 
     def show_again(self) -> None:
+        """Have every state published again."""
         self._shown.clear()
         self._urgent.update(self._alarms)
         self._monitoring.changed.update(self._monitoring.patients)
 
     def changes(self, now_ns: int, *, urgent_only: bool = False) -> Iterator[alarms.StateMessage]:
+        """Yield states that differ from those last published. With `urgent_only`, only for seizure alarms."""
         patients = [*self._urgent]
         self._urgent.clear()
         for waiting, most in (
@@ -43,19 +47,21 @@ class PatientStates:
             waiting.difference_update(patients)
         for patient in patients:
             recent, cause = self._alarms.get(patient, ()), self._monitoring.cause(patient)
-            on = [each for each in recent if self._is_on(each)]
-            shown = [*on, *(each for each in recent if not each.acknowledged_ns)][-1:]
-            state = "seizure" if on else "unmonitored" if cause else "monitored"
-            alarm, by = (shown[0].id, shown[0].acknowledged_by) if shown else ("", "")
-            if self._shown.get(patient) != (state, cause, alarm, by):
-                self._shown[patient] = state, cause, alarm, by
+            on = [alarm for alarm in recent if self._is_on(alarm)]
+            shown = [*on, *(alarm for alarm in recent if not alarm.acknowledged_ns)][-1:]
+            state = "unmonitored" if cause else "monitored"
+            if on:
+                state = "seizure"
+            alarm_id, by = (shown[0].id, shown[0].acknowledged_by) if shown else ("", "")
+            if self._shown.get(patient) != (state, cause, alarm_id, by):
+                self._shown[patient] = state, cause, alarm_id, by
                 yield alarms.StateMessage(
                     format=alarms.FORMAT,
                     run=self._run_id,
                     patient=patient,
                     state=state,
                     cause=cause,
-                    alarm=alarm,
+                    alarm=alarm_id,
                     acknowledged_by=by,
                     changed_ns=now_ns,
                 )

@@ -15,7 +15,10 @@ _MOST_UNMATCHED = 10_000
 
 
 class Peer:
-    """The other side. Every wait allows for the way to the primary, and for the way back from its broker."""
+    """The other side, as this one knows it.
+
+    Every wait allows for the way to the primary, and for the way back from its broker.
+    """
 
     def __init__(self, now_ns: int, *, delay_ms: int = 0) -> None:
         """`delay_ms` stands for each of those two ways until it has been measured."""
@@ -34,15 +37,16 @@ class Peer:
 
     @property
     def round_trip_ns(self) -> int:
-        """From the edge through the primary, and back."""
+        """Return the time from the edge through the primary, and back."""
         return self.own_delay_ns + self._its_delay_ns
 
     @property
     def takeover_ns(self) -> int:
-        """How long the other side may take to say what this one knows."""
+        """Return how long the other side may take to say what this one knows."""
         return _TAKEOVER_NS + self.round_trip_ns
 
     def hear(self, message: PeerMessage, now_ns: int) -> None:
+        """Take the other side's latest news."""
         self._heard_ns, self._has_spoken = now_ns, True
         self._spoken_ns = min(message.get("sent_ns", now_ns), now_ns)
         self._decided_ns = max(self._decided_ns, message["decided_ns"])
@@ -51,18 +55,19 @@ class Peer:
         self.held = {name: at_ns for name, at_ns in message.get("held", {}).items() if isinstance(at_ns, int)}
 
     def note_own(self, decided_ns: int, now_ns: int) -> None:
+        """Note that this side has just decided the windows that were due until `decided_ns`."""
         self._unmatched.append((now_ns, decided_ns))
 
     def is_in_step(self, now_ns: int) -> bool:
-        """Whether this side has heard of all the alarms that the other can have sent."""
+        """Return whether this side has heard of all the alarms that the other can have sent."""
         return self.is_heard(now_ns) and not self.knows_more and not self.is_in_charge
 
     def is_heard(self, now_ns: int) -> bool:
-        """Whether its latest news is recent. News that an outage or a hang held up is not."""
+        """Return whether its latest news is recent. News that an outage or a hang held up is not."""
         return now_ns - self._spoken_ns < _HEARD_NS + self.round_trip_ns
 
     def may_have_unread_news(self, now_ns: int) -> bool:
-        """Whether an alarm of the other side's may be on its way here.
+        """Return whether an alarm of the other side's may be on its way here.
 
         So it is just after this side has hung, and until the other can have heard of a takeover.
         """
@@ -70,7 +75,10 @@ class Peer:
         return has_hung or now_ns - self._failing_from_ns < self.round_trip_ns + _NOTICE_NS
 
     def judge(self, now_ns: int) -> None:
-        """It fails when it is silent, or has not decided what this side decided a while ago."""
+        """Set `is_failing`.
+
+        The other fails when it is silent, or has not decided what this side did a while ago.
+        """
         if now_ns - self._judged_ns > _PAUSE_NS:  # that silence was this side's own
             self._heard_ns = self._woken_ns = now_ns
             self._unmatched.clear()

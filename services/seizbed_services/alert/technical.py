@@ -8,51 +8,70 @@ from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 
 class TechnicalChange(NamedTuple):
+    """A technical alarm is raised or cleared. With no patients, it is about a service."""
+
     state: str  # raised or cleared
     cause: str
     service: str
     patients: list[str]
 
 
+class _Loss(NamedTuple):
+    """Why one patient is not monitored, and up to which sample their signal was lost."""
+
+    end_sample: int
+    cause: str
+    service: str
+
+
 class Unmonitored:
-    """A patient's alarm clears at their first decision that lies beyond all that was lost.
+    """The patients who are under a technical alarm.
+
+    A patient's alarm clears at their first decision that lies beyond all that was lost.
 
     A lapse at sample 0 is over at any decision, as its sensor may count afresh.
     """
 
     def __init__(self) -> None:
-        self._lapses: dict[str, tuple[int, str, str]] = {}
+        self._losses: dict[str, _Loss] = {}
 
     def __len__(self) -> int:
-        return len(self._lapses)
+        return len(self._losses)
 
     def update(self, lapses: Iterable[Lapse], decisions: Iterable[Rows]) -> Iterator[TechnicalChange]:
+        """Take lapses and decisions that came on time, and return the alarms that they raise or clear."""
         changes: dict[tuple[str, str, str], list[str]] = {}
         for lapse in lapses:
             origin = lapse.cause, lapse.service
             for patient, end in zip(lapse.patients, lapse.end_samples, strict=False):
-                if known := self._lapses.get(patient):
-                    self._lapses[patient] = end and max(known[0], end), known[1], known[2]
+                if known := self._losses.get(patient):
+                    self._losses[patient] = known._replace(
+                        end_sample=max(known.end_sample, end) if end else 0
+                    )
                 else:
-                    self._lapses[patient] = end, *origin
+                    self._losses[patient] = _Loss(end, *origin)
                     changes.setdefault(("raised", *origin), []).append(patient)
-        for patients, end_samples, _ in decisions if self._lapses else ():
+        for patients, end_samples, _ in decisions:
+            if not self._losses:
+                break
             for patient, end in zip(patients, end_samples, strict=True):
-                if (known := self._lapses.get(patient)) and end > known[0]:
-                    del self._lapses[patient]
-                    changes.setdefault(("cleared", known[1], known[2]), []).append(patient)
+                known = self._losses.get(patient)
+                if known and end > known.end_sample:
+                    del self._losses[patient]
+                    changes.setdefault(("cleared", known.cause, known.service), []).append(patient)
         return (TechnicalChange(*key, patients) for key, patients in changes.items())
 
     def clear(self, patients: Iterable[str]) -> list[TechnicalChange]:
         """End the alarms of patients who have left."""
         cleared: dict[tuple[str, str], list[str]] = {}
         for patient in patients:
-            if known := self._lapses.pop(patient, None):
-                cleared.setdefault(known[1:], []).append(patient)
+            if known := self._losses.pop(patient, None):
+                cleared.setdefault((known.cause, known.service), []).append(patient)
         return [TechnicalChange("cleared", *origin, names) for origin, names in cleared.items()]
 
     def cause(self, patient: str) -> str:
-        return self._lapses[patient][1] if patient in self._lapses else ""
+        """Return the cause of a patient's technical alarm, or empty text if they have none."""
+        return self._losses[patient].cause if patient in self._losses else ""
 
 
 class Troubles:
@@ -62,6 +81,7 @@ class Troubles:
         self._until_ns: dict[tuple[str, str], float] = {}
 
     def set(self, cause: str, service: str, *, until_ns: float) -> list[TechnicalChange]:
+        """Keep a trouble on until this moment, and return its alarm if that is new. 0 ends it."""
         is_new = (cause, service) not in self._until_ns
         if is_new and not until_ns:
             return []
@@ -69,6 +89,7 @@ class Troubles:
         return [TechnicalChange("raised", cause, service, [])] if is_new else []
 
     def expired(self, now_ns: int) -> list[TechnicalChange]:
+        """End the troubles whose time is over, and return their alarms as cleared."""
         over = [key for key, until_ns in self._until_ns.items() if until_ns < now_ns]
         for key in over:
             del self._until_ns[key]

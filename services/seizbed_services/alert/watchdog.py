@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from seizbed.detector.rows import Rows
 from seizbed_proto import timeliness
 from seizbed_proto.alarms import NO_DECISIONS, STALE_DECISIONS
-from seizbed_proto.blocks import TimedRows
+from seizbed_proto.blocks import TimedRows, lapse_of
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 _DRIFT = 1e-3  # more than two clocks ever part
@@ -43,20 +43,21 @@ class Watchdog:
         self._late: set[str] = set()  # those who have had only late decisions since
 
     def expect(self, patients: Iterable[str], due_ns: int) -> None:
-        """A window of each of these patients will be due at this moment."""
+        """Note that a window of each of these patients will be due at this moment."""
         self._usually_decided_ns |= dict.fromkeys(patients, due_ns + round(self.path_delay_s * 1e9))
 
     def retire(self, patients: Iterable[str]) -> None:
+        """Stop watching these patients."""
         for patient in patients:
             self._usually_decided_ns.pop(patient, None)
             self._sensors.pop(patient, None)
             self._late.discard(patient)
 
     def on_time(self, block: TimedRows, now_ns: int) -> Rows:
-        """Those of these decisions that have come on time."""
+        """Return those of these decisions that have come on time."""
         patients, spare_s = block.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
         usual_ns = self._usual_latencies_ns(block, now_ns)
-        usually_ns = [due_ns + each for due_ns, each in zip(block.due_ns, usual_ns, strict=True)]
+        usually_ns = [due_ns + latency_ns for due_ns, latency_ns in zip(block.due_ns, usual_ns, strict=True)]
         oldest_ns = now_ns - round(spare_s * 1e9)
         if not block.express:
             self.behind_s = (now_ns - max(block.due_ns)) / 1e9 if max(usually_ns) < oldest_ns else 0
@@ -71,26 +72,22 @@ class Watchdog:
         return decisions
 
     def overdue_ns(self, now_ns: int) -> int:
-        """The most that a decision is overdue for a patient whose deadline has not passed."""
+        """Return the most that a decision is overdue for a patient whose deadline has not passed."""
         oldest_ns = min(self._usually_decided_ns.values(), default=now_ns)
         return max(now_ns - oldest_ns - round(self._between_s * 1e9), 0)
 
     def lapses(self, now_ns: int) -> list[Lapse]:
-        """The patients whose deadline has passed since the last call."""
+        """Return lapses for the patients whose deadline has passed since the last call."""
         oldest_ns = now_ns - round((self._between_s + timeliness.IN_TIME_S) * 1e9)
-        by_cause: dict[str, list[str]] = {}
+        by_cause: dict[str, dict[str, int]] = {}
         for patient in [patient for patient, at_ns in self._usually_decided_ns.items() if at_ns < oldest_ns]:
             del self._usually_decided_ns[patient]
-            by_cause.setdefault(STALE_DECISIONS if patient in self._late else NO_DECISIONS, []).append(
-                patient
-            )
-        return [
-            Lapse(cause=cause, service="alert", patients=patients, end_samples=[0] * len(patients))
-            for cause, patients in by_cause.items()
-        ]
+            cause = STALE_DECISIONS if patient in self._late else NO_DECISIONS
+            by_cause.setdefault(cause, {})[patient] = 0
+        return [lapse_of(cause, "alert", ends) for cause, ends in by_cause.items()]
 
     def _usual_latencies_ns(self, block: TimedRows, now_ns: int) -> list[int]:
-        """For each row."""
+        """Return the latency that each row would have with no fault."""
         if self._shares_clock:
             self._quickest_s = min(self._quickest_s, (now_ns - max(block.due_ns)) / 1e9)
             usual_s = timeliness.usual_latency_s(self._quickest_s, self.path_delay_s)

@@ -21,12 +21,17 @@ _Stamp = tuple[int, int, int] | None
 
 
 class _Live(NamedTuple):
+    """A model in use: its id, and its stage."""
+
     id: str
     stage: Stage
 
 
 class LiveModels:
-    """A swap falls between two calls of `classify`, so every window is decided, and by one model."""
+    """Follows the registry from a thread of its own.
+
+    A swap falls between two calls of `classify`, so every window is decided, and by one model.
+    """
 
     def __init__(self, record: Path, base: Model, base_stage: Stage, *, poll_s: float = _POLL_S) -> None:
         self._folder, self._base_model = record / MODELS_FOLDER, base
@@ -37,12 +42,12 @@ class LiveModels:
         self._stamps: dict[str, _Stamp] = {}
         self._refused: dict[str, tuple[Path, _Stamp]] = {}  # a model file to try again if it changes
         self._closed = threading.Event()
-        self._look()  # a restarted service must not begin on the base model
+        self._refresh()  # a restarted service must not begin on the base model
         self._thread = threading.Thread(target=self._follow, args=[poll_s], name="live-models", daemon=True)
         self._thread.start()
 
     def classify(self, windows: Rows) -> list[tuple[str, list[int] | None, Rows]]:
-        """For each model: its id, the positions of its rows (None: all), and their decisions."""
+        """Return for each model its id, the positions of its rows (None: all), and their decisions."""
         live = self._live
         if not live or live.keys().isdisjoint(windows.patients):
             return [(self._base.id, None, self._base.stage(windows))]
@@ -55,16 +60,17 @@ class LiveModels:
         return [(name, rows, stage(windows.pick(rows))) for name, (stage, rows) in groups.items()]
 
     def close(self) -> None:
+        """Stop following the registry."""
         self._closed.set()
         self._thread.join()
 
     def _follow(self, poll_s: float) -> None:
         rest_s = 0.0
         while not self._closed.wait(max(poll_s, rest_s)):
-            rest_s = _REST * self._look()
+            rest_s = _REST * self._refresh()
 
-    def _look(self) -> float:
-        """Take up what has changed. Gives the CPU seconds that finding it took."""
+    def _refresh(self) -> float:
+        """Load the models that have changed, and return the CPU seconds that finding them took."""
         started_s = time.thread_time()
         try:
             names = os.listdir(self._folder)  # noqa: PTH208 (paths are slow to make)
@@ -78,12 +84,12 @@ class LiveModels:
             if self._closed.is_set():
                 break
             try:
-                self._take_up(name)
+                self._load_live_model(name)
             except Exception as error:  # a plugin's classifier can fail in any way
                 _log.error("refused a retrained model, and kept the one in use: %s", error)
         return spent_s
 
-    def _take_up(self, name: str) -> None:
+    def _load_live_model(self, name: str) -> None:
         folder, version = self._folder / name, None
         self._refused.pop(name, None)
         if self._stamps[name]:
@@ -92,7 +98,7 @@ class LiveModels:
         patient = self._patients.get(name)
         if patient is None or self._live.get(patient, self._base).id == (version or self._base).id:
             return
-        live = {other: each for other, each in self._live.items() if other != patient}
+        live = {other: model for other, model in self._live.items() if other != patient}
         if version:
             path = model_path(folder, version.id)
             self._refused[name] = (path, _stamp(path))

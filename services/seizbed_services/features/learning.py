@@ -31,7 +31,10 @@ class _Progress:
 
 
 class Learning:
-    """For a stage with a background. All but `write` and `close` are for the thread that calls the stage."""
+    """Follows how much of each patient's background a stage has learnt.
+
+    All but `write` and `close` are for the thread that calls the stage.
+    """
 
     def __init__(self, stage: StatefulStage, frontend: Frontend, file: Path | None) -> None:
         """It takes up the checkpoint that an earlier life of this service left in `file`."""
@@ -47,14 +50,18 @@ class Learning:
 
     @property
     def keeps_checkpoints(self) -> bool:
+        """Return whether it has a file to write to."""
         return self._file is not None
 
     def expect(self, patients: Iterable[str]) -> None:
-        """Their signal will begin in the middle of their stream, and none of it has been lost."""
+        """Note that these patients' signal will begin in the middle of their stream, with none of it lost."""
         self._beginning.update(patients)
 
     def forget(self, patients: Iterable[str], *, have_left: bool) -> None:
-        """Unless they `have_left`, a recording follows, which the express lane may be in already."""
+        """Forget patients whose recording has ended.
+
+        Unless they `have_left`, a recording follows, which the express lane may be in already.
+        """
         for patient in patients:
             self._progress.pop(patient, None)
             if have_left:
@@ -63,7 +70,7 @@ class Learning:
                 self._beginning.add(patient)
 
     def unready(self, chunks: Rows) -> dict[str, int]:
-        """The patients of these chunks who are being learnt anew, each with the sample at which that ends."""
+        """Return the chunks' patients who are being learnt anew, each with the sample at which that ends."""
         for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):
             if patient not in self._progress:
                 start = end - chunks.values.shape[-1]
@@ -72,7 +79,7 @@ class Learning:
         return self._advance(self._progress, chunks)
 
     def unready_ahead(self, express_stage: StatefulStage, chunks: Rows) -> dict[str, int]:
-        """The same for the express lane, which begins from what the main lane has learnt of each patient."""
+        """Do as `unready` for the express lane, which begins from what the main lane has learnt."""
         length, beginning = chunks.values.shape[-1], []
         for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):
             if patient not in self._express or self._express[patient].end != end - length:
@@ -84,11 +91,12 @@ class Learning:
         return self._advance(self._express, chunks)
 
     def checkpoint(self, now_ns: int) -> Checkpoint | None:
-        """A copy of what has been learnt, if one is due."""
+        """Return a copy of what has been learnt, if one is due."""
         period_ns = max(_CHECKPOINT_NS, _CHECKPOINT_NS_EACH * len(self._progress))
         if not self._file or now_ns - self._checkpoint_ns < period_ns:
             return None
-        self._checkpoint_ns, learnt = now_ns, self._stage.learnt(list(self._progress))
+        self._checkpoint_ns = now_ns
+        learnt = self._stage.learnt(list(self._progress))
         return {
             "patients": list(learnt),
             "learnt": list(learnt.values()),
@@ -96,19 +104,27 @@ class Learning:
         }
 
     def write(self, checkpoint: Checkpoint) -> None:
-        """It waits for the disk. One that fails costs only the learning after a restart, which is told."""
+        """Save a checkpoint, and wait for the disk.
+
+        One that fails costs only the learning after a restart, which is reported.
+        """
         assert self._file
         with suppress(OSError):
-            with (partial := self._file.with_suffix(".partial")).open("wb") as file:
+            partial = self._file.with_suffix(".partial")
+            with partial.open("wb") as file:
                 np.savez(file, **checkpoint)
             partial.replace(self._file)
 
     def close(self) -> None:
+        """Delete the checkpoint, as no restart follows."""
         if self._file:
             self._file.unlink(missing_ok=True)
 
     def _advance(self, lane: dict[str, _Progress], chunks: Rows) -> dict[str, int]:
-        """A patient is learnt anew after a gap that is longer than all that was seen, if that was little."""
+        """Move a lane's patients on by these chunks, and return those who are not ready.
+
+        A patient is learnt anew after a gap that is longer than all that was seen, if that was little.
+        """
         length, unready = chunks.values.shape[-1], {}
         for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):
             progress, start = lane[patient], end - length
@@ -126,7 +142,7 @@ class Learning:
             with file.open("rb") as opened, np.load(opened) as saved:
                 patients = saved["patients"].tolist()
                 self._stage.recall(dict(zip(patients, saved["learnt"], strict=True)))
-                progress = [_Progress(*each) for each in saved["progress"].tolist()]
+                progress = [_Progress(*fields) for fields in saved["progress"].tolist()]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             _log.warning("the patients' backgrounds must be learnt anew: %s", error)
             return

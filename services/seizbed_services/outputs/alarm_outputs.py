@@ -20,7 +20,10 @@ _LATEST_SECOND_S = 3_600  # how far an entry may move to find a free second
 
 
 class AlarmOutputs:
-    """Any thread may offer a message. That never waits, and a message that was offered before is ignored."""
+    """Sends the alert service's messages to each output that takes them.
+
+    Any thread may offer a message. That never waits, and a message that was offered before is ignored.
+    """
 
     def __init__(
         self,
@@ -39,10 +42,12 @@ class AlarmOutputs:
         if settings.thingspeak and settings.thingspeak.seizures:
             receivers.append(Channel(_SEIZURES, settings.thingspeak, settings.thingspeak.seizures))
         self._senders = {
-            each.name: OutputSender(each, folder, on_trouble, timing or OutputTiming()) for each in receivers
+            receiver.name: OutputSender(receiver, folder, on_trouble, timing or OutputTiming())
+            for receiver in receivers
         }
 
     def alarm(self, alarm: AlarmMessage) -> None:
+        """Offer an alarm to every output."""
         entry = _entry("alarm.raised", alarm)
         self._offer(entry, Webhook.name, Fhir.name)
         if channel := self._senders.get(_SEIZURES):
@@ -50,12 +55,15 @@ class AlarmOutputs:
             channel.offer(Entry(entry.id, seizure_fields(alarm)), range(second, second + _LATEST_SECOND_S))
 
     def call(self, call: CallMessage) -> None:
+        """Offer a call to the webhook and to FHIR."""
         self._offer(_entry("call.placed", call), Webhook.name, Fhir.name)
 
     def technical(self, technical: TechnicalMessage) -> None:
+        """Offer a technical alarm to the webhook. It is the first to go from a full queue."""
         self._offer(_entry(f"technical.{technical['state']}", technical)._replace(minor=True), Webhook.name)
 
     def counts(self) -> dict[str, OutputCounts]:
+        """Return how many messages are sent, waiting and failed, by the output's name."""
         return {name: sender.outbox.counts() for name, sender in self._senders.items()}
 
     def close(self, flush_s: float) -> None:
@@ -69,6 +77,9 @@ class AlarmOutputs:
 
 
 def _entry(event: str, message: AlarmMessage | CallMessage | TechnicalMessage) -> Entry:
-    """Its id is fit for a header, and has no dot, which parts what a webhook signs."""
+    """Return a message as an entry of a queue.
+
+    Its id is fit for a header, and has no dot, which parts what a webhook signs.
+    """
     own = quote(message["id"], safe="", errors="surrogatepass").replace(".", "%2E")
     return Entry(f"{event.replace('.', '_')}_{own}", as_json([event, message]))

@@ -23,6 +23,8 @@ _UNAVAILABLE = {*range(300, 400), 401, 402, 403, 404, 405, 407, 408, 429, 502, 5
 
 
 class Verdict(Enum):
+    """What an answer means for the messages that were sent."""
+
     SENT = auto()
     UNAVAILABLE = auto()  # everything waits
     TRY_AGAIN = auto()  # the message may be the cause, so others pass it
@@ -31,6 +33,8 @@ class Verdict(Enum):
 
 
 class Answer(NamedTuple):
+    """The outcome of one request."""
+
     verdict: Verdict
     reason: str  # for the log, so never the receiver's words nor the address: they can hold a secret
     retry_after_s: float = 0
@@ -39,15 +43,19 @@ class Answer(NamedTuple):
 
 
 def as_json(value: Any) -> bytes:
+    """Return a value as compact JSON."""
     return json.dumps(value, separators=(",", ":")).encode()
 
 
 class Endpoint:
+    """An HTTP or HTTPS address. Each request has a connection of its own."""
+
     def __init__(self, url: str, timeout_s: float) -> None:
         self._url, self._timeout_s = urlsplit(url), timeout_s
         self._socket: socket.socket | None = None
 
     def post(self, body: bytes, headers: Mapping[str, str], path: str = "") -> Answer:
+        """Post a body to the address, with `path` added. A failure is an answer too."""
         target = (self._url.path.rstrip("/") + path if path else self._url.path) or "/"
         target += f"?{self._url.query}" if self._url.query else ""
         # The socket's own time-out starts again with each byte, so it would let an answer drip for ever.
@@ -75,7 +83,7 @@ class Endpoint:
         return Answer(_verdict(status), f"HTTP {status}", wait_s, status, content)
 
     def hang_up(self) -> None:
-        """From another thread."""
+        """Break off the request that is under way. It is for another thread to call."""
         if connected := self._socket:
             with suppress(OSError):
                 socket.socket.shutdown(connected, socket.SHUT_RDWR)  # SSLSocket's own drops the encryption

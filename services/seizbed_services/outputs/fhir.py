@@ -9,6 +9,7 @@ from seizbed.scenario.outputs import FhirSettings
 from seizbed_proto.alarms import AlarmMessage, CallMessage
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict, as_json
 from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.sender import Receiver
 from seizbed_services.outputs.times import iso_time
 
 _MEDIA_TYPE = "application/fhir+json"
@@ -19,7 +20,9 @@ _ALERT = {"system": "http://terminology.hl7.org/CodeSystem/communication-categor
 _Element = dict[str, Any]
 
 
-class Fhir:
+class Fhir(Receiver):
+    """A FHIR server, as the receiver of alarms and calls."""
+
     name = "fhir"
     batch_limit = 1
     interval_s = 0.0

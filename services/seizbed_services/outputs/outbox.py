@@ -13,7 +13,10 @@ from seizbed_services.outputs.outbox_file import Entry, OutboxFileError
 
 
 class OutputCounts(NamedTuple):
-    """`sent` and `failed` count from the service's start. `waiting` includes what an earlier one left."""
+    """How an output's messages have fared.
+
+    `sent` and `failed` count from the service's start. `waiting` includes what an earlier one left.
+    """
 
     sent: int
     waiting: int
@@ -21,13 +24,18 @@ class OutputCounts(NamedTuple):
 
 
 class OutboxLimits(NamedTuple):
+    """The most that a queue holds."""
+
     entries: int = 10_000
     body_bytes: int = 8 * 2**20
     remembered: int = 50_000  # ids of entries that are done with
 
 
 class Outbox:
-    """Any thread may call it. Only the constructor and `save` touch the disk."""
+    """The entries that wait for one output.
+
+    Any thread may call it. Only the constructor and `save` touch the disk.
+    """
 
     def __init__(self, path: Path, limits: OutboxLimits, *, is_shared: bool = False) -> None:
         """If the file `is_shared` with a live sender, what waits in it is left to that one."""
@@ -52,7 +60,10 @@ class Outbox:
         return entry_id in self._waiting
 
     def add(self, entry: Entry, seconds: Iterable[int] | None = None) -> None:
-        """Unless its id is known. It takes the first of `seconds` that is free, and fails if none is."""
+        """Queue an entry, unless its id is known.
+
+        It takes the first of `seconds` that is free, and fails if none is.
+        """
         with self._lock:
             if entry.id in self._waiting or entry.id in self._done:
                 return
@@ -64,16 +75,23 @@ class Outbox:
             while len(self._waiting) > self._limits.entries or self._bytes > self._limits.body_bytes:
                 self._crowd_out(next(iter(self._minor or self._waiting)))
 
-    def next_batch(self, limit: int, passing: Container[str] = ()) -> list[Entry]:
-        """A batch that was tried comes again as it was, as a repeat in it would have new entries refused."""
+    def next_batch(self, limit: int, skipped: Container[str] = ()) -> list[Entry]:
+        """Return the oldest entries, but for those whose ids are `skipped`.
+
+        A batch that was tried comes again as it was, as a repeat in it would have new entries refused.
+        """
         with self._lock:
-            batch = list(islice((e for e in self._waiting.values() if e.id not in passing), limit))
+            batch = list(
+                islice((entry for entry in self._waiting.values() if entry.id not in skipped), limit)
+            )
         return list(takewhile(lambda entry: entry.tried == batch[0].tried, batch))
 
     def entry(self, entry_id: str) -> Entry | None:
+        """Return the entry with this id, or None if it is not waiting."""
         return self._waiting.get(entry_id)
 
     def note_request(self, batch: Iterable[Entry]) -> None:
+        """Note the time of a request, and that the receiver may have these entries from now on."""
         with self._lock:
             self.request_ns = clock.wall_ns()
             for entry in batch:
@@ -81,6 +99,7 @@ class Outbox:
                     self._waiting[entry.id] = self._unsaved[entry.id] = entry._replace(tried=True)
 
     def settle(self, batch: Iterable[Entry], *, sent: bool) -> None:
+        """Take entries out of the queue, as sent or as failed."""
         with self._lock:
             for entry in batch:
                 if entry.id in self._waiting:
@@ -89,7 +108,7 @@ class Outbox:
                     self._sent, self._failed = self._sent + 1, self._failed - 1
 
     def give_up(self, *, before_ns: int) -> int:
-        """Fails the entries that were queued before this time of day, and gives their number."""
+        """Fail the entries that were queued before this time of day, and return their number."""
         with self._lock:
             old = [entry for entry in self._waiting.values() if entry.queued_ns < before_ns]
             for entry in old:
@@ -97,11 +116,15 @@ class Outbox:
         return len(old)
 
     def counts(self) -> OutputCounts:
+        """Return how many entries are sent, waiting and failed."""
         with self._lock:
             return OutputCounts(self._sent, len(self._waiting), self._failed)
 
     def save(self) -> None:
-        """What cannot be written is written by a later call. Meanwhile `disk_trouble` says why."""
+        """Write the changes to the file.
+
+        What cannot be written is written by a later call. Meanwhile `disk_trouble` says why.
+        """
         with self._saving:
             with self._lock:
                 changes, self._unsaved = self._unsaved, {}
@@ -136,7 +159,10 @@ class Outbox:
         entry = self._waiting.pop(entry_id)
         self._minor.pop(entry_id, None)
         self._bytes -= len(entry.body)
-        self._sent, self._failed = self._sent + sent, self._failed + (not sent)
+        if sent:
+            self._sent += 1
+        else:
+            self._failed += 1
         self._done[entry_id] = entry.second
         self._unsaved[entry_id] = entry._replace(body=b"")
         while len(self._done) > self._limits.remembered:

@@ -30,6 +30,8 @@ _PAGE_BYTES = 4096  # SQLite's default
 
 
 class Entry(NamedTuple):
+    """One message in an output's queue."""
+
     id: str
     body: bytes  # JSON; empty once it is sent or given up
     queued_ns: int = 0  # the time of day
@@ -43,14 +45,14 @@ class OutboxFileError(Exception):
 
 
 def load(path: Path) -> tuple[list[Entry], int]:
-    """The entries, oldest first, and the time of the last request."""
+    """Return the entries, oldest first, and the time of the last request."""
     with _opened(path) as db:
         entries = [Entry(*row) for row in db.execute("SELECT * FROM entries ORDER BY rowid")]
         return entries, db.execute("SELECT coalesce(max(at_ns), 0) FROM last_request").fetchone()[0]
 
 
 def save(path: Path, changes: Mapping[str, Entry | None], request_ns: int) -> None:
-    """None removes an entry."""
+    """Write changed entries, by their id, and the time of the last request. None removes an entry."""
     with _opened(path) as db, db:
         db.execute("BEGIN IMMEDIATE")
         gone = [(key,) for key, entry in changes.items() if entry is None]
@@ -60,7 +62,7 @@ def save(path: Path, changes: Mapping[str, Entry | None], request_ns: int) -> No
 
 
 def move_waiting(source: Path, target: Path, taken_since_s: int) -> None:
-    """Moves the waiting entries in one transaction over both files, so a crash leaves each in one of them.
+    """Move the waiting entries in one transaction over both files, so a crash leaves each in one of them.
 
     The target also learns of the last request, and of the seconds from `taken_since_s` on that are taken.
     """

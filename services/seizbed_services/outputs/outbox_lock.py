@@ -10,18 +10,24 @@ _WAIT_S, _RETRY_S = 2, 0.02  # for another command that is taking the file's mes
 
 
 class OutboxLock:
-    """Whoever sends from the file shares the lock. Taking over what waits in it needs the lock alone."""
+    """The lock of one queue's file.
+
+    Whoever sends from the file shares the lock. Taking over what waits in it needs the lock alone.
+    """
 
     def __init__(self, outbox: Path) -> None:
         self._path = outbox.with_suffix(".lock")
         self._file: BinaryIO | None = None
 
     def take_alone(self) -> bool:
-        """Gives False at once if somebody else has the lock. Raises OSError if it cannot be made."""
+        """Take the lock alone, or return False at once if another has it.
+
+        Raises OSError if it cannot be made.
+        """
         return self._take(fcntl.LOCK_EX)
 
     def share(self) -> bool:
-        """Holds the lock until `release`, and gives whether nobody else was sending from the file."""
+        """Hold the lock until `release`, and return whether nobody else was sending from the file."""
         deadline_s = time.monotonic() + _WAIT_S
         with suppress(OSError):  # the queue's own file will tell of a disk in trouble
             while not self.take_alone():
@@ -32,6 +38,7 @@ class OutboxLock:
         return True
 
     def release(self) -> None:
+        """Let go of the lock, if it is held."""
         if self._file:
             self._file.close()
             self._file = None

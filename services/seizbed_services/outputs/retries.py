@@ -10,6 +10,8 @@ from seizbed_services.outputs.outbox_file import Entry
 
 
 class OutputTiming(NamedTuple):
+    """How long an output waits before it tries again, and before it gives up."""
+
     first_retry_s: float = 1
     longest_retry_s: float = 30
     give_up_s: float = 72 * 3_600
@@ -18,11 +20,15 @@ class OutputTiming(NamedTuple):
 
 
 class _Delay(NamedTuple):
+    """A wait that grows with each failure."""
+
     until_s: float = -math.inf
     failures: int = 0
 
 
 class Retries:
+    """The waits of one output: for all its entries, and for each that is set aside after a failure."""
+
     def __init__(self, outbox: Outbox, timing: OutputTiming, *, interval_s: float, allowed_s: float) -> None:
         self._outbox, self._timing, self._interval_s = outbox, timing, interval_s
         self.allowed_s = allowed_s  # by the receiver: its rate limit, Retry-After, and 410
@@ -31,11 +37,13 @@ class Retries:
 
     @property
     def any_aside(self) -> bool:
+        """Return whether an entry that was set aside is still waiting."""
         return any(entry_id in self._outbox for entry_id in self._aside)
 
     def next_batch(self, limit: int, now_s: float) -> tuple[list[Entry], float]:
-        """A batch to send now, or else how long to wait if nothing is added."""
-        if (wait_s := max(self.allowed_s, self._all.until_s) - now_s) > 0:
+        """Return a batch to send now, or else how long to wait if nothing is added."""
+        wait_s = max(self.allowed_s, self._all.until_s) - now_s
+        if wait_s > 0:
             return [], wait_s
         if batch := self._outbox.next_batch(limit, self._aside):
             return batch, 0
@@ -46,6 +54,7 @@ class Retries:
         return [], math.inf
 
     def note(self, batch: list[Entry], answer: Answer, now_s: float) -> None:
+        """Set the waits that follow from the answer to a batch."""
         asked_s = 0 if answer.verdict is Verdict.SENT else answer.retry_after_s
         self.allowed_s = (
             math.inf if answer.verdict is Verdict.GONE else now_s + max(self._interval_s, asked_s)

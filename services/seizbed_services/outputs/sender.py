@@ -25,15 +25,20 @@ OnTrouble = Callable[[str, bool], None]
 
 
 class Receiver(Protocol):
+    """The system that an output sends to."""
+
     name: str
     endpoint: Endpoint
     batch_limit: int
     interval_s: float  # from an answer to the next request
 
-    def send(self, batch: list[Entry]) -> Answer: ...
+    def send(self, batch: list[Entry]) -> Answer:
+        """Send up to `batch_limit` entries in one request, and return the answer."""
 
 
 class OutputSender:
+    """One output at work: its queue, its two threads, and its reports of trouble."""
+
     def __init__(
         self, receiver: Receiver, folders: OutboxFolders | Path, on_trouble: OnTrouble, timing: OutputTiming
     ) -> None:
@@ -64,10 +69,11 @@ class OutputSender:
         self._save_thread.start()
 
     def offer(self, entry: Entry, seconds: Iterable[int] | None = None) -> None:
+        """Queue an entry, without waiting. `seconds` is as for `Outbox.add`."""
         self.offer_together([(entry, seconds)])
 
     def offer_together(self, offers: Iterable[tuple[Entry, Iterable[int] | None]]) -> None:
-        """So that the first does not use up a request alone."""
+        """Queue several entries at once, so that the first does not use up a request alone."""
         with self._changed:
             for entry, seconds in offers:
                 self.outbox.add(entry, seconds)
@@ -76,7 +82,7 @@ class OutputSender:
 
     @staticmethod
     def close(senders: Collection["OutputSender"], flush_s: float) -> None:
-        """They all go on sending for up to `flush_s`. What is left stays on disk."""
+        """Stop these senders, which all go on sending for up to `flush_s`. What is left stays on disk."""
         deadline_s = time.monotonic() + flush_s
         for sender in senders:
             sender._hurry()
@@ -180,7 +186,7 @@ class OutputSender:
                 self._unsaved.wait(shown_s if shown_s > 0 else None)
 
     def _report_loss(self, what: str, reason: str) -> None:
-        """Logs it, and keeps the trouble on for long enough to be seen, even if the next message is sent."""
+        """Log a loss, and keep the trouble on until it can be seen, even if the next message is sent."""
         _log.warning("output %s gave up on %s: %s", self.name, what, reason)
         with self._reporting:
             self._loss_shown_until_s = time.monotonic() + self._timing.loss_shown_s

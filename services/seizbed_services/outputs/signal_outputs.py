@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from seizbed import clock
-from seizbed.scenario.outputs import EegChannelSettings, OutputSettings
+from seizbed.scenario.outputs import OutputSettings
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
 from seizbed_services.outputs.retries import OutputTiming
@@ -20,6 +20,8 @@ from seizbed_services.runtime.local_config import OutboxFolders
 
 
 class SignalOutputs:
+    """Sends summaries of the EEG by the clock, so the last one goes out when the signal has stopped."""
+
     def __init__(
         self,
         settings: OutputSettings,
@@ -28,62 +30,46 @@ class SignalOutputs:
         *,
         timing: OutputTiming | None = None,
     ) -> None:
-        """`on_trouble` is as for AlarmOutputs."""
-        self._feeds: list[_Feed] = []
-        if (thingspeak := settings.thingspeak) and thingspeak.eeg:
-            timing = timing or OutputTiming()
-            sender = OutputSender(
-                Channel("thingspeak-eeg", thingspeak, thingspeak.eeg), folder, on_trouble, timing
-            )
-            self._feeds.append(_Feed(thingspeak.eeg, sender, timing.tick_s))
+        """The settings must have ThingSpeak's EEG channel. `on_trouble` is as for AlarmOutputs."""
+        thingspeak, timing = settings.thingspeak, timing or OutputTiming()
+        assert thingspeak and thingspeak.eeg
+        channel = Channel("thingspeak-eeg", thingspeak, thingspeak.eeg)
+        self._sender = OutputSender(channel, folder, on_trouble, timing)
+        self._period_s, self._patients = thingspeak.eeg.period_s, frozenset(thingspeak.eeg.patients or ())
+        self._summaries = Summaries(self._period_s)
+        self._step_ns = 0  # of the time of day, while the open periods were summed
+        self._lock, self._finished = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._run, args=[timing.tick_s], name="summaries", daemon=True)
+        self._thread.start()
 
     def signal(
         self, patients: list[str], due_ns: list[int], samples_uv: NDArray[Any], sampling_rate: float
     ) -> None:
-        """Chunks, shaped (rows, channels, samples). Only their sums are kept.
+        """Add chunks, shaped (rows, channels, samples), to the summaries. Only their sums are kept.
 
         `due_ns` is on the run's clock. The entries bear the time of day.
         """
-        for feed in self._feeds:
-            feed.add(patients, due_ns, samples_uv, sampling_rate)
-
-    def counts(self) -> dict[str, OutputCounts]:
-        return {feed.sender.name: feed.sender.outbox.counts() for feed in self._feeds}
-
-    def close(self, flush_s: float) -> None:
-        """Sum up the periods that are under way, and go on sending for up to `flush_s`."""
-        for feed in self._feeds:
-            feed.finish()
-        OutputSender.close([feed.sender for feed in self._feeds], flush_s)
-
-
-class _Feed:
-    """Hands summaries to a courier by the clock, so the last one goes out when the signal has stopped."""
-
-    def __init__(self, settings: EegChannelSettings, sender: OutputSender, tick_s: float) -> None:
-        self.sender = sender
-        self._period_s, self._patients = settings.period_s, frozenset(settings.patients or ())
-        self._summaries = Summaries(settings.period_s)
-        self._step_ns = 0  # of the time of day, while the open periods were summed
-        self._lock, self._finished = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._run, args=(tick_s,), name="summaries", daemon=True)
-        self._thread.start()
-
-    def add(self, patients: list[str], due_ns: list[int], samples_uv: NDArray[Any], rate: float) -> None:
         if self._patients:
             rows = [row for row, patient in enumerate(patients) if patient in self._patients]
             patients, due_ns = [patients[row] for row in rows], [due_ns[row] for row in rows]
             samples_uv = samples_uv[rows]
         with self._lock:
-            if (step_ns := clock.step_ns()) != self._step_ns:  # no summary spans a step
+            step_ns = clock.step_ns()
+            if step_ns != self._step_ns:  # no summary spans a step
                 self._offer(self._summaries.take())
                 self._step_ns = step_ns
-            self._summaries.add(patients, due_ns, samples_uv, rate, now_ns=clock.now_ns())
+            self._summaries.add(patients, due_ns, samples_uv, sampling_rate, now_ns=clock.now_ns())
 
-    def finish(self) -> None:
+    def counts(self) -> dict[str, OutputCounts]:
+        """Return how many summaries are sent, waiting and failed, by the output's name."""
+        return {self._sender.name: self._sender.outbox.counts()}
+
+    def close(self, flush_s: float) -> None:
+        """Sum up the periods that are under way, and go on sending for up to `flush_s`."""
         self._finished.set()
         self._thread.join()
         self._hand_over(math.inf)
+        OutputSender.close([self._sender], flush_s)
 
     def _run(self, tick_s: float) -> None:
         while not self._finished.wait(tick_s):
@@ -95,11 +81,12 @@ class _Feed:
 
     def _offer(self, summaries: list[Summary]) -> None:
         offers = []
-        for summary in (steady._replace(last_ns=steady.last_ns + self._step_ns) for steady in summaries):
+        for on_run_clock in summaries:
+            summary = on_run_clock._replace(last_ns=on_run_clock.last_ns + self._step_ns)
             # Earlier seconds first: later ones belong to the next period, or to the next run.
             last = summary.last_ns // 10**9
             seconds = chain(
                 range(last, last - self._period_s, -1), range(last + 1, last + self._period_s + 1)
             )
             offers.append((Entry(f"{summary.last_ns} {summary.patient!a}", summary_fields(summary)), seconds))
-        self.sender.offer_together(offers)
+        self._sender.offer_together(offers)

@@ -11,6 +11,8 @@ _QUIET_NS = 2 * 10**9  # a period that is over is complete once nothing has come
 
 
 class Summary(NamedTuple):
+    """One patient's EEG over one period."""
+
     patient: str
     last_ns: int  # when its last sample was due
     signal_s: float
@@ -23,6 +25,8 @@ class Summary(NamedTuple):
 
 @dataclass
 class _Sums:
+    """The running sums of a period that is still open."""
+
     squares: NDArray[np.float64]  # (channels,)
     edge_uv: NDArray[np.float64]  # (channels,): the last sample that came
     edge_ns: int = 0
@@ -35,6 +39,8 @@ class _Sums:
 
 
 class _Key(NamedTuple):
+    """Which period, patient and kind of signal some sums are of."""
+
     end_ns: int
     patient: str
     channels: int
@@ -42,7 +48,10 @@ class _Key(NamedTuple):
 
 
 class Summaries:
-    """Periods count from the first sample. A chunk belongs to the period of its last sample."""
+    """The sums of the open periods.
+
+    Periods count from the first sample. A chunk belongs to the period of its last sample.
+    """
 
     def __init__(self, period_s: int) -> None:
         self._period_ns = period_s * 10**9
@@ -52,6 +61,7 @@ class Summaries:
     def add(
         self, patients: list[str], due_ns: list[int], samples_uv: NDArray[Any], rate: float, *, now_ns: int
     ) -> None:
+        """Add chunks, shaped (rows, channels, samples). One with a value that is not finite is left out."""
         if not samples_uv.size:
             return
         _, channels, samples = samples_uv.shape
@@ -70,7 +80,8 @@ class Summaries:
             if not usable[row]:
                 continue
             key = _Key(due + (self._start_ns - due) % self._period_ns, patient, channels, rate)
-            if (sums := self._open.get(key)) is None:
+            sums = self._open.get(key)
+            if sums is None:
                 sums = self._open[key] = _Sums(np.zeros(channels), np.zeros(channels))
             elif abs(due - chunk_ns - sums.edge_ns) < sample_ns / 2:  # no step is taken across a gap
                 sums.length_uv += float(np.abs(values[row, :, 0] - sums.edge_uv).sum())
@@ -84,7 +95,10 @@ class Summaries:
             sums.peak_uv = max(sums.peak_uv, peaks[row])
 
     def take(self, now_ns: float = math.inf) -> list[Summary]:
-        """Those that are complete. Signal that comes later still gets a summary of its own."""
+        """Return and drop the summaries that are complete.
+
+        Signal that comes later gets a summary of its own.
+        """
         complete = [
             key for key, sums in self._open.items() if max(key.end_ns, sums.arrived_ns) + _QUIET_NS <= now_ns
         ]

@@ -13,9 +13,9 @@ _CONTESTED_S = 2 * 3_600  # a new ThingSpeak entry could ask for a second this o
 
 
 def take_over(outbox: Path, other_folders: Iterable[Path]) -> list[str]:
-    """Moves the waiting messages of this output's other queues into `outbox`, but not a live run's.
+    """Move the waiting messages of this output's other queues into `outbox`, but not a live run's.
 
-    Gives the reason for each queue that had to be left as it is.
+    Return the reason for each queue that had to be left as it is.
     """
     sources = [folder / outbox.name for folder in other_folders if os.access(folder / outbox.name, os.F_OK)]
     unread = []

@@ -6,6 +6,7 @@ from seizbed.scenario.outputs import ChannelSettings, ThingSpeakSettings
 from seizbed_proto.alarms import AlarmMessage
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict, as_json
 from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.sender import Receiver
 from seizbed_services.outputs.summaries import Summary
 from seizbed_services.outputs.times import iso_time
 
@@ -16,7 +17,9 @@ _TRIES_AFTER_ZERO = 5
 _PASSING = {409, 423, 425, *range(500, 600)}
 
 
-class Channel:
+class Channel(Receiver):
+    """One ThingSpeak channel, as the receiver of seizures or of summaries."""
+
     batch_limit = 960
 
     def __init__(self, name: str, settings: ThingSpeakSettings, channel: ChannelSettings) -> None:
@@ -46,12 +49,14 @@ class Channel:
 
 
 def seizure_fields(alarm: AlarmMessage) -> bytes:
+    """Return an alarm as the JSON of the eight fields."""
     delay_ms = (alarm["raised_ns"] - alarm["due_ns"]) / 1e6
     texts = alarm["model"], alarm["side"], alarm["id"]
     return _fields(1, alarm["signal_s"], delay_ms, *texts, alarm["due_ns"] / 1e9, alarm["patient"])
 
 
 def summary_fields(summary: Summary) -> bytes:
+    """Return a summary as the JSON of the eight fields."""
     return _fields(
         summary.rms_uv,
         summary.peak_uv,

@@ -8,10 +8,13 @@ import time
 from seizbed.scenario.outputs import WebhookSettings
 from seizbed_services.outputs.endpoint import Answer, Endpoint, as_json
 from seizbed_services.outputs.outbox_file import Entry
+from seizbed_services.outputs.sender import Receiver
 from seizbed_services.outputs.times import iso_time
 
 
-class Webhook:
+class Webhook(Receiver):
+    """A webhook, as the receiver of alarms, calls and technical alarms."""
+
     name = "webhook"
     batch_limit = 1
     interval_s = 0.0

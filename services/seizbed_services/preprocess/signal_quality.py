@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from seizbed.detector.rows import Rows
 from seizbed_proto.alarms import BREAK, DETACHED, FLAT_SIGNAL, LOST_SIGNAL
+from seizbed_proto.blocks import lapse_of
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 SILENT_S = 2.5  # beyond the length of a chunk, and a round trip to the sensor
@@ -23,48 +24,51 @@ _LEASE_S = 2  # alert clears a technical alarm this long after it was last told
 
 
 class SignalWatch:
+    """Watches the chunks of one lane, and makes lapses for silence and for bad signal."""
+
     def __init__(self, service: str, sampling_rate: float) -> None:
         self.round_trip_ns = 0  # which a lost packet adds
         self._service, self._rate = service, sampling_rate
-        self._news: deque[Rows | Lapse] = deque()
+        self._noted: deque[Rows | Lapse] = deque()
         self._deadlines_ns: dict[str, int] = {}
         self._bad_from: dict[str, int] = {}
         self._short: dict[str, NDArray[np.floating]] = {}  # chunks that are too short to judge alone
 
     def expect(self, patients: Iterable[str], by_ns: int) -> None:
+        """Take these patients for silent if nothing comes from them by this moment, or soon after."""
         self._deadlines_ns |= dict.fromkeys(patients, by_ns + round(SILENT_S * 1e9))
 
     def is_hearing(self, patient: str) -> bool:
+        """Return whether a patient's signal is expected, and has not been found silent."""
         return patient in self._deadlines_ns
 
-    def note(self, news: Rows | Lapse) -> None:
-        """Chunks in microvolts, or word that recordings have ended. It is cheap, and for any thread."""
-        self._news.append(news)
+    def note(self, noted: Rows | Lapse) -> None:
+        """Queue chunks in microvolts, or word that recordings have ended. It is cheap, and for any thread."""
+        self._noted.append(noted)
 
     def lapses(self, now_ns: int) -> list[Lapse]:
-        """Call it a few times a second."""
+        """Examine what was noted, and return what is wrong. Call it a few times a second."""
         found: dict[str, dict[str, int]] = {}
-        while self._news:
-            if isinstance(news := self._news.popleft(), Lapse):
-                for patient in news.patients:
+        while self._noted:
+            noted = self._noted.popleft()
+            if isinstance(noted, Lapse):
+                for patient in noted.patients:
                     self._deadlines_ns.pop(patient, None)
                     self._bad_from.pop(patient, None)
                     self._short.pop(patient, None)
-                self.expect(news.patients if news.cause == BREAK else (), now_ns + BREAK_NS)
+                if noted.cause == BREAK:
+                    self.expect(noted.patients, now_ns + BREAK_NS)
                 continue
-            length = news.values.shape[-1]
-            self.expect(news.patients, now_ns + round(length / self._rate * 1e9))
-            for chunks in [news] if length >= _LEAST_SAMPLES else self._joined(news):
+            length = noted.values.shape[-1]
+            self.expect(noted.patients, now_ns + round(length / self._rate * 1e9))
+            for chunks in [noted] if length >= _LEAST_SAMPLES else self._joined(noted):
                 self._examine(chunks, found)
         oldest_ns = now_ns - self.round_trip_ns
         for patient in [patient for patient, by_ns in self._deadlines_ns.items() if by_ns < oldest_ns]:
             del self._deadlines_ns[patient]
             self._bad_from.pop(patient, None)
             found.setdefault(LOST_SIGNAL, {})[patient] = 0  # a sensor that starts again counts from 0
-        return [
-            Lapse(cause=cause, service=self._service, patients=ends, end_samples=ends.values())
-            for cause, ends in found.items()
-        ]
+        return [lapse_of(cause, self._service, ends) for cause, ends in found.items()]
 
     def _joined(self, chunks: Rows) -> Iterator[Rows]:
         for patient, end, samples_uv in zip(*chunks, strict=True):
@@ -76,7 +80,8 @@ class SignalWatch:
 
     def _examine(self, chunks: Rows, found: dict[str, dict[str, int]]) -> None:
         length, period = chunks.values.shape[-1], max(round(_LOOK_S * self._rate), 1)
-        if not (rows := [row for row, end in enumerate(chunks.end_samples) if end % period < length]):
+        rows = [row for row, end in enumerate(chunks.end_samples) if end % period < length]
+        if not rows:
             return
         patients, ends, samples_uv = chunks.pick(rows)
         for patient, end, cause in zip(patients, ends, faults_of(samples_uv, self._rate), strict=True):
@@ -90,7 +95,7 @@ class SignalWatch:
 
 
 def faults_of(samples_uv: NDArray[np.floating], sampling_rate: float) -> list[str]:
-    """For each row of (rows, channels, samples): what is wrong with any of its channels, if anything."""
+    """Return for each row of (rows, channels, samples) what is wrong with any channel, or empty text."""
     length, swings_uv = samples_uv.shape[-1], np.ptp(samples_uv, axis=-1)
     centred = samples_uv - samples_uv.mean(axis=-1, keepdims=True)
     power = np.square(centred).mean(axis=-1)

@@ -10,7 +10,7 @@ from seizbed.record.alarm_store import StoreError
 from seizbed.record.alarms import read_alarms
 from seizbed.record.archive.archive import Archive
 from seizbed_proto.alarms import DISK, output_trouble
-from seizbed_proto.blocks import TimedRows
+from seizbed_proto.blocks import TimedRows, lapse_of
 from seizbed_proto.v1.control_pb2 import OutputCounts, ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.outputs.signal_outputs import SignalOutputs
@@ -20,6 +20,8 @@ _LOOK_BACK_NS = 2 * 3_600 * 10**9  # an alarm can be as late as the longest buff
 
 
 class SignalSinks:
+    """The archive and the EEG summaries of one run, as far as the local configuration asks for them."""
+
     def __init__(self, local_config: LocalConfig, run_id: str) -> None:
         self._failing: dict[tuple[str, str], bool] = {}  # by cause and service
         self._record, settings = local_config.record_of(run_id), local_config.archive
@@ -41,6 +43,7 @@ class SignalSinks:
             )
 
     def write(self, raw: TimedRows, in_microvolts: TimedRows, montage: Montage) -> None:
+        """Hand a block to the archive as it came, and to the summaries in microvolts."""
         patients, end_samples, digital = raw.rows
         if self._archive:
             self._archive.write(patients, end_samples, raw.due_ns, digital, montage)
@@ -48,13 +51,15 @@ class SignalSinks:
             self._outputs.signal(patients, raw.due_ns, in_microvolts.rows.values, montage.sampling_rate)
 
     async def tick(self) -> list[Lapse]:
-        """Call it about once a second. Gives the troubles that are on."""
+        """Mark new alarms in the archive, and return the troubles that are on.
+
+        Call it about once a second.
+        """
         await asyncio.to_thread(self._annotate)
-        failing = [key for key, fails in self._failing.copy().items() if fails]
-        return [Lapse(cause=cause, service=service) for cause, service in failing]
+        return [lapse_of(*key, {}) for key, is_failing in self._failing.copy().items() if is_failing]
 
     def close(self, status: ServiceStatus) -> None:
-        """It waits for the disk and the network."""
+        """Close both, and add the outputs' counts to the status. It waits for the disk and the network."""
         if self._archive:
             self._annotate()
             self._archive.close()

@@ -1,1 +1,1 @@
-"""What the five services share: transport, queueing, emulation, metrics and control."""
+"""What the services share: transport, queueing, emulation, metrics and control."""

@@ -6,18 +6,22 @@ from seizbed_proto.blocks import TimedRows
 
 
 class Discharged:
-    """A patient may be admitted again, so only the rows that were due until they left are theirs to lose."""
+    """When each patient left.
+
+    A patient may be admitted again, so only the rows that were due until they left are theirs to lose.
+    """
 
     def __init__(self) -> None:
         self._until_ns: dict[str, int] = {}
         self._latest_ns = 0
 
     def add(self, patients: Iterable[str], until_ns: int) -> None:
+        """Note that these patients have left, and that their rows due until then are to go."""
         self._until_ns |= dict.fromkeys(patients, until_ns)
         self._latest_ns = max(self._latest_ns, until_ns)
 
     def remove_from(self, block: TimedRows) -> TimedRows | None:
-        """The other patients' rows, if there are any. It is the parcel itself if none is removed."""
+        """Return the other patients' rows, or None if there are none. With none removed, it is `block`."""
         if not self._until_ns or min(block.due_ns) > self._latest_ns:
             return block
         rows = [

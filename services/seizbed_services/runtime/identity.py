@@ -18,6 +18,7 @@ _SERVING_PACKAGES = ("seizbed", "seizbed_proto", "seizbed_simulators", "seizbed_
 
 
 def identify(service: str) -> Identity:
+    """Return this process's answer to `Identify`."""
     return Identity(
         service=service,
         machine=platform.machine(),
@@ -40,16 +41,21 @@ def _has_numba() -> bool:
 
 @cache
 def code_digest() -> str:
-    """Equal wherever the same Seizbed is installed. A stale image would give another version's numbers."""
+    """Return a digest that is equal wherever the same Seizbed is installed.
+
+    A stale image would give another version's numbers.
+    """
     return digest_of(map(installed_folder, _SERVING_PACKAGES))
 
 
 def installed_folder(package: str) -> Path:
+    """Return the folder of a package, without importing it."""
     spec = find_spec(package)
-    return Path(str(spec and spec.origin)).parent
+    return Path(str(spec.origin if spec else None)).parent
 
 
 def digest_of(paths: Iterable[Path]) -> str:
+    """Return a digest of these files, and of the Python files under these folders."""
     digest = hashlib.sha256()
     for path in paths:
         for source in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
@@ -59,7 +65,10 @@ def digest_of(paths: Iterable[Path]) -> str:
 
 @cache
 def clock_id() -> str:
-    """Equal in processes that read one monotonic clock: those of one boot, and one time namespace."""
+    """Return an id that is equal in processes that read one monotonic clock.
+
+    Those are the processes of one boot, and one time namespace.
+    """
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text()
     except OSError:

@@ -13,6 +13,8 @@ _LEAST_QUEUE_NS = 200_000_000
 
 @dataclass(frozen=True)
 class _Flight(Generic[_Kept]):
+    """One message that waits for its receipt."""
+
     sent_ns: int
     size: int
     alone: bool
@@ -20,21 +22,25 @@ class _Flight(Generic[_Kept]):
 
 
 class _RecentBytes:
+    """A total of bytes over a sliding span of time."""
+
     def __init__(self) -> None:
         self._entries: deque[tuple[int, int]] = deque()
         self.total = 0
 
     def add(self, size: int, now_ns: int) -> None:
+        """Count this many bytes at this moment."""
         self._entries.append((now_ns, size))
         self.total += size
 
     def forget_before(self, oldest_ns: int) -> None:
+        """Take the bytes from before this moment out of the total."""
         while self._entries and self._entries[0][0] < oldest_ns:
             self.total -= self._entries.popleft()[1]
 
 
 class InFlight(Generic[_Kept]):
-    """It is true while a message waits for its receipt."""
+    """The unconfirmed messages of one stream. It is true while there are any."""
 
     def __init__(self, round_trip: RoundTrip) -> None:
         self.round_trip = round_trip
@@ -46,16 +52,17 @@ class InFlight(Generic[_Kept]):
         return bool(self._flights)
 
     def add(self, size: int, kept: _Kept | None, now_ns: int) -> None:
+        """Note that a message of `size` bytes is being sent. `kept` comes back if the stream breaks."""
         self._flights.append(_Flight(now_ns, size, not self._flights, kept))
         self._bytes += size
 
     def note_live(self, size: int, now_ns: int) -> None:
-        """The service has made this many bytes of new rows, whether they can be sent now or not."""
+        """Note that the service has made this many bytes of new rows, whether they can be sent now or not."""
         self._live.add(size, now_ns)
         self._forget_old(now_ns)
 
     def confirm(self, received: int, now_ns: int) -> None:
-        """The next hop has taken this many messages from the stream."""
+        """Note that the next hop has taken this many messages from the stream."""
         self._receipt_ns = now_ns
         while self._receipts < received and self._flights:
             flight = self._flights.popleft()
@@ -65,24 +72,24 @@ class InFlight(Generic[_Kept]):
             self.round_trip.note(flight.sent_ns, now_ns, alone=flight.alone)
 
     def take_back(self) -> list[_Kept]:
-        """A new stream has opened. Gives the kept messages that the last one did not confirm, in order."""
+        """Start on a new stream, and return the kept messages that the last did not confirm, in order."""
         unconfirmed = [flight.kept for flight in self._flights if flight.kept]
         self._flights.clear()
         self._bytes = self._receipts = 0
         return unconfirmed
 
     def is_congested(self, now_ns: int) -> bool:
-        """Whether the oldest message's receipt is overdue."""
+        """Return whether the oldest message's receipt is overdue."""
         overdue_ns = _OVERDUE_NS + 2 * self.round_trip.latest_ns
         return bool(self._flights) and now_ns - self._flights[0].sent_ns > overdue_ns
 
     def is_silent(self, now_ns: int) -> bool:
-        """Whether no receipt at all has come for that long: the link is out, or the next hop hangs."""
+        """Return whether no receipt at all has come for that long: the link is out, or the next hop hangs."""
         overdue_ns = _OVERDUE_NS + 2 * self.round_trip.latest_ns
         return self.is_congested(now_ns) and now_ns - self._receipt_ns > overdue_ns
 
     def has_room(self, now_ns: int) -> bool:
-        """Whether more of a backlog can go without queueing for long.
+        """Return whether more of a backlog can go without queueing for long.
 
         As much may be in flight as was confirmed in a round trip and a short queue. That grows with each
         round trip until the link is full, and is never less than the live rows need.

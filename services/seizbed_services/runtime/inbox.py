@@ -10,21 +10,25 @@ from seizbed_services.runtime.shedding import IncomingStream
 MAX_MESSAGES = 4096
 MAX_BYTES = 32 * 2**20
 # A service that sheds goes by how long messages wait, so it needs the room for them to wait that long.
-SHEDDING_ROOM = 8
+SHEDDING_SCALE = 8
 # One batch takes at most this much of it, so that the oldest rows do not wait for all the newest.
 BATCH_MESSAGES = 32
 BATCH_BYTES = 2**20
 
 
 class Arrival(NamedTuple):
+    """One message as it came, not yet parsed."""
+
     message: bytes
     received_ns: int
     stream: IncomingStream
 
 
 class Inbox:
-    def __init__(self, room: int = 1) -> None:
-        self._most_messages, self._most_bytes = room * MAX_MESSAGES, room * MAX_BYTES
+    """The messages that wait for a service. `scale` multiplies the limits on their number and bytes."""
+
+    def __init__(self, scale: int = 1) -> None:
+        self._most_messages, self._most_bytes = scale * MAX_MESSAGES, scale * MAX_BYTES
         self._waiting: deque[Arrival] = deque()
         self._bytes = 0
         self._filled, self._emptied = asyncio.Event(), asyncio.Event()
@@ -34,6 +38,7 @@ class Inbox:
 
     @property
     def fullness(self) -> float:
+        """Return the share of the nearer limit that is used."""
         return max(len(self._waiting) / self._most_messages, self._bytes / self._most_bytes)
 
     async def put(self, arrival: Arrival) -> None:
@@ -46,7 +51,10 @@ class Inbox:
             await self._emptied.wait()
 
     async def take(self) -> list[Arrival]:
-        """Whatever is waiting. It waits for the first message, but never to fill a batch."""
+        """Return a batch of whatever is waiting.
+
+        It waits for the first message, but never to fill a batch.
+        """
         while not self._waiting:
             self._filled.clear()
             await self._filled.wait()
@@ -62,6 +70,7 @@ class Inbox:
         return batch
 
     def clear(self) -> None:
+        """Drop all that is waiting, and let the senders go on."""
         self._waiting.clear()
         self._bytes = 0
         self._emptied.set()

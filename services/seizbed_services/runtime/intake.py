@@ -12,12 +12,12 @@ from seizbed import clock
 from seizbed.detector.patient_models import PatientModels
 from seizbed.topology.stages import stage_named, stages_before
 from seizbed_proto.alarms import NO_MODEL, OVERLOAD, is_name
-from seizbed_proto.blocks import Payload, TimedRows
+from seizbed_proto.blocks import TimedRows
 from seizbed_proto.packing import parsed, unpack
 from seizbed_proto.timeliness import LONGEST_PATH_DELAY_MS
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.runtime.discharged import Discharged
-from seizbed_services.runtime.inbox import SHEDDING_ROOM, Arrival, Inbox
+from seizbed_services.runtime.inbox import SHEDDING_SCALE, Arrival, Inbox
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.order import OrderCheck
 from seizbed_services.runtime.shedding import IncomingStream, LapseReporter, Shedder
@@ -48,7 +48,7 @@ class Intake:
         name = meters.registry.service
         takes = stage_named(name).takes
         assert takes, "the first stage takes no stream"
-        self.inbox = Inbox(SHEDDING_ROOM if shed_after_s else 1)
+        self.inbox = Inbox(SHEDDING_SCALE if shed_after_s else 1)
         self.discharged = Discharged()
         self.path_delay_ms = 0  # what the links before this service add, as its latest message said
         self._meters, self._row_shape = meters, row_shape
@@ -62,8 +62,8 @@ class Intake:
         self._has_rejected = False
         meters.begin(meters.registry.network)
 
-    def read(self, arrivals: list[Arrival], wire_step_ns: int) -> Payload:
-        """Return the sound blocks and lapses of these messages, with due times on this process's clock."""
+    def read(self, arrivals: list[Arrival], wire_step_ns: int) -> tuple[list[TimedRows], list[Lapse], bool]:
+        """Return these messages' sound blocks, on this process's clock, their lapses, and their `last`."""
         blocks: list[TimedRows] = []
         lapses: list[Lapse] = []
         last = False
@@ -96,7 +96,7 @@ class Intake:
                 except ValueError as error:
                     reason = OVERSIZED if isinstance(error, _OversizedError) else MALFORMED
                     self.reject(reason, error, rows=len(block.due_ns if block else packed.patients))
-        return Payload(blocks, lapses, last)
+        return blocks, lapses, last
 
     def open_stream(self, opening: Batch) -> None:
         """Look at a new stream's first batch. Raises InputError to refuse the stream."""

@@ -17,6 +17,8 @@ _LONGEST_MS = 1e9  # a sender with a wrong clock can give any latency
 
 
 class LatencyMeter:
+    """Counts each window's latency. With `record`, it also keeps the decisions for `Collect`."""
+
     def __init__(self, meters: Meters, *, record: bool) -> None:
         self._recorded: deque[TimedRows] = deque(maxlen=_MAX_RECORDED_BLOCKS if record else 0)
         self._meters = meters
@@ -25,11 +27,13 @@ class LatencyMeter:
         self._total_ms = 0.0
 
     def measure(self, blocks: list[TimedRows], compute_time: ComputeTime, decided_ns: int) -> None:
-        """Express windows are recorded but not counted, as each comes again in its turn."""
-        for block in blocks:
-            self._recorded.append(
-                block._replace(trail_ns=[*block.trail_ns, *compute_time, decided_ns, decided_ns])
-            )
+        """Time the windows of a batch.
+
+        Express windows are recorded but not counted, as each comes again in its turn.
+        """
+        if self._recorded.maxlen:
+            own_hop_ns = [*compute_time, decided_ns, decided_ns]
+            self._recorded.extend(block._replace(trail_ns=block.trail_ns + own_hop_ns) for block in blocks)
         by_due_ns = Counter(chain.from_iterable(block.due_ns for block in blocks if not block.express))
         meters = self._meters
         meters.of(meters.registry.windows_decided).inc(by_due_ns.total())
@@ -41,9 +45,11 @@ class LatencyMeter:
             self._total_ms += latency_ms * windows
 
     def latencies(self) -> LatencyCounts:
+        """Return how many windows have had each latency so far."""
         return LatencyCounts(windows=self._by_ms, total_ms=self._total_ms)
 
     def collect(self) -> Iterator[Batch]:
-        service = self._meters.registry.service
+        """Yield the decisions recorded since the last call, with whole trails and in the raw codec."""
+        service = self._meters.registry.service  # `measure` added its stamps, and `pack` adds its name
         while count := min(len(self._recorded), _BLOCKS_PER_REPLY):
             yield pack([self._recorded.popleft() for _ in range(count)], last=False, sender=service)

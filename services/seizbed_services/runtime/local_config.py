@@ -18,12 +18,16 @@ _OUTPUTS_FOLDER = "outputs"
 
 
 class OutboxFolders(NamedTuple):
+    """The folders that hold the outputs' queues."""
+
     own: Path
     of_other_runs: tuple[Path, ...] = ()  # on the same record
 
 
 @dataclass(frozen=True)
 class LocalConfig:
+    """The folders, the archive and the outputs that a service may use."""
+
     scratch: Path | None = None  # outlasts the process, but not the command. None: nothing is stored
     record: Path | None = None
     record_each_run: bool = False  # in a folder of its own, named by its id
@@ -31,10 +35,11 @@ class LocalConfig:
     outputs: "OutputSettings | None" = None
 
     def record_of(self, run_id: str) -> Path | None:
+        """Return the folder of a run's record, or None if none is kept."""
         return self.record / run_id if self.record and self.record_each_run else self.record
 
     def outputs_of(self, run_id: str) -> OutboxFolders:
-        """Gives the folders that hold the outputs' queues."""
+        """Return the folders that hold the outputs' queues, of this run and of the others."""
         own = self.record_of(run_id)
         if not own or not self.record:
             return OutboxFolders((self.scratch or Path()) / f"{run_id}-outputs")
@@ -43,17 +48,19 @@ class LocalConfig:
 
 
 def local_config_of(scenario: "Scenario", *, record_each_run: bool) -> LocalConfig:
-    record = scenario.record and scenario.record.absolute()
+    """Return what a scenario allows its services to use."""
+    record = scenario.record.absolute() if scenario.record else None
     return LocalConfig(None, record, record_each_run, scenario.archive, scenario.outputs)
 
 
 def local_config_text(scenario: "Scenario") -> str:
-    """Empty if the scenario asks for nothing."""
+    """Return the same as JSON for `VARIABLE`, or empty text if the scenario asks for nothing."""
     asked = scenario.model_dump(mode="json", include={"record", "archive", "outputs"})
     return json.dumps(asked) if any(asked.values()) else ""
 
 
 def local_config_from(text: str) -> LocalConfig:
+    """Return the configuration that `local_config_text` wrote, with a record for each run."""
     if not text:
         return LocalConfig()
     from seizbed.scenario.settings import Scenario

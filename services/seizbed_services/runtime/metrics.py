@@ -16,6 +16,8 @@ _MAX_LOGGED_BATCHES = 100_000
 
 
 class BatchEntry(NamedTuple):
+    """One batch's line in the BatchLog."""
+
     done_ns: int
     blocks_in: int
     rows_in: int
@@ -79,7 +81,7 @@ class Meters:
         self.begin(registry.reconnects, registry.queue, registry.compute)
 
     def begin(self, *metrics: Counter | Histogram) -> None:
-        """Export them from 0, or Prometheus would miss their first rise."""
+        """Export these metrics from 0, or Prometheus would miss their first rise."""
         self._series |= {metric: metric.labels(*self.labels) for metric in metrics}
 
     @overload
@@ -87,25 +89,28 @@ class Meters:
     @overload
     def of(self, metric: Histogram) -> Series: ...
     def of(self, metric: Counter | Histogram) -> Any:
-        """Its series for this service's node and placement."""
+        """Return a metric's series for this service's node and placement."""
         if metric not in self._series:
             self.begin(metric)
         return self._series[metric]
 
     def follow(self, gauge: Gauge, reading: Callable[[], float]) -> None:
-        """Until `release`. A scrape calls it from another thread."""
+        """Have a gauge show `reading()` until `release`. A scrape calls it from another thread."""
         self._followed[gauge] = reading
         gauge.labels(*self.labels).set_function(reading)
 
     def read(self, gauge: Gauge) -> float:
+        """Return a gauge's present reading, or 0 if it is not followed."""
         return self._followed[gauge]() if gauge in self._followed else 0
 
     def release(self) -> None:
+        """Set every gauge that is followed to 0, and stop following it."""
         for gauge in self._followed:
             gauge.labels(*self.labels).set_function(lambda: 0)
         self._followed = {}
 
     def relabel(self, *, node: str, placement: str) -> None:
+        """Count under another node and placement from now on."""
         followed = self._followed
         self.settle()
         self.release()
@@ -115,17 +120,22 @@ class Meters:
             self.follow(gauge, reading)
 
     def count_later(self, count: Callable[[], None]) -> None:
-        """Counting right after a send would compete with the next service for the host's cores."""
+        """Call `count` a little later.
+
+        Counting right after a send would compete with the next service for the host's cores.
+        """
         if not self._uncounted:
             asyncio.get_running_loop().call_later(_SETTLE_S, self.settle)
         self._uncounted.append(count)
 
     def settle(self) -> None:
+        """Do now all the counting that `count_later` has put off."""
         for count in self._uncounted:
             count()
         self._uncounted.clear()
 
     def count_batch(self, batch: BatchEntry, *, waiting: int, queue_ns: int, compute_ns: int) -> None:
+        """Add one batch to the status, the log and the metrics."""
         self._log.append(batch)
         self.status.queue_peak = max(self.status.queue_peak, waiting)
         self.status.rows_in += batch.rows_in
@@ -140,15 +150,17 @@ class Meters:
         series[registry.compute].observe(compute_ns / 1e9)
 
     def hand_over_log(self) -> None:
-        """Only at the end, as the status is polled during a run."""
+        """Move the log of batches into the status. Call it only at the end, as the status is polled."""
         columns = dict(zip(BatchEntry._fields, zip(*self._log, strict=True), strict=False))
         self.status.batch_log.CopyFrom(BatchLog(**columns))
         self._log.clear()
 
     def count_rejected(self, reason: str) -> None:
+        """Count one message or block that was rejected for this reason."""
         self.status.rejected[reason] += 1
         self.registry.rejected.labels(*self.labels, reason).inc()
 
     def count_dropped(self, rows: int) -> None:
+        """Count rows that will never be decided."""
         self.status.rows_dropped += rows
         self.of(self.registry.rows_dropped).inc(rows)

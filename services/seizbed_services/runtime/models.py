@@ -1,4 +1,4 @@
-"""A ward's models, from messages."""
+"""Reads a ward's models from the messages of `LoadModels`."""
 
 from collections.abc import Iterable
 
@@ -10,19 +10,23 @@ from seizbed_proto.v1.control_pb2 import PatientModel
 
 
 class ModelReader:
+    """Gathers models for one service. Only classify keeps their fitted classifiers."""
+
     def __init__(self, service: str) -> None:
         self._classifies = service == "classify"
         self._models: dict[str, Model] = {}
         self._owners: dict[str, int] = {}
 
     def add(self, sent: Iterable[PatientModel]) -> None:
-        for each in sent:
+        """Read more models. Raises InputError for one that is damaged."""
+        for message in sent:
             source = f"model {len(self._models) + 1}"
-            model = model_from_bytes(each.model, source=source)
-            self._owners |= dict.fromkeys(each.patients, len(self._models))
+            model = model_from_bytes(message.model, source=source)
+            self._owners |= dict.fromkeys(message.patients, len(self._models))
             self._models[source] = model if self._classifies else without_fit(model)
 
     def models(self) -> PatientModels:
+        """Return all the models, with their patients. Raises InputError if they do not go together."""
         if not self._models or (len(self._models) > 1 and not self._owners):
             raise InputError("give one model for everybody, or models that each name their patients.")
         check_alike(self._models)

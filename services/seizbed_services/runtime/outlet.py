@@ -23,25 +23,30 @@ _BROKEN = (grpc.aio.AioRpcError, grpc.aio.InternalError, asyncio.InvalidStateErr
 
 
 class ComputeTime(NamedTuple):
-    compute_ns: int
+    """How long a batch took, as its trail will say."""
+
+    compute_ns: int  # its CPU time, times the node's slowdown
     host_lag_ns: int  # by how much the host made the batch later than the emulated node would have
 
 
 class Outlet(Protocol):
+    """Takes the results of a service's batches, to the next service or to the broker."""
+
     @property
-    def connected(self) -> bool: ...
+    def connected(self) -> bool:
+        """Return whether all its connections are open."""
 
     def prepare(self, payload: Payload) -> Any:
-        """The part of sending that counts as compute."""
+        """Do the part of sending that counts as compute, and return what `send` takes."""
 
     async def send(self, prepared: Any, compute_time: ComputeTime) -> int:
-        """Returns the bytes of payload sent."""
+        """Send what `prepare` gave, and return the bytes of payload sent."""
 
     async def close(self, *, flush: bool) -> None:
-        """With `flush`, first wait a little for what was sent to arrive."""
+        """Close its connections. With `flush`, first wait a little for what was sent to arrive."""
 
 
-class NextHop:
+class NextHop(Outlet):
     """A stream to the next service that opens again whenever it breaks."""
 
     def __init__(
@@ -55,7 +60,7 @@ class NextHop:
         receipts: bool = False,
         path_delay_ms: Callable[[], int] = lambda: 0,
     ) -> None:
-        """`path_delay_ms` gives that of the hops before this one."""
+        """`path_delay_ms` gives the delay of the hops before this one."""
         self.round_trip = RoundTrip()
         self._path_delay_ms = path_delay_ms
         self.on_stream: Callable[[], None] = lambda: None
@@ -76,13 +81,14 @@ class NextHop:
         return self._open.is_set()
 
     async def opened(self) -> None:
+        """Wait until the stream is open."""
         await self._open.wait()
 
     def prepare(self, payload: Payload) -> Pieces:
         return serialised(payload, self._meters.registry.service, self._codec)
 
     async def send(self, prepared: Pieces, compute_time: ComputeTime) -> int:
-        """Waits while the next hop is full or away."""
+        """Send a message, and wait while the next hop is full or away."""
         while True:
             await self._open.wait()
             if size := await self.offer(prepared, compute_time):
@@ -90,7 +96,7 @@ class NextHop:
             await asyncio.sleep(_RETRY_S)
 
     async def offer(self, prepared: Pieces, compute_time: ComputeTime) -> int:
-        """Gives 0 if the stream is broken."""
+        """Try once to send a message. Return its bytes, or 0 if the stream is broken."""
         message = stamped(
             prepared,
             compute_ns=compute_time.compute_ns,
@@ -116,7 +122,7 @@ class NextHop:
 
     async def _keep_open(self) -> None:
         _log.info("waiting for %s", self._description)
-        complaint = None
+        logged_details = None
         while True:
             call = self._method(wait_for_ready=True)
             try:
@@ -125,18 +131,21 @@ class NextHop:
                 if await call.read() is not grpc.aio.EOF:
                     self.round_trip.note(sent_ns, clock.now_ns(), alone=True)
                     _log.info("connected to %s", self._description)
-                    self._meters.of(self._meters.registry.reconnects).inc(self._call is not None)
-                    self._call, complaint = call, None
+                    if self._call is not None:
+                        self._meters.of(self._meters.registry.reconnects).inc()
+                    self._call, logged_details = call, None
                     self._open.set()
                     self.on_stream()
                     while (reply := await call.read()) is not grpc.aio.EOF:
-                        # Or a request to pause; what is sent in spite of it is shed there.
+                        # It may be a request to pause, which is ignored: what is sent anyway is shed there.
                         self.on_receipt(Reply.FromString(reply).received)
             except _BROKEN:
                 pass
             self._open.clear()
             if self._closing:
                 return
-            if (details := await call.details()) != complaint:
-                _log.warning("no stream to %s: %s. Trying again.", self._description, complaint := details)
+            details = await call.details()
+            if details != logged_details:
+                _log.warning("no stream to %s: %s. Trying again.", self._description, details)
+                logged_details = details
             await asyncio.sleep(_RETRY_S)

@@ -10,7 +10,7 @@ import grpc
 
 from seizbed.topology.stages import stage_named
 from seizbed_proto.alarms import REPLICA_CHANGE
-from seizbed_proto.blocks import Payload
+from seizbed_proto.blocks import Payload, lapse_of
 from seizbed_proto.packing import Pieces
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.transport import async_channel, join_address, split_address
@@ -18,7 +18,7 @@ from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.mode import DiscoveredReplicas, ListedReplicas
-from seizbed_services.runtime.outlet import ComputeTime, NextHop
+from seizbed_services.runtime.outlet import ComputeTime, NextHop, Outlet
 
 _log = logging.getLogger(__name__)
 _LOOK_UP_S = 2
@@ -27,13 +27,18 @@ _RETRY_S = 0.1
 
 
 class _Share(NamedTuple):
+    """One replica's part of a batch's results."""
+
     replica: int | None  # None: no replica was connected
     payload: Payload
     message: Pieces
 
 
-class Replicas:
-    """Patients are pinned among the replicas that are connected, and so leave one that dies."""
+class Replicas(Outlet):
+    """An outlet that deals rows out by patient.
+
+    Patients are pinned among the replicas that are connected, and so leave one that dies.
+    """
 
     def __init__(
         self, service: str, route: ListedReplicas | DiscoveredReplicas, connect: Callable[[str], NextHop]
@@ -44,11 +49,11 @@ class Replicas:
         if isinstance(route, ListedReplicas):
             self._hops = {key: connect(address) for key, address in route.addresses.items()}
         else:
-            self._finder = asyncio.create_task(self._follow(route.name))
+            self._finder = asyncio.create_task(self._follow_dns(route.name))
         self._keeps_state = service != "classify" and stage_named(service).service is not None
-        self._among: list[int] = []
-        self._pins: dict[str, int] = {}  # among those
-        self._latest: dict[str, int] = {}
+        self._live: list[int] = []
+        self._pins: dict[str, int] = {}  # by patient: their replica among those
+        self._latest: dict[str, int] = {}  # by patient: the replica that they were last sent to
 
     @property
     def connected(self) -> bool:
@@ -59,8 +64,8 @@ class Replicas:
         live = sorted(key for key, hop in hops.items() if hop.connected)
         if not live:
             return [_Share(None, payload, [])]
-        if live != self._among:
-            self._among, self._pins = live, {}
+        if live != self._live:
+            self._live, self._pins = live, {}
         payloads = {key: Payload([], [], payload.last) for key in live}
         lapses = list(payload.lapses)
         for block in payload.blocks:
@@ -70,22 +75,21 @@ class Replicas:
         for lapse in lapses:
             patients, ends = lapse.patients[:], lapse.end_samples[:]
             for key, rows in self._group(patients, ends, lapses).items():
-                share = {
-                    "patients": [patients[row] for row in rows],
-                    "end_samples": [ends[row] for row in rows],
-                }
-                payloads[key].lapses.append(Lapse(cause=lapse.cause, service=lapse.service, **share))  # type: ignore[arg-type]
-        return [_Share(key, each, hops[key].prepare(each)) for key, each in payloads.items() if any(each)]
+                share = Lapse(cause=lapse.cause, service=lapse.service)
+                share.patients.extend([patients[row] for row in rows])
+                share.end_samples.extend([ends[row] for row in rows])
+                payloads[key].lapses.append(share)
+        return [_Share(key, part, hops[key].prepare(part)) for key, part in payloads.items() if any(part)]
 
     async def send(self, prepared: list[_Share], compute_time: ComputeTime) -> int:
-        """A share whose replica has gone is dealt out again."""
+        """Send each replica its share. A share whose replica has gone is dealt out again."""
         sent_bytes = 0
         for key, payload, message in prepared:
-            if key is None or not (size := await self._offer(key, message, compute_time)):
+            size = 0 if key is None else await self._offer(key, message, compute_time)
+            sent_bytes += size
+            if not size:
                 await asyncio.sleep(_RETRY_S)
                 prepared += self.prepare(payload)
-            else:
-                sent_bytes += size
         return sent_bytes
 
     async def close(self, *, flush: bool) -> None:
@@ -97,24 +101,27 @@ class Replicas:
     def _group(
         self, patients: list[str], end_samples: list[int], lapses: list[Lapse]
     ) -> dict[int, list[int]]:
-        """Rows by replica. A patient who has moved has lost their state, which is added to `lapses`."""
+        """Return the rows' positions by replica.
+
+        A patient who has moved has lost their state, which is added to `lapses`.
+        """
         groups: dict[int, list[int]] = {}
         moved: dict[str, int] = {}
         for row, patient in enumerate(patients):
-            if (key := self._pins.get(patient)) is None:
-                key = self._pins[patient] = replica_of(patient, self._among)
+            key = self._pins.get(patient)
+            if key is None:
+                key = self._pins[patient] = replica_of(patient, self._live)
                 if self._latest.get(patient, key) != key and self._keeps_state:
                     moved[patient] = end_samples[row]
                 self._latest[patient] = key
             groups.setdefault(key, []).append(row)
         if moved:
-            lapses.append(
-                Lapse(cause=REPLICA_CHANGE, service=self._service, patients=moved, end_samples=moved.values())
-            )
+            lapses.append(lapse_of(REPLICA_CHANGE, self._service, moved))
         return groups
 
     async def _offer(self, key: int, message: Pieces, compute_time: ComputeTime) -> int:
-        if not (hop := self._hops.get(key)) or not hop.connected:
+        hop = self._hops.get(key)
+        if not hop or not hop.connected:
             return 0
         writing = asyncio.ensure_future(hop.offer(message, compute_time))
         try:
@@ -134,7 +141,7 @@ class Replicas:
         if old:
             await old.close(flush=False)
 
-    async def _follow(self, name: str) -> None:
+    async def _follow_dns(self, name: str) -> None:
         while True:
             if addresses := await look_up(name):  # a failed look-up leaves all as it is
                 known = {hop.address: key for key, hop in self._hops.items()}
@@ -149,6 +156,7 @@ class Replicas:
 
 
 async def look_up(name: str) -> set[str]:
+    """Return the IPv4 addresses of a `host:port`, or none if the look-up fails."""
     host, port = split_address(name)
     try:
         found = await asyncio.get_running_loop().getaddrinfo(
@@ -160,7 +168,10 @@ async def look_up(name: str) -> set[str]:
 
 
 async def _replica_at(address: str) -> int | None:
-    """Its number outlasts a restart, where its address does not."""
+    """Return the number of the replica at an address, or None if it does not answer.
+
+    Its number outlasts a restart, where its address does not.
+    """
     async with async_channel(address) as channel:
         try:
             return int((await ControlStub(channel).Identify(IdentifyRequest(), timeout=_LOOK_UP_S)).replica)

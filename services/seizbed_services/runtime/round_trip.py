@@ -15,7 +15,10 @@ class RoundTrip:
         self._risen_at_ns: int | None = None
 
     def note(self, sent_ns: int, answered_ns: int, *, alone: bool) -> None:
-        """`alone` says that no earlier message was waiting for its answer when this one was sent."""
+        """Note how long one message took to be answered.
+
+        `alone` says that no earlier message was waiting for its answer when this one was sent.
+        """
         took_ns = min(answered_ns - sent_ns, _LONGEST_NS)
         if self._risen_at_ns is None:
             self.latest_ns = self.lasting_ns = took_ns

@@ -18,6 +18,8 @@ from seizbed_simulators.node.timer import PulseWatch
 
 
 class Run:
+    """A service at work: its loop, its outlet and its emulated node, from Configure to Stop."""
+
     def __init__(
         self, service: Service, *, shared: Path, on_failure: Callable[[BaseException], None]
     ) -> None:
@@ -40,6 +42,7 @@ class Run:
         self._cpu_before_s = time.process_time()
 
     def status(self) -> ServiceStatus:
+        """Return the status, brought up to date unless the run has stopped."""
         self.service.meters.settle()
         status = self.service.meters.status
         if not self.stopped:
@@ -54,17 +57,20 @@ class Run:
         return status
 
     async def place(self, place: Assignment) -> None:
+        """Move the service to another node and other next hops, while it runs."""
         await self.service.reroute(self._outlet, place)
         self._node.reconfigure(**self._emulation(place.node))
         self.service.meters.relabel(node=place.node.name, placement=place.placement)
 
     def discharge(self, discharge: Discharge) -> None:
+        """Drop the state of patients who have left, and their rows in the queue and the backlog."""
         self.service.discharge(discharge.patients[:], discharge.until_ns)
         if isinstance(self._outlet, StandbyTee):
             self._discharged.add(discharge.patients, discharge.until_ns)
             self._outlet.drop(self._discharged)
 
     async def stop(self, *, flush: bool) -> None:
+        """End the run. With `flush`, and if the signal has ended, wait a little for the results to arrive."""
         if self.stopped:
             return
         self.status()

@@ -10,17 +10,17 @@ from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.mode import Buffered
-from seizbed_services.runtime.outlet import ComputeTime, NextHop
+from seizbed_services.runtime.outlet import ComputeTime, NextHop, Outlet
 
 _OPEN_S = 45  # a few round trips of the slowest link
 
 
-class StandbyTee:
+class StandbyTee(Outlet):
+    """An outlet with a backlog for the next service, and another for the standby if there is one."""
+
     def __init__(self, connect: Callable[[str], NextHop], route: Buffered, meters: Meters) -> None:
         self._connect, self._limit_s, self._meters = connect, route.buffer_s, meters
-        self._backlogs = [
-            self._open(address) for address in (route.address, route.standby_address) if address
-        ]
+        self._backlogs = [self._open(at) for at in (route.address, route.standby_address) if at]
         meters.follow(meters.registry.backlog, self._backlogs[0].waited_s)
 
     @property
@@ -31,7 +31,7 @@ class StandbyTee:
         return [(backlog, backlog.prepare(payload)) for backlog in self._backlogs]
 
     async def send(self, prepared: list[tuple[Backlog, Any]], compute_time: ComputeTime) -> int:
-        """Gives the bytes of the placement's own way."""
+        """Queue a batch in each backlog, and return the bytes of the placement's own."""
         sizes = [
             await backlog.send(messages, compute_time)
             for backlog, messages in prepared
@@ -40,11 +40,12 @@ class StandbyTee:
         return sizes[0]
 
     def drop(self, discharged: Discharged) -> None:
+        """Drop the waiting rows of patients who have left."""
         for backlog in self._backlogs:
             backlog.drop(discharged)
 
     async def reroute(self, address: str, standby_address: str | None) -> None:
-        """A new way is opened before the old one is left."""
+        """Send to these addresses from now on. A new stream is opened before the old one is left."""
         own, *standby = self._backlogs
         if address != own.address:
             hop = self._connect(address)

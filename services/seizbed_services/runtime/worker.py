@@ -19,6 +19,7 @@ _LONG_WORK_NS = 2_000_000
 
 
 async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) -> None:
+    """Run a service's batches at the pace of its emulated node, until it is cancelled."""
     cpu_ns = 0
     with Timer() as timer:
         while True:
@@ -55,6 +56,7 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
 
 
 def _timed(service: Service, outlet: Outlet, work: Work) -> tuple[Output, Any, int]:
+    """Run one batch, and return its output, that prepared for the outlet, and the CPU time of both."""
     started_ns = time.thread_time_ns()
     output = service.run_batch(work.items)
     prepared = outlet.prepare(service.for_outlet(output.payload)) if any(output.payload) else None

@@ -30,6 +30,8 @@ BUFFER_S = 30  # signal that could not be sent for this long is dropped, and cou
 
 
 class Sensor(Service):
+    """Cuts recordings into chunks, and sends each at the tick of the schedule when it is due."""
+
     def __init__(
         self,
         assignment: Assignment,
@@ -47,8 +49,9 @@ class Sensor(Service):
         else:
             self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)
         # By identity, as hashing a montage for each chunk would cost more than cutting the chunk.
-        montages = {id(part.recording.montage): part.recording.montage for p in patients for part in p.parts}
-        self._montages = {key: montage_message(montage) for key, montage in montages.items()}
+        montages = [part.recording.montage for patient in patients for part in patient.parts]
+        distinct = {id(montage): montage for montage in montages}
+        self._montages = {key: montage_message(montage) for key, montage in distinct.items()}
         self._montage_ids = {key: montage.id for key, montage in self._montages.items()}
         self._begun = asyncio.Event()
         self._start_ns = self._tick = 0
@@ -63,9 +66,8 @@ class Sensor(Service):
         if not self._begun.is_set():
             self._start_ns = start_ns
             if resume:  # the last tick is always sent, as it ends the stream
-                self._tick = min(
-                    self._schedule.ticks_due(clock.now_ns() - start_ns), self._schedule.ticks - 1
-                )
+                ticks_due = self._schedule.ticks_due(clock.now_ns() - start_ns)
+                self._tick = min(ticks_due, self._schedule.ticks - 1)
             self._begun.set()
 
     def steer(self, change: Change) -> Changed:
@@ -131,6 +133,7 @@ class Sensor(Service):
         return self._begun.is_set() and self._tick < self._schedule.ticks
 
     def _chunks_with_faults(self, tick: int) -> Iterator[Chunk]:
+        """Yield a tick's chunks, flat or left out where the scenario has a sensor fault."""
         at_s = self._schedule.due_ns(tick) / 1e9
         faults = [fault for fault in self._faults if fault.during.start_s < at_s <= fault.during.end_s]
         for chunk in self._schedule.chunks(tick):
@@ -152,6 +155,7 @@ class Sensor(Service):
         return self._start_ns + self._schedule.due_ns(tick)
 
     def _shed(self, *, before_ns: int) -> None:
+        """Skip the ticks that were due before this moment, and count their chunks as dropped."""
         while self._tick < self._schedule.ticks and self._due_ns(self._tick) < before_ns:
             if not self.meters.status.rows_dropped:
                 _log.warning("more than %d s behind: dropping the oldest signal", BUFFER_S)

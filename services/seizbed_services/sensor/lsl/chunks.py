@@ -21,17 +21,23 @@ _EARLIEST_S, _LATEST_S = 1, 2 * BUFFER_S  # a timestamp beyond these is of some 
 
 
 class Chunk(NamedTuple):
+    """Consecutive samples at the model's rate, and when the last was due."""
+
     samples_uv: NDArray[np.float64]  # (channels, samples)
     end_sample: int
     due_ns: int
 
     @property
     def start_sample(self) -> int:
+        """Return the number of its first sample."""
         return self.end_sample - int(self.samples_uv.shape[1])
 
 
 class Chunker:
-    """For one connection to a stream. It goes on `after` the last chunk of an earlier one, with a gap."""
+    """Makes the chunks of one connection to a stream.
+
+    It goes on `after` the last chunk of an earlier one, with a gap.
+    """
 
     def __init__(
         self, stream: Description, rate: float, *, chunk_s: float, after: Chunk | None = None
@@ -54,18 +60,20 @@ class Chunker:
         self._has_own_clock = False
 
     def wanted(self) -> int:
-        """How many of the stream's samples would complete a chunk."""
+        """Return how many of the stream's samples would complete a chunk."""
         have = self._timeline.next if self._timeline else 0
         end = (math.floor(have / self._step + 1e-6) // self._size + 1) * self._size
         return max(math.ceil(end * self._step - 1e-6) - have, 1)
 
     def chunks(self, pulled: Pulled) -> Iterator[Chunk]:
-        """Its values are the model's channels in microvolts. NaN is a gap."""
+        """Yield the chunks of what was pulled, which is the model's channels in microvolts. NaN is a gap."""
         dues_ns = self._dues_ns(pulled)
         self._timeline = self._timeline or Timeline(self._from_hz, first=self._first(int(dues_ns[0])))
         numbers = self._timeline.numbers(pulled.stamps_s)
         kept = np.flatnonzero(~np.isnan(pulled.values[0]))
-        for run in np.split(kept, np.flatnonzero(np.diff(numbers[kept]) > 1) + 1) if kept.size else ():
+        if not kept.size:
+            return
+        for run in np.split(kept, np.flatnonzero(np.diff(numbers[kept]) > 1) + 1):
             if chunk := self._chunk(pulled.values[:, run], int(numbers[run[0]]), dues_ns[run]):
                 yield chunk
 
@@ -81,7 +89,8 @@ class Chunker:
         if not ((ages_s > -_EARLIEST_S) & (ages_s < _LATEST_S)).all():
             if not self._has_own_clock:
                 _log.warning("the timestamps are not of LSL's clock, so latency counts from arrival here")
-            self._has_own_clock, ages_s = True, np.arange(len(ages_s))[::-1] / self._from_hz
+            self._has_own_clock = True
+            ages_s = np.arange(len(ages_s))[::-1] / self._from_hz
         return now_ns - np.rint(ages_s * 1e9).astype(np.int64)
 
     def _chunk(self, samples_uv: NDArray[np.float64], start: int, dues_ns: NDArray[np.int64]) -> Chunk | None:
@@ -91,7 +100,8 @@ class Chunker:
         self._stretch = held = range(self._stretch.start, start + len(dues_ns))
         recent = self._recent = np.hstack((self._recent[:, -self._memory :], samples_uv))
         first = held.stop - recent.shape[1]
-        if not (wanted := range(self._next, math.ceil((held.stop - 1e-3) / self._step))):
+        wanted = range(self._next, math.ceil((held.stop - 1e-3) / self._step))
+        if not wanted:
             return None
         self._next = wanted.stop
 

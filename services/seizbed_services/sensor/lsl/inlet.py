@@ -17,10 +17,14 @@ _SEARCH_S, _ANSWER_S, _PULL_S = 1.0, 5.0, 0.5
 
 
 class StreamLostError(Exception):
+    """The stream's outlet has gone, or does not answer."""
+
     pass
 
 
 class Description(NamedTuple):
+    """What a stream says of itself."""
+
     name: str
     sampling_rate: float
     labels: tuple[str, ...]  # as written; empty where there is none
@@ -28,12 +32,15 @@ class Description(NamedTuple):
 
 
 class Pulled(NamedTuple):
+    """The samples of one pull, with their timestamps."""
+
     values: NDArray[np.float64]  # (channels, samples)
     stamps_s: NDArray[np.float64]  # on the outlet's clock
     offset_ns: int  # from that clock to ours
 
 
 def load_pylsl() -> Any:
+    """Import pylsl. Raises InputError if it or liblsl is missing."""
     try:
         return import_module("pylsl")
     except ImportError:
@@ -45,21 +52,23 @@ def load_pylsl() -> Any:
 
 
 class Finder:
+    """Looks for one stream, and logs which others are in reach while it waits."""
+
     def __init__(self, name: str) -> None:
         self._name, self._lsl = name, load_pylsl()
         self._seen: list[str] | None = None
 
     def look(self) -> Any:
-        """The stream with this name or source id. None if it is not there."""
+        """Return the stream with this name or source id, or None if it is not there."""
         streams = self._lsl.resolve_streams(_SEARCH_S)
-        found = [each for each in streams if self._name in (each.name(), each.source_id())]
+        found = [stream for stream in streams if self._name in (stream.name(), stream.source_id())]
         if len(found) > 1:
-            sources = " and ".join(f"{each.source_id()!r} on {each.hostname()!r}" for each in found)
+            sources = " and ".join(f"{stream.source_id()!r} on {stream.hostname()!r}" for stream in found)
             raise InputError(
                 f'{len(found)} LSL streams answer to "{self._name}": {sources}. '
                 "Give --lsl the source id of one."
             )
-        seen = None if found else sorted(repr(each.name()) for each in streams)
+        seen = None if found else sorted(repr(stream.name()) for stream in streams)
         if seen not in (None, self._seen):
             _log.info(
                 'waiting for the LSL stream "%s". In reach: %s', self._name, ", ".join(seen or ["none"])
@@ -69,6 +78,8 @@ class Finder:
 
 
 class Inlet:
+    """An open connection to one stream of EEG."""
+
     def __init__(self, stream: Any) -> None:
         self._lsl, self.uid = load_pylsl(), stream.uid()
         name, rate, count = stream.name(), stream.nominal_srate(), stream.channel_count()
@@ -87,10 +98,12 @@ class Inlet:
             self._inlet.open_stream(_ANSWER_S)
         except self._failures:
             raise StreamLostError from None
-        self.description = Description(name, rate, _each(whole, "label"), _each(whole, "unit"))
+        self.description = Description(
+            name, rate, _channel_fields(whole, "label"), _channel_fields(whole, "unit")
+        )
 
     def pull(self, samples: int) -> Pulled:
-        """Fewer, or none, if they are slow to come."""
+        """Return this many samples, or fewer or none if they are slow to come."""
         try:
             values, stamps_s = self._inlet.pull_chunk(_PULL_S, samples)
             correction_s = self._inlet.time_correction(_ANSWER_S)
@@ -103,8 +116,11 @@ class Inlet:
             return Pulled(values.T.astype(np.float64), stamps_s, offset_ns)
 
 
-def _each(stream: Any, field: str) -> tuple[str, ...]:
-    """A list of another length than the channels' says nothing sure of any."""
+def _channel_fields(stream: Any, field: str) -> tuple[str, ...]:
+    """Return one field of each channel's description.
+
+    A list of another length than the channels' says nothing sure of any.
+    """
     texts, channel = [], stream.desc().child("channels").child("channel")
     while not channel.empty():
         texts.append(channel.child_value(field).strip())

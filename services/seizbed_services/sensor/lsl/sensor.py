@@ -16,10 +16,9 @@ from seizbed.eeg.recording import Montage
 from seizbed.notes import listed
 from seizbed.topology.stages import next_stage
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL
-from seizbed_proto.blocks import RAW, Payload, TimedRows
+from seizbed_proto.blocks import RAW, Payload, TimedRows, lapse_of
 from seizbed_proto.montages import montage_message
 from seizbed_proto.transport import join_address, split_address
-from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.metrics import BatchEntry, Meters, Registry
 from seizbed_services.runtime.outlet import ComputeTime, NextHop
@@ -32,10 +31,13 @@ RANGE_UV = 4_096.0  # each way, which makes a step of 1/8 uV
 _FOLLOWING = str(next_stage("sensor"))
 _HIGHEST = 2**15 - 1
 _SILENCE_S = 5  # after which it looks whether another outlet has taken the name
-_TELL_EVERY_S = 10
+_WARN_EVERY_S = 10
+_CLIPPED = "clipped %s at %g uV (%d values so far). Check the electrodes and the unit, or raise --lsl-range."
 
 
 class LiveSource(NamedTuple):
+    """Which LSL stream to read, as which patient, and how."""
+
     stream: str  # its name or source id
     patient: str
     frontend: Frontend
@@ -48,27 +50,31 @@ class LiveSource(NamedTuple):
 
 
 class LiveSensor:
+    """The sensor of one live patient. It sets `on_end` when its duration is over."""
+
     def __init__(self, source: LiveSource, *, next_hop: str, metrics: str, on_end: asyncio.Event) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._source, self._next_hop, self._metrics, self._on_end = source, next_hop, metrics, on_end
         self._rate, self._finder = source.frontend.sampling_rate, Finder(source.stream)
-        self._stop_sample = source.duration_s and max(round(source.duration_s * self._rate), 1)
+        self._stop_sample = max(round(source.duration_s * self._rate), 1) if source.duration_s else None
         self._meters = Meters(Registry("sensor"), run_id="", node="edge", placement="by-hand")
         self._backlog: Backlog | None = None
         self._montage_id = ""
         self._step_uv = source.range_uv / (_HIGHEST + 1)
         self._offsets_uv = np.zeros(len(source.frontend.channels))
         self._last: Chunk | None = None
-        self._told_s: dict[str, float] = {}
+        self._warned_s: dict[str, float] = {}
         self._clipped = self._gaps = 0
 
     async def start(self) -> dict[str, str]:
+        """Begin to look for the stream, and return the address of "metrics"."""
         host, port = split_address(self._metrics)
         self._exporter, _ = start_http_server(port, host, self._meters.registry.collectors)
         self._worker = asyncio.create_task(self._work())
         return {"metrics": join_address(host, self._exporter.server_port)}
 
     async def stop(self) -> None:
+        """Stop reading, and send what is kept if the next service is there."""
         self._worker.cancel()
         await asyncio.gather(self._worker, return_exceptions=True)
         if self._backlog:
@@ -107,13 +113,16 @@ class LiveSensor:
                         is_new, begun_ns = False, clock.now_ns()
                     await self._send(chunk, begun_ns)
             elif time.monotonic() - heard_s > _SILENCE_S:
-                self._tell('the LSL stream "%s" is silent', source.stream)
+                self._warn('the LSL stream "%s" is silent', source.stream)
                 other, heard_s = await asyncio.to_thread(self._finder.look), time.monotonic()
                 if other and other.uid() != inlet.uid:
                     raise StreamLostError
 
     async def _centre(self, chunk: Chunk) -> None:
-        """A DC-coupled amplifier's offsets go into the montage, and a new montage needs a new stream."""
+        """Keep the signal within the range of int16.
+
+        A DC-coupled amplifier's offsets go into the montage, and a new montage needs a new stream.
+        """
         levels_uv = np.median(chunk.samples_uv, axis=1).round()
         far = abs(levels_uv - self._offsets_uv) > self._source.range_uv / 4
         if self._backlog and not far.any():
@@ -130,47 +139,38 @@ class LiveSensor:
     async def _send(self, chunk: Chunk, begun_ns: int) -> None:
         if not self._backlog or self._is_done():
             return
+        patient = self._source.patient
         lapses = []
-        if self._last and (lost := chunk.start_sample - self._last.end_sample):
+        lost = chunk.start_sample - self._last.end_sample if self._last else 0
+        if lost:
             self._gaps += 1
-            self._tell("a gap of %.3f s in the signal (%d so far)", lost / self._rate, self._gaps)
-            lapses.append(self._lapse(LOST_SIGNAL, chunk.start_sample))
+            self._warn("a gap of %.3f s in the signal (%d so far)", lost / self._rate, self._gaps)
+            lapses.append(lapse_of(LOST_SIGNAL, "sensor", {patient: chunk.start_sample}))
         self._last = chunk
         if self._is_done():
-            lapses.append(self._lapse(ENDED, chunk.end_sample))
-        rows = Rows([self._source.patient], [chunk.end_sample], self._digital(chunk)[None])
-        payload = Payload(
-            [TimedRows(rows, [chunk.due_ns + clock.step_ns()], [], self._montage_id)], lapses, self._is_done()
-        )
-        prepared, compute_ns = self._backlog.prepare(payload), clock.now_ns() - begun_ns
+            lapses.append(lapse_of(ENDED, "sensor", {patient: chunk.end_sample}))
+        rows = Rows([patient], [chunk.end_sample], self._digital(chunk)[None])
+        block = TimedRows(rows, [chunk.due_ns + clock.step_ns()], [], self._montage_id)
+        prepared = self._backlog.prepare(Payload([block], lapses, self._is_done()))
+        compute_ns = clock.now_ns() - begun_ns
         size = await self._backlog.send(prepared, ComputeTime(compute_ns, 0))
         entry = BatchEntry(clock.now_ns(), 1, 1, 1, compute_ns, size)
         self._meters.count_batch(entry, waiting=0, queue_ns=begun_ns - chunk.due_ns, compute_ns=compute_ns)
 
     def _digital(self, chunk: Chunk) -> Any:
         steps = np.rint((chunk.samples_uv - self._offsets_uv[:, None]) / self._step_uv)
-        if (clipped := abs(steps) > _HIGHEST).any():
+        clipped = abs(steps) > _HIGHEST
+        if clipped.any():
             self._clipped += int(clipped.sum())
-            names = listed(
-                [self._source.frontend.channels[row] for row in np.flatnonzero(clipped.any(axis=1))]
-            )
-            remedy = "Check the electrodes and the unit, or raise --lsl-range."
-            self._tell(
-                "clipped %s at %g uV (%d values so far). %s",
-                names,
-                self._source.range_uv,
-                self._clipped,
-                remedy,
-            )
+            source = self._source
+            names = listed([source.frontend.channels[row] for row in np.flatnonzero(clipped.any(axis=1))])
+            self._warn(_CLIPPED, names, source.range_uv, self._clipped)
         return steps.clip(-_HIGHEST, _HIGHEST).astype(RAW)
 
     def _is_done(self) -> bool:
         return bool(self._stop_sample and self._last and self._last.end_sample >= self._stop_sample)
 
-    def _lapse(self, cause: str, end_sample: int) -> Lapse:
-        return Lapse(cause=cause, service="sensor", patients=[self._source.patient], end_samples=[end_sample])
-
-    def _tell(self, message: str, *values: object) -> None:
-        if time.monotonic() >= self._told_s.get(message, -_TELL_EVERY_S) + _TELL_EVERY_S:
-            self._told_s[message] = time.monotonic()
+    def _warn(self, message: str, *values: object) -> None:
+        if time.monotonic() >= self._warned_s.get(message, -_WARN_EVERY_S) + _WARN_EVERY_S:
+            self._warned_s[message] = time.monotonic()
             _log.warning(message, *values)

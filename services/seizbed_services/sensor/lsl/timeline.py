@@ -11,7 +11,9 @@ _LONGEST_GAP_S = 86_400
 
 
 class Timeline:
-    """A late stamp is jitter if later ones make up for it, which they never do after a loss.
+    """Tells a gap in a stream's timestamps from jitter.
+
+    A late stamp is jitter if later ones make up for it, which they never do after a loss.
 
     So the most that stamps have lately made up says how large a step must be to count as a gap.
     """
@@ -23,6 +25,7 @@ class Timeline:
         self._made_up_s = self._jitter_s = 0.0
 
     def numbers(self, stamps_s: NDArray[np.float64]) -> NDArray[np.int64]:
+        """Return the number of each of the next samples. Those that were lost are skipped."""
         period_s = 1 / self._rate
         before_s = stamps_s[0] - period_s if self._last_s is None else self._last_s
         late_s = np.nan_to_num(np.diff(stamps_s, prepend=before_s) - period_s)
