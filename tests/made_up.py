@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.placement import SERVICES, parse_placement
-from seizbed_benchmarks.planning.plan import make_plan
+from seizbed_benchmarks.planning.timed_plan import make_plan
 from seizbed_benchmarks.prediction.costs import BatchCost, Profile, ServiceProfile
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.run import Drills, Latency, RunResult, ServiceLoad
@@ -43,7 +43,7 @@ PROFILE = Profile(
 def plan_and_predictor(**settings):
     """One patient under swift: a chunk, and a window, every 250 ms."""
     usual = {"patients": 1, "duration_s": 8, "edge": "slowdown=1", "link": "rtt_ms=0"}
-    with patch("seizbed_benchmarks.planning.plan.load_patients", _same_patients):
+    with patch("seizbed_benchmarks.planning.timed_plan.load_patients", _same_patients):
         plan = make_plan(load_scenario(**usual | settings))
     return plan, Predictor(plan, PROFILE)
 

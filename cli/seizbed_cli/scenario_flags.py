@@ -8,7 +8,7 @@ from typer import Context
 from seizbed.scenario.loader.file import LoadedScenario, stored_results
 from seizbed.scenario.settings import Scenario
 from seizbed_benchmarks.measure.provenance import differences
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results import formatting
 from seizbed_cli.terminal import note
 
@@ -29,8 +29,8 @@ def scenario_from(context: Context, **settings: Any) -> Scenario:
     return loaded.scenario
 
 
-def announce(plan: Plan, scenario_file: Path | None) -> None:
-    for part, text in formatting.hardware(plan.scenario, len(plan.patients)).items():
+def announce(plan: TimedPlan, scenario_file: Path | None) -> None:
+    for part, text in formatting.hardware(plan.scenario, plan.nodes, len(plan.patients)).items():
         note(f"{part}: {text}")
     if scenario_file and (changed := differences(plan, stored_results(scenario_file) or {})):
         note(f"Not as in {scenario_file}: {', '.join(changed)}.")

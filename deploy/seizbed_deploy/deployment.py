@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from seizbed.topology.placement import EDGE, MOVABLE, SERVICES
+from seizbed.topology.placement import EDGE, MOVABLE, SERVICES, Placement
 
 if TYPE_CHECKING:  # every service imports this module
     from seizbed.scenario.settings import Scenario
@@ -15,6 +15,7 @@ ERROR_PREFIX = "Error: "  # of the last line in the log of an instance that know
 # In a container of its own.
 GRPC_PORT, METRICS_PORT, MQTT_PORT = 50051, 9400, 1883
 SHARED_FOLDER = "/run/seizbed"
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 STANDBY = 0  # in place of a replica's number
 _STANDBY_PREFIX = "standby-"
 
@@ -24,52 +25,61 @@ class RunError(RuntimeError):
 
 
 class Instance(NamedTuple):
+    """One process of a deployment, as a node sees it."""
+
     node: str
     role: str  # a service, "broker" or "link"
     replica: int = 1
 
     @property
     def subject(self) -> str:
-        role = (
-            f"the {'standby ' * (self.replica == STANDBY)}{self.role}{' service' * (self.role in SERVICES)}"
-        )
-        return f"replica {self.replica} of {role}" if self.replica > 1 else role
+        """Return its name for a sentence, such as "replica 2 of the features service"."""
+        role = f"{self.role} service" if self.role in SERVICES else self.role
+        if self.replica == STANDBY:
+            return f"the standby {role}"
+        return f"replica {self.replica} of the {role}" if self.replica > 1 else f"the {role}"
 
     @property
     def name(self) -> str:
-        """Among those of its node."""
+        """Return its name among the instances of its node, such as "features-2" or "standby-alert"."""
         if self.replica == STANDBY:
             return standby_role(self.role)
         return f"{self.role}-{self.replica}" if self.replica > 1 else self.role
 
 
+LINK = Instance(EDGE, "link")  # the link emulator, which has an address on every node
+
+
 def standby_role(role: str) -> str:
+    """Return the name of the standby's instance of a role."""
     return _STANDBY_PREFIX + role
 
 
-def standby_instance(role: str) -> Instance | None:
-    """None for a role that is not the standby's."""
-    return (
-        Instance(EDGE, role.removeprefix(_STANDBY_PREFIX), STANDBY)
-        if role.startswith(_STANDBY_PREFIX)
-        else None
-    )
+def instance_in(placement: Placement, name: str) -> Instance:
+    """Return the first instance of a role, or of a standby's role. The broker shares alert's node."""
+    if name.startswith(_STANDBY_PREFIX):
+        return Instance(EDGE, name.removeprefix(_STANDBY_PREFIX), STANDBY)
+    if name == LINK.role:
+        return LINK
+    return Instance(placement.nodes["alert" if name == "broker" else name], name)
 
 
 class ContainerUse(NamedTuple):
+    """What one container has used since it started."""
+
     cpu_s: float
     peak_memory_bytes: int | None  # None if the kernel keeps none
     memory_limit_bytes: int | None  # None if none is enforced
 
 
 class Deployment(ABC):
-    """It stays up for all of a scenario's runs: a placement is only a route through it."""
+    """The instances that a runner has started or found. A placement is only a route through them."""
 
     broker = "mosquitto"
     start_timeout_s = 180.0
     discovers = False  # whether its services find the next one's replicas by DNS
     scratch: Path | None = None  # the folder that its services share, if it is on this file system
-    # It hears of an instance that has died, and says whether it will be started again. Only some runners ask.
+    # Called with an instance that has died, by runners that can restart it. True: it will be started again.
     on_death: Callable[[Instance], bool] | None = None
     stale_remedy = "Install the same Seizbed on both."
 
@@ -78,62 +88,73 @@ class Deployment(ABC):
         self.cautions: list[str] = []  # about what it cannot enforce or measure here
 
     @abstractmethod
-    def error(self, instance: Instance, what: str) -> RunError: ...
+    def error(self, instance: Instance, what: str) -> RunError:
+        """Return the error that says `what` happened to an instance, and where to read more."""
 
     def check(self) -> None:  # noqa: B027
         """Raise RunError if an instance is known to have died."""
 
     def kill(self, instance: Instance) -> None:
-        """Outright. `check` then lets it lie until `restart`."""
+        """Kill an instance at once. `check` does not report that death."""
         raise NotImplementedError
 
     def restart(self, instance: Instance) -> None:
-        """At the same address."""
+        """Start a killed instance again, at the same address."""
         raise NotImplementedError
 
     def hang(self, instance: Instance) -> None:
-        """Stop it where it is, with its connections open, until `resume`."""
+        """Stop an instance where it is, with its connections open, until `resume`."""
         raise NotImplementedError
 
     def resume(self, instance: Instance) -> None:
+        """Let an instance that hangs go on."""
         raise NotImplementedError
 
     def process_ids(self) -> set[int]:
-        """Of the instances that are this command's children."""
+        """Return the process ids of the instances that this command started itself."""
         return set()
 
     def container_use(self) -> dict[str, ContainerUse]:
+        """Return what each container has used, if the runner has containers."""
         return {}
 
 
 def needed_instances(scenario: "Scenario", *, sensor: bool = True) -> list[Instance]:
-    """The services in any of its placements, and a broker wherever alert runs."""
+    """Return the services in any of the scenario's placements, and a broker wherever alert runs."""
     services = [
-        Instance(each.nodes[role], role, replica + 1)
+        Instance(placement.nodes[role], role, replica + 1)
         for role in (SERVICES if sensor else MOVABLE)
-        for each in scenario.placements
+        for placement in scenario.placements
         for replica in range(scenario.replicas.get(role, 1))
     ]
-    services += [
-        Instance(EDGE, role, STANDBY) for each in scenario.placements for role in scenario.standby_of(each)
-    ]
+    for placement in scenario.placements:
+        services += [Instance(EDGE, role, STANDBY) for role in scenario.standby_of(placement)]
     brokers = [
-        Instance(each.node, "broker", min(each.replica, 1)) for each in services if each.role == "alert"
+        Instance(service.node, "broker", STANDBY if service.replica == STANDBY else 1)
+        for service in services
+        if service.role == "alert"
     ]
     return list(dict.fromkeys(services + brokers))
 
 
 def container_addresses(role: str, host: str) -> dict[str, str]:
+    """Return, by protocol, the addresses of a role that has a container to itself."""
     ports = {"mqtt": MQTT_PORT} if role == "broker" else {"grpc": GRPC_PORT, "metrics": METRICS_PORT}
     return {protocol: f"{host}:{port}" for protocol, port in ports.items()}
 
 
+def dns_name(role: str) -> str:
+    """Return the name of a role's healthy tasks in a Swarm stack. The last dot skips the search domains."""
+    return f"tasks.{role}."
+
+
 def how_it_ended(code: int) -> str:
-    """Python gives a signal as its negative, and a shell as 128 more."""
+    """Put an exit code in words. Python gives a signal as its negative, and a shell as 128 more."""
     return f"was killed by signal {abs(code) % 128}" if code < 0 or code > 128 else f"exited with code {code}"
 
 
 def error_with_log(subject: str, what: str, log: Iterable[str]) -> RunError:
+    """Return an error with the last lines of a log, or only the last if that gives the cause."""
     lines = list(log)[-LOG_LINES:] or ["(none)"]
     if lines[-1].startswith(ERROR_PREFIX) and what == how_it_ended(1):
         return RunError(f"{subject} failed: {lines[-1].removeprefix(ERROR_PREFIX)}")

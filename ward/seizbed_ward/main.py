@@ -51,7 +51,7 @@ def keep_ward(
         stack.enter_context(served(site, listener))
         on_page()
         plan = plan_ward(scenario, speed)
-        every = with_every_instance(plan.asked)
+        every = with_every_instance(plan.scenario)
         site.feed.publish(starting=lambda: responses.Starting(step="Starting the services"))
         deployment = stack.enter_context(
             nullcontext(WardContainers(every)) if scenario.runner == "compose" else deployed(every, note)

@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 from seizbed.errors import InputError
 from seizbed.files import check_size, read_bytes, read_text
 from seizbed.scenario.settings import Scenario
+from seizbed.topology.nodes import Node
 from seizbed_benchmarks.results import formatting
 from seizbed_benchmarks.results.result_files import REPORT, RESULTS
 from seizbed_benchmarks.results.run import FORMAT, Heard, Latency
@@ -169,7 +170,9 @@ def _summary(path: Path, *_version: int) -> dict[str, Any]:
 
 def _hardware(stored: _Stored) -> dict[str, str]:
     with suppress(ValidationError):
-        return formatting.hardware(Scenario.model_validate(stored.scenario | stored.nodes))
+        scenario = Scenario.model_validate(stored.scenario)
+        emulated = {name: Node.model_validate(node) for name, node in stored.nodes.items()}
+        return formatting.hardware(scenario, scenario.nodes | emulated)
     return {}
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from seizbed.detector.model import Model
 from seizbed.errors import InputError
 from seizbed.scenario.loader.errors import SettingError, about
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import EDGE, parse_placement
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
-from seizbed_benchmarks.planning.plan import check_model_given, scenario_model
+from seizbed_benchmarks.planning.plan import Plan, ScenarioModels, check_model_given, scenario_model
 from seizbed_benchmarks.planning.support import check_care
 from seizbed_deploy.runners.select import check_runner
 from seizbed_simulators.patients.beds import Beds, ReplayedBeds, SyntheticBeds, synthetic_sources
@@ -20,10 +19,9 @@ _USUAL_PATIENTS = 6
 
 
 @dataclass(frozen=True)
-class WardPlan:
-    asked: Scenario  # with one placement, and a number of patients
-    speed: HostSpeed
-    model: Model
+class WardPlan(Plan):
+    """The plan of a ward. Its scenario has one placement, and a number of patients."""
+
     beds: Beds
 
 
@@ -74,4 +72,6 @@ def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
                 f"{model.frontend.window_s:g} s window. Give a longer --duration or a longer recording."
             )
     check_care(scenario, [beds.name(bed) for bed in range(count)], signal_s=0)
-    return WardPlan(scenario.model_copy(update={"patients": count}), speed, model, beds)
+    return WardPlan(
+        scenario.model_copy(update={"patients": count}), speed, ScenarioModels.shared(model), beds
+    )

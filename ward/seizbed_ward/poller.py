@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from seizbed import clock
-from seizbed.topology.placement import MOVABLE, SERVICES
+from seizbed.topology.placement import CLOUD, EDGE, MOVABLE, SERVICES
 from seizbed_benchmarks.results import formatting
 from seizbed_deploy.control.client import Control
-from seizbed_deploy.deployment import RunError, standby_role
+from seizbed_deploy.deployment import LINK, RunError, standby_role
 from seizbed_deploy.runs.live import LiveRun
 from seizbed_deploy.runs.supervisor import Supervisor
 from seizbed_proto.v1 import control_pb2 as messages
@@ -44,7 +44,6 @@ class Watch:
         bedside: Bedside,
         prometheus: Callable[[], str | None],
     ) -> None:
-        self.asked_edge = plan.asked.edge
         self._plan, self._control, self._steering = plan, control, steering
         self._decisions, self._bedside, self._prometheus = decisions, bedside, prometheus
         self._primary, self._standby = RecentWindows(steering.start_ns), RecentWindows(steering.start_ns)
@@ -89,12 +88,12 @@ class Watch:
         return responses.WardState(
             run=steering.run_id,
             now_s=self._seconds(now_ns),
-            name=plan.asked.name,
+            name=plan.scenario.name,
             detector=plan.model.description.detector,
             synthetic=isinstance(plan.beds, SyntheticBeds),
             setup=self._setup(),
             cloud=responses.Setting(
-                preset=plan.asked.cloud.name, text=formatting.describe_node(steering.scenario.cloud)
+                preset=plan.scenario.cloud.name, text=formatting.describe_node(plan.nodes[CLOUD])
             ),
             standby=list(steering.standby),
             in_charge=self._bedside.in_charge,
@@ -113,7 +112,7 @@ class Watch:
                 rows_dropped=sum(status.rows_dropped for status in statuses.values()),
             ),
             warnings=list(self._warnings(latency)),
-            cautions=plan.speed.cautions([self.asked_edge, plan.asked.cloud]),
+            cautions=plan.speed.cautions([steering.scenario.edge, plan.scenario.cloud]),
             prometheus=self._prometheus(),
         )
 
@@ -121,7 +120,9 @@ class Watch:
         """Ask now: `only` one role, or all. Gives the processes that are hung or dead, in words."""
         roles = [only] if only else _ROLES
         self._poll(roles, patiently=True)
-        silent = [self._control.instance(role) for role in roles if self._polling.unanswered_s(role) > 0]
+        silent = [
+            self._steering.pipeline.instance(role) for role in roles if self._polling.unanswered_s(role) > 0
+        ]
         return [instance.subject for instance in silent + ([] if only else self._supervisor.restarting)]
 
     def _running(self) -> list[str]:
@@ -149,21 +150,23 @@ class Watch:
                 self._statuses[role] = status
 
     def _ask(self, role: str) -> _Answer:
-        status = self._control.call(role, "Status", messages.StatusRequest())
-        is_alert = self._control.instance(role).role == "alert"
-        batches = self._control.stream(role, "Collect", messages.CollectRequest()) if is_alert else []
-        return _Answer(status, [block for batch in batches for block in batch.blocks])
+        instance = self._steering.pipeline.instance(role)
+        if instance == LINK:
+            return _Answer(self._control.link_status(), [])
+        status = self._control.status(instance)
+        return _Answer(status, self._control.collect(instance) if instance.role == "alert" else [])
 
     def _seconds(self, time_ns: int) -> float:
         return round((time_ns - self._steering.start_ns) / 1e9, 3)
 
     def _setup(self) -> responses.Setup:
         steering, scenario = self._steering, self._steering.scenario
+        edge = steering.pipeline.spec.nodes[EDGE]
         return responses.Setup(
             placement=steering.placement.nodes,
             placement_name=steering.placement.name,
             link=responses.Setting(preset=scenario.link.preset, text=formatting.describe_link(scenario.link)),
-            edge=responses.Setting(preset=scenario.edge.preset, text=formatting.describe_node(scenario.edge)),
+            edge=responses.Setting(preset=edge.preset, text=formatting.describe_node(edge)),
             link_cut=steering.link_cut,
             failover=scenario.failover,
             patients=steering.schedule.count,
@@ -196,7 +199,7 @@ class Watch:
             yield f"{instance.subject.capitalize()} has died, and is being started again."
         for role in self._running():
             if (silent_s := self._polling.unanswered_s(role)) >= SILENT_S:
-                subject = self._control.instance(role).subject.capitalize()
+                subject = self._steering.pipeline.instance(role).subject.capitalize()
                 yield f"{subject} has not answered for {silent_s:.0f} s, and counts as dead until it does."
         if causes := self._bedside.causes():
             yield f"Not monitored: {formatting.counted(causes.total(), 'patient')} ({', '.join(causes)})."

@@ -14,7 +14,6 @@ from seizbed_deploy.control.routes import path_delay_s
 from seizbed_deploy.deployment import RunError
 from seizbed_deploy.runs.live import LiveRun
 from seizbed_deploy.runs.supervisor import Supervisor
-from seizbed_deploy.runs.timed import extra_timeout_s
 from seizbed_simulators.patients.beds import SEIZURE, SEIZURE_RECORDING_S, SyntheticBeds
 from seizbed_ward import requests, responses
 from seizbed_ward.alarms.bedside import Alarm, Bedside
@@ -48,9 +47,9 @@ class Ward:
         """Without a record in the scenario, reviews go to a folder under `reviews`."""
         self._plan, self._control, self._feed, self._prometheus = plan, control, feed, prometheus
         self._steering = steering = LiveRun(
-            control, plan.speed.on_host(plan.asked), model=model_to_bytes(plan.model), beds=plan.beds
+            control, plan.scenario, plan.nodes, model=model_to_bytes(plan.model), beds=plan.beds
         )
-        self.record = (plan.asked.record or reviews) / steering.run_id
+        self.record = (plan.scenario.record or reviews) / steering.run_id
         self._decisions = Decisions(steering.schedule, plan.model.frontend.windowing)
         self._bedside = Bedside(steering.run_id, steering.schedule, self._decisions, self._publish_alarms)
         self._seizures: dict[int, int] = {}  # by bed: where the last that was asked for begins
@@ -62,12 +61,12 @@ class Ward:
     def start(self) -> None:
         steering, listening = self._steering, self._bedside.listening
         steering.prepare()
-        if not self._listen() or not self._control.wait_for(
-            lambda: all(listening.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE)),
-            timeout_s=self._patience_s(),
-            every_s=0.02,
-        ):
-            raise self._control.error("broker", "did not accept the caregivers")
+        is_connected = self._listen()
+        steering.pipeline.await_caregivers(
+            lambda: (
+                is_connected and all(listening.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE))
+            )
+        )
         steering.start()
         self._supervisor = Supervisor(self._control, steering.revive)
         self._watch = Watch(
@@ -208,9 +207,8 @@ class Ward:
         if changes.link and (link := changes.link.settings()) != steering.scenario.link:
             steering.set_link(link)
             yield f"link: {link.preset or f'{link.rtt_ms:g} ms'}"
-        if changes.edge and (edge := changes.edge.settings()) != self._watch.asked_edge:
-            steering.set_edge(self._plan.speed.emulating(edge))
-            self._watch.asked_edge = edge
+        if changes.edge and (edge := changes.edge.settings()) != steering.scenario.edge:
+            steering.set_edge(edge, self._plan.speed.emulating(edge))
             yield f"board: {edge.preset or f'{edge.slowdown:g}x'}"
         if placement != (before := steering.placement):
             self._rearrange(lambda: steering.move(placement))
@@ -238,10 +236,12 @@ class Ward:
         self._listen()
 
     def _listen(self) -> bool:
-        return self._bedside.listening.connect(self._steering.addresses, timeout_s=self._patience_s())
+        return self._bedside.listening.connect(
+            self._steering.pipeline.addresses(), timeout_s=self._patience_s()
+        )
 
     def _patience_s(self) -> float:
-        return _CONNECT_S + extra_timeout_s(self._steering.scenario)
+        return _CONNECT_S + self._steering.pipeline.extra_timeout_s
 
     def _publish_alarms(self) -> None:
         self._feed.publish(alarms=self.alarms, patients=self.patients)

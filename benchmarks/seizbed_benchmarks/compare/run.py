@@ -7,13 +7,13 @@ from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.compare.verdict import fault_verdict, repeated_verdict, verdict
 from seizbed_benchmarks.measure.provenance import provenance
 from seizbed_benchmarks.measure.run import measure
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results.repeats import interleaved, summarise
 from seizbed_benchmarks.results.run import Results, RunResult
 
 
 def compare(
-    plan: Plan,
+    plan: TimedPlan,
     *,
     on_step: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[int, float], None] = lambda *_: None,

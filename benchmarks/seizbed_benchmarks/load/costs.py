@@ -1,8 +1,9 @@
 """What a load test used in its steady state, and what was nearest to its limit."""
 
+from itertools import pairwise
 from statistics import fmean, median
 
-from seizbed.topology.placement import EDGE, MOVABLE
+from seizbed.topology.placement import MOVABLE
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.resource_use import Sample, Use
 from seizbed_benchmarks.load.results import Costs
@@ -18,7 +19,7 @@ class SteadyState:
 
     def __init__(self, plan: LoadPlan, evidence: LoadEvidence) -> None:
         self._plan, self._evidence = plan, evidence
-        from_s = plan.ward.first.frontend.window_s + _SETTLE_S
+        from_s = plan.model.frontend.window_s + _SETTLE_S
         steady = [
             at
             for at, each in enumerate(evidence.samples)
@@ -27,7 +28,7 @@ class SteadyState:
         self._reached = len(steady) > 1
         self._span = slice(steady[0], steady[-1] + 1) if self._reached else slice(None)
         self._samples = evidence.samples[self._span]
-        self._instances = evidence.pipeline.instances
+        self._instances = evidence.pipeline.services
 
     @property
     def host_busy(self) -> float:
@@ -64,8 +65,8 @@ class SteadyState:
         for each, use in zip(self._instances, used.services, strict=True):
             cores = use.cpu_s / used.at_s
             if each.node in self._plan.emulated_nodes:
-                node, key = scenario.node(each.node), f"the {each.node} node's cores"
-                stretched = use.batch_cpu_s * node.slowdown_of(each.role) / used.at_s
+                node, key = self._plan.nodes[each.node], f"the {each.node} node's cores"
+                stretched = use.batch_cpu_s * node.stretch(each.role) / used.at_s
                 cores = max(cores, stretched)
                 if node.cores:
                     shares[key] = shares.get(key, 0) + stretched / node.cores
@@ -73,9 +74,10 @@ class SteadyState:
             shares[key] = max(shares.get(key, 0), cores)
         if self._evidence.pipeline.has_link:
             shares["the link emulator's process"] = used.link.cpu_s / used.at_s
-            crosses = set(self._plan.placement.movable_nodes) != {EDGE}
-            if crosses and (mbps := scenario.link.lasting_mbps(up=True)):
-                shares[UPLINK] = used.uplink_bytes * 8e-6 / used.at_s / mbps
+            for name, link in scenario.links.items():
+                if name in self._crossed_links() and (mbps := link.lasting_mbps(up=True)):
+                    key = UPLINK if name == "link" else f"{UPLINK} of the {name.removesuffix('_link')} node"
+                    shares[key] = used.uplink_bytes[name] * 8e-6 / used.at_s / mbps
         return {name: round(share, 3) for name, share in sorted(shares.items(), key=lambda pair: -pair[1])}
 
     def bottleneck(self, breakdown_ms: dict[str, float]) -> str:
@@ -100,6 +102,10 @@ class SteadyState:
             f"and {second} {users[second] / used.at_s:.2f}"
         )
 
+    def _crossed_links(self) -> set[str]:
+        hops = pairwise(self._plan.placement.nodes.values())
+        return {way.link for hop in hops for way in self._plan.scenario.topology.crossings(*hop)}
+
     def _cpu_by_role(self, used: Sample) -> dict[str, float]:
         pairs = list(zip(self._instances, used.services, strict=True))
         return {role: sum(use.cpu_s for each, use in pairs if each.role == role) for role in MOVABLE}
@@ -112,7 +118,9 @@ class SteadyState:
             services=list(map(_less, last.services, first.services)),
             generator=list(map(_less, last.generator, first.generator)),
             link=_less(last.link, first.link),
-            uplink_bytes=last.uplink_bytes - first.uplink_bytes,
+            uplink_bytes={
+                link: total - first.uplink_bytes[link] for link, total in last.uplink_bytes.items()
+            },
         )
 
 

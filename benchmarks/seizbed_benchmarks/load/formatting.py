@@ -13,10 +13,12 @@ from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
 def hardware(plan: LoadPlan) -> dict[str, str]:
     if plan.scenario.runner == "swarm":
         return {"Nodes": "the stack's machines and network, as they are"}
-    parts = describe_hardware(plan.scenario)
-    return {
-        part: text for part, text in parts.items() if part.lower() in ("link", *plan.placement.movable_nodes)
-    }
+    parts = describe_hardware(plan.scenario, plan.nodes, plan.patients)
+    idle = plan.nodes.keys() - set(plan.placement.movable_nodes)
+    shown = {part: text for part, text in parts.items() if part.lower() not in idle}
+    if "wearable" in idle:
+        return {"Wearable": f"Locust stands for it; all {plan.patients:,} patients share its link"} | shown
+    return shown
 
 
 def outcome(run: LoadRun) -> str:

@@ -16,8 +16,7 @@ from seizbed.interrupts import interrupts_deferred
 from seizbed.spreadsheets import inert_csv
 from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, LoadConfig, Sent
 from seizbed_benchmarks.results.result_files import LOCUST_FILES
-from seizbed_deploy.deployment import error_with_log, how_it_ended
-from seizbed_deploy.runners.local import ONE_THREAD
+from seizbed_deploy.deployment import ONE_THREAD, error_with_log, how_it_ended
 from seizbed_proto.transport import LOOPBACK, check_port, split_address
 from seizbed_simulators.patients.gateway_schedule import UserSlot
 

@@ -2,20 +2,19 @@
 
 from collections import Counter
 from itertools import pairwise
-from statistics import median
 
 from seizbed.eeg.recording import Span
 from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
-from seizbed.topology.placement import CLOUD, EDGE, MOVABLE
+from seizbed.topology.placement import MOVABLE, Crossing
 from seizbed_benchmarks.load.costs import GENERATOR, SteadyState
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
 from seizbed_benchmarks.load.run import LoadEvidence, unaccounted_rows
-from seizbed_benchmarks.measure.run import LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S
+from seizbed_benchmarks.measure.overload import LatencyTrend, falls_behind
 from seizbed_benchmarks.results.memory import total_bytes
 from seizbed_benchmarks.results.run import Heard, HostHealth, Latency
 from seizbed_benchmarks.results.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
-from seizbed_deploy.control.routes import NEXT_ROLES
+from seizbed_deploy.control.routes import link_payload
 from seizbed_deploy.runs.suspension import suspended_service
 
 _Streams = dict[int, list[range]]  # each patient's chunks that came due
@@ -24,7 +23,7 @@ _Streams = dict[int, list[range]]  # each patient's chunks that came due
 def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
     decision_log, pipeline, steady = evidence.decision_log, evidence.pipeline, SteadyState(plan, evidence)
     streams, size = _streams(plan, evidence), plan.looped.chunk_samples
-    ends = plan.ward.first.frontend.windowing.ends
+    ends = plan.model.frontend.windowing.ends
     expected = Counter(
         {
             plan.names[patient]: sum(len(ends(each.start * size, each.stop * size)) for each in own)
@@ -37,25 +36,29 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
     timeline, utilisation = _timeline(evidence, technical), steady.utilisation()
     host = _host_health(plan, evidence, steady.host_busy)
     reasons = _invalid_reasons(plan, host, latency, utilisation)
+    payload = _link_payload(plan, evidence)
+    offered_mbps = {way: size * 8e-6 / evidence.streamed_s for way, size in payload.items()}
     overloaded = (
-        decision_log.whole.count < expected.total() or any(counts.shed.values()) or _grows(plan, timeline)
+        decision_log.whole.count < expected.total()
+        or any(counts.shed.values())
+        or falls_behind(plan.scenario, LatencyTrend.joined(evidence.trends), offered_mbps)
     )
     pulses = [status.pulse for status in evidence.streamed.values()] if plan.scenario.emulated else []
     if suspension := evidence.suspension or suspended_service(pulses):
         reasons, overloaded = [suspension], False  # all else follows from it
-    alarms, budget_ms = _alarms(plan, evidence), plan.asked.load.p99_ms
+    alarms, budget_ms = _alarms(plan, evidence), plan.scenario.load.p99_ms
     seizures, cut_off = count_seizures(plan, streams, alarms, missing)
     return LoadRun(
         name=plan.placement.name,
-        run_id=pipeline.run_id,
+        run_id=pipeline.spec.run_id,
         placement=plan.placement.nodes,
-        detector=plan.ward.first.description.detector,
+        detector=plan.model.description.detector,
         patients=len(streams) if plan.open_ended else plan.patients,
-        shape=plan.asked.load.shape,
+        shape=plan.scenario.load.shape,
         connections=len({each.slot.number for each in evidence.sent}),
-        replicas=Counter(each.role for each in pipeline.instances),
-        models=min(len(plan.ward.models), len(plan.names)),
-        kernels="numba" if pipeline.compiled else "numpy",
+        replicas=Counter(each.role for each in pipeline.services),
+        models=min(len(plan.models.by_patient), len(plan.names)),
+        kernels="numba" if pipeline.spec.compiled else "numpy",
         valid=not reasons,
         invalid_reasons=reasons,
         suspended=bool(suspension),
@@ -68,7 +71,7 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         latency_ms=latency,
         latency_uncertainty_ms=round(evidence.clock_uncertainty_ms, 3),
         breakdown_ms=decision_log.breakdown_ms(),
-        uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else _uplink_payload(plan, evidence),
+        uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else payload[Crossing("link", up=True)],
         counts=counts,
         counts_add_up=counts.add_up,
         recovery_s=_recovery_s(plan, timeline),
@@ -114,7 +117,7 @@ def count_seizures(
 
     A patient with `missing` windows has none cut off, as the overload may be what cost the alarm.
     """
-    chunk_s, needed_s = plan.looped.chunk_s, fair_chance_s(plan.ward.first)
+    chunk_s, needed_s = plan.looped.chunk_s, fair_chance_s(plan.model)
     raised_s: dict[str, list[float]] = {}
     for alarm in alarms:
         raised_s.setdefault(alarm.patient, []).append(alarm.raised_s)
@@ -187,7 +190,7 @@ def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalAlarm]:
 
 
 def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[Moment]:
-    firsts = [each.role == MOVABLE[0] for each in evidence.pipeline.instances]
+    firsts = [each.role == MOVABLE[0] for each in evidence.pipeline.services]
     moments = []
     for before, after in pairwise(evidence.samples):
         spread = evidence.decision_log.steps.get(step := int(after.at_s // evidence.step_s) - 1)
@@ -220,24 +223,15 @@ def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[M
     return moments
 
 
-def _grows(plan: LoadPlan, timeline: list[Moment]) -> bool:
-    """As in any run: by medians, from the first third to the last. A changing link may do that by itself."""
-    points = [(each.end_s, each.p50_ms) for each in timeline if each.p50_ms is not None]
-    if (third := len(points) // 3) < 1 or plan.scenario.link.changes:
-        return False
-    seconds, rise_ms = (median(each[-third:]) - median(each[:third]) for each in zip(*points, strict=True))
-    return bool(rise_ms > max(LEAST_RISE_MS, OVERLOAD_GROWTH_MS_PER_S * seconds))
-
-
 def _recovery_s(plan: LoadPlan, timeline: list[Moment]) -> float | None:
     """From the end of the surge until p99 is within the budget and nothing is shed, for good."""
-    if not (surge := plan.asked.load.surge) or not timeline:
+    if not (surge := plan.scenario.load.surge) or not timeline:
         return None
     ended_s = surge.start_s + surge.duration_s
     bad = [
         each
         for each in timeline
-        if each.rows_shed or each.p99_ms is None or each.p99_ms > plan.asked.load.p99_ms
+        if each.rows_shed or each.p99_ms is None or each.p99_ms > plan.scenario.load.p99_ms
     ]
     if timeline[-1] in bad or timeline[-1].end_s <= ended_s:
         return None
@@ -251,15 +245,12 @@ def _peak_memory_bytes(evidence: LoadEvidence) -> int | None:
     return None if services is None else services + max(others, default=0)
 
 
-def _uplink_payload(plan: LoadPlan, evidence: LoadEvidence) -> int:
-    """With no emulator to count them, the bytes of the messages from the edge to the cloud."""
-    nodes = plan.placement.nodes
-    sent = Counter({"sensor": sum(each.bytes_sent for each in evidence.sent)})
+def _link_payload(plan: LoadPlan, evidence: LoadEvidence) -> Counter[Crossing]:
+    """Return the bytes that Locust and the services sent over each link."""
+    sent_bytes = Counter({"sensor": sum(sent.bytes_sent for sent in evidence.sent)})
     for instance, status in evidence.statuses.items():
-        sent[instance.role] += status.sent_bytes
-    return sum(
-        size for role, size in sent.items() if (nodes[role], nodes.get(NEXT_ROLES[role])) == (EDGE, CLOUD)
-    )
+        sent_bytes[instance.role] += status.sent_bytes
+    return link_payload(plan.scenario, plan.placement, sent_bytes)
 
 
 def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[Heard]:

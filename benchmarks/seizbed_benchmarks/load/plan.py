@@ -3,19 +3,22 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import NamedTuple
 
 from seizbed.detector.model import Model
 from seizbed.detector.model_file import model_to_bytes
-from seizbed.detector.patient_models import check_alike
 from seizbed.errors import InputError
 from seizbed.scenario.loader.errors import about
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import Link
-from seizbed.topology.placement import MOVABLE, Placement, parse_placement
-from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed, host_speed
-from seizbed_benchmarks.planning.plan import check_model_given, scenario_model
+from seizbed.topology.placement import MOVABLE, Placement
+from seizbed_benchmarks.planning.calibration.host_speed import host_speed
+from seizbed_benchmarks.planning.plan import (
+    Plan,
+    ScenarioModels,
+    check_model_given,
+    one_placement,
+    scenario_models,
+)
 from seizbed_deploy.runners.select import check_runner
 from seizbed_deploy.runners.swarm import SwarmTasks
 from seizbed_proto.v1.control_pb2 import PatientModel
@@ -27,61 +30,42 @@ WEB_PATIENTS = 20_000  # the most that the web page can start, unless more are a
 _CAPACITY_RUN_S = 10  # beyond a window
 
 
-class Ward(NamedTuple):
-    """The models of a scenario: one for everybody, or a folder's, by the patient that each is named after."""
-
-    models: dict[str, Model]
-
-    @property
-    def first(self) -> Model:
-        return next(iter(self.models.values()))
-
-    @property
-    def is_shared(self) -> bool:
-        return "" in self.models
-
-
 @dataclass(frozen=True)
-class LoadPlan:
-    asked: Scenario  # with the defaults of a load test filled in
-    speed: HostSpeed
-    ward: Ward
+class LoadPlan(Plan):
+    """The plan of a load test. Its scenario has one placement, and the defaults of a load test filled in."""
+
     looped: LoopedPatients
     open_ended: bool = False  # steered from Locust's web page
 
-    @cached_property
-    def scenario(self) -> Scenario:
-        return self.speed.on_host(self.asked)
-
     @property
     def placement(self) -> Placement:
-        return self.asked.placements[0]
+        return self.scenario.placements[0]
 
     @property
     def patients(self) -> int:
-        return self.asked.patients or DEFAULT_PATIENTS
+        return self.scenario.patients or DEFAULT_PATIENTS
 
     @property
     def duration_s(self) -> float:
-        return self.asked.duration_s or math.inf
+        return self.scenario.duration_s or math.inf
 
     @property
     def chunks_per_hop(self) -> int:
-        return max(self.ward.first.frontend.windowing.hop_samples // self.looped.chunk_samples, 1)
+        return max(self.model.frontend.windowing.hop_samples // self.looped.chunk_samples, 1)
 
     @cached_property
     def emulated_nodes(self) -> list[str]:
-        """Those that have a service, and are not simply this host."""
-        nodes = {
-            name: self.scenario.node(name) for name in self.placement.movable_nodes if self.asked.emulated
-        }
+        """Return the nodes that have a service, and are not simply this host."""
+        if not self.scenario.emulated:
+            return []
+        used = {name: self.nodes[name] for name in self.placement.movable_nodes}
         return [
-            name for name, node in nodes.items() if node.slowdown > 1 or node.stage_slowdowns or node.cores
+            name for name, node in used.items() if node.slowdown > 1 or node.stage_slowdowns or node.cores
         ]
 
     @cached_property
     def slots(self) -> list[UserSlot]:
-        load, each = self.asked.load, self.asked.load.per_connection
+        load, each = self.scenario.load, self.scenario.load.per_connection
         if self.open_ended:
             return slots_for(range(self.patients), per_slot=each, first_chunk=0, chunks=ENDLESS)
         slots = slots_for(
@@ -103,21 +87,21 @@ class LoadPlan:
 
     def patient_models(self) -> list[PatientModel]:
         """Recorded patients get the model of their name, and synthetic ones are dealt the models in turn."""
-        if self.ward.is_shared:
-            return [PatientModel(model=model_to_bytes(self.ward.first))]
+        if self.models.is_shared:
+            return [PatientModel(model=model_to_bytes(self.model))]
         owners: dict[str, list[str]] = {}
-        keys = list(self.ward.models)
+        keys = list(self.models.by_patient)
         for patient, name in enumerate(self.names):
             owners.setdefault(self.looped.excerpt(patient).patient or keys[patient % len(keys)], []).append(
                 name
             )
         return [
-            PatientModel(model=model_to_bytes(self.ward.models[key]), patients=own)
+            PatientModel(model=model_to_bytes(self.models.by_patient[key]), patients=own)
             for key, own in owners.items()
         ]
 
     def with_patients(self, count: int) -> "LoadPlan":
-        return replace(self, asked=self.asked.model_copy(update={"patients": count}))
+        return replace(self, scenario=self.scenario.model_copy(update={"patients": count}))
 
     def _chunks(self, seconds: float) -> int:
         return math.floor(seconds / self.looped.chunk_s + 1e-9)
@@ -127,8 +111,8 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
     _check_settings(scenario, open_ended=open_ended, searching=searching)
     check_runner(scenario, sensor=False)
     check_model_given(scenario)
-    ward = scenario_ward(scenario)
-    frontend = ward.first.frontend
+    models = scenario_models(scenario)
+    frontend = models.first.frontend
     usual_s = frontend.window_s + _CAPACITY_RUN_S if searching else None if open_ended else DEFAULT_DURATION_S
     scenario = scenario.model_copy(
         update={
@@ -141,7 +125,7 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
         }
     )
     chunk_samples, duration_s = (
-        _chunk_samples(scenario, ward.first),
+        _chunk_samples(scenario, models.first),
         scenario.duration_s or DEFAULT_DURATION_S,
     )
     if scenario.data:
@@ -151,7 +135,7 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
                 chunk_samples=chunk_samples,
                 duration_s=duration_s,
                 seed=scenario.seed,
-                models=ward.models,
+                models=models.by_patient,
             )
     else:
         looped = looped_synthetic(
@@ -160,38 +144,11 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
             seizing=scenario.load.seizing,
             seed=scenario.seed,
         )
-    _check_fit(scenario, ward, looped)
+    _check_fit(scenario, models, looped)
     scenario = scenario.model_copy(update={"chunk_s": looped.chunk_s})
-    plan = LoadPlan(scenario, host_speed(scenario), ward, looped, open_ended)
+    plan = LoadPlan(scenario, host_speed(scenario), models, looped, open_ended)
     _check_times(plan)
     return plan
-
-
-def one_placement(scenario: Scenario) -> Placement:
-    if "placements" not in scenario.model_fields_set:
-        return parse_placement("cloud")
-    if len(scenario.placements) > 1:
-        names = " or ".join(each.name for each in scenario.placements)
-        raise InputError(f"this takes one placement. Choose it with --placement: {names}")
-    return scenario.placements[0]
-
-
-def scenario_ward(scenario: Scenario) -> Ward:
-    if not (scenario.model and scenario.model.is_dir()):
-        return Ward({"": scenario_model(scenario)})
-    files = sorted(file for file in scenario.model.rglob("*.model") if not file.name.startswith("."))
-    if not files:
-        raise InputError(
-            f"{scenario.model} holds no .model file. Give a model, or a folder of PATIENT.model."
-        )
-    models = {str(file): scenario_model(scenario.model_copy(update={"model": file})) for file in files}
-    check_alike(models)
-    return Ward(
-        {
-            Path(file).relative_to(scenario.model).with_suffix("").as_posix(): each
-            for file, each in models.items()
-        }
-    )
 
 
 def _chunk_samples(scenario: Scenario, model: Model) -> int:
@@ -205,26 +162,26 @@ def _chunk_samples(scenario: Scenario, model: Model) -> int:
 
 
 def _check_settings(scenario: Scenario, *, open_ended: bool, searching: bool) -> None:
-    if scenario.wearable:
-        raise InputError("in a load test, Locust stands for the patients' devices. Leave out the wearable.")
     if open_ended + searching + bool(scenario.load.surge) > 1:
         raise InputError("--web, --find-capacity and --surge each decide the number of patients. Keep one.")
     if scenario.runner == "swarm" and scenario.replicas.keys() & set(MOVABLE):
         raise InputError("a stack has its own replicas. Leave them out, and use: docker service scale")
 
 
-def _check_fit(scenario: Scenario, ward: Ward, looped: LoopedPatients) -> None:
+def _check_fit(scenario: Scenario, models: ScenarioModels, looped: LoopedPatients) -> None:
     for source, table in dict.fromkeys((excerpt.patient, excerpt.table) for excerpt in looped.excerpts):
-        if source and not ward.is_shared and source not in ward.models:
+        if source and not models.is_shared and source not in models.by_patient:
             raise InputError(
                 f"{scenario.model} has no {source}.model. Train one for each patient under --data."
             )
-        for model in [ward.models[source]] if source in ward.models else ward.models.values():
+        for model in (
+            [models.by_patient[source]] if source in models.by_patient else models.by_patient.values()
+        ):
             model.frontend.picker(looped.tables[table].montage, source=source or "the synthetic EEG")
 
 
 def _check_times(plan: LoadPlan) -> None:
-    frontend, surge = plan.ward.first.frontend, plan.asked.load.surge
+    frontend, surge = plan.model.frontend, plan.scenario.load.surge
     shortest_s = min(plan.duration_s, *(slot.chunks * plan.looped.chunk_s for slot in plan.slots))
     if shortest_s < frontend.window_s:
         raise InputError(

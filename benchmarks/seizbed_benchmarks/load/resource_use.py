@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import psutil
 
-from seizbed_benchmarks.load.pipeline import Pipeline
+from seizbed_deploy.control.pipeline import Pipeline
 from seizbed_deploy.runs.host_load import HostLoad
 
 
@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     services: list[Use]  # as the pipeline lists them
     generator: list[Use]  # Locust's processes on this machine
     link: Use
-    uplink_bytes: int
+    uplink_bytes: dict[str, int]  # by link
     rest: Use  # this command, and the broker if it is a child
 
     @property
@@ -49,11 +49,11 @@ class Sampler:
             host_busy=host_busy,
             services=[
                 Use(each.process_cpu_s, each.memory_bytes, each.batch_cpu_s, each.rows_in, each.rows_dropped)
-                for each in self._pipeline.statuses().values()
+                for each in self._pipeline.statuses(self._pipeline.services).values()
             ],
             generator=list(map(_use, self._generator)),
             link=Use(link.process_cpu_s, link.memory_bytes),
-            uplink_bytes=link.uplink_bytes,
+            uplink_bytes=dict(link.uplink_bytes_by_link),
             rest=Use(sum(each.cpu_s for each in rest), sum(each.memory_bytes for each in rest)),
         )
 

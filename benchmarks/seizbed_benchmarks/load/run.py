@@ -14,24 +14,26 @@ from seizbed_benchmarks.load.compute_floor import ComputeFloor
 from seizbed_benchmarks.load.decision_log import DecisionLog
 from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
 from seizbed_benchmarks.load.locust_processes import LocustOptions, LocustProcesses, locust_processes
-from seizbed_benchmarks.load.pipeline import Pipeline, Statuses
+from seizbed_benchmarks.load.pipeline import configured_pipeline
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.resource_use import Sample, Sampler
+from seizbed_benchmarks.measure.overload import LatencyTrend
 from seizbed_benchmarks.results.timings import window_timings
 from seizbed_deploy.control.client import Control
+from seizbed_deploy.control.pipeline import DRAIN_S, Pipeline, Statuses
 from seizbed_deploy.control.routes import caregivers_of
 from seizbed_deploy.deployment import RunError
 from seizbed_deploy.runs.suspension import watching_for_suspension
-from seizbed_deploy.runs.timed import DRAIN_S
 from seizbed_proto.alarms import TechnicalMessage
-from seizbed_proto.v1.control_pb2 import CollectRequest, LinkStatus
+from seizbed_proto.v1.control_pb2 import LinkStatus
 from seizbed_simulators.caregiver.client import Caregiver, Receipt
 
 _LOCUST_START_S, _REMOTE_START_S = 120, 600
-_LEAD_NS = 300_000_000
+_LEAD_S = 0.3
 _COLLECT_S = 0.5
 _MOST_STEPS, _OPEN_ENDED_STEP_S = 600, 5
 _IDLE_TIMINGS = 20
+_TREND_WINDOWS = 8  # of each collection, which is enough to see whether latency rises
 
 
 class Hooks(NamedTuple):
@@ -49,6 +51,8 @@ class LoadEvidence:
     idle_arithmetic_us: dict[str, float]  # by kernels
     arithmetic_us: dict[str, list[float]] = field(default_factory=dict)  # at each sample
     samples: list[Sample] = field(default_factory=list)
+    trends: list[LatencyTrend] = field(default_factory=list)
+    streamed_s: float = 0
     streamed: Statuses = field(default_factory=dict)  # when the last chunk was due
     statuses: Statuses = field(default_factory=dict)  # in the end
     link: LinkStatus = field(default_factory=LinkStatus)
@@ -61,22 +65,24 @@ class LoadEvidence:
 
 
 def run_load(control: Control, plan: LoadPlan, locust_options: LocustOptions, hooks: Hooks) -> LoadEvidence:
-    pipeline = Pipeline(control, plan)
+    """Make one load test on a deployment that is up."""
+    pipeline = configured_pipeline(control, plan)
     config = LoadConfig(
         looped=plan.looped,
         chunks_per_hop=plan.chunks_per_hop,
         slots=plan.slots,
         open_ended=plan.open_ended,
-        entrances=pipeline.ways["sensor"],
-        watched=pipeline.watched(),
+        entrances=pipeline.hops()["sensor"],
+        watched=[
+            (service.role, control.deployment.addresses[service]["grpc"]) for service in pipeline.services
+        ],
         shed_after_s=plan.scenario.shed_after_s,
     )
-    pipeline.configure()
     with ExitStack() as stack:
         locust = stack.enter_context(locust_processes(config, locust_options))
         caregivers = [
             stack.enter_context(
-                closing(Caregiver(name, brokers=[pipeline.ways[name][1]], run_id=pipeline.run_id))
+                closing(Caregiver(name, brokers=[pipeline.addresses()[name]], run_id=pipeline.spec.run_id))
             )
             for name in caregivers_of(plan.scenario)
         ]
@@ -114,23 +120,21 @@ class _Run:
     ) -> None:
         self._plan, self._pipeline, self._locust, self._caregivers = plan, pipeline, locust, caregivers
         self._control = pipeline.control
-        kernels = ["numpy", *["numba"] * bool(pipeline.compiled)]
-        self._arithmetic = {name: ComputeFloor(plan.ward.first, compiled=name == "numba") for name in kernels}
+        kernels = ["numpy", "numba"] if pipeline.spec.compiled else ["numpy"]
+        self._arithmetic = {name: ComputeFloor(plan.model, compiled=name == "numba") for name in kernels}
 
     def wait_until_ready(self, timeout_s: float) -> None:
         awaited = "up" if self._plan.open_ended else "ready"
         if not self._wait_for(lambda: awaited in self._locust.statuses, timeout_s):
             raise RunError(f"Locust's workers and users did not all connect within {timeout_s:g} s.")
-        if not self._wait_for(lambda: all(each.subscribed for each in self._caregivers), timeout_s):
-            raise self._control.error("broker", f"did not accept the caregivers within {timeout_s:g} s")
+        self._pipeline.await_caregivers(lambda: all(caregiver.subscribed for caregiver in self._caregivers))
 
     def begin(self, config: LoadConfig) -> LoadEvidence:
         idle_us = {
             name: min(each.cpu_us() for _ in range(_IDLE_TIMINGS)) for name, each in self._arithmetic.items()
         }
         self._sampler = Sampler(self._pipeline, [process.pid for process in self._locust.processes])
-        self._pipeline.start(_LEAD_NS)
-        start_ns = clock.now_ns() + _LEAD_NS
+        start_ns = self._pipeline.start(self._pipeline.services, lead_s=_LEAD_S)
         self._locust.send_command("go", start_ns)
         duration_s = self._plan.duration_s
         step_s = _OPEN_ENDED_STEP_S if math.isinf(duration_s) else math.ceil(duration_s / _MOST_STEPS)
@@ -153,30 +157,29 @@ class _Run:
         except KeyboardInterrupt:
             if not self._plan.open_ended:
                 raise
-        evidence.streamed = self._pipeline.statuses()
+        evidence.streamed_s = (clock.now_ns() - evidence.start_ns) / 1e9
+        evidence.streamed = self._statuses()
 
     def finish(self, evidence: LoadEvidence) -> None:
         """Each wait is bounded, so a run ends on time however far behind the pipeline is."""
-        locust, patience_s = self._locust, DRAIN_S + self._pipeline.patience_s
+        locust, timeout_s = self._locust, DRAIN_S + self._pipeline.extra_timeout_s
 
         def all_sent() -> bool:
             return len(locust.sent) >= len(self._plan.slots)
 
-        if self._plan.open_ended or not self._wait_for(all_sent, patience_s):
+        if self._plan.open_ended or not self._wait_for(all_sent, timeout_s):
             locust.send_command("halt")
-            self._wait_for(lambda: "halted" in locust.statuses, patience_s)
+            self._wait_for(lambda: "halted" in locust.statuses, timeout_s)
         evidence.sent = list(locust.sent)
         chunks_sent = sum(each.chunks_sent for each in evidence.sent)
-        self._wait_for(
-            lambda: not any(unaccounted_rows(self._pipeline.statuses(), chunks_sent).values()), patience_s
-        )
-        self._wait_for(self._all_heard, patience_s)
-        evidence.statuses, evidence.link = self._pipeline.statuses(), self._pipeline.link_status()
+        self._wait_for(lambda: not any(unaccounted_rows(self._statuses(), chunks_sent).values()), timeout_s)
+        self._wait_for(self._all_heard, timeout_s)
+        evidence.statuses, evidence.link = self._statuses(), self._pipeline.link_status()
         self._collect(evidence)
         evidence.receipts = [receipt for each in self._caregivers for receipt in each.receipts]
         evidence.technical = self._caregivers[0].technical
         doubt_ms = max((each.clock_uncertainty_ms for each in evidence.sent), default=0)
-        evidence.clock_uncertainty_ms = self._pipeline.clock_uncertainty_ms() + doubt_ms
+        evidence.clock_uncertainty_ms = self._pipeline.judge_clocks().latency_uncertainty_ms + doubt_ms
         evidence.locust_files = locust.quit()
 
     def _look(self, evidence: LoadEvidence, elapsed_s: float) -> None:
@@ -193,13 +196,19 @@ class _Run:
         self._collect(evidence)
 
     def _collect(self, evidence: LoadEvidence) -> None:
-        for alert in self._control.replicas("alert"):
-            batches = self._control.stream(alert, "Collect", CollectRequest())
-            if blocks := [block for batch in batches for block in batch.blocks]:
-                evidence.decision_log.add(window_timings(blocks, self._plan.ward.first.frontend.windowing))
+        model = self._plan.model
+        for alert in self._pipeline.replicas("alert"):
+            if blocks := self._control.collect(alert):
+                timings = window_timings(blocks, model.frontend.windowing)
+                evidence.decision_log.add(timings)
+                trend = LatencyTrend.of(timings, model, self._plan.looped.chunk_samples)
+                evidence.trends.append(trend.thinned(_TREND_WINDOWS))
+
+    def _statuses(self) -> Statuses:
+        return self._pipeline.statuses(self._pipeline.services)
 
     def _all_heard(self) -> bool:
-        statuses = self._pipeline.statuses().values()
+        statuses = self._statuses().values()
         alarms, technical = (
             sum(each.alarms for each in statuses),
             sum(each.technical_alarms for each in statuses),

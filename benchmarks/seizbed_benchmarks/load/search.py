@@ -1,7 +1,6 @@
 """A load test, or the series of them that finds the capacity, on one deployment."""
 
 from collections.abc import Callable
-from contextlib import closing
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -14,9 +13,7 @@ from seizbed_benchmarks.load.results import Capacity, LoadResults, LoadRun
 from seizbed_benchmarks.load.run import Hooks, run_load
 from seizbed_benchmarks.measure.provenance import model_sha256, setting
 from seizbed_benchmarks.planning.calibration.host_speed import nodes_named
-from seizbed_deploy.control.client import Control
-from seizbed_deploy.runners.metrics_relay import relayed_metrics
-from seizbed_deploy.runners.select import deployed
+from seizbed_deploy.runners.opening import open_deployment
 
 
 class Outcome(NamedTuple):
@@ -36,8 +33,7 @@ def load_test(
     scenario = plan.scenario
     runs: list[LoadRun] = []
     files: dict[str, dict[str, bytes]] = {}
-    with deployed(scenario, on_step, sensor=False) as deployment, closing(Control(deployment)) as control:
-        control.wait_until_up()
+    with open_deployment(scenario, on_step, sensor=False) as control:
 
         def attempt(patients: int, *, may_repeat: bool = searching) -> Trial:
             own = plan.with_patients(patients)
@@ -52,34 +48,31 @@ def load_test(
                 return attempt(patients, may_repeat=False)
             return Trial(run.within_budget, max(run.utilisation.values(), default=0))
 
-        with relayed_metrics(deployment, scenario.metrics_port) as addresses:
-            on_step(f"Metrics: {' '.join(addresses)}")
-            capacity = None
-            if searching:
-                passed, failed = find_most(attempt, start=plan.patients)
-                limiting = next((run for run in runs[::-1] if run.patients == failed), runs[-1])
-                capacity = Capacity(
-                    patients=passed,
-                    failed_at=failed,
-                    bottleneck=limiting.bottleneck,
-                    p99_budget_ms=scenario.load.p99_ms,
-                )
-            else:
-                attempt(plan.patients)
-            control.wait_for(lambda: False, timeout_s=scenario.linger_s)
-    recorded = setting(plan.asked, plan.speed)
+        capacity = None
+        if searching:
+            passed, failed = find_most(attempt, start=plan.patients)
+            limiting = next((run for run in runs[::-1] if run.patients == failed), runs[-1])
+            capacity = Capacity(
+                patients=passed,
+                failed_at=failed,
+                bottleneck=limiting.bottleneck,
+                p99_budget_ms=scenario.load.p99_ms,
+            )
+        else:
+            attempt(plan.patients)
+    recorded = setting(plan.scenario, plan.speed)
     recorded["versions"]["locust"] = version("locust")
     results = LoadResults(
         **recorded,
         verdict=formatting.capacity_verdict(capacity, runs)
         if capacity
-        else formatting.verdict(runs[0], plan.asked.load.surge),
-        cautions=plan.speed.cautions(nodes_named(plan.asked)) if plan.emulated_nodes else [],
+        else formatting.verdict(runs[0], plan.scenario.load.surge),
+        cautions=plan.speed.cautions(nodes_named(plan.scenario)) if plan.emulated_nodes else [],
         model={
-            "sha256": model_sha256(plan.ward.first),
-            **plan.ward.first.description.model_dump(mode="json"),
+            "sha256": model_sha256(plan.model),
+            **plan.model.description.model_dump(mode="json"),
         },
-        broker=deployment.broker,
+        broker=control.deployment.broker,
         capacity=capacity,
         runs=runs,
     )

@@ -10,7 +10,7 @@ from seizbed.eeg.recording import Span
 from seizbed.scenario.faults import FLAP, FLAT, OUTAGE, PROCESS_KINDS, SILENCE
 from seizbed.topology.placement import CLOUD, EDGE, Placement
 from seizbed_benchmarks.measure.shown import without
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results.faults import FaultPeriod, TechnicalAlarm, Unmonitored
 from seizbed_benchmarks.results.timings import Timings
 from seizbed_deploy.control.routes import path_delay_s
@@ -38,14 +38,14 @@ class _Gap(NamedTuple):
     faults: tuple[str, ...]
 
 
-def way_to_bedside_s(plan: Plan, placement: Placement) -> float:
+def way_to_bedside_s(plan: TimedPlan, placement: Placement) -> float:
     """What the links add at their slowest, from the sensor through the services to the bedside."""
     nodes, scenario = [*placement.nodes.values(), EDGE], plan.scenario
     steps_s = {step.at_s for link in scenario.links.values() for step in link.steps}
     return max(path_delay_s(scenario, nodes, at_s=at_s) for at_s in steps_s)
 
 
-def warning_deadline_s(plan: Plan, placement: Placement) -> float:
+def warning_deadline_s(plan: TimedPlan, placement: Placement) -> float:
     """How soon the bedside must be told that monitoring has stopped, which may be just after a decision."""
     frontend = plan.model.frontend
     between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, plan.scenario.chunk_s)
@@ -53,7 +53,7 @@ def warning_deadline_s(plan: Plan, placement: Placement) -> float:
 
 
 def coverage(
-    plan: Plan,
+    plan: TimedPlan,
     placement: Placement,
     *,
     primary: Sequence[Timings],
@@ -149,7 +149,7 @@ def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:
     return quickest
 
 
-def _windows(plan: Plan, patient: Patient) -> Iterator[tuple[int, float]]:
+def _windows(plan: TimedPlan, patient: Patient) -> Iterator[tuple[int, float]]:
     windowing, origin_s = plan.model.frontend.windowing, plan.origins_s[patient.name]
     for part in patient.parts:
         for end in windowing.ends(part.start, part.stop):

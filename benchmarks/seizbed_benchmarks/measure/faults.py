@@ -2,12 +2,12 @@
 
 from seizbed.eeg.recording import Span
 from seizbed.scenario.faults import KILL, PROCESS_KINDS
-from seizbed.topology.placement import Placement
+from seizbed.topology.placement import EDGE, Placement
 from seizbed_benchmarks.measure.coverage import Window, coverage, unannounced_s, warning_deadline_s
 from seizbed_benchmarks.measure.outcomes import seizure_outcomes
 from seizbed_benchmarks.measure.shown import shown_unmonitored
 from seizbed_benchmarks.measure.technical_alarms import seconds
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results.faults import FaultPeriod, Period, Resilience, TechnicalAlarm
 from seizbed_benchmarks.results.run import HeardAlarm
 from seizbed_benchmarks.results.timings import Timings
@@ -15,7 +15,7 @@ from seizbed_deploy.runs.timed import Evidence
 
 
 def account(
-    plan: Plan,
+    plan: TimedPlan,
     placement: Placement,
     evidence: Evidence,
     *,
@@ -54,7 +54,7 @@ def account(
     return resilience, disturbed
 
 
-def _streams(plan: Plan) -> dict[str, Span]:
+def _streams(plan: TimedPlan) -> dict[str, Span]:
     """When in the run each patient's signal begins and ends."""
     return {
         patient.name: Span(
@@ -65,7 +65,7 @@ def _streams(plan: Plan) -> dict[str, Span]:
     }
 
 
-def _faults(plan: Plan, evidence: Evidence) -> list[FaultPeriod]:
+def _faults(plan: TimedPlan, evidence: Evidence) -> list[FaultPeriod]:
     planned = [
         FaultPeriod(kind=fault.kind, target=fault.target, **span._asdict())
         for fault in plan.scenario.all_faults
@@ -97,9 +97,7 @@ def _heard_again_ns(evidence: Evidence, back_ns: int) -> int:
     return min(rejoined_ns, default=back_ns)
 
 
-def _standby_cores(plan: Plan, evidence: Evidence, kind: str) -> float:
-    slowdown_of = plan.scenario.edge.slowdown_of
-    cpu_s = sum(
-        getattr(status, kind) * max(slowdown_of(name), 1) for name, status in evidence.standby.items()
-    )
+def _standby_cores(plan: TimedPlan, evidence: Evidence, kind: str) -> float:
+    edge = plan.nodes[EDGE]
+    cpu_s = sum(getattr(status, kind) * edge.stretch(name) for name, status in evidence.standby.items())
     return float(round(cpu_s / plan.stream_s, 4))

@@ -7,7 +7,7 @@ from seizbed.evaluation.scoring import seizure_at
 from seizbed.topology.placement import Placement
 from seizbed_benchmarks.measure.coverage import warning_deadline_s
 from seizbed_benchmarks.measure.cut_off import cut_off_seizures
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results.faults import (
     CUT_OFF,
     IN_TIME,
@@ -24,7 +24,7 @@ from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
 
 def seizure_outcomes(
-    plan: Plan,
+    plan: TimedPlan,
     placement: Placement,
     alarms: list[HeardAlarm],
     caregivers: list[str],

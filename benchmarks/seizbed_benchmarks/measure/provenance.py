@@ -15,18 +15,18 @@ from seizbed.scenario.settings import Scenario
 from seizbed.topology.nodes import Node
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed, nodes_named
 from seizbed_benchmarks.planning.calibration.machine import processor
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_deploy.runs.host_load import usable_cores
 from seizbed_services.runtime.identity import code_digest
 
 _PACKAGES = ("seizbed", "grpcio", "protobuf", "numpy", "scipy", "paho-mqtt", "uvloop")
 
 
-def provenance(plan: Plan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
+def provenance(plan: TimedPlan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
     """Keys of `Results`. `also` are nodes that it predicts for, beyond the scenario's."""
-    return setting(plan.asked, plan.speed) | {
-        "cautions": plan.speed.cautions([*nodes_named(plan.asked), *also]) + _link_cautions(plan)
-        if plan.asked.emulated
+    return setting(plan.scenario, plan.speed) | {
+        "cautions": plan.speed.cautions([*nodes_named(plan.scenario), *also]) + _link_cautions(plan)
+        if plan.scenario.emulated
         else [],
         "model": {"sha256": model_sha256(plan.model), **plan.model.description.model_dump(mode="json")},
         "signals_sha256": signals_sha256(plan),
@@ -41,7 +41,7 @@ def setting(asked: Scenario, speed: HostSpeed) -> dict[str, Any]:
         for name in ("data", "model", "certs", "record")
         if (path := getattr(asked, name))
     }
-    nodes = speed.on_host(asked).nodes if asked.emulated else {}
+    nodes = speed.host_nodes(asked) if asked.emulated else {}
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "scenario": asked.model_copy(update=paths).model_dump(mode="json"),
@@ -60,8 +60,8 @@ def setting(asked: Scenario, speed: HostSpeed) -> dict[str, Any]:
     }
 
 
-def _link_cautions(plan: Plan) -> list[str]:
-    links = plan.asked.links.values()
+def _link_cautions(plan: TimedPlan) -> list[str]:
+    links = plan.scenario.links.values()
     notes = [
         f"A run plays only the first {plan.stream_s:.0f} s of the {trace.length_s:,.0f} s of {trace.name}."
         for link in links
@@ -75,7 +75,7 @@ def _link_cautions(plan: Plan) -> list[str]:
     return notes
 
 
-def resumable_inputs(plan: Plan) -> dict[str, Any]:
+def resumable_inputs(plan: TimedPlan) -> dict[str, Any]:
     """What must be the same for two commands' runs to count together."""
     recorded = provenance(plan)
     return {
@@ -91,14 +91,14 @@ def model_sha256(model: Model) -> str:
     return hashlib.sha256(model_to_bytes(model)).hexdigest()
 
 
-def signals_sha256(plan: Plan) -> str:
+def signals_sha256(plan: TimedPlan) -> str:
     digest = hashlib.sha256()
     for recording in dict.fromkeys(part.recording for patient in plan.patients for part in patient.parts):
         digest.update(recording.digital.astype("<i2", order="C", copy=False).data)
     return digest.hexdigest()
 
 
-def differences(plan: Plan, earlier: dict[str, Any]) -> list[str]:
+def differences(plan: TimedPlan, earlier: dict[str, Any]) -> list[str]:
     """The inputs that are not those of an earlier results.json."""
     model = earlier.get("model")
     pairs = {

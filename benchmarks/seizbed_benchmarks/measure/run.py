@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 from datetime import UTC, datetime
 from statistics import median
 
@@ -17,15 +16,15 @@ from seizbed.topology.placement import EDGE, MOVABLE, Placement
 from seizbed_benchmarks.measure import technical_alarms
 from seizbed_benchmarks.measure.cut_off import cut_off_seizures
 from seizbed_benchmarks.measure.faults import account
-from seizbed_benchmarks.planning.plan import Plan
-from seizbed_benchmarks.results.estimates import Loads, offered_mbps, strains_tcp
+from seizbed_benchmarks.measure.overload import LatencyTrend, falls_behind
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
+from seizbed_benchmarks.results.estimates import offered_mbps, strains_tcp
 from seizbed_benchmarks.results.run import Drills, HeardAlarm, Latency, RunResult, ServiceTotals
 from seizbed_benchmarks.results.service_load import Batches, service_load, steady_batches
 from seizbed_benchmarks.results.timings import (
     Series,
     Timings,
     by_kind,
-    growth_ms_per_s,
     median_doubt_ms,
     percentile,
     window_timings,
@@ -37,14 +36,9 @@ from seizbed_deploy.runs.timed import Evidence
 from seizbed_proto.alarms import PRIMARY, STANDBY, AlarmMessage
 from seizbed_proto.v1.control_pb2 import ServiceStatus
 from seizbed_proto.v1.pipeline_pb2 import Block
-from seizbed_simulators.patients.timing import sensor_timing
-
-# Latency that rises faster than this means that work arrives at least 1% faster than it is done.
-OVERLOAD_GROWTH_MS_PER_S = 10.0
-LEAST_RISE_MS = 30.0  # over a whole run: a very short one shows that rate by chance
 
 
-def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index: int = 0) -> RunResult:
+def measure(plan: TimedPlan, placement: Placement, evidence: Evidence, *, round_index: int = 0) -> RunResult:
     lanes = {PRIMARY: _lanes(plan, evidence.decisions), STANDBY: _lanes(plan, evidence.standby_decisions)}
     whole = lanes[PRIMARY][0]
     timings, steady_ns = whole.after(plan.warm_up_s), steady_from_ns(plan, whole)
@@ -72,9 +66,8 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
     if suspension := evidence.suspension or suspended_service(pulses if pauses_are_the_hosts else []):
         reasons = [suspension]  # the others follow from it
     record = plan.scenario.record and plan.scenario.record / evidence.run_id
-    smooth = calm.without_chunk_waits(_longest_chunk_wait_ms(plan))
-    growth = growth_ms_per_s(smooth)
-    falls_behind = _falls_behind(plan.scenario, placement, smooth, loads)
+    trend = LatencyTrend.of(calm, plan.model, plan.chunk_samples())
+    offered = offered_mbps(plan.scenario.topology, placement, loads) if loads else {}
     return RunResult(
         name=placement.name,
         run_id=evidence.run_id,
@@ -85,8 +78,8 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         valid=not reasons,
         invalid_reasons=reasons,
         suspended=bool(suspension),
-        overloaded=(falls_behind or loses_windows) and not suspension,
-        latency_growth_ms_per_s=round(growth, 3),
+        overloaded=(falls_behind(plan.scenario, trend, offered) or loses_windows) and not suspension,
+        latency_growth_ms_per_s=round(trend.growth_ms_per_s(), 3),
         strains_tcp=bool(loads) and strains_tcp(plan.scenario, placement, loads),
         windows_expected=plan.windows_expected,
         windows_decided=len(whole.decisions),
@@ -101,6 +94,7 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
         uplink_bytes=evidence.link.uplink_bytes,
         downlink_bytes=evidence.link.downlink_bytes,
         wearable_uplink_bytes=evidence.link.wearable_uplink_bytes,
+        uplink_bytes_by_link=dict(sorted(evidence.link.uplink_bytes_by_link.items())),
         seizures=sum(len(patient.seizures) for patient in plan.patients) - cut_off,
         seizures_cut_off=cut_off,
         seizures_detected=len(
@@ -140,7 +134,7 @@ def measure(plan: Plan, placement: Placement, evidence: Evidence, *, round_index
     )
 
 
-def _lanes(plan: Plan, blocks: list[Block]) -> list[Timings]:
+def _lanes(plan: TimedPlan, blocks: list[Block]) -> list[Timings]:
     """The main lane, then the express lane."""
     lanes = ([block for block in blocks if block.express == express] for express in (False, True))
     return [window_timings(lane, plan.model.frontend.windowing).once_each() for lane in lanes]
@@ -156,7 +150,7 @@ def _windows_by_model(blocks: list[Block]) -> dict[str, int]:
     return dict(Counter(reversed(models.values())))
 
 
-def steady_from_ns(plan: Plan, timings: Timings) -> int:
+def steady_from_ns(plan: TimedPlan, timings: Timings) -> int:
     """When the warm-up ends. As in `Timings.after`, a run with no window beyond it has none."""
     return timings.first_due_ns + round(plan.warm_up_s * 1e9) * bool((timings.due_s >= plan.warm_up_s).any())
 
@@ -166,29 +160,6 @@ def batches_of(evidence: Evidence, since_ns: int) -> dict[str, Batches]:
     logs = {name: status.batch_log for name, status in evidence.services.items()}
     logged = any(log.done_ns for log in logs.values())
     return {name: steady_batches(log, since_ns) for name, log in logs.items() if logged}
-
-
-def _falls_behind(scenario: Scenario, placement: Placement, timings: Timings, loads: Loads) -> bool:
-    """Where a link changes or loses, latency may rise for no fault: there, the load must fit what lasts."""
-    if not any(link.changes or link.loss for link in scenario.links.values()):
-        return _grows(timings)
-    network_ms = sum(series for part, series in timings.parts_ms.items() if part.endswith("network"))
-    on_nodes = replace(timings, latency_ms=timings.latency_ms - network_ms)
-    return _grows(on_nodes) or any(
-        mbps > (scenario.links[way.link].lasting_mbps(up=way.up) or mbps)
-        for way, mbps in offered_mbps(placement, loads).items()
-    )
-
-
-def _grows(timings: Timings) -> bool:
-    growth = growth_ms_per_s(timings)
-    return growth > OVERLOAD_GROWTH_MS_PER_S and growth * float(np.ptp(timings.due_s)) > LEAST_RISE_MS
-
-
-def _longest_chunk_wait_ms(plan: Plan) -> float:
-    frontend = plan.model.frontend
-    chunk = sensor_timing(len(plan.patients), plan.asked.chunk_s, frontend.sampling_rate).chunk_samples
-    return (chunk - math.gcd(chunk, frontend.windowing.hop_samples)) / frontend.sampling_rate * 1000
 
 
 def _drills(evidence: Evidence, since_ns: int) -> dict[str, Drills]:
@@ -244,7 +215,7 @@ def _latency(latency_ms: Series) -> Latency:
     return Latency(mean=round(latency_ms.mean(), 3), p50=p50, p95=p95, p99=p99, max=longest)
 
 
-def _alarms(plan: Plan, evidence: Evidence, lanes: dict[str, list[Timings]]) -> list[HeardAlarm]:
+def _alarms(plan: TimedPlan, evidence: Evidence, lanes: dict[str, list[Timings]]) -> list[HeardAlarm]:
     patients = {patient.name: patient for patient in plan.patients}
     fired = {(alarm["patient"], alarm["window"]) for _, alarm, _ in evidence.receipts}
     rows: dict[tuple[str, str, int], list[tuple[Timings, int]]] = {}

@@ -2,13 +2,12 @@
 
 from seizbed.scenario.faults import FLAT, SILENCE
 from seizbed.topology.placement import CLOUD, Placement
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
+from seizbed_deploy.control.pipeline import DRAIN_S, extra_timeout_s
 from seizbed_deploy.runs.timed import (
-    DRAIN_S,
-    LAST_WORD_S,
+    LAST_ALARMS_S,
     LONGEST_WAIT_S,
     backlog_wait_s,
-    extra_timeout_s,
     outage_wait_s,
 )
 
@@ -16,12 +15,12 @@ _BETWEEN_RUNS_S = 1.6
 _RECOVERY_S = 2  # to start a process or to connect, and to send the backlog
 
 
-def run_seconds(plan: Plan, signal_s: float) -> float:
+def run_seconds(plan: TimedPlan, signal_s: float) -> float:
     """Estimate a run that keeps up, with its connecting and ending."""
     return signal_s + _BETWEEN_RUNS_S + extra_timeout_s(plan.scenario) / 2
 
 
-def fault_wait_seconds(plan: Plan, placement: Placement) -> float:
+def fault_wait_seconds(plan: TimedPlan, placement: Placement) -> float:
     """Estimate how long a run goes on after its signal, for the faults that outlast it.
 
     It waits for every process to be back, and for a link that is back within a minute. If the link is not,
@@ -39,7 +38,7 @@ def fault_wait_seconds(plan: Plan, placement: Placement) -> float:
         return wait_s + _RECOVERY_S if wait_s else 0
     giving_up_s = DRAIN_S + extra_timeout_s(scenario) + awaited_link_s
     if CLOUD in placement.movable_nodes:
-        giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_WORD_S + extra_timeout_s(scenario)
+        giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_ALARMS_S + extra_timeout_s(scenario)
     return max(process_left_s) + min(
         giving_up_s, max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
     )

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import SERVICES, Placement
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.prediction.simulation import Batch, Decided, Simulation
@@ -41,9 +41,9 @@ class Prediction(BaseModel):
 
 
 class Predictor:
-    """The scenarios that it is given must be relative to the host."""
+    """Predicts runs from a profile of the plan's detector on this host."""
 
-    def __init__(self, plan: Plan, profile: Profile) -> None:
+    def __init__(self, plan: TimedPlan, profile: Profile) -> None:
         self._plan, self._profile = plan, profile
         self._models, self._traffic = cache(self._new_models), cache(self._new_traffic)
 
@@ -59,10 +59,13 @@ class Predictor:
         warm_up_s = min(plan.warm_up_s, (signal_s - window_s) / 3)
         dues_ns = [due for tick in traffic.ticks for due, _ in tick.windows_due]
         steady_ns = min(dues_ns) + warm_up_s * 1e9 * (max(dues_ns) - min(dues_ns) >= warm_up_s * 1e9)
+        nodes = plan.speed.host_nodes(scenario)
         decided: list[Decided] = []
         batches: dict[str, list[Batch]] = {name: [] for name in SERVICES}
         for seed in range(_MOST_RUNS):
-            simulation = Simulation(self._profile, self._models(patients), scenario, placement, seed=seed)
+            simulation = Simulation(
+                self._profile, self._models(patients), scenario, nodes, placement, seed=seed
+            )
             simulation.run(traffic)
             decided += [each for each in simulation.decided if each.due_ns >= steady_ns] or simulation.decided
             for name, done in simulation.batches.items():
@@ -78,15 +81,14 @@ class Predictor:
             p99_ms=_percentile_ms(decided, "latency_ns", 99),
             bedside_ms=_percentile_ms(decided, "bedside_ns", 50),
             remote_ms=_percentile_ms(decided, "remote_ns", 50),
-            estimate=estimate(scenario, placement, loads),
+            estimate=estimate(scenario, nodes, placement, loads),
         )
 
     def obstacles(self, scenario: Scenario, placement: Placement, patients: int) -> list[str]:
         models = self._models(patients)
         tick_ns = sensor_timing(patients, scenario.chunk_s, self._plan.model.frontend.sampling_rate).tick_ns
-        return obstacles(
-            scenario, placement, models, least_loads(models, self._plan.rates(patients), tick_ns)
-        )
+        least = least_loads(models, self._plan.rates(patients), tick_ns)
+        return obstacles(scenario, self._plan.speed.host_nodes(scenario), placement, models, least)
 
     def most_patients(self, scenario: Scenario, placement: Placement) -> int:
         """That it can sustain, within the p99 limit if there is one. To two figures, rounded down."""
@@ -111,7 +113,7 @@ class Predictor:
 
     def _new_models(self, patients: int) -> dict[str, ServiceModel]:
         turns = sensor_timing(
-            patients, self._plan.asked.chunk_s, self._plan.model.frontend.sampling_rate
+            patients, self._plan.scenario.chunk_s, self._plan.model.frontend.sampling_rate
         ).turns
         return {
             name: ServiceModel(service, patients=patients, turns=turns)
@@ -119,14 +121,14 @@ class Predictor:
         }
 
     def _new_traffic(self, patients: int, signal_s: float) -> Traffic:
-        frontend, chunk_s = self._plan.model.frontend, self._plan.asked.chunk_s
+        frontend, chunk_s = self._plan.model.frontend, self._plan.scenario.chunk_s
         return traffic_of(frontend, patients=patients, signal_s=signal_s, chunk_s=chunk_s)
 
 
-def stage_costs(plan: Plan, profile: Profile) -> dict[str, tuple[float, int]]:
+def stage_costs(plan: TimedPlan, profile: Profile) -> dict[str, tuple[float, int]]:
     """For people to read: each service's milliseconds and bytes, for one message of the scenario's."""
     patients = len(plan.patients)
-    beat = sensor_timing(patients, plan.asked.chunk_s, plan.model.frontend.sampling_rate)
+    beat = sensor_timing(patients, plan.scenario.chunk_s, plan.model.frontend.sampling_rate)
     costs = {}
     for name, service in profile.services.items():
         model = ServiceModel(service, patients=patients, turns=beat.turns)

@@ -9,7 +9,7 @@ from seizbed.topology.links import Link
 from seizbed.topology.nodes import Node
 from seizbed.topology.placement import CLOUD, EDGE, SERVICES, Placement, parse_placement
 from seizbed_benchmarks.measure.run import batches_of, measure, steady_from_ns
-from seizbed_benchmarks.planning.plan import WARM_UP_S, Plan
+from seizbed_benchmarks.planning.timed_plan import WARM_UP_S, TimedPlan
 from seizbed_benchmarks.prediction.costs import Profile, ServiceProfile, fit_cpu, fit_size, spread_of
 from seizbed_benchmarks.results.service_load import Batches, service_load
 from seizbed_benchmarks.results.timings import Series, Timings, window_timings
@@ -27,7 +27,7 @@ _TICKS_A_BATCH, _MOST_BUSY = 2.5, 0.6
 _WINDOWS_WANTED, _LEAST_S, _MOST_S, _LOADED_S = 20, 4, 8, 2.5
 _ATTEMPTS = 2
 
-Runner = Callable[[Plan, Placement], Evidence]
+Runner = Callable[[TimedPlan, Placement], Evidence]
 
 
 class _Observed(NamedTuple):
@@ -39,13 +39,17 @@ class _Observed(NamedTuple):
     valid: bool
 
 
-def profile_seconds(plan: Plan, *, also_patients: Iterable[int] = (), loaded: bool = True) -> list[float]:
+def profile_seconds(
+    plan: TimedPlan, *, also_patients: Iterable[int] = (), loaded: bool = True
+) -> list[float]:
     """The signal in each of its runs."""
     own = [_signal_s(plan, count) for count in (len(plan.patients), len(plan.patients), *also_patients)]
     return own + [_signal_s(plan, None)] * 2 * loaded
 
 
-def profile(plan: Plan, run: Runner, *, also_patients: Iterable[int] = (), loaded: bool = True) -> Profile:
+def profile(
+    plan: TimedPlan, run: Runner, *, also_patients: Iterable[int] = (), loaded: bool = True
+) -> Profile:
     """Without the `loaded` runs, it holds only for these patients, and only where no queue forms."""
     ideal = plan.changed(
         edge=Node(), cloud=Node(), wearable=None, link=Link(rtt_ms=_RTT_MS), warm_up_s=WARM_UP_S
@@ -81,9 +85,11 @@ def profile(plan: Plan, run: Runner, *, also_patients: Iterable[int] = (), loade
     )
 
 
-def _queueing_slowdown(plan: Plan, light: _Observed, heavy: _Observed) -> float:
+def _queueing_slowdown(plan: TimedPlan, light: _Observed, heavy: _Observed) -> float:
     """So slow that messages wait, and show what they save by sharing a batch, yet fast enough to keep up."""
-    tick_ns = sensor_timing(_QUEUED_PATIENTS, plan.asked.chunk_s, plan.model.frontend.sampling_rate).tick_ns
+    tick_ns = sensor_timing(
+        _QUEUED_PATIENTS, plan.scenario.chunk_s, plan.model.frontend.sampling_rate
+    ).tick_ns
     longest_ns = max(batches.cpu_ns.mean() for batches in light.batches.values())
     rates = plan.rates(_QUEUED_PATIENTS)
     busiest = max(service_load(name, batches, rates).host_cores for name, batches in heavy.batches.items())
@@ -91,23 +97,23 @@ def _queueing_slowdown(plan: Plan, light: _Observed, heavy: _Observed) -> float:
     return float(np.clip(min(wanted, _MOST_BUSY / max(busiest, 1e-6)), 1, 200))
 
 
-def _signal_s(plan: Plan, patients: int | None) -> float:
+def _signal_s(plan: TimedPlan, patients: int | None) -> float:
     """Long enough for some windows. None: so many patients that any moment has some."""
     wanted_s = _WINDOWS_WANTED / plan.rates(patients).windows_per_s
     steady_s = min(max(wanted_s, _LEAST_S), _MOST_S) if patients else _LOADED_S
     return min(
-        plan.model.frontend.window_s + WARM_UP_S + max(steady_s, 3 * plan.asked.chunk_s), plan.signal_s
+        plan.model.frontend.window_s + WARM_UP_S + max(steady_s, 3 * plan.scenario.chunk_s), plan.signal_s
     )
 
 
-def _observe(plan: Plan, placement: Placement, evidence: Evidence) -> _Observed:
+def _observe(plan: TimedPlan, placement: Placement, evidence: Evidence) -> _Observed:
     whole = window_timings(evidence.decisions, plan.model.frontend.windowing)
     if not whole.decisions or not evidence.drills:
         raise RunError(
             f"a run that profiles {len(plan.patients)} patients decided no window. Close other programs, "
             "and see that each patient's first recording is longer than the detector's window."
         )
-    turns = sensor_timing(len(plan.patients), plan.asked.chunk_s, plan.model.frontend.sampling_rate).turns
+    turns = sensor_timing(len(plan.patients), plan.scenario.chunk_s, plan.model.frontend.sampling_rate).turns
     batches = batches_of(evidence, steady_from_ns(plan, whole))
     if not all(each.rows_out.any() for each in batches.values()):  # a very short run
         batches = batches_of(evidence, 0)

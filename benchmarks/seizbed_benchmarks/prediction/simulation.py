@@ -9,12 +9,13 @@ from itertools import count
 from typing import NamedTuple
 
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.placement import SERVICES, Crossing, Placement, crossings
+from seizbed.topology.nodes import HostNodes
+from seizbed.topology.placement import SERVICES, Crossing, Placement
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.prediction.traffic import Tick, Traffic
 from seizbed_benchmarks.results.estimates import FRAME_BYTES
-from seizbed_deploy.runs.timed import DRAIN_S, extra_timeout_s
+from seizbed_deploy.control.pipeline import DRAIN_S, extra_timeout_s
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_simulators.link.model import LinkDirection, MessageGap
@@ -65,6 +66,7 @@ class Simulation:
         profile: Profile,
         models: Mapping[str, ServiceModel],
         scenario: Scenario,
+        host_nodes: HostNodes,
         placement: Placement,
         *,
         seed: int,
@@ -82,18 +84,18 @@ class Simulation:
             name: [0.0] * node.cores if node.cores and node.cores < len(SERVICES) else None
             for name, node in scenario.nodes.items()
         }
-        nodes = list(placement.nodes.values())
+        topology, nodes = scenario.topology, list(placement.nodes.values())
         self._services = [
             _Service(
                 models[name],
-                scenario.node(node).slowdown_of(name),
+                host_nodes[node].stretch(name),
                 cores[node],
-                [wires[way] for way in crossings(node, following)],
+                [wires[way] for way in topology.crossings(node, following)],
             )
             for name, node, following in zip(SERVICES, nodes, nodes[1:] + nodes[-1:], strict=True)
         ]
         self._ways_to_caregivers = [
-            [wires[way] for way in crossings(nodes[-1], node)] for node in CAREGIVER_NODES.values()
+            [wires[way] for way in topology.crossings(nodes[-1], node)] for node in CAREGIVER_NODES.values()
         ]
         self._events: list[tuple[float, int, int, bool, _Message]] = []
         self._order = count()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from seizbed.scenario.settings import Scenario
+from seizbed.topology.nodes import HostNodes
 from seizbed.topology.placement import MOVABLE, SERVICES, Placement
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.results.estimates import Loads, busy_cores, offered_mbps
@@ -31,20 +32,24 @@ def least_loads(models: Mapping[str, ServiceModel], rates: Rates, tick_ns: float
 
 
 def obstacles(
-    scenario: Scenario, placement: Placement, models: Mapping[str, ServiceModel], least: Loads
+    scenario: Scenario,
+    nodes: HostNodes,
+    placement: Placement,
+    models: Mapping[str, ServiceModel],
+    least: Loads,
 ) -> list[str]:
     reasons = []
-    for way, mbps in offered_mbps(placement, least).items():
+    for way, mbps in offered_mbps(scenario.topology, placement, least).items():
         if (most := scenario.links[way.link].lasting_mbps(up=way.up)) and mbps > most:
             reasons.append(
                 f"it sends {mbps * 1000:,.0f} kbit/s {'up' if way.up else 'down'}, "
                 f"and {_LINK_NAMES[way.link]} carries {most * 1000:,.0f}"
             )
     for name, node in placement.nodes.items():
-        if (share := least[name].host_cores * scenario.node(node).slowdown_of(name)) > 1:
+        if (share := least[name].host_cores * nodes[node].stretch(name)) > 1:
             reasons.append(f"{name} needs {share:.0%} of a core of the {node} node, and can use only one")
-    for node, busy in busy_cores(scenario, placement, least).items():
-        cores, memory_mb = scenario.node(node).cores, scenario.node(node).memory_mb
+    for node, busy in busy_cores(nodes, placement, least).items():
+        cores, memory_mb = nodes[node].cores, nodes[node].memory_mb
         if cores and busy > cores:
             reasons.append(f"it needs {busy:.1f} cores of the {node} node, which has {cores}")
         on_node = (models[name] for name in MOVABLE if placement.nodes[name] == node)

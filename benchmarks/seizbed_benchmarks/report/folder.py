@@ -19,7 +19,7 @@ from seizbed.interrupts import interrupts_deferred
 from seizbed.scenario.loader.file import STORED_MODEL
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import LoadResults
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.report import tables
 from seizbed_benchmarks.report.page import (
     TIMELINE_PATIENTS,
@@ -84,7 +84,7 @@ def claimed(folder: Path, names: Sequence[str], *, model: Path | None = None) ->
         os.close(lock)
 
 
-def write_results(folder: Path, plan: Plan, results: Results) -> None:
+def write_results(folder: Path, plan: TimedPlan, results: Results) -> None:
     pictures = {}
     if results.summaries or plan.scenario.tests_resilience:
         from seizbed_benchmarks.report import figures, timeline  # matplotlib is slow to import
@@ -98,25 +98,25 @@ def write_results(folder: Path, plan: Plan, results: Results) -> None:
             )
     extras = (tables.of_runs(results) if results.summaries else {}) | figure_files(pictures)
     files = {REPORT: render_report(plan, results, pictures).encode()} | extras
-    _write_runs(folder, results, files, given=plan.asked.model, model=plan.model)
+    _write_runs(folder, results, files, given=plan.scenario.model, model=plan.model)
 
 
-def write_sweep(folder: Path, plan: Plan, results: SweepResults) -> None:
+def write_sweep(folder: Path, plan: TimedPlan, results: SweepResults) -> None:
     from seizbed_benchmarks.report import sweep_figures
 
     pictures = sweep_figures.draw(plan.scenario, results)
     extras = tables.of_runs(results) | tables.of_sweep(results) | figure_files(pictures)
     files = {REPORT: render_sweep(plan, results, pictures).encode()} | extras
-    _write_runs(folder, results, files, given=plan.asked.model, model=plan.model)
+    _write_runs(folder, results, files, given=plan.scenario.model, model=plan.model)
 
 
 def write_load(folder: Path, plan: LoadPlan, results: LoadResults, locust_files: dict[str, bytes]) -> None:
     from seizbed_benchmarks.report import load_figures
 
-    pictures = load_figures.draw(results, plan.asked.load.surge)
+    pictures = load_figures.draw(results, plan.scenario.load.surge)
     files = {REPORT: render_load(plan, results, pictures).encode()} | figure_files(pictures) | locust_files
-    model = plan.ward.first if plan.ward.is_shared else None
-    _write_runs(folder, results, files, given=plan.asked.model, model=model)
+    model = plan.model if plan.models.is_shared else None
+    _write_runs(folder, results, files, given=plan.scenario.model, model=model)
 
 
 def write_study(folder: Path, study: Study) -> None:

@@ -10,7 +10,7 @@ from seizbed.scenario.sweep import OBJECTIVES
 from seizbed_benchmarks.load import formatting as load_wording
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import LoadResults
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.predictor import stage_costs
 from seizbed_benchmarks.report import charts, evaluation_plots, traces
 from seizbed_benchmarks.report.pictures import Picture
@@ -31,13 +31,14 @@ def charted_runs(results: Results) -> list[RunResult]:
     return [next((run for run in each if run.valid), each[0]) for each in by_name] or results.runs
 
 
-def render_report(plan: Plan, results: Results, pictures: Mapping[str, Picture]) -> str:
+def render_report(plan: TimedPlan, results: Results, pictures: Mapping[str, Picture]) -> str:
     runs = charted_runs(results)
     alarms = traces.distinct_alarms(runs)
     return _render(
         "report.html",
         results=results,
         scenario=plan.scenario,
+        nodes=plan.nodes,
         wording=wording,
         pictures=pictures,
         faults=fault_formatting,
@@ -52,11 +53,12 @@ def render_report(plan: Plan, results: Results, pictures: Mapping[str, Picture])
     )
 
 
-def render_sweep(plan: Plan, results: SweepResults, pictures: Mapping[str, Picture]) -> str:
+def render_sweep(plan: TimedPlan, results: SweepResults, pictures: Mapping[str, Picture]) -> str:
     return _render(
         "sweep.html",
         results=results,
         scenario=plan.scenario,
+        nodes=plan.nodes,
         patients=len(plan.patients),
         stages=stage_costs(plan, results.profile),
         objective=OBJECTIVES[plan.scenario.sweep.rank_by],

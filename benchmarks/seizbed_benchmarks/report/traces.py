@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.report import eeg
 from seizbed_benchmarks.results.run import HeardAlarm, RunResult
 
@@ -26,7 +26,7 @@ def distinct_alarms(runs: list[RunResult]) -> list[Heard]:
     return [alarms[key] for key in sorted(alarms)]
 
 
-def trace(plan: Plan, heard: Heard) -> Trace:
+def trace(plan: TimedPlan, heard: Heard) -> Trace:
     alarm = heard[0][1]
     patient = next(patient for patient in plan.patients if patient.name == alarm.patient)
     part = patient.part_with(round(alarm.raised_s * patient.sampling_rate) - 1)

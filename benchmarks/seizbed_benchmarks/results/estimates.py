@@ -8,7 +8,9 @@ from pydantic import BaseModel
 
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import PACKET_BYTES, Link
-from seizbed.topology.placement import CLOUD, LINKS, MOVABLE, SERVICES, TIERS, Crossing, Placement, crossings
+from seizbed.topology.nodes import HostNodes
+from seizbed.topology.placement import CLOUD, MOVABLE, SERVICES, Crossing, Placement
+from seizbed.topology.tree import Topology
 from seizbed_benchmarks.results.run import ServiceLoad
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
@@ -48,14 +50,14 @@ class _Flow(NamedTuple):
     messages_per_s: float
 
 
-def estimate(scenario: Scenario, placement: Placement, loads: Loads) -> Estimate:
-    busy = busy_cores(scenario, placement, loads)
-    flows = [*_flows(placement, loads), *_pings(placement)]
+def estimate(scenario: Scenario, nodes: HostNodes, placement: Placement, loads: Loads) -> Estimate:
+    busy = busy_cores(nodes, placement, loads)
+    topology = scenario.topology
+    flows = [*_flows(topology, placement, loads), *_pings(topology, placement)]
     # A link's radio is charged to the node at its lower end.
-    lower_ends = dict(zip(TIERS, LINKS, strict=False))
-    boards_w = {name: _board_w(scenario, name, busy[name]) for name in scenario.nodes if name != CLOUD}
+    boards_w = {name: _board_w(scenario, name, busy[name]) for name in topology.uplinks}
     radios_w = {
-        name: _radio_w(scenario.links[lower_ends[name]], lower_ends[name], flows) for name in boards_w
+        name: _radio_w(uplink.settings, uplink.name, flows) for name, uplink in topology.uplinks.items()
     }
     board_w, radio_w = boards_w[scenario.sensor_node], radios_w[scenario.sensor_node]
     power_w = None if board_w is None else board_w + (radio_w or 0)
@@ -75,23 +77,25 @@ def estimate(scenario: Scenario, placement: Placement, loads: Loads) -> Estimate
         radio_w=radio_w and round(radio_w, 4),
         power_w=power_w and round(power_w, 4),
         battery_h=power_w and round(scenario.sweep.battery_wh / power_w, 2),
-        uplink_kbps=round(offered_mbps(placement, loads).get(Crossing("link", up=True), 0) * 1000, 2),
+        uplink_kbps=round(
+            offered_mbps(topology, placement, loads).get(Crossing("link", up=True), 0) * 1000, 2
+        ),
         monthly_gb=round(monthly_gb, 4),
         monthly_cost=round(cost, 4) if prices.given else None,
     )
 
 
-def busy_cores(scenario: Scenario, placement: Placement, loads: Loads) -> dict[str, float]:
-    busy = dict.fromkeys(scenario.nodes, 0.0)
+def busy_cores(nodes: HostNodes, placement: Placement, loads: Loads) -> dict[str, float]:
+    busy = dict.fromkeys(nodes, 0.0)
     for service, node in placement.nodes.items():
-        busy[node] += loads[service].host_cores * scenario.node(node).slowdown_of(service)
+        busy[node] += loads[service].host_cores * nodes[node].stretch(service)
     return busy
 
 
-def offered_mbps(placement: Placement, loads: Loads) -> dict[Crossing, float]:
+def offered_mbps(topology: Topology, placement: Placement, loads: Loads) -> dict[Crossing, float]:
     """The payload that each way of each link has to carry."""
     offered: dict[Crossing, float] = {}
-    for way, bytes_per_s, _ in _flows(placement, loads):
+    for way, bytes_per_s, _ in _flows(topology, placement, loads):
         offered[way] = offered.get(way, 0) + bytes_per_s * 8e-6
     return offered
 
@@ -100,25 +104,25 @@ def strains_tcp(scenario: Scenario, placement: Placement, loads: Loads) -> bool:
     """Whether a connection carries so much, over a lossy link, that real TCP might fall behind."""
     return any(
         flow.bytes_per_s * 8e-6 > (scenario.links[flow.way.link].cubic_mbps or math.inf) / 2
-        for flow in _flows(placement, loads)
+        for flow in _flows(scenario.topology, placement, loads)
     )
 
 
-def _flows(placement: Placement, loads: Loads) -> list[_Flow]:
+def _flows(topology: Topology, placement: Placement, loads: Loads) -> list[_Flow]:
     return [
         _Flow(way, load.bytes_per_s + FRAME_BYTES * load.messages_per_s, load.messages_per_s)
         for service, following in zip(SERVICES, MOVABLE, strict=False)
-        for way in crossings(placement.nodes[service], placement.nodes[following])
+        for way in topology.crossings(placement.nodes[service], placement.nodes[following])
         if (load := loads[service]).messages_per_s
     ]
 
 
-def _pings(placement: Placement) -> list[_Flow]:
+def _pings(topology: Topology, placement: Placement) -> list[_Flow]:
     """A caregiver on another node than the broker keeps a connection alive across the link."""
     return [
         _Flow(Crossing(link, up), _PING_BYTES / _PING_S, 1 / _PING_S)
         for node in CAREGIVER_NODES.values()
-        for link, _ in crossings(placement.nodes["alert"], node)
+        for link, _ in topology.crossings(placement.nodes["alert"], node)
         for up in (True, False)
     ]
 

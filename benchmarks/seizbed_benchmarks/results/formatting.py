@@ -2,14 +2,13 @@
 
 import math
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 from typing import Protocol
 
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import Conditions, Link
 from seizbed.topology.nodes import Node
-from seizbed.topology.placement import parse_placement
 from seizbed_benchmarks.results import fault_formatting
 from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
 from seizbed_benchmarks.results.run import Heard, Interval, RunResult
@@ -66,7 +65,7 @@ def short_name(placement: str) -> str:
     """Its name, or the first letter of the node of preprocess, features, classify and alert."""
     if "=" not in placement:
         return placement
-    return "".join(node[0].upper() for node in parse_placement(placement).movable_nodes)
+    return "".join(pair.partition("=")[2][0].upper() for pair in placement.split(","))
 
 
 def duration(seconds: float) -> str:
@@ -105,26 +104,31 @@ def median_system_delay_ms(alarms: Sequence[Heard]) -> float | None:
     return median(alarm.system_delay_ms for alarm in alarms) if alarms else None
 
 
-def hardware(scenario: Scenario, patients: int = 1) -> dict[str, str]:
+def hardware(scenario: Scenario, nodes: Mapping[str, Node], patients: int = 1) -> dict[str, str]:
+    """Describe each node and link, under its heading. `nodes` are as they were emulated."""
     if not scenario.emulated and scenario.hosts:
         edge, cloud = (
             f"{host or 'no machine'}, as it is" for host in (scenario.hosts.edge, scenario.hosts.cloud)
         )
         return {"Edge": edge, "Link": "the real network, with no emulation", "Cloud": cloud}
-    edge = describe_node(scenario.edge)
+    edge = describe_node(nodes["edge"])
     if scenario.arm:
         edge = (
             f"{edge}, on ARM"
             if platform.machine() == "aarch64"
             else "aarch64 under QEMU, with no further slowdown"
         )
-    parts = {"Edge": edge, "Link": describe_link(scenario.link), "Cloud": describe_node(scenario.cloud)}
+    parts = {"Edge": edge, "Link": describe_link(scenario.link), "Cloud": describe_node(nodes["cloud"])}
+    for name, extra in scenario.extra_nodes.items():
+        gateway = f"; the gateway for {extra.gateway_for}" if extra.gateway_for else ""
+        parts[name.capitalize()] = describe_node(nodes[name]) + gateway
+        parts[f"{name.capitalize()} to {scenario.topology.uplinks[name].target}"] = describe_link(extra.link)
     parts |= {"Faults": fault_formatting.describe_faults(scenario)} if scenario.tests_resilience else {}
     if not scenario.wearable:
         return parts
     shared = f"; all {patients} patients share this one" * (patients > 1)
     return {
-        "Wearable": describe_node(scenario.wearable) + shared,
+        "Wearable": describe_node(nodes["wearable"]) + shared,
         "Its link": describe_link(scenario.wearable_link),
         **parts,
     }

@@ -106,6 +106,7 @@ class RunResult(BaseModel):
     uplink_bytes: int
     downlink_bytes: int
     wearable_uplink_bytes: int = 0
+    uplink_bytes_by_link: dict[str, int] = {}
     seizures: int  # found or missed
     seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
     seizures_detected: int

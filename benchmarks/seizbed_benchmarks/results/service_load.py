@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seizbed.topology.placement import MOVABLE, SERVICES
+from seizbed.topology.stages import RowKind, stage_named
 from seizbed_benchmarks.results.run import ServiceLoad
 from seizbed_proto.v1.control_pb2 import BatchLog
 
@@ -27,12 +27,17 @@ class Rates(NamedTuple):
     windows_per_s: float
 
     def into(self, service: str) -> float:
-        return (
-            self.chunks_per_s if SERVICES.index(service) <= SERVICES.index("features") else self.windows_per_s
-        )
+        """Return the rows a second that a service takes. The sensor takes the chunks that it sends."""
+        stage = stage_named(service)
+        return self._of(stage.takes or stage.gives)
 
     def out_of(self, service: str) -> float:
-        return self.into(MOVABLE[min(SERVICES.index(service), len(MOVABLE) - 1)])
+        """Return the rows a second that a service gives. Alert counts the decisions that it takes."""
+        stage = stage_named(service)
+        return self._of(stage.gives or stage.takes)
+
+    def _of(self, rows: RowKind | None) -> float:
+        return self.windows_per_s if rows and rows.per_window else self.chunks_per_s
 
 
 def steady_batches(log: BatchLog, since_ns: int) -> Batches:

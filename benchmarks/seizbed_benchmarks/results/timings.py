@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,29 +56,26 @@ class Timings:
             lags_ms={service: series[kept] for service, series in self.lags_ms.items()},
         )
 
-    def without_chunk_waits(self, longest_ms: float) -> "Timings":
-        """A window that ends inside a chunk waits for the rest. That sawtooth could pass for a trend."""
-        waits_ms = np.minimum(self.parts_ms["sensor.queue"], longest_ms)
-        return replace(self, latency_ms=self.latency_ms - waits_ms)
-
 
 def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
+    """Split the latency of each collected decision among the services that its trail names."""
     decisions: list[Decision] = []
     due_ns, trails, sizes = [], [], []
-    for block in blocks:
-        rows, block_due_ns, trail_ns, *_ = unpack_collected(block)
+    hops = SERVICES  # a run that decided nothing still has every part
+    for block in map(unpack_collected, blocks):
+        rows, hops = block.rows, block.hops
         decisions += map(Decision, rows.patients, map(windowing.index, rows.end_samples), labels(rows))
-        due_ns += block_due_ns
-        trails.append(trail_ns)
-        sizes.append(len(block_due_ns))
+        due_ns += block.due_ns
+        trails.append(block.trail_ns)
+        sizes.append(len(block.due_ns))
     due = np.array(due_ns, np.int64)
     # Each is (services, windows).
     compute, host_lag, sent, received = (
-        np.array(trails, np.int64).reshape(-1, len(SERVICES), STAMPS_PER_HOP).repeat(sizes, axis=0).T
+        np.array(trails, np.int64).reshape(-1, len(hops), STAMPS_PER_HOP).repeat(sizes, axis=0).T
     )
     entered = np.vstack((due, received[:-1]))
     parts_ns = {}
-    for index, service in enumerate(SERVICES):
+    for index, service in enumerate(hops):
         if index:
             parts_ns[f"{service}.network"] = entered[index] - sent[index - 1]
         parts_ns[f"{service}.queue"] = sent[index] - entered[index] - compute[index]
@@ -91,7 +88,7 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
         host_lag_ms=host_lag.sum(axis=0) / 1e6,
         first_decided_ns=min(sent[-1].tolist(), default=None),
         first_due_ns=min(due_ns, default=0),
-        lags_ms=dict(zip(SERVICES, host_lag / 1e6, strict=True)),
+        lags_ms=dict(zip(hops, host_lag / 1e6, strict=True)),
     )
 
 
@@ -109,16 +106,3 @@ def median_doubt_ms(values_ms: Sequence[float], samples: int) -> float:
     reach = min(1 / math.sqrt(samples), 0.475)
     low, high = np.quantile(values_ms, (0.5 - reach, 0.5 + reach))
     return float(high - low) / 2
-
-
-def growth_ms_per_s(timings: Timings) -> float:
-    """The trend from the first third of the windows to the last, by medians, so that a spike is no trend."""
-    third = len(timings.due_s) // 3
-    if third < 2:
-        return 0.0
-    order = timings.due_s.argsort()
-    seconds, milliseconds = (
-        float(np.median(series[order[-third:]]) - np.median(series[order[:third]]))
-        for series in (timings.due_s, timings.latency_ms)
-    )
-    return milliseconds / seconds if seconds else 0.0

@@ -11,9 +11,10 @@ from seizbed.detector.model_file import save_model
 from seizbed.detector.recipes import RECIPES
 from seizbed.scenario.loader.file import load_scenario
 from seizbed_benchmarks.load import formatting
-from seizbed_benchmarks.load.plan import make_load_plan, scenario_ward
+from seizbed_benchmarks.load.plan import make_load_plan
 from seizbed_benchmarks.load.results import LoadResults, LoadRun
 from seizbed_benchmarks.load.search import load_test
+from seizbed_benchmarks.planning.plan import scenario_models
 from seizbed_benchmarks.results.formatting import byte_size, milliseconds
 from seizbed_benchmarks.selfcheck.finding import Finding
 
@@ -57,7 +58,7 @@ def scaling() -> Iterator[Finding]:
 def own_models() -> Iterator[Finding]:
     """The models are copies, but nothing knows that."""
     for detector, patients in (("rseiz", 5_000), ("swift", 2_000)):
-        model = scenario_ward(load_scenario(detector=detector)).first
+        model = scenario_models(load_scenario(detector=detector)).first
         with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
             for number in range(_MODELS):
                 save_model(model, Path(folder) / f"{number}.model")

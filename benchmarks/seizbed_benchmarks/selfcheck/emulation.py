@@ -11,7 +11,7 @@ from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.links import Link
 from seizbed.topology.placement import MOVABLE
 from seizbed_benchmarks.compare.run import compare
-from seizbed_benchmarks.planning.plan import make_plan
+from seizbed_benchmarks.planning.timed_plan import make_plan
 from seizbed_benchmarks.results.formatting import byte_size
 from seizbed_benchmarks.results.memory import total_bytes
 from seizbed_benchmarks.results.run import RunResult

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 from seizbed.detector.recipes import RECIPES
 from seizbed.scenario.loader.file import load_scenario
-from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import Link, Trace
 from seizbed.topology.nodes import Node
 from seizbed.topology.placement import Placement, all_placements, parse_placement
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
 from seizbed_benchmarks.compare.session import open_session
-from seizbed_benchmarks.planning.plan import WARM_UP_S, Plan, make_plan
+from seizbed_benchmarks.planning.timed_plan import WARM_UP_S, TimedPlan, make_plan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.formatting import describe_link, describe_node, short_name
 from seizbed_benchmarks.results.repeats import counted_runs, told_apart
@@ -85,14 +84,19 @@ def _hardware(draw: random.Random) -> Iterator[dict[str, Any]]:
 
 
 def _trial(
-    label: str, plan: Plan, predictor: Predictor, campaign: Campaign, bare: RunResult, draw: random.Random
+    label: str,
+    plan: TimedPlan,
+    predictor: Predictor,
+    campaign: Campaign,
+    bare: RunResult,
+    draw: random.Random,
 ) -> Trial:
     """It measures the first, two others, and every placement that a lower bound does not rule out."""
     scenario, placements = plan.scenario, {each.name: each for each in all_placements()}
     predictions = {
         each: predictor.predict(scenario, each, len(plan.patients)) for each in placements.values()
     }
-    first, *others = ranking = ranked(scenario, predictions)
+    first, *others = ranking = ranked(scenario, plan.nodes, predictions)
     sustainable = [each.name for each in others if each.sustainable]
     drawn = draw.sample(sustainable, min(_OTHERS, len(sustainable)))
     runs: list[RunResult] = []
@@ -100,7 +104,7 @@ def _trial(
         best_ms = min(
             (_bedside_ms(run) for run in runs if run.valid and not run.overloaded), default=float("inf")
         )
-        if entry.name in drawn or _floor_ms(scenario, placements[entry.name], bare) < best_ms:
+        if entry.name in drawn or _floor_ms(plan, placements[entry.name], bare) < best_ms:
             runs += campaign.measure(label, plan, [placements[entry.name]])
     valid = [run for run in runs if run.valid]
     kept_up = [run for run in valid if not run.overloaded]
@@ -120,25 +124,25 @@ def _trial(
     )
 
 
-def _floor_ms(scenario: Scenario, placement: Placement, bare: RunResult) -> float:
+def _floor_ms(plan: TimedPlan, placement: Placement, bare: RunResult) -> float:
     """From a run with no emulation, and with no queue: nothing of the predictor's."""
     stretch_ms = sum(
-        bare.breakdown_ms[f"{service}.compute"] * (scenario.node(node).slowdown_of(service) - 1)
+        bare.breakdown_ms[f"{service}.compute"] * (plan.nodes[node].stretch(service) - 1)
         for service, node in placement.nodes.items()
     )
-    return _SURELY * (_bedside_ms(bare) + stretch_ms) + link_floor_ms(scenario, placement)
+    return _SURELY * (_bedside_ms(bare) + stretch_ms) + link_floor_ms(plan.scenario, placement)
 
 
 def _bedside_ms(run: RunResult) -> float:
     return run.drills["bedside"].median_ms if "bedside" in run.drills else float("inf")
 
 
-def _log(plan: Plan, trial: Trial) -> None:
+def _log(plan: TimedPlan, trial: Trial) -> None:
     scenario = plan.scenario
     errors = " ".join(f"{short_name(name)} {error:+.0%}" for name, error in trial.errors.items())
     print(
         f"{scenario.detector}, {len(plan.patients)} patients, chunks of {scenario.chunk_s:g} s, "
-        f"{describe_node(scenario.edge)}, {describe_link(scenario.link)}\n"
+        f"{describe_node(plan.nodes['edge'])}, {describe_link(scenario.link)}\n"
         f"  first {short_name(trial.first)}, best {short_name(trial.best or 'none')}, "
         f"tied {trial.tied}; {errors}",
         file=sys.stderr,

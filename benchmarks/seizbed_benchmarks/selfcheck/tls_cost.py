@@ -7,7 +7,7 @@ from statistics import fmean
 from seizbed.scenario.loader.file import load_scenario
 from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.measure.run import measure
-from seizbed_benchmarks.planning.plan import Plan, make_plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan, make_plan
 from seizbed_benchmarks.results.repeats import FIGURES, interleaved, welch_reach
 from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.selfcheck.finding import Finding
@@ -72,7 +72,7 @@ def findings(*, plain: Sequence[RunResult], secure: Sequence[RunResult]) -> Iter
 CHECKS = (tls,)
 
 
-def _run(plan: Plan) -> RunResult:
+def _run(plan: TimedPlan) -> RunResult:
     [placement] = plan.scenario.placements
     with open_session(plan.scenario, lambda _: None) as session:
         return measure(plan, placement, session.run(plan, placement))

@@ -16,8 +16,8 @@ from seizbed.topology.placement import all_placements, parse_placement
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
 from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.measure.provenance import provenance
-from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.planning.run_length import run_seconds
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.prediction.profiling import profile_seconds
 from seizbed_benchmarks.results import repeats
@@ -49,24 +49,24 @@ class _Delay(BaseModel):
     detected: int
 
 
-def plan_study(detectors: Sequence[str], **settings: Any) -> list[Plan]:
+def plan_study(detectors: Sequence[str], **settings: Any) -> list[TimedPlan]:
     """One patient, as in the papers."""
     scenarios = [load_scenario(detector=name, patients=1, edge=PAPER_BOARD, **settings) for name in detectors]
     return [plan_sweep(scenario) for scenario in scenarios]
 
 
-def expected_seconds(plans: list[Plan]) -> float:
+def expected_seconds(plans: list[TimedPlan]) -> float:
     """Without scoring the detectors on the user's EEG."""
     return START_S + sum(
         sum(run_seconds(plan, each) for each in profile_seconds(plan, loaded=False))
-        + len(_TRIALS) * plan.asked.repeat * run_seconds(plan, plan.signal_s)
+        + len(_TRIALS) * plan.scenario.repeat * run_seconds(plan, plan.signal_s)
         + _PREDICTING_S
         for plan in plans
     )
 
 
 def study(
-    plans: list[Plan],
+    plans: list[TimedPlan],
     journal: Journal,
     *,
     data: Path | None,
@@ -93,16 +93,16 @@ def study(
         **{key: recorded[key] for key in ("created", "versions", "host")},
         verdict=findings.verdict(detectors),
         data=data.absolute().name if data else None,
-        repeat=plans[0].asked.repeat,
-        seed=plans[0].asked.seed,
+        repeat=plans[0].scenario.repeat,
+        seed=plans[0].scenario.seed,
         cautions=recorded["cautions"] + cautions + findings.cautions(detectors),
         detectors=detectors,
         cases=cases,
     )
 
 
-def _algorithm_delay(plan: Plan, patients: Patients | None) -> _Delay:
-    recipe, seed = RECIPES[plan.model.description.detector], plan.asked.seed
+def _algorithm_delay(plan: TimedPlan, patients: Patients | None) -> _Delay:
+    recipe, seed = RECIPES[plan.model.description.detector], plan.scenario.seed
     if patients:
         folds = list(leave_one_out(recipe, patients, seed=0))
     else:
@@ -111,11 +111,11 @@ def _algorithm_delay(plan: Plan, patients: Patients | None) -> _Delay:
     return _Delay.model_validate(summarise(recipe, folds, seed=0), from_attributes=True)
 
 
-def _on(plan: Plan, board: str, link: str) -> Plan:
+def _on(plan: TimedPlan, board: str, link: str) -> TimedPlan:
     return plan.changed(edge=NODE_PRESETS[board].settings, link=LINK_PRESETS[link].settings)
 
 
-def _case(plan: Plan, predictor: Predictor, board: str, link: str, algorithm_s: float | None) -> Case:
+def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, algorithm_s: float | None) -> Case:
     scenario = _on(plan, board, link).scenario
     predictions = {each.name: predictor.predict(scenario, each, 1, rough=True) for each in all_placements()}
     times_ms = {
@@ -140,7 +140,7 @@ def _case(plan: Plan, predictor: Predictor, board: str, link: str, algorithm_s: 
     )
 
 
-def _measured(plan: Plan, predictor: Predictor, campaign: Campaign, delay: _Delay) -> DetectorStudy:
+def _measured(plan: TimedPlan, predictor: Predictor, campaign: Campaign, delay: _Delay) -> DetectorStudy:
     name = plan.model.description.detector
     measured = []
     for link in MEASURED_LINKS:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import OBJECTIVES, Vary
 from seizbed.topology.links import Link
-from seizbed.topology.nodes import Node
-from seizbed.topology.placement import Placement, all_placements, crossings
+from seizbed.topology.nodes import HostNodes, Node
+from seizbed.topology.placement import Placement, all_placements
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.formatting import describe_link, describe_node
 from seizbed_benchmarks.results.repeats import LEAST_GAP_MS
@@ -44,13 +44,14 @@ def settings_at(scenario: Scenario, at: list[int]) -> dict[str, Any]:
     return values | {"link": link.model_copy(update=changes | untraced | {"schedule": steps})}
 
 
-def predict_map(plan: Plan, predictor: Predictor) -> FlipMap:
-    axes = axes_of(plan.asked)
+def predict_map(plan: TimedPlan, predictor: Predictor) -> FlipMap:
+    axes = axes_of(plan.scenario)
     cells = []
     for at in map(list, product(*(range(len(values)) for values in axes.values()))):
-        settings = settings_at(plan.asked, at)
-        scenario = plan.speed.on_host(plan.asked.model_copy(update=settings))
-        cells.append(_cell(at, scenario, settings.get("patients", len(plan.patients)), predictor))
+        settings = settings_at(plan.scenario, at)
+        scenario = plan.scenario.model_copy(update=settings)
+        patients = settings.get("patients", len(plan.patients))
+        cells.append(_cell(at, scenario, plan.speed.host_nodes(scenario), patients, predictor))
     return FlipMap(
         axes=[Axis(name=name, labels=list(map(_label, each))) for name, each in axes.items()], cells=cells
     )
@@ -93,7 +94,7 @@ def _neighbours(flips: FlipMap) -> Iterator[tuple[Cell, Cell]]:
             yield cell, other
 
 
-def _cell(at: list[int], scenario: Scenario, patients: int, predictor: Predictor) -> Cell:
+def _cell(at: list[int], scenario: Scenario, nodes: HostNodes, patients: int, predictor: Predictor) -> Cell:
     figure = OBJECTIVES[scenario.sweep.rank_by]
     floors_ms = {each: link_floor_ms(scenario, each) for each in all_placements(scenario.sensor_node)}
     predictions, best_ms = {}, math.inf
@@ -102,9 +103,9 @@ def _cell(at: list[int], scenario: Scenario, patients: int, predictor: Predictor
             scenario, placement, patients
         ):
             predictions[placement] = predictor.predict(scenario, placement, patients, rough=True)
-            [entry] = ranked(scenario, {placement: predictions[placement]})
+            [entry] = ranked(scenario, nodes, {placement: predictions[placement]})
             best_ms = min(best_ms, entry.figure(figure) or 0) if entry.eligible else best_ms
-    ranking = ranked(scenario, predictions) if predictions else []
+    ranking = ranked(scenario, nodes, predictions) if predictions else []
     if not ranking or not ranking[0].eligible:
         return Cell(at=at, winner=None)
     winner = next(each for each in predictions if each.name == ranking[0].name)
@@ -125,7 +126,7 @@ def link_floor_ms(scenario: Scenario, placement: Placement) -> float:
     return sum(
         min(step.rtt_ms for step in scenario.links[link].steps) / 2
         for source, target in pairwise(way)
-        for link, _ in crossings(source, target)
+        for link, _ in scenario.topology.crossings(source, target)
     )
 
 

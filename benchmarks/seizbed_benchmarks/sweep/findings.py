@@ -2,7 +2,7 @@
 
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import OBJECTIVES
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.results.formatting import (
     STRAINED_TCP,
@@ -68,8 +68,8 @@ def nearest_miss(scenario: Scenario, ranking: list[Ranked]) -> str:
     )
 
 
-def cautions(plan: Plan, profile: Profile, ranking: list[Ranked]) -> list[str]:
-    notes, settings = [], plan.asked.sweep
+def cautions(plan: TimedPlan, profile: Profile, ranking: list[Ranked]) -> list[str]:
+    notes, settings = [], plan.scenario.sweep
     if profile.disturbed:
         notes.append(
             "The host disturbed the profile, so the predictions may be too long. Close other programs."
@@ -95,7 +95,7 @@ def cautions(plan: Plan, profile: Profile, ranking: list[Ranked]) -> list[str]:
         short_name(each.name) for each in ranking if each.eligible and each.predicted.strains_tcp
     ]:
         notes.append(f"{', '.join(strained)}: {STRAINED_TCP}. See docs/results/link-check.md.")
-    links = [next(iter(plan.asked.links.values())), *(settings.vary.link if settings.vary else ())]
+    links = [next(iter(plan.scenario.links.values())), *(settings.vary.link if settings.vary else ())]
     unknown = dict.fromkeys(link.lasting.preset or "the link" for link in links if not link.lasting.radio)
     if unknown and ranking[0].estimate.board_w is not None:
         notes.append(f"Power leaves out the radio of {', '.join(unknown)}. Name one: radio=lte, wifi or ble.")

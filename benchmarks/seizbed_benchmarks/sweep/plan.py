@@ -7,8 +7,8 @@ from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import OBJECTIVES
 from seizbed.topology.placement import all_placements
-from seizbed_benchmarks.planning.plan import WARM_UP_S, Plan, make_plan
 from seizbed_benchmarks.planning.run_length import run_seconds
+from seizbed_benchmarks.planning.timed_plan import WARM_UP_S, TimedPlan, make_plan
 from seizbed_benchmarks.prediction.profiling import profile_seconds
 from seizbed_benchmarks.results.formatting import duration
 from seizbed_benchmarks.sweep.break_even import axes_of
@@ -21,7 +21,7 @@ _MOST_CELLS = 400
 _PREDICTION_S, _ROUGH_PREDICTION_S = 0.3, 0.025
 
 
-def plan_sweep(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: None) -> Plan:
+def plan_sweep(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: None) -> TimedPlan:
     _check_settings(scenario)
     if scenario.warm_up_s is None:
         scenario = scenario.model_copy(update={"warm_up_s": WARM_UP_S})
@@ -46,15 +46,15 @@ def plan_sweep(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _:
     return plan
 
 
-def also_profiled(plan: Plan) -> list[int]:
+def also_profiled(plan: TimedPlan) -> list[int]:
     """For a map over patients: the few at which a batch's cost changes most."""
-    least = min(axes_of(plan.asked).get("patients", [math.inf]))
+    least = min(axes_of(plan.scenario).get("patients", [math.inf]))
     return [count for count in (1, 12) if least <= count != len(plan.patients)]
 
 
-def expected_seconds(plan: Plan) -> float:
+def expected_seconds(plan: TimedPlan) -> float:
     """If every run keeps up and none is spoiled."""
-    scenario = plan.asked
+    scenario = plan.scenario
     settings, placements = scenario.sweep, len(all_placements(scenario.sensor_node))
     measured = min(max(settings.measure, len(scenario.placements)), placements) if settings.measure else 0
     runs = (measured + 2 * settings.checks * bool(settings.vary)) * scenario.repeat

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import OBJECTIVES, Limits
+from seizbed.topology.nodes import HostNodes
 from seizbed.topology.placement import Placement
 from seizbed_benchmarks.prediction.predictor import Prediction
 from seizbed_benchmarks.results.estimates import estimate
@@ -40,7 +41,10 @@ def entry_of(scenario: Scenario, placement: Placement, prediction: Prediction) -
 
 
 def ranked(
-    scenario: Scenario, predictions: dict[Placement, Prediction], runs: Sequence[RunResult] = ()
+    scenario: Scenario,
+    nodes: HostNodes,
+    predictions: dict[Placement, Prediction],
+    runs: Sequence[RunResult] = (),
 ) -> list[Ranked]:
     """Best first. Measured placements are ordered by their runs, among the places that prediction gave them.
 
@@ -48,7 +52,7 @@ def ranked(
     """
     figure = OBJECTIVES[scenario.sweep.rank_by]
     entries = [
-        _with_runs(scenario, placement, entry_of(scenario, placement, prediction), runs)
+        _with_runs(scenario, nodes, placement, entry_of(scenario, placement, prediction), runs)
         for placement, prediction in predictions.items()
     ]
     entries.sort(key=lambda each: (_standing(each), *_merit(each.predicted, figure)))
@@ -60,7 +64,9 @@ def ranked(
         entries[place] = entry
     first, *others = entries
     for entry in others:
-        entry.tied_with_first = first.eligible and entry.eligible and _tied(scenario, first, entry, runs)
+        entry.tied_with_first = (
+            first.eligible and entry.eligible and _tied(scenario, nodes, first, entry, runs)
+        )
     _mark_pareto(entries, delay_figure(scenario))
     return entries
 
@@ -120,7 +126,9 @@ def _merit(source: Ranked | Prediction, figure: str) -> list[float]:
     return [math.inf if (value := source.figure(name)) is None else value for name in (figure, "bedside_ms")]
 
 
-def _with_runs(scenario: Scenario, placement: Placement, entry: Ranked, runs: Sequence[RunResult]) -> Ranked:
+def _with_runs(
+    scenario: Scenario, nodes: HostNodes, placement: Placement, entry: Ranked, runs: Sequence[RunResult]
+) -> Ranked:
     entry.measured = next((each for each in summarise(runs) if each.name == entry.name), None)
     if not (counted := counted_runs(runs, entry.name)):
         return entry
@@ -141,19 +149,21 @@ def _with_runs(scenario: Scenario, placement: Placement, entry: Ranked, runs: Se
             )
             for service in placement.nodes
         }
-        entry.estimate = estimate(scenario, placement, loads)
+        entry.estimate = estimate(scenario, nodes, placement, loads)
     entry.unmet = _unmet(entry, scenario.sweep.limits)
     return entry
 
 
-def _tied(scenario: Scenario, first: Ranked, other: Ranked, runs: Sequence[RunResult]) -> bool:
+def _tied(
+    scenario: Scenario, nodes: HostNodes, first: Ranked, other: Ranked, runs: Sequence[RunResult]
+) -> bool:
     figure, pair = OBJECTIVES[scenario.sweep.rank_by], (first, other)
     own, others = (counted_runs(runs, each.name) for each in pair)
     if own and others and figure in FIGURES:
         return not told_apart(own, others, figure)
     if min(len(own), len(others)) > 1:
         values = [
-            [estimate(scenario, run.as_placement, run.loads).figure(figure) or 0 for run in each]
+            [estimate(scenario, nodes, run.as_placement, run.loads).figure(figure) or 0 for run in each]
             for each in (own, others)
         ]
         if abs(fmean(values[0]) - fmean(values[1])) <= welch_reach(*values):

@@ -8,8 +8,8 @@ from seizbed.topology.placement import Placement
 from seizbed_benchmarks.compare.session import Session
 from seizbed_benchmarks.measure.run import measure
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
-from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.planning.run_length import run_seconds
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.prediction.profiling import profile
 from seizbed_benchmarks.results.formatting import short_name
@@ -22,7 +22,7 @@ START_S = 12  # the services, and the pages at the end
 _ATTEMPTS = 2
 
 
-def with_kept_speed(plan: Plan, journal: Journal) -> Plan:
+def with_kept_speed(plan: TimedPlan, journal: Journal) -> TimedPlan:
     """A command that resumes must emulate the same boards as before."""
     return replace(plan, speed=journal.step("The host's speed", HostSpeed, lambda: plan.speed))
 
@@ -42,17 +42,17 @@ class Campaign:
     def announce(self, label: str, streamed_s: float = 0) -> None:
         self._on_progress(label, min((self._done_s + streamed_s) / self._expected_s, 0.99))
 
-    def profile(self, plan: Plan, *, also_patients: Iterable[int] = (), loaded: bool = True) -> Profile:
+    def profile(self, plan: TimedPlan, *, also_patients: Iterable[int] = (), loaded: bool = True) -> Profile:
         label = f"Profiling {plan.model.description.detector}"
         run = partial(self._run, label)
         return self._journal.step(
             label, Profile, lambda: profile(plan, run, also_patients=also_patients, loaded=loaded)
         )
 
-    def measure(self, label: str, plan: Plan, placements: Sequence[Placement]) -> list[RunResult]:
+    def measure(self, label: str, plan: TimedPlan, placements: Sequence[Placement]) -> list[RunResult]:
         """Each placement in each round, but for those that have shown that they cannot keep up."""
         runs: list[RunResult] = []
-        rounds = plan.asked.repeat
+        rounds = plan.scenario.repeat
         for round_index, placement in interleaved(placements, rounds):
             if any(run.overloaded for run in counted_runs(runs, placement.name)):
                 continue
@@ -69,12 +69,12 @@ class Campaign:
                     break
         return runs
 
-    def _measure(self, label: str, plan: Plan, placement: Placement, round_index: int) -> RunResult:
+    def _measure(self, label: str, plan: TimedPlan, placement: Placement, round_index: int) -> RunResult:
         return measure(
             plan, placement, self._run(label, plan, placement, round_index), round_index=round_index
         )
 
-    def _run(self, label: str, plan: Plan, placement: Placement, round_index: int = 0) -> Evidence:
+    def _run(self, label: str, plan: TimedPlan, placement: Placement, round_index: int = 0) -> Evidence:
         evidence = self._bench.run(
             plan, placement, round_index=round_index, on_progress=partial(self.announce, label)
         )

@@ -8,7 +8,7 @@ from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import Placement, all_placements
 from seizbed_benchmarks.compare.session import open_session
 from seizbed_benchmarks.measure.provenance import provenance
-from seizbed_benchmarks.planning.plan import Plan
+from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.repeats import summarise
 from seizbed_benchmarks.results.run import RunResult
@@ -23,7 +23,7 @@ _NEAR_MISS = 1.25  # a prediction this far over a limit may still be under it wh
 
 
 def sweep(
-    plan: Plan,
+    plan: TimedPlan,
     journal: Journal,
     *,
     on_step: Callable[[str], None] = lambda _: None,
@@ -40,7 +40,7 @@ def sweep(
         campaign.announce(f"Predicting {len(placements)} placements")
         predictor = Predictor(plan, profile)
         predictions = {each: predictor.predict(scenario, each, patients) for each in placements.values()}
-        predicted = ranked(scenario, predictions)
+        predicted = ranked(scenario, plan.nodes, predictions)
         chosen = worth_measuring(scenario, predicted) if _may_meet_limits(scenario, predicted) else []
         runs = campaign.measure("Measuring", plan, [placements[name] for name in chosen])
         campaign.announce("Drawing the map")
@@ -49,12 +49,12 @@ def sweep(
             pair = [placements[str(name)] for name in (border.cell.winner, border.rival)]
             flip_map.checks.append(_check(plan, flip_map, border.cell.at, pair, predictor, campaign))
         containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
-    ranking = ranked(scenario, predictions, runs)
+    ranking = ranked(scenario, plan.nodes, predictions, runs)
     for entry in ranking:
         entry.most_patients = predictor.most_patients(scenario, placements[entry.name])
         if entry.measured and entry.measured.overloaded:
             entry.most_patients = min(entry.most_patients, patients - 1)
-    recorded: dict[str, Any] = provenance(plan, also=break_even.axes_of(plan.asked).get("edge", ()))
+    recorded: dict[str, Any] = provenance(plan, also=break_even.axes_of(plan.scenario).get("edge", ()))
     recorded["cautions"] += findings.cautions(plan, profile, ranking)
     return SweepResults(
         **recorded,
@@ -81,17 +81,17 @@ def _may_meet_limits(scenario: Scenario, ranking: list[Ranked]) -> bool:
 
 
 def _check(
-    plan: Plan,
+    plan: TimedPlan,
     flip_map: FlipMap,
     at: list[int],
     pair: list[Placement],
     predictor: Predictor,
     campaign: Campaign,
 ) -> Check:
-    there = plan.changed(**break_even.settings_at(plan.asked, at))
+    there = plan.changed(**break_even.settings_at(plan.scenario, at))
     runs = campaign.measure(f"Checking point {len(flip_map.checks) + 1} ({flip_map.place(at)}):", there, pair)
     predictions = {each: predictor.predict(there.scenario, each, len(there.patients)) for each in pair}
-    ranking = ranked(there.scenario, predictions, runs)
+    ranking = ranked(there.scenario, there.nodes, predictions, runs)
     return Check(
         at=at,
         winner=pair[0].name,

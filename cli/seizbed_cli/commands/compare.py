@@ -6,8 +6,8 @@ import typer
 from rich.table import Table
 
 from seizbed_benchmarks.compare.run import compare as run_placements
-from seizbed_benchmarks.planning.plan import Plan, make_plan
 from seizbed_benchmarks.planning.run_length import fault_wait_seconds, run_seconds
+from seizbed_benchmarks.planning.timed_plan import TimedPlan, make_plan
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import formatting, result_files
 from seizbed_benchmarks.results.fault_formatting import standby_cost, tally
@@ -86,7 +86,7 @@ def compare(
         say(f"Each run has its record under {scenario.record}. See: {command}")
 
 
-def _run(plan: Plan) -> Results:
+def _run(plan: TimedPlan) -> Results:
     order = interleaved(plan.scenario.placements, plan.scenario.repeat)
     runs = len(order)
     waiting_s = sum(fault_wait_seconds(plan, placement) for _, placement in order)

@@ -9,7 +9,7 @@ import typer
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.errors import InputError
 from seizbed.files import write_whole
-from seizbed_benchmarks.load.plan import one_placement, scenario_ward
+from seizbed_benchmarks.planning.plan import one_placement, scenario_models
 from seizbed_benchmarks.planning.support import refuse_care
 from seizbed_cli import options
 from seizbed_cli.scenario_flags import scenario_from
@@ -46,10 +46,10 @@ def deploy(
         raise InputError(
             "a stack has an edge and a cloud, and its patients come from outside. Leave out the wearable."
         )
-    placement, ward = one_placement(scenario), scenario_ward(scenario)
+    placement, loaded = one_placement(scenario), scenario_models(scenario)
     models = [
         PatientModel(model=model_to_bytes(each), patients=[patient] * bool(patient))
-        for patient, each in ward.models.items()
+        for patient, each in loaded.by_patient.items()
     ]
     files = swarm_stack.stack_files(scenario, placement, models, image=image, publish=insecure)
     write_whole({out / name: content for name, content in files.items()})
@@ -58,7 +58,7 @@ def deploy(
     labels = " ".join(
         f"--label-add {swarm_stack.node_label(node)}=true" for node in sorted(set(placement.movable_nodes))
     )
-    detector = ward.first.description.detector
+    detector = loaded.first.description.detector
     say(f"Wrote {out / swarm_stack.STACK_FILE}: {detector} in {placement.name}. On a Swarm manager:\n")
     say(f"  docker node update {labels} NODE")
     say(f"  docker stack deploy --compose-file {shlex.quote(str(out / swarm_stack.STACK_FILE))} seizbed\n")

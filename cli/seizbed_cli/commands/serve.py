@@ -9,8 +9,9 @@ from seizbed.detector.model_file import model_to_bytes
 from seizbed.errors import InputError, unknown_name
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import CLOUD, NODES
-from seizbed_benchmarks.planning.plan import scenario_model, scenario_patients
+from seizbed_benchmarks.planning.plan import scenario_model
 from seizbed_benchmarks.planning.support import check_record
+from seizbed_benchmarks.planning.timed_plan import scenario_patients
 from seizbed_cli import options
 from seizbed_cli.scenario_flags import scenario_from
 from seizbed_deploy.deployment import Instance

@@ -21,9 +21,8 @@ from seizbed.settings import Settings
 from seizbed.topology.links import Link
 from seizbed.topology.nodes import Node
 from seizbed.topology.placement import (
+    CLOUD,
     EDGE,
-    LINKS,
-    NODES,
     SERVICES,
     TIERS,
     WEARABLE,
@@ -32,16 +31,17 @@ from seizbed.topology.placement import (
 )
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
 from seizbed.topology.shorthand import LinkField, NodeField
+from seizbed.topology.tree import MAX_EXTRA_NODES, ExtraNode, Topology, Uplink
 
 FORMAT = 1
 
 
-def _placement(value: Any) -> Placement:
+def _placement(value: Any, info: ValidationInfo) -> Placement:
     if isinstance(value, Placement):
         return value
     if isinstance(value, dict):
         value = ",".join(f"{service}={node}" for service, node in value.items())
-    return parse_placement(str(value))
+    return parse_placement(str(value), (*TIERS, *(info.data or {}).get("extra_nodes", ())))
 
 
 _PlacementField = Annotated[Placement, PlainValidator(_placement), PlainSerializer(lambda value: value.name)]
@@ -55,10 +55,13 @@ class Hosts(Settings):
 
 
 class Scenario(Settings):
+    """Every setting of an experiment. docs/reference/what-works-where.md says which command uses which."""
+
     format: int = Field(default=FORMAT, ge=1)
     name: str | None = None
     wearable: NodeField | None = None  # with one, it holds the sensor, and the edge is its gateway
     wearable_link: LinkField = LINK_PRESETS["ble"].settings
+    extra_nodes: dict[str, ExtraNode] = Field(default_factory=dict, max_length=MAX_EXTRA_NODES)
     placements: tuple[_PlacementField, ...] = Field(
         default=tuple(map(parse_placement, ("edge", "split", "cloud"))), min_length=1, validate_default=True
     )
@@ -85,7 +88,6 @@ class Scenario(Settings):
     repeat: int = Field(default=1, ge=1, le=10_000)
     warm_up_s: float | None = Field(default=None, ge=0)  # None: a second when repeating or sweeping
     sweep: Sweep = Sweep()
-    # Only for `compare` and, from caregivers on, for `serve`.
     outages: tuple[Outage, ...] = ()
     faults: tuple[Fault, ...] = ()
     failover: bool = False
@@ -95,46 +97,61 @@ class Scenario(Settings):
     record: Path | None = None
     archive: ArchiveSettings | None = None
     outputs: OutputSettings | None = None
-    # Not for `compare` or `sweep`, where a queue may grow for all to see.
     load: Load = Load()
     replicas: ReplicasField = Field(default_factory=dict)  # 1 unless given
     shed_after_s: float = Field(default=1, gt=0, le=30)
 
     @property
     def emulated(self) -> bool:
-        """Whether `edge`, `cloud` and `link` apply. Real hosts are measured as they are."""
+        """Return whether `edge`, `cloud` and `link` apply. Real hosts are measured as they are."""
         return self.runner not in ("hosts", "swarm")
 
     @property
+    def topology(self) -> Topology:
+        """Return its nodes, and the links between them."""
+        nodes = {EDGE: self.edge, CLOUD: self.cloud}
+        uplinks = {EDGE: Uplink("link", self.link, CLOUD)}
+        if self.wearable:
+            nodes = {WEARABLE: self.wearable} | nodes
+            uplinks = {WEARABLE: Uplink("wearable_link", self.wearable_link, EDGE)} | uplinks
+        return Topology(nodes, uplinks).with_nodes(self.extra_nodes)
+
+    @property
     def nodes(self) -> dict[str, Node]:
-        """From the one with the sensor to the cloud."""
-        return {name: getattr(self, name) for name in (TIERS if self.wearable else NODES)}
+        """Return its nodes by name: the tiers from the sensor's to the cloud, then any extra ones."""
+        return self.topology.nodes
 
     @property
     def links(self) -> dict[str, Link]:
-        return {name: getattr(self, name) for name in (LINKS if self.wearable else LINKS[1:])}
+        """Return its links by name."""
+        return self.topology.links
 
     @property
     def sensor_node(self) -> str:
+        """Return the name of the node that holds the sensor."""
         return WEARABLE if self.wearable else EDGE
 
     @property
     def all_faults(self) -> list[Fault]:
+        """Return the outages and the other faults, in order of time."""
         return sorted((*self.outages, *self.faults), key=lambda fault: fault.start_s)
 
     @property
     def link_faults(self) -> list[Fault]:
+        """Return the faults that silence the link."""
         return [fault for fault in self.all_faults if fault.kind in (OUTAGE, FLAP)]
 
     @property
     def tests_resilience(self) -> bool:
+        """Return whether it has faults or failover."""
         return bool(self.outages or self.faults or self.failover)
 
     def standby_of(self, placement: Placement) -> tuple[str, ...]:
-        """The services that the edge runs a second time."""
+        """Return the services that the edge runs a second time."""
         return placement.from_cloud_on if self.failover else ()
 
     def node(self, name: str) -> Node:
+        """Return the node of this name."""
         return self.nodes[name]
 
     @field_validator("format")
@@ -161,10 +178,23 @@ class Scenario(Settings):
     @classmethod
     def _with_sensor(cls, placements: tuple[Placement, ...], info: ValidationInfo) -> tuple[Placement, ...]:
         if info.data.get("wearable"):
-            return tuple(replace(each, sensor_node=WEARABLE) for each in placements)
-        if any(WEARABLE in each.movable_nodes for each in placements):
+            return tuple(replace(placement, sensor_node=WEARABLE) for placement in placements)
+        if any(WEARABLE in placement.movable_nodes for placement in placements):
             raise InputError("a placement uses the wearable, and there is none. Add one: --wearable pi-zero2")
-        return tuple(replace(each, sensor_node=EDGE) for each in placements)
+        return tuple(replace(placement, sensor_node=EDGE) for placement in placements)
+
+    @field_validator("extra_nodes")
+    @classmethod
+    def _form_a_tree(cls, extra: dict[str, ExtraNode], info: ValidationInfo) -> dict[str, ExtraNode]:
+        cls.model_construct(wearable=info.data.get("wearable"), extra_nodes=extra).topology  # noqa: B018
+        return extra
+
+    @field_validator("failover")
+    @classmethod
+    def _only_between_tiers(cls, failover: bool, info: ValidationInfo) -> bool:
+        if failover and info.data.get("extra_nodes"):
+            raise InputError("a standby covers only the cloud. Leave out failover, or the extra nodes.")
+        return failover
 
     @field_validator("detector")
     @classmethod

@@ -1,23 +1,30 @@
 """A node's settings, and the profile of a real machine that `seizbed calibrate` writes."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from seizbed.errors import InputError
 from seizbed.files import check_size, read_text
 from seizbed.settings import Settings
+from seizbed.topology.stages import STAGE_NAMES
 
 PROFILE_FORMAT = 1
 MAX_SLOWDOWN = 100_000
 _MAX_PROFILE_BYTES = 2**20
-_Service = Literal["sensor", "preprocess", "features", "classify", "alert"]
+if TYPE_CHECKING:  # mypy needs a literal's values written out
+    _Service = str
+else:
+    _Service = Literal[STAGE_NAMES]
 _Slowdown = Annotated[float, Field(ge=1, le=MAX_SLOWDOWN)]
 
 
 class NodeProfile(Settings):
+    """The measured speed of a real machine."""
+
     format: int = Field(ge=1)
     name: str
     created: str
@@ -31,6 +38,7 @@ class NodeProfile(Settings):
 
 
 def read_profile(path: Path) -> NodeProfile:
+    """Read a profile from its JSON file. Raise InputError if it is not one."""
     remedy = "Write one with: seizbed calibrate --out FILE.json"
     check_size(path, _MAX_PROFILE_BYTES, remedy)
     text = read_text(path)
@@ -52,6 +60,8 @@ def read_profile(path: Path) -> NodeProfile:
 
 
 class Node(Settings):
+    """A board or a server, as the user describes it. Its slowdown may be relative to another machine."""
+
     preset: str | None = None
     slowdown: _Slowdown = 1
     relative_to: Literal["host", "reference"] = "host"
@@ -65,10 +75,12 @@ class Node(Settings):
 
     @property
     def name(self) -> str | None:
+        """Return the name of its profile or its preset, if it has either."""
         return self.profile.name if self.profile else self.preset
 
     def slowdown_of(self, service: str) -> float:
-        return next((each for name, each in self.stage_slowdowns.items() if name == service), self.slowdown)
+        """Return a service's slowdown as it was given. Runs use `HostNode.stretch` instead."""
+        return self.stage_slowdowns.get(service, self.slowdown)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -77,3 +89,14 @@ class Node(Settings):
         if self.profile and (self.slowdown != 1 or self.stage_slowdowns):
             raise InputError("a profile gives the node's speed. Leave out the slowdown, or the profile.")
         return self
+
+
+class HostNode(Node):
+    """A node whose slowdowns have been corrected for the speed of this host. Only these can be emulated."""
+
+    def stretch(self, service: str) -> float:
+        """Return how many times as long as this host the node takes over a service's work."""
+        return self.slowdown_of(service)
+
+
+HostNodes = Mapping[str, HostNode]  # by name

@@ -1,50 +1,60 @@
-"""Which node each service runs on, and which links lie between two nodes."""
+"""Placements: which node each service runs on."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 from seizbed.errors import InputError, unknown_name
-from seizbed.topology.stages import STAGE_NAMES
+from seizbed.topology.stages import STAGE_NAMES, stages_before
 
 SERVICES = STAGE_NAMES
-MOVABLE = SERVICES[1:]
+MOVABLE = SERVICES[1:]  # the sensor stays on the patient
 EDGE, CLOUD = NODES = ("edge", "cloud")
 WEARABLE = "wearable"
-TIERS = (WEARABLE, *NODES)
+TIERS = (WEARABLE, *NODES)  # the nodes that have settings of their own. A scenario can add others
 LINKS = ("wearable_link", "link")  # each from its tier to the next
-MOST_PROCESSES = 10  # on one node: the services, a standby and retraining
+MOST_PROCESSES = 2 * len(SERVICES)  # on one node: the services, a standby and retraining
+
+
+def _cloud_from(first: str) -> tuple[str, ...]:
+    return tuple(EDGE if service in stages_before(first) else CLOUD for service in MOVABLE)
+
+
 _NAMED = {
-    "wearable": (WEARABLE,) * 4,
-    "edge": (EDGE, EDGE, EDGE, EDGE),
-    "split": (EDGE, EDGE, CLOUD, CLOUD),
-    "cloud": (CLOUD, CLOUD, CLOUD, CLOUD),
+    "wearable": (WEARABLE,) * len(MOVABLE),
+    "edge": (EDGE,) * len(MOVABLE),
+    "split": _cloud_from("classify"),
+    "cloud": (CLOUD,) * len(MOVABLE),
 }
-_EXAMPLE = "preprocess=edge,features=edge,classify=cloud,alert=edge"
+_EXAMPLE = ",".join(f"{service}={CLOUD if service == 'classify' else EDGE}" for service in MOVABLE)
 
 
 @dataclass(frozen=True)
 class Placement:
-    movable_nodes: tuple[str, ...]
+    """The node of each service."""
+
+    movable_nodes: tuple[str, ...]  # in the order of MOVABLE
     sensor_node: str = EDGE
 
     @property
     def nodes(self) -> dict[str, str]:
-        """Service to node."""
+        """Return each service's node, in the pipeline's order."""
         return dict(zip(SERVICES, (self.sensor_node, *self.movable_nodes), strict=True))
 
     @property
     def from_cloud_on(self) -> tuple[str, ...]:
-        """The services that an outage can cut off."""
-        return SERVICES[self.movable_nodes.index(CLOUD) + 1 :] if CLOUD in self.movable_nodes else ()
+        """Return the services that an outage can cut off: the first in the cloud, and all after it."""
+        return MOVABLE[self.movable_nodes.index(CLOUD) :] if CLOUD in self.movable_nodes else ()
 
     @property
     def last_before_cloud(self) -> str:
+        """Return the last service that an outage cannot cut off."""
         return SERVICES[-len(self.from_cloud_on) - 1]
 
     @property
     def name(self) -> str:
-        """The shortest text that `parse_placement` turns into this placement."""
+        """Return the shortest text that `parse_placement` turns into this placement."""
         for name, nodes in _NAMED.items():
             if nodes == self.movable_nodes:
                 return name
@@ -52,12 +62,14 @@ class Placement:
 
 
 class Crossing(NamedTuple):
+    """One direction of one link."""
+
     link: str
     up: bool  # towards the cloud
 
 
 def crossings(source: str, target: str) -> list[Crossing]:
-    """The way from one node to another, in order."""
+    """Return the links from one of the three tiers to another. `Topology.crossings` takes any nodes."""
     start, end = TIERS.index(source), TIERS.index(target)
     if start < end:
         return [Crossing(link, up=True) for link in LINKS[start:end]]
@@ -65,11 +77,13 @@ def crossings(source: str, target: str) -> list[Crossing]:
 
 
 def all_placements(sensor_node: str = EDGE) -> list[Placement]:
+    """Return every placement on the tiers from the sensor's to the cloud."""
     tiers = TIERS[TIERS.index(sensor_node) :]
     return [Placement(nodes, sensor_node) for nodes in product(tiers, repeat=len(MOVABLE))]
 
 
-def parse_placement(text: str) -> Placement:
+def parse_placement(text: str, known_nodes: Collection[str] = TIERS) -> Placement:
+    """Read a placement's name, or its SERVICE=NODE pairs. Raise InputError for anything else."""
     text = text.strip().lower()
     if "=" not in text:
         if text not in _NAMED:
@@ -80,13 +94,13 @@ def parse_placement(text: str) -> Placement:
         service, _, node = (word.strip() for word in pair.partition("="))
         if service not in SERVICES:
             raise InputError(f'placement "{text}": {unknown_name("service", service, MOVABLE)}')
-        if node not in TIERS:
-            raise InputError(f'placement "{text}": {unknown_name("node", node, TIERS)}')
+        if node not in known_nodes:
+            raise InputError(f'placement "{text}": {unknown_name("node", node, known_nodes)}')
         if service in nodes:
             raise InputError(f'placement "{text}" names {service} twice. Give each service one node.')
         nodes[service] = node
-    if nodes.get("sensor") == CLOUD:
+    if nodes.get("sensor", EDGE) not in (WEARABLE, EDGE):
         raise InputError(f'placement "{text}": the sensor is on the patient. Leave it out.')
     if missing := [service for service in MOVABLE if service not in nodes]:
-        raise InputError(f'placement "{text}" leaves out {", ".join(missing)}. Name all four: {_EXAMPLE}')
+        raise InputError(f'placement "{text}" leaves out {", ".join(missing)}. Name them all: {_EXAMPLE}')
     return Placement(tuple(nodes[service] for service in MOVABLE))

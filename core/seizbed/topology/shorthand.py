@@ -14,7 +14,7 @@ from seizbed.topology.presets import LINK_NICKNAMES, LINK_PRESETS, NODE_PRESETS,
 
 
 def key_values(text: str, bare: str = "preset") -> dict[str, Any]:
-    """`lte,loss=0.01` as a mapping. A word without a key gets the key `bare`."""
+    """Read text such as `lte,loss=0.01` as a mapping. A word without a key gets the key `bare`."""
     pairs = [[word.strip() for word in part.split("=", 1)] for part in text.split(",")]
     keyed = [(pair[0].lower(), pair[1]) if len(pair) == 2 else (bare, pair[0]) for pair in pairs]
     if len(dict(keyed)) < len(keyed):
@@ -35,13 +35,15 @@ def _with_preset(given: dict[str, Any], kind: str, presets: Mapping[str, Preset[
 
 
 def link_preset(name: str) -> Link:
+    """Return the link preset of this name. Raise InputError if there is none."""
     return Link.model_validate(_with_preset({"preset": name}, "link", LINK_PRESETS))
 
 
 def _path(text: str, info: ValidationInfo) -> Path:
-    """The context gives the folder of the file that a setting came from."""
-    in_map = (info.config or {}).get("title") == "Vary"
-    folder = (info.context or {}).get("vary" if in_map else info.field_name, "")
+    """Resolve a path against the folder of the file that its setting came from, which the context gives."""
+    section = (info.config or {}).get("title") or ""
+    setting = {"Vary": "vary", "ExtraNode": "extra_nodes"}.get(section, info.field_name)
+    folder = (info.context or {}).get(setting, "")
     return Path(folder, os.path.expanduser(text))  # noqa: PTH111 (it never raises)
 
 
@@ -75,14 +77,16 @@ def _link(value: Any, info: ValidationInfo) -> Any:
             base = (
                 _with_preset({"preset": step["preset"]}, "link", LINK_PRESETS) if step.get("preset") else None
             )
-            kept = {name: each for name, each in (base or before).items() if name in Conditions.model_fields}
+            kept = {
+                name: value for name, value in (base or before).items() if name in Conditions.model_fields
+            }
             before = kept | step | {"preset": base and base["preset"]}
             link["schedule"].append(before)
     return link
 
 
 def _link_text(text: str) -> dict[str, Any]:
-    """`lte;10:3g;20:lte,loss=0.01` is a link, then SECONDS:CHANGE for each step."""
+    """Read text such as `lte;10:3g;20:lte,loss=0.01`: a link, then SECONDS:CHANGE for each step."""
     first, *later = text.split(";")
     steps = []
     for part in later:

@@ -1,13 +1,34 @@
-"""What each service is told for a run."""
+"""What each service is told for a run. Every command's assignments are built here."""
 
+import secrets
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from seizbed.scenario.faults import FLAT, SILENCE
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.placement import EDGE, MOST_PROCESSES, Placement
-from seizbed_deploy.control.routes import PRIMARY_BROKER, STANDBY_FEED, path_delay_s
-from seizbed_deploy.deployment import standby_role
+from seizbed.topology.nodes import HostNodes
+from seizbed.topology.placement import MOST_PROCESSES, Placement
+from seizbed_deploy.control.routes import NEXT_ROLES, PRIMARY_BROKER, STANDBY_FEED, path_delay_s
+from seizbed_deploy.deployment import GRPC_PORT, MQTT_PORT, STANDBY, Instance, dns_name, standby_role
 from seizbed_proto.v1 import control_pb2 as messages
+
+Hops = Mapping[int, str]  # the address of each replica of a peer, by its number
+
+
+class Mode(NamedTuple):
+    """How a kind of run uses the services."""
+
+    has_sensor: bool = False  # our sensor service sends the signal
+    monitors_patients: bool = False  # it watches each patient's signal, and calls caregivers
+    always_buffers: bool = False  # a backlog outlasts outages, even if the scenario plans none
+    sheds: bool = False  # in overload it drops whole patients, instead of letting its queues grow
+
+
+TIMED = Mode(has_sensor=True, monitors_patients=True)  # compare, sweep and study
+WARD = Mode(has_sensor=True, monitors_patients=True, always_buffers=True)  # up
+STANDALONE = Mode(has_sensor=True, monitors_patients=True, always_buffers=True, sheds=True)  # serve --next
+SERVER = Mode(sheds=True)  # load and deploy, whose signal comes from outside
 
 
 class Probes(NamedTuple):
@@ -17,64 +38,121 @@ class Probes(NamedTuple):
     log_batches: bool = False
 
 
+def new_run_id() -> str:
+    """Return a random id for a run."""
+    return secrets.token_hex(4)
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """What a command wants of one run."""
+
+    mode: Mode
+    scenario: Scenario
+    nodes: HostNodes
+    placement: Placement
+    model: bytes = b""  # empty if the services have been given theirs already
+    patients: Sequence[str] = ()  # whose signal is due from the start
+    probes: Probes = field(default_factory=Probes)
+    ward: messages.Ward | None = None
+    compiled: Collection[Instance] = ()  # those that use the compiled kernels
+    run_id: str = field(default_factory=new_run_id)
+
+
+class ServiceFacts(NamedTuple):
+    """What asking a service has shown."""
+
+    identity: messages.Identity
+    clock_offset_ns: int
+
+
+def base_assignment(
+    mode: Mode, scenario: Scenario, instance: Instance, *, run_id: str, label: str, hops: Hops | None
+) -> messages.Assignment:
+    """Return what a service needs to run by itself. With no `hops`, it finds the next one by DNS."""
+    assignment = messages.Assignment(run_id=run_id, placement=label, node=messages.Node(name=instance.node))
+    if hops is None:
+        peer = NEXT_ROLES[instance.role]
+        assignment.discover = peer != "broker"
+        assignment.next_hop = f"{dns_name(peer)}:{MQTT_PORT if peer == 'broker' else GRPC_PORT}"
+    else:
+        assignment.next_hop = _first(hops)
+        if len(hops) > 1:
+            assignment.next_replicas.update(hops)
+    if mode.monitors_patients:
+        assignment.chunk_s = scenario.chunk_s
+        assignment.care.caregivers = scenario.caregivers.model_dump_json() if scenario.caregivers else ""
+    if mode.always_buffers or scenario.tests_resilience:
+        assignment.buffer_s = scenario.buffer_s
+    if mode.sheds:
+        assignment.shed_after_s = scenario.shed_after_s
+    return assignment
+
+
 def assignments(
-    scenario: Scenario,
-    placement: Placement,
-    *,
-    run_id: str,
-    model: bytes,
-    patients: list[str],
-    addresses: dict[str, str],
-    identities: dict[str, messages.Identity],
-    offsets_ns: dict[str, int],
-    probes: Probes,
-) -> dict[str, messages.Assignment]:
-    """By role. `addresses` are by client."""
-    emulated = any(identity.emulated for identity in identities.values())
-    label = placement.name + " (emulated)" * emulated  # so that Prometheus keeps QEMU apart
-    care = messages.Care(
-        patients=patients,
-        caregivers=scenario.caregivers.model_dump_json() if scenario.caregivers else "",
-        path_delay_ms=round(1e3 * path_delay_s(scenario, list(placement.nodes.values()))),
-    )
-    standby = scenario.standby_of(placement)
-    roles = [(name, name, node) for name, node in placement.nodes.items()]
-    roles += [(standby_role(name), name, EDGE) for name in standby]
-    told = {
-        role: messages.Assignment(
-            run_id=run_id,
-            placement=label + " (standby)" * (role != name),
-            next_hop=addresses[role],
-            model=b"" if name == "sensor" else model,
-            node=node_message(scenario, node, name, identities[role]),
-            clock_offset_ns=offsets_ns[role],
-            chunk_s=scenario.chunk_s,
-            record=True,
-            log_batches=probes.log_batches,
-            drill_share=probes.drill_share * (role == name),
-            care=care,
-            buffer_s=scenario.buffer_s * scenario.tests_resilience,
-            is_standby=role != name,
+    spec: RunSpec, services: Mapping[Instance, ServiceFacts], hops: Mapping[str, Hops] | None
+) -> dict[Instance, messages.Assignment]:
+    """Return the assignment of each service of a run. `hops` are by client, or None in a Swarm stack."""
+    scenario, placement = spec.scenario, spec.placement
+    under_qemu = any(facts.identity.emulated for facts in services.values())
+    label = f"{placement.name} (emulated)" if under_qemu else placement.name  # Prometheus keeps those apart
+    result = {}
+    for service, facts in services.items():
+        is_standby = service.replica == STANDBY
+        result[service] = assignment = base_assignment(
+            spec.mode,
+            scenario,
+            service,
+            run_id=spec.run_id,
+            label=f"{label} (standby)" if is_standby else label,
+            hops=hops[service.name if is_standby else service.role] if hops else None,
         )
-        for role, name, node in roles
-    }
-    if standby:
-        told[placement.last_before_cloud].standby_hop = addresses[STANDBY_FEED]
-        told[standby_role("alert")].primary_broker = addresses[PRIMARY_BROKER]
-        told["alert"].has_standby = True
-    told["sensor"].sensor_faults.extend(
+        assignment.MergeFrom(
+            messages.Assignment(
+                model=b"" if service.role == "sensor" else spec.model,
+                node=_emulation(spec, service, facts.identity, services),
+                clock_offset_ns=facts.clock_offset_ns,
+                record=True,
+                log_batches=spec.probes.log_batches,
+                drill_share=0 if is_standby else spec.probes.drill_share,
+                compiled=service in spec.compiled,
+                is_standby=is_standby,
+                sensor_faults=_sensor_faults(scenario) if service.role == "sensor" else (),
+                ward=spec.ward,
+            )
+        )
+        if spec.mode.monitors_patients:
+            assignment.care.patients.extend(spec.patients)
+            assignment.care.path_delay_ms = round(1e3 * path_delay_s(scenario, [*placement.nodes.values()]))
+    if hops and scenario.standby_of(placement):
+        by_name = {service.name: assignment for service, assignment in result.items()}
+        by_name[placement.last_before_cloud].standby_hop = _first(hops[STANDBY_FEED])
+        by_name[standby_role("alert")].primary_broker = _first(hops[PRIMARY_BROKER])
+        by_name["alert"].has_standby = True
+    return result
+
+
+def _first(hops: Hops) -> str:
+    return next(iter(hops.values()))
+
+
+def _emulation(
+    spec: RunSpec, service: Instance, identity: messages.Identity, services: Collection[Instance]
+) -> messages.Node:
+    """A real machine is left as it is. So is QEMU, which is already slower than any board."""
+    if not spec.scenario.emulated or identity.emulated:
+        return messages.Node()
+    sharers = sum(other.node == service.node for other in services)
+    if spec.ward is not None or spec.scenario.failover or spec.scenario.retraining:  # more may join them
+        sharers = MOST_PROCESSES
+    node = spec.nodes[service.node]
+    return messages.Node(slowdown=node.stretch(service.role), cores=node.cores, sharers=sharers)
+
+
+def _sensor_faults(scenario: Scenario) -> list[messages.SensorFault]:
+    return [
         messages.SensorFault(flat=fault.kind == FLAT, patient=fault.target, during=span._asdict())
         for fault in scenario.all_faults
         for span in fault.spans
         if fault.kind in (SILENCE, FLAT)
-    )
-    return told
-
-
-def node_message(scenario: Scenario, name: str, service: str, identity: messages.Identity) -> messages.Node:
-    """A real machine is left as it is. So is QEMU, which is already slower than any board."""
-    if not scenario.emulated or identity.emulated:
-        return messages.Node(name=name)
-    node = scenario.node(name)
-    sharers = MOST_PROCESSES if scenario.failover or scenario.retraining else 0
-    return messages.Node(name=name, slowdown=node.slowdown_of(service), cores=node.cores, sharers=sharers)
+    ]

@@ -1,64 +1,59 @@
-"""Calls to the instances' control interfaces, with failures put in the user's terms."""
+"""Typed calls to the instances' control interfaces, with failures put in the user's terms."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import grpc
 
 from seizbed.errors import InputError
-from seizbed.topology.placement import EDGE, SERVICES, Placement
-from seizbed_deploy.deployment import Deployment, Instance, RunError, standby_instance
+from seizbed.topology.placement import SERVICES
+from seizbed_deploy.deployment import LINK, Deployment, Instance
 from seizbed_proto import transport
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_proto.v1 import control_pb2_grpc
+from seizbed_proto.v1.pipeline_pb2 import Block
 from seizbed_services.runtime.identity import code_digest
 
 # Each wait is longer by `_ROUND_TRIPS` round trips to the farthest instance.
 _ROUND_TRIPS = 3
-_CALL_TIMEOUT_S = 20
-_TIMEOUTS_S = {
-    "Configure": 300,
-    "Steer": 120,  # a service opens a new way across the link, and drains the old one
-    "Stop": 90,  # the archive and the outputs finish their work
-    "Load": 3_600,
-    "LoadModels": 3_600,
-}  # hours of signal may have to reach a real board
+_CALL_S = 20
+_CONFIGURE_S = 300
+_STEER_S = 120  # a service opens a new connection across the link, and drains the old one
+_STOP_S = 90  # the archive and the outputs finish their work
+_LOAD_S = 3_600  # hours of signal may have to reach a real board
 _DEATH_S = 1.0  # from a failed call until a dying process has exited
-_Who = TypeVar("_Who", bound=str | Instance)
 
 
 class Control:
-    """A role means the instance that has it in the current placement."""
+    """A client of every instance of a deployment. A call to several instances goes to all at once."""
 
     def __init__(self, deployment: Deployment) -> None:
         self.deployment = deployment
         self.round_trip_s = 0.0  # to the farthest instance, once they are up
-        self._nodes: dict[str, str] = {}
+        self._configured: set[Instance] = set()
         self._channels = ExitStack()
         self._stubs: dict[Instance, Any] = {}
         for instance in deployment.addresses:
             if instance.role != "broker":
                 self._connect(instance)
 
-    def reconnect(self, instance: Instance) -> None:
-        """To one that was started again. The old channels would first wait out their back-off."""
-        for each, addresses in self.deployment.addresses.items():
-            if addresses == self.deployment.addresses[instance]:
-                self._connect(each)
+    def reconnect(self, restarted: Instance) -> None:
+        """Connect anew to an instance that was started again. The old channel would wait out a back-off."""
+        for instance, addresses in self.deployment.addresses.items():
+            if addresses == self.deployment.addresses[restarted]:
+                self._connect(instance)
 
     def close(self) -> None:
-        """Instances may outlive this command. After a failure or Ctrl-C, none must go on streaming."""
+        """Stop whatever was configured, as an instance that outlives this command must not stream on."""
         # In a stack each goes back to its own task, and must find the next one at that already.
-        groups = [[role] for role in SERVICES[::-1]] if self.deployment.discovers else [list(SERVICES)]
-        timeout_s = _CALL_TIMEOUT_S if self.deployment.discovers else _DEATH_S
-        for roles in groups if self._nodes else ():
-            stubs = [self._stubs[each] for role in roles for each in self.replicas(role)]
-            for call in [
-                stub.Stop.future(messages.StopRequest(), timeout=self._allow_s(timeout_s)) for stub in stubs
-            ]:
+        in_turn = self.deployment.discovers
+        timeout_s = self._allow_s(_CALL_S if in_turn else _DEATH_S)
+        for roles in [[role] for role in reversed(SERVICES)] if in_turn else [list(SERVICES)]:
+            stubs = [self._stubs[instance] for instance in self._configured if instance.role in roles]
+            for call in [stub.Stop.future(messages.StopRequest(), timeout=timeout_s) for stub in stubs]:
                 call.exception()
         self._channels.close()
 
@@ -75,54 +70,10 @@ class Control:
                 asked_s = time.monotonic()  # the first answer takes longer than the link does
                 self.identify(instance)
                 self.round_trip_s = max(self.round_trip_s, time.monotonic() - asked_s)
-                with self._explained(instance):
-                    stub.Stop(messages.StopRequest(), timeout=self._allow_s(_CALL_TIMEOUT_S))
-
-    def place(self, placement: Placement) -> None:
-        self._nodes = placement.nodes | {"broker": placement.nodes["alert"]}
-
-    def instance(self, role: str) -> Instance:
-        return standby_instance(role) or Instance(self._nodes.get(role, EDGE), role)
-
-    def replicas(self, role: str) -> list[Instance]:
-        node = self.instance(role).node
-        return [each for each in self.deployment.addresses if (each.node, each.role) == (node, role)]
-
-    def error(self, role: str, what: str) -> RunError:
-        return self.deployment.error(self.instance(role), what)
-
-    def call(self, role: str | Instance, method: str, request: Any) -> Any:
-        return self.call_all(method, {role: request})[role]
-
-    def call_all(self, method: str, requests: Mapping[_Who, Any]) -> dict[_Who, Any]:
-        """Make the calls at the same time."""
-        timeout_s = self._allow_s(_TIMEOUTS_S.get(method, _CALL_TIMEOUT_S))
-        calls = {
-            role: getattr(self._stubs[self._find(role)], method).future(request, timeout=timeout_s)
-            for role, request in requests.items()
-        }
-        replies = {}
-        for role, call in calls.items():
-            with self._explained(self._find(role)):
-                replies[role] = call.result()
-        return replies
-
-    def identify(self, role: str | Instance) -> messages.Identity:
-        """Without `call`'s extra thread, whose delay would widen the bounds on the clock."""
-        with self._explained(instance := self._find(role)):
-            identity: messages.Identity = self._stubs[instance].Identify(
-                messages.IdentifyRequest(), timeout=self._allow_s(_CALL_TIMEOUT_S)
-            )
-        return identity
-
-    def stream(self, role: str | Instance, method: str, request: Any) -> list[Any]:
-        with self._explained(instance := self._find(role)):
-            return list(
-                getattr(self._stubs[instance], method)(request, timeout=self._allow_s(_CALL_TIMEOUT_S))
-            )
+                self._call("Stop", {instance: messages.StopRequest()})
 
     def wait_for(self, condition: Callable[[], bool], *, timeout_s: float, every_s: float = 0.05) -> bool:
-        """Whether the condition came true in time. An instance that dies meanwhile ends the wait."""
+        """Return whether the condition came true in time. Raise RunError if an instance dies meanwhile."""
         deadline = time.monotonic() + timeout_s
         while True:
             self.deployment.check()
@@ -132,6 +83,84 @@ class Control:
                 return False
             time.sleep(min(every_s, remaining_s))
 
+    def wait(self, seconds: float) -> None:
+        """Let time pass. Raise RunError if an instance dies meanwhile."""
+        self.wait_for(lambda: False, timeout_s=seconds)
+
+    def identify(self, service: Instance) -> messages.Identity:
+        """Ask a service what it is, and read its clock. An extra thread would widen the clock's bounds."""
+        with self._explained(service):
+            identity: messages.Identity = self._stubs[service].Identify(
+                messages.IdentifyRequest(), timeout=self._allow_s(_CALL_S)
+            )
+        return identity
+
+    def load_patients(self, sensor: Instance, signals: Iterator[messages.Signals]) -> None:
+        """Give the sensor the patients of the runs to come."""
+        self._call("Load", {sensor: signals}, _LOAD_S)
+
+    def load_models(self, services: Iterable[Instance], models: Sequence[messages.PatientModel]) -> None:
+        """Give services the models of the runs to come, one in each message."""
+        streams = {service: (messages.Models(models=[model]) for model in models) for service in services}
+        self._call("LoadModels", streams, _LOAD_S)
+
+    def configure(self, assignments: Mapping[Instance, messages.Assignment]) -> None:
+        """End the services' earlier runs, and prepare them for a new one."""
+        self._configured.update(assignments)
+        self._call("Configure", assignments, _CONFIGURE_S)
+
+    def start(self, instances: Iterable[Instance], request: messages.StartRequest) -> None:
+        """Tell services, or the link emulator, when the run begins."""
+        self._call("Start", dict.fromkeys(instances, request))
+
+    def steer(self, changes: Mapping[Instance, messages.Change]) -> dict[Instance, messages.Changed]:
+        """Change the services of a ward while they run."""
+        return self._call("Steer", changes, _STEER_S)
+
+    def stop(self, services: Iterable[Instance]) -> None:
+        """End the services' runs. They still answer `status` and `collect`."""
+        self._call("Stop", dict.fromkeys(services, messages.StopRequest()), _STOP_S)
+
+    def statuses(self, services: Iterable[Instance]) -> dict[Instance, messages.ServiceStatus]:
+        """Return each service's counts and state."""
+        return self._call("Status", dict.fromkeys(services, messages.StatusRequest()))
+
+    def status(self, service: Instance) -> messages.ServiceStatus:
+        """Return one service's counts and state."""
+        return self.statuses([service])[service]
+
+    def collect(self, alert: Instance) -> list[Block]:
+        """Return the decisions that an alert service has recorded since the last call."""
+        with self._explained(alert):
+            batches = self._stubs[alert].Collect(messages.CollectRequest(), timeout=self._allow_s(_CALL_S))
+            return [block for batch in batches for block in batch.blocks]
+
+    def configure_link(self, assignment: messages.LinkAssignment) -> list[int]:
+        """Set up the emulated links, and return the port of each route's entrance."""
+        return list(self._call("Configure", {LINK: assignment}, _CONFIGURE_S)[LINK].ports)
+
+    def steer_link(self, change: messages.LinkChange) -> None:
+        """Change the emulated link while its connections stay open."""
+        self._call("Steer", {LINK: change}, _STEER_S)
+
+    def link_status(self) -> messages.LinkStatus:
+        """Return what the link emulator has carried and used."""
+        status: messages.LinkStatus = self._call("Status", {LINK: messages.StatusRequest()})[LINK]
+        return status
+
+    def _call(
+        self, method: str, requests: Mapping[Instance, object], timeout_s: float = _CALL_S
+    ) -> dict[Instance, Any]:
+        calls = {
+            instance: getattr(self._stubs[instance], method).future(request, timeout=self._allow_s(timeout_s))
+            for instance, request in requests.items()
+        }
+        replies = {}
+        for instance, call in calls.items():
+            with self._explained(instance):
+                replies[instance] = call.result()
+        return replies
+
     def _allow_s(self, wait_s: float) -> float:
         return wait_s + _ROUND_TRIPS * self.round_trip_s
 
@@ -139,9 +168,6 @@ class Control:
         channel = self._channels.enter_context(transport.channel(self.deployment.addresses[instance]["grpc"]))
         stub = control_pb2_grpc.LinkControlStub if instance.role == "link" else control_pb2_grpc.ControlStub
         self._stubs[instance] = stub(channel)
-
-    def _find(self, who: str | Instance) -> Instance:
-        return who if isinstance(who, Instance) else self.instance(who)
 
     def _check_identity(self, instance: Instance, identity: messages.Identity) -> None:
         where = f"{instance.subject} on the {instance.node} node"
@@ -157,13 +183,13 @@ class Control:
         except grpc.RpcError as error:
             if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
                 raise InputError(error.details()) from None
-            self.wait_for(lambda: False, timeout_s=_DEATH_S)
+            self.wait(_DEATH_S)
             raise self.deployment.error(instance, f"does not answer ({error.details()})") from None
 
 
 def _answers(stub: Any) -> bool:
     try:
-        stub.Status(messages.StatusRequest(), timeout=_CALL_TIMEOUT_S)
+        stub.Status(messages.StatusRequest(), timeout=_CALL_S)
     except grpc.RpcError:
         return False
     return True

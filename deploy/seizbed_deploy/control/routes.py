@@ -1,94 +1,130 @@
-"""Where each service and caregiver connects in a placement."""
+"""Where each service and caregiver connects in a placement, and which links that crosses."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.placement import EDGE, SERVICES, Placement, crossings
+from seizbed.topology.placement import EDGE, SERVICES, Crossing, Placement
 from seizbed_deploy.control.client import Control
-from seizbed_deploy.deployment import Instance, standby_instance, standby_role
+from seizbed_deploy.deployment import LINK, STANDBY, Instance, instance_in, standby_role
 from seizbed_proto.transport import join_address, split_address
-from seizbed_proto.v1.control_pb2 import Interval, LinkAssignment, Route
+from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_simulators.link.server import link_message
 
-NEXT_ROLES = dict(zip(SERVICES, (*SERVICES[1:], "broker"), strict=True))
+NEXT_ROLES = dict(pairwise((*SERVICES, "broker")))
 # The second connections that a standby needs: of the service that feeds it, its alert, and the bedside.
 STANDBY_FEED, PRIMARY_BROKER, BEDSIDE_STANDBY = "standby feed", "primary broker", "bedside standby"
 
 
-class Way(NamedTuple):
-    client: str
+class Connection(NamedTuple):
+    """A connection that a client opens from its node to one instance."""
+
+    client: str  # a service's role, a caregiver, or one of the second connections above
     node: str
     peer: Instance
 
 
 def caregivers_of(scenario: Scenario) -> list[str]:
-    """They live in this process. Among real hosts it stands at the edge, so it cannot be the remote one."""
+    """Return the caregivers that this process plays. Among real hosts it stands only at the edge."""
     return [name for name, node in CAREGIVER_NODES.items() if scenario.emulated or node == EDGE]
 
 
-def path_delay_s(scenario: Scenario, nodes: Sequence[str], *, at_s: float = 0) -> float:
-    """What the emulated links add on the way through these nodes, at this moment of a run."""
-    crossed = [name for hop in pairwise(nodes) for name, _ in crossings(*hop)] if scenario.emulated else []
-    steps = [[step for step in scenario.links[name].steps if step.at_s <= at_s][-1] for name in crossed]
-    return sum(step.rtt_ms for step in steps) / 2e3
-
-
 def drill_client(caregiver: str) -> str:
+    """Return the name of the connection over which a caregiver hears drills."""
     return f"{caregiver} drills"
 
 
-_DRILLED = {drill_client(name): node for name, node in CAREGIVER_NODES.items()}
+_DRILL_NODES = {drill_client(name): node for name, node in CAREGIVER_NODES.items()}
 
 
-def open_routes(control: Control, scenario: Scenario, placement: Placement, *, seed: int) -> dict[str, str]:
-    """By client."""
-    opened = open_ways(control, scenario, ways_of(scenario, placement), seed=seed)
-    return {way.client: address for way, address in opened.items()}
-
-
-def ways_of(scenario: Scenario, placement: Placement) -> list[Way]:
-    peers = NEXT_ROLES | dict.fromkeys(CAREGIVER_NODES | _DRILLED, "broker")
-    nodes = placement.nodes | CAREGIVER_NODES | _DRILLED | {"broker": placement.nodes["alert"]}
-    if standby := scenario.standby_of(placement):
-        added = {standby_role(name): standby_role(NEXT_ROLES[name]) for name in standby}
-        added |= {
-            STANDBY_FEED: standby_role(standby[0]),
-            PRIMARY_BROKER: "broker",
-            BEDSIDE_STANDBY: standby_role("broker"),
-        }
-        peers |= added
-        nodes |= dict.fromkeys(added, EDGE) | {STANDBY_FEED: nodes[placement.last_before_cloud]}
+def replicas_of(first: Instance, deployed: Collection[Instance]) -> list[Instance]:
+    """Return every deployed replica of an instance's role on its node. A standby has only itself."""
+    if first.replica == STANDBY:
+        return [first]
     return [
-        Way(client, nodes[client], standby_instance(peer) or Instance(nodes[peer], peer))
-        for client, peer in peers.items()
+        instance
+        for instance in deployed
+        if (instance.node, instance.role) == (first.node, first.role) and instance.replica != STANDBY
     ]
 
 
-def open_ways(control: Control, scenario: Scenario, ways: Iterable[Way], *, seed: int) -> dict[Way, str]:
-    """A client whose peer is on another node gets an entrance of the emulated link."""
+def connections(scenario: Scenario, placement: Placement, deployed: Collection[Instance]) -> list[Connection]:
+    """Return every connection of a run in this placement: from each client to each replica of its peer."""
+    clients = [(role, placement.nodes[role], peer) for role, peer in NEXT_ROLES.items()]
+    clients += [(name, node, "broker") for name, node in (CAREGIVER_NODES | _DRILL_NODES).items()]
+    if standby := scenario.standby_of(placement):
+        clients += [(standby_role(role), EDGE, standby_role(NEXT_ROLES[role])) for role in standby]
+        clients += [
+            (STANDBY_FEED, placement.nodes[placement.last_before_cloud], standby_role(standby[0])),
+            (PRIMARY_BROKER, EDGE, "broker"),
+            (BEDSIDE_STANDBY, EDGE, standby_role("broker")),
+        ]
+    return [
+        Connection(client, node, replica)
+        for client, node, peer in clients
+        for replica in replicas_of(instance_in(placement, peer), deployed)
+    ]
+
+
+def direct_addresses(control: Control, wanted: Iterable[Connection]) -> dict[Connection, str]:
+    """Return the address of each connection's peer."""
     known = control.deployment.addresses
-    direct = {way: known[way.peer]["mqtt" if way.peer.role == "broker" else "grpc"] for way in ways}
-    if not scenario.emulated:
-        return direct
-    crossing = [way for way in direct if way.node != way.peer.node]
-    assignment = LinkAssignment(
-        links={name: link_message(link) for name, link in scenario.links.items()},
-        seed=seed,
-        outages=[Interval(**span._asdict()) for fault in scenario.link_faults for span in fault.spans],
-        routes=[
-            Route(
-                target=direct[way],
-                client_node=way.node,
-                target_node=way.peer.node,
-                weightless=way.client in _DRILLED,
-            )
-            for way in crossing
-        ],
-    )
-    return direct | {
-        way: join_address(split_address(known[Instance(way.node, "link")]["grpc"])[0], port)
-        for way, port in zip(crossing, control.call("link", "Configure", assignment).ports, strict=True)
+    return {
+        connection: known[connection.peer]["mqtt" if connection.peer.role == "broker" else "grpc"]
+        for connection in wanted
     }
+
+
+def open_entrances(
+    control: Control, scenario: Scenario, direct: Mapping[Connection, str], *, seed: int
+) -> dict[Connection, str]:
+    """Set up the emulated links, and return an entrance to them for each connection between two nodes."""
+    topology = scenario.topology
+    routes = {
+        connection: messages.Route(
+            target=address,
+            client_node=connection.node,
+            target_node=connection.peer.node,
+            crossings=[way._asdict() for way in topology.crossings(connection.node, connection.peer.node)],
+            weightless=connection.client in _DRILL_NODES,
+        )
+        for connection, address in direct.items()
+        if connection.node != connection.peer.node
+    }
+    ports = control.configure_link(
+        messages.LinkAssignment(
+            links={name: link_message(link) for name, link in topology.links.items()},
+            seed=seed,
+            outages=[span._asdict() for fault in scenario.link_faults for span in fault.spans],
+            routes=routes.values(),
+        )
+    )
+    entrances = {}
+    for connection, port in zip(routes, ports, strict=True):
+        host, _ = split_address(control.deployment.addresses[LINK._replace(node=connection.node)]["grpc"])
+        entrances[connection] = join_address(host, port)
+    return entrances
+
+
+def path_delay_s(scenario: Scenario, nodes: Sequence[str], *, at_s: float = 0) -> float:
+    """Return what the emulated links add on the way through these nodes, at this moment of a run."""
+    if not scenario.emulated:
+        return 0
+    topology = scenario.topology
+    crossed = [topology.links[way.link] for hop in pairwise(nodes) for way in topology.crossings(*hop)]
+    steps = [[step for step in link.steps if step.at_s <= at_s][-1] for link in crossed]
+    return sum(step.rtt_ms for step in steps) / 2e3
+
+
+def link_payload(
+    scenario: Scenario, placement: Placement, sent_bytes: Mapping[str, int]
+) -> Counter[Crossing]:
+    """Add up what each service sent on every link that it crossed, for a run with no emulator to count."""
+    payload: Counter[Crossing] = Counter()
+    for (role, node), (_, next_node) in pairwise(placement.nodes.items()):
+        for way in scenario.topology.crossings(node, next_node):
+            payload[way] += sent_bytes[role]
+    return payload

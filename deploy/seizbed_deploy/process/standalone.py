@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import secrets
 import sys
 import tempfile
 from collections.abc import Awaitable, Callable, Sequence
@@ -13,12 +12,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
+from seizbed_deploy.control.assignments import STANDALONE, base_assignment, new_run_id
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.process.broker import choose_broker, new_broker
 from seizbed_deploy.process.lifecycle import Server, run_process, stop_request, until_stopped
 from seizbed_proto import credentials
 from seizbed_proto.transport import check_port, is_loopback, join_address, split_address
-from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
 
 if TYPE_CHECKING:
     from seizbed_services.sensor.lsl.sensor import LiveSource
@@ -138,22 +137,12 @@ async def _take_task(
 ) -> "asyncio.Task[None] | None":
     """Configure the service. For a sensor, return the replay of its patients, which sets `stop`."""
     server.patients = task.patients
-    await server.configure(_assignment(instance, scenario, task))
-    return asyncio.create_task(_replay(server, stop)) if task.patients else None
-
-
-def _assignment(instance: Instance, scenario: Scenario, task: Task) -> Assignment:
-    return Assignment(
-        run_id=secrets.token_hex(4),
-        placement="by-hand",
-        next_hop=task.next_hop,
-        model=task.model,
-        node=Node(name=instance.node),
-        chunk_s=scenario.chunk_s,
-        shed_after_s=scenario.shed_after_s,
-        care=Care(caregivers=scenario.caregivers.model_dump_json() if scenario.caregivers else ""),
-        buffer_s=scenario.buffer_s,
+    assignment = base_assignment(
+        STANDALONE, scenario, instance, run_id=new_run_id(), label="by-hand", hops={1: task.next_hop}
     )
+    assignment.model = task.model
+    await server.configure(assignment)
+    return asyncio.create_task(_replay(server, stop)) if task.patients else None
 
 
 async def _replay(sensor: "ServiceServer", stop: asyncio.Event) -> None:

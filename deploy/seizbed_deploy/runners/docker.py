@@ -17,8 +17,9 @@ from docker.models.containers import Container
 
 from seizbed.interrupts import interrupts_deferred
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.placement import EDGE, MOVABLE, NODES
+from seizbed.topology.placement import EDGE, MOVABLE
 from seizbed_deploy.deployment import (
+    LINK,
     LOG_LINES,
     SHARED_FOLDER,
     ContainerUse,
@@ -34,7 +35,6 @@ from seizbed_deploy.runners import docker_client
 from seizbed_deploy.runners.images import ensure_images, image_name
 
 OWNER_LABEL = "seizbed.owner"
-_LINK = Instance(EDGE, "link")  # also on the cloud's network
 _SMALLEST_LIMIT_MB = 6  # Docker's
 _AT_ONCE = 4
 _NO_MEMORY_CGROUP = (
@@ -64,7 +64,7 @@ class Containers(Deployment):
         self._watch()
         options = {"type": "tmpfs", "device": "tmpfs", "o": "mode=1777"}
         self._client.volumes.create(self._prefix, driver_opts=options, labels=labels)
-        for node in NODES:
+        for node in self._scenario.nodes:
             self._client.networks.create(f"{self._prefix}-{node}", internal=True, labels=labels)
         instances = self._instances
         with ThreadPoolExecutor(_AT_ONCE) as pool:
@@ -87,7 +87,7 @@ class Containers(Deployment):
                 raise self.error(instance, self._fate(instance, container.attrs["State"]))
 
     def error(self, instance: Instance, what: str) -> RunError:
-        log = self._containers[_LINK if instance.role == "link" else instance].logs(tail=LOG_LINES)
+        log = self._containers[LINK if instance.role == "link" else instance].logs(tail=LOG_LINES)
         place = "" if instance.role == "link" else f" on the {instance.node} node"
         return error_with_log(instance.subject + place, what, log.decode(errors="replace").splitlines())
 
@@ -113,8 +113,9 @@ class Containers(Deployment):
             security_opt=["no-new-privileges"],
             sysctls={"net.ipv4.ip_forward": "0"},
         )
-        if instance == _LINK:
-            self._client.networks.get(f"{self._prefix}-{NODES[1]}").connect(container)
+        if instance == LINK:  # it joins every node's network
+            for node in self._scenario.nodes.keys() - {LINK.node}:
+                self._client.networks.get(f"{self._prefix}-{node}").connect(container)
         try:
             container.start()
         except docker.errors.APIError:  # with very little memory, even Docker's own first step is killed
@@ -156,7 +157,7 @@ class Containers(Deployment):
 def image_of(instance: Instance, scenario: Scenario) -> str:
     if instance.role == "broker":
         return "broker"
-    return "edge-arm" if scenario.arm and instance.node == EDGE and instance != _LINK else "edge"
+    return "edge-arm" if scenario.arm and instance.node == EDGE and instance != LINK else "edge"
 
 
 @contextmanager
@@ -164,7 +165,7 @@ def docker_containers(
     scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
 ) -> Iterator[Containers]:
     with closing(docker_client.connect()) as client:
-        instances = [*needed_instances(scenario, sensor=sensor), _LINK]
+        instances = [*needed_instances(scenario, sensor=sensor), LINK]
         containers = Containers(client, scenario, instances)
         for caution in containers.cautions:
             on_step(caution)
@@ -185,7 +186,7 @@ def docker_containers(
 
 
 def _short_name(instance: Instance) -> str:
-    return instance.role if instance == _LINK else f"{instance.node}-{instance.name}"
+    return instance.role if instance == LINK else f"{instance.node}-{instance.name}"
 
 
 def _use(container: Container) -> ContainerUse:

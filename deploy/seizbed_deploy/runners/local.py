@@ -9,15 +9,16 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from seizbed.interrupts import interrupts_deferred
 from seizbed.notes import NOTES
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.placement import EDGE, SERVICES, TIERS
+from seizbed.topology.placement import EDGE, SERVICES
 from seizbed_deploy.deployment import (
+    ONE_THREAD,
     Deployment,
     Instance,
     RunError,
@@ -30,7 +31,6 @@ from seizbed_services.runtime.local_config import VARIABLE, local_config_text
 
 _START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 4
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class _Child:
@@ -114,15 +114,16 @@ class _Child:
 class LocalProcesses(Deployment):
     """One process for each role serves every node."""
 
-    def __init__(self) -> None:
+    def __init__(self, nodes: Collection[str]) -> None:
         super().__init__()
+        self._nodes = nodes
         self.children: dict[Instance, _Child] = {}  # all as if at the edge
         self._checking = threading.Lock()
 
     def wait_until_up(self) -> None:
         for instance, child in self.children.items():
             self.addresses |= dict.fromkeys(
-                (instance._replace(node=node) for node in TIERS), child.addresses()
+                (instance._replace(node=node) for node in self._nodes), child.addresses()
             )
         kinds = {child.broker_kind for child in self.children.values() if child.broker_kind}
         self.broker = " and ".join(sorted(kinds))
@@ -156,7 +157,7 @@ class LocalProcesses(Deployment):
 
 @contextmanager
 def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[LocalProcesses]:
-    processes = LocalProcesses()
+    processes = LocalProcesses(scenario.nodes)
     options = {
         **_metrics_ports(scenario, sensor=sensor),
         Instance(EDGE, "link"): "",

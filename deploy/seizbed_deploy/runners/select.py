@@ -33,8 +33,10 @@ def check_runner(scenario: Scenario, *, sensor: bool = True) -> None:
         raise InputError(f"the {scenario.runner} runner has no replicas. For those, see: seizbed deploy")
     for index in range(len(SERVICES) if scenario.metrics_port else 0):
         check_port(LOOPBACK, (scenario.metrics_port or 0) + index)
-    if scenario.wearable and scenario.runner != "local":
-        raise InputError(f"the {scenario.runner} runner has two nodes. For a wearable, use --runner local.")
+    if (scenario.wearable or scenario.extra_nodes) and scenario.runner not in ("local", "docker"):
+        raise InputError(
+            f"the {scenario.runner} runner has two nodes. For more, use --runner local or docker."
+        )
     if scenario.runner in ("docker", "compose") and scenario.broker == "embedded":
         raise InputError(
             "in containers the broker is Mosquitto. Leave out the broker, or use --runner local."

@@ -13,17 +13,13 @@ from seizbed_deploy.deployment import (
     Instance,
     RunError,
     container_addresses,
+    dns_name,
 )
 from seizbed_proto.transport import channel, join_address, split_address
 from seizbed_proto.v1.control_pb2 import IdentifyRequest, Identity
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 
 _ANSWER_S = 10
-
-
-def dns_name(role: str) -> str:
-    """Of all its healthy tasks. The last dot keeps the question from the host's search domains."""
-    return f"tasks.{role}."
 
 
 class SwarmTasks(Deployment):

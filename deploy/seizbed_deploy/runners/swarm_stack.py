@@ -11,11 +11,10 @@ import yaml
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import MOVABLE, Placement
-from seizbed_deploy.control.routes import NEXT_ROLES
-from seizbed_deploy.deployment import GRPC_PORT, METRICS_PORT, MQTT_PORT, SHARED_FOLDER
+from seizbed_deploy.control.assignments import SERVER, base_assignment
+from seizbed_deploy.deployment import GRPC_PORT, METRICS_PORT, MQTT_PORT, SHARED_FOLDER, Instance, dns_name
 from seizbed_deploy.process.swarm_task import MODELS_FOLDER, task_text
-from seizbed_deploy.runners.swarm import dns_name
-from seizbed_proto.v1.control_pb2 import Assignment, Models, Node, PatientModel
+from seizbed_proto.v1.control_pb2 import Assignment, Models, PatientModel
 
 STACK_FILE, NETWORK = "stack.yml", "pipeline"
 _CONFIG_BYTES = 500_000  # Swarm takes 500 kB
@@ -105,15 +104,8 @@ def _task(role: str, node: str, image: str, publish: bool) -> dict[str, Any]:
 
 
 def _assignment(scenario: Scenario, placement: Placement, role: str) -> Assignment:
-    following = NEXT_ROLES[role]
-    return Assignment(
-        run_id="stack",
-        placement=placement.name,
-        next_hop=f"{dns_name(following)}:{MQTT_PORT if following == 'broker' else GRPC_PORT}",
-        discover=following != "broker",
-        node=Node(name=placement.nodes[role]),
-        shed_after_s=scenario.shed_after_s,
-    )
+    instance = Instance(placement.nodes[role], role)
+    return base_assignment(SERVER, scenario, instance, run_id="stack", label=placement.name, hops=None)
 
 
 def _scrape_settings() -> dict[str, Any]:

@@ -4,22 +4,19 @@ Each service is one process, which keeps its state. To move it is to give it ano
 cores, and to lead its connections through the link or past it.
 """
 
-import secrets
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from seizbed import clock
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import Link
-from seizbed.topology.nodes import Node
-from seizbed.topology.placement import MOST_PROCESSES, MOVABLE, SERVICES, Placement, all_placements
-from seizbed_deploy.control import clocks
-from seizbed_deploy.control.assignments import Probes, assignments
+from seizbed.topology.nodes import HostNode, HostNodes, Node
+from seizbed.topology.placement import EDGE, SERVICES, Placement, all_placements
+from seizbed_deploy.control.assignments import WARD, RunSpec
 from seizbed_deploy.control.client import Control
-from seizbed_deploy.control.routes import STANDBY_FEED, Way, open_ways, ways_of
-from seizbed_deploy.deployment import Instance, RunError, standby_role
-from seizbed_deploy.runs.timed import extra_timeout_s
+from seizbed_deploy.control.pipeline import Pipeline
+from seizbed_deploy.control.routes import STANDBY_FEED
+from seizbed_deploy.deployment import STANDBY, Instance, RunError, standby_role
 from seizbed_proto.transport import split_address
 from seizbed_proto.v1 import control_pb2 as messages
 from seizbed_simulators.link.server import link_message
@@ -27,178 +24,166 @@ from seizbed_simulators.patients.beds import Beds, SyntheticBeds
 from seizbed_simulators.patients.messages import to_messages
 from seizbed_simulators.patients.ward_schedule import WardSchedule
 
-_CONNECT_S, _STANDBY_CONNECT_S = 30, 3
-_LEAD_NS = 100_000_000
+_STANDBY_CONNECT_S = 3
+_LEAD_S = 0.1
 
 
 def with_every_instance(scenario: Scenario) -> Scenario:
-    """What a deployment must be made for, so that a ward can take any placement."""
+    """Return the scenario that a deployment must be made for, so that a ward can take any placement."""
     return scenario.model_copy(update={"failover": True, "placements": tuple(all_placements())})
 
 
 class LiveRun:
-    """One thread at a time may change it. `scenario` and `schedule` say how things stand."""
+    """The run of a ward. One thread at a time may change it."""
 
-    def __init__(self, control: Control, scenario: Scenario, *, model: bytes, beds: Beds) -> None:
-        """The scenario has one placement, a number of patients, and nodes relative to this host."""
-        self.run_id, self.start_ns = secrets.token_hex(4), 0
-        self.scenario, self.link_cut = scenario, False
+    def __init__(
+        self, control: Control, scenario: Scenario, nodes: HostNodes, *, model: bytes, beds: Beds
+    ) -> None:
+        """The scenario has one placement, and a number of patients."""
+        self.start_ns = 0
+        self.link_cut = False
         self.standby: tuple[str, ...] = ()  # its services that are running
         self.schedule = WardSchedule(beds, count=scenario.patients or 1, chunk_s=scenario.chunk_s)
         self._control, self._model = control, model
-        roles = [*SERVICES, *map(standby_role, MOVABLE)]
-        self._identities = {role: control.identify(role) for role in roles}
-        bounds = clocks.bound_roles(control.identify, roles)
-        self._offsets_ns = {role: each.middle_ns for role, each in bounds.items()}
-        every = with_every_instance(scenario)
-        ways = dict.fromkeys(way for placement in every.placements for way in ways_of(every, placement))
-        self._addresses = open_ways(control, scenario, ways, seed=scenario.seed)
+        spec = RunSpec(WARD, scenario, nodes, scenario.placements[0], ward=messages.Ward())
+        self.run_id = spec.run_id
+        self.pipeline = Pipeline(
+            control, spec, link_seed=scenario.seed, may_become=with_every_instance(scenario)
+        )
+
+    @property
+    def scenario(self) -> Scenario:
+        """Return the scenario, with the changes that have been made since the start."""
+        return self.pipeline.spec.scenario
 
     @property
     def placement(self) -> Placement:
-        return self.scenario.placements[0]
-
-    @property
-    def addresses(self) -> dict[str, str]:
-        """By client."""
-        return self._addresses_in(self.scenario)
+        """Return the current placement."""
+        return self.pipeline.spec.placement
 
     def prepare(self) -> None:
-        control = self._control
-        control.place(self.placement)
-        control.call("sensor", "Load", to_messages(self.schedule.beds.sources))
-        control.call_all("Configure", self._told(_changed(self.scenario, failover=False), whole=True))
-        for role in SERVICES:
-            if not self._connects(role, _CONNECT_S):
-                raise control.error(role, "could not reach its next hop")
+        """Configure the services, and wait until they are connected. The standby comes with `start`."""
+        self._control.load_patients(self._sensor, to_messages(self.schedule.beds.sources))
+        assignments = self._full_assignments(self._spec_with(failover=False))
+        self.pipeline.configure(assignments)
+        self.pipeline.await_connections(assignments)
 
     def start(self) -> None:
-        self._start_standby(self.scenario)
-        self.start_ns = clock.now_ns() + _LEAD_NS
-        start = messages.StartRequest(start_ns=self.start_ns)
-        self._control.call_all("Start", dict.fromkeys([*SERVICES, "link"], start))
+        """Start the standby, if there is one, and then the signal."""
+        self._start_standby()
+        self.start_ns = self.pipeline.start(
+            [self.pipeline.instance(role) for role in SERVICES], lead_s=_LEAD_S
+        )
 
     def move(self, placement: Placement) -> None:
-        """The standby starts afresh, as it may now need other services."""
-        before, after = self.scenario, _changed(self.scenario, placements=(placement,))
+        """Change the placement. The standby starts afresh, as it may now need other services."""
+        before = self.pipeline.connections()
         self._stop_standby()
-        self._place(_changed(after, failover=False))
-        self._control.place(placement)
-        self.scenario = after
-        left = set(ways_of(before, before.placements[0])) - set(ways_of(after, placement))
-        self._hang_up([way for way in left if way.client in (*SERVICES, STANDBY_FEED)])
-        self._start_standby(after)
+        self._place(replace(self._spec_with(failover=False), placement=placement))
+        self.pipeline.spec = replace(self._spec_with(placements=(placement,)), placement=placement)
+        # What a slow link still holds of the old connections has been sent again over the new ones.
+        ports = [
+            split_address(before[old])[1]
+            for old in before.keys() - self.pipeline.connections().keys()
+            if old.client in (*SERVICES, STANDBY_FEED) and old.node != old.peer.node
+        ]
+        self._control.steer_link(messages.LinkChange(hang_up=ports))
+        self._start_standby()
 
     def set_failover(self, failover: bool) -> None:
+        """Start or stop the standby."""
         self._stop_standby()
-        self.scenario = _changed(self.scenario, failover=failover)
-        self._start_standby(self.scenario)
+        self.pipeline.spec = self._spec_with(failover=failover)
+        self._start_standby()
 
-    def set_edge(self, node: Node) -> None:
-        self.scenario = _changed(self.scenario, edge=node)
-        self._place(self.scenario)
+    def set_edge(self, asked: Node, on_host: HostNode) -> None:
+        """Change the edge's board, which is given as the user asked for it and relative to this host."""
+        spec = self._spec_with(edge=asked)
+        self.pipeline.spec = replace(spec, nodes={**spec.nodes, EDGE: on_host})
+        self._place(self.pipeline.spec)
 
     def set_link(self, link: Link) -> None:
-        self._control.call("link", "Steer", messages.LinkChange(link=link_message(link)))
-        self.scenario = _changed(self.scenario, link=link)
+        """Change the link's conditions."""
+        self._control.steer_link(messages.LinkChange(link=link_message(link)))
+        self.pipeline.spec = self._spec_with(link=link)
 
     def set_link_cut(self, cut: bool) -> None:
-        self._control.call("link", "Steer", messages.LinkChange(cut=cut))
+        """Cut the link, or restore it."""
+        self._control.steer_link(messages.LinkChange(cut=cut))
         self.link_cut = cut
 
     def set_patients(self, count: int) -> None:
-        """The services hear of newcomers before their signal. The backlog of those who leave is dropped."""
-        before, later_roles = self.schedule.count, [*MOVABLE, *map(standby_role, self.standby)]
+        """Admit or discharge patients. Services hear of newcomers first, and drop the leavers' backlog."""
+        before, services = self.schedule.count, self.pipeline.services
         if count > before:
-            admitted = messages.Care(patients=self._names(before, count))
-            self._control.call_all("Steer", dict.fromkeys(later_roles, messages.Change(admitted=admitted)))
-        lap = self._control.call("sensor", "Steer", messages.Change(beds=count)).lap
-        self.schedule.resize(count, from_cycle=lap)
-        self.scenario = _changed(self.scenario, patients=count)
+            change = messages.Change(admitted=messages.Care(patients=self._names(before, count)))
+            self._control.steer({service: change for service in services if service != self._sensor})
+        cycle = self._steer_sensor(messages.Change(beds=count)).lap
+        self.schedule.resize(count, from_cycle=cycle)
+        self.pipeline.spec = self._spec_with(patients=count)
         if count < before:
-            until_ns = self.start_ns + self.schedule.cycle_begins_ns(lap) - 1
+            until_ns = self.start_ns + self.schedule.cycle_begins_ns(cycle) - 1
             discharged = messages.Discharge(patients=self._names(count, before), until_ns=until_ns)
-            change = messages.Change(discharged=discharged)
-            self._control.call_all("Steer", dict.fromkeys(["sensor", *later_roles], change))
+            self._control.steer(dict.fromkeys(services, messages.Change(discharged=discharged)))
 
-    def revive(self, instance: Instance) -> None:
+    def revive(self, restarted: Instance) -> None:
         """Give a service's new process its task, unless it belongs to a standby that is not running."""
-        scenario = self.scenario if self.standby else _changed(self.scenario, failover=False)
-        if assignment := self._told(scenario, whole=True).get(role := instance.name):
-            assignment.care.resumed = True
-            self._control.call(role, "Configure", assignment)
-            self._control.call(role, "Start", messages.StartRequest(start_ns=self.start_ns))
+        assignments = self._full_assignments(self._spec_with(failover=bool(self.standby)))
+        if (service := self.pipeline.instance(restarted.name)) in assignments:
+            self.pipeline.revive(service, assignments[service], self.start_ns)
 
     def begin_seizure(self, bed: int, *, earliest_sample: int) -> int:
-        """Gives the sample at which its recording begins."""
+        """Start a synthetic patient's seizure, and return the sample at which its recording begins."""
         seizure = messages.Seizure(bed=bed, earliest_sample=earliest_sample)
-        sample: int = self._control.call("sensor", "Steer", messages.Change(seizure=seizure)).sample
+        sample = self._steer_sensor(messages.Change(seizure=seizure)).sample
         self.schedule.beds.begin_seizure(bed, sample)
         return sample
 
-    def _start_standby(self, scenario: Scenario) -> None:
-        if not (standby := scenario.standby_of(self.placement)):
+    @property
+    def _sensor(self) -> Instance:
+        return self.pipeline.instance("sensor")
+
+    def _steer_sensor(self, change: messages.Change) -> messages.Changed:
+        return self._control.steer({self._sensor: change})[self._sensor]
+
+    def _start_standby(self) -> None:
+        assignments = self._full_assignments(self.pipeline.spec)
+        standby = [service for service in assignments if service.replica == STANDBY]
+        if not standby:
             return
-        told = self._told(scenario, whole=True)
-        roles = [standby_role(name) for name in standby]
-        self._control.call_all("Configure", {role: told[role] for role in roles})
-        self.standby = standby
+        self.pipeline.configure({service: assignments[service] for service in standby})
+        self.standby = tuple(service.role for service in standby)
         if not self.link_cut:  # or the primary would hold its alarms for a standby that it cannot yet hear
-            self._connects(roles[-1], _STANDBY_CONNECT_S)
-        self._control.call_all("Start", dict.fromkeys(roles, messages.StartRequest()))
-        self._place(scenario)
+            self.pipeline.connects(standby[-1], _STANDBY_CONNECT_S + self.pipeline.extra_timeout_s)
+        self._control.start(standby, messages.StartRequest())
+        self._place(self.pipeline.spec)
 
     def _stop_standby(self) -> None:
-        if roles := [standby_role(name) for name in self.standby]:
-            self._place(_changed(self.scenario, failover=False))
+        if standby := [self.pipeline.instance(standby_role(role)) for role in self.standby]:
+            self._place(self._spec_with(failover=False))
             self.standby = ()
-            self._control.call_all("Stop", dict.fromkeys(roles, messages.StopRequest()))
+            self._control.stop(standby)
 
-    def _place(self, scenario: Scenario) -> None:
-        changes = {role: messages.Change(place=told) for role, told in self._told(scenario).items()}
+    def _place(self, spec: RunSpec) -> None:
+        """Give the running services the nodes and the next hops of `spec`."""
+        assignments = self.pipeline.assignments(spec)
         try:
-            self._control.call_all("Steer", changes)
+            self._control.steer(
+                {service: messages.Change(place=assignments[service]) for service in assignments}
+            )
         except InputError as error:  # some have moved and some have not, so every figure would be wrong
             raise RunError(f"a service could not be moved: {error}") from None
 
-    def _hang_up(self, ways: Sequence[Way]) -> None:
-        """What a slow link still holds has been sent again by the new way."""
-        ports = [split_address(self._addresses[way])[1] for way in ways if way.node != way.peer.node]
-        self._control.call("link", "Steer", messages.LinkChange(hang_up=ports))
-
-    def _told(self, scenario: Scenario, *, whole: bool = False) -> dict[str, messages.Assignment]:
-        told = assignments(
-            scenario,
-            scenario.placements[0],
-            run_id=self.run_id,
-            model=self._model if whole else b"",
-            patients=self._names(0, self.schedule.count * whole),
-            addresses=self._addresses_in(scenario),
-            identities=self._identities,
-            offsets_ns=self._offsets_ns,
-            probes=Probes(),
+    def _full_assignments(self, spec: RunSpec) -> dict[Instance, messages.Assignment]:
+        """Return assignments with the model and today's patients, which only a new run needs."""
+        count = self.schedule.count
+        ward = messages.Ward(beds=count, synthetic=isinstance(self.schedule.beds, SyntheticBeds))
+        return self.pipeline.assignments(
+            replace(spec, model=self._model, patients=self._names(0, count), ward=ward)
         )
-        ward = messages.Ward(
-            beds=self.schedule.count, synthetic=isinstance(self.schedule.beds, SyntheticBeds)
-        )
-        for each in told.values():
-            each.ward.CopyFrom(ward)
-            each.buffer_s, each.node.sharers = scenario.buffer_s, MOST_PROCESSES
-        return told
 
-    def _addresses_in(self, scenario: Scenario) -> dict[str, str]:
-        return {way.client: self._addresses[way] for way in ways_of(scenario, scenario.placements[0])}
+    def _spec_with(self, **settings: Any) -> RunSpec:
+        return replace(self.pipeline.spec, scenario=self.scenario.model_copy(update=settings))
 
     def _names(self, first: int, stop: int) -> list[str]:
         return [self.schedule.beds.name(bed) for bed in range(first, stop)]
-
-    def _connects(self, role: str, timeout_s: float) -> bool:
-        return self._control.wait_for(
-            lambda: self._control.call(role, "Status", messages.StatusRequest()).connected,
-            timeout_s=timeout_s + extra_timeout_s(self.scenario),
-            every_s=0.02,
-        )
-
-
-def _changed(scenario: Scenario, **settings: Any) -> Scenario:
-    return scenario.model_copy(update=settings)

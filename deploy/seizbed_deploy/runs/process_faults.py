@@ -8,7 +8,8 @@ from typing import NamedTuple
 from seizbed import clock
 from seizbed.scenario.faults import KILL, PROCESS_KINDS, Fault
 from seizbed.topology.placement import SERVICES
-from seizbed_deploy.control.client import Control
+from seizbed_deploy.control.pipeline import Pipeline
+from seizbed_deploy.deployment import Instance
 from seizbed_proto.v1 import control_pb2 as messages
 
 _SUMMED = ("rows_in", "rows_out", "rows_dropped", "batch_cpu_s", "process_cpu_s", "sent_bytes")
@@ -23,36 +24,40 @@ class Death(NamedTuple):
 
 
 class ProcessFaults:
-    """Hold `lock` to call the roles that are not `down`."""
+    """Carries out a run's kills and hangs. Hold `lock` to call the instances that are not `down`."""
 
     def __init__(
-        self, control: Control, *, before: Callable[[str], None], revive: Callable[[str], None]
+        self, pipeline: Pipeline, *, before: Callable[[Instance], object], revive: Callable[[Instance], None]
     ) -> None:
-        """`before` saves what the run knows only through a role. `revive` gives a new process its task."""
+        """`before` saves what only an instance knows. `revive` gives its new process its task."""
         self.lock = threading.RLock()
-        self.down: set[str] = set()
+        self.down: set[Instance] = set()
         self.deaths: list[Death] = []
-        self._control, self._before, self._revive = control, before, revive
+        self._pipeline, self._control = pipeline, pipeline.control
+        self._before, self._revive = before, revive
         self._lives: dict[str, list[messages.ServiceStatus]] = {}
         self._cancelled = threading.Event()
         self._threads = ThreadPoolExecutor(len(SERVICES) + 1)
         self._tasks: list[Future[None]] = []
 
     def begin(self, faults: Iterable[Fault], start_ns: int) -> None:
-        by_role: dict[str, list[Fault]] = {}
-        for fault in sorted(faults, key=lambda fault: fault.start_s):
+        """Start a thread for each instance that has faults, which must come in order of time."""
+        by_target: dict[Instance, list[Fault]] = {}
+        for fault in faults:
             if fault.kind in PROCESS_KINDS and fault.target:
-                by_role.setdefault(fault.target, []).append(fault)
-        self._tasks = [self._threads.submit(self._strike, *each, start_ns) for each in by_role.items()]
+                by_target.setdefault(self._pipeline.instance(fault.target), []).append(fault)
+        for target, own in by_target.items():
+            self._tasks.append(self._threads.submit(self._inject, target, own, start_ns))
 
     def are_over(self) -> bool:
-        """Raises what kept a process from coming back."""
+        """Return whether every fault has ended. Raise whatever kept a process from coming back."""
         done = [task for task in self._tasks if task.done()]
         for task in done:
             task.result()
         return len(done) == len(self._tasks)
 
     def over_all_lives(self, role: str, status: messages.ServiceStatus) -> messages.ServiceStatus:
+        """Add to a service's last status what its earlier processes had counted."""
         for life in self._lives.get(role, ()):
             for name in _SUMMED:
                 setattr(status, name, getattr(status, name) + getattr(life, name))
@@ -66,48 +71,47 @@ class ProcessFaults:
         return status
 
     def close(self) -> None:
+        """Cancel the faults that are still to come."""
         self._cancelled.set()
         self._threads.shutdown()
 
-    def _strike(self, role: str, faults: list[Fault], start_ns: int) -> None:
+    def _inject(self, target: Instance, faults: list[Fault], start_ns: int) -> None:
         for fault in faults:
             if self._cancelled.wait(fault.start_s - (clock.now_ns() - start_ns) / 1e9):
                 return
             with self.lock:
-                self._take_down(role, fault)
+                self._take_down(target, fault)
                 killed_ns = clock.now_ns()
             is_cancelled = self._cancelled.wait(fault.duration_s)
             if fault.kind != KILL:  # even if the run is over, or it could not stop
-                self._control.deployment.resume(self._control.instance(role))
+                self._control.deployment.resume(target)
             if is_cancelled:
                 return
-            self._bring_back(role, fault, start_ns)
+            self._bring_back(target, fault, start_ns)
             with self.lock:
-                self.down.discard(role)
+                self.down.discard(target)
                 self.deaths.append(Death(fault, killed_ns, clock.now_ns()))
 
-    def _take_down(self, role: str, fault: Fault) -> None:
-        if role in SERVICES:
-            status = self._control.call(role, "Status", messages.StatusRequest())
+    def _take_down(self, target: Instance, fault: Fault) -> None:
+        if target.role in SERVICES:
+            status = self._control.status(target)
             if fault.kind != KILL:  # its counts go on. What `Start` measures afresh does not
                 status = messages.ServiceStatus(pulse=status.pulse, process_cpu_s=status.process_cpu_s)
-            self._lives.setdefault(role, []).append(status)
-        self._before(role)
-        self.down.add(role)
-        deployment, instance = self._control.deployment, self._control.instance(role)
+            self._lives.setdefault(target.role, []).append(status)
+        self._before(target)
+        self.down.add(target)
         if fault.kind == KILL:
-            deployment.kill(instance)
+            self._control.deployment.kill(target)
         else:
-            deployment.hang(instance)
+            self._control.deployment.hang(target)
 
-    def _bring_back(self, role: str, fault: Fault, start_ns: int) -> None:
-        instance = self._control.instance(role)
+    def _bring_back(self, target: Instance, fault: Fault, start_ns: int) -> None:
         if fault.kind == KILL:
-            self._control.deployment.restart(instance)
-        if role not in SERVICES:
+            self._control.deployment.restart(target)
+        if target.role not in SERVICES:
             return
-        self._control.reconnect(instance)
+        self._control.reconnect(target)
         if fault.kind == KILL:
-            self._revive(role)
+            self._revive(target)
         else:  # so that the pause is not put down to the host
-            self._control.call(role, "Start", messages.StartRequest(start_ns=start_ns, measure_only=True))
+            self._control.start([target], messages.StartRequest(start_ns=start_ns, measure_only=True))

@@ -5,27 +5,29 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from seizbed import clock
 from seizbed.interrupts import interrupts_deferred
-from seizbed.retraining.attempts import Attempt, attempts
 from seizbed.retraining.periods import Period
 from seizbed.retraining.settings import RetrainingSettings
-from seizbed_deploy.deployment import error_with_log, how_it_ended
-
-__all__ = ["Attempt", "attempts", "retraining"]
+from seizbed.topology.placement import CLOUD, EDGE
+from seizbed_deploy.control.pipeline import Pipeline
+from seizbed_deploy.deployment import ONE_THREAD, error_with_log, how_it_ended
+from seizbed_simulators.patients.replay import Patient
+from seizbed_simulators.patients.schedule import Schedule
 
 _log = logging.getLogger(__name__)
 STOP_TIMEOUT_S = 3
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Job(BaseModel):
+    """What the retraining process is told, in a JSON file."""
+
     settings: RetrainingSettings
     record: Path
     start_ns: int
@@ -34,6 +36,35 @@ class Job(BaseModel):
     cores: int | None
     bookings_file: Path
     clock_offset_ns: int
+
+
+def retraining_beside(
+    pipeline: Pipeline, patients: Sequence[Patient], start_ns: int
+) -> AbstractContextManager[object]:
+    """Retrain beside a timed run, if its scenario asks for that, with the patients' marks as labels."""
+    spec, scenario = pipeline.spec, pipeline.spec.scenario
+    if not (scenario.retraining and scenario.record):
+        return nullcontext()
+    origins_ns = Schedule(patients, chunk_s=scenario.chunk_s).origins_ns()
+    marks = {}
+    for patient in patients:
+        if all(part.recording.seizures is not None for part in patient.parts):
+            origin_ns = start_ns + origins_ns[patient.name]
+            marks[patient.name] = [
+                (origin_ns + round(start_s * 1e9), origin_ns + round(end_s * 1e9))
+                for start_s, end_s in patient.seizures
+            ]
+    node = EDGE if scenario.retraining.schedule == "recent" else CLOUD
+    scratch = pipeline.control.deployment.scratch
+    return retraining(
+        scenario.retraining,
+        scenario.record / spec.run_id,
+        start_ns=start_ns,
+        marks=marks,
+        slowdown=spec.nodes[node].slowdown,
+        cores=spec.nodes[node].cores,
+        bookings_file=scratch / f"{spec.run_id}-{node}.cores" if scratch else None,
+    )
 
 
 @contextmanager
@@ -47,7 +78,7 @@ def retraining(
     cores: int | None = None,
     bookings_file: Path | None = None,
 ) -> Iterator[int]:
-    """Runs the schedule on the signal from `start_ns` on, and gives the process's id.
+    """Retrain on the signal from `start_ns` on, and give the process's id.
 
     `marks` holds all the seizures of each patient that it names. They and `start_ns` are on the run's clock.
     Raises RunError if the process died.
@@ -72,7 +103,7 @@ def retraining(
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_THREAD,
                 start_new_session=True,
             )
         try:

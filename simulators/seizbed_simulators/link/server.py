@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import zlib
 from typing import Any
 
 import grpc
@@ -9,14 +10,18 @@ import grpc
 from seizbed import clock
 from seizbed.memory import memory_bytes
 from seizbed.topology.links import Link, Step, Trace
-from seizbed.topology.placement import LINKS, crossings
+from seizbed.topology.placement import LINKS, Crossing, crossings
 from seizbed_proto.transport import Server, split_address
 from seizbed_proto.v1 import control_pb2, control_pb2_grpc
 from seizbed_simulators.link.proxy import LinkProxy
 from seizbed_simulators.node.timer import PulseWatch
 
+_WEARABLE_LINK, _EDGE_LINK = LINKS  # only the edge's link has outages, and can be steered
+
 
 class LinkServer:
+    """Serves `LinkControl`, with a proxy for each link. control.proto describes its calls."""
+
     def __init__(self, listen: str) -> None:
         self._listen = listen
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
@@ -27,14 +32,17 @@ class LinkServer:
         self._pulse = PulseWatch()
 
     async def start(self) -> dict[str, str]:
+        """Start listening, and return the address by its protocol."""
         return {"grpc": await self._server.start(self._listen)}
 
     async def stop(self) -> None:
+        """Drop every connection, and stop listening."""
         await self._pulse.close()
         await self._close_proxies()
         await self._server.stop()
 
     async def Configure(self, request: control_pb2.LinkAssignment, _: Any) -> control_pb2.LinkEntrances:
+        """Drop every connection, and open the routes that are asked for."""
         await self._close_proxies()
         self._outages = request.outages[:]
         host = split_address(self._listen)[0]
@@ -45,11 +53,12 @@ class LinkServer:
         return control_pb2.LinkEntrances(ports=[await self._open(route) for route in request.routes])
 
     async def Start(self, request: control_pb2.StartRequest, _: Any) -> control_pb2.Done:
+        """Start the links' schedules and outages, and count afresh."""
         start_ns = request.start_ns or clock.now_ns() + request.lead_ns
         if self._outages:
-            self._proxies[LINKS[-1]].plan_silences(
-                (start_ns + round(each.start_s * 1e9), start_ns + round(each.end_s * 1e9))
-                for each in self._outages
+            self._proxies[_EDGE_LINK].plan_silences(
+                (start_ns + round(outage.start_s * 1e9), start_ns + round(outage.end_s * 1e9))
+                for outage in self._outages
             )
         for proxy in self._proxies.values():
             proxy.up.begin(start_ns)
@@ -58,7 +67,8 @@ class LinkServer:
         return control_pb2.Done()
 
     async def Steer(self, change: control_pb2.LinkChange, context: Any) -> control_pb2.Done:
-        if (proxy := self._proxies.get(LINKS[-1])) is None:
+        """Change, cut or restore the edge's link."""
+        if (proxy := self._proxies.get(_EDGE_LINK)) is None:
             await context.abort(grpc.StatusCode.FAILED_PRECONDITION, "it has no link. Call Configure first.")
             return control_pb2.Done()
         if change.HasField("link"):
@@ -70,20 +80,24 @@ class LinkServer:
         return control_pb2.Done()
 
     async def Status(self, _request: control_pb2.StatusRequest, _: Any) -> control_pb2.LinkStatus:
-        near, far = map(self._proxies.get, LINKS)
+        """Return the bytes carried, and what this process has used."""
+        carried = {name: proxy.up.delivered_bytes for name, proxy in self._proxies.items()}
+        edge_link = self._proxies.get(_EDGE_LINK)
         return control_pb2.LinkStatus(
-            uplink_bytes=far.up.delivered_bytes if far else 0,
-            downlink_bytes=far.down.delivered_bytes if far else 0,
-            wearable_uplink_bytes=near.up.delivered_bytes if near else 0,
+            uplink_bytes=carried.get(_EDGE_LINK),
+            downlink_bytes=edge_link.down.delivered_bytes if edge_link else 0,
+            wearable_uplink_bytes=carried.get(_WEARABLE_LINK),
+            uplink_bytes_by_link=carried,
             pulse=self._pulse.pulse,
             process_cpu_s=time.process_time(),
             memory_bytes=memory_bytes()[1],
         )
 
     async def _open(self, route: control_pb2.Route) -> int:
-        """A way over two links is a chain of two entrances."""
+        """Open a route over several links as a chain of entrances, and return the first one's port."""
         address = route.target
-        for name, up in reversed(crossings(route.client_node, route.target_node)):
+        crossed = [Crossing(way.link, way.up) for way in route.crossings]
+        for name, up in reversed(crossed or crossings(route.client_node, route.target_node)):
             address = await self._proxies[name].open_route(address, from_edge=up, weightless=route.weightless)
         return split_address(address)[1]
 
@@ -93,11 +107,12 @@ class LinkServer:
 
 
 def link_seed(seed: int, link: str) -> int:
-    """Two links of one run must not lose the same packets."""
-    return seed * len(LINKS) + LINKS.index(link)
+    """Return a seed of a link's own, as two links of one run must not lose the same packets."""
+    return seed * len(LINKS) + (LINKS.index(link) if link in LINKS else zlib.crc32(link.encode()) << 64)
 
 
 def link_message(link: Link) -> control_pb2.Link:
+    """Return a link's settings as a message."""
     return control_pb2.Link(
         steps=[control_pb2.LinkStep(**step.model_dump(exclude={"preset", "radio"})) for step in link.steps],
         up_trace_ms=link.up_trace.stamps_ms if link.up_trace else (),

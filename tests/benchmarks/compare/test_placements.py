@@ -9,7 +9,7 @@ from seizbed.detector.offline import decisions_sha256
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.placement import all_placements
 from seizbed_benchmarks.compare.run import compare
-from seizbed_benchmarks.planning.plan import make_plan
+from seizbed_benchmarks.planning.timed_plan import make_plan
 from seizbed_benchmarks.results.timings import by_kind
 from seizbed_benchmarks.selfcheck.bare_hops import bare_latencies_ms
 from signals import burst_recording, write_edf

@@ -48,5 +48,5 @@ def test_a_folder_of_models_needs_one_for_each_recorded_patient(plan, quick_mode
 
 
 def test_the_link_is_unconstrained_unless_one_is_given(plan):
-    assert (plan().placement.name, plan().asked.link.rtt_ms) == ("cloud", 0)
-    assert plan(link="lte").asked.link.rtt_ms == 70
+    assert (plan().placement.name, plan().scenario.link.rtt_ms) == ("cloud", 0)
+    assert plan(link="lte").scenario.link.rtt_ms == 70

@@ -11,7 +11,7 @@ from seizbed.scenario.loader.file import load_scenario
 from seizbed_benchmarks.load.measure import count_seizures
 from seizbed_benchmarks.measure.cut_off import cut_off_seizures
 from seizbed_benchmarks.measure.outcomes import seizure_outcomes
-from seizbed_benchmarks.planning.plan import make_plan
+from seizbed_benchmarks.planning.timed_plan import make_plan
 from seizbed_simulators.patients.looped import looped_recordings
 from signals import burst_recording, write_edf
 
@@ -66,7 +66,7 @@ def test_a_load_test_counts_them_apart_too(
 ):
     write_edf(tmp_path / "bed" / "a.edf", burst_recording(1, seconds=20, seizures=[(onset_s, 20)]))
     looped = looped_recordings(tmp_path, chunk_samples=64, duration_s=stream_s, seed=0)
-    plan = SimpleNamespace(looped=looped, ward=SimpleNamespace(first=quick_model), names=["bed"])
+    plan = SimpleNamespace(looped=looped, model=quick_model, names=["bed"])
     alarms = [SimpleNamespace(patient="bed", raised_s=at_s) for at_s in raised_s]
     counts = count_seizures(plan, {0: [range(4 * stream_s)]}, alarms, Counter(bed=windows_lost))
     assert counts == judged_and_cut_off

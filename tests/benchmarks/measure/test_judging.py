@@ -5,7 +5,7 @@ import pytest
 
 from seizbed_benchmarks.compare.verdict import verdict
 from seizbed_benchmarks.results.run import HeardAlarm, HostHealth, Latency, RunResult
-from seizbed_benchmarks.results.timings import Timings, growth_ms_per_s, percentile
+from seizbed_benchmarks.results.timings import percentile
 from seizbed_benchmarks.results.validity import invalid_reasons
 
 CALM = {"busy_share": 0.2, "mean_wake_lag_ms": 0.2, "longest_pause_ms": 9, "mean_window_lag_ms": 0.3}
@@ -44,24 +44,6 @@ def test_times_under_qemu_are_never_ranked():
     edge, cloud = run_of("edge", 10), run_of("cloud", 20)
     edge.times_emulated = True
     assert verdict([edge, cloud]).startswith("No verdict: the ARM edge ran under QEMU")
-
-
-def test_the_wait_for_a_chunk_is_no_growth_but_a_sensor_that_falls_behind_is():
-    due_s, waits_ms = np.arange(15) / 8, np.arange(15) % 2 * 125.0
-    waits_ms[-1] = 125  # now the long waits are most of the last third, and not of the first
-
-    def timings(queue_ms):
-        return Timings([], due_s, queue_ms + 5, {"sensor.queue": queue_ms}, due_s)
-
-    assert growth_ms_per_s(timings(waits_ms)) == pytest.approx(100)
-    assert growth_ms_per_s(timings(waits_ms).without_chunk_waits(125)) == 0
-    assert growth_ms_per_s(timings(125 + 400 * due_s).without_chunk_waits(125)) == pytest.approx(400)
-
-
-def test_a_slope_is_growth_and_a_spike_is_not():
-    due_s = np.arange(30.0)
-    assert growth_ms_per_s(Timings([], due_s, 40 * due_s, {}, due_s)) == pytest.approx(40)
-    assert growth_ms_per_s(Timings([], due_s, np.where(due_s == 28, 900.0, 5), {}, due_s)) == 0
 
 
 @pytest.mark.parametrize(

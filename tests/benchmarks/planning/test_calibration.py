@@ -10,7 +10,7 @@ from seizbed_benchmarks.compare.run import compare
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed, host_speed
 from seizbed_benchmarks.planning.calibration.machine import remembered_host
 from seizbed_benchmarks.planning.calibration.yardstick import REFERENCE_US
-from seizbed_benchmarks.planning.plan import make_plan
+from seizbed_benchmarks.planning.timed_plan import make_plan
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,7 @@ def rank_and_measure(tmp_path_factory):
                 each: predictor.predict(there.scenario, each, 1, rough=True) for each in all_placements()
             }
             runs = campaign.measure(link, there, measured)
-            return {each.name: each for each in ranked(there.scenario, predictions)}, {
+            return {each.name: each for each in ranked(there.scenario, there.nodes, predictions)}, {
                 run.name: run for run in runs
             }
 

@@ -4,6 +4,8 @@ import pytest
 
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.placement import SERVICES, parse_placement
+from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
+from seizbed_benchmarks.planning.calibration.yardstick import REFERENCE_US
 from seizbed_benchmarks.results.estimates import estimate, strains_tcp
 from seizbed_benchmarks.results.run import ServiceLoad
 
@@ -16,7 +18,9 @@ LOADS = {
 
 def estimated(placement, **settings):
     scenario = load_scenario(placements=[placement], **{"edge": "pi4,slowdown=10"} | settings)
-    return estimate(scenario, scenario.placements[0], LOADS)
+    return estimate(
+        scenario, HostSpeed(yardstick_us=REFERENCE_US).host_nodes(scenario), scenario.placements[0], LOADS
+    )
 
 
 def test_a_board_takes_its_idle_power_and_a_share_of_the_rest():

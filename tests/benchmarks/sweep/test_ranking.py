@@ -15,7 +15,7 @@ from seizbed_benchmarks.sweep.run import check_limits
 def ranking_of(runs=(), **settings):
     plan, predictor = plan_and_predictor(**settings)
     predictions = {each: predictor.predict(plan.scenario, each, 1, rough=True) for each in all_placements()}
-    return plan.scenario, ranked(plan.scenario, predictions, runs)
+    return plan.scenario, ranked(plan.scenario, plan.nodes, predictions, runs)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_steps_too_small_to_tell_do_not_add_up_to_put_the_most_frugal_off_the_fr
         )
         for placement, ms, watts in zip(all_placements(), (10, 20, 30), (1, 0.992, 0.984), strict=False)
     }
-    assert [each.pareto for each in ranked(plan.scenario, predictions)] == [True, False, True]
+    assert [each.pareto for each in ranked(plan.scenario, plan.nodes, predictions)] == [True, False, True]
 
 
 def test_a_limit_rules_out_the_fastest_and_says_why():

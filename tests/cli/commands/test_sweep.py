@@ -12,7 +12,7 @@ from seizbed import InputError
 from seizbed.scenario.loader.file import load_scenario
 from seizbed_benchmarks.measure.provenance import differences
 from seizbed_benchmarks.planning.calibration.machine import remembered_host
-from seizbed_benchmarks.planning.plan import make_plan
+from seizbed_benchmarks.planning.timed_plan import make_plan
 from seizbed_benchmarks.results.result_files import earlier_files
 from seizbed_benchmarks.sweep.plan import plan_sweep
 
@@ -28,7 +28,6 @@ NAME = "=<img src=x> $a^$"
         ({"sweep": {"limits": {"battery_h": 8}}, "edge": "slowdown=4"}, "needs the board's watts"),
         ({"link": "lte;30:3g", "duration_s": 5}, "after the run's 5 s"),
         ({"runner": "hosts"}, "seizbed calibrate"),
-        ({"runner": "docker", "wearable": "pi5"}, "has two nodes"),
     ],
 )
 def test_a_sweep_that_cannot_be_done_is_refused_before_it_starts(settings, message):

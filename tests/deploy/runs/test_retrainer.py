@@ -11,12 +11,13 @@ from command import started, wait_until
 from records import START_NS, TWO, at_ns, constant
 from seizbed import clock
 from seizbed.record.archive.stretch import write_stretch
+from seizbed.retraining.attempts import attempts
 from seizbed.retraining.clock_steps import ClockSteps
 from seizbed.retraining.labels import Marks
 from seizbed.retraining.registry import keep_base_model
 from seizbed.retraining.settings import RetrainingSettings
 from seizbed_deploy.deployment import RunError
-from seizbed_deploy.runs.retrainer import attempts, retraining
+from seizbed_deploy.runs.retrainer import retraining
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.long_work import stretched
 from signals import burst_recording

@@ -3,7 +3,7 @@
 from pydantic import BaseModel
 
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.nodes import MAX_SLOWDOWN, Node
+from seizbed.topology.nodes import MAX_SLOWDOWN, HostNode, Node
 from seizbed_benchmarks.planning.calibration.machine import (
     others_ran,
     remembered_host,
@@ -29,23 +29,21 @@ class HostSpeed(BaseModel):
         """Against the presets' reference core."""
         return self.yardstick_us / REFERENCE_US
 
-    def emulating(self, node: Node) -> Node:
-        """The node, relative to this host. A host cannot stand for a faster machine than itself."""
+    def emulating(self, node: Node) -> HostNode:
+        """Return the node relative to this host, which cannot stand for a machine faster than itself."""
         slowdown, stages = self._wanted(node)
-        return node.model_copy(
-            update={
-                "preset": node.name,
-                "relative_to": "host",
-                "profile": None,
-                "slowdown": _possible(slowdown),
-                "stage_slowdowns": {name: _possible(each) for name, each in stages.items()},
-            }
-        )
+        corrected = {
+            "preset": node.name,
+            "relative_to": "host",
+            "profile": None,
+            "slowdown": _possible(slowdown),
+            "stage_slowdowns": {service: _possible(factor) for service, factor in stages.items()},
+        }
+        return HostNode.model_validate(dict(node) | corrected)
 
-    def on_host(self, scenario: Scenario) -> Scenario:
-        return scenario.model_copy(
-            update={name: self.emulating(node) for name, node in scenario.nodes.items()}
-        )
+    def host_nodes(self, scenario: Scenario) -> dict[str, HostNode]:
+        """Return a scenario's nodes, relative to this host."""
+        return {name: self.emulating(node) for name, node in scenario.nodes.items()}
 
     def cautions(self, nodes: list[Node]) -> list[str]:
         notes = []

@@ -83,7 +83,7 @@ def _capacity(peer: str) -> int:
         host = HostLoad()
         run = run_peer(peer, plan.with_patients(patients))
         return Trial(
-            run.complete and run.p99_ms <= plan.asked.load.p99_ms, host.busy_share() / _BUSY_WHEN_FULL
+            run.complete and run.p99_ms <= plan.scenario.load.p99_ms, host.busy_share() / _BUSY_WHEN_FULL
         )
 
     return find_most(attempt, start=plan.patients).passed

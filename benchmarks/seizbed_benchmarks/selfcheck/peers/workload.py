@@ -42,7 +42,7 @@ class Workload:
     """The signal lies ready in the peer's own memory: it pays for no network and no load generator."""
 
     def __init__(self, plan: LoadPlan) -> None:
-        self.model, self._crowd, self._names = plan.ward.first, plan.looped, plan.names
+        self.model, self._crowd, self._names = plan.model, plan.looped, plan.names
         self.frontend, self.chunk_s, self.chunks = (
             self.model.frontend,
             plan.looped.chunk_s,

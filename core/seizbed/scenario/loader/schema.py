@@ -16,6 +16,7 @@ from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import AXIS_NICKNAMES
 from seizbed.topology.placement import MOVABLE, SERVICES, TIERS
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
+from seizbed.topology.tree import NODE_NAME
 
 SCHEMA_FILE = Path(__file__).parents[2] / "scenario.schema.json"
 _Schema = dict[str, Any]
@@ -26,7 +27,8 @@ _DESCRIPTIONS = {
     "name": "The report's title.",
     "wearable": "A third node that holds the sensor: a preset, a profile, or its settings.",
     "wearable_link": "The link from the wearable to the edge.",
-    "placements": "edge, split, cloud, or a node for each of preprocess, features, classify and alert.",
+    "extra_nodes": "More nodes by name, each with its node, link, uplink_to and gateway_for.",
+    "placements": "edge, split, cloud, or a node for each service after the sensor.",
     "link": "Between edge and cloud: a preset, or its settings. See: seizbed presets",
     "edge": "A preset, a profile, or its settings. See: seizbed presets",
     "cloud": "The same as edge, for the cloud node.",
@@ -94,7 +96,9 @@ def scenario_schema() -> _Schema:
     for name, short in short_forms.items():
         sections[name] = _or(sections[name], short)
 
-    nodes = {service: {"enum": list(TIERS)} for service in SERVICES}
+    nodes = {
+        service: _or({"enum": list(TIERS)}, _TEXT | {"pattern": f"^{NODE_NAME}$"}) for service in SERVICES
+    }
     by_service = {"type": "object", "properties": nodes, "required": MOVABLE, "additionalProperties": False}
     named = _named_or_spelt(["edge", "split", "cloud", "wearable"], "[=,;]")
     count = top["replicas"]["additionalProperties"]
