@@ -27,6 +27,7 @@ _DURATION_S = 40
 
 
 def default_model(recipe: Recipe) -> Model:
+    """Return the recipe's model for synthetic patients: shipped, cached or trained now."""
     if not (CLASSIFIERS.is_own(recipe.classifier) and FEATURE_SETS.is_own(recipe.feature_sets[0])):
         return train_on_synthetic(recipe)  # a plugin's code may have changed since the last run
     if recipe in SHIPPED:
@@ -41,17 +42,19 @@ def default_model(recipe: Recipe) -> Model:
 
 
 def train_on_synthetic(recipe: Recipe) -> Model:
+    """Train the recipe on seeded synthetic patients, who are never among those monitored."""
     recipe.classifier.check_installed()
     recordings = synthetic.synthetic_recordings(_PATIENTS, duration_s=_DURATION_S, seed=0, training=True)
     return fit_recipe(recipe, recordings, seed=0)
 
 
 def cache_folder() -> Path:
+    """Return Seizbed's folder in the user's cache."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "seizbed"
 
 
 def _digest(recipe: Recipe) -> str:
-    """Changes with any code that shapes the model, so that a stale one is never loaded."""
+    """Return a hash of the recipe and of all code that shapes the model, so that no stale one is loaded."""
     library = sorted(Path(seizbed.__file__).parent.rglob("*.py"))
     sources = [*library, *map(Path, (__file__, synthetic.__file__, neural_mass.__file__))]
     code = b"".join(source.read_bytes() for source in sources)

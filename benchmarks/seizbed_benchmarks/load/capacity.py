@@ -7,16 +7,20 @@ from typing import NamedTuple
 from seizbed.scenario.load import MAX_PATIENTS
 
 PRECISION = 0.08  # between the most that passed and the fewest that failed
-_AIM = 0.88  # of the nearest limit
-_LONGEST_STRIDE = 5
+_TARGET_UTILISATION = 0.88  # of the nearest limit
+_MOST_GROWTH = 5  # times as many patients, from one trial to the next
 
 
 class Trial(NamedTuple):
+    """The outcome of one run with some number of patients."""
+
     passed: bool
     utilisation: float  # of what was nearest to its limit; it only guides the next guess
 
 
 class Bracket(NamedTuple):
+    """The most patients that passed, and the fewest that failed, or None if no trial did."""
+
     passed: int  # 0: none did
     failed: int | None
 
@@ -26,10 +30,11 @@ def find_most(attempt: Callable[[int], Trial], *, start: int, most: int = MAX_PA
 
     A failure with room to spare may be the host's doing, so it must happen twice.
     """
-    passes, failed, count = [(0, 0.0)], None, min(start, most)
+    passes = [(0, 0.0)]  # patients, and the utilisation with them
+    failed, count = None, min(start, most)
     while True:
         trial = attempt(count)
-        if not trial.passed and trial.utilisation < _AIM and passes[-1][0]:
+        if not trial.passed and trial.utilisation < _TARGET_UTILISATION and passes[-1][0]:
             trial = attempt(count)
         if trial.passed:
             passes.append((count, trial.utilisation))
@@ -39,21 +44,21 @@ def find_most(attempt: Callable[[int], Trial], *, start: int, most: int = MAX_PA
         if passed == most or (failed is not None and failed <= max(passed * (1 + PRECISION), passed + 1)):
             return Bracket(passed, failed)
         if failed is None:
-            count = min(_rounded(_ahead(*passes[-2:])), most)
+            count = min(_rounded(_extrapolated(*passes[-2:])), most)
         else:
-            middle = math.sqrt(passed * failed) if passed else failed / _LONGEST_STRIDE
+            middle = math.sqrt(passed * failed) if passed else failed / _MOST_GROWTH
             count = min(_rounded(middle), failed - 1)
         count = max(count, passed + 1)
 
 
-def _ahead(before: tuple[int, float], latest: tuple[int, float]) -> float:
-    """Where the line through the last two passes nears the limit."""
+def _extrapolated(before: tuple[int, float], latest: tuple[int, float]) -> float:
+    """Return the patients at which the line through the last two passes nears the limit."""
     slope = (latest[1] - before[1]) / (latest[0] - before[0])
-    reach = latest[0] + (_AIM - latest[1]) / slope if slope > 0 else math.inf
-    return min(max(reach, latest[0] * (1 + PRECISION)), latest[0] * _LONGEST_STRIDE)
+    reach = latest[0] + (_TARGET_UTILISATION - latest[1]) / slope if slope > 0 else math.inf
+    return min(max(reach, latest[0] * (1 + PRECISION)), latest[0] * _MOST_GROWTH)
 
 
 def _rounded(count: float) -> int:
-    """Down, to two figures or, where that is too coarse, three."""
+    """Round down to two figures or, where that is too coarse, three."""
     step = 10 ** max(len(str(int(count / 4))) - 2, 0)
     return int(count // step * step)

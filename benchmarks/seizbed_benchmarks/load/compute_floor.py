@@ -21,19 +21,19 @@ _WINDOWS = 32
 
 
 class ComputeFloor:
+    """Times a model's kernels on random arrays, as a lower bound for a pipeline's CPU time."""
+
     def __init__(self, model: Model, *, compiled: bool) -> None:
         keep_freed_memory()  # as in the services, or page faults would pass for arithmetic
         frontend, random = model.frontend, np.random.default_rng(0)
         rate, channels, windowing = frontend.sampling_rate, len(frontend.channels), frontend.windowing
-        hops_per_s, rows = (
-            rate / windowing.hop_samples,
-            max(_SEGMENT_VALUES // (channels * windowing.segment_samples), 1),
-        )
+        hops_per_s = rate / windowing.hop_samples
+        rows = max(_SEGMENT_VALUES // (channels * windowing.segment_samples), 1)
         segments = random.normal(0, 30, (rows, channels, windowing.segment_samples))
         windows = random.normal(size=(_WINDOWS, len(model.scaling["columns"])))
         compute = partial(frontend.feature_function(compiled=compiled), segments.astype(np.float32), rate)
-        # Each piece of work, and the patient-seconds that it stands for.
-        self._works: list[tuple[Callable[[], Any], float]] = [
+        # Each kernel with its arguments, and the patient-seconds that it stands for.
+        self._kernels: list[tuple[Callable[[], Any], float]] = [
             (compute, rows / hops_per_s),
             (partial(model.description.classifier.scorer(model.fitted), windows), _WINDOWS / hops_per_s),
         ]
@@ -42,18 +42,16 @@ class ComputeFloor:
             if not isinstance(step, LowPass):
                 stretches = segments.ravel()[: segments.size // step.stretch_samples * step.stretch_samples]
                 pulses = stretches.reshape(-1, step.stretch_samples) > 30
-                self._works.append((partial(exclude_pulses, pulses, step.longest_run), signal_s))
+                self._kernels.append((partial(exclude_pulses, pulses, step.longest_run), signal_s))
             elif step.cutoff_hz < rate / 2:
-                weights, state = (
-                    signal.butter(step.order, step.cutoff_hz, fs=rate),
-                    np.zeros((rows, channels, step.order)),
-                )
-                self._works.append((partial(_lfilter(compiled), *weights, segments, zi=state), signal_s))
+                weights = signal.butter(step.order, step.cutoff_hz, fs=rate)
+                state = np.zeros((rows, channels, step.order))
+                self._kernels.append((partial(_lfilter(compiled), *weights, segments, zi=state), signal_s))
 
     def cpu_us(self) -> float:
-        """For each patient-second. Each piece runs twice, so that it is timed with warm caches."""
+        """Return the CPU time for each patient-second. Each kernel runs twice, so its caches are warm."""
         total_us = 0.0
-        for work, patient_s in self._works:
+        for work, patient_s in self._kernels:
             work()
             started_ns = time.thread_time_ns()
             work()

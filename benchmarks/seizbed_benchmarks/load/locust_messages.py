@@ -7,11 +7,14 @@ import msgpack
 from seizbed_simulators.patients.gateway_schedule import GatewaySchedule, UserSlot
 from seizbed_simulators.patients.looped import LoopedPatients
 
-# In the environment: the config's file, and the descriptor of a pipe for news. Orders come on standard input.
-BRIEF_VARIABLE, NEWS_VARIABLE = "SEIZBED_BRIEF", "SEIZBED_NEWS"
+# In the environment: the config's file, and the descriptor of a pipe for the master's statuses.
+# Commands go to its standard input.
+CONFIG_VARIABLE, STATUS_VARIABLE = "SEIZBED_LOAD_CONFIG", "SEIZBED_LOAD_STATUS"
 
 
 class LoadConfig(NamedTuple):
+    """All that Locust needs to know to send a load test's signal."""
+
     looped: LoopedPatients
     chunks_per_hop: int
     slots: list[UserSlot]
@@ -20,34 +23,43 @@ class LoadConfig(NamedTuple):
     watched: list[tuple[str, str]]  # each service that may shed or decide, and its address
     shed_after_s: float
 
+    @property
+    def first_entrance(self) -> str:
+        """The address of the replica whose clock Locust follows."""
+        return next(iter(self.entrances.values()))
+
     def schedule(self, slot: UserSlot) -> GatewaySchedule:
+        """Return when this slot's chunks are due."""
+        samples, rate = self.looped.chunk_samples, self.looped.tables[0].montage.sampling_rate
         return GatewaySchedule(
-            slot,
-            chunk_samples=self.looped.chunk_samples,
-            sampling_rate=self.looped.tables[0].montage.sampling_rate,
-            chunks_per_hop=self.chunks_per_hop,
+            slot, chunk_samples=samples, sampling_rate=rate, chunks_per_hop=self.chunks_per_hop
         )
 
     def packed(self) -> bytes:
+        """Return it as msgpack, signals included."""
         packed: bytes = msgpack.packb(self._asdict() | {"looped": self.looped.plain()})
         return packed
 
     @classmethod
     def unpacked(cls, packed: bytes) -> "LoadConfig":
+        """Rebuild what `packed` gave."""
         plain: dict[str, Any] = msgpack.unpackb(packed, strict_map_key=False)
-        plain.update(
-            looped=LoopedPatients.from_plain(plain["looped"]),
-            slots=[UserSlot(*each) for each in plain["slots"]],
-        )
+        plain["looped"] = LoopedPatients.from_plain(plain["looped"])
+        plain["slots"] = [UserSlot(*slot) for slot in plain["slots"]]
         return cls(**plain)
 
 
 class Sent(NamedTuple):
-    """A user's account of itself, when it has finished."""
+    """What one Locust user sent and shed, reported when it has finished."""
 
     slot: UserSlot
-    ticks: int  # of its schedule, that came due
+    ticks: int  # how many of its schedule came due
     chunks_sent: int
     chunks_shed: int
     bytes_sent: int
     clock_uncertainty_ms: float
+
+    @classmethod
+    def from_plain(cls, fields: list[Any]) -> "Sent":
+        """Rebuild it from the nested lists that msgpack and JSON make of it."""
+        return cls(UserSlot(*fields[0]), *fields[1:])

@@ -1,6 +1,7 @@
-"""Starts Locust, gives it orders and hears its news."""
+"""Starts Locust's processes, sends the master commands, and reads its statuses."""
 
 import json
+import math
 import os
 import site
 import subprocess
@@ -14,11 +15,10 @@ from typing import NamedTuple
 
 from seizbed.interrupts import interrupts_deferred
 from seizbed.spreadsheets import inert_csv
-from seizbed_benchmarks.load.locust_messages import BRIEF_VARIABLE, NEWS_VARIABLE, LoadConfig, Sent
+from seizbed_benchmarks.load.locust_messages import CONFIG_VARIABLE, STATUS_VARIABLE, LoadConfig, Sent
 from seizbed_benchmarks.results.result_files import LOCUST_FILES
 from seizbed_deploy.deployment import ONE_THREAD, error_with_log, how_it_ended
 from seizbed_proto.transport import LOOPBACK, check_port, split_address
-from seizbed_simulators.patients.gateway_schedule import UserSlot
 
 LOCUSTFILE = Path(__file__).with_name("generator") / "locustfile.py"
 LOCUST = [sys.executable, "-P", "-m", "locust", "--locustfile", str(LOCUSTFILE)]
@@ -28,7 +28,7 @@ _QUIT_S = 15
 
 
 class LocustOptions(NamedTuple):
-    """How to run Locust."""
+    """How many workers Locust has, and where it listens."""
 
     workers: int = 0  # on this machine
     remote_workers: int = 0
@@ -37,45 +37,39 @@ class LocustOptions(NamedTuple):
 
 
 def worker_command(master: str) -> list[str]:
+    """Return the command line of a worker that joins the master at this address."""
     host, port = split_address(master)
     return [*LOCUST, "--worker", f"--master-host={host}", f"--master-port={port}"]
 
 
 class LocustProcesses:
+    """Locust's master and its workers on this machine, with their files in one folder."""
+
     def __init__(self, folder: Path) -> None:
-        self.statuses: set[str] = set()  # up, ready, halted
+        self.statuses: set[str] = set()  # those that the master has sent: up, ready, halted
         self.sent: list[Sent] = []
         self.processes: list[subprocess.Popen[bytes]] = []
         self._folder = folder
 
-    def start(self, config: LoadConfig, locust_options: LocustOptions) -> None:
+    def start(self, config: LoadConfig, options: LocustOptions) -> None:
+        """Start the master, and as many workers as were asked for or as the channels need."""
         (self._folder / "config").write_bytes(config.packed())
-        first, *_ = config.slots
         users = 1 if config.open_ended else len(config.slots)
-        needed = -(-users * min(len(config.entrances), first.patients) // _CHANNELS_PER_PROCESS)
-        workers = max(locust_options.workers, needed - locust_options.remote_workers if needed > 1 else 0)
+        channels = users * min(len(config.entrances), config.slots[0].patients)
+        needed = math.ceil(channels / _CHANNELS_PER_PROCESS)  # processes: the master can be the only one
+        workers = max(options.workers, needed - options.remote_workers if needed > 1 else 0)
         command = [*LOCUST, "--html=locust.html", "--csv=locust", "--only-summary", "--exit-code-on-error=0"]
-        command += [
-            f"--users={users}",
-            f"--spawn-rate={_SPAWNS_PER_S}",
-            f"--host={next(iter(config.entrances.values()))}",
-        ]
-        if locust_options.web:
-            command += [
-                f"--web-{part}={value}"
-                for part, value in zip(("host", "port"), split_address(locust_options.web), strict=True)
-            ]
+        command += [f"--users={users}", f"--spawn-rate={_SPAWNS_PER_S}", f"--host={config.first_entrance}"]
+        if options.web:
+            web_host, web_port = split_address(options.web)
+            command += [f"--web-host={web_host}", f"--web-port={web_port}"]
         else:
             command += ["--headless"]
-        host, port = split_address(locust_options.master)
-        if expected := workers + locust_options.remote_workers:
+        host, port = split_address(options.master)
+        if expected := workers + options.remote_workers:
             port = check_port(host, port)
-            command += [
-                "--master",
-                f"--master-bind-host={host}",
-                f"--master-bind-port={port}",
-                f"--expect-workers={expected}",
-            ]
+            command += ["--master", f"--master-bind-host={host}", f"--master-bind-port={port}"]
+            command += [f"--expect-workers={expected}"]
         reading, writing = os.pipe()
         threading.Thread(target=self._listen, args=(reading,), daemon=True).start()
         try:
@@ -86,39 +80,39 @@ class LocustProcesses:
             self._spawn(worker_command(f"{LOOPBACK if host == '0.0.0.0' else host}:{port}"))
 
     def send_command(self, *words: object) -> None:
+        """Send the master a command: `go START_NS` or `halt`."""
         with suppress(BrokenPipeError):  # `check` will say why
             if pipe := self.processes[0].stdin:
                 pipe.write(" ".join(map(str, words)).encode() + b"\n")
 
     def check(self) -> None:
+        """Raise an error, with its log, if any of the processes has ended."""
         for number, process in enumerate(self.processes):
             if (code := process.poll()) is not None:
                 log = (self._folder / f"{number}.log").read_text(errors="replace").splitlines()
-                raise error_with_log(
-                    f"Locust's worker {number}" if number else "Locust", how_it_ended(code), log
-                )
+                name = f"Locust's worker {number}" if number else "Locust"
+                raise error_with_log(name, how_it_ended(code), log)
 
     def quit(self) -> dict[str, bytes]:
-        """Gives Locust's own reports."""
+        """End the processes, and return Locust's own reports by file name."""
         for process in self.processes:  # the master first, which tells the workers
             with suppress(subprocess.TimeoutExpired):
                 process.communicate(timeout=_QUIT_S)
             process.kill()
             process.wait()
         self.processes = []
-        kept = {name: path.read_bytes() for name in LOCUST_FILES if (path := self._folder / name).exists()}
-        return {
-            name: inert_csv(content) if name.endswith(".csv") else content for name, content in kept.items()
-        }
+        reports = {}
+        for name in LOCUST_FILES:
+            with suppress(FileNotFoundError):
+                content = (self._folder / name).read_bytes()
+                reports[name] = inert_csv(content) if name.endswith(".csv") else content
+        return reports
 
-    def _spawn(self, command: list[str], news: int | None = None) -> None:
+    def _spawn(self, command: list[str], status_pipe: int | None = None) -> None:
         # Locust would take settings from these variables, and from a file in the home folder.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("LOCUST_")}
-        environment |= ONE_THREAD | {
-            BRIEF_VARIABLE: "config",
-            NEWS_VARIABLE: str(news),
-            "HOME": str(self._folder),
-        }
+        environment |= ONE_THREAD | {CONFIG_VARIABLE: "config", STATUS_VARIABLE: str(status_pipe)}
+        environment["HOME"] = str(self._folder)
         environment.setdefault("PYTHONUSERBASE", site.getuserbase())
         with (self._folder / f"{len(self.processes)}.log").open("wb") as log, interrupts_deferred():
             process = subprocess.Popen(
@@ -129,25 +123,26 @@ class LocustProcesses:
                 bufsize=0,
                 cwd=self._folder,
                 env=environment,
-                pass_fds=[] if news is None else [news],
+                pass_fds=[] if status_pipe is None else [status_pipe],
                 start_new_session=True,
             )
             self.processes.append(process)
 
     def _listen(self, descriptor: int) -> None:
         with os.fdopen(descriptor) as lines:
-            for news in map(json.loads, lines):
-                if sent := news.get("sent"):
-                    self.sent.append(Sent(UserSlot(*sent[0]), *sent[1:]))
-                self.statuses.update(news)
+            for status in map(json.loads, lines):
+                if sent := status.get("sent"):
+                    self.sent.append(Sent.from_plain(sent))
+                self.statuses.update(status)
 
 
 @contextmanager
-def locust_processes(config: LoadConfig, locust_options: LocustOptions) -> Iterator[LocustProcesses]:
+def locust_processes(config: LoadConfig, options: LocustOptions) -> Iterator[LocustProcesses]:
+    """Run Locust in a temporary folder, and kill what is left of it on the way out."""
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
         running = LocustProcesses(Path(folder))
         try:
-            running.start(config, locust_options)
+            running.start(config, options)
             yield running
         finally:
             with interrupts_deferred():

@@ -11,6 +11,8 @@ from seizbed.evaluation.results import Fold, OperatingPoint, Scores, summarise
 
 
 class Ablation(NamedTuple):
+    """A variant of a detector, with the figures that its paper gives for it."""
+
     variant: str
     recipe: Recipe
     paper_sensitivity: float | None = None  # in percent; None where the paper gives no figure
@@ -37,6 +39,8 @@ ABLATIONS = (
 
 
 class AblationRow(BaseModel):
+    """A paper's figures for a variant of its detector, beside ours."""
+
     detector: str
     variant: str
     paper_sensitivity: float | None
@@ -47,6 +51,7 @@ class AblationRow(BaseModel):
 
 
 def ablation_row(ablation: Ablation, folds: Sequence[Fold], *, seed: int) -> AblationRow:
+    """Score the folds of a variant, and put the paper's figures beside the scores."""
     evaluation = summarise(ablation.recipe, folds, seed=seed)
     return AblationRow(
         detector=ablation.recipe.name,

@@ -5,6 +5,7 @@ from statistics import mean, stdev
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from seizbed.detector.offline import extract_features
@@ -28,6 +29,8 @@ Sets = Mapping[str, Sequence[Recording]]
 
 
 class Claim(NamedTuple):
+    """An accuracy that a paper gives for one detector, classifier and choice of sets."""
+
     detector: str
     classifier: str
     case: str  # the seizure-free sets, then the seizure set
@@ -35,6 +38,7 @@ class Claim(NamedTuple):
 
     @property
     def recipe(self) -> Recipe:
+        """The detector, with the claim's classifier."""
         return find_recipe(self.detector, classifier=self.classifier)
 
 
@@ -55,7 +59,7 @@ CLAIMS = (
 
 
 class BonnRow(BaseModel):
-    """Accuracies are in percent."""
+    """A paper's accuracy beside ours. Accuracies are in percent."""
 
     detector: str
     classifier: str
@@ -71,7 +75,7 @@ class BonnRow(BaseModel):
 
 
 def check_sets(sets: Sets) -> list[str]:
-    """Refuses sets too small to split, and gives a note for each that is not whole."""
+    """Refuse sets too small to split, and return a note for each that is not whole."""
     for name, segments in sets.items():
         if len(segments) < _FEWEST_SEGMENTS:
             raise InputError(
@@ -85,22 +89,23 @@ def check_sets(sets: Sets) -> list[str]:
 
 
 def measure_claim(claim: Claim, sets: Sets, *, repeats: int, seed: int) -> BonnRow:
+    """Cross-validate the claim's detector, with folds stratified by set and drawn anew each repeat."""
     members = [(name, segment) for name in claim.case.replace("-", "") for segment in sets[name]]
     names = np.array([name for name, _ in members])
     candidates = list(_candidates(claim.recipe, [segment for _, segment in members], names == _SEIZURE_SET))
     random = np.random.default_rng(seed)
-    splits, wholes = [], []
+    splits, repeat_accuracies = [], []
     for _ in range(repeats):
         folds = np.empty(len(names), int)
         for name in np.unique(names):
             folds[names == name] = random.permutation(np.count_nonzero(names == name)) % FOLDS
-        right = [_right(claim.recipe, candidates, (folds == fold).tolist(), seed) for fold in range(FOLDS)]
-        splits += [100 * sum(each) / len(each) for each in right]
-        wholes.append(100 * sum(map(sum, right)) / len(names))
+        right = [_correct(claim.recipe, candidates, folds == fold, seed) for fold in range(FOLDS)]
+        splits += [100 * sum(split) / len(split) for split in right]
+        repeat_accuracies.append(100 * sum(map(sum, right)) / len(names))
     return BonnRow(
         **claim._asdict(),
-        measured=mean(wholes),
-        sd=stdev(wholes),
+        measured=mean(repeat_accuracies),
+        sd=stdev(repeat_accuracies),
         worst_split=min(splits),
         best_split=max(splits),
         splits=len(splits),
@@ -110,9 +115,9 @@ def measure_claim(claim: Claim, sets: Sets, *, repeats: int, seed: int) -> BonnR
 
 
 def _candidates(
-    recipe: Recipe, segments: Sequence[Recording], seizing: np.typing.NDArray[np.bool_]
+    recipe: Recipe, segments: Sequence[Recording], seizing: NDArray[np.bool_]
 ) -> Iterator[Candidate]:
-    """Features need no training, so they are computed once."""
+    """Yield the examples for each of the recipe's feature sets. They need no training, so once is enough."""
     whole = Windowing(
         hop_samples=bonn.SAMPLES // recipe.segments, hops_per_segment=1, segments=recipe.segments
     )
@@ -124,11 +129,10 @@ def _candidates(
         yield frontend, Examples(features, np.where(seizing, frontend.window_s, np.nan), apart)
 
 
-def _right(recipe: Recipe, candidates: Sequence[Candidate], held_out: list[bool], seed: int) -> list[bool]:
-    """Whether each held-out segment is decided rightly, by a model that saw only the others."""
-    testing = np.array(held_out)
-    training = [(frontend, examples.pick(~testing)) for frontend, examples in candidates]
+def _correct(recipe: Recipe, candidates: list[Candidate], test: NDArray[np.bool_], seed: int) -> list[bool]:
+    """Return whether each test segment is decided rightly, by a model that saw only the others."""
+    training = [(frontend, examples.pick(~test)) for frontend, examples in candidates]
     model = fit_examples(recipe, training, seed=seed, notes={})
-    test = next(examples for frontend, examples in candidates if frontend == model.frontend).pick(testing)
-    decided = labels(model.classify_stage()(Rows([], [], test.flat)))
-    return [each == label for each, label in zip(decided, test.labels.tolist(), strict=True)]
+    held_out = next(examples for frontend, examples in candidates if frontend == model.frontend).pick(test)
+    decided = labels(model.classify_stage()(Rows([], [], held_out.flat)))
+    return [decision == label for decision, label in zip(decided, held_out.labels.tolist(), strict=True)]

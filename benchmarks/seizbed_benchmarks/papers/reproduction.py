@@ -18,6 +18,8 @@ FORMAT = 1
 
 
 class Reproduction(BaseModel):
+    """The papers' figures beside those measured here."""
+
     format: int = FORMAT
     seed: int
     protocol: str
@@ -34,7 +36,10 @@ def reproduce(
     seed: int,
     on_step: Callable[[str, float], None] = lambda *_: None,
 ) -> Reproduction:
-    """`on_step` gets what is running, and the share of the rows done."""
+    """Measure the papers' Bonn accuracies and, given CHB-MIT, their ablations.
+
+    `on_step` gets what is running, and the share of the rows done.
+    """
     sets = read_bonn(bonn, bonn_tables.SETS)
     notes = bonn_tables.check_sets(sets)
     patients = open_patients([chbmit]) if chbmit else {}
@@ -50,10 +55,8 @@ def reproduce(
         folds = []
         for fold in leave_one_out(ablation.recipe, patients, seed=seed):
             folds.append(fold)
-            on_step(
-                f"CHB-MIT: {ablation.recipe.name}, {ablation.variant}",
-                (done + len(folds) / recordings) / steps,
-            )
+            share = (done + len(folds) / recordings) / steps
+            on_step(f"CHB-MIT: {ablation.recipe.name}, {ablation.variant}", share)
         ablation_rows.append(ablation_row(ablation, folds, seed=seed))
     return Reproduction(
         seed=seed,
@@ -65,6 +68,7 @@ def reproduce(
 
 
 def _can_train(recipe: Recipe, notes: list[str]) -> bool:
+    """Return whether the recipe's classifier is installed, and add a note if it is not."""
     try:
         recipe.classifier.check_installed()
     except InputError as error:

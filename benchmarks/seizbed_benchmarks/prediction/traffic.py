@@ -21,9 +21,6 @@ class Tick(NamedTuple):
 class Traffic(NamedTuple):
     """The ticks of a run at which anything is sent, in order."""
 
-    patients: int
-    turns: int  # ticks until a patient comes again
-    tick_ns: float
     ticks: list[Tick]
 
 
@@ -50,4 +47,4 @@ def traffic_of(frontend: Frontend, *, patients: int, signal_s: float, chunk_s: f
         Tick(timing.due_ns(tick), count, sum(windows[tick].values()), tuple(windows[tick].items()))
         for tick, count in sorted(chunks.items())
     ]
-    return Traffic(patients, timing.turns, timing.tick_ns, ticks)
+    return Traffic(ticks)

@@ -1,4 +1,4 @@
-"""A caregiver: subscribes to the alarms, and notes when each arrives."""
+"""A simulated caregiver, who subscribes to the alarms and notes when each arrives."""
 
 import threading
 from collections.abc import Sequence
@@ -19,6 +19,8 @@ ALL_TOPICS = (*USUAL_TOPICS, alarms.every(alarms.CALLS), alarms.HEARTBEAT)
 
 
 class Receipt(NamedTuple):
+    """An alarm, and when it first reached a caregiver."""
+
     caregiver: str
     alarm: alarms.AlarmMessage
     received_ns: int
@@ -33,9 +35,15 @@ class Display(NamedTuple):
 
 @dataclass
 class _Connection:
+    """What has come through one broker."""
+
     heartbeats: Heartbeats = field(default_factory=Heartbeats)
     silences: Silences = field(default_factory=Silences)
     states: list[tuple[alarms.StateMessage, int]] = field(default_factory=list)
+
+    def display(self, now_ns: int) -> Display:
+        """Return a copy of what has come so far."""
+        return Display([*self.states], self.silences.periods_ns(now_ns))
 
 
 class Heard(NamedTuple):
@@ -50,7 +58,10 @@ class Heard(NamedTuple):
 
 
 class Caregiver:
-    """With several brokers, a message counts once, from whichever brings it first."""
+    """An MQTT client of one or more brokers, which keeps the messages of one run.
+
+    With several brokers, a message counts once, from whichever brings it first.
+    """
 
     def __init__(
         self,
@@ -73,9 +84,8 @@ class Caregiver:
         self._timers: dict[str, threading.Timer] = {}
         self._subscribed: set[Client] = set()
         self._lock = threading.Lock()
-        self._clients = [mqtt.new_client(account=mqtt.STAFF) for _ in brokers]
-        self._connections = {client: _Connection() for client in self._clients}
-        for client, broker in zip(self._clients, brokers, strict=True):
+        self._connections = {mqtt.new_client(account=mqtt.STAFF): _Connection() for _ in brokers}
+        for client, broker in zip(self._connections, brokers, strict=True):
             client.on_connect = self._subscribe  # again after each reconnect: paho does not
             client.on_subscribe = self._catch_up
             client.on_message = self._receive
@@ -84,18 +94,22 @@ class Caregiver:
 
     @property
     def subscribed(self) -> bool:
-        return len(self._subscribed) == len(self._clients)
+        """Whether every broker has confirmed the subscription."""
+        return len(self._subscribed) == len(self._connections)
 
     @property
     def receipts(self) -> list[Receipt]:
+        """The seizure alarms so far, each once."""
         with self._lock:
             return list(self._receipts.values())
 
     @property
     def technical(self) -> list[alarms.TechnicalMessage]:
+        """The technical alarms so far, each once."""
         return [message for message, _ in self.heard().technical]
 
     def heard(self) -> Heard:
+        """Return a copy of all that has come so far, besides the seizure alarms."""
         with self._lock:
             now_ns = clock.now_ns()
             return Heard(
@@ -104,14 +118,12 @@ class Caregiver:
                 self._silences.periods_ns(now_ns),
                 [*self._rejoined_ns],
                 self._repeats,
-                [
-                    Display([*each.states], each.silences.periods_ns(now_ns))
-                    for each in self._connections.values()
-                ],
+                [connection.display(now_ns) for connection in self._connections.values()],
             )
 
     def close(self) -> None:
-        for client in self._clients:
+        """Disconnect, and cancel the acknowledgements that are not yet due."""
+        for client in self._connections:
             mqtt.close_client(client)
         for timer in self._timers.values():
             timer.cancel()
@@ -121,6 +133,7 @@ class Caregiver:
         client.subscribe([(topic, alarms.QOS) for topic in self._topics])
 
     def _catch_up(self, client: Client, *_: Any) -> None:
+        """Note the subscription and, after a reconnection, ask for what was missed."""
         self._connections[client].heartbeats.note_subscribed()
         if client in self._subscribed:
             self._rejoining.add(client)
@@ -128,27 +141,30 @@ class Caregiver:
         self._subscribed.add(client)
 
     def _receive(self, client: Client, _userdata: Any, message: MQTTMessage) -> None:
-        received_ns, payload, kind = clock.now_ns(), message.payload, alarms.parts_of(message.topic)[0]
+        received_ns = clock.now_ns()
+        payload, kind = message.payload, alarms.parts_of(message.topic)[0]
         with self._lock:
             if message.topic == alarms.HEARTBEAT:
-                if beat := alarms.decode_as(alarms.HeartbeatMessage, payload):
-                    self._hear_heartbeat(client, beat, received_ns)
+                if heartbeat := alarms.decode_as(alarms.HeartbeatMessage, payload):
+                    self._hear_heartbeat(client, heartbeat, received_ns)
             elif message.topic == alarms.TECHNICAL:
                 technical = alarms.decode_as(alarms.TechnicalMessage, payload)
                 if technical and technical["run"] == self._run_id:
                     self._technical.setdefault(technical["id"], (alarms.on_run_clock(technical), received_ns))
             elif kind == alarms.CALLS:
-                if (call := alarms.decode_as(alarms.CallMessage, payload)) and call["run"] == self._run_id:
+                call = alarms.decode_as(alarms.CallMessage, payload)
+                if call and call["run"] == self._run_id:
                     self._calls.setdefault(call["id"], (alarms.on_run_clock(call), received_ns))
             elif kind == alarms.STATE:
-                if (state := alarms.decode_as(alarms.StateMessage, payload)) and state["run"] == self._run_id:
+                state = alarms.decode_as(alarms.StateMessage, payload)
+                if state and state["run"] == self._run_id:
                     self._connections[client].states.append((alarms.on_run_clock(state), received_ns))
             elif (alarm := alarms.decode(payload)) and alarm["run"] == self._run_id:
                 self._hear_alarm(alarms.on_run_clock(alarm), received_ns)
 
-    def _hear_heartbeat(self, client: Client, beat: alarms.HeartbeatMessage, received_ns: int) -> None:
+    def _hear_heartbeat(self, client: Client, heartbeat: alarms.HeartbeatMessage, received_ns: int) -> None:
         connection = self._connections[client]
-        connection.heartbeats.hear(beat, received_ns)
+        connection.heartbeats.hear(heartbeat, received_ns)
         for silences in (connection.silences, self._silences):
             silences.in_touch(received_ns, connection.heartbeats.until_ns)
         if client in self._rejoining:
@@ -158,7 +174,7 @@ class Caregiver:
     def _hear_alarm(self, alarm: alarms.AlarmMessage, received_ns: int) -> None:
         if alarm["id"] in self._receipts:
             self._repeats += 1
-            if (timer := self._timers.get(alarm["id"])) and timer.finished.is_set():
+            if alarm["id"] in self._timers and self._timers[alarm["id"]].finished.is_set():
                 self._acknowledge(alarm)  # the alert service may have been away
             return
         self._receipts[alarm["id"]] = Receipt(self._name, alarm, received_ns)
@@ -168,5 +184,5 @@ class Caregiver:
 
     def _acknowledge(self, alarm: alarms.AlarmMessage) -> None:
         payload = alarms.encode(alarms.AckMessage(alarm=alarm["id"], by=self._name))
-        for client in self._clients:
+        for client in self._connections:
             client.publish(alarms.topic(alarm["patient"], alarms.ACKS), payload, qos=alarms.QOS)

@@ -4,11 +4,11 @@ from seizbed import clock
 from seizbed_proto import alarms
 from seizbed_proto.timeliness import IN_TIME_S, ON_TIME_S
 
-_LOST_BEAT_NS = 1_500_000_000  # and a round trip: the longest pause that one lost packet makes
+_LOST_HEARTBEAT_NS = 1_500_000_000  # and a round trip: the longest pause that one lost packet makes
 
 
 class Heartbeats:
-    """Those that come over one connection to a broker.
+    """Works out from the heartbeats of one connection to a broker when the next is overdue.
 
     Each keeps the caregiver in touch for `IN_TIME_S`, less what a decision was overdue when it was sent, but
     at least for as long as one lost packet can take. One that was held up counts for that much less.
@@ -21,25 +21,26 @@ class Heartbeats:
         self._quickest_ns: int | None = None
 
     def note_subscribing(self) -> None:
+        """Start timing the round trip to the broker."""
         self._asked_ns = clock.now_ns()
 
     def note_subscribed(self) -> None:
-        """The broker's answer gives the round trip."""
+        """Take the time until the broker's answer as the round trip, if it is the shortest so far."""
         took_ns = clock.now_ns() - self._asked_ns
         self._round_trip_ns = min(took_ns, self._round_trip_ns or took_ns)
 
     def note_new_link(self) -> None:
-        """What was quick on the last link says nothing about this one."""
+        """Forget the quickest delivery, as that of the last link says nothing about this one."""
         self._quickest_ns, self._new_link_ns = None, clock.now_ns()
 
-    def hear(self, beat: alarms.HeartbeatMessage, received_ns: int) -> int:
-        """Gives the time that it took to come."""
-        took_ns = max(received_ns - alarms.on_run_clock(beat)["sent_ns"], 0)
+    def hear(self, heartbeat: alarms.HeartbeatMessage, received_ns: int) -> int:
+        """Take a heartbeat into account, and return how many nanoseconds it took to come."""
+        took_ns = max(received_ns - alarms.on_run_clock(heartbeat)["sent_ns"], 0)
         if received_ns - took_ns >= self._new_link_ns:
             self._quickest_ns = took_ns if self._quickest_ns is None else min(took_ns, self._quickest_ns)
         held_up_ns = max(took_ns - (self._quickest_ns or 0) - round(ON_TIME_S * 1e9), 0)
-        left_ns = round(IN_TIME_S * 1e9) - beat.get("overdue_ms", 0) * 10**6
-        lasts_ns = max(left_ns, _LOST_BEAT_NS + (self._round_trip_ns or 0))
+        left_ns = round(IN_TIME_S * 1e9) - heartbeat.get("overdue_ms", 0) * 10**6
+        lasts_ns = max(left_ns, _LOST_HEARTBEAT_NS + (self._round_trip_ns or 0))
         self.until_ns = max(self.until_ns, received_ns + lasts_ns - held_up_ns)
         return took_ns
 
@@ -52,13 +53,13 @@ class Silences:
         self._until_ns = 0
 
     def in_touch(self, now_ns: int, until_ns: int) -> None:
-        """A heartbeat has come now, and the next is overdue at `until_ns`."""
+        """Note that a heartbeat has come now, and that the next is overdue at `until_ns`."""
         if until_ns > max(now_ns, self._until_ns):
             if 0 < self._until_ns < now_ns:
                 self._periods_ns.append((self._until_ns, now_ns))
             self._until_ns = until_ns
 
     def periods_ns(self, now_ns: int) -> list[tuple[int, int | None]]:
-        """The last has no end if it is still going on."""
+        """Return the start and end of each silence. The last has no end if it is still going on."""
         ongoing = [(self._until_ns, None)] if 0 < self._until_ns < now_ns else []
         return [*self._periods_ns, *ongoing]

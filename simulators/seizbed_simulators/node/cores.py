@@ -18,7 +18,9 @@ _LOCK_WAIT_S = 0.5  # a booking takes microseconds
 
 
 class Hold(NamedTuple):
-    start_ns: int  # had it run in one piece
+    """The time for which some work holds a core of an emulated node."""
+
+    start_ns: int  # had it run without a break
     end_ns: int
 
 
@@ -34,53 +36,56 @@ class EmulatedNode:
         self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int = len(SERVICES)
     ) -> None:
         """`sharers` is the most processes that may book its cores."""
-        self._ledger: int | None = None
+        self._descriptor: int | None = None
         self._is_locked_out = False
         self.reconfigure(slowdown=slowdown, cores=cores, bookings_file=bookings_file, sharers=sharers)
 
     def reconfigure(self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int) -> None:
-        """Another node, from the next batch on."""
+        """Emulate another node, from the next batch on."""
         self.close()
         self._slowdown, self._cores = slowdown, cores or sharers
         if self._cores < sharers:  # a service works on one batch at a time
-            self._ledger = os.open(bookings_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+            self._descriptor = os.open(bookings_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
     def hold(self, ready_ns: int, cpu_ns: int) -> Hold:
-        """When a core of this node would do work that was ready at `ready_ns` and took `cpu_ns` here."""
+        """Book a core for work that was ready at `ready_ns` and took `cpu_ns` here. Return when it runs."""
         length_ns = round(cpu_ns * self._slowdown)
-        if self._ledger is None or not self._lock(self._ledger):
+        if self._descriptor is None or not self._lock(self._descriptor):
             return Hold(ready_ns, ready_ns + length_ns)
         try:
-            stored = array("q", os.pread(self._ledger, 2 * 8 * _MOST_STEPS, 0) or (0, 0))
+            stored = array("q", os.pread(self._descriptor, 2 * 8 * _MOST_STEPS, 0) or (0, 0))
             from_ns, busy = stored[: len(stored) // 2], stored[len(stored) // 2 :]
             end_ns = self._book(from_ns, busy, ready_ns, length_ns)
-            os.pwrite(self._ledger, from_ns[-_MOST_STEPS:] + busy[-_MOST_STEPS:], 0)
+            os.pwrite(self._descriptor, from_ns[-_MOST_STEPS:] + busy[-_MOST_STEPS:], 0)
         finally:
-            fcntl.flock(self._ledger, fcntl.LOCK_UN)
+            fcntl.flock(self._descriptor, fcntl.LOCK_UN)
         return Hold(end_ns - length_ns, end_ns)
 
     def close(self) -> None:
-        if self._ledger is not None:
-            os.close(self._ledger)
-            self._ledger = None
+        """Close the file of bookings."""
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
 
-    def _lock(self, bookings_file: int) -> bool:
-        """Whether it has the lock. It waits only once for a process that hangs with it."""
+    def _lock(self, descriptor: int) -> bool:
+        """Lock the file, and return whether that worked. It waits only once for a process that hangs."""
         deadline_s = time.monotonic() + (0 if self._is_locked_out else _LOCK_WAIT_S)
         while True:
             try:
-                fcntl.flock(bookings_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                if time.monotonic() < deadline_s:
-                    time.sleep(0.000_05)
-                    continue
-                self._is_locked_out = True
-            else:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 self._is_locked_out = False
-            return not self._is_locked_out
+                return True
+            except BlockingIOError:
+                if time.monotonic() >= deadline_s:
+                    self._is_locked_out = True
+                    return False
+                time.sleep(0.000_05)
 
     def _book(self, from_ns: "array[int]", busy: "array[int]", ready_ns: int, left_ns: int) -> int:
-        """Work is booked when its cost is known, after shorter work that came later. So it fills the gaps."""
+        """Book the work into the steps, and return when it ends.
+
+        Work is booked when its cost is known, after shorter work that came later. So it fills the gaps.
+        """
 
         def step_at(moment_ns: int) -> int:
             after = bisect_right(from_ns, moment_ns)

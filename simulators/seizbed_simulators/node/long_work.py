@@ -15,12 +15,14 @@ _BOOK_EVERY_S = 0.004  # of CPU time
 
 @contextmanager
 def stretched(node: EmulatedNode, *, slowdown: float) -> Iterator[Callable[[], None]]:
-    """Books the main thread's work as it goes. Gives a function that waits until the node has got as far.
+    """Book the main thread's work as it goes. Yield a function that waits until the node has got as far.
 
     The work itself is never paused: on a core that has just slept it takes up to twice the CPU time.
     """
     slice_ns = max(round(_SLICE_NS / slowdown), 1)
-    counted_ns, owed_ns, free_ns = time.thread_time_ns(), 0, clock.now_ns()
+    counted_ns = time.thread_time_ns()  # the CPU time up to which work is booked or owed
+    owed_ns = 0  # CPU time that is still to be booked
+    free_ns = clock.now_ns()  # when the node ends what is booked
     interruptible = True
 
     def book(*, wait: bool) -> None:

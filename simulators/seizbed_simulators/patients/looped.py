@@ -22,23 +22,25 @@ from seizbed_proto.montages import montage_message, montage_of
 from seizbed_proto.v1.pipeline_pb2 import Montage as MontageMessage
 from seizbed_simulators.patients import synthetic
 
-_SEIZING_REELS, _CALM_REELS = 8, 32
-_SHORT_REEL_S, _REEL_S = 16, 48  # the longer holds one whole seizure
+_SEIZING_EXCERPTS, _CALM_EXCERPTS = 8, 32
+_SHORT_EXCERPT_S, _LONG_EXCERPT_S = 16, 48  # the longer holds one whole seizure
 _LEAD_S = 8  # before a seizure, so that a window fits; and as long after it, for the alarm
-_REAL_REEL_S = 120
+_RECORDED_EXCERPT_S = 120
 _MOST_BYTES = 256 * 2**20
 
 
 class Excerpt(NamedTuple):
+    """Whole chunks of one recording, which any number of patients loop."""
+
     patient: str  # whose recording it is cut from; empty if synthetic
-    table: int
-    first: int  # its first chunk on that table
+    table: int  # its index among the tables
+    first: int  # its first chunk in that table
     chunks: int
     seizures: tuple[Span, ...] | None
 
 
 class ChunkTable(NamedTuple):
-    """The excerpts of one montage, end to end, so that one gather fills a message."""
+    """The excerpts of one montage, end to end, so that one `take` fills a message."""
 
     montage: Montage
     chunks: NDArray[np.int16]  # (chunks, channels, samples)
@@ -46,6 +48,8 @@ class ChunkTable(NamedTuple):
 
 @dataclass(frozen=True)
 class LoopedPatients:
+    """The patients of a load test, numbered from 0. Each loops an excerpt, from a place of their own."""
+
     tables: list[ChunkTable]
     excerpts: list[Excerpt]
     seed: int
@@ -54,35 +58,39 @@ class LoopedPatients:
 
     @property
     def chunk_samples(self) -> int:
+        """The samples in each chunk."""
         return int(self.tables[0].chunks.shape[2])
 
     @property
     def chunk_s(self) -> float:
+        """The length of each chunk."""
         return self.chunk_samples / self.tables[0].montage.sampling_rate
 
     def name(self, patient: int) -> str:
+        """Return the patient's name: `chb01/7` if recorded, or `synthetic-7`."""
         source = self.excerpt(patient).patient
         return f"{source}/{patient + 1}" if source else synthetic.patient_name(patient)
 
     def excerpt(self, patient: int) -> Excerpt:
+        """Return the excerpt that the patient loops. Those with seizures are spread evenly."""
         if self.seizing is None:
             return self.excerpts[patient % len(self.excerpts)]
         seizing_before = math.ceil(patient * self.seizing)
         if math.ceil((patient + 1) * self.seizing) > seizing_before:
-            return self.excerpts[seizing_before % _SEIZING_REELS]
-        return self.excerpts[_SEIZING_REELS + (patient - seizing_before) % _CALM_REELS]
+            return self.excerpts[seizing_before % _SEIZING_EXCERPTS]
+        return self.excerpts[_SEIZING_EXCERPTS + (patient - seizing_before) % _CALM_EXCERPTS]
 
     def start(self, patient: int) -> int:
-        """The chunk of their excerpt that is the first of their stream. It is never inside a seizure."""
-        excerpt, chance = self.excerpt(patient), float(self._chances[patient])
+        """Return the chunk of their excerpt with which their stream begins. It is never inside a seizure."""
+        excerpt, share = self.excerpt(patient), float(self._random_shares[patient])
         if self.seizing is None and patient < len(self.excerpts):
             return 0
         if not excerpt.seizures:
-            return int(chance * excerpt.chunks)
+            return int(share * excerpt.chunks)
         onset_s = excerpt.seizures[0].start_s
         calm_s = excerpt.chunks * self.chunk_s - excerpt.seizures[-1].end_s + onset_s
         least_s = min(_LEAD_S, onset_s)
-        lead_s = least_s + chance * max(min(calm_s, self.duration_s - _LEAD_S) - least_s, 0)
+        lead_s = least_s + share * max(min(calm_s, self.duration_s - _LEAD_S) - least_s, 0)
         return math.ceil((onset_s - lead_s) / self.chunk_s) % excerpt.chunks
 
     def seizures(self, patient: int, stream: Span) -> list[tuple[Span, Span]]:
@@ -96,20 +104,21 @@ class LoopedPatients:
         for mark in excerpt.seizures or ():
             first_s = stream.start_s + (mark.start_s - start_s - stream.start_s) % loop_s
             for onset_s in np.arange(first_s, stream.end_s, loop_s).tolist():
-                lap_s = onset_s - mark.start_s  # when the excerpt began
-                signal = Span(max(lap_s, stream.start_s), min(lap_s + loop_s, stream.end_s))
-                seizures.append((Span(onset_s, lap_s + mark.end_s), signal))
+                began_s = onset_s - mark.start_s  # when the excerpt began
+                signal = Span(max(began_s, stream.start_s), min(began_s + loop_s, stream.end_s))
+                seizures.append((Span(onset_s, began_s + mark.end_s), signal))
         return sorted(seizures)
 
     def seconds_into_seizure(self, patient: int, signal_s: float) -> float | None:
+        """Return how far into a seizure this moment of the patient's stream is, or None if it is in none."""
         excerpt = self.excerpt(patient)
         loop_s = excerpt.chunks * self.chunk_s
-        on_reel_s = (signal_s + self.start(patient) * self.chunk_s) % loop_s or loop_s
-        seizure = seizure_at(on_reel_s, excerpt.seizures or ())
-        return on_reel_s - seizure.start_s if seizure else None
+        in_excerpt_s = (signal_s + self.start(patient) * self.chunk_s) % loop_s or loop_s
+        seizure = seizure_at(in_excerpt_s, excerpt.seizures or ())
+        return in_excerpt_s - seizure.start_s if seizure else None
 
     def plain(self) -> dict[str, Any]:
-        """In the types that msgpack carries to a worker."""
+        """Return its fields in the types that msgpack carries to a worker."""
         tables = [
             (montage_message(montage).SerializeToString(), chunks.shape, chunks.tobytes())
             for montage, chunks in self.tables
@@ -118,11 +127,12 @@ class LoopedPatients:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "LoopedPatients":
+        """Rebuild what `plain` gave."""
         tables = [
             ChunkTable(
-                montage_of(MontageMessage.FromString(montage)), np.frombuffer(content, "<i2").reshape(shape)
+                montage_of(MontageMessage.FromString(montage)), np.frombuffer(raw, "<i2").reshape(shape)
             )
-            for montage, shape, content in plain["tables"]
+            for montage, shape, raw in plain["tables"]
         ]
         excerpts = [
             Excerpt(patient, table, first, chunks, None if spans is None else tuple(map(Span._make, spans)))
@@ -131,11 +141,13 @@ class LoopedPatients:
         return cls(tables, excerpts, plain["seed"], plain["seizing"], plain["duration_s"])
 
     @cached_property
-    def _chances(self) -> NDArray[np.float64]:
+    def _random_shares(self) -> NDArray[np.float64]:
         return np.random.default_rng(self.seed).random(2 * MAX_PATIENTS)  # with room for a surge
 
 
 class _Cut(NamedTuple):
+    """The samples of a recording that are to become an excerpt."""
+
     patient: str
     recording: Signal
     start: int
@@ -143,29 +155,32 @@ class _Cut(NamedTuple):
 
 
 def looped_synthetic(*, chunk_samples: int, duration_s: float, seizing: float, seed: int) -> LoopedPatients:
-    reel_s = (
-        _SHORT_REEL_S
-        if max(duration_s, chunk_samples / synthetic.SAMPLING_RATE) <= _SHORT_REEL_S
-        else _REEL_S
-    )
+    """Return synthetic patients, of whom the share `seizing` have a seizure."""
+    needed_s = max(duration_s, chunk_samples / synthetic.SAMPLING_RATE)
+    excerpt_s = _SHORT_EXCERPT_S if needed_s <= _SHORT_EXCERPT_S else _LONG_EXCERPT_S
     recordings = synthetic.synthetic_recordings(
-        _SEIZING_REELS + _CALM_REELS, duration_s=reel_s, seed=seed, calm_from=_SEIZING_REELS
+        _SEIZING_EXCERPTS + _CALM_EXCERPTS, duration_s=excerpt_s, seed=seed, calm_from=_SEIZING_EXCERPTS
     )
     cuts = [_Cut("", recording, 0, recording.length) for recording in recordings]
-    return LoopedPatients(*_shelved(cuts, chunk_samples), seed, seizing, duration_s)
+    return LoopedPatients(*_tabulate(cuts, chunk_samples), seed, seizing, duration_s)
 
 
 def looped_recordings(
     data: Path, *, chunk_samples: int, duration_s: float, seed: int, models: Mapping[str, Model] | None = None
 ) -> LoopedPatients:
-    """The recordings are adapted to their patient's model, or to everybody's, whose name is empty."""
-    return LoopedPatients(
-        *_shelved(list(_recorded_cuts(data, models or {})), chunk_samples), seed, None, duration_s
-    )
+    """Return patients who loop the recordings under `data`.
+
+    The recordings are adapted to their patient's model, or to everybody's, whose name is empty.
+    """
+    cuts = list(_recorded_cuts(data, models or {}))
+    return LoopedPatients(*_tabulate(cuts, chunk_samples), seed, None, duration_s)
 
 
 def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
-    """Two minutes of each recording, around its first seizure. Patients take turns, until there is enough."""
+    """Yield two minutes of each recording, around its first seizure.
+
+    Patients take turns, until there is enough.
+    """
     turns = sorted(
         (turn, patient, file)
         for patient, files in find_patients(data).items()
@@ -177,33 +192,36 @@ def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
         if model := models.get(patient) or models.get(""):
             recording = model.frontend.adapt(recording, filled=True)
         rate = recording.montage.sampling_rate
-        onset_s = recording.seizures[0].start_s if recording.seizures else None
-        seizing = (each for each in recording.stretches if onset_s is not None and each.stop > onset_s * rate)
-        stretch = next(seizing, max(recording.stretches, key=len))  # a excerpt spans no gap
-        start = max(round(math.floor((onset_s or 0) - _REAL_REEL_S / 2) * rate), stretch.start)
-        stop = min(start + round(_REAL_REEL_S * rate), stretch.stop)
+        onset_s, stretch = 0.0, max(recording.stretches, key=len)  # an excerpt spans no gap
+        if recording.seizures:
+            onset_s = recording.seizures[0].start_s
+            stretch = next((later for later in recording.stretches if later.stop > onset_s * rate), stretch)
+        start = max(round(math.floor(onset_s - _RECORDED_EXCERPT_S / 2) * rate), stretch.start)
+        stop = min(start + round(_RECORDED_EXCERPT_S * rate), stretch.stop)
         yield _Cut(patient, recording, start, stop)
         total_bytes += 2 * (stop - start) * len(recording.montage.channels)
         if total_bytes > _MOST_BYTES:
             return
 
 
-def _shelved(cuts: list[_Cut], chunk_samples: int) -> tuple[list[ChunkTable], list[Excerpt]]:
+def _tabulate(cuts: list[_Cut], chunk_samples: int) -> tuple[list[ChunkTable], list[Excerpt]]:
     stacks: dict[Montage, list[NDArray[np.int16]]] = {}
     excerpts = []
     for patient, recording, start, stop in cuts:
-        if not (count := (stop - start) // chunk_samples):
+        count = (stop - start) // chunk_samples
+        if not count:
             raise InputError(
                 f"{recording.name} is shorter than one chunk. Leave it out, or give a shorter --chunk."
             )
         montage, [digital] = narrowed(recording, [range(start, start + count * chunk_samples)])
         stack = stacks.setdefault(montage, [])
-        start_s, length_s = (each / recording.montage.sampling_rate for each in (start, digital.shape[1]))
-        seizures = recording.seizures and tuple(
+        start_s, length_s = start / montage.sampling_rate, digital.shape[1] / montage.sampling_rate
+        marks = tuple(
             Span(max(span.start_s - start_s, 0), min(span.end_s - start_s, length_s))
-            for span in recording.seizures
+            for span in recording.seizures or ()
             if span.start_s - start_s < length_s and span.end_s > start_s
         )
+        seizures = None if recording.seizures is None else marks
         excerpts.append(Excerpt(patient, list(stacks).index(montage), sum(map(len, stack)), count, seizures))
         stack.append(digital.reshape(len(digital), count, chunk_samples).swapaxes(0, 1))
     tables = [

@@ -1,4 +1,4 @@
-"""Patients as messages. A run hands the sensor its signals, so it sends the same on any machine."""
+"""Patients as control messages. A run hands the sensor its signals, so it sends the same on any machine."""
 
 from collections.abc import AsyncIterable, Iterator, Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from seizbed.eeg.recording import Recording
 from seizbed.errors import InputError
 from seizbed_proto.montages import montage_message, montage_of
-from seizbed_proto.v1 import control_pb2, pipeline_pb2
+from seizbed_proto.v1 import control_pb2
 from seizbed_simulators.patients.replay import Patient, RecordingPart, check_size
 
 _SAMPLE = np.dtype("<i2")
@@ -16,7 +16,7 @@ _PATIENTS_PER_MESSAGE = 1_000
 
 
 def to_messages(patients: Sequence[Patient]) -> Iterator[control_pb2.Signals]:
-    """A recording that several patients replay goes once. The marks stay behind."""
+    """Yield the recordings, each once however many replay it, then the patients. The marks are not sent."""
     recordings = dict.fromkeys(part.recording for patient in patients for part in patient.parts)
     numbers = {recording: number for number, recording in enumerate(recordings)}
     for recording in recordings:
@@ -37,6 +37,7 @@ def to_messages(patients: Sequence[Patient]) -> Iterator[control_pb2.Signals]:
 
 
 async def from_messages(messages: AsyncIterable[control_pb2.Signals]) -> list[Patient]:
+    """Return the patients that `to_messages` sent, or refuse messages that do not add up."""
     recordings: list[Recording] = []
     patients: list[Patient] = []
     filled = total_bytes = 0
@@ -47,7 +48,8 @@ async def from_messages(messages: AsyncIterable[control_pb2.Signals]) -> list[Pa
             if message.HasField("montage"):
                 total_bytes += len(message.montage.channels) * message.length * _SAMPLE.itemsize
                 check_size(total_bytes)
-                recordings.append(_blank(message.montage, message.length))
+                blank = np.zeros((len(message.montage.channels), message.length), np.int16)
+                recordings.append(Recording("", "", montage_of(message.montage), blank, None))
                 filled = 0
             if message.samples:
                 samples = np.frombuffer(message.samples, _SAMPLE).reshape(len(recordings[-1].digital), -1)
@@ -63,7 +65,3 @@ async def from_messages(messages: AsyncIterable[control_pb2.Signals]) -> list[Pa
     except (ValueError, IndexError) as error:
         raise InputError(f"the sensor cannot take these signals: {error}") from None
     return patients
-
-
-def _blank(sent: pipeline_pb2.Montage, length: int) -> Recording:
-    return Recording("", "", montage_of(sent), np.zeros((len(sent.channels), length), np.int16), None)

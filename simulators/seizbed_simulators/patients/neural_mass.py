@@ -28,7 +28,10 @@ class Columns:
         self._slopes = np.zeros((5, count))
 
     def run(self, gains: NDArray[Any], inputs: NDArray[Any]) -> NDArray[np.float64]:
-        """Gains (columns, 3) and input pulse rates (steps, columns) to millivolts (steps, columns)."""
+        """Step the columns on, and return their output in millivolts as (steps, columns).
+
+        `gains` is (columns, 3), and `inputs` holds pulse rates as (steps, columns).
+        """
         y, slopes = self._potentials, self._slopes
         push = gains.T[_GAIN_OF] * _RATES / STEP_HZ
         damping, spring = 1 - 2 * _RATES / STEP_HZ, _RATES**2 / STEP_HZ

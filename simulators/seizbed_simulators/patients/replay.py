@@ -24,16 +24,21 @@ _MAX_SIGNAL_BYTES = 2 * 2**30
 
 
 class RecordingPart(NamedTuple):
+    """A recording, or a stretch of one between gaps, placed in a patient's stream."""
+
     start: int  # the recording's first sample, counted in the patient's stream
     recording: Recording
 
     @property
     def stop(self) -> int:
+        """One past its last sample, counted in the patient's stream."""
         return self.start + self.recording.length
 
 
 @dataclass(frozen=True, eq=False)
 class _Joined(Unread):
+    """The parts of one recording, read as one signal with zeros in its gaps."""
+
     parts: list[RecordingPart]
 
     def read(self, start: int, stop: int) -> NDArray[np.int16]:
@@ -47,23 +52,26 @@ class _Joined(Unread):
 
 @dataclass(frozen=True)
 class Patient:
+    """One patient's stream of samples: the parts of their recordings, in order."""
+
     name: str
     parts: tuple[RecordingPart, ...]
-    # Where a part stops at a gap, and the next carries on the same recording. The others end a recording.
+    # The stops of the parts after which the same recording carries on. The other parts end a recording.
     gaps_at: frozenset[int] = frozenset()
 
     @property
     def sampling_rate(self) -> float:
+        """The samples a second of all their recordings."""
         return self.parts[0].recording.montage.sampling_rate
 
     @property
     def channels(self) -> int:
         """The most channels that any of their recordings has."""
-        return max(len(part.recording.digital) for part in self.parts)
+        return max((len(part.recording.digital) for part in self.parts), default=0)
 
     @property
     def seizures(self) -> list[Span]:
-        """In seconds from the start of the stream."""
+        """Their marked seizures, in seconds from the start of the stream."""
         return [
             Span(start / self.sampling_rate + span.start_s, start / self.sampling_rate + span.end_s)
             for start, recording in self.parts
@@ -71,16 +79,17 @@ class Patient:
         ]
 
     def recordings(self) -> Iterator[Signal]:
-        """Each whole, with its gaps, and counted from the start of the stream."""
+        """Yield each recording whole, with its gaps, and counted from the start of the stream."""
         parts: list[RecordingPart] = []
         for part in self.parts:
             parts.append(part)
             if part.stop not in self.gaps_at:
-                stretches = tuple(range(each.start, each.stop) for each in parts)
+                stretches = tuple(range(joined.start, joined.stop) for joined in parts)
                 yield _Joined(part.recording.name, self.name, part.recording.montage, None, stretches, parts)
                 parts = []
 
     def part_with(self, sample: int) -> RecordingPart:
+        """Return the part that holds this sample of the stream."""
         return next(part for part in self.parts if part.start <= sample < part.stop)
 
 
@@ -92,15 +101,14 @@ def load_patients(
     seed: int = 0,
     frontend: Frontend | None = None,
 ) -> list[Patient]:
-    """Synthetic patients, or those under `data`. If there are fewer than `count`, they repeat.
+    """Return synthetic patients, or those under `data`. If there are fewer than `count`, they repeat.
 
     Their channels are derived and resampled where a model's `frontend` needs it.
     """
     if data is None:
         return _synthetic(count or DEFAULT_PATIENTS, duration_s or DEFAULT_DURATION_S, seed, frontend)
-    folders = list(find_patients(data).items())[:count]
     originals, signal_bytes = [], 0
-    for name, files in folders:
+    for name, files in list(find_patients(data).items())[:count]:
         parts: list[RecordingPart] = []
         gaps_at: set[int] = set()
         for start, recording, kept in _laid_out(files, duration_s, frontend):
@@ -113,30 +121,32 @@ def load_patients(
     if len(rates) > 1:
         listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
         raise InputError(f"{data} has recordings at {listed} Hz. Replay recordings of one sampling rate.")
-    patients = list(originals)
-    for index in range(len(originals), count or 0):
-        patients.append(replace(originals[index % len(originals)], name=name_in_turn(originals, index)))
-    return patients
+    return [
+        replace(originals[index % len(originals)], name=name_in_turn(originals, index))
+        for index in range(count or len(originals))
+    ]
 
 
 def name_in_turn(originals: Sequence[Patient], index: int) -> str:
-    """Past the originals come their copies."""
-    lap, position = divmod(index, len(originals))
-    return originals[position].name + f"/copy-{lap}" * bool(lap)
+    """Return the name of patient `index`. Past the originals come their copies: `chb01/copy-1`."""
+    copy, position = divmod(index, len(originals))
+    return f"{originals[position].name}/copy-{copy}" if copy else originals[position].name
+
+
+def length_with_gap(length: int, sampling_rate: float) -> int:
+    """Return the samples from a recording's start to the next one's: whole seconds, and one more as a gap."""
+    second = max(round(sampling_rate), 1)
+    return (math.ceil(length / second) + 1) * second
 
 
 def stand_ins(patients: list[Patient], *, count: int, duration_s: float) -> list[Patient]:
-    """`count` patients who replay the start of these. Their names are as long, and so are their messages."""
-    firsts = [
-        _cut(recording, min(recording.length, round(duration_s * patient.sampling_rate)))
-        for patient in patients[:count]
-        for _, recording in patient.parts[:1]
-    ]
+    """Return `count` patients who replay the start of these.
+
+    Their names are as long on average, so that their messages are too.
+    """
+    firsts = [_first_part(patient, duration_s) for patient in patients[:count] if patient.parts]
     width = round(sum(len(patient.name) for patient in patients) / len(patients))
-    return [
-        Patient(f"{index:0{width}}", (RecordingPart(0, firsts[index % len(firsts)]),))
-        for index in range(count)
-    ]
+    return [Patient(f"{index:0{width}}", (firsts[index % len(firsts)],)) for index in range(count)]
 
 
 def _synthetic(count: int, duration_s: float, seed: int, frontend: Frontend | None) -> list[Patient]:
@@ -154,7 +164,7 @@ def _synthetic(count: int, duration_s: float, seed: int, frontend: Frontend | No
 def _laid_out(
     files: list[Path], duration_s: float | None, frontend: Frontend | None
 ) -> Iterator[tuple[int, Signal, list[range]]]:
-    """Where each recording starts, and what of it is replayed. A gap kept it from the next."""
+    """Yield where each recording starts in the stream, the recording, and its stretches that are replayed."""
     start = 0
     for file in files:
         recording: Signal = open_recording(file)
@@ -162,47 +172,51 @@ def _laid_out(
         rate = recording.montage.sampling_rate
         limit = math.inf if duration_s is None else max(round(duration_s * rate), 1)
         replayed = range(int(min(recording.length, limit - start)))
-        yield (
-            start,
-            recording,
-            [stretch for each in recording.stretches if (stretch := overlap(each, replayed))],
-        )
-        second = max(round(rate), 1)
-        start += (math.ceil(recording.length / second) + 1) * second
+        kept = [overlap(stretch, replayed) for stretch in recording.stretches]
+        yield start, recording, [stretch for stretch in kept if stretch]
+        start += length_with_gap(recording.length, rate)
         if start >= limit:
             return
 
 
 def _parts(start: int, recording: Signal, kept: Sequence[range]) -> tuple[RecordingPart, ...]:
-    """One for each stretch. A seizure belongs to the first that ends after its onset, so it counts once."""
+    """Return a part for each stretch.
+
+    A seizure belongs to the first that ends after its onset, so that it counts once.
+    """
     if not kept:
         return ()
     montage, digitals = narrowed(recording, kept)
-    rate, parts, taken_s = montage.sampling_rate, [], -math.inf
+    rate, parts = montage.sampling_rate, []
+    end_s = kept[-1].stop / rate
+    taken_s = -math.inf  # seizures that start before it have their part
     for stretch, digital in zip(kept, digitals, strict=True):
-        shift_s, end_s = stretch.start / rate, kept[-1].stop / rate
-        seizures = recording.seizures and tuple(
+        shift_s = stretch.start / rate
+        marks = tuple(
             Span(span.start_s - shift_s, min(span.end_s, end_s) - shift_s)
-            for span in recording.seizures
+            for span in recording.seizures or ()
             if taken_s <= span.start_s < stretch.stop / rate
         )
         taken_s = stretch.stop / rate
+        seizures = None if recording.seizures is None else marks
         own = Recording(recording.name, recording.patient, montage, digital, seizures)
         parts.append(RecordingPart(start + stretch.start, own))
     return tuple(parts)
 
 
-def _cut(recording: Recording, length: int) -> Recording:
-    if length == recording.length:
-        return recording
-    end_s = length / recording.montage.sampling_rate
-    seizures = recording.seizures and tuple(
-        Span(span.start_s, min(span.end_s, end_s)) for span in recording.seizures if span.start_s < end_s
-    )
-    return replace(recording, digital=recording.digital[:, :length].copy(), seizures=seizures)
+def _first_part(patient: Patient, duration_s: float) -> RecordingPart:
+    """Return at most this much of the patient's first part, at the start of a stream."""
+    recording, length = patient.parts[0].recording, round(duration_s * patient.sampling_rate)
+    if length < recording.length:
+        end_s, marks = length / patient.sampling_rate, recording.seizures
+        if marks:
+            marks = tuple(Span(onset_s, min(stop_s, end_s)) for onset_s, stop_s in marks if onset_s < end_s)
+        recording = replace(recording, digital=recording.digital[:, :length].copy(), seizures=marks)
+    return RecordingPart(0, recording)
 
 
 def check_size(signal_bytes: float) -> None:
+    """Refuse signals that would take too much memory."""
     if signal_bytes > _MAX_SIGNAL_BYTES:
         raise InputError(
             f"these patients' signals need more than {_MAX_SIGNAL_BYTES // 2**30} GB of memory. "

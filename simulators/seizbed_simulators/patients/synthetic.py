@@ -27,6 +27,8 @@ _MONITORED, _TRAINING = 0, 1  # separate random streams: a model never trains on
 
 
 class _Traits(NamedTuple):
+    """What sets one synthetic patient apart from the others."""
+
     random: np.random.Generator
     gain_factors: NDArray[np.float64]  # (columns, 3)
     recruited_after_s: NDArray[np.float64]  # (columns,): the focus seizes first
@@ -38,19 +40,20 @@ class _Traits(NamedTuple):
 def synthetic_recordings(
     count: int, *, duration_s: float, seed: int, training: bool = False, calm_from: int | None = None
 ) -> list[Recording]:
-    """One recording a patient. Patient k is the same whatever the count, and however long the run.
+    """Return one recording a patient. Patient k is the same whatever the count, and however long the run.
 
     The patients from `calm_from` on have no seizures.
     """
     stream = _TRAINING if training else _MONITORED
     patients = [_traits([seed, stream, index], duration_s) for index in range(count)]
-    for patient in patients[count if calm_from is None else calm_from :]:
-        patient.seizures.clear()
+    if calm_from is not None:
+        for patient in patients[calm_from:]:
+            patient.seizures.clear()
     return _record(patients, duration_s)
 
 
 def calm_and_seizing(count: int, *, duration_s: float, seed: int, seizure: Span) -> list[list[Recording]]:
-    """For each patient, a recording with no seizure and one with this one."""
+    """Return for each patient a recording with no seizure, and one with this one."""
     patients = [
         _traits([seed, _MONITORED, index], duration_s)._replace(seizures=seizures)
         for index in range(count)
@@ -61,7 +64,13 @@ def calm_and_seizing(count: int, *, duration_s: float, seed: int, seizure: Span)
 
 
 def patient_name(index: int) -> str:
+    """Return the name of the synthetic patient with this index, which counts from 0."""
     return f"synthetic-{index + 1}"
+
+
+def to_digital(values: NDArray[np.floating]) -> NDArray[np.int16]:
+    """Round to 16-bit samples, clipping as an amplifier would."""
+    return np.asarray(np.rint(values).clip(-32768, 32767), np.int16)
 
 
 def _record(patients: list[_Traits], duration_s: float) -> list[Recording]:
@@ -81,16 +90,12 @@ def _record(patients: list[_Traits], duration_s: float) -> list[Recording]:
         for index, patient in enumerate(patients):
             own = potentials[:, index * _COLUMNS : (index + 1) * _COLUMNS]
             digital[index, :, second * SAMPLING_RATE : (second + 1) * SAMPLING_RATE] = _digitise(own, patient)
-    return [
-        Recording(
-            name=patient_name(index),
-            patient=patient_name(index),
-            montage=MONTAGE,
-            digital=digital[index, :, :length],
-            seizures=tuple(Span(start_s, min(end_s, duration_s)) for start_s, end_s in patient.seizures),
-        )
-        for index, patient in enumerate(patients)
-    ]
+    recordings = []
+    for index, patient in enumerate(patients):
+        name = patient_name(index)
+        seizures = tuple(Span(start_s, min(end_s, duration_s)) for start_s, end_s in patient.seizures)
+        recordings.append(Recording(name, name, MONTAGE, digital[index, :, :length], seizures))
+    return recordings
 
 
 def _traits(key: list[int], duration_s: float) -> _Traits:
@@ -116,23 +121,22 @@ def _traits(key: list[int], duration_s: float) -> _Traits:
 
 
 def _one_second(columns: neural_mass.Columns, patients: list[_Traits], second: int) -> NDArray[np.float64]:
+    """Return this second's potentials in millivolts, as (samples, patients * columns)."""
     shape = (neural_mass.STEP_HZ, _COLUMNS)
     inputs = np.hstack(
         [patient.random.normal(neural_mass.INPUT_MEAN, neural_mass.INPUT_SD, shape) for patient in patients]
     )
-    steps = np.vstack(
-        [
-            columns.run(
-                np.vstack([_gains(patient, second + part / _GRID_HZ) for patient in patients]), pulses
-            )
-            for part, pulses in enumerate(np.split(inputs, _GRID_HZ))
-        ]
-    )
+    outputs = []
+    for part, pulses in enumerate(np.split(inputs, _GRID_HZ)):
+        gains = np.vstack([_gains(patient, second + part / _GRID_HZ) for patient in patients])
+        outputs.append(columns.run(gains, pulses))
+    steps = np.vstack(outputs)
     potentials: NDArray[np.float64] = steps.reshape(SAMPLING_RATE, -1, steps.shape[1]).mean(axis=1)
     return potentials
 
 
 def _gains(patient: _Traits, time_s: float) -> NDArray[np.float64]:
+    """Return the gains (columns, 3) of the patient's columns at this time."""
     gains = np.tile(neural_mass.BACKGROUND, (_COLUMNS, 1))
     for start_s, end_s in patient.seizures:
         if start_s <= time_s < end_s:
@@ -147,5 +151,4 @@ def _digitise(potentials: NDArray[np.float64], patient: _Traits) -> NDArray[np.i
     samples_uv = patient.mixing @ potentials.T
     samples_uv += patient.random.normal(0, patient.noise_uv, samples_uv.shape)
     samples_uv[-1] = samples_uv[_CHANNELS.index(_CHANNELS[-1])]  # T8-P8 twice, as in CHB-MIT
-    digital: NDArray[np.int16] = np.clip(np.rint(samples_uv / _GAIN_UV), -32768, 32767).astype(np.int16)
-    return digital
+    return to_digital(samples_uv / _GAIN_UV)

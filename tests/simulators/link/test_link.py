@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 import pytest
 
+from seizbed import clock
 from seizbed.topology.links import PACKET_BYTES, Link, Step, Trace
 from seizbed_benchmarks.selfcheck.throughput import uplink_mbps
 from seizbed_proto.transport import split_address
@@ -16,15 +17,17 @@ SECOND = 10**9
 
 
 def uplink(**link):
-    wire = LinkDirection(Link(**link), up=True, seed=0)
-    wire.begin(0)
-    return wire
+    direction = LinkDirection(Link(**link), up=True, seed=0)
+    direction.begin(0)
+    return direction
 
 
 def delays_ms(count, gap_s=1, **link):
-    wire = uplink(**link)
+    direction = uplink(**link)
     return (
-        np.array([wire.send(PACKET_BYTES, at * SECOND, gap_s=gap_s) - at * SECOND for at in range(count)])
+        np.array(
+            [direction.send(PACKET_BYTES, at * SECOND, gap_s=gap_s) - at * SECOND for at in range(count)]
+        )
         / 1e6
     )
 
@@ -45,37 +48,37 @@ def test_a_lost_packet_stalls_for_a_retransmission():
 
 
 def test_bytes_queue_behind_those_before_them():
-    wire = uplink(up_mbps=8)
-    assert [wire.send(10**6, 0) for _ in range(2)] == [SECOND, 2 * SECOND]
-    assert wire.room_at_ns() == 1.8 * SECOND
+    direction = uplink(up_mbps=8)
+    assert [direction.send(10**6, 0) for _ in range(2)] == [SECOND, 2 * SECOND]
+    assert direction.room_at_ns() == 1.8 * SECOND
 
 
 def test_a_busy_connection_misses_a_packet_when_the_next_arrives():
-    pace = MessageGap()
-    gaps_s = [pace.gap_s(at_ms * 10**6) for at_ms in (0, 20, 20, 50)]
+    gap = MessageGap()
+    gaps_s = [gap.gap_s(at_ms * 10**6) for at_ms in (0, 20, 20, 50)]
     assert gaps_s == [float("inf"), 0.02, 0.02, 0.03]
     # On time; sent again after the gap and a round trip; and lost again, which takes a timeout.
     assert sorted(set(delays_ms(2_000, gap_s=0.02, rtt_ms=100, loss=0.05).round()))[:3] == [50, 170, 470]
 
 
 def test_weightless_bytes_wait_their_turn_and_hold_none_up():
-    wire = uplink(up_mbps=8)
-    arrivals = [wire.send(10**6, 0, weightless=weightless) for weightless in (False, True, False)]
+    direction = uplink(up_mbps=8)
+    arrivals = [direction.send(10**6, 0, weightless=weightless) for weightless in (False, True, False)]
     assert arrivals == [SECOND, 2 * SECOND, 2 * SECOND]
 
 
 def test_a_schedule_counts_from_the_start_of_streaming_and_a_backlog_drains_at_the_new_rate():
     link = Link(rtt_ms=200, up_mbps=8, schedule=(Step(at_s=2, rtt_ms=0, up_mbps=80),))
-    wire = LinkDirection(link, up=True, seed=0)
-    assert wire.send(0, 50 * SECOND) == 50.1 * SECOND
-    wire.begin(100 * SECOND)
-    assert [wire.send(10**6, 100 * SECOND) / SECOND for _ in range(3)] == [101.1, 102.1, 102.1]
+    direction = LinkDirection(link, up=True, seed=0)
+    assert direction.send(0, 50 * SECOND) == 50.1 * SECOND
+    direction.begin(100 * SECOND)
+    assert [direction.send(10**6, 100 * SECOND) / SECOND for _ in range(3)] == [101.1, 102.1, 102.1]
 
 
 def played_out(stamps_ms, sends):
     """Mahimahi's rule, one chance at a time: each takes what is waiting, and the rest of it is lost."""
     left, arrivals_ms = [size for _, size in sends], []
-    for now_ms in (lap * stamps_ms[-1] + stamp for lap in count() for stamp in stamps_ms):
+    for now_ms in (loop * stamps_ms[-1] + stamp for loop in count() for stamp in stamps_ms):
         room = PACKET_BYTES
         while room and sends[head := len(arrivals_ms)][0] <= now_ms:
             taken = min(room, left[head])
@@ -92,8 +95,10 @@ def test_a_trace_delivers_as_playing_it_out_does(seed):
     sends = list(
         zip(sorted(random.integers(0, 600, 40).tolist()), random.integers(1, 4000, 40).tolist(), strict=True)
     )
-    wire = uplink(up_trace=Trace("t", tuple(stamps_ms)), up_mbps=0.001)
-    assert [wire.send(size, at_ms * 10**6) / 1e6 for at_ms, size in sends] == played_out(stamps_ms, sends)
+    direction = uplink(up_trace=Trace("t", tuple(stamps_ms)), up_mbps=0.001)
+    assert [direction.send(size, at_ms * 10**6) / 1e6 for at_ms, size in sends] == played_out(
+        stamps_ms, sends
+    )
 
 
 @asynccontextmanager
@@ -134,7 +139,7 @@ def test_a_delay_or_an_outage_holds_bytes_back_without_a_reset(rtt_ms, outage_s,
     async def scenario():
         async with echo_across(Link(rtt_ms=rtt_ms)) as (proxy, reader, writer):
             start = time.monotonic()
-            proxy.fall_silent(outage_s)
+            proxy.plan_silences([(clock.now_ns(), clock.now_ns() + round(outage_s * 1e9))])
             writer.write(b"ping")
             assert await reader.readexactly(4) == b"ping"
             assert time.monotonic() - start >= least_s

@@ -27,10 +27,10 @@ def sources():
 
 def laid_out(patient, length):
     """Its recordings again and again, with NaN between them."""
-    lap = np.full((3, {"a": 6, "b": 3}[patient.name] * 256), np.nan)
+    period = np.full((3, {"a": 6, "b": 3}[patient.name] * 256), np.nan)
     for part in patient.parts:
-        lap[:, part.start : part.stop] = part.recording.digital
-    return np.tile(lap, length // lap.shape[1] + 1)
+        period[:, part.start : part.stop] = part.recording.digital
+    return np.tile(period, length // period.shape[1] + 1)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -65,7 +65,7 @@ def test_beds_send_their_recordings_in_real_time_while_others_come_and_go(seed):
 
 def test_a_recording_that_comes_round_again_has_its_marks_again():
     beds = ReplayedBeds(PATIENTS)
-    assert [beds.seizures(2, each) for each in beds.stretches(2, 6 * 256, 10 * 256)] == [[(6.5, 7)], ()]
+    assert [beds.seizures(2, stretch) for stretch in beds.stretches(2, 6 * 256, 10 * 256)] == [[(6.5, 7)], ()]
     with pytest.raises(InputError, match="recorded patient"):
         beds.begin_seizure(0, 0)
 

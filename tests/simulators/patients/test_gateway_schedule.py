@@ -21,10 +21,10 @@ def looped():
 def sent(looped, slot):
     """For each patient: the tick, end sample and signal of every chunk."""
     schedule = GatewaySchedule(slot, chunk_samples=64, sampling_rate=256, chunks_per_hop=4)
-    feed, chunks = ChunkSource(looped, schedule, list(range(slot.patients))), defaultdict(list)
+    source, chunks = ChunkSource(looped, schedule, list(range(slot.patients))), defaultdict(list)
     for tick in range(schedule.ticks):
-        for parcel in feed.parcels(tick, 0):
-            for patient, end, values in zip(*parcel.rows, strict=True):
+        for block in source.blocks(tick, 0):
+            for patient, end, values in zip(*block.rows, strict=True):
                 chunks[patient].append((tick, end, values))
     return schedule, chunks
 
@@ -34,7 +34,7 @@ def sent(looped, slot):
 )
 def test_every_patient_gets_every_chunk_once_in_real_time(looped, slot):
     schedule, chunks = sent(looped, slot)
-    names = [looped.name(slot.first_patient + each) for each in range(slot.patients)]
+    names = [looped.name(slot.first_patient + place) for place in range(slot.patients)]
     assert sorted(chunks) == sorted(names)
     for own in chunks.values():
         assert [end // 64 for _, end, _ in own] == [slot.first_chunk + 1 + n for n in range(slot.chunks)]
@@ -45,10 +45,10 @@ def test_every_patient_gets_every_chunk_once_in_real_time(looped, slot):
         assert schedule.chunks_due(ticks).tolist() == due
 
 
-@pytest.mark.parametrize("each", [1, 400])
-def test_windows_end_all_through_the_second(each):
+@pytest.mark.parametrize("per_slot", [1, 400])
+def test_windows_end_all_through_the_second(per_slot):
     phases = Counter()
-    for slot in slots_for(range(400), per_slot=each, first_chunk=0, chunks=8):
+    for slot in slots_for(range(400), per_slot=per_slot, first_chunk=0, chunks=8):
         schedule = GatewaySchedule(slot, chunk_samples=64, sampling_rate=256, chunks_per_hop=4)
         for tick in schedule.chunks_late * schedule.turns + schedule.turn_of:
             phases[schedule.due_ns(tick) // 10**8 % 10] += 1
@@ -56,7 +56,7 @@ def test_windows_end_all_through_the_second(each):
 
 
 def test_the_asked_share_has_seizures_and_patients_differ(looped):
-    assert sum(bool(looped.seizures(each, Span(0, 16))) for each in range(1_000)) == 50
+    assert sum(bool(looped.seizures(patient, Span(0, 16))) for patient in range(1_000)) == 50
     _, chunks = sent(looped, UserSlot(0, 0, 200, 0, 1))
     assert len({own[0][2].tobytes() for own in chunks.values()}) > 180
 
@@ -66,7 +66,7 @@ def test_recorded_patients_loop_their_recording_and_its_marks_go_with_it(tmp_pat
     write_edf(tmp_path / "bed" / "a.edf", recording)
     looped = looped_recordings(tmp_path, chunk_samples=64, duration_s=40, seed=1)
     _, chunks = sent(looped, UserSlot(0, 0, 4, 0, 160))
-    signals = [np.concatenate([each[2] for each in chunks[looped.name(n)]], axis=1) for n in range(4)]
+    signals = [np.concatenate([chunk[2] for chunk in chunks[looped.name(n)]], axis=1) for n in range(4)]
     np.testing.assert_array_equal(signals[0], np.tile(recording.digital, 2))
     for patient, signal in enumerate(signals):
         loud = signal[0].reshape(160, 64).std(axis=1) > 150

@@ -25,9 +25,9 @@ def received(messages):
 def test_patients_arrive_whole_and_share_their_recordings_again():
     def contents(patients):
         return [
-            (one.name, start, each.montage, each.digital.tobytes())
+            (one.name, start, recording.montage, recording.digital.tobytes())
             for one in patients
-            for start, each in one.parts
+            for start, recording in one.parts
         ]
 
     ann, bo = received(to_messages(PATIENTS))

@@ -1,4 +1,4 @@
-"""The master's part: it gives each user a slot, starts them together, and reports what alert measures."""
+"""The part of the load generator that runs in Locust's master."""
 
 import json
 import math
@@ -12,41 +12,45 @@ from locust.env import Environment
 from locust.runners import Runner
 
 from seizbed import clock
-from seizbed_benchmarks.load.generator.stats import Watch
+from seizbed_benchmarks.load.generator.stats import ReplicaPoller
 from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
-from seizbed_simulators.patients.gateway_schedule import UserSlot
 
+_STDIN = 0
 _POLL_S = 0.5
 _NOTICE_S = 1  # from taking a slot to its first signal, in an open-ended run
 
 
 class LocustMaster:
-    def __init__(self, environment: Environment, config: LoadConfig, tell: Callable[..., None]) -> None:
-        self._environment, self._brief, self._tell = environment, config, tell
+    """Gives each user a slot, starts them together, and reports what alert measures."""
+
+    def __init__(self, environment: Environment, config: LoadConfig, notify: Callable[..., None]) -> None:
+        self._environment, self._config, self._notify = environment, config, notify
         self._runner = cast(Runner, environment.runner)
         self._free = dict(enumerate(config.slots))
-        self._briefed: set[str] = set()
+        self._configured: set[str] = set()
         self._connected = 0
         self._start_ns: int | None = None
-        self._watches = [Watch(*each) for each in config.watched]
-        for name in ("claim", "connected", "sent"):
-            self._runner.register_message(name, getattr(self, f"_on_{name}"))
-        for watch in self._watches:
-            watch.report(None)
+        self._pollers = [ReplicaPoller(service, address) for service, address in config.watched]
+        self._runner.register_message("claim", self._on_claim)
+        self._runner.register_message("connected", self._on_connected)
+        self._runner.register_message("sent", self._on_sent)
+        for poller in self._pollers:
+            poller.report(None)
         self._polling = gevent.spawn(self._poll)
 
     def go(self, start_ns: int) -> None:
+        """Tell every worker when the run starts."""
         self._start_ns = start_ns
         self._runner.send_message("go", start_ns)
 
-    def obey(self, orders: Iterator[list[str]]) -> None:
-        """Until `seizbed load` closes the pipe, or dies."""
-        for verb, *arguments in orders:
+    def run_commands(self, commands: Iterator[list[str]]) -> None:
+        """Carry out commands until `seizbed load` closes the pipe or dies, and then quit."""
+        for verb, *arguments in commands:
             if verb == "go":
                 self.go(int(arguments[0]))
             elif verb == "halt":
                 self._runner.stop()
-                self._tell(halted=True)
+                self._notify(halted=True)
         self._polling.kill()
         self._report()
         self._runner.quit()
@@ -55,26 +59,26 @@ class LocustMaster:
 
     def _on_claim(self, msg: Any, **_: Any) -> None:
         worker = msg.node_id
-        if worker not in self._briefed:
-            self._briefed.add(worker)
-            self._runner.send_message("config", self._brief.packed(), worker)
+        if worker not in self._configured:
+            self._configured.add(worker)
+            self._runner.send_message("config", self._config.packed(), worker)
         if self._start_ns is not None:
             self._runner.send_message("go", self._start_ns, worker)
         slot = self._free.pop(next(iter(self._free))) if self._free else None
-        if slot and self._brief.open_ended:
+        if slot and self._config.open_ended:
             elapsed_s = (clock.now_ns() - (self._start_ns or clock.now_ns())) / 1e9
-            slot = slot._replace(first_chunk=math.ceil((elapsed_s + _NOTICE_S) / self._brief.looped.chunk_s))
+            slot = slot._replace(first_chunk=math.ceil((elapsed_s + _NOTICE_S) / self._config.looped.chunk_s))
         self._runner.send_message("slot", {"ticket": msg.data, "slot": slot}, worker)
 
     def _on_connected(self, **_: Any) -> None:
         self._connected += 1
-        if self._connected == len(self._brief.slots):
-            self._tell(ready=True)
+        if self._connected == len(self._config.slots):
+            self._notify(ready=True)
 
     def _on_sent(self, msg: Any, **_: Any) -> None:
-        sent = Sent(UserSlot(*msg.data[0]), *msg.data[1:])
-        self._tell(sent=sent)
-        if self._brief.open_ended:
+        sent = Sent.from_plain(msg.data)
+        self._notify(sent=sent)
+        if self._config.open_ended:
             self._free = dict(sorted({**self._free, sent.slot.number: sent.slot}.items()))
 
     def _poll(self) -> None:
@@ -83,20 +87,23 @@ class LocustMaster:
             self._report()
 
     def _report(self) -> None:
-        for watch in self._watches:
-            watch.report(self._runner.stats)
+        for poller in self._pollers:
+            poller.report(self._runner.stats)
 
 
-def teller(descriptor: int) -> Callable[..., None]:
-    def tell(**news: Any) -> None:
-        os.write(descriptor, json.dumps(news).encode() + b"\n")
+def notifier(descriptor: int) -> Callable[..., None]:
+    """Return a function that writes its keywords to this pipe, as a line of JSON."""
 
-    return tell
+    def notify(**status: Any) -> None:
+        os.write(descriptor, json.dumps(status).encode() + b"\n")
+
+    return notify
 
 
-def orders(descriptor: int = 0) -> Iterator[list[str]]:
-    gevent.os.make_nonblocking(descriptor)
+def commands() -> Iterator[list[str]]:
+    """Yield the words of each line on standard input, without blocking other greenlets."""
+    gevent.os.make_nonblocking(_STDIN)
     text = b""
-    while piece := gevent.os.nb_read(descriptor, 4096):
-        *lines, text = (text + piece).split(b"\n")
+    while block := gevent.os.nb_read(_STDIN, 4096):
+        *lines, text = (text + block).split(b"\n")
         yield from (line.decode().split() for line in lines)

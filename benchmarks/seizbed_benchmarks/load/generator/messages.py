@@ -1,4 +1,4 @@
-"""The messages of one connection."""
+"""The signal that one of the load generator's connections sends at each tick."""
 
 from typing import NamedTuple
 
@@ -13,49 +13,49 @@ from seizbed_simulators.patients.looped import LoopedPatients
 
 
 class _Group(NamedTuple):
-    """Patients of one turn and montage, by how late they start."""
+    """The patients of one turn and montage, sorted by how late they start."""
 
     names: list[str]
-    late: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    firsts: NDArray[np.int64]
-    lengths: NDArray[np.int64]
+    late: NDArray[np.int64]  # in cycles
+    starts: NDArray[np.int64]  # the chunk of their excerpt with which each begins
+    firsts: NDArray[np.int64]  # where each excerpt begins in the table
+    lengths: NDArray[np.int64]  # of the excerpts, in chunks
     table: int
 
 
 class ChunkSource:
+    """Gathers the chunks of those of a slot's patients who share a connection."""
+
     def __init__(self, looped: LoopedPatients, schedule: GatewaySchedule, members: list[int]) -> None:
         """`members` are places among the slot's patients."""
-        self.schedule, self._crowd = schedule, looped
+        self.schedule, self._looped = schedule, looped
         first = schedule.slot.first_patient
         groups: dict[tuple[int, int], list[int]] = {}
         for member in sorted(members, key=schedule.chunks_late.__getitem__):
-            groups.setdefault((schedule.turn_of[member], looped.excerpt(first + member).table), []).append(
-                member
-            )
+            table = looped.excerpt(first + member).table
+            groups.setdefault((schedule.turn_of[member], table), []).append(member)
         self._turns: list[list[_Group]] = [[] for _ in range(schedule.turns)]
         for (turn, table), own in groups.items():
             patients = [first + member for member in own]
-            places = [
-                (looped.start(each), looped.excerpt(each).first, looped.excerpt(each).chunks)
-                for each in patients
-            ]
-            starts, firsts, lengths = np.array(places).T
+            starts = np.array([looped.start(patient) for patient in patients])
+            excerpts = map(looped.excerpt, patients)
+            firsts, lengths = np.array([(excerpt.first, excerpt.chunks) for excerpt in excerpts]).T
             names = list(map(looped.name, patients))
             self._turns[turn].append(_Group(names, schedule.chunks_late[own], starts, firsts, lengths, table))
         self.montages = {table: montage_message(looped.tables[table].montage) for _, table in groups}
 
-    def parcels(self, tick: int, due_ns: int) -> list[TimedRows]:
-        parcels = []
+    def blocks(self, tick: int, due_ns: int) -> list[TimedRows]:
+        """Return the chunks that are due at this tick, in a block for each montage."""
+        blocks = []
         for group, rows, chunks in self._due(tick):
             places = group.firsts[rows] + (group.starts[rows] + chunks) % group.lengths[rows]
-            signal = self._crowd.tables[group.table].chunks.take(places, axis=0)
+            signal = self._looped.tables[group.table].chunks.take(places, axis=0)
             sent = Rows(group.names[rows], self._ends(chunks), signal)
-            parcels.append(TimedRows(sent, [due_ns] * len(chunks), [], self.montages[group.table].id))
-        return parcels
+            blocks.append(TimedRows(sent, [due_ns] * len(chunks), [], self.montages[group.table].id))
+        return blocks
 
     def end_samples(self, tick: int) -> dict[str, int]:
-        """Of the chunks that are due, by patient."""
+        """Return, by patient, the end of the chunk that is due at this tick."""
         return {
             name: end
             for group, rows, chunks in self._due(tick)
@@ -63,15 +63,16 @@ class ChunkSource:
         }
 
     def _ends(self, chunks: NDArray[np.int64]) -> list[int]:
-        ends: list[int] = ((chunks + 1) * self._crowd.chunk_samples).tolist()
+        ends: list[int] = ((chunks + 1) * self._looped.chunk_samples).tolist()
         return ends
 
     def _due(self, tick: int) -> list[tuple[_Group, slice, NDArray[np.int64]]]:
-        """The patients who have begun and not ended, and the number of each one's chunk."""
-        slot, (lap, turn) = self.schedule.slot, divmod(tick, self.schedule.turns)
+        """Return each group's patients who have begun and not ended, and the number of each one's chunk."""
+        slot = self.schedule.slot
+        cycle, turn = divmod(tick, self.schedule.turns)
         due = []
         for group in self._turns[turn]:
-            rows = slice(*group.late.searchsorted((lap - slot.chunks, lap), side="right"))
+            rows = slice(*group.late.searchsorted((cycle - slot.chunks, cycle), side="right"))
             if rows.start < rows.stop:
-                due.append((group, rows, slot.first_chunk + lap - group.late[rows]))
+                due.append((group, rows, slot.first_chunk + cycle - group.late[rows]))
         return due

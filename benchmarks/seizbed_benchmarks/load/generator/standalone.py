@@ -1,6 +1,7 @@
 """The locustfile without `seizbed load`: it feeds a pipeline that is already running, and steers nothing."""
 
 import sys
+from functools import partial
 from typing import Any
 
 from locust.env import Environment
@@ -17,14 +18,14 @@ _CHUNKS_PER_S = 4
 
 
 def add_options(parser: Any, **_: Any) -> None:
-    for flag, help_text, more in (
-        ("--alert", "HOST:PORT of the alert service. --host is that of preprocess.", {"default": ""}),
-        ("--patients-per-user", "1 gives each patient a connection.", {"type": int, "default": 100}),
-    ):
-        parser.add_argument(flag, help=help_text, include_in_web_ui=False, **more)
+    """Add to Locust's command line what `seizbed load` would otherwise supply."""
+    add = partial(parser.add_argument, include_in_web_ui=False)
+    add("--alert", default="", help="HOST:PORT of the alert service. --host is that of preprocess.")
+    add("--patients-per-user", type=int, default=100, help="1 gives each patient a connection.")
 
 
 def config(environment: Environment) -> LoadConfig:
+    """Return an open-ended load of synthetic patients for the pipeline that the options name, or exit."""
     options: Any = environment.parsed_options
     try:
         if not (options.host and options.alert and options.patients_per_user > 0):
@@ -35,18 +36,14 @@ def config(environment: Environment) -> LoadConfig:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    chunk_samples, per_slot = SAMPLING_RATE // _CHUNKS_PER_S, options.patients_per_user
+    replicas = [*entrances.values(), *alerts.values()]
     return LoadConfig(
-        looped=looped_synthetic(
-            chunk_samples=SAMPLING_RATE // _CHUNKS_PER_S, duration_s=60, seizing=0.05, seed=1
-        ),
+        looped=looped_synthetic(chunk_samples=chunk_samples, duration_s=60, seizing=0.05, seed=1),
         chunks_per_hop=_CHUNKS_PER_S,
-        slots=slots_for(
-            range(MAX_PATIENTS), per_slot=options.patients_per_user, first_chunk=0, chunks=ENDLESS
-        ),
+        slots=slots_for(range(MAX_PATIENTS), per_slot=per_slot, first_chunk=0, chunks=ENDLESS),
         open_ended=True,
         entrances={replica: address for replica, (address, _) in entrances.items()},
-        watched=[
-            (identity.service, address) for address, identity in (*entrances.values(), *alerts.values())
-        ],
+        watched=[(identity.service, address) for address, identity in replicas],
         shed_after_s=1,
     )

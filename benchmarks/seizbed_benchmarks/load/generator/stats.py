@@ -20,6 +20,7 @@ _TIMEOUT_S = 5
 
 
 def log_decided(stats: RequestStats, windows_by_ms: Mapping[int, int], total_ms: float) -> None:
+    """Log decided windows as requests, with their latencies as the response times."""
     entry = _entry(stats, DECIDED, sum(windows_by_ms.values()))
     entry.total_response_time = total_ms  # type: ignore[assignment]
     entry.min_response_time, entry.max_response_time = min(windows_by_ms), max(windows_by_ms)
@@ -29,10 +30,10 @@ def log_decided(stats: RequestStats, windows_by_ms: Mapping[int, int], total_ms:
 
 
 def log_lost(stats: RequestStats, rows: int, cause: str) -> None:
-    """As failures with no response time. Something that lost no row counts as one."""
-    if (more := rows - 1) > 0:
-        entry = _entry(stats, LOST, more)
-        entry.num_none_requests = entry.num_failures = more
+    """Log lost rows as failures with no response time. Something that lost no row counts as one."""
+    if rows > 1:  # the last is logged below, with the cause
+        entry = _entry(stats, LOST, rows - 1)
+        entry.num_none_requests = entry.num_failures = rows - 1
         entry.num_fail_per_sec.update(entry.num_reqs_per_sec)
         _merge(stats, entry)
     stats.log_request(*LOST, None, 0)  # type: ignore[arg-type, unused-ignore]
@@ -51,8 +52,8 @@ def _merge(stats: RequestStats, entry: StatsEntry) -> None:
     stats.total.extend(entry)
 
 
-class Watch:
-    """Follows one replica's running totals."""
+class ReplicaPoller:
+    """Polls one replica's running totals: alert's latencies, or another service's dropped rows."""
 
     def __init__(self, service: str, address: str) -> None:
         self._service = service
@@ -65,19 +66,21 @@ class Watch:
             if self._service == "alert":
                 self._report_decided(stats)
             else:
-                before, self._dropped = (
-                    self._dropped,
-                    self._stub.Status(StatusRequest(), timeout=_TIMEOUT_S).rows_dropped,
-                )
-                if stats and self._dropped > before:
-                    log_lost(stats, self._dropped - before, f"shed or refused by {self._service}")
+                self._report_dropped(stats)
         except grpc.RpcError as error:
             if stats:
                 log_lost(stats, 0, f"{self._service} does not answer: {error.details()}")
+
+    def _report_dropped(self, stats: RequestStats | None) -> None:
+        before = self._dropped
+        self._dropped = self._stub.Status(StatusRequest(), timeout=_TIMEOUT_S).rows_dropped
+        if stats and self._dropped > before:
+            log_lost(stats, self._dropped - before, f"shed or refused by {self._service}")
 
     def _report_decided(self, stats: RequestStats | None) -> None:
         before, self._counts = self._counts, self._stub.Latencies(StatusRequest(), timeout=_TIMEOUT_S)
         if self._counts.total_ms < before.total_ms:  # another run has begun there
             before = LatencyCounts()
-        if stats and (new := Counter(dict(self._counts.windows)) - Counter(dict(before.windows))):
+        new = Counter(dict(self._counts.windows)) - Counter(dict(before.windows))
+        if stats and new:
             log_decided(stats, new, self._counts.total_ms - before.total_ms)

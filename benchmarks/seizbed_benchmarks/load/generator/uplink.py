@@ -20,22 +20,23 @@ _RETRY_S = 1
 
 
 class Uplink:
-    """A chunk is sent when it is due or, if that is too long ago or preprocess asks for a pause, shed."""
+    """Sends each chunk when it is due, or sheds it if that is too long ago or preprocess asks for a pause."""
 
     def __init__(
-        self, feed: ChunkSource, address: str, *, shed_after_s: float, on_loss: Callable[[int, str], None]
+        self, source: ChunkSource, address: str, *, shed_after_s: float, on_loss: Callable[[int, str], None]
     ) -> None:
         self.opened, self._begun, self._halted = Event(), Event(), Event()
         self.ticks = self.chunks_sent = self.chunks_shed = self.bytes_sent = 0
-        self._feed, self._on_loss = feed, on_loss
+        self._source, self._on_loss = source, on_loss
         self._limit_ns = round(shed_after_s * 1e9)
         self._start_ns = self._paused_until_ns = 0
-        self._last_tick = feed.schedule.ticks
-        self._lapsed: set[str] = set()
+        self._last_tick = source.schedule.ticks
+        self._lapsed: set[str] = set()  # patients whose lapse has been sent, and no chunk since
         self._channel = grpc.insecure_channel(address, CHANNEL_OPTIONS)
         self.greenlet = gevent.spawn(self._keep_open)
 
     def begin(self, start_ns: int) -> None:
+        """Start sending, for a run that starts at this time."""
         self._start_ns = start_ns
         self._begun.set()
 
@@ -46,7 +47,7 @@ class Uplink:
         self._begun.set()
 
     def close(self) -> None:
-        """What it was held back from sending until now is shed."""
+        """Close the channel, and shed what it was held back from sending until now."""
         self.greenlet.kill()
         self._channel.close()
         while self.ticks < self._last_tick:
@@ -68,45 +69,47 @@ class Uplink:
             gevent.sleep(_RETRY_S)
 
     def _messages(self, broken: Event) -> Iterator[bytes]:
-        """gRPC asks for the next only when it has room, so this is where back-pressure arrives."""
-        yield Batch(montages=self._feed.montages.values()).SerializeToString()
+        """Yield the messages. gRPC asks for the next only when it has room, which is back-pressure."""
+        yield Batch(montages=self._source.montages.values()).SerializeToString()
         self._begun.wait()
         while self.ticks < self._last_tick and not broken.is_set():
-            due_ns = self._start_ns + self._feed.schedule.due_ns(self.ticks)
+            due_ns = self._start_ns + self._source.schedule.due_ns(self.ticks)
             idle = clock.now_ns() < due_ns
             while (early_ns := due_ns - clock.now_ns()) > 0 and self.ticks < self._last_tick:
-                (broken if self._halted.is_set() else self._halted).wait(early_ns / 1e9)
+                wake_on = broken if self._halted.is_set() else self._halted
+                wake_on.wait(early_ns / 1e9)
                 if broken.is_set():
                     return
             if self.ticks >= self._last_tick:
                 return
             now_ns, started_ns = clock.now_ns(), time.thread_time_ns()
             shed = now_ns < self._paused_until_ns or now_ns - due_ns > self._limit_ns
-            if any(load := self._shed() if shed else self._take(due_ns)):
+            load = self._shed() if shed else self._take(due_ns)
+            if any(load):
                 pieces = serialised(load)
                 compute_ns = time.thread_time_ns() - started_ns
-                message = stamped(pieces, compute_ns=compute_ns, host_lag_ns=(now_ns - due_ns) * idle)
+                message = stamped(pieces, compute_ns=compute_ns, host_lag_ns=now_ns - due_ns if idle else 0)
                 self.bytes_sent += len(message)
                 yield message
 
     def _take(self, due_ns: int) -> Payload:
-        parcels = self._feed.parcels(self.ticks, due_ns)
+        blocks = self._source.blocks(self.ticks, due_ns)
         self.ticks += 1
-        for parcel in parcels:
-            self.chunks_sent += len(parcel.due_ns)
+        for block in blocks:
+            self.chunks_sent += len(block.due_ns)
             if self._lapsed:
-                self._lapsed.difference_update(parcel.rows.patients)
-        return Payload(parcels, [])
+                self._lapsed.difference_update(block.rows.patients)
+        return Payload(blocks, [])
 
     def _shed(self) -> Payload:
-        ends = self._feed.end_samples(self.ticks)
+        ends = self._source.end_samples(self.ticks)
         self.ticks += 1
         if ends:
             self.chunks_shed += len(ends)
             self._on_loss(len(ends), "shed by the sender")
-        if not (fresh := {patient: end for patient, end in ends.items() if patient not in self._lapsed}):
+        fresh = {patient: end for patient, end in ends.items() if patient not in self._lapsed}
+        if not fresh:
             return Payload([], [])
         self._lapsed.update(fresh)
-        return Payload(
-            [], [Lapse(cause=OVERLOAD, service="sensor", patients=fresh, end_samples=fresh.values())]
-        )
+        lapse = Lapse(cause=OVERLOAD, service="sensor", patients=fresh, end_samples=fresh.values())
+        return Payload([], [lapse])

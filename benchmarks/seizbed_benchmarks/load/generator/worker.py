@@ -1,4 +1,4 @@
-"""A worker's part: the config and the clock that its users share, and a user's time in its slot."""
+"""The part of the load generator that runs in each of Locust's workers, or in a Locust that has none."""
 
 from functools import partial
 from itertools import count
@@ -27,7 +27,7 @@ _FLUSH_S = 3
 
 
 def follow_clock(address: str) -> float:
-    """Take the time of the service there. Gives the uncertainty in milliseconds: 0 on its machine."""
+    """Adopt the clock of the service there, and return the uncertainty in ms: 0 on the same machine."""
     with grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel:
         ask = partial(ControlStub(channel).Identify, IdentifyRequest(), timeout=_ANSWER_S)
         theirs_ns = ask().clock_offset_ns
@@ -38,64 +38,63 @@ def follow_clock(address: str) -> float:
 
 
 class LocustWorker:
+    """Holds the config and the start time that a process's users share, and streams their slots."""
+
     def __init__(self, environment: Environment) -> None:
         self.runner = cast(Runner, environment.runner)
-        self.briefing, self.start_ns = AsyncResult(), AsyncResult()
-        self._tickets: dict[int, Any] = {}
+        self._config, self._start_ns = AsyncResult(), AsyncResult()
+        self._claims: dict[int, Any] = {}  # by ticket: where the master's answer goes
         self._numbers = count()
         self.runner.register_message(
-            "config", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self.briefing)
+            "config", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self._config)
         )
-        self.runner.register_message("go", lambda msg, **_: self.start_ns.set(msg.data))
+        self.runner.register_message("go", lambda msg, **_: self._start_ns.set(msg.data))
         self.runner.register_message(
-            "slot", lambda msg, **_: self._tickets.pop(msg.data["ticket"]).set(msg.data["slot"])
+            "slot", lambda msg, **_: self._claims.pop(msg.data["ticket"]).set(msg.data["slot"])
         )
 
     def claim(self) -> UserSlot | None:
+        """Ask the master for a slot. None: every slot is taken."""
         ticket = next(self._numbers)
-        answer = self._tickets[ticket] = AsyncResult()
+        answer = self._claims[ticket] = AsyncResult()
         self.runner.send_message("claim", ticket)
-        return UserSlot(*slot) if (slot := answer.get()) else None
+        slot = answer.get()
+        return UserSlot(*slot) if slot else None
+
+    def stream(self, slot: UserSlot) -> None:
+        """Stream the slot's patients until their signal ends or Locust stops the user, then report it."""
+        config, uncertainty_ms = self._config.get()
+        schedule = config.schedule(slot)
+        members: dict[int, list[int]] = {}  # by the replica that they are pinned to
+        for member in range(slot.patients):
+            name = config.looped.name(slot.first_patient + member)
+            members.setdefault(replica_of(name, config.entrances), []).append(member)
+        on_loss = partial(log_lost, self.runner.stats)
+        uplinks = []
+        for replica, own in members.items():
+            source, address = ChunkSource(config.looped, schedule, own), config.entrances[replica]
+            uplinks.append(Uplink(source, address, shed_after_s=config.shed_after_s, on_loss=on_loss))
+        greenlets = [uplink.greenlet for uplink in uplinks]
+        try:
+            for uplink in uplinks:
+                uplink.opened.wait()
+            self.runner.send_message("connected")
+            for uplink in uplinks:
+                uplink.begin(self._start_ns.get())
+            gevent.joinall(greenlets, raise_error=True)
+        finally:
+            ticks = schedule.ticks_due(clock.now_ns() - self._start_ns.get()) if self._start_ns.ready() else 0
+            for uplink in uplinks:
+                uplink.halt(ticks)
+            gevent.joinall(greenlets, timeout=_FLUSH_S)
+            for uplink in uplinks:
+                uplink.close()
+            sent = sum(uplink.chunks_sent for uplink in uplinks)
+            shed = sum(uplink.chunks_shed for uplink in uplinks)
+            bytes_sent = sum(uplink.bytes_sent for uplink in uplinks)
+            self.runner.send_message("sent", Sent(slot, ticks, sent, shed, bytes_sent, uncertainty_ms))
 
     @staticmethod
     def _read(packed: bytes) -> tuple[LoadConfig, float]:
         config = LoadConfig.unpacked(packed)
-        return config, follow_clock(next(iter(config.entrances.values())))
-
-
-def occupy(stand: LocustWorker, slot: UserSlot) -> None:
-    """Stream the slot's patients until their signal ends or Locust stops the user, and account for it."""
-    config, uncertainty_ms = stand.briefing.get()
-    schedule, members = config.schedule(slot), dict[int, list[int]]()
-    for member in range(slot.patients):
-        name = config.looped.name(slot.first_patient + member)
-        members.setdefault(replica_of(name, config.entrances), []).append(member)
-    uplinks = [
-        Uplink(
-            ChunkSource(config.looped, schedule, own),
-            config.entrances[replica],
-            shed_after_s=config.shed_after_s,
-            on_loss=partial(log_lost, stand.runner.stats),
-        )
-        for replica, own in members.items()
-    ]
-    greenlets, ticks = [uplink.greenlet for uplink in uplinks], 0
-    try:
-        for uplink in uplinks:
-            uplink.opened.wait()
-        stand.runner.send_message("connected")
-        for uplink in uplinks:
-            uplink.begin(stand.start_ns.get())
-        gevent.joinall(greenlets, raise_error=True)
-    finally:
-        if stand.start_ns.ready():
-            ticks = schedule.ticks_due(clock.now_ns() - stand.start_ns.get())
-        for uplink in uplinks:
-            uplink.halt(ticks)
-        gevent.joinall(greenlets, timeout=_FLUSH_S)
-        for uplink in uplinks:
-            uplink.close()
-        sent, shed = sum(each.chunks_sent for each in uplinks), sum(each.chunks_shed for each in uplinks)
-        stand.runner.send_message(
-            "sent", Sent(slot, ticks, sent, shed, sum(each.bytes_sent for each in uplinks), uncertainty_ms)
-        )
+        return config, follow_clock(config.first_entrance)
