@@ -21,21 +21,24 @@ _TRACE_FORMAT = "A Mahimahi trace has one whole number of milliseconds a line, i
 
 @dataclass(frozen=True)
 class Trace:
-    """Each stamp is a chance to deliver one packet. After the last, it starts again."""
+    """A Mahimahi trace. Each stamp is a chance to deliver one packet; after the last, it starts again."""
 
     name: str
     stamps_ms: tuple[int, ...] = field(repr=False)
 
     @property
     def length_s(self) -> float:
+        """Return how long it lasts before it repeats."""
         return self.stamps_ms[-1] / 1000
 
     @property
     def mean_mbps(self) -> float:
+        """Return its mean bandwidth."""
         return len(self.stamps_ms) * PACKET_BYTES * 8 / self.stamps_ms[-1] / 1000
 
 
 def read_trace(path: Path) -> Trace:
+    """Read a Mahimahi file. Raise InputError if it is not one."""
     check_size(path, _MAX_TRACE_BYTES, "Give a shorter trace.")
     return Trace(path.name, _stamps(read_text(path).splitlines(), str(path)))
 
@@ -60,7 +63,7 @@ def _stamps(lines: Iterable[str], source: str) -> tuple[int, ...]:
 
 
 def _trace(value: Any) -> Trace:
-    """A path, or the trace itself as results hold it."""
+    """Read a trace from a path, or from the form in which results hold it."""
     if isinstance(value, Trace):
         return value
     if isinstance(value, str | Path):
@@ -78,6 +81,8 @@ _TraceField = Annotated[
 
 
 class Conditions(Settings):
+    """A link's delay, bandwidth and loss at one time."""
+
     preset: str | None = None
     rtt_ms: float = Field(default=0, ge=0, le=10_000)
     jitter_ms: float = Field(default=0, ge=0, le=5_000)  # standard deviation, one way
@@ -88,10 +93,14 @@ class Conditions(Settings):
 
 
 class Step(Conditions):
+    """The conditions that hold from a moment of a run on."""
+
     at_s: float = Field(ge=0, le=7 * 86_400)  # from the start of streaming
 
 
 class Link(Conditions):
+    """A link: its first conditions, and any schedule or traces that change them."""
+
     schedule: tuple[Step, ...] = ()
     # In place of the bandwidth.
     up_trace: _TraceField | None = None
@@ -99,7 +108,7 @@ class Link(Conditions):
 
     @property
     def steps(self) -> list[Step]:
-        """The whole schedule, from 0 s."""
+        """Return the whole schedule, from 0 s."""
         return [
             Step(at_s=0, **{name: getattr(self, name) for name in Conditions.model_fields}),
             *self.schedule,
@@ -107,21 +116,23 @@ class Link(Conditions):
 
     @property
     def changes(self) -> bool:
+        """Return whether it has a schedule or a trace."""
         return bool(self.schedule or self.up_trace or self.down_trace)
 
     @property
     def lasting(self) -> Conditions:
-        """Its last step, which stays."""
+        """Return the conditions of its last step, which stay."""
         return (self, *self.schedule)[-1]
 
     def lasting_mbps(self, *, up: bool) -> float | None:
-        """What it carries in the long run: a trace's mean, or the last step's bandwidth."""
-        trace, last = self.up_trace if up else self.down_trace, self.lasting
-        return trace.mean_mbps if trace else last.up_mbps if up else last.down_mbps
+        """Return what it carries in the long run: a trace's mean, or the last step's bandwidth."""
+        if trace := self.up_trace if up else self.down_trace:
+            return trace.mean_mbps
+        return self.lasting.up_mbps if up else self.lasting.down_mbps
 
     @property
     def cubic_mbps(self) -> float | None:
-        """About what real TCP would carry under its loss, which the emulator does not slow down for."""
+        """Return about what real TCP would carry under its loss, which the emulator does not slow for."""
         last = self.lasting
         return _CUBIC_MBPS_MS / (last.rtt_ms * last.loss**0.5) if last.loss and last.rtt_ms else None
 

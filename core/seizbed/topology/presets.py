@@ -9,6 +9,8 @@ T = TypeVar("T", Node, Link)
 
 
 class Preset(NamedTuple, Generic[T]):
+    """A node's or a link's settings, and where the figures come from."""
+
     settings: T
     source: str
 

@@ -139,7 +139,7 @@ def _first(hops: Hops) -> str:
 def _emulation(
     spec: RunSpec, service: Instance, identity: messages.Identity, services: Collection[Instance]
 ) -> messages.Node:
-    """A real machine is left as it is. So is QEMU, which is already slower than any board."""
+    """Say how to emulate its node. A real machine is left as it is, and so is QEMU, which is slower."""
     if not spec.scenario.emulated or identity.emulated:
         return messages.Node()
     sharers = sum(other.node == service.node for other in services)

@@ -44,19 +44,20 @@ class MosquittoStartError(InputError):
 
     def __init__(self, cause: str, own: Credentials | None) -> None:
         self.cause = cause
-        mend = (
+        advice = (
             "It must be version 2 or later, and a profile of AppArmor, such as Ubuntu's, must let it read "
             f"its settings under {tempfile.gettempdir()}."
         )
         super().__init__(
-            f"Mosquitto does not start with the files in {own.folder / 'broker'}: {cause}. {mend} "
+            f"Mosquitto does not start with the files in {own.folder / 'broker'}: {cause}. {advice} "
             "Mend what it names, or go without TLS."
             if own
-            else f"Mosquitto does not start: {cause}. {mend} Mend that, or use --broker embedded."
+            else f"Mosquitto does not start: {cause}. {advice} Mend that, or use --broker embedded."
         )
 
 
 def find_mosquitto() -> str | None:
+    """Return the path of Mosquitto, or None if it is not installed."""
     # Packages put it in sbin, which is often missing from a user's PATH.
     folders = [os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
     return shutil.which("mosquitto", path=os.pathsep.join(folders))
@@ -77,7 +78,7 @@ def choose_broker(wanted: str, *, tls: bool = False) -> str:
 
 
 def new_broker(kind: str, folder: Path, listen: str) -> "Broker":
-    """It has TLS, passwords and topic rights if the process has adopted credentials."""
+    """Return a broker. It has TLS, passwords and topic rights if the process has adopted credentials."""
     own, (host, port) = credentials.current(), split_address(listen)
     if choose_broker(kind, tls=own is not None) == "embedded":
         return Broker(EmbeddedBroker(host, port))
@@ -97,10 +98,11 @@ class Broker:
 
     @property
     def kind(self) -> str:
-        """The one that serves, as `--broker` names it."""
+        """Return which broker serves, as `--broker` names it."""
         return "mosquitto" if isinstance(self._server, Mosquitto) else "embedded"
 
     async def start(self) -> dict[str, str]:
+        """Start the broker, or else its fallback, and return its address by protocol."""
         try:
             return await self._server.start()
         except MosquittoStartError as error:
@@ -112,6 +114,7 @@ class Broker:
         return await self._server.start()
 
     async def stop(self) -> None:
+        """Stop whichever broker serves."""
         await self._server.stop()
 
 
@@ -124,7 +127,7 @@ async def try_mosquitto() -> None:
 
 
 async def _free_port(host: str, port: int) -> int:
-    """A broker that was just killed may hold the port a moment longer."""
+    """Wait for a port to be free, as a broker that was just killed may hold it a moment longer."""
     for _ in range(_PORT_WAITS):
         with suppress(InputError):
             return check_port(host, port)
@@ -134,7 +137,7 @@ async def _free_port(host: str, port: int) -> int:
 
 @contextmanager
 def _access_settings(own: Credentials | None, folder: Path) -> Iterator[tuple[str, Path]]:
-    """Who may connect, and the folder that Mosquitto must start in.
+    """Give the settings that say who may connect, and the folder that Mosquitto must start in.
 
     Started as root, it becomes another user before it reads its files, so that user is lent copies.
     Their paths are relative, as the folders above them are closed to that user.
@@ -160,12 +163,15 @@ def _access_settings(own: Credentials | None, folder: Path) -> Iterator[tuple[st
 
 
 class Mosquitto:
+    """Mosquitto, as a child process that does not outlive this one."""
+
     def __init__(self, folder: Path, host: str, port: int, own: Credentials | None = None) -> None:
         self._folder, self._host, self._port, self._own = folder.absolute(), host, port, own
         self._last_lines: deque[str] = deque(maxlen=_QUOTED_LINES)
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
 
     async def start(self) -> dict[str, str]:
+        """Write its settings, start it, and return its address by protocol."""
         self._folder.mkdir(parents=True, exist_ok=True)
         settings = self._folder / "mosquitto.conf"
         with _access_settings(self._own, self._folder) as (access, start_in):
@@ -180,13 +186,14 @@ class Mosquitto:
         raise self._start_error(how_it_ended(code))
 
     async def stop(self) -> None:
+        """Stop it, and wait until it has exited."""
         self._watch.cancel()
         with suppress(ProcessLookupError):
             self._process.terminate()
         await self._ended()
 
     async def _launch(self, settings: Path, start_in: Path) -> None:
-        """The kernel's signal at a parent's death would not do: a change of user cancels it."""
+        """Start it with a guard that ends it with us. Its change of user would cancel the kernel's way."""
         program = Path(find_mosquitto() or "mosquitto").absolute()
         self._last_lines.clear()
         pipe, merged = asyncio.subprocess.PIPE, asyncio.subprocess.STDOUT
@@ -237,11 +244,14 @@ class Mosquitto:
 
 
 class EmbeddedBroker:
+    """amqtt, a broker in Python that runs inside this process."""
+
     def __init__(self, host: str, port: int) -> None:
         self._host, self._port = host, port
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
 
     async def start(self) -> dict[str, str]:
+        """Start it, and return its address by protocol."""
         from amqtt.broker import Broker as Amqtt
         from amqtt.errors import BrokerError
 
@@ -259,4 +269,5 @@ class EmbeddedBroker:
         raise RunError(f"the embedded broker cannot listen on {address}. Choose another address.")
 
     async def stop(self) -> None:
+        """Close its connections, and stop it."""
         await self._broker.shutdown()

@@ -17,21 +17,26 @@ T = TypeVar("T")
 
 
 class Server(Protocol):
+    """What a process serves. `failure` is set if it breaks down."""
+
     failure: "asyncio.Future[BaseException]"
 
     async def start(self) -> dict[str, str]:
-        """Gives its addresses, by protocol."""
+        """Start serving, and return the addresses by protocol."""
 
-    async def stop(self) -> None: ...
+    async def stop(self) -> None:
+        """Stop serving."""
 
 
 def run_process(name: str, main: Coroutine[Any, Any, T]) -> T:
+    """Run a process's main coroutine, with a log under this name."""
     logging.basicConfig(level=logging.INFO, format=f"%(asctime)s {name} %(levelname)s %(message)s")
     prepare_for_load()
     return uvloop.run(main)
 
 
 def prepare_for_load() -> None:
+    """Tune this process's memory and its limit on open files for many patients."""
     keep_freed_memory()
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # the usual 1,024 files are too few for a connection each
@@ -39,11 +44,11 @@ def prepare_for_load() -> None:
 
 
 def stop_request(*, with_parent: bool) -> asyncio.Event:
-    """Set on SIGINT or SIGTERM and, `with_parent`, when standard input closes: a killed parent's does."""
+    """Return an event that is set on SIGINT or SIGTERM and, `with_parent`, when the parent dies."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop.set)
-    if with_parent:
+    if with_parent:  # standard input closes even if the parent is killed
 
         def orphaned() -> None:
             loop.remove_reader(sys.stdin.fileno())

@@ -19,6 +19,8 @@ _RETENTION = "24h"
 
 
 class Prometheus:
+    """A Prometheus process that this command has started."""
+
     def __init__(self, process: "subprocess.Popen[bytes]", address: str, log: Path) -> None:
         self._process, self._address, self._log = process, address, log
         self._has_stopped = False
@@ -34,11 +36,13 @@ class Prometheus:
 
 
 def find_prometheus() -> str | None:
+    """Return the path of Prometheus, or None if it is not installed."""
     return shutil.which("prometheus")
 
 
 @contextmanager
 def running_prometheus(program: str, targets: Iterable[str], *, port: int) -> Iterator[Prometheus]:
+    """Run a Prometheus that scrapes these addresses. Port 0 is any free one."""
     address = join_address(LOOPBACK, check_port(LOOPBACK, port))
     settings = {
         "global": {"scrape_interval": "2s", "evaluation_interval": "5s"},

@@ -28,7 +28,7 @@ _TakeTask = Callable[[asyncio.Event], Awaitable["asyncio.Task[None] | None"]]
 
 
 class Task(NamedTuple):
-    """For a service that no run will steer."""
+    """The work of a service that no command will steer."""
 
     next_hop: str
     model: bytes = b""
@@ -82,13 +82,13 @@ def serve_live(source: "LiveSource", *, next_hop: str, metrics: str, certs: Path
 
 
 def own_side(address: str) -> str:
-    """Where to listen, to be reached at `address`. A machine's public name is often none of its own."""
+    """Return where to listen, to be reached at `address`. A machine's public name is often not its own."""
     host, port = split_address(address)
     return address if is_loopback(host) else join_address("::" if ":" in host else "0.0.0.0", port)
 
 
 def check_certs(instance: Instance, certs: Path, broker: str) -> None:
-    """That this machine has the files for its role."""
+    """Check that this machine has the certificates for its role."""
     own = credentials.Credentials(certs)
     if instance.role == "broker":
         choose_broker(broker, tls=True)
@@ -98,6 +98,7 @@ def check_certs(instance: Instance, certs: Path, broker: str) -> None:
 
 
 def check_addresses(*, listen: str, metrics: str, next_hop: str | None, tls: bool, insecure: bool) -> None:
+    """Refuse addresses that clash, are in use, or would open an unprotected service to the network."""
     if next_hop and not split_address(next_hop)[1]:
         raise InputError(f'the next hop "{next_hop}" has port 0. Give the port that it listens on.')
     if split_address(listen) == split_address(metrics) and split_address(listen)[1]:

@@ -13,12 +13,13 @@ MODELS_FOLDER = "/models"  # one message, cut into files as large as a Swarm con
 
 
 def task_text(assignment: Assignment) -> str:
+    """Return an assignment as one line of text, for the variable SEIZBED_TASK."""
     return text_format.MessageToString(assignment, as_one_line=True)
 
 
 async def take_task(server: Any, role: str) -> None:
+    """Give a service the assignment and the models that its stack holds for it."""
     reader = ModelReader(role)
-    reader.add(
-        Models.FromString(b"".join(map(Path.read_bytes, sorted(Path(MODELS_FOLDER).iterdir())))).models
-    )
+    message = b"".join(part.read_bytes() for part in sorted(Path(MODELS_FOLDER).iterdir()))
+    reader.add(Models.FromString(message).models)
     await server.stand(text_format.Parse(os.environ["SEIZBED_TASK"], Assignment()), reader.models())

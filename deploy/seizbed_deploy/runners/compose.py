@@ -22,6 +22,8 @@ _RESOLVE_S = 20
 
 
 class ComposeContainers(Deployment):
+    """The containers that Compose has started for a comparison: one for each role on each node."""
+
     stale_remedy = "Build the images again: make images, or docker compose --profile arm build"
 
     def __init__(self, scenario: Scenario) -> None:
@@ -52,7 +54,7 @@ class ComposeContainers(Deployment):
         return "link" if instance.role == "link" else self._names[instance]
 
     def _resolve(self, instance: Instance) -> str:
-        """Once, so that no lookup falls inside a run."""
+        """Look a container's address up now, so that no lookup falls inside a run."""
         deadline = time.monotonic() + _RESOLVE_S
         while time.monotonic() < deadline:
             with suppress(OSError):

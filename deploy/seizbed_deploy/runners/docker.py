@@ -45,6 +45,8 @@ _NO_PEAK = "The containers' peak memory is unknown: under cgroup v2, Linux keeps
 
 
 class Containers(Deployment):
+    """The containers, networks and shared volume of one command."""
+
     stale_remedy = "Build the images again: make images"
 
     def __init__(self, client: docker.DockerClient, scenario: Scenario, instances: list[Instance]) -> None:
@@ -60,6 +62,7 @@ class Containers(Deployment):
         self._stop_watching: Callable[[], None] = lambda: None
 
     def start(self) -> None:
+        """Make the networks, start every container, and note its addresses."""
         labels = {OWNER_LABEL: self._owner}
         self._watch()
         options = {"type": "tmpfs", "device": "tmpfs", "o": "mode=1777"}
@@ -77,6 +80,7 @@ class Containers(Deployment):
                 )
 
     def remove(self) -> None:
+        """Remove all that `start` made."""
         self._stop_watching()
         _remove_owned(self._client, lambda owner: owner == self._owner)
 
@@ -84,7 +88,7 @@ class Containers(Deployment):
         for instance, container in self._containers.items():
             if container.id in self._died:
                 container.reload()
-                raise self.error(instance, self._fate(instance, container.attrs["State"]))
+                raise self.error(instance, self._cause_of_death(instance, container.attrs["State"]))
 
     def error(self, instance: Instance, what: str) -> RunError:
         log = self._containers[LINK if instance.role == "link" else instance].logs(tail=LOG_LINES)
@@ -128,19 +132,19 @@ class Containers(Deployment):
         return container
 
     def _limit_mb(self, instance: Instance) -> int:
-        """Zero is no limit. The sensor stands for the amplifier, and holds whole recordings."""
+        """Return the memory limit, or 0 for none. The sensor has none: it holds whole recordings."""
         memory_mb = self._scenario.node(instance.node).memory_mb
         is_limited = self._limits_memory and instance.role in MOVABLE
         return max(memory_mb, _SMALLEST_LIMIT_MB) if memory_mb and is_limited else 0
 
-    def _fate(self, instance: Instance, state: dict[str, Any]) -> str:
+    def _cause_of_death(self, instance: Instance, state: dict[str, Any]) -> str:
         if not state["OOMKilled"]:
             return how_it_ended(state["ExitCode"])
         limit_mb = self._limit_mb(instance)
         return f"was killed for memory: {f'the node has {limit_mb} MB' if limit_mb else 'the host ran out'}"
 
     def _watch(self) -> None:
-        """By events, as asking after each container would load the host that is being measured."""
+        """Follow Docker's events for deaths, as polling would load the host that is being measured."""
         events = self._client.events(
             decode=True, filters={"event": "die", "label": f"{OWNER_LABEL}={self._owner}"}
         )
@@ -155,6 +159,7 @@ class Containers(Deployment):
 
 
 def image_of(instance: Instance, scenario: Scenario) -> str:
+    """Return the Dockerfile target that an instance runs."""
     if instance.role == "broker":
         return "broker"
     return "edge-arm" if scenario.arm and instance.node == EDGE and instance != LINK else "edge"
@@ -164,6 +169,7 @@ def image_of(instance: Instance, scenario: Scenario) -> str:
 def docker_containers(
     scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
 ) -> Iterator[Containers]:
+    """Run the scenario's instances as containers, after building any image that is stale."""
     with closing(docker_client.connect()) as client:
         instances = [*needed_instances(scenario, sensor=sensor), LINK]
         containers = Containers(client, scenario, instances)
@@ -200,13 +206,13 @@ def _use(container: Container) -> ContainerUse:
 
 
 def _process_key(pid: int) -> str:
-    """Names one process for good: its number alone can come round again."""
+    """Return a name for one process that is never used again, as its number alone may be."""
     started_s = psutil.Process(pid).create_time() - psutil.boot_time()
     return f"{socket.gethostname()} {Path('/proc/self/ns/pid').stat().st_ino} {pid} {started_s:.1f}"
 
 
 def _is_orphan(owner: str) -> bool:
-    """Whether a command on this machine made it, and was then killed outright."""
+    """Return whether a command on this machine made it, and was then killed."""
     theirs, ours = owner.split(" ")[:4], _process_key(os.getpid()).split(" ")
     if theirs[:2] != ours[:2]:
         return False

@@ -9,6 +9,7 @@ from seizbed.errors import InputError
 
 
 def connect() -> docker.DockerClient:
+    """Return a client of the Docker daemon, or raise InputError with what to do."""
     try:
         return docker.from_env(timeout=300, max_pool_size=20)
     except docker.errors.DockerException as error:
@@ -25,7 +26,7 @@ def connect() -> docker.DockerClient:
 
 
 def check_engine(client: docker.DockerClient) -> None:
-    """The runner shares the containers' clock and talks straight to their addresses."""
+    """Refuse an engine whose containers do not share this host's clock, or cannot be reached directly."""
     facts = client.info()
     if (
         sys.platform != "linux"  # the engine is then in a virtual machine

@@ -14,6 +14,8 @@ _METRICS_AFTER = 10
 
 
 class RealHosts(Deployment):
+    """The instances on the scenario's machines. Making it checks that each can be reached."""
+
     broker = "the hosts' own"
     start_timeout_s = 10
 
@@ -41,7 +43,7 @@ class RealHosts(Deployment):
 
     def error(self, instance: Instance, what: str) -> RunError:
         silent = not self._own and what.startswith(("does not answer at", "did not accept"))
-        hint = " If it was started with --certs, give that here too." * silent
+        hint = " If it was started with --certs, give that here too." if silent else ""
         return RunError(f"{instance.subject} on the {instance.node} node {what}. See its log there.{hint}")
 
     def _check_tls(self, instance: Instance, address: str, connection: socket.socket) -> None:
@@ -62,7 +64,7 @@ class RealHosts(Deployment):
 
 
 def host_addresses(scenario: Scenario, instance: Instance) -> dict[str, str]:
-    """A node's roles take its first port and those after it, in the pipeline's order."""
+    """Return an instance's addresses. A node's roles take its ports in the pipeline's order."""
     given: str | None = getattr(scenario.hosts, instance.node, None)
     if not given:
         raise InputError(

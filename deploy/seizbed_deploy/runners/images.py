@@ -30,15 +30,17 @@ OnStep = Callable[[str], None]
 
 
 def image_name(target: str) -> str:
+    """Return the name of the image of a Dockerfile target."""
     return f"seizbed-{target}"
 
 
 def stale_images(client: docker.DockerClient, targets: Iterable[str]) -> list[str]:
-    """Those that are missing, or were built from other code than this."""
+    """Return the targets whose images are missing, or were built from other code than this."""
     return [target for target in targets if not _is_current(client, target)]
 
 
 def ensure_images(client: docker.DockerClient, targets: Iterable[str], on_step: OnStep) -> None:
+    """Build the images that are stale. Outside a checkout, raise InputError instead."""
     if not (stale := stale_images(client, targets)):
         return
     if not (_CHECKOUT / "deploy" / "Dockerfile").exists():
@@ -50,6 +52,7 @@ def ensure_images(client: docker.DockerClient, targets: Iterable[str], on_step: 
 
 
 def build_images(client: docker.DockerClient, targets: Iterable[str], on_step: OnStep) -> None:
+    """Build these images from the checkout."""
     _ensure_base(client, on_step)
     package_mirror.write_settings(_CHECKOUT / "deploy" / "mirror")
     for target in targets:
@@ -101,24 +104,21 @@ def _ensure_base(client: docker.DockerClient, on_step: OnStep) -> None:
 
 
 def _bootstrap(archive: Path) -> None:
-    """From Debian's own mirror, else from the host's, whose address is then left out of the image."""
+    """Make a base system from Debian's mirror, or else the host's, whose address stays out of the image."""
     options = [f"--dpkgopt=path-exclude=/usr/share/{name}/*" for name in ("doc", "info", "locale", "man")]
     options += ["--dpkgopt=path-include=/usr/share/doc/*/copyright", "--variant=minbase", "--quiet"]
     for sources, own in (([], ""), (package_mirror.debian_sources(), '"$1"/etc/apt/sources.list')):
         forget = f'--customize-hook=rm -f "$1"/etc/resolv.conf "$1"/etc/hostname {own}'
         command = ["mmdebstrap", *options, forget, "bookworm", str(archive), *sources]
-        if not (
-            done := subprocess.run(
-                command, capture_output=True, text=True, check=False, stdin=subprocess.DEVNULL
-            )
-        ).returncode:
+        done = subprocess.run(command, capture_output=True, text=True, check=False, stdin=subprocess.DEVNULL)
+        if done.returncode == 0:
             return
     raise RunError("\n  ".join(["mmdebstrap failed:", *done.stderr.splitlines()[-_LOG_LINES:]]))
 
 
 def _main(targets: list[str]) -> None:
-    for target in set(targets) - set(TARGETS):
-        raise InputError(unknown_name("image", target, TARGETS))
+    if unknown := [target for target in targets if target not in TARGETS]:
+        raise InputError(unknown_name("image", unknown[0], TARGETS))
     with closing(docker_client.connect()) as client:
         build_images(client, targets, lambda step: print(step, flush=True))
         for name in map(image_name, targets):

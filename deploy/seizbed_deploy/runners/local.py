@@ -18,6 +18,7 @@ from seizbed.notes import NOTES
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import EDGE, SERVICES
 from seizbed_deploy.deployment import (
+    LINK,
     ONE_THREAD,
     Deployment,
     Instance,
@@ -29,35 +30,32 @@ from seizbed_deploy.deployment import (
 from seizbed_proto.transport import split_address
 from seizbed_services.runtime.local_config import VARIABLE, local_config_text
 
+_CHILD_MODULE = "seizbed_deploy.process.child"
 _START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 4
 
 
 class _Child:
-    def __init__(self, instance: Instance, folder: Path, option: str, premises: str, port: int = 0) -> None:
-        self._instance, self._arguments = instance, (instance, folder, option, premises)
+    """The process of one instance, with its log."""
+
+    def __init__(
+        self, instance: Instance, folder: Path, option: str, local_config: str, port: int = 0
+    ) -> None:
+        self._instance, self._arguments = instance, (instance, folder, option, local_config)
         self.is_killed = False
         self.broker_kind: str | None = None  # of the broker that came up
         self._log = folder / f"{instance.name}.log"
         if instance.role == "broker":  # it writes its settings there
-            (folder := folder / instance.name).mkdir(exist_ok=True)
+            folder /= instance.name
+            folder.mkdir(exist_ok=True)
         with self._log.open("ab") as log:
             # Its own session: Ctrl-C reaches only the parent, which stops the children in order.
             self.process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "seizbed_deploy.process.child",
-                    instance.role,
-                    folder,
-                    option,
-                    str(port),
-                ],
+                [sys.executable, "-P", "-m", _CHILD_MODULE, instance.role, folder, option, str(port)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=os.environ | ONE_THREAD | {VARIABLE: premises},
+                env=os.environ | ONE_THREAD | {VARIABLE: local_config},
                 start_new_session=True,
             )
 
@@ -83,7 +81,7 @@ class _Child:
             raise self.error(how_it_ended(self.process.returncode))
 
     def signal_group(self, number: int) -> None:
-        """Its group also holds what it started, such as Mosquitto."""
+        """Send a signal to it and to what it has started, such as Mosquitto."""
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.process.pid, number)
 
@@ -92,10 +90,12 @@ class _Child:
         self.signal_group(signal.SIGKILL)
         self.process.communicate()
 
-    def again(self, addresses: dict[str, str]) -> "_Child":
-        instance, folder, option, premises = self._arguments
+    def restarted(self, addresses: dict[str, str]) -> "_Child":
+        instance, folder, option, local_config = self._arguments
         port = split_address(addresses.get("grpc") or addresses["mqtt"])[1]
-        return _Child(instance, folder, addresses.get("metrics", self.broker_kind or option), premises, port)
+        return _Child(
+            instance, folder, addresses.get("metrics", self.broker_kind or option), local_config, port
+        )
 
     def error(self, what: str) -> RunError:
         log = self._log.read_text(errors="replace").splitlines()
@@ -112,7 +112,7 @@ class _Child:
 
 
 class LocalProcesses(Deployment):
-    """One process for each role serves every node."""
+    """The processes of one command. One process for each role serves every node."""
 
     def __init__(self, nodes: Collection[str]) -> None:
         super().__init__()
@@ -121,6 +121,7 @@ class LocalProcesses(Deployment):
         self._checking = threading.Lock()
 
     def wait_until_up(self) -> None:
+        """Wait until every process has said where it listens."""
         for instance, child in self.children.items():
             self.addresses |= dict.fromkeys(
                 (instance._replace(node=node) for node in self._nodes), child.addresses()
@@ -148,7 +149,7 @@ class LocalProcesses(Deployment):
 
     def restart(self, instance: Instance) -> None:
         key = instance._replace(node=EDGE)
-        self.children[key] = self.children[key].again(self.addresses[key])
+        self.children[key] = self.children[key].restarted(self.addresses[key])
         self.children[key].addresses()
 
     def error(self, instance: Instance, what: str) -> RunError:
@@ -157,22 +158,22 @@ class LocalProcesses(Deployment):
 
 @contextmanager
 def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[LocalProcesses]:
+    """Run the scenario's instances as children of this process, and stop them all afterwards."""
     processes = LocalProcesses(scenario.nodes)
-    options = {
-        **_metrics_ports(scenario, sensor=sensor),
-        Instance(EDGE, "link"): "",
-        **{
-            each._replace(node=EDGE): scenario.broker
-            for each in needed_instances(scenario)
-            if each.role == "broker"
-        },
-    }
+    # The one option of each process: a service's metrics port, or the kind of broker.
+    options = {LINK: ""}
+    for instance in needed_instances(scenario, sensor=sensor):
+        option = (
+            scenario.broker if instance.role == "broker" else str(_metrics_port(scenario, instance, sensor))
+        )
+        options[instance._replace(node=EDGE)] = option
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
-        processes.scratch, premises = Path(folder), local_config_text(scenario)
+        processes.scratch = Path(folder)
+        local_config = local_config_text(scenario)
         try:
             for instance, option in options.items():
                 with interrupts_deferred():
-                    processes.children[instance] = _Child(instance, Path(folder), str(option), premises)
+                    processes.children[instance] = _Child(instance, Path(folder), option, local_config)
             processes.wait_until_up()
             yield processes
         finally:
@@ -185,12 +186,8 @@ def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[Loca
                     child.end(deadline)
 
 
-def _metrics_ports(scenario: Scenario, *, sensor: bool) -> dict[Instance, int]:
-    first = scenario.metrics_port
-    return {
-        instance._replace(node=EDGE): first + SERVICES.index(instance.role)
-        if first and sensor and instance.replica == 1
-        else 0
-        for instance in needed_instances(scenario, sensor=sensor)
-        if instance.role in SERVICES
-    }
+def _metrics_port(scenario: Scenario, service: Instance, has_sensor: bool) -> int:
+    """Return the port that was asked for, or 0 for any. A load test's metrics go through the relay."""
+    if scenario.metrics_port and has_sensor and service.replica == 1:
+        return scenario.metrics_port + SERVICES.index(service.role)
+    return 0

@@ -14,15 +14,8 @@ from seizbed_proto.transport import LOOPBACK, join_address
 
 @contextmanager
 def relayed_metrics(deployment: Deployment, first_port: int | None) -> Iterator[list[str]]:
-    """Gives the addresses to scrape: the instances' own, unless other ports were asked for."""
-    sources = [
-        list(
-            dict.fromkeys(
-                each["metrics"] for instance, each in deployment.addresses.items() if instance.role == service
-            )
-        )
-        for service in SERVICES
-    ]
+    """Give the addresses to scrape: the instances' own, unless other ports were asked for."""
+    sources = [_metrics_addresses(deployment, service) for service in SERVICES]
     wanted = [join_address(LOOPBACK, (first_port or 0) + index) for index in range(len(SERVICES))]
     own = [address for addresses in sources for address in addresses]
     if not first_port or own == wanted:
@@ -38,10 +31,21 @@ def relayed_metrics(deployment: Deployment, first_port: int | None) -> Iterator[
         yield [address for address, own_ones in zip(wanted, sources, strict=True) if own_ones]
 
 
+def _metrics_addresses(deployment: Deployment, service: str) -> list[str]:
+    found = (
+        addresses["metrics"]
+        for instance, addresses in deployment.addresses.items()
+        if instance.role == service
+    )
+    return list(dict.fromkeys(found))
+
+
 def _handler(addresses: list[str]) -> type[BaseHTTPRequestHandler]:
     opener = build_opener(ProxyHandler({}))
 
     class Relay(BaseHTTPRequestHandler):
+        """Answers with the metrics of all these addresses together."""
+
         def do_GET(self) -> None:
             lines: list[bytes] = []
             with suppress(OSError):

@@ -14,7 +14,7 @@ PROXY_VARIABLES = ("http_proxy", "https_proxy", "no_proxy", "HTTP_PROXY", "HTTPS
 
 
 def write_settings(folder: Path) -> None:
-    """For the builder's stage, which is thrown away. Only their owner may read them."""
+    """Write the settings for the builder's stage, which is thrown away. Only their owner may read them."""
     pip = _pip_settings()
     bundle = pip.get("cert") or os.environ.get("SSL_CERT_FILE") or ssl.get_default_verify_paths().cafile
     certificates = Path(bundle).read_text(errors="replace") if bundle and Path(bundle).is_file() else ""
@@ -34,14 +34,14 @@ def write_settings(folder: Path) -> None:
 
 
 def debian_sources() -> list[str]:
-    """Where this host gets Debian 12's packages, if it does."""
+    """Return where this host gets Debian 12's packages, if it does."""
     listed = _output("apt-get", "indextargets", "--format", "$(REPO_URI) $(CODENAME)", "Origin: Debian")
     found = re.findall(r"^https?://\S+ bookworm(?:-security)?$", listed, re.MULTILINE)
     return [f"deb [signed-by={_KEYRING}] {source} main" for source in dict.fromkeys(found)]
 
 
 def _pip_settings() -> dict[str, str]:
-    """The environment overrides `install`, which overrides `global`."""
+    """Return pip's settings. The environment overrides `install`, which overrides `global`."""
     listed = _output(sys.executable, "-m", "pip", "config", "list")
     return {
         name: " ".join(value.split("\\n"))

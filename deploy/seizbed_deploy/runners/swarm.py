@@ -23,6 +23,8 @@ _ANSWER_S = 10
 
 
 class SwarmTasks(Deployment):
+    """The tasks of the stack on whose network this process runs, found by DNS."""
+
     discovers = True
     start_timeout_s = _ANSWER_S
     stale_remedy = "Deploy the stack with the images of this Seizbed."
@@ -46,7 +48,7 @@ class SwarmTasks(Deployment):
 
 
 def replicas_at(name: str) -> dict[int, tuple[str, Identity]]:
-    """The services at all the addresses of a HOST:PORT, by their number."""
+    """Return the address and identity of each service behind a HOST:PORT, by its number."""
     found = {}
     for address in _addresses(name):
         with channel(address) as opened:

@@ -25,14 +25,14 @@ _HEADING = "# Written by `seizbed deploy`, format 1. See docs/deploy/swarm.md.\n
 
 
 def node_label(node: str) -> str:
-    """One for each kind of node, so that a machine can be both."""
+    """Return the Swarm label of a node. Each has its own, so that one machine can be both."""
     return f"seizbed.{node}"
 
 
 def stack_files(
     scenario: Scenario, placement: Placement, models: Sequence[PatientModel], *, image: str, publish: bool
 ) -> dict[str, bytes]:
-    """By name. `image` has `{}` in place of each image's own part of its name."""
+    """Return the stack's files by name. `image` has `{}` in place of each image's own part of its name."""
     if "{}" not in image or not re.fullmatch(r"[\w./:@-]+", image.replace("{}", "x"), re.ASCII):
         raise InputError(
             f'"{image}" is no pattern for the images. Write it like: registry.example/seizbed-{{}}:1'
@@ -71,7 +71,7 @@ def stack_files(
 
 
 def superseded_files(folder: Path, files: Collection[str]) -> list[Path]:
-    """The configs that an earlier stack left in the folder. Each is known as ours by its content's digest."""
+    """Return the configs that an earlier stack left. Each is known as ours by its content's digest."""
     return [
         path
         for path in sorted(folder.glob("configs/*"))
@@ -132,5 +132,5 @@ def _model_parts(models: Sequence[PatientModel]) -> dict[str, bytes]:
 
 
 def _named(stem: str, content: bytes) -> dict[str, bytes]:
-    """Swarm refuses to change a config, so new content needs a new name."""
+    """Name a config by its content, as Swarm refuses to change one."""
     return {f"{stem}-{hashlib.sha256(content).hexdigest()[:8]}": content}

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
@@ -16,10 +17,12 @@ from seizbed.interrupts import interrupts_deferred
 from seizbed.retraining.periods import Period
 from seizbed.retraining.settings import RetrainingSettings
 from seizbed.topology.placement import CLOUD, EDGE
-from seizbed_deploy.control.pipeline import Pipeline
 from seizbed_deploy.deployment import ONE_THREAD, error_with_log, how_it_ended
 from seizbed_simulators.patients.replay import Patient
 from seizbed_simulators.patients.schedule import Schedule
+
+if TYPE_CHECKING:  # the retraining process imports this module, and needs no gRPC
+    from seizbed_deploy.control.pipeline import Pipeline
 
 _log = logging.getLogger(__name__)
 STOP_TIMEOUT_S = 3
@@ -39,7 +42,7 @@ class Job(BaseModel):
 
 
 def retraining_beside(
-    pipeline: Pipeline, patients: Sequence[Patient], start_ns: int
+    pipeline: "Pipeline", patients: Sequence[Patient], start_ns: int
 ) -> AbstractContextManager[object]:
     """Retrain beside a timed run, if its scenario asks for that, with the patients' marks as labels."""
     spec, scenario = pipeline.spec, pipeline.spec.scenario

@@ -58,7 +58,7 @@ def _watch_clock(steps: ClockSteps) -> None:
 
 
 def _warm_up(record: Path) -> bool:
-    """A first fit imports the classifier's library, which a node that is up for weeks would not pay for."""
+    """Import the classifier's library by a first fit, which a node that is up for weeks would not pay for."""
     try:
         classifier = base_model(record).description.classifier
         classifier.fit(np.random.default_rng(0).normal(size=(40, 2)), np.arange(40) % 2 == 0, seed=0)

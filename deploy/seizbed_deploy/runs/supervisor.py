@@ -25,10 +25,11 @@ class Supervisor:
 
     @property
     def restarting(self) -> list[Instance]:
+        """Return the instances that are being started again."""
         return list(self._restarts)
 
     def check(self) -> list[Instance]:
-        """Gives those that have come back since the last call. Raises RunError for one that cannot."""
+        """Return the instances that have come back since the last call. Raise RunError if one cannot."""
         self._control.deployment.check()
         back = []
         for instance in [instance for instance, restart in self._restarts.copy().items() if restart.done()]:
@@ -41,11 +42,12 @@ class Supervisor:
         return back
 
     def close(self) -> None:
+        """Stop supervising, once the restarts that are under way are over."""
         self._control.deployment.on_death = None
         self._threads.shutdown()
 
     def _restart(self, instance: Instance) -> bool:
-        """Whether it will be started again."""
+        """Begin to restart an instance that has died, and return whether it will come back."""
         if instance in self._restarts:  # this death is counted when that restart is over
             return True
         deaths_s = self._deaths_s.setdefault(instance, deque(maxlen=_MOST_DEATHS))

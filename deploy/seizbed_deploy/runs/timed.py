@@ -206,7 +206,7 @@ class _TimedRun:
         self._running = list(keep)
 
     def _check_alive(self) -> None:
-        """Not every runner hears of a death. The broker shares alert's node, so no link can part the two."""
+        """Raise RunError if a service or the broker has gone, as not every runner hears of a death."""
         pipeline = self._pipeline
         self.process_faults.are_over()
         with self.process_faults.lock:
@@ -217,6 +217,7 @@ class _TimedRun:
         pipeline.link_status()
         if any(fault.kind in PROCESS_KINDS for fault in self._scenario.all_faults):
             return  # its runner does hear of deaths
+        # The broker shares alert's node, so no link can part the two.
         if not pipeline.connects(pipeline.instance("alert"), _BROKER_BACK_S):
             raise pipeline.error(pipeline.instance("broker"), "has stopped answering")
 

@@ -47,6 +47,7 @@ topic readwrite seizbed/#
 
 
 def account_of(patient: str) -> str:
+    """Return the name under which a patient's caregivers log in."""
     with suppress(UnicodeError):
         if 0 < len(patient) <= _LONGEST_NAME:
             return caregivers_account(patient)
@@ -56,7 +57,7 @@ def account_of(patient: str) -> str:
 
 
 class Accounts:
-    """What a folder lacks, in `files`, and a line of `news` for each change. It writes nothing.
+    """Works out the account `files` that a folder lacks, with a line of `news` for each. It writes nothing.
 
     An account stays when its file has gone, as that may have been handed to its owner.
     """
@@ -80,7 +81,7 @@ class Accounts:
             else:
                 account, password = asked[name], secrets.token_hex(_PASSWORD_BYTES)
                 self.files[name] = f"{json.dumps({'username': account, 'password': password})}\n".encode()
-                replaced = ", with a new password: the old one no longer counts" * (account in lines)
+                replaced = ", with a new password: the old one no longer counts" if account in lines else ""
                 self.news.append(f"Made {name}{replaced}.")
             lines[account] = f"{account}:{_hashed(password, secrets.token_bytes(_SALT_BYTES))}"
         if lines != before:

@@ -27,6 +27,7 @@ _Key = ec.EllipticCurvePrivateKey
 
 
 def host_name(host: str) -> x509.GeneralName:
+    """Return a host name or an IP address in the form that a certificate holds."""
     with suppress(ValueError):
         return x509.IPAddress(ipaddress.ip_address(host.strip("[]").partition("%")[0]))
     with suppress(UnicodeError):
@@ -38,7 +39,7 @@ def host_name(host: str) -> x509.GeneralName:
 
 
 class Certificates:
-    """What a folder lacks, in `files`, and a line of `news` for each change. It writes nothing."""
+    """Works out the `files` that a folder lacks, with a line of `news` for each. It writes nothing."""
 
     def __init__(self, own: Credentials, hosts: Sequence[x509.GeneralName], now: datetime) -> None:
         self._own, self._now = own, now
@@ -46,7 +47,7 @@ class Certificates:
         self.news: list[str] = []
         held = {holder: self._certificate(holder.certificate) for holder in (SERVICE, BROKER)}
         self._authority = self._certificate(AUTHORITY) or self._new_authority(in_use=any(held.values()))
-        known = [name for each in held.values() if each for name in _names(each)]
+        known = [name for certificate in held.values() if certificate for name in _names(certificate)]
         reserved = [x509.DNSName(holder.name) for holder in held]
         every = dict.fromkeys([*map(host_name, _LOOPBACK_NAMES), *known, *hosts])
         self._hosts = [name for name in every if name not in reserved]
@@ -86,8 +87,9 @@ class Certificates:
                 f"{holder.certificate} needs signing, and {self._own.folder / AUTHORITY_KEY} is missing or "
                 "another authority's. Put it back, or name a new folder."
             )
-        # The broker's is no client's, so its key opens no service.
-        uses = [ExtendedKeyUsageOID.SERVER_AUTH, *[ExtendedKeyUsageOID.CLIENT_AUTH] * (holder == SERVICE)]
+        uses = [ExtendedKeyUsageOID.SERVER_AUTH]
+        if holder == SERVICE:  # the broker's key must open no service
+            uses.append(ExtendedKeyUsageOID.CLIENT_AUTH)
         certificate = (
             self._draft(holder.name, key or self._new_key(holder.key), _LIFE, authority=False)
             .issuer_name(self._authority.subject)
@@ -156,5 +158,5 @@ def _subject(name: str) -> x509.Name:
 
 
 def _names(certificate: x509.Certificate) -> list[x509.GeneralName]:
-    lists = [each.value for each in certificate.extensions]
-    return [name for each in lists if isinstance(each, x509.SubjectAlternativeName) for name in each]
+    values = [extension.value for extension in certificate.extensions]
+    return [name for value in values if isinstance(value, x509.SubjectAlternativeName) for name in value]

@@ -18,18 +18,18 @@ from seizbed_proto.credentials import FORMAT, MANIFEST, Credentials
 def issue(
     folder: Path, *, hosts: Sequence[str] = (), patients: Sequence[str] = (), now: datetime | None = None
 ) -> list[str]:
-    """Gives a line for each change. None holds a secret."""
+    """Make what the folder lacks, and return a line for each change. No line holds a secret."""
     names, accounts = list(map(host_name, hosts)), list(map(account_of, patients))
     with _claimed(folder):
         own = Credentials(folder)
-        changes = Certificates(own, names, now or datetime.now(UTC)), Accounts(own, accounts)
-        write_whole({folder / name: content for each in changes for name, content in each.files.items()})
-    return [line for each in changes for line in each.news]
+        certificates, logins = Certificates(own, names, now or datetime.now(UTC)), Accounts(own, accounts)
+        write_whole({folder / name: content for name, content in (certificates.files | logins.files).items()})
+    return certificates.news + logins.news
 
 
 @contextmanager
 def _claimed(folder: Path) -> Iterator[None]:
-    """Meanwhile what is made is private from its first byte, and a second command waits."""
+    """Lock the folder against a second command, and make new files private from their first byte."""
     with ExitStack() as stack:
         stack.callback(os.umask, os.umask(0o077))
         try:

@@ -17,7 +17,7 @@ _MOST_TITLE_LINES = 5
 
 
 def tidied(text: str, path: Path) -> tuple[str, list[str]]:
-    """The text as YAML has it, and a note of each line that was left out."""
+    """Return the text as valid YAML has it, and a note of each line that was left out."""
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
     text = re.sub(rf"(?m)(?:^|(?<=[:,-]))[ {_WIDE_SPACES}]+", lambda run: " " * len(run[0]), text)
     text = re.sub(rf"(?m)(?<![ \t{_WIDE_SPACES}])[ \t{_WIDE_SPACES}]++$", "", text)
@@ -44,7 +44,7 @@ def _without_tabs(lines: list[str], path: Path) -> list[str]:
 
 
 def _drop_title(lines: list[str], path: Path) -> list[str]:
-    """Lines of words above the first setting. One that may be a setting with a slip in it is refused."""
+    """Blank any lines of words above the first setting. Refuse one that may be a mistyped setting."""
     titles = []
     for index, line in enumerate(lines):
         if not line or line.lstrip().startswith("#"):
@@ -69,7 +69,7 @@ def _drop_title(lines: list[str], path: Path) -> list[str]:
 
 
 def _straight_quotes(line: str) -> str:
-    """Only those around a whole value. Within a name they are the user's text."""
+    """Straighten the quotes around a whole value. Within a name they are the user's text."""
     start = before.end() if (before := _BEFORE_VALUE.match(line)) else 0
     quoted = _QUOTED_ITEM if line.startswith(("[", "{"), start) else _QUOTED_VALUE
     return line[:start] + quoted.sub(lambda text: "'" + text[1].replace("'", "''") + "'", line[start:])

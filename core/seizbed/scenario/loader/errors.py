@@ -21,6 +21,7 @@ _PAGES = {
     "archive": "docs/guides/record.md",
     "caregivers": "docs/reference/caregivers.md",
     "retraining": "docs/guides/retraining.md",
+    "extra_nodes": "docs/reference/scenarios.md",
     "outputs": "docs/guides/outputs.md",
 }
 _RULES = {
@@ -46,7 +47,7 @@ class SettingError(InputError):
 
 @contextmanager
 def about(*keys: str | int) -> Iterator[None]:
-    """What goes wrong inside is due to this setting."""
+    """Blame this setting for any InputError that is raised inside."""
     try:
         yield
     except InputError as error:
@@ -54,7 +55,7 @@ def about(*keys: str | int) -> Iterator[None]:
 
 
 def explain(problem: Mapping[str, Any]) -> str:
-    """One of pydantic's complaints."""
+    """Put one of pydantic's complaints in the user's terms."""
     keys, given = problem["loc"], problem["input"]
     if problem["type"] == "extra_forbidden":
         return _unknown_setting(str(keys[-1]), reduce(kind_under, keys[:-1], Scenario))
@@ -75,7 +76,8 @@ def explain(problem: Mapping[str, Any]) -> str:
     if given is None:
         return f"{name} is empty. Take it out, or {rule if rule.startswith('give') else 'give a value'}."
     shown = repr(given)
-    return f"{name} is {shown[:_SHOWN_CHARACTERS]}{'...' * (len(shown) > _SHOWN_CHARACTERS)}; {rule}."
+    ellipsis = "..." if len(shown) > _SHOWN_CHARACTERS else ""
+    return f"{name} is {shown[:_SHOWN_CHARACTERS]}{ellipsis}; {rule}."
 
 
 def _unknown_setting(name: str, section: Any) -> str:
@@ -91,6 +93,7 @@ def _unknown_setting(name: str, section: Any) -> str:
 
 
 def missing_file(name: str, path: Path) -> str:
+    """Say that a setting's file does not exist, and name a similar one if there is one."""
     beside: list[str] = []
     with suppress(OSError, ValueError):
         beside = os.listdir(path.parent)  # noqa: PTH208
@@ -100,21 +103,20 @@ def missing_file(name: str, path: Path) -> str:
 
 
 def line_of(keys: Keys, message: str, written: Mapping[Keys, Written]) -> int | None:
-    """Of the setting, or of the one under it that the message quotes or begins with."""
+    """Return the line of a setting, or of the one under it that the message quotes or begins with."""
     # A list of one may be written without the list.
-    for way in (keys, tuple(key for key in keys if key != 0)):
-        if way in written:
-            break
-    known = (each[:depth] for depth in range(len(keys), 0, -1) for each in (way, keys))
-    if (
-        section := way if way in written else next((each for each in known if each in written), None)
-    ) is None:
+    spellings = (keys, tuple(key for key in keys if key != 0))
+    parents = (spelling[:depth] for depth in range(len(keys), 0, -1) for spelling in reversed(spellings))
+    section = next((place for place in (*spellings, *parents) if place in written), None)
+    if section is None:
         return None
-    word = quoted[1].lower() if (quoted := re.search('"(.*?)"', message)) else None
-    under = {each: written[each] for each in written if each[: len(section)] == section}
-    for each, (line, text) in under.items():
-        if word in (str(each[-1]).lower(), str(text).lower()) or message.startswith(f"{each[-1]} "):
+    quoted = re.search('"(.*?)"', message)
+    word = quoted[1].lower() if quoted else None
+    for place, (line, text) in written.items():
+        if place[: len(section)] != section:
+            continue
+        if word in (str(place[-1]).lower(), str(text).lower()) or message.startswith(f"{place[-1]} "):
             return line
-        if each[-1] == "profile" and text and Path(text).name in message:
+        if place[-1] == "profile" and text and Path(text).name in message:
             return line
     return written[section].line

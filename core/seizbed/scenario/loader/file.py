@@ -33,13 +33,15 @@ _PATH_KEYS = ("model", "data", "certs", "record")
 
 
 class _Contents(NamedTuple):
+    """A file's settings, where each was written, and notes on what was assumed."""
+
     values: dict[str, Any]
     written: Mapping[Keys, Written] = {}
     notes: Sequence[str] = ()
 
 
 class LoadedScenario:
-    """Flags that are not None override the file. Paths in the file are relative to its folder."""
+    """A scenario from a file and flags. Flags that are not None win, and paths start at the file."""
 
     def __init__(self, path: Path | None, flags: dict[str, Any]) -> None:
         self._path, self._given = path, _given(flags)
@@ -60,7 +62,7 @@ class LoadedScenario:
 
     @contextmanager
     def locating(self) -> Iterator[None]:
-        """Gives the file and the line to a mistake that is found inside."""
+        """Add the file and the line to any SettingError that is raised inside."""
         try:
             yield
         except SettingError as error:
@@ -76,8 +78,10 @@ class LoadedScenario:
             keys = keys[1:] if keys[1:] and keys[1] in self._given.get(str(keys[0]), {}) else ()
         elif keys and keys[0] not in self._given:
             keys = ()
-        name = str(keys[0]) if keys else None
-        return name and "--" + _FLAGS.get(name, name.removesuffix("_s").replace("_", "-"))
+        if not keys:
+            return None
+        name = str(keys[0])
+        return "--" + _FLAGS.get(name, name.removesuffix("_s").replace("_", "-"))
 
     def _place(self, keys: Keys, message: str) -> str:
         line = line_of(keys, message, self._written)
@@ -85,11 +89,12 @@ class LoadedScenario:
 
 
 def load_scenario(path: Path | None = None, **flags: Any) -> Scenario:
+    """Return the scenario of a file, or the default one, with these settings in place of its own."""
     return LoadedScenario(path, flags).scenario
 
 
 def stored_results(path: Path) -> dict[str, Any] | None:
-    """The file's contents, if it is a results.json."""
+    """Return the file's contents if it is a results.json, and None otherwise."""
     return _results(read_text(path))
 
 
@@ -153,8 +158,12 @@ def _check_json(text: str, path: Path) -> None:
 def _stored_scenario(scenario: dict[str, Any], path: Path) -> dict[str, Any]:
     level: list[Any] = [scenario]
     for _ in range(MAX_DEPTH + 1):
-        nested = (each for each in level if isinstance(each, dict | list))
-        level = [value for each in nested for value in (each.values() if isinstance(each, dict) else each)]
+        lists = [
+            item.values() if isinstance(item, dict) else item
+            for item in level
+            if isinstance(item, dict | list)
+        ]
+        level = [value for values in lists for value in values]
     if level:
         raise InputError(
             f"{path}: its scenario is nested past {MAX_DEPTH} levels. Give a run's results.json."
@@ -170,7 +179,7 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _merged(values: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """A flag for one limit or price leaves the file's others in force."""
+    """Lay flags over a file's settings. A flag for one limit or price leaves the others in force."""
     sections = [key for key in (*_GROUPS, "limits", "prices") if key in given]
     merged = {key: _merged(values[key], given[key]) for key in sections if isinstance(values.get(key), dict)}
     return values | given | merged

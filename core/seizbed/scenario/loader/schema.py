@@ -68,7 +68,7 @@ _DESCRIPTIONS = {
 
 
 def scenario_schema() -> _Schema:
-    """Pydantic's, with the short forms that its validators also take."""
+    """Return pydantic's schema of a scenario, with the short forms that its validators also take."""
     schema = _plain(Scenario.model_json_schema())
     sections, top = schema["$defs"], schema["properties"]
     inside = {name: section["properties"] for name, section in sections.items()}
@@ -111,21 +111,22 @@ def scenario_schema() -> _Schema:
             top["replicas"] | {"propertyNames": {"enum": MOVABLE}}, count, _TEXT | {"pattern": "="}
         ),
     }
-    schema["properties"] = {name: {"description": _DESCRIPTIONS[name]} | each for name, each in top.items()}
+    schema["properties"] = {name: {"description": _DESCRIPTIONS[name]} | form for name, form in top.items()}
     heading = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Seizbed scenario"}
     return heading | schema | {"type": ["object", "null"]}
 
 
 def schema_text() -> str:
+    """Return the contents of scenario.schema.json."""
     return json.dumps(scenario_schema(), indent=1).replace("$defs", "definitions") + "\n"
 
 
 def _plain(schema: _Schema) -> _Schema:
-    """Without the code's own words. To the loader all is text, so a name may look like a number."""
+    """Drop the code's own titles and descriptions. To the loader all is text, so a name may be a number."""
     plain: _Schema = {}
     for key, value in schema.items():
         if key in ("properties", "$defs"):
-            plain[key] = {name: _plain(each) for name, each in value.items()}
+            plain[key] = {name: _plain(part) for name, part in value.items()}
         elif key == "anyOf":
             plain[key] = list(map(_plain, value))
         elif key == "default":

@@ -29,24 +29,27 @@ _PARTS: dict[str | None, Registry[Any]] = {"classifier": CLASSIFIERS, "features"
 
 
 class Written(NamedTuple):
+    """Where a value stands in the file, and its text if it is a scalar."""
+
     line: int
     text: str | None
 
 
 def bare(annotation: Any) -> Any:
-    """Without its constraints, and without `| None`."""
+    """Return a type without its constraints, and without `| None`."""
     if get_origin(annotation) in (Annotated, Union, UnionType):
-        return bare(next(each for each in get_args(annotation) if each is not NoneType))
+        return bare(next(option for option in get_args(annotation) if option is not NoneType))
     return annotation
 
 
 def settings_of(kind: Any) -> dict[str, Any]:
-    """A section's settings with their types. Anything else has none."""
+    """Return a section's settings with their types. Anything else has none."""
     is_section = isinstance(kind, type) and issubclass(kind, Settings)
     return {name: field.annotation for name, field in kind.model_fields.items()} if is_section else {}
 
 
 def kind_under(kind: Any, key: str | int) -> Any:
+    """Return the type of what stands under a key of this type, or None if nothing does."""
     if get_origin(kind) is tuple:  # a list of one may be written without the list
         return bare(get_args(kind)[0]) if isinstance(key, int) else kind_under(kind_under(kind, 0), key)
     if get_origin(kind) is dict:
@@ -56,6 +59,8 @@ def kind_under(kind: Any, key: str | int) -> Any:
 
 
 class Values:
+    """Turns a YAML tree into plain `settings`, and notes where each was `written`."""
+
     def __init__(self, root: Entry, path: Path) -> None:
         self._path = path
         self.written: dict[Keys, Written] = {}
@@ -65,8 +70,8 @@ class Values:
         if entry.items is not None:
             for index, item in enumerate(entry.items):
                 self.written[*keys, index] = Written(item.line, item.text)
-            each = kind_under(kind, 0)
-            return [self._plain(item, each, (*keys, index)) for index, item in enumerate(entry.items)]
+            item_kind = kind_under(kind, 0)
+            return [self._plain(item, item_kind, (*keys, index)) for index, item in enumerate(entry.items)]
         if entry.pairs is not None:
             return self._mapping(entry.pairs, kind_under(kind, 0) if _is_list(kind) else kind, keys)
         if entry.text is None or entry.text.lower() in _NULLS:
@@ -132,17 +137,20 @@ def _number(text: str, *, whole: bool = False) -> str:
 
 def _numbers(text: str) -> str | list[str]:
     if ";" in text or ", " in text:
-        return [_number(each) for each in re.split(";|, ", text)]
+        return [_number(word) for word in re.split(";|, ", text)]
     if re.search(r"\d,0\d", text):
         raise InputError(f'"{text}" may have decimal commas. Write a list with points, such as [0.05, 1].')
     return text
 
 
 def _timed(text: str) -> str:
-    """START:SECONDS, or a word or a count, then those, then a target or a period."""
+    """Tidy START:SECONDS, or a word or a count before those, with a target or a period after them."""
     words = text.split(":", 3)
     kind = words[0].strip().lower()
     spelt = [_number(word) for word in words[:3]]
     for last in words[3:]:
-        spelt.append(_number(last) if kind == FLAP else last.lower() if kind in PROCESS_KINDS else last)
+        if kind == FLAP:
+            spelt.append(_number(last))
+        else:
+            spelt.append(last.lower() if kind in PROCESS_KINDS else last)
     return ":".join(spelt)

@@ -28,7 +28,7 @@ _REMEDIES = {
 
 
 class Entry(NamedTuple):
-    """Scalars stay text for pydantic to convert: YAML would read `010` as 8, and `1:30` as 90."""
+    """A node of the tree. Scalars stay text, as YAML would read `010` as 8, and `1:30` as 90."""
 
     line: int
     text: str | None = None
@@ -41,13 +41,14 @@ class Entry(NamedTuple):
 
 
 def parse_yaml(text: str, path: Path) -> Entry | None:
+    """Return the root of the text, or None if it is empty. Raise InputError with a line and a remedy."""
     try:
         return _Parser(text, path).document()
     except yaml.MarkedYAMLError as error:
         unclosed = re.search("flow|quoted|simple key", error.context or "")
         mark = error.context_mark if unclosed else error.problem_mark
         said = f"{error.problem} {error.context}"
-        remedy = next((each for sign, each in _REMEDIES.items() if sign in said), "Put the value in quotes.")
+        remedy = next((text for sign, text in _REMEDIES.items() if sign in said), "Put the value in quotes.")
         raise InputError(
             f"{path}, line {mark.line + 1 if mark else 1}: not valid YAML: {error.problem}. {remedy}"
         ) from None
@@ -64,6 +65,8 @@ def parse_yaml(text: str, path: Path) -> Entry | None:
 
 
 class _Parser:
+    """Builds the tree from PyYAML's events, and counts as it goes, so that it can stop at a limit."""
+
     def __init__(self, text: str, path: Path) -> None:
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)
         self._path = path
@@ -112,9 +115,9 @@ class _Parser:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             inside.append(self._entry(event, depth + 1))
         entry = entry._replace(
-            values=1 + sum(each.values for each in inside),
-            characters=sum(each.characters for each in inside),
-            height=1 + max((each.height for each in inside), default=-1),
+            values=1 + sum(child.values for child in inside),
+            characters=sum(child.characters for child in inside),
+            height=1 + max((child.height for child in inside), default=-1),
         )
         if isinstance(start, yaml.SequenceStartEvent):
             self._check_commas(inside)
