@@ -51,6 +51,24 @@ def test_containers_decide_as_processes_do_and_a_link_adds_the_same(engine, flag
 
 
 @pytest.mark.slow
+def test_a_wearable_and_an_extra_node_get_containers_of_their_own(engine, flags, tmp_path):
+    (tmp_path / "fog.yaml").write_text(
+        "wearable: pi-zero2\nwearable_link: rtt_ms=40\n"
+        "extra_nodes: {fog: {link: rtt_ms=100, gateway_for: edge}}\n"
+        "placements: {preprocess: wearable, features: fog, classify: cloud, alert: edge}\n"
+    )
+    settings = [*flags(5), tmp_path / "fog.yaml", "--link", "rtt_ms=60"]
+    local, docker = (seizbed_json(*settings, "--runner", runner) for runner in ("local", "docker"))
+    [run] = docker["runs"]
+    assert run["decisions_sha256"] == local["runs"][0]["decisions_sha256"] and len(run["alarms"]) == 2
+    assert {"wearable-sensor", "wearable-preprocess", "fog-features"} < docker["containers"].keys()
+    assert docker["containers"]["wearable-preprocess"]["memory_limit_bytes"] == 512 * 2**20
+    assert (
+        run["breakdown_ms"]["features.network"] >= 20 + 30 and run["breakdown_ms"]["alert.network"] >= 50 + 30
+    )
+
+
+@pytest.mark.slow
 def test_a_load_test_reaches_replicas_on_both_nodes(engine, flags):
     settings = ["--runner", "docker", "--placement", "split", "--edge", "cloud", "--replicas", "classify=2"]
     run = seizbed_json("load", *flags(4)[1:], *settings, *NO_HURRY, "--patients", 20, "--duration", 2)
