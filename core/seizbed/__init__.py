@@ -1,7 +1,6 @@
 """Seizure detectors as streaming stages. The names in `__all__` are the public Python API."""
 
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 from seizbed import old_names
 from seizbed.detector.model_file import load_model, save_model
@@ -26,5 +25,4 @@ __all__ = [
 __version__ = version("seizbed")
 
 old_names.install()
-if not TYPE_CHECKING:  # or mypy would accept any name in this package
-    __getattr__ = old_names.old_attributes(__name__)
+old_names.keep_in(__name__)

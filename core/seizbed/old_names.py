@@ -5,7 +5,6 @@ New code uses the new paths.
 """
 
 import sys
-from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
@@ -90,12 +89,12 @@ def install() -> None:
     sys.meta_path.insert(0, _OldPathFinder())
 
 
-def old_attributes(package: str) -> Callable[[str], Any]:
-    """Return a `__getattr__` for a package, which finds the names that the package used to have.
+def keep_in(current: str, old_path: str | None = None) -> None:
+    """Let a package find the attributes that it used to have, at its `old_path` if it has moved.
 
     Those are its moved modules or, if a module of that name has become this package, the module's names.
     """
-
+    package = old_path or current
     became_package = MOVED.get(package, "").startswith(f"{package}.")
 
     def find(name: str) -> Any:
@@ -107,13 +106,13 @@ def old_attributes(package: str) -> Callable[[str], Any]:
             return getattr(import_module(MOVED[package]), name)
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return find
+    vars(sys.modules[current])["__getattr__"] = find
 
 
 def _new_path(path: str) -> str | None:
     package, _, module = path.rpartition(".")
     if path in MOVED:
-        # If a module has become a package of the same name, `old_attributes` serves its names.
+        # If a module has become a package of the same name, `keep_in` serves its names.
         return None if MOVED[path].startswith(f"{path}.") else MOVED[path]
     if package in MOVED and (new_package := _new_path(package)):
         return f"{new_package}.{module}"

@@ -1,8 +1,5 @@
 """Reads users' recordings and marks. What is assumed or repaired on the way becomes a note."""
 
-from typing import TYPE_CHECKING
+from seizbed import old_names
 
-from seizbed.old_names import old_attributes
-
-if not TYPE_CHECKING:  # or mypy would accept any name in this package
-    __getattr__ = old_attributes(__name__)
+old_names.keep_in(__name__)

@@ -1,8 +1,5 @@
 """The settings that describe an experiment."""
 
-from typing import TYPE_CHECKING
+from seizbed import old_names
 
-from seizbed.old_names import old_attributes
-
-if not TYPE_CHECKING:  # or mypy would accept any name in this package
-    __getattr__ = old_attributes(__name__)
+old_names.keep_in(__name__)

@@ -13,6 +13,7 @@ MOVABLE = SERVICES[1:]  # the sensor stays on the patient
 EDGE, CLOUD = NODES = ("edge", "cloud")
 WEARABLE = "wearable"
 TIERS = (WEARABLE, *NODES)  # the nodes that have settings of their own. A scenario can add others
+NODE_NAME = "[a-z][a-z0-9_]{0,31}"  # a pattern, which is safe in the names of files and containers
 LINKS = ("wearable_link", "link")  # each from its tier to the next
 MOST_PROCESSES = 2 * len(SERVICES)  # on one node: the services, a standby and retraining
 

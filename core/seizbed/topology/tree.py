@@ -9,11 +9,10 @@ from seizbed.errors import InputError, unknown_name
 from seizbed.settings import Settings
 from seizbed.topology.links import Link
 from seizbed.topology.nodes import Node
-from seizbed.topology.placement import CLOUD, TIERS, Crossing
+from seizbed.topology.placement import CLOUD, NODE_NAME, TIERS, Crossing
 from seizbed.topology.shorthand import LinkField, NodeField
 
 MAX_EXTRA_NODES = 8
-NODE_NAME = "[a-z][a-z0-9_]{0,31}"
 
 
 class ExtraNode(Settings):

@@ -16,7 +16,7 @@ from seizbed_proto.v1 import control_pb2 as messages
 Hops = Mapping[int, str]  # the address of each replica of a peer, by its number
 
 
-class Mode(NamedTuple):
+class RunKind(NamedTuple):
     """How a kind of run uses the services."""
 
     has_sensor: bool = False  # our sensor service sends the signal
@@ -25,10 +25,10 @@ class Mode(NamedTuple):
     sheds: bool = False  # in overload it drops whole patients, instead of letting its queues grow
 
 
-TIMED = Mode(has_sensor=True, monitors_patients=True)  # compare, sweep and study
-WARD = Mode(has_sensor=True, monitors_patients=True, always_buffers=True)  # up
-STANDALONE = Mode(has_sensor=True, monitors_patients=True, always_buffers=True, sheds=True)  # serve --next
-SERVER = Mode(sheds=True)  # load and deploy, whose signal comes from outside
+TIMED = RunKind(has_sensor=True, monitors_patients=True)  # compare, sweep and study
+WARD = RunKind(has_sensor=True, monitors_patients=True, always_buffers=True)  # up
+STANDALONE = RunKind(has_sensor=True, monitors_patients=True, always_buffers=True, sheds=True)  # serve --next
+SERVER = RunKind(sheds=True)  # load and deploy, whose signal comes from outside
 
 
 class Probes(NamedTuple):
@@ -47,7 +47,7 @@ def new_run_id() -> str:
 class RunSpec:
     """What a command wants of one run."""
 
-    mode: Mode
+    kind: RunKind
     scenario: Scenario
     nodes: HostNodes
     placement: Placement
@@ -67,7 +67,7 @@ class ServiceFacts(NamedTuple):
 
 
 def base_assignment(
-    mode: Mode, scenario: Scenario, instance: Instance, *, run_id: str, label: str, hops: Hops | None
+    kind: RunKind, scenario: Scenario, instance: Instance, *, run_id: str, label: str, hops: Hops | None
 ) -> messages.Assignment:
     """Return what a service needs to run by itself. With no `hops`, it finds the next one by DNS."""
     assignment = messages.Assignment(run_id=run_id, placement=label, node=messages.Node(name=instance.node))
@@ -79,12 +79,12 @@ def base_assignment(
         assignment.next_hop = _first(hops)
         if len(hops) > 1:
             assignment.next_replicas.update(hops)
-    if mode.monitors_patients:
+    if kind.monitors_patients:
         assignment.chunk_s = scenario.chunk_s
         assignment.care.caregivers = scenario.caregivers.model_dump_json() if scenario.caregivers else ""
-    if mode.always_buffers or scenario.tests_resilience:
+    if kind.always_buffers or scenario.tests_resilience:
         assignment.buffer_s = scenario.buffer_s
-    if mode.sheds:
+    if kind.sheds:
         assignment.shed_after_s = scenario.shed_after_s
     return assignment
 
@@ -100,7 +100,7 @@ def assignments(
     for service, facts in services.items():
         is_standby = service.replica == STANDBY
         result[service] = assignment = base_assignment(
-            spec.mode,
+            spec.kind,
             scenario,
             service,
             run_id=spec.run_id,
@@ -121,7 +121,7 @@ def assignments(
                 ward=spec.ward,
             )
         )
-        if spec.mode.monitors_patients:
+        if spec.kind.monitors_patients:
             assignment.care.patients.extend(spec.patients)
             assignment.care.path_delay_ms = round(1e3 * path_delay_s(scenario, [*placement.nodes.values()]))
     if hops and scenario.standby_of(placement):

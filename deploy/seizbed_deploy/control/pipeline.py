@@ -171,7 +171,7 @@ class Pipeline:
         return self.control.deployment.error(instance, what)
 
     def _services(self, scenario: Scenario, placement: Placement) -> list[Instance]:
-        names = [*(SERVICES if self.spec.mode.has_sensor else MOVABLE)]
+        names = [*(SERVICES if self.spec.kind.has_sensor else MOVABLE)]
         names += map(standby_role, scenario.standby_of(placement))
         deployed = self.control.deployment.addresses
         return [

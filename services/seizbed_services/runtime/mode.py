@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from seizbed.errors import InputError
+from seizbed.topology.placement import NODE_NAME
 from seizbed_proto.codec import codec_named
 from seizbed_proto.transport import split_address
 from seizbed_proto.v1.control_pb2 import Assignment
@@ -82,7 +83,7 @@ def check_assignment(assignment: Assignment) -> None:
     """Raise InputError if its run id, its node's name, its codec or one of its addresses cannot be used."""
     if not re.fullmatch(r"[A-Za-z0-9-]{1,64}", assignment.run_id) or not assignment.node.name:
         raise InputError("an assignment needs a run id of letters, digits and hyphens, and a node.")
-    if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", assignment.node.name):  # it goes into a file's name
+    if not re.fullmatch(NODE_NAME, assignment.node.name):
         raise InputError("a node's name is 1 to 32 small letters, digits and underscores, a letter first.")
     try:
         codec_named(assignment.codec)

@@ -63,10 +63,10 @@ class FakeControl:
         return ", ".join([*links, route.target.split(":")[0]])
 
 
-def pipeline_of(mode, control_options=None, spec_options=None, **settings):
+def pipeline_of(kind, control_options=None, spec_options=None, **settings):
     scenario = load_scenario(**{"edge": "slowdown=3,cores=2"} | settings)
     nodes = {name: HostNode(**dict(node)) for name, node in scenario.nodes.items()}
-    spec = RunSpec(mode, scenario, nodes, scenario.placements[0], b"model", ["bed"], **spec_options or {})
+    spec = RunSpec(kind, scenario, nodes, scenario.placements[0], b"model", ["bed"], **spec_options or {})
     return Pipeline(FakeControl(scenario, **control_options or {}), spec, link_seed=7)
 
 
@@ -166,20 +166,20 @@ def test_in_a_stack_services_find_each_other_by_name_and_nothing_is_emulated():
     assert (told["alert"].next_hop, told["alert"].discover) == ("tasks.broker.:1883", False)
 
 
-@pytest.mark.parametrize("mode", [TIMED, SERVER])
-def test_qemu_is_not_slowed_further_and_its_run_is_labelled(mode):
-    told = by_name(pipeline_of(mode, {"under_qemu": ["edge"]}, placements="split", cloud="slowdown=2"))
+@pytest.mark.parametrize("kind", [TIMED, SERVER])
+def test_qemu_is_not_slowed_further_and_its_run_is_labelled(kind):
+    told = by_name(pipeline_of(kind, {"under_qemu": ["edge"]}, placements="split", cloud="slowdown=2"))
     assert (told["features"].node.slowdown, told["classify"].node.slowdown) == (0, 2)
     assert told["classify"].placement == "split (emulated)"
 
 
 @pytest.mark.parametrize(
-    ("mode", "monitors", "buffer_s", "shed_after_s"),
+    ("kind", "monitors", "buffer_s", "shed_after_s"),
     [(TIMED, True, 0, 0), (WARD, True, 9, 0), (STANDALONE, True, 9, 2), (SERVER, False, 0, 2)],
 )
-def test_each_mode_monitors_buffers_and_sheds_as_it_should(mode, monitors, buffer_s, shed_after_s):
+def test_each_kind_of_run_monitors_buffers_and_sheds_as_it_should(kind, monitors, buffer_s, shed_after_s):
     scenario, service = load_scenario(buffer_s=9, shed_after_s=2), Instance("edge", "features")
-    told = base_assignment(mode, scenario, service, run_id="a", label="b", hops={1: "next:1"})
+    told = base_assignment(kind, scenario, service, run_id="a", label="b", hops={1: "next:1"})
     assert (told.HasField("care"), told.buffer_s, told.shed_after_s) == (monitors, buffer_s, shed_after_s)
     assert not told.HasField("clock_offset_ns") and not told.record
 

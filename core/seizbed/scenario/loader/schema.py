@@ -14,9 +14,8 @@ from seizbed.scenario.caregivers import ROLES
 from seizbed.scenario.faults import KINDS
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import AXIS_NICKNAMES
-from seizbed.topology.placement import MOVABLE, SERVICES, TIERS
+from seizbed.topology.placement import MOVABLE, NODE_NAME, SERVICES, TIERS
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS
-from seizbed.topology.tree import NODE_NAME
 
 SCHEMA_FILE = Path(__file__).parents[2] / "scenario.schema.json"
 _Schema = dict[str, Any]
