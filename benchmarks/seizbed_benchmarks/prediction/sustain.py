@@ -4,19 +4,21 @@ from collections.abc import Mapping
 
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.nodes import HostNodes
-from seizbed.topology.placement import MOVABLE, SERVICES, Placement
+from seizbed.topology.placement import EDGE, MOVABLE, SERVICES, Placement
 from seizbed_benchmarks.prediction.service_model import ServiceModel
 from seizbed_benchmarks.results.estimates import Loads, busy_cores, offered_mbps
 from seizbed_benchmarks.results.run import ServiceLoad
 from seizbed_benchmarks.results.service_load import Rates
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 
-_LINK_NAMES = {"link": "the link", "wearable_link": "the wearable's link"}
-
 
 def least_loads(models: Mapping[str, ServiceModel], rates: Rates, tick_ns: float) -> Loads:
-    """A service that falls behind takes the largest batches, in which a row costs least."""
-    loads, ticks_per_s = {}, 1e9 / tick_ns
+    """Return the least load that each service can get by with.
+
+    A service that falls behind takes the largest batches, in which a row costs least.
+    """
+    loads = {}
+    ticks_per_s = 1e9 / tick_ns
     size = models["sensor"].size(1, rates.chunks_per_s / ticks_per_s)
     for name in SERVICES:
         model = models[name]
@@ -38,12 +40,17 @@ def obstacles(
     models: Mapping[str, ServiceModel],
     least: Loads,
 ) -> list[str]:
+    """Return a sentence for each link, core or memory that is too small for the `least` loads."""
     reasons = []
-    for way, mbps in offered_mbps(scenario.topology, placement, least).items():
-        if (most := scenario.links[way.link].lasting_mbps(up=way.up)) and mbps > most:
+    topology = scenario.topology
+    lower_nodes = {uplink.name: node for node, uplink in topology.uplinks.items()}
+    for (link, up), mbps in offered_mbps(topology, placement, least).items():
+        most_mbps = topology.links[link].lasting_mbps(up=up)
+        if most_mbps and mbps > most_mbps:
+            whose = "the" if lower_nodes[link] == EDGE else f"the {lower_nodes[link]}'s"
             reasons.append(
-                f"it sends {mbps * 1000:,.0f} kbit/s {'up' if way.up else 'down'}, "
-                f"and {_LINK_NAMES[way.link]} carries {most * 1000:,.0f}"
+                f"it sends {mbps * 1000:,.0f} kbit/s {'up' if up else 'down'}, "
+                f"and {whose} link carries {most_mbps * 1000:,.0f}"
             )
     for name, node in placement.nodes.items():
         if (share := least[name].host_cores * nodes[node].stretch(name)) > 1:
@@ -53,7 +60,8 @@ def obstacles(
         if cores and busy > cores:
             reasons.append(f"it needs {busy:.1f} cores of the {node} node, which has {cores}")
         on_node = (models[name] for name in MOVABLE if placement.nodes[name] == node)
-        used_mb = sum(model.memory_bytes or 0 for model in on_node) / 2**20  # a caution tells of the unknown
+        # Unknown memory counts as none here, and the sweep adds a caution.
+        used_mb = sum(model.memory_bytes or 0 for model in on_node) / 2**20
         if memory_mb and used_mb > memory_mb:
             reasons.append(f"it needs {used_mb:,.0f} MB on the {node} node, which has {memory_mb:,}")
     return reasons

@@ -22,7 +22,7 @@ from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.sweep.break_even import link_floor_ms
 from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_benchmarks.sweep.ranking import ranked
-from seizbed_benchmarks.sweep.resumable_runs import Campaign
+from seizbed_benchmarks.sweep.resumable_runs import ResumableRuns
 
 _PATIENTS = (1, 4, 8, 16, 40, 100)
 _CHUNKS_S = (0.25, 0.25, 0.25, 0.25, 0.125, 0.5)
@@ -47,17 +47,19 @@ def trials(seed: int) -> Iterator[Trial]:
         RECIPES, draw.sample(_PATIENTS, len(RECIPES)), draw.sample(_CHUNKS_S, len(RECIPES)), strict=True
     )
     with open_session(load_scenario(), lambda _: None) as session, tempfile.TemporaryDirectory() as folder:
-        campaign = Campaign(session, Journal(Path(folder), {}), expected_s=1, on_progress=lambda *_: None)
+        resumable = ResumableRuns(
+            session, Journal(Path(folder), {}), expected_s=1, on_progress=lambda *_: None
+        )
         for detector, patients, chunk_s in wards:
             scenario = load_scenario(
                 detector=detector, patients=patients, chunk_s=chunk_s, warm_up_s=WARM_UP_S
             )
             plan = make_plan(scenario, usual_duration_s=lambda window_s: window_s + _WINDOWS_FOR_S)
-            predictor = Predictor(plan, campaign.profile(plan))
-            bare = campaign.measure(f"{detector} bare", plan.changed(edge=Node()), [parse_placement("edge")])
+            predictor = Predictor(plan, resumable.profile(plan))
+            bare = resumable.measure(f"{detector} bare", plan.changed(edge=Node()), [parse_placement("edge")])
             for index in range(_SCENARIOS_A_DETECTOR):
                 there = plan.changed(**next(hardware))
-                trial = _trial(f"{detector} {index}", there, predictor, campaign, bare[-1], draw)
+                trial = _trial(f"{detector} {index}", there, predictor, resumable, bare[-1], draw)
                 _log(there, trial)
                 yield trial
 
@@ -87,7 +89,7 @@ def _trial(
     label: str,
     plan: TimedPlan,
     predictor: Predictor,
-    campaign: Campaign,
+    resumable: ResumableRuns,
     bare: RunResult,
     draw: random.Random,
 ) -> Trial:
@@ -105,7 +107,7 @@ def _trial(
             (_bedside_ms(run) for run in runs if run.valid and not run.overloaded), default=float("inf")
         )
         if entry.name in drawn or _floor_ms(plan, placements[entry.name], bare) < best_ms:
-            runs += campaign.measure(label, plan, [placements[entry.name]])
+            runs += resumable.measure(label, plan, [placements[entry.name]])
     valid = [run for run in runs if run.valid]
     kept_up = [run for run in valid if not run.overloaded]
     best = min(kept_up, key=_bedside_ms, default=None)

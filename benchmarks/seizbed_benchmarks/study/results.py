@@ -15,7 +15,7 @@ MEASURED_LINKS = ("lan", "lte", "3g")
 
 
 class Case(BaseModel):
-    """Predicted times to the bedside caregiver, for one patient. Null if it cannot be sustained."""
+    """One patient's predicted times to the bedside caregiver. Each is null if it cannot be sustained."""
 
     detector: str
     board: str
@@ -24,14 +24,17 @@ class Case(BaseModel):
     edge_ms: float | None
     split_ms: float | None
     cloud_ms: float | None
-    best: str | None  # of all 16. The edge, unless another beats it by over 1 ms
+    best: str | None  # of all placements. The edge, unless another beats it by over 1 ms
     best_ms: float | None
     # From the slowest of edge, split and cloud to the best, over that slowest one's whole delay.
     changeable_share: float | None
 
 
 class Measured(BaseModel):
-    """On the paper's board. The edge does not use the link to reach the bedside, so it is run on one."""
+    """The runs of one placement over one link, on the paper's board.
+
+    The edge placement does not use the link to reach the bedside, so it is run on one link only.
+    """
 
     placement: str
     link: str
@@ -41,15 +44,19 @@ class Measured(BaseModel):
 
 
 class DetectorStudy(BaseModel):
+    """One detector's algorithm delay, and its measured runs."""
+
     name: str
     algorithm_delay_s: float | None  # the mean over the seizures found, pooled over the patients
     seizures: int  # found or missed
-    seizures_cut_off: int = 0  # neither
+    seizures_cut_off: int = 0  # neither found nor missed
     detected: int
     measured: list[Measured]
 
 
 class Study(BaseModel):
+    """The results of `seizbed study`."""
+
     format: int = FORMAT
     created: str
     verdict: str

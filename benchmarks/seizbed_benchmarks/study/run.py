@@ -34,15 +34,17 @@ from seizbed_benchmarks.study.results import (
 )
 from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_benchmarks.sweep.plan import plan_sweep
-from seizbed_benchmarks.sweep.resumable_runs import START_S, Campaign, with_kept_speed
+from seizbed_benchmarks.sweep.resumable_runs import START_S, ResumableRuns, with_kept_speed
 from seizbed_simulators.patients.synthetic import synthetic_recordings
 
 _SYNTHETIC_PATIENTS, _SYNTHETIC_S = 12, 40
-_TRIALS = [("edge", MEASURED_LINKS[0]), *(("cloud", link) for link in MEASURED_LINKS)]
+_MEASURED_CASES = [("edge", MEASURED_LINKS[0]), *(("cloud", link) for link in MEASURED_LINKS)]
 _PREDICTING_S = 10
 
 
 class _Delay(BaseModel):
+    """How soon a detector finds seizures, as the journal keeps it."""
+
     mean_delay_s: float | None
     seizures: int
     seizures_cut_off: int = 0
@@ -50,16 +52,16 @@ class _Delay(BaseModel):
 
 
 def plan_study(detectors: Sequence[str], **settings: Any) -> list[TimedPlan]:
-    """One patient, as in the papers."""
+    """Return a plan for each detector, with one patient, as in the papers."""
     scenarios = [load_scenario(detector=name, patients=1, edge=PAPER_BOARD, **settings) for name in detectors]
     return [plan_sweep(scenario) for scenario in scenarios]
 
 
 def expected_seconds(plans: list[TimedPlan]) -> float:
-    """Without scoring the detectors on the user's EEG."""
+    """Return how long the study should take, apart from scoring the detectors on the user's EEG."""
     return START_S + sum(
-        sum(run_seconds(plan, each) for each in profile_seconds(plan, loaded=False))
-        + len(_TRIALS) * plan.scenario.repeat * run_seconds(plan, plan.signal_s)
+        sum(run_seconds(plan, signal_s) for signal_s in profile_seconds(plan, loaded=False))
+        + len(_MEASURED_CASES) * plan.scenario.repeat * run_seconds(plan, plan.signal_s)
         + _PREDICTING_S
         for plan in plans
     )
@@ -73,21 +75,23 @@ def study(
     patients: Patients | None,
     on_progress: Callable[[str, float], None] = lambda *_: None,
 ) -> Study:
+    """Run the study, and return its results. Without `patients`, synthetic EEG gives the algorithm delays."""
     plans = [with_kept_speed(plan, journal) for plan in plans]
     detectors, cases, cautions = [], [], []
     with open_session(plans[0].scenario, lambda _: None) as session:
-        campaign = Campaign(session, journal, expected_s=expected_seconds(plans), on_progress=on_progress)
+        resumable = ResumableRuns(session, journal, expected_seconds(plans), on_progress)
         for plan in plans:
             name = plan.model.description.detector
-            campaign.announce(f"Scoring {name}")
+            resumable.announce(f"Scoring {name}")
             delay = journal.step(f"Scoring {name}", _Delay, partial(_algorithm_delay, plan, patients))
-            profile = campaign.profile(plan, loaded=False)
-            cautions += [f"The host disturbed the profile of {name}."] * profile.disturbed
+            profile = resumable.profile(plan, loaded=False)
+            if profile.disturbed:
+                cautions.append(f"The host disturbed the profile of {name}.")
             predictor = Predictor(plan, profile)
             cases += [
                 _case(plan, predictor, board, link, delay.mean_delay_s) for board in BOARDS for link in LINKS
             ]
-            detectors.append(_measured(plan, predictor, campaign, delay))
+            detectors.append(_measured(plan, predictor, resumable, delay))
     recorded = provenance(plans[0], also=[NODE_PRESETS[name].settings for name in BOARDS])
     return Study(
         **{key: recorded[key] for key in ("created", "versions", "host")},
@@ -107,7 +111,7 @@ def _algorithm_delay(plan: TimedPlan, patients: Patients | None) -> _Delay:
         folds = list(leave_one_out(recipe, patients, seed=0))
     else:
         recordings = synthetic_recordings(_SYNTHETIC_PATIENTS, duration_s=_SYNTHETIC_S, seed=seed)
-        folds = [Fold(each.patient, each, plan.model, detect(plan.model, each)) for each in recordings]
+        folds = [Fold(eeg.patient, eeg, plan.model, detect(plan.model, eeg)) for eeg in recordings]
     return _Delay.model_validate(summarise(recipe, folds, seed=0), from_attributes=True)
 
 
@@ -117,15 +121,19 @@ def _on(plan: TimedPlan, board: str, link: str) -> TimedPlan:
 
 def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, algorithm_s: float | None) -> Case:
     scenario = _on(plan, board, link).scenario
-    predictions = {each.name: predictor.predict(scenario, each, 1, rough=True) for each in all_placements()}
+    predictions = predictor.predict_all(scenario, all_placements(), 1, rough=True)
     times_ms = {
-        name: each.bedside_ms for name, each in predictions.items() if each.bedside_ms and not each.obstacles
+        placement.name: prediction.bedside_ms
+        for placement, prediction in predictions.items()
+        if prediction.bedside_ms and not prediction.obstacles
     }
     named = {name: times_ms.get(name) for name in ("edge", "split", "cloud")}
-    best = min(
-        times_ms, key=lambda name: times_ms[name] - repeats.LEAST_GAP_MS * (name == "edge"), default=None
-    )
+    head_starts_ms = {"edge": repeats.LEAST_GAP_MS}
+    best = min(times_ms, key=lambda name: times_ms[name] - head_starts_ms.get(name, 0), default=None)
     slowest_ms = max(filter(None, named.values()), default=None)
+    share = None
+    if best and slowest_ms:
+        share = findings.changeable_share(algorithm_s, slowest_ms, times_ms[best])
     return Case(
         detector=plan.model.description.detector,
         board=board,
@@ -134,30 +142,30 @@ def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, algorith
         **{f"{name}_ms": ms for name, ms in named.items()},
         best=best,
         best_ms=times_ms[best] if best else None,
-        changeable_share=findings.changeable_share(algorithm_s, slowest_ms, times_ms[best])
-        if best and slowest_ms
-        else None,
+        changeable_share=share,
     )
 
 
-def _measured(plan: TimedPlan, predictor: Predictor, campaign: Campaign, delay: _Delay) -> DetectorStudy:
+def _measured(
+    plan: TimedPlan, predictor: Predictor, resumable: ResumableRuns, delay: _Delay
+) -> DetectorStudy:
     name = plan.model.description.detector
     measured = []
     for link in MEASURED_LINKS:
         there = _on(plan, PAPER_BOARD, link)
-        placements = [parse_placement(placement) for placement, over in _TRIALS if over == link]
-        done = campaign.measure(f"Measuring {name} on {link}:", there, placements)
-        summaries = {each.name: each for each in repeats.summarise(done)}
-        measured += [
-            Measured(
-                placement=each.name,
+        placements = [parse_placement(placement) for placement, over in _MEASURED_CASES if over == link]
+        done = resumable.measure(f"Measuring {name} on {link}:", there, placements)
+        summaries = {summary.name: summary for summary in repeats.summarise(done)}
+        for placement in placements:
+            summary = summaries[placement.name]
+            case = Measured(
+                placement=placement.name,
                 link=link,
-                predicted_ms=predictor.predict(there.scenario, each, 1).bedside_ms,
-                bedside_ms=None if summaries[each.name].overloaded else summaries[each.name].bedside_ms,
-                runs=[run for run in done if run.name == each.name],
+                predicted_ms=predictor.predict(there.scenario, placement, 1).bedside_ms,
+                bedside_ms=None if summary.overloaded else summary.bedside_ms,
+                runs=[run for run in done if run.name == placement.name],
             )
-            for each in placements
-        ]
+            measured.append(case)
     return DetectorStudy(
         name=name,
         algorithm_delay_s=delay.mean_delay_s,

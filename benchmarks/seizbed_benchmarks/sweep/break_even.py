@@ -1,4 +1,4 @@
-"""The map of the winning placement, and its borders."""
+"""Maps which placement wins at each point of a grid of settings, and finds where the winner changes."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.formatting import describe_link, describe_node
 from seizbed_benchmarks.results.repeats import LEAST_GAP_MS
-from seizbed_benchmarks.sweep.ranking import ranked
+from seizbed_benchmarks.sweep.ranking import evenly_spaced, ranked
 from seizbed_benchmarks.sweep.results import Axis, Cell, FlipMap, Outcome, Ranked
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
@@ -23,20 +23,25 @@ Axes = dict[str, tuple[Any, ...]]
 
 
 class Border(NamedTuple):
+    """A cell of the map whose neighbour has another winner."""
+
     cell: Cell
     rival: str  # the winner on its other side
 
 
 def axes_of(scenario: Scenario) -> Axes:
+    """Return the values of each setting that the map varies: by default, the round trip and the board."""
     if scenario.sweep.vary and scenario.sweep.vary.axes:
         return scenario.sweep.vary.axes
-    axes = Vary.model_validate(["rtt_ms", "edge"]).axes
-    return axes | {"edge": axes["edge"] + (scenario.edge,) * (scenario.edge not in axes["edge"])}
+    axes = dict(Vary.model_validate(["rtt_ms", "edge"]).axes)
+    if scenario.edge not in axes["edge"]:
+        axes["edge"] += (scenario.edge,)
+    return axes
 
 
 def settings_at(scenario: Scenario, at: list[int]) -> dict[str, Any]:
-    """What a cell changes in the scenario."""
-    values = {name: each[index] for (name, each), index in zip(axes_of(scenario).items(), at, strict=True)}
+    """Return the settings that the cell at these indices changes in the scenario."""
+    values = {name: axis[index] for (name, axis), index in zip(axes_of(scenario).items(), at, strict=True)}
     link: Link = values.pop("link", scenario.link)
     changes: dict[str, Any] = {name: values.pop(name) for name in ("rtt_ms", "up_mbps") if name in values}
     steps = tuple(step.model_copy(update=changes) for step in link.schedule)
@@ -45,6 +50,7 @@ def settings_at(scenario: Scenario, at: list[int]) -> dict[str, Any]:
 
 
 def predict_map(plan: TimedPlan, predictor: Predictor) -> FlipMap:
+    """Predict the winning placement in every cell of the map."""
     axes = axes_of(plan.scenario)
     cells = []
     for at in map(list, product(*(range(len(values)) for values in axes.values()))):
@@ -52,18 +58,16 @@ def predict_map(plan: TimedPlan, predictor: Predictor) -> FlipMap:
         scenario = plan.scenario.model_copy(update=settings)
         patients = settings.get("patients", len(plan.patients))
         cells.append(_cell(at, scenario, plan.speed.host_nodes(scenario), patients, predictor))
-    return FlipMap(
-        axes=[Axis(name=name, labels=list(map(_label, each))) for name, each in axes.items()], cells=cells
-    )
+    labelled = [Axis(name=name, labels=list(map(_label, values))) for name, values in axes.items()]
+    return FlipMap(axes=labelled, cells=cells)
 
 
-def borders(flips: FlipMap, count: int) -> list[Border]:
-    """Cells beside a border, from all along the borders and from both of their sides."""
-    pairs = list(_neighbours(flips))
-    spread = [pairs[len(pairs) * (2 * index + 1) // (2 * count)] for index in range(count) if pairs]
+def borders(winner_map: FlipMap, count: int) -> list[Border]:
+    """Pick up to `count` cells beside a border, from all along the borders and from both sides."""
+    pairs = list(_neighbours(winner_map))
     picked: dict[tuple[int, ...], Border] = {}
-    for index, pair in enumerate(spread):
-        for cell, other in (pair, pair[::-1])[:: -1 if index % 2 else 1]:
+    for index, pair in enumerate(evenly_spaced(pairs, count)):
+        for cell, other in (pair[::-1], pair) if index % 2 else (pair, pair[::-1]):
             if tuple(cell.at) not in picked:
                 picked[tuple(cell.at)] = Border(cell, str(other.winner))
                 break
@@ -71,8 +75,11 @@ def borders(flips: FlipMap, count: int) -> list[Border]:
 
 
 def outcome(scenario: Scenario, pair: list[Ranked], predicted_winner: str) -> Outcome:
-    """What the runs alone say. A rival that only a prediction rules out has not lost."""
-    winner, rival = sorted(pair, key=lambda each: each.name != predicted_winner)
+    """Judge a cell's predicted winner by runs alone.
+
+    A rival that only a prediction rules out has not lost.
+    """
+    winner, rival = sorted(pair, key=lambda entry: entry.name != predicted_winner)
     if not (winner.basis == rival.basis == "measured" and winner.measured and rival.measured):
         return "spoiled"
     if winner.measured.overloaded or winner.unmet:
@@ -87,8 +94,8 @@ def outcome(scenario: Scenario, pair: list[Ranked], predicted_winner: str) -> Ou
     return "disagrees" if rival.sustainable else "too short to tell"
 
 
-def _neighbours(flips: FlipMap) -> Iterator[tuple[Cell, Cell]]:
-    for cell, other in product(flips.cells, repeat=2):
+def _neighbours(winner_map: FlipMap) -> Iterator[tuple[Cell, Cell]]:
+    for cell, other in product(winner_map.cells, repeat=2):
         beside = cell.at < other.at and math.dist(cell.at, other.at) == 1
         if beside and cell.winner and other.winner and cell.winner != other.winner:
             yield cell, other
@@ -96,35 +103,41 @@ def _neighbours(flips: FlipMap) -> Iterator[tuple[Cell, Cell]]:
 
 def _cell(at: list[int], scenario: Scenario, nodes: HostNodes, patients: int, predictor: Predictor) -> Cell:
     figure = OBJECTIVES[scenario.sweep.rank_by]
-    floors_ms = {each: link_floor_ms(scenario, each) for each in all_placements(scenario.sensor_node)}
-    predictions, best_ms = {}, math.inf
-    for placement in sorted(floors_ms, key=floors_ms.__getitem__):
-        if floors_ms[placement] <= best_ms + LEAST_GAP_MS and not predictor.obstacles(
-            scenario, placement, patients
-        ):
+    placements = all_placements(scenario.sensor_node)
+    floors_ms = {placement: link_floor_ms(scenario, placement) for placement in placements}
+    predictions = {}
+    best_ms = math.inf
+    for placement in sorted(placements, key=floors_ms.__getitem__):
+        if floors_ms[placement] > best_ms + LEAST_GAP_MS:
+            break
+        if not predictor.obstacles(scenario, placement, patients):
             predictions[placement] = predictor.predict(scenario, placement, patients, rough=True)
             [entry] = ranked(scenario, nodes, {placement: predictions[placement]})
-            best_ms = min(best_ms, entry.figure(figure) or 0) if entry.eligible else best_ms
+            if entry.eligible:
+                best_ms = min(best_ms, entry.figure(figure) or 0)
     ranking = ranked(scenario, nodes, predictions) if predictions else []
     if not ranking or not ranking[0].eligible:
         return Cell(at=at, winner=None)
-    winner = next(each for each in predictions if each.name == ranking[0].name)
+    winner = next(placement for placement in predictions if placement.name == ranking[0].name)
     return Cell(
         at=at,
         winner=winner.name,
         value=ranking[0].figure(figure),
-        runner_up=next((each.name for each in ranking if each.tied_with_first), None),
+        runner_up=next((entry.name for entry in ranking if entry.tied_with_first), None),
         most_patients=predictor.most_patients(scenario, winner),
     )
 
 
 def link_floor_ms(scenario: Scenario, placement: Placement) -> float:
-    """Its delay on the links alone. If that is more than the best so far, there is no need to simulate it."""
+    """Return a placement's delay on the links alone, or 0 if the objective is not a delay.
+
+    If that is more than the best so far, there is no need to simulate it.
+    """
     if scenario.sweep.rank_by not in CAREGIVER_NODES:
         return 0
     way = [*placement.nodes.values(), CAREGIVER_NODES[scenario.sweep.rank_by]]
     return sum(
-        min(step.rtt_ms for step in scenario.links[link].steps) / 2
+        min(step.rtt_ms for step in scenario.topology.links[link].steps) / 2
         for source, target in pairwise(way)
         for link, _ in scenario.topology.crossings(source, target)
     )

@@ -18,10 +18,10 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class Journal:
-    """One line of JSON for the inputs, then one for each step."""
+    """A file of finished steps. It has one line of JSON for the inputs, then one for each step."""
 
     def __init__(self, folder: Path, inputs: dict[str, Any]) -> None:
-        """Steps are taken over only from a command with equal `inputs`."""
+        """Read the folder's journal, if it has one. Raise InputError if that had other `inputs`."""
         self._path = folder / FILE
         digests = {name: _digest(value) for name, value in inputs.items()}
         self._head = _line({"format": _FORMAT, "inputs": digests})
@@ -36,12 +36,14 @@ class Journal:
         return name in self._steps
 
     def step(self, name: str, kind: type[M], produce: Callable[[], M]) -> M:
+        """Return the result of the step of this name. Unless it is on disk, produce it and store it."""
         if name not in self._steps:
             self._steps[name] = produce().model_dump(mode="json")
             self._append(_line({"step": name, "result": self._steps[name]}))
         return kind.model_validate(self._steps[name])
 
     def discard(self) -> None:
+        """Delete the file, once the command has finished."""
         self._path.unlink(missing_ok=True)
 
     def _read(self, digests: dict[str, str]) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from statistics import fmean
+from typing import TypeVar
 
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import OBJECTIVES, Limits
@@ -24,9 +25,10 @@ from seizbed_benchmarks.sweep.results import Ranked
 
 _LEAST_GAP_SHARE = 0.01  # between two estimates
 _PARETO_FIGURES = ("power_w", "monthly_gb", "monthly_cost")
+T = TypeVar("T")
 
 
-def entry_of(scenario: Scenario, placement: Placement, prediction: Prediction) -> Ranked:
+def _entry_of(scenario: Scenario, placement: Placement, prediction: Prediction) -> Ranked:
     entry = Ranked(
         name=placement.name,
         placement=placement.nodes,
@@ -46,67 +48,76 @@ def ranked(
     predictions: dict[Placement, Prediction],
     runs: Sequence[RunResult] = (),
 ) -> list[Ranked]:
-    """Best first. Measured placements are ordered by their runs, among the places that prediction gave them.
+    """Return the placements, best first.
 
-    So a measured figure is never set against a predicted one, whose error would decide the matter.
+    Measured placements are ordered by their runs, among the places that prediction gave them. So a measured
+    figure is never set against a predicted one, whose error would decide the matter.
     """
     figure = OBJECTIVES[scenario.sweep.rank_by]
     entries = [
-        _with_runs(scenario, nodes, placement, entry_of(scenario, placement, prediction), runs)
+        _with_runs(scenario, nodes, placement, _entry_of(scenario, placement, prediction), runs)
         for placement, prediction in predictions.items()
     ]
-    entries.sort(key=lambda each: (_standing(each), *_merit(each.predicted, figure)))
-    places = [place for place, each in enumerate(entries) if each.basis == "measured"]
-    measured = sorted(
-        (entries[place] for place in places), key=lambda each: (_standing(each), *_merit(each, figure))
-    )
+    entries.sort(key=lambda entry: _sort_key(entry, entry.predicted, figure))
+    places = [place for place, entry in enumerate(entries) if entry.basis == "measured"]
+    measured = [entries[place] for place in places]
+    measured.sort(key=lambda entry: _sort_key(entry, entry, figure))
     for place, entry in zip(places, measured, strict=True):
         entries[place] = entry
     first, *others = entries
     for entry in others:
-        entry.tied_with_first = (
-            first.eligible and entry.eligible and _tied(scenario, nodes, first, entry, runs)
-        )
+        if first.eligible and entry.eligible:
+            entry.tied_with_first = _tied(scenario, nodes, first, entry, runs)
     _mark_pareto(entries, delay_figure(scenario))
     return entries
 
 
 def delay_figure(scenario: Scenario) -> str:
+    """Return the name of the delay to show: the remote one if the sweep ranks by that, else the bedside's."""
     return "remote_ms" if scenario.sweep.rank_by == "remote" else "bedside_ms"
 
 
 def worth_measuring(scenario: Scenario, ranking: list[Ranked]) -> list[str]:
-    """The best few, the scenario's own, and then others from all along the ranking."""
-    count, named = scenario.sweep.measure, [each.name for each in scenario.placements]
-    usual = [each.name for each in Scenario().placements]
-    sustainable = [each.name for each in ranking if each.sustainable]
-    chosen = dict.fromkeys(sustainable[: math.ceil(count / 2)] + named * bool(count))
+    """Name the placements to run: the best few, the scenario's own, and others from all along the ranking."""
+    count = scenario.sweep.measure
+    if not count:
+        return []
+    named = [placement.name for placement in scenario.placements]
+    usual = [placement.name for placement in Scenario().placements]
+    sustainable = [entry.name for entry in ranking if entry.sustainable]
+    chosen = dict.fromkeys(sustainable[: math.ceil(count / 2)] + named)
     if named != usual:  # those that the user named are measured however many they are
         count = max(count, len(chosen))
     rest = [name for name in sustainable if name not in chosen]
     room = min(max(count - len(chosen), 0), len(rest))
-    chosen |= dict.fromkeys(rest[len(rest) * (2 * index + 1) // (2 * room)] for index in range(room))
-    chosen |= dict.fromkeys(each.name for each in ranking)  # if too few are sustainable
+    chosen |= dict.fromkeys(evenly_spaced(rest, room))
+    chosen |= dict.fromkeys(entry.name for entry in ranking)  # if too few are sustainable
     kept = list(chosen)[:count]
-    return [each.name for each in ranking if each.name in kept]
+    return [entry.name for entry in ranking if entry.name in kept]
+
+
+def evenly_spaced(items: Sequence[T], count: int) -> list[T]:
+    """Return the item in the middle of each of `count` equal parts, or nothing if there are no items."""
+    return [items[len(items) * (2 * index + 1) // (2 * count)] for index in range(count)] if items else []
 
 
 def excess(entry: Ranked, limits: Limits) -> float:
-    """By what factor it misses the limit that it misses most. Up to 1, it meets them all."""
+    """Return the factor by which a placement misses the limit that it misses most. Up to 1, it meets all."""
     return max((_excess(entry, name, limit) for name, limit in limits if limit is not None), default=0)
 
 
-def too_close(figure: str, first: float, second: float) -> bool:
-    return abs(first - second) <= (
-        LEAST_GAP_MS if figure in FIGURES else _LEAST_GAP_SHARE * max(first, second)
-    )
+def _too_close(figure: str, first: float, second: float) -> bool:
+    least_gap = LEAST_GAP_MS if figure in FIGURES else _LEAST_GAP_SHARE * max(first, second)
+    return abs(first - second) <= least_gap
 
 
 def _excess(entry: Ranked, name: str, limit: float) -> float:
     if (value := entry.figure(name)) is None:
         return math.inf
     more, less = (limit, value) if name == "battery_h" else (value, limit)
-    return more / less if less else math.inf if more else 0
+    if not less:
+        return math.inf if more else 0
+    return more / less
 
 
 def _unmet(entry: Ranked, limits: Limits) -> list[str]:
@@ -118,74 +129,73 @@ def _unmet(entry: Ranked, limits: Limits) -> list[str]:
     ]
 
 
-def _standing(entry: Ranked) -> int:
-    return 0 if entry.eligible else 1 if entry.sustainable else 2
-
-
-def _merit(source: Ranked | Prediction, figure: str) -> list[float]:
-    return [math.inf if (value := source.figure(name)) is None else value for name in (figure, "bedside_ms")]
+def _sort_key(entry: Ranked, source: Ranked | Prediction, figure: str) -> list[float]:
+    """Order the eligible first and the unsustainable last, then by `source`'s figure and bedside delay."""
+    values = [not entry.sustainable, not entry.eligible, source.figure(figure), source.figure("bedside_ms")]
+    return [math.inf if value is None else value for value in values]
 
 
 def _with_runs(
     scenario: Scenario, nodes: HostNodes, placement: Placement, entry: Ranked, runs: Sequence[RunResult]
 ) -> Ranked:
-    entry.measured = next((each for each in summarise(runs) if each.name == entry.name), None)
-    if not (counted := counted_runs(runs, entry.name)):
+    entry.measured = next((summary for summary in summarise(runs) if summary.name == entry.name), None)
+    counted = counted_runs(runs, entry.name)
+    if not counted:
         return entry
     entry.basis = "measured"
     if behind := [run for run in counted if run.overloaded]:
         entry.sustainable = False
-        entry.obstacles = [
-            *entry.obstacles,
-            f"it fell behind when measured, most in {behind[0].bottleneck or 'all'}",
-        ]
+        reason = f"it fell behind when measured, most in {behind[0].bottleneck or 'all'}"
+        entry.obstacles = [*entry.obstacles, reason]
     else:  # an overloaded run does not get through its load
-        loads = {
-            service: ServiceLoad(
-                **{
-                    name: fmean(getattr(run.loads[service], name) for run in counted)
-                    for name in ServiceLoad.model_fields
-                }
-            )
-            for service in placement.nodes
-        }
+        loads = {name: _mean_load([run.loads[name] for run in counted]) for name in placement.nodes}
         entry.estimate = estimate(scenario, nodes, placement, loads)
     entry.unmet = _unmet(entry, scenario.sweep.limits)
     return entry
 
 
+def _mean_load(loads: list[ServiceLoad]) -> ServiceLoad:
+    fields = ServiceLoad.model_fields
+    return ServiceLoad(**{name: fmean(getattr(load, name) for load in loads) for name in fields})
+
+
 def _tied(
     scenario: Scenario, nodes: HostNodes, first: Ranked, other: Ranked, runs: Sequence[RunResult]
 ) -> bool:
-    figure, pair = OBJECTIVES[scenario.sweep.rank_by], (first, other)
-    own, others = (counted_runs(runs, each.name) for each in pair)
+    figure = OBJECTIVES[scenario.sweep.rank_by]
+    own, others = counted_runs(runs, first.name), counted_runs(runs, other.name)
     if own and others and figure in FIGURES:
         return not told_apart(own, others, figure)
     if min(len(own), len(others)) > 1:
         values = [
-            [estimate(scenario, nodes, run.as_placement, run.loads).figure(figure) or 0 for run in each]
-            for each in (own, others)
+            [estimate(scenario, nodes, run.as_placement, run.loads).figure(figure) or 0 for run in side]
+            for side in (own, others)
         ]
         if abs(fmean(values[0]) - fmean(values[1])) <= welch_reach(*values):
             return True
-    sources = pair if own and others else (first.predicted, other.predicted)
-    return too_close(figure, *(each.figure(figure) or 0 for each in sources))
+    sources = (first, other) if own and others else (first.predicted, other.predicted)
+    return _too_close(figure, *(source.figure(figure) or 0 for source in sources))
 
 
 def _mark_pareto(entries: list[Ranked], delay: str) -> None:
-    """By prediction, the one basis that all share. A difference that is too small to tell does not count."""
+    """Mark the Pareto front, by prediction, which is the one basis that all placements share.
+
+    A difference that is too small to tell does not count.
+    """
     figures = (delay, *_PARETO_FIGURES)
-    points = {each.name: [each.predicted.figure(name) or 0 for name in figures] for each in entries}
+    points = {entry.name: [entry.predicted.figure(name) or 0 for name in figures] for entry in entries}
 
     def beats(first: Ranked, second: Ranked) -> bool:
         pairs = zip(figures, points[first.name], points[second.name], strict=True)
-        gaps = [a - b for name, a, b in pairs if not too_close(name, a, b)]
+        gaps = [a - b for name, a, b in pairs if not _too_close(name, a, b)]
         return bool(gaps) and max(gaps) < 0
 
     # Small differences add up along a chain, so only a placement on the front may put another off it.
-    left = [each for each in entries if each.eligible]
+    left = [entry for entry in entries if entry.eligible]
     while left:
-        front = [each for each in left if not any(beats(other, each) for other in left)] or left
+        front = [entry for entry in left if not any(beats(other, entry) for other in left)] or left
         for entry in front:
             entry.pareto = True
-        left = [each for each in left if not each.pareto and not any(beats(other, each) for other in front)]
+        left = [
+            entry for entry in left if not entry.pareto and not any(beats(other, entry) for other in front)
+        ]

@@ -15,6 +15,8 @@ Outcome = Literal["agrees", "too close to tell", "too short to tell", "disagrees
 
 
 class Ranked(BaseModel):
+    """One placement in a ranking, with its prediction and any measurements."""
+
     name: str
     placement: dict[str, str]
     predicted_p50_ms: float | None
@@ -31,13 +33,18 @@ class Ranked(BaseModel):
 
     @property
     def eligible(self) -> bool:
+        """Return whether it can be sustained within the sweep's limits."""
         return self.sustainable and not self.unmet
 
     def figure(self, name: str) -> float | None:
-        """Measured where it was, else predicted. A p99 of few windows may have missed the tail."""
+        """Return a figure as measured, or else as predicted.
+
+        A p99 of few windows may have missed the tail, so the predicted one counts if it is longer.
+        """
         if name == "p99_ms" and self.measured and self.measured.pooled_p99_ms is not None:
-            few = self.measured.windows < ENOUGH_FOR_P99
-            return max(self.measured.pooled_p99_ms, (self.predicted.p99_ms or 0) * few)
+            if self.measured.windows < ENOUGH_FOR_P99:
+                return max(self.measured.pooled_p99_ms, self.predicted.p99_ms or 0)
+            return self.measured.pooled_p99_ms
         if name not in FIGURES:
             return self.estimate.figure(name)
         measured = getattr(self.measured, name, None)
@@ -45,6 +52,8 @@ class Ranked(BaseModel):
 
 
 class Cell(BaseModel):
+    """One point of the map, with the placement that is predicted to win there."""
+
     at: list[int]  # its place on each axis
     winner: str | None  # null: nothing can be sustained within the limits
     value: float | None = None  # of the objective
@@ -53,7 +62,7 @@ class Cell(BaseModel):
 
 
 class Check(BaseModel):
-    """A cell's winner, measured against the winner across the border."""
+    """A measurement of a cell's winner against the winner across the border."""
 
     at: list[int]
     winner: str
@@ -64,22 +73,28 @@ class Check(BaseModel):
 
 
 class Axis(BaseModel):
+    """One setting that the map varies, with a label for each of its values."""
+
     name: str
     labels: list[str]
 
 
 class FlipMap(BaseModel):
+    """The winning placement at each point of a grid of settings."""
+
     axes: list[Axis]
     cells: list[Cell]
     checks: list[Check] = []
 
     def place(self, at: list[int]) -> str:
-        return ", ".join(
-            f"{axis.name}={axis.labels[index]}" for axis, index in zip(self.axes, at, strict=True)
-        )
+        """Return a cell's settings as text, such as "rtt_ms=20, edge=pi4"."""
+        indices = zip(self.axes, at, strict=True)
+        return ", ".join(f"{axis.name}={axis.labels[index]}" for axis, index in indices)
 
 
 class SweepResults(Results):
+    """The results of a sweep: its runs, the ranking, the map, and the profile behind the predictions."""
+
     ranking: list[Ranked]
     map: FlipMap
     profile: Profile

@@ -18,31 +18,30 @@ from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_deploy.runs.timed import Evidence
 
-START_S = 12  # the services, and the pages at the end
-_ATTEMPTS = 2
+START_S = 12  # to start the services, and to write the pages at the end
 
 
 def with_kept_speed(plan: TimedPlan, journal: Journal) -> TimedPlan:
-    """A command that resumes must emulate the same boards as before."""
+    """Return the plan with the journal's host speed, so that a resumed command emulates the same boards."""
     return replace(plan, speed=journal.step("The host's speed", HostSpeed, lambda: plan.speed))
 
 
-class Campaign:
+class ResumableRuns:
+    """Makes runs on a session, skips those that the journal holds, and reports the progress."""
+
     def __init__(
-        self,
-        session: Session,
-        journal: Journal,
-        *,
-        expected_s: float,
-        on_progress: Callable[[str, float], None],
+        self, session: Session, journal: Journal, expected_s: float, on_progress: Callable[[str, float], None]
     ) -> None:
-        self._bench, self._journal = session, journal
-        self._expected_s, self._done_s, self._on_progress = expected_s, 0.0, on_progress
+        self._session, self._journal = session, journal
+        self._expected_s, self._on_progress = expected_s, on_progress
+        self._done_s = 0.0
 
     def announce(self, label: str, streamed_s: float = 0) -> None:
+        """Report the current step, and the share of the expected time that is done."""
         self._on_progress(label, min((self._done_s + streamed_s) / self._expected_s, 0.99))
 
     def profile(self, plan: TimedPlan, *, also_patients: Iterable[int] = (), loaded: bool = True) -> Profile:
+        """Profile the plan's detector on this host, unless the journal has its profile."""
         label = f"Profiling {plan.model.description.detector}"
         run = partial(self._run, label)
         return self._journal.step(
@@ -50,17 +49,19 @@ class Campaign:
         )
 
     def measure(self, label: str, plan: TimedPlan, placements: Sequence[Placement]) -> list[RunResult]:
-        """Each placement in each round, but for those that have shown that they cannot keep up."""
+        """Run each placement in each round, and return every run.
+
+        A spoiled run is tried once more. A placement that has fallen behind is not run again.
+        """
         runs: list[RunResult] = []
         rounds = plan.scenario.repeat
         for round_index, placement in interleaved(placements, rounds):
             if any(run.overloaded for run in counted_runs(runs, placement.name)):
                 continue
-            step = f"{label} {short_name(placement.name)}" + f", round {round_index + 1} of {rounds}" * (
-                rounds > 1
-            )
-            for attempt in range(_ATTEMPTS):
-                name = step + ", again" * attempt
+            step = f"{label} {short_name(placement.name)}"
+            if rounds > 1:
+                step += f", round {round_index + 1} of {rounds}"
+            for name in (step, f"{step}, again"):
                 if name in self._journal:
                     self._done_s += run_seconds(plan, plan.signal_s)
                 produce = partial(self._measure, name, plan, placement, round_index)
@@ -70,13 +71,11 @@ class Campaign:
         return runs
 
     def _measure(self, label: str, plan: TimedPlan, placement: Placement, round_index: int) -> RunResult:
-        return measure(
-            plan, placement, self._run(label, plan, placement, round_index), round_index=round_index
-        )
+        evidence = self._run(label, plan, placement, round_index)
+        return measure(plan, placement, evidence, round_index=round_index)
 
     def _run(self, label: str, plan: TimedPlan, placement: Placement, round_index: int = 0) -> Evidence:
-        evidence = self._bench.run(
-            plan, placement, round_index=round_index, on_progress=partial(self.announce, label)
-        )
+        on_progress = partial(self.announce, label)
+        evidence = self._session.run(plan, placement, round_index=round_index, on_progress=on_progress)
         self._done_s += run_seconds(plan, plan.signal_s)
         return evidence

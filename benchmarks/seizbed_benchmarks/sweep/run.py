@@ -17,7 +17,7 @@ from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_benchmarks.sweep.plan import also_profiled, expected_seconds
 from seizbed_benchmarks.sweep.ranking import excess, ranked, worth_measuring
 from seizbed_benchmarks.sweep.results import Check, FlipMap, Ranked, SweepResults
-from seizbed_benchmarks.sweep.resumable_runs import Campaign
+from seizbed_benchmarks.sweep.resumable_runs import ResumableRuns
 
 _NEAR_MISS = 1.25  # a prediction this far over a limit may still be under it when measured
 
@@ -29,25 +29,24 @@ def sweep(
     on_step: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[str, float], None] = lambda *_: None,
 ) -> SweepResults:
-    """The plan must have the journal's speed."""
+    """Run a whole sweep, and return its results. The plan must have come through `with_kept_speed`."""
     scenario, patients = plan.scenario, len(plan.patients)
-    placements = {each.name: each for each in all_placements(scenario.sensor_node)}
-    with open_session(
-        scenario.model_copy(update={"placements": tuple(placements.values())}), on_step
-    ) as session:
-        campaign = Campaign(session, journal, expected_s=expected_seconds(plan), on_progress=on_progress)
-        profile = campaign.profile(plan, also_patients=also_profiled(plan))
-        campaign.announce(f"Predicting {len(placements)} placements")
+    placements = {placement.name: placement for placement in all_placements(scenario.sensor_node)}
+    everywhere = scenario.model_copy(update={"placements": tuple(placements.values())})
+    with open_session(everywhere, on_step) as session:
+        resumable = ResumableRuns(session, journal, expected_seconds(plan), on_progress)
+        profile = resumable.profile(plan, also_patients=also_profiled(plan))
+        resumable.announce(f"Predicting {len(placements)} placements")
         predictor = Predictor(plan, profile)
-        predictions = {each: predictor.predict(scenario, each, patients) for each in placements.values()}
+        predictions = predictor.predict_all(scenario, placements.values(), patients)
         predicted = ranked(scenario, plan.nodes, predictions)
         chosen = worth_measuring(scenario, predicted) if _may_meet_limits(scenario, predicted) else []
-        runs = campaign.measure("Measuring", plan, [placements[name] for name in chosen])
-        campaign.announce("Drawing the map")
-        flip_map = break_even.predict_map(plan, predictor)
-        for border in break_even.borders(flip_map, scenario.sweep.checks if scenario.sweep.vary else 0):
+        runs = resumable.measure("Measuring", plan, [placements[name] for name in chosen])
+        resumable.announce("Drawing the map")
+        winner_map = break_even.predict_map(plan, predictor)
+        for border in break_even.borders(winner_map, scenario.sweep.checks if scenario.sweep.vary else 0):
             pair = [placements[str(name)] for name in (border.cell.winner, border.rival)]
-            flip_map.checks.append(_check(plan, flip_map, border.cell.at, pair, predictor, campaign))
+            winner_map.checks.append(_check(plan, winner_map, border.cell.at, pair, predictor, resumable))
         containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
     ranking = ranked(scenario, plan.nodes, predictions, runs)
     for entry in ranking:
@@ -64,33 +63,34 @@ def sweep(
         summaries=summarise(runs),
         runs=_with_predictions(runs, ranking),
         ranking=ranking,
-        map=flip_map,
+        map=winner_map,
         profile=profile,
     )
 
 
 def check_limits(scenario: Scenario, ranking: list[Ranked]) -> None:
-    """Limits that nothing meets are bad input. A ward that nothing sustains is a finding."""
+    """Raise InputError if no placement meets the limits. That none can be sustained is a finding instead."""
     if ranking[0].sustainable and not ranking[0].eligible:
         raise InputError(findings.nearest_miss(scenario, ranking))
 
 
 def _may_meet_limits(scenario: Scenario, ranking: list[Ranked]) -> bool:
-    misses = [excess(each, scenario.sweep.limits) for each in ranking if each.sustainable]
+    misses = [excess(entry, scenario.sweep.limits) for entry in ranking if entry.sustainable]
     return not misses or min(misses) <= _NEAR_MISS
 
 
 def _check(
     plan: TimedPlan,
-    flip_map: FlipMap,
+    winner_map: FlipMap,
     at: list[int],
     pair: list[Placement],
     predictor: Predictor,
-    campaign: Campaign,
+    resumable: ResumableRuns,
 ) -> Check:
     there = plan.changed(**break_even.settings_at(plan.scenario, at))
-    runs = campaign.measure(f"Checking point {len(flip_map.checks) + 1} ({flip_map.place(at)}):", there, pair)
-    predictions = {each: predictor.predict(there.scenario, each, len(there.patients)) for each in pair}
+    label = f"Checking point {len(winner_map.checks) + 1} ({winner_map.place(at)}):"
+    runs = resumable.measure(label, there, pair)
+    predictions = predictor.predict_all(there.scenario, pair, len(there.patients))
     ranking = ranked(there.scenario, there.nodes, predictions, runs)
     return Check(
         at=at,
@@ -103,5 +103,5 @@ def _check(
 
 
 def _with_predictions(runs: list[RunResult], ranking: list[Ranked]) -> list[RunResult]:
-    predicted_ms = {each.name: each.predicted_p50_ms for each in ranking}
+    predicted_ms = {entry.name: entry.predicted_p50_ms for entry in ranking}
     return [run.model_copy(update={"predicted_p50_ms": predicted_ms[run.name]}) for run in runs]

@@ -1,6 +1,7 @@
 """The predictor, against the real schedule, against sums by hand, and against real runs."""
 
 from collections import Counter
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,7 +19,7 @@ from seizbed_benchmarks.results.service_load import Batches
 from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_benchmarks.sweep.plan import plan_sweep
 from seizbed_benchmarks.sweep.ranking import ranked
-from seizbed_benchmarks.sweep.resumable_runs import Campaign
+from seizbed_benchmarks.sweep.resumable_runs import ResumableRuns
 from seizbed_simulators.patients.replay import Patient, RecordingPart
 from seizbed_simulators.patients.schedule import Schedule
 from signals import burst_recording
@@ -37,7 +38,7 @@ def test_the_traffic_is_what_the_sensor_would_send(quick_model, seed):
     count, chunk_s = int(random.integers(1, 70)), float(random.choice([0.03, 0.125, 0.25, 0.37, 1.5]))
     recording = burst_recording(0, seconds=3)
     schedule = Schedule(
-        [Patient(str(each), (RecordingPart(0, recording),)) for each in range(count)], chunk_s=chunk_s
+        [Patient(str(bed), (RecordingPart(0, recording),)) for bed in range(count)], chunk_s=chunk_s
     )
     ends, chunks, windows = frontend.windowing.ends(0, recording.length), Counter(), Counter()
     for tick in range(schedule.ticks):
@@ -87,6 +88,18 @@ def test_services_queue_for_the_cores_that_they_share():
         (EDGE, 1, {"edge": "slowdown=250"}, "features needs 200% of a core"),
         (EDGE, 1, {"edge": "slowdown=100,cores=1"}, "1.2 cores of the edge node, which has 1"),
         (EDGE, 1, {"edge": "memory_mb=128"}, "200 MB on the edge node, which has 128"),
+        (
+            replace(CLOUD, sensor_node="wearable"),
+            1,
+            {"wearable": "slowdown=1", "wearable_link": "up_mbps=0.05"},
+            "and the wearable's link carries 50",
+        ),
+        (
+            CLOUD,
+            1,
+            {"extra_nodes": {"fog": {"link": "up_mbps=0.05", "gateway_for": "edge"}}},
+            "and the fog's link carries 50",
+        ),
     ],
 )
 def test_what_cannot_be_sustained_says_why(placement, patients, settings, reason):
@@ -115,19 +128,16 @@ def rank_and_measure(tmp_path_factory):
     plan = plan_sweep(load_scenario(patients=1, duration_s=5))
     with open_session(plan.scenario, lambda _: None) as session:
         journal = Journal(tmp_path_factory.mktemp("journal"), {})
-        campaign = Campaign(session, journal, expected_s=1, on_progress=lambda *_: None)
-        predictor = Predictor(plan, campaign.profile(plan, loaded=False))
+        resumable = ResumableRuns(session, journal, expected_s=1, on_progress=lambda *_: None)
+        predictor = Predictor(plan, resumable.profile(plan, loaded=False))
 
         def both(edge, link, measured):
             hardware = load_scenario(edge=edge, link=link)
             there = plan.changed(edge=hardware.edge, link=hardware.link)
-            predictions = {
-                each: predictor.predict(there.scenario, each, 1, rough=True) for each in all_placements()
-            }
-            runs = campaign.measure(link, there, measured)
-            return {each.name: each for each in ranked(there.scenario, there.nodes, predictions)}, {
-                run.name: run for run in runs
-            }
+            predictions = predictor.predict_all(there.scenario, all_placements(), 1, rough=True)
+            runs = resumable.measure(link, there, measured)
+            ranking = ranked(there.scenario, there.nodes, predictions)
+            return {entry.name: entry for entry in ranking}, {run.name: run for run in runs}
 
         yield both
 

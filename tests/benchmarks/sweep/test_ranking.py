@@ -14,7 +14,7 @@ from seizbed_benchmarks.sweep.run import check_limits
 
 def ranking_of(runs=(), **settings):
     plan, predictor = plan_and_predictor(**settings)
-    predictions = {each: predictor.predict(plan.scenario, each, 1, rough=True) for each in all_placements()}
+    predictions = predictor.predict_all(plan.scenario, all_placements(), 1, rough=True)
     return plan.scenario, ranked(plan.scenario, plan.nodes, predictions, runs)
 
 
@@ -39,13 +39,13 @@ def test_steps_too_small_to_tell_do_not_add_up_to_put_the_most_frugal_off_the_fr
         )
         for placement, ms, watts in zip(all_placements(), (10, 20, 30), (1, 0.992, 0.984), strict=False)
     }
-    assert [each.pareto for each in ranked(plan.scenario, plan.nodes, predictions)] == [True, False, True]
+    assert [entry.pareto for entry in ranked(plan.scenario, plan.nodes, predictions)] == [True, False, True]
 
 
 def test_a_limit_rules_out_the_fastest_and_says_why():
     _, ranking = ranking_of(edge="slowdown=20", link="lan", sweep={"limits": {"uplink_kbps": 10}})
     assert ranking[0].name == "split"
-    [cloud] = [each for each in ranking if each.name == "cloud"]
+    [cloud] = [entry for entry in ranking if entry.name == "cloud"]
     assert cloud.unmet == ["94.7 kbit/s is over the limit of 10"]
 
 
@@ -66,7 +66,7 @@ def test_a_spoiled_run_is_never_ranked_as_measured():
         [run_of("edge", 900, valid=False), run_of("cloud", 0.1, valid=False)], link="lte"
     )
     assert (ranking[0].name, ranking[0].figure("bedside_ms")) == ("edge", 5.25)
-    assert {each.basis for each in ranking} == {"predicted"}
+    assert {entry.basis for entry in ranking} == {"predicted"}
     assert "(predicted)" in findings.verdict(scenario, ranking)
 
 
@@ -99,12 +99,12 @@ def test_as_many_are_measured_as_asked_and_the_best_among_them(count):
 def test_the_map_flips_where_the_round_trip_equals_the_work_saved():
     """A board 11 times as slow takes 29 ms more for the four stages."""
     vary = {"rtt_ms": [1, 20, 40, 200], "edge": ["slowdown=1", "slowdown=11"]}
-    flip_map = break_even.predict_map(*plan_and_predictor(sweep={"vary": vary}))
-    winners = [[cell.winner for cell in flip_map.cells if cell.at[1] == row] for row in (0, 1)]
+    winner_map = break_even.predict_map(*plan_and_predictor(sweep={"vary": vary}))
+    winners = [[cell.winner for cell in winner_map.cells if cell.at[1] == row] for row in (0, 1)]
     assert winners == [["edge"] * 4, ["cloud", "cloud", "edge", "edge"]]
-    borders = break_even.borders(flip_map, 3)
-    assert len({tuple(each.cell.at) for each in borders}) == 3
-    assert all({each.cell.winner, each.rival} == {"edge", "cloud"} for each in borders)
+    borders = break_even.borders(winner_map, 3)
+    assert len({tuple(border.cell.at) for border in borders}) == 3
+    assert all({border.cell.winner, border.rival} == {"edge", "cloud"} for border in borders)
 
 
 def test_a_map_over_patients_and_bandwidth_shows_where_nothing_is_left():
@@ -128,14 +128,14 @@ def test_a_map_over_patients_and_bandwidth_shows_where_nothing_is_left():
 )
 def test_a_border_check_goes_by_its_runs_alone(link, rival, outcome):
     scenario, ranking = ranking_of([run_of("edge", 50), rival], link=link, duration_s=2)
-    assert break_even.outcome(scenario, [each for each in ranking if each.measured], "edge") == outcome
+    assert break_even.outcome(scenario, [entry for entry in ranking if entry.measured], "edge") == outcome
 
 
 @pytest.mark.parametrize(("windows", "eligible"), [(12, False), (1000, True)])
 def test_a_few_windows_cannot_clear_a_p99_that_prediction_finds_too_long(windows, eligible):
     runs = [run_of("cloud", 40, windows=windows)]
     _, ranking = ranking_of(runs, link="lte,loss=0.05", sweep={"limits": {"p99_ms": 200}})
-    assert [each.eligible for each in ranking if each.name == "cloud"] == [eligible]
+    assert [entry.eligible for entry in ranking if entry.name == "cloud"] == [eligible]
 
 
 def test_the_verdict_never_sets_a_measurement_against_a_prediction():
