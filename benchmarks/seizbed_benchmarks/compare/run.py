@@ -18,7 +18,10 @@ def compare(
     on_step: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[int, float], None] = lambda *_: None,
 ) -> Results:
-    """`on_step` gets news of the set-up; `on_progress` a run's index and its seconds streamed."""
+    """Run and measure every placement of the plan, and give the verdict.
+
+    `on_step` gets news of the set-up, and `on_progress` a run's index and its seconds streamed.
+    """
     scenario = plan.scenario
     repeated = scenario.repeat > 1
     runs: list[RunResult] = []
@@ -30,12 +33,12 @@ def compare(
             )
             runs.append(measure(plan, placement, evidence, round_index=round_index))
         containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
-    judge = fault_verdict if scenario.all_faults else repeated_verdict if repeated else verdict
+    judge = repeated_verdict if repeated else verdict
     recorded = provenance(plan)
     recorded["cautions"] += session.deployment.cautions
     return Results(
         **recorded,
-        verdict=judge(runs),
+        verdict=fault_verdict(runs) if scenario.all_faults else judge(runs),
         broker=session.deployment.broker,
         containers=containers,
         summaries=summarise(runs) if repeated else [],

@@ -2,6 +2,7 @@
 
 import math
 from statistics import median
+from typing import NamedTuple
 
 from seizbed_benchmarks.results.fault_formatting import tally
 from seizbed_benchmarks.results.formatting import counted, flag, milliseconds, with_interval
@@ -12,8 +13,17 @@ from seizbed_benchmarks.results.timings import median_doubt_ms
 _UNDER_QEMU = "No verdict: the ARM edge ran under QEMU, so these times are emulated and stand for no board."
 
 
+class _Delay(NamedTuple):
+    """The figure by which one run is ranked."""
+
+    run: RunResult
+    median_ms: float
+    samples: int  # of which it is the median
+    clock_doubt_ms: float  # the limit on the clocks' error
+
+
 def verdict(runs: list[RunResult]) -> str:
-    """Invalid and overloaded runs are named, but never ranked."""
+    """Say which placement was quickest, from one run of each. Invalid and overloaded ones are only named."""
     if any(run.times_emulated for run in runs):
         return _UNDER_QEMU
     left_out = [
@@ -28,44 +38,45 @@ def verdict(runs: list[RunResult]) -> str:
 
 
 def repeated_verdict(runs: list[RunResult]) -> str:
-    """The same over several rounds, by the drills."""
+    """Say which placement was quickest over several rounds, by the drills."""
     if any(run.times_emulated for run in runs):
         return _UNDER_QEMU
-    summaries = summarise(runs)
-    timed = {each.name: each.bedside_ms for each in summaries if each.bedside_ms and not each.overloaded}
-    left_out = [
-        f"{each.name} "
-        + ("cannot keep up" if each.runs else _why_invalid([run for run in runs if run.name == each.name]))
-        for each in summaries
-        if each.name not in timed
-    ]
+    timed, left_out = {}, []
+    for summary in summarise(runs):
+        if summary.bedside_ms and not summary.overloaded:
+            timed[summary.name] = summary.bedside_ms
+        else:
+            own = [run for run in runs if run.name == summary.name]
+            left_out.append(f"{summary.name} {'cannot keep up' if summary.runs else _why_invalid(own)}")
     if not timed:
         return f"No verdict: {'; '.join(left_out)}."
     best, *others = sorted(timed, key=lambda name: timed[name].mean)
     sentence = f"{best} alerts the bedside caregiver after {with_interval(timed[best])} ms"
-    for other in others[:1]:
-        figures = f"{with_interval(timed[best])} ms against {with_interval(timed[other])} ms"
-        sentence = (
-            f"{best} alerts the bedside caregiver soonest: {figures} for {other}"
-            if told_apart(counted_runs(runs, best), counted_runs(runs, other), "bedside_ms")
-            else f"{best} and {other} cannot be told apart: {figures}"
-        )
-    return (
-        "; ".join([f"{sentence}, in system delay (mean over runs, with its 95% interval)", *left_out]) + "."
-    )
+    if others:
+        runner_up = others[0]
+        figures = f"{with_interval(timed[best])} ms against {with_interval(timed[runner_up])} ms"
+        if told_apart(counted_runs(runs, best), counted_runs(runs, runner_up), "bedside_ms"):
+            sentence = f"{best} alerts the bedside caregiver soonest: {figures} for {runner_up}"
+        else:
+            sentence = f"{best} and {runner_up} cannot be told apart: {figures}"
+    sentence += ", in system delay (mean over runs, with its 95% interval)"
+    return "; ".join([sentence, *left_out]) + "."
 
 
 def fault_verdict(runs: list[RunResult]) -> str:
-    """What matters in a fault is seconds, so nothing is ranked by milliseconds. It is of the first round."""
+    """Say how each placement came through the faults in the first round.
+
+    What matters in a fault is seconds, so nothing is ranked by milliseconds.
+    """
     if any(run.times_emulated for run in runs):
         return _UNDER_QEMU
-    parts = [
-        f"{run.name}{f' ({flag(run)})' * bool(flag(run))}: {tally(run.resilience, 'bedside')}, "
-        f"{run.resilience.unmonitored_s:,.0f} patient-seconds without monitoring"
-        for run in runs
-        if run.resilience and not run.round
-    ]
-    which = ", in the first round" * any(run.round for run in runs)
+    parts = []
+    for run in runs:
+        if run.resilience and not run.round:
+            name = f"{run.name} ({flag(run)})" if flag(run) else run.name
+            lost = f"{run.resilience.unmonitored_s:,.0f} patient-seconds without monitoring"
+            parts.append(f"{name}: {tally(run.resilience, 'bedside')}, {lost}")
+    which = ", in the first round" if any(run.round for run in runs) else ""
     return f"Seizures at the bedside{which}. {'; '.join(parts)}."
 
 
@@ -74,46 +85,39 @@ def _why_invalid(runs: list[RunResult]) -> str:
 
 
 def _ranking(runs: list[RunResult]) -> str:
+    """Compare runs by the alarms that reached the bedside in all of them or, with none, by their latency."""
     heard = [{(alarm.patient, alarm.raised_s): alarm for alarm in run.heard_by("bedside")} for run in runs]
     shared = [key for key in heard[0] if all(key in alarms for alarms in heard)]
     if not shared:
-        delays_ms = [run.latency_ms.p50 or 0 for run in runs]
+        delays = [
+            _Delay(run, run.latency_ms.p50 or 0, run.windows_decided, run.latency_uncertainty_ms)
+            for run in runs
+        ]
         basis = f"pipeline latency (median of {counted(runs[0].windows_decided, 'window')})"
-        doubts_ms = [(_doubt_ms(run, run.windows_decided), run.latency_uncertainty_ms) for run in runs]
-        comparison = _compare(runs, delays_ms, doubts_ms, "decides", basis)
-        return f"With no alarm to time, {comparison}"
-    delays_ms = [median(alarms[key].system_delay_ms for key in shared) for alarms in heard]
+        return f"With no alarm to time, {_compare(delays, 'decides', basis)}"
+    delays = []
+    for run, alarms in zip(runs, heard, strict=True):
+        median_ms = median(alarms[key].system_delay_ms for key in shared)
+        delays.append(_Delay(run, median_ms, len(shared), run.system_delay_uncertainty_ms))
     basis = f"system delay ({'median of ' if len(shared) > 1 else ''}{counted(len(shared), 'alarm')})"
-    doubts_ms = [(_doubt_ms(run, len(shared)), run.system_delay_uncertainty_ms) for run in runs]
-    sentence = _compare(runs, delays_ms, doubts_ms, "alerts the bedside caregiver", basis)
-    algorithm_s = [delay for key in shared if (delay := heard[0][key].algorithm_delay_s) is not None]
-    if algorithm_s:
-        sentence += f", on top of the {median(algorithm_s):.1f} s that the detector needs wherever it runs"
+    sentence = _compare(delays, "alerts the bedside caregiver", basis)
+    algorithm_s = [heard[0][key].algorithm_delay_s for key in shared]
+    if known_s := [delay_s for delay_s in algorithm_s if delay_s is not None]:
+        sentence += f", on top of the {median(known_s):.1f} s that the detector needs wherever it runs"
     return sentence
 
 
-def _compare(
-    runs: list[RunResult],
-    delays_ms: list[float],
-    doubts_ms: list[tuple[float, float]],
-    action: str,
-    basis: str,
-) -> str:
-    """A run's doubts are its sampling error and the limit on its clocks' error."""
-    (best_ms, best, doubts), *others = sorted(
-        zip(delays_ms, runs, doubts_ms, strict=True), key=lambda row: row[0]
-    )
+def _compare(delays: list[_Delay], action: str, basis: str) -> str:
+    """Name the run with the shortest delay, unless the doubts cover its lead over the next."""
+    best, *others = sorted(delays, key=lambda delay: delay.median_ms)
     if not others:
-        return f"{best.name} {action} after {milliseconds(best_ms)} ms of {basis}"
-    next_ms, runner_up, next_doubts = others[0]
-    figures = f"{milliseconds(best_ms)} ms against {milliseconds(next_ms)} ms"
-    doubt_ms = math.hypot(doubts[0], next_doubts[0]) + doubts[1] + next_doubts[1]
-    if next_ms - best_ms <= max(doubt_ms, LEAST_GAP_MS):
-        return f"{best.name} and {runner_up.name} cannot be told apart: {figures} of {basis}"
+        return f"{best.run.name} {action} after {milliseconds(best.median_ms)} ms of {basis}"
+    second = others[0]
+    figures = f"{milliseconds(best.median_ms)} ms against {milliseconds(second.median_ms)} ms"
+    # The spread is taken from the windows, as alarms are few.
+    sampling_ms = [median_doubt_ms(delay.run.window_latencies_ms, delay.samples) for delay in (best, second)]
+    doubt_ms = math.hypot(*sampling_ms) + best.clock_doubt_ms + second.clock_doubt_ms
+    if second.median_ms - best.median_ms <= max(doubt_ms, LEAST_GAP_MS):
+        return f"{best.run.name} and {second.run.name} cannot be told apart: {figures} of {basis}"
     rank = "sooner" if len(others) == 1 else "soonest"
-    return f"{best.name} {action} {rank}: {figures} for {runner_up.name}, in {basis}"
-
-
-def _doubt_ms(run: RunResult, samples: int) -> float:
-    """The spread is the windows', as alarms are few."""
-    return median_doubt_ms(run.window_latencies_ms, samples)
+    return f"{best.run.name} {action} {rank}: {figures} for {second.run.name}, in {basis}"

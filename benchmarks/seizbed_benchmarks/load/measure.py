@@ -1,19 +1,21 @@
-"""From a load test's evidence to its numbers."""
+"""Works out a load test's figures from its evidence."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from seizbed.eeg.recording import Span
 from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed.topology.placement import MOVABLE, Crossing
-from seizbed_benchmarks.load.costs import GENERATOR, SteadyState
+from seizbed_benchmarks.load.costs import GENERATOR, LINK_EMULATOR, SteadyState
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
 from seizbed_benchmarks.load.run import LoadEvidence, unaccounted_rows
+from seizbed_benchmarks.measure.alarms import false_alarms, heard_alarm, in_order, seizures_detected
 from seizbed_benchmarks.measure.overload import LatencyTrend, falls_behind
+from seizbed_benchmarks.measure.technical_alarms import seconds
 from seizbed_benchmarks.results.memory import total_bytes
 from seizbed_benchmarks.results.run import Heard, HostHealth, Latency
-from seizbed_benchmarks.results.validity import MAX_BUSY_SHARE, health_of, invalid_reasons
+from seizbed_benchmarks.results.validity import MAX_BUSY_SHARE, Validity, health_of, invalid_reasons, judge
 from seizbed_deploy.control.routes import link_payload
 from seizbed_deploy.runs.suspension import suspended_service
 
@@ -21,93 +23,95 @@ _Streams = dict[int, list[range]]  # each patient's chunks that came due
 
 
 def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
-    decision_log, pipeline, steady = evidence.decision_log, evidence.pipeline, SteadyState(plan, evidence)
-    streams, size = _streams(plan, evidence), plan.looped.chunk_samples
-    ends = plan.model.frontend.windowing.ends
-    expected = Counter(
-        {
-            plan.names[patient]: sum(len(ends(each.start * size, each.stop * size)) for each in own)
-            for patient, own in streams.items()
-        }
-    )
+    """Work out the figures of one load test from its evidence."""
+    decision_log, pipeline = evidence.decision_log, evidence.pipeline
+    streams = _streams(plan, evidence)
+    expected = _windows_expected(plan, streams)
     missing = expected - decision_log.windows_by_patient()
-    latency, counts = decision_log.whole.latency(), _counts(evidence, streams, missing)
+    counts = _counts(evidence, streams, missing)
+    alarms = _alarms(plan, evidence)
+    seizures, cut_off = count_seizures(plan, streams, alarms, missing)
     technical = _technical_alarms(evidence)
-    timeline, utilisation = _timeline(evidence, technical), steady.utilisation()
-    host = _host_health(plan, evidence, steady.host_busy)
-    reasons = _invalid_reasons(plan, host, latency, utilisation)
-    payload = _link_payload(plan, evidence)
+    timeline = _timeline(evidence, technical)
+
+    steady, payload = SteadyState(plan, evidence), _link_payload(plan, evidence)
     offered_mbps = {way: size * 8e-6 / evidence.streamed_s for way, size in payload.items()}
     overloaded = (
         decision_log.whole.count < expected.total()
         or any(counts.shed.values())
         or falls_behind(plan.scenario, LatencyTrend.joined(evidence.trends), offered_mbps)
     )
-    pulses = [status.pulse for status in evidence.streamed.values()] if plan.scenario.emulated else []
-    if suspension := evidence.suspension or suspended_service(pulses):
-        reasons, overloaded = [suspension], False  # all else follows from it
-    alarms, budget_ms = _alarms(plan, evidence), plan.scenario.load.p99_ms
-    seizures, cut_off = count_seizures(plan, streams, alarms, missing)
+    host, validity = _judge_host(plan, evidence, steady, overloaded=overloaded)
+    latency, budget_ms = decision_log.whole.latency(), plan.scenario.load.p99_ms
+    is_quick_enough = latency.p99 is not None and latency.p99 <= budget_ms
+
     return LoadRun(
+        **validity._asdict(),
         name=plan.placement.name,
         run_id=pipeline.spec.run_id,
         placement=plan.placement.nodes,
         detector=plan.model.description.detector,
         patients=len(streams) if plan.open_ended else plan.patients,
         shape=plan.scenario.load.shape,
-        connections=len({each.slot.number for each in evidence.sent}),
-        replicas=Counter(each.role for each in pipeline.services),
+        connections=len({sent.slot.number for sent in evidence.sent}),
+        replicas=Counter(service.role for service in pipeline.services),
         models=min(len(plan.models.by_patient), len(plan.names)),
         kernels="numba" if pipeline.spec.compiled else "numpy",
-        valid=not reasons,
-        invalid_reasons=reasons,
-        suspended=bool(suspension),
-        overloaded=overloaded,
+        # Windows, and their latency
         p99_budget_ms=budget_ms,
-        within_budget=not reasons and not overloaded and latency.p99 is not None and latency.p99 <= budget_ms,
+        within_budget=validity.valid and not overloaded and is_quick_enough,
         windows_expected=expected.total(),
         windows_decided=decision_log.whole.count,
         decisions_sha256=decision_log.sha256(),
         latency_ms=latency,
         latency_uncertainty_ms=round(evidence.clock_uncertainty_ms, 3),
         breakdown_ms=decision_log.breakdown_ms(),
-        uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else payload[Crossing("link", up=True)],
         counts=counts,
         counts_add_up=counts.add_up,
+        timeline=timeline,
         recovery_s=_recovery_s(plan, timeline),
+        # Nodes and links
+        host=host,
         costs=steady.costs(),
         peak_memory_bytes=_peak_memory_bytes(evidence),
-        utilisation=utilisation,
+        uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else payload[Crossing("link", up=True)],
+        utilisation=steady.utilisation(),
         bottleneck=steady.bottleneck(decision_log.breakdown_ms()),
-        host=host,
+        # Seizures and alarms
         seizures=seizures,
         seizures_cut_off=cut_off,
-        seizures_detected=len({(each.patient, each.onset_s) for each in alarms if each.onset_s is not None}),
-        false_alarms=len({each.id for each in alarms if each.labelled and each.onset_s is None}),
+        seizures_detected=seizures_detected(alarms),
+        false_alarms=false_alarms(alarms),
         alarms_raised=sum(status.alarms for status in evidence.statuses.values()),
         alarms=alarms,
         technical_alarms=technical,
-        timeline=timeline,
     )
 
 
 def _streams(plan: LoadPlan, evidence: LoadEvidence) -> _Streams:
-    """From the plan, whatever Locust says that it sent. Only the web page's users have no plan."""
-    spells = (
-        [(each.slot, each.ticks) for each in evidence.sent]
-        if plan.open_ended
-        else [(each, None) for each in plan.slots]
-    )
+    """Return the chunks that came due by the plan, whatever Locust says that it sent.
+
+    Only the users of the web page have no plan, so they count for as long as they ran.
+    """
+    if plan.open_ended:
+        schedule = evidence.config.schedule
+        due = [(sent.slot, schedule(sent.slot).chunks_due(sent.ticks).tolist()) for sent in evidence.sent]
+    else:
+        due = [(slot, [slot.chunks] * slot.patients) for slot in plan.slots]
     streams: _Streams = {}
-    for slot, ticks in spells:
-        due = (
-            [slot.chunks] * slot.patients
-            if ticks is None
-            else evidence.config.schedule(slot).chunks_due(ticks).tolist()
-        )
-        for patient, chunks in enumerate(due, slot.first_patient):
+    for slot, chunk_counts in due:
+        for patient, chunks in enumerate(chunk_counts, slot.first_patient):
             streams.setdefault(patient, []).append(range(slot.first_chunk, slot.first_chunk + chunks))
     return streams
+
+
+def _windows_expected(plan: LoadPlan, streams: _Streams) -> Counter[str]:
+    """Count the windows in each patient's chunks."""
+    ends, size = plan.model.frontend.windowing.ends, plan.looped.chunk_samples
+    expected: Counter[str] = Counter()
+    for patient, parts in streams.items():
+        expected[plan.names[patient]] = sum(len(ends(part.start * size, part.stop * size)) for part in parts)
+    return expected
 
 
 def count_seizures(
@@ -126,123 +130,111 @@ def count_seizures(
         and not missing[plan.names[patient]]
         and not any(seizure_at(at_s, [seizure]) for at_s in raised_s.get(plan.names[patient], ()))
         for patient, parts in streams.items()
-        for chunks in parts
-        for seizure, signal in plan.looped.seizures(
-            patient, Span(chunks.start * chunk_s, chunks.stop * chunk_s)
-        )
+        for part in parts
+        for seizure, signal in plan.looped.seizures(patient, Span(part.start * chunk_s, part.stop * chunk_s))
     ]
     return are_cut_off.count(False), are_cut_off.count(True)
 
 
 def _counts(evidence: LoadEvidence, streams: _Streams, missing: Counter[str]) -> Counts:
-    chunks_sent = sum(each.chunks_sent for each in evidence.sent)
-    shed = {
-        role: sum(one.rows_dropped for each, one in evidence.statuses.items() if each.role == role)
-        for role in MOVABLE
-    }
-    reported = {
-        patient for each in evidence.technical if each["state"] == "raised" for patient in each["patients"]
-    }
-    due = sum(len(each) for own in streams.values() for each in own)
+    chunks_sent = sum(sent.chunks_sent for sent in evidence.sent)
+    shed = {"sensor": sum(sent.chunks_shed for sent in evidence.sent)} | dict.fromkeys(MOVABLE, 0)
+    for service, status in evidence.statuses.items():
+        shed[service.role] += status.rows_dropped
+    raised = [alarm for alarm in evidence.technical if alarm["state"] == "raised"]
+    reported = {patient for alarm in raised for patient in alarm["patients"]}
     return Counts(
-        chunks_due=due,
+        chunks_due=sum(len(part) for parts in streams.values() for part in parts),
         chunks_sent=chunks_sent,
-        shed={"sensor": sum(each.chunks_shed for each in evidence.sent)} | shed,
+        shed=shed,
         unaccounted=unaccounted_rows(evidence.statuses, chunks_sent),
         patients_unmonitored=len(missing),
         patients_unreported=len(missing.keys() - reported),
     )
 
 
-def _host_health(plan: LoadPlan, evidence: LoadEvidence, busy_share: float) -> HostHealth:
-    """Where no node is emulated, the services' waits for a core are what is measured. Locust's never are."""
+def _judge_host(
+    plan: LoadPlan, evidence: LoadEvidence, steady: SteadyState, *, overloaded: bool
+) -> tuple[HostHealth, Validity]:
+    """Return how much the host disturbed the run, and whether its numbers hold.
+
+    Where no node is emulated, the services' waits for a core are what is measured. Locust's never are.
+    """
     lags_ms = evidence.decision_log.host_lags_ms()
     lag_ms = sum(lags_ms.values()) if plan.emulated_nodes else lags_ms.get("sensor", 0)
-    return health_of(
-        [*(each.pulse for each in evidence.streamed.values()), evidence.link.pulse], busy_share, lag_ms
-    )
-
-
-def _invalid_reasons(
-    plan: LoadPlan, host: HostHealth, latency: Latency, utilisation: dict[str, float]
-) -> list[str]:
+    pulses = [status.pulse for status in evidence.streamed.values()]
+    host = health_of([*pulses, evidence.link.pulse], steady.host_busy, lag_ms)
     judged = host if plan.emulated_nodes else host.model_copy(update={"mean_wake_lag_ms": 0})
-    reasons = invalid_reasons(judged, latency.mean or 0)
-    tools = (GENERATOR, "the link emulator's process")
-    return reasons + [
-        f"{each} was {utilisation[each]:.0%} busy"
-        for each in tools
-        if utilisation.get(each, 0) > MAX_BUSY_SHARE
-    ]
+    reasons = invalid_reasons(judged, evidence.decision_log.whole.latency().mean or 0)
+    utilisation = steady.utilisation()
+    for tool in (GENERATOR, LINK_EMULATOR):
+        if utilisation.get(tool, 0) > MAX_BUSY_SHARE:
+            reasons.append(f"{tool} was {utilisation[tool]:.0%} busy")
+    suspension = evidence.suspension or suspended_service(pulses if plan.scenario.emulated else [])
+    return host, judge(reasons, overloaded=overloaded, suspension=suspension)
 
 
 def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalAlarm]:
     return [
         TechnicalAlarm(
-            at_s=round((each["raised_ns"] - evidence.start_ns) / 1e9, 3),
-            state=each["state"],
-            cause=each["cause"],
-            service=each["service"],
-            patients=len(each["patients"]),
+            at_s=seconds(alarm["raised_ns"], evidence.start_ns),
+            state=alarm["state"],
+            cause=alarm["cause"],
+            service=alarm["service"],
+            patients=len(alarm["patients"]),
         )
-        for each in sorted(evidence.technical, key=lambda each: each["raised_ns"])
+        for alarm in sorted(evidence.technical, key=lambda alarm: alarm["raised_ns"])
     ]
 
 
 def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[Moment]:
-    firsts = [each.role == MOVABLE[0] for each in evidence.pipeline.services]
+    """Return a moment for each step of the run that ended with a sample."""
+    takes_chunks = [service.role == MOVABLE[0] for service in evidence.pipeline.services]
     moments = []
     for before, after in pairwise(evidence.samples):
-        spread = evidence.decision_log.steps.get(step := int(after.at_s // evidence.step_s) - 1)
-        latency, end_s = spread.latency() if spread else Latency(), (step + 1) * evidence.step_s
-        pairs = list(zip(after.services, before.services, firsts, strict=True))
+        step = int(after.at_s // evidence.step_s) - 1
+        end_s = (step + 1) * evidence.step_s
+        histogram = evidence.decision_log.steps.get(step)
+        latency = histogram.latency() if histogram else Latency()
+        used = after.since(before)
+        chunks = sum(use.rows_in for use in compress(used.services, takes_chunks))
+        services_bytes = total_bytes(use.memory_bytes for use in after.services)
+        so_far = [alarm for alarm in technical if alarm.at_s <= end_s]
         moments.append(
             Moment(
                 end_s=end_s,
-                windows=spread.count if spread else 0,
+                windows=histogram.count if histogram else 0,
                 p50_ms=latency.p50,
                 p99_ms=latency.p99,
-                chunks_per_s=round(
-                    sum(now.rows_in - then.rows_in for now, then, first in pairs if first)
-                    / (after.at_s - before.at_s),
-                    1,
-                ),
-                rows_shed=sum(now.rows_dropped - then.rows_dropped for now, then, _ in pairs),
-                unmonitored=sum(
-                    each.patients * (1 if each.state == "raised" else -1)
-                    for each in technical
-                    if each.at_s <= end_s
-                ),
+                chunks_per_s=round(chunks / used.at_s, 1),
+                rows_shed=sum(use.rows_dropped for use in used.services),
+                unmonitored=sum(alarm.patients * (1 if alarm.state == "raised" else -1) for alarm in so_far),
                 host_busy=round(after.host_busy, 3),
-                memory_bytes=after.memory_bytes
-                if all(each.memory_bytes for each in after.services)
-                else None,
-                services_memory_bytes=total_bytes(each.memory_bytes for each in after.services),
+                memory_bytes=None if services_bytes is None else after.memory_bytes,
+                services_memory_bytes=services_bytes,
             )
         )
     return moments
 
 
 def _recovery_s(plan: LoadPlan, timeline: list[Moment]) -> float | None:
-    """From the end of the surge until p99 is within the budget and nothing is shed, for good."""
-    if not (surge := plan.scenario.load.surge) or not timeline:
+    """Return the time from the end of the surge until p99 stays within the budget and nothing is shed."""
+    surge, budget_ms = plan.scenario.load.surge, plan.scenario.load.p99_ms
+    if not surge or not timeline:
         return None
     ended_s = surge.start_s + surge.duration_s
-    bad = [
-        each
-        for each in timeline
-        if each.rows_shed or each.p99_ms is None or each.p99_ms > plan.scenario.load.p99_ms
-    ]
+    bad = [step for step in timeline if step.rows_shed or step.p99_ms is None or step.p99_ms > budget_ms]
     if timeline[-1] in bad or timeline[-1].end_s <= ended_s:
         return None
-    return max([each.end_s - ended_s for each in bad] + [0])
+    return max([step.end_s - ended_s for step in bad] + [0])
 
 
 def _peak_memory_bytes(evidence: LoadEvidence) -> int | None:
-    """Each service's own peak, which the kernel keeps, and the most that the rest were seen to take."""
-    others = (each.memory_bytes - sum(use.memory_bytes for use in each.services) for each in evidence.samples)
-    services = total_bytes(status.peak_memory_bytes for status in evidence.statuses.values())
-    return None if services is None else services + max(others, default=0)
+    """Add each service's own peak, which the kernel keeps, to the most that the rest were seen to take."""
+    others = [(*sample.generator, sample.link, sample.rest) for sample in evidence.samples]
+    others_bytes = max((sum(use.memory_bytes for use in uses) for uses in others), default=0)
+    services_bytes = total_bytes(status.peak_memory_bytes for status in evidence.statuses.values())
+    return None if services_bytes is None else services_bytes + others_bytes
 
 
 def _link_payload(plan: LoadPlan, evidence: LoadEvidence) -> Counter[Crossing]:
@@ -254,21 +246,13 @@ def _link_payload(plan: LoadPlan, evidence: LoadEvidence) -> Counter[Crossing]:
 
 
 def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[Heard]:
+    """Return each alarm that a caregiver heard, with the seizure that it is in."""
     numbers = {name: number for number, name in enumerate(plan.names)}
-    heard = []
-    for caregiver, alarm, received_ns in evidence.receipts:
-        patient, raised_s = numbers[alarm["patient"]], alarm["signal_s"]
+    alarms = []
+    for receipt in in_order(evidence.receipts):
+        patient, raised_s = numbers[receipt.alarm["patient"]], receipt.alarm["signal_s"]
         delay_s = plan.looped.seconds_into_seizure(patient, raised_s)
-        heard.append(
-            Heard(
-                id=alarm["id"],
-                patient=alarm["patient"],
-                caregiver=caregiver,
-                raised_s=raised_s,
-                labelled=plan.looped.excerpt(patient).seizures is not None,
-                onset_s=None if delay_s is None else round(raised_s - delay_s, 6),
-                algorithm_delay_s=None if delay_s is None else round(delay_s, 6),
-                system_delay_ms=round((received_ns - alarm["due_ns"]) / 1e6, 3),
-            )
-        )
-    return sorted(heard, key=lambda alarm: (alarm.raised_s, alarm.patient, alarm.caregiver))
+        onset_s = None if delay_s is None else round(raised_s - delay_s, 6)
+        labelled = plan.looped.excerpt(patient).seizures is not None
+        alarms.append(heard_alarm(receipt, labelled=labelled, onset_s=onset_s, delay_s=delay_s))
+    return alarms

@@ -24,7 +24,7 @@ def configured_pipeline(control: Control, plan: LoadPlan) -> Pipeline:
 
 
 def _compiled(plan: LoadPlan, pipeline: Pipeline) -> list[Instance]:
-    """Choose who uses numba. Unless asked, an emulated board does not: the edge image has none."""
+    """Choose the services that use numba. Unless asked, an emulated board does not: its image has none."""
     kernels = plan.scenario.load.kernels
     candidates = [service for service in pipeline.services if stage_named(service.role).has_kernels]
     able = [service for service in candidates if pipeline.identities[service.name].has_numba]
@@ -40,7 +40,10 @@ def _compiled(plan: LoadPlan, pipeline: Pipeline) -> list[Instance]:
 
 
 def _needs_link(plan: LoadPlan) -> bool:
-    """An ideal link's emulator would only take the host's time, unless it joins containers' networks."""
+    """Return whether to emulate the links.
+
+    An ideal link's emulator would only take the host's time, unless it joins containers' networks.
+    """
     links = [link.model_copy(update={"preset": None, "radio": None}) for link in plan.scenario.links.values()]
     joins_containers = plan.scenario.runner != "local" and len(set(plan.placement.movable_nodes)) > 1
     return joins_containers or any(link != Link() for link in links)

@@ -11,16 +11,20 @@ FORMAT = 1
 
 
 class TechnicalAlarm(BaseModel):
-    at_s: float
+    """The raising or clearing of an alarm about the system itself."""
+
+    at_s: float  # from the start of the run
     state: str  # raised or cleared
     cause: str
-    service: str
-    patients: int
+    service: str  # the one in which the trouble lies
+    patients: int  # how many it concerns
 
 
 class Counts(BaseModel):
-    chunks_due: int
-    chunks_sent: int
+    """What became of a load test's chunks and windows."""
+
+    chunks_due: int  # by the schedule
+    chunks_sent: int  # by Locust
     shed: dict[str, int]  # or refused, by service: chunks up to features, and windows after it
     unaccounted: dict[str, int]  # sent to a service, and neither taken in nor shed there
     patients_unmonitored: int  # at some time: they lack a window
@@ -28,58 +32,60 @@ class Counts(BaseModel):
 
     @property
     def add_up(self) -> bool:
-        return self.chunks_due == self.chunks_sent + self.shed["sensor"] and not (
-            any(self.unaccounted.values()) or self.patients_unreported
-        )
+        """Return whether every chunk and window is accounted for, and every loss was announced."""
+        sent_or_shed = self.chunks_due == self.chunks_sent + self.shed["sensor"]
+        return sent_or_shed and not any(self.unaccounted.values()) and not self.patients_unreported
 
 
 class Costs(BaseModel):
-    """CPU in the steady state, in microseconds for each second of a patient's signal."""
+    """The CPU time in the steady state, in microseconds for each second of a patient's signal."""
 
-    services_us: dict[str, float]
-    generator_us: float
-    link_us: float
-    # The bare arithmetic, by kernels: the median of timings during the run, and the best before it.
-    arithmetic_us: dict[str, float]
-    idle_arithmetic_us: dict[str, float]
+    services_us: dict[str, float]  # by service, over all its replicas
+    generator_us: float  # Locust's
+    link_us: float  # the link emulator's
+    arithmetic_us: dict[str, float]  # the bare arithmetic, by kernels: the median of timings during the run
+    idle_arithmetic_us: dict[str, float]  # the same: the best timing before the run
 
     @property
     def total_us(self) -> float:
+        """Return the CPU time of all the services together."""
         return sum(self.services_us.values())
 
 
 class Moment(BaseModel):
     """One step of a run, up to `end_s`. Its windows are those that were due in it."""
 
-    end_s: float
+    end_s: float  # from the start of the run
     windows: int
-    p50_ms: float | None
+    p50_ms: float | None  # of those windows' latencies; null if none was decided
     p99_ms: float | None
     chunks_per_s: float  # that preprocess took in
     rows_shed: int  # by the services
     unmonitored: int  # patients under a technical alarm
-    host_busy: float
-    memory_bytes: MemoryBytes
+    host_busy: float  # the share of the host's cores in use, from 0 to 1
+    memory_bytes: MemoryBytes  # of every process; null if the services' is unknown
     services_memory_bytes: MemoryBytes
 
 
 class LoadRun(BaseModel):
+    """The figures of one load test. A field that `RunResult` has too means the same here."""
+
     name: str
     run_id: str
     placement: dict[str, str]
     detector: str
-    patients: int
-    shape: str
+    patients: int  # without those of a surge
+    shape: str  # gateways or patients: what has a connection of its own
     connections: int  # Locust's users
-    replicas: dict[str, int]
-    models: int
-    kernels: str
+    replicas: dict[str, int]  # by service
+    models: int  # how many different ones the patients have
+    kernels: str  # numpy or numba
     valid: bool
     invalid_reasons: list[str]
     suspended: bool = False  # then it is invalid, and never overloaded
-    overloaded: bool
-    p99_budget_ms: float
-    within_budget: bool  # and valid, and not overloaded
+    overloaded: bool  # whether the pipeline fell behind, shed rows or left windows undecided
+    p99_budget_ms: float  # the longest p99 latency that passes
+    within_budget: bool  # whether it met that, and is valid and not overloaded
     windows_expected: int
     windows_decided: int
     decisions_sha256: str
@@ -88,12 +94,12 @@ class LoadRun(BaseModel):
     breakdown_ms: dict[str, float]
     uplink_bytes: int
     counts: Counts
-    counts_add_up: bool
+    counts_add_up: bool  # see `Counts.add_up`
     recovery_s: float | None  # after a surge. None: there was none, or latency did not recover
     costs: Costs | None  # None: the run was too short for a steady state
     peak_memory_bytes: MemoryBytes  # of every process, Locust and this command too
-    utilisation: dict[str, float]
-    bottleneck: str
+    utilisation: dict[str, float]  # the share of each limit that was used, the largest first
+    bottleneck: str  # in words
     host: HostHealth
     seizures: int  # found or missed
     seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
@@ -106,13 +112,17 @@ class LoadRun(BaseModel):
 
 
 class Capacity(BaseModel):
+    """What the search for the most patients found."""
+
     patients: int  # the most that met the budget; 0 if none did
-    failed_at: int | None  # the fewest that did not
-    bottleneck: str
+    failed_at: int | None  # the fewest that did not; null if no run failed
+    bottleneck: str  # of the run that failed, or else of the last
     p99_budget_ms: float
 
 
 class LoadResults(BaseModel):
+    """All that `seizbed load` writes to `results.json`. A field that `Results` has too means the same."""
+
     format: int = FORMAT
     created: str
     verdict: str
@@ -125,11 +135,11 @@ class LoadResults(BaseModel):
     versions: dict[str, str]
     code: str
     host: dict[str, Any]
-    capacity: Capacity | None
+    capacity: Capacity | None  # null unless it was searched for
     runs: list[LoadRun]
 
     @property
     def main_run(self) -> LoadRun:
-        """The one at capacity, or else the last."""
+        """Return the run at capacity or, if none passed, the last."""
         passed = [run for run in self.runs if run.within_budget]
         return max(passed, key=lambda run: run.patients) if passed else self.runs[-1]

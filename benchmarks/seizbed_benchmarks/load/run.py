@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
 
 from seizbed import clock
 from seizbed.topology.placement import MOVABLE
@@ -36,23 +35,20 @@ _IDLE_TIMINGS = 20
 _TREND_WINDOWS = 8  # of each collection, which is enough to see whether latency rises
 
 
-class Hooks(NamedTuple):
-    on_step: Callable[[str], None] = lambda _: None
-    on_progress: Callable[[float], None] = lambda _: None  # the seconds streamed
-
-
 @dataclass
 class LoadEvidence:
+    """Everything that a load test observed. It is filled in as the run goes on."""
+
     pipeline: Pipeline
     config: LoadConfig
     start_ns: int
-    step_s: int
+    step_s: int  # the time between two samples
     decision_log: DecisionLog
-    idle_arithmetic_us: dict[str, float]  # by kernels
-    arithmetic_us: dict[str, list[float]] = field(default_factory=dict)  # at each sample
+    idle_arithmetic_us: dict[str, float]  # by kernels: the bare arithmetic's best time before the run
+    arithmetic_us: dict[str, list[float]] = field(default_factory=dict)  # its time at each sample
     samples: list[Sample] = field(default_factory=list)
     trends: list[LatencyTrend] = field(default_factory=list)
-    streamed_s: float = 0
+    streamed_s: float = 0  # how long the patients streamed
     streamed: Statuses = field(default_factory=dict)  # when the last chunk was due
     statuses: Statuses = field(default_factory=dict)  # in the end
     link: LinkStatus = field(default_factory=LinkStatus)
@@ -63,105 +59,116 @@ class LoadEvidence:
     locust_files: dict[str, bytes] = field(default_factory=dict)
     suspension: str | None = None  # how the command or the host was suspended during the run
 
+    def elapsed_s(self) -> float:
+        """Return the time since the run's start. It is negative until then."""
+        return (clock.now_ns() - self.start_ns) / 1e9
 
-def run_load(control: Control, plan: LoadPlan, locust_options: LocustOptions, hooks: Hooks) -> LoadEvidence:
-    """Make one load test on a deployment that is up."""
+
+def run_load(
+    control: Control,
+    plan: LoadPlan,
+    locust_options: LocustOptions,
+    on_step: Callable[[str], None],
+    on_progress: Callable[[float], None],
+) -> LoadEvidence:
+    """Make one load test on a deployment that is up. `on_progress` gets the seconds streamed."""
     pipeline = configured_pipeline(control, plan)
+    addresses = control.deployment.addresses
     config = LoadConfig(
         looped=plan.looped,
         chunks_per_hop=plan.chunks_per_hop,
         slots=plan.slots,
         open_ended=plan.open_ended,
         entrances=pipeline.hops()["sensor"],
-        watched=[
-            (service.role, control.deployment.addresses[service]["grpc"]) for service in pipeline.services
-        ],
+        watched=[(service.role, addresses[service]["grpc"]) for service in pipeline.services],
         shed_after_s=plan.scenario.shed_after_s,
     )
     with ExitStack() as stack:
         locust = stack.enter_context(locust_processes(config, locust_options))
-        caregivers = [
-            stack.enter_context(
-                closing(Caregiver(name, brokers=[pipeline.addresses()[name]], run_id=pipeline.spec.run_id))
-            )
-            for name in caregivers_of(plan.scenario)
-        ]
+        caregivers = []
+        for name in caregivers_of(plan.scenario):
+            caregiver = Caregiver(name, brokers=[pipeline.addresses()[name]], run_id=pipeline.spec.run_id)
+            caregivers.append(stack.enter_context(closing(caregiver)))
         run = _Run(plan, pipeline, locust, caregivers)
         run.wait_until_ready(_REMOTE_START_S if locust_options.remote_workers else _LOCUST_START_S)
         evidence = run.begin(config)
         if locust_options.web:
-            hooks.on_step(
+            on_step(
                 f"Locust is at http://{locust_options.web}. Each user is {plan.slots[0].patients:,} of the "
                 "patients. Ctrl-C ends the test."
             )
         with watching_for_suspension() as watch:
-            run.follow(evidence, hooks.on_progress)
+            run.follow(evidence, on_progress)
             run.finish(evidence)
             evidence.suspension = watch.finding()
     return evidence
 
 
 def unaccounted_rows(statuses: Statuses, chunks_sent: int) -> dict[str, int]:
-    """For each service: what the one before it sent, and it has neither taken in nor dropped."""
-    passed = {"sensor": chunks_sent} | {
-        role: sum(status.rows_out for each, status in statuses.items() if each.role == role)
-        for role in MOVABLE
-    }
-    return {
-        role: passed[before]
-        - sum(one.rows_in + one.rows_dropped for each, one in statuses.items() if each.role == role)
-        for before, role in pairwise(passed)
-    }
+    """Return, for each service, the rows that were sent to it and that it has neither taken nor dropped."""
+    passed_on = {"sensor": chunks_sent} | dict.fromkeys(MOVABLE, 0)
+    arrived = dict.fromkeys(MOVABLE, 0)
+    for service, status in statuses.items():
+        passed_on[service.role] += status.rows_out
+        arrived[service.role] += status.rows_in + status.rows_dropped
+    return {role: passed_on[before] - arrived[role] for before, role in pairwise(passed_on)}
 
 
 class _Run:
+    """One load test under way. Its public methods are its steps, in order."""
+
     def __init__(
         self, plan: LoadPlan, pipeline: Pipeline, locust: LocustProcesses, caregivers: list[Caregiver]
     ) -> None:
         self._plan, self._pipeline, self._locust, self._caregivers = plan, pipeline, locust, caregivers
         self._control = pipeline.control
         kernels = ["numpy", "numba"] if pipeline.spec.compiled else ["numpy"]
-        self._arithmetic = {name: ComputeFloor(plan.model, compiled=name == "numba") for name in kernels}
+        self._floors = {name: ComputeFloor(plan.model, compiled=name == "numba") for name in kernels}
 
     def wait_until_ready(self, timeout_s: float) -> None:
+        """Wait for Locust's users and the caregivers to connect."""
         awaited = "up" if self._plan.open_ended else "ready"
         if not self._wait_for(lambda: awaited in self._locust.statuses, timeout_s):
             raise RunError(f"Locust's workers and users did not all connect within {timeout_s:g} s.")
         self._pipeline.await_caregivers(lambda: all(caregiver.subscribed for caregiver in self._caregivers))
 
     def begin(self, config: LoadConfig) -> LoadEvidence:
-        idle_us = {
-            name: min(each.cpu_us() for _ in range(_IDLE_TIMINGS)) for name, each in self._arithmetic.items()
-        }
+        """Start the pipeline and Locust, and return the evidence that the later steps fill in."""
+        idle_us = {}
+        for kernels, floor in self._floors.items():
+            idle_us[kernels] = min(floor.cpu_us() for _ in range(_IDLE_TIMINGS))
         self._sampler = Sampler(self._pipeline, [process.pid for process in self._locust.processes])
         start_ns = self._pipeline.start(self._pipeline.services, lead_s=_LEAD_S)
         self._locust.send_command("go", start_ns)
         duration_s = self._plan.duration_s
         step_s = _OPEN_ENDED_STEP_S if math.isinf(duration_s) else math.ceil(duration_s / _MOST_STEPS)
-        return LoadEvidence(
-            self._pipeline, config, start_ns, step_s, DecisionLog(start_ns=start_ns, step_s=step_s), idle_us
-        )
+        decision_log = DecisionLog(start_ns=start_ns, step_s=step_s)
+        return LoadEvidence(self._pipeline, config, start_ns, step_s, decision_log, idle_us)
 
     def follow(self, evidence: LoadEvidence, on_progress: Callable[[float], None]) -> None:
+        """Gather samples and decisions until the last chunk is due or, on the web page, until Ctrl-C."""
         end_s = self._plan.duration_s
         if not self._plan.open_ended:
             schedules = map(evidence.config.schedule, self._plan.slots)
-            end_s = max(each.due_ns(each.ticks - 1) for each in schedules) / 1e9
+            end_s = max(schedule.due_ns(schedule.ticks - 1) for schedule in schedules) / 1e9
         try:
-            while (elapsed_s := (clock.now_ns() - evidence.start_ns) / 1e9) < end_s:
+            while (elapsed_s := evidence.elapsed_s()) < end_s:
                 if elapsed_s >= 0:
-                    self._look(evidence, elapsed_s)
+                    self._observe(evidence, elapsed_s)
                     on_progress(elapsed_s)
-                elapsed_s = (clock.now_ns() - evidence.start_ns) / 1e9
+                elapsed_s = evidence.elapsed_s()
                 time.sleep(max(min(_COLLECT_S - elapsed_s % _COLLECT_S, end_s - elapsed_s), 0))
         except KeyboardInterrupt:
             if not self._plan.open_ended:
                 raise
-        evidence.streamed_s = (clock.now_ns() - evidence.start_ns) / 1e9
+        evidence.streamed_s = evidence.elapsed_s()
         evidence.streamed = self._statuses()
 
     def finish(self, evidence: LoadEvidence) -> None:
-        """Each wait is bounded, so a run ends on time however far behind the pipeline is."""
+        """Wait for the last windows and alarms, and stop Locust.
+
+        Each wait is bounded, so a run ends on time however far behind the pipeline is.
+        """
         locust, timeout_s = self._locust, DRAIN_S + self._pipeline.extra_timeout_s
 
         def all_sent() -> bool:
@@ -171,27 +178,26 @@ class _Run:
             locust.send_command("halt")
             self._wait_for(lambda: "halted" in locust.statuses, timeout_s)
         evidence.sent = list(locust.sent)
-        chunks_sent = sum(each.chunks_sent for each in evidence.sent)
+        chunks_sent = sum(sent.chunks_sent for sent in evidence.sent)
         self._wait_for(lambda: not any(unaccounted_rows(self._statuses(), chunks_sent).values()), timeout_s)
         self._wait_for(self._all_heard, timeout_s)
         evidence.statuses, evidence.link = self._statuses(), self._pipeline.link_status()
         self._collect(evidence)
-        evidence.receipts = [receipt for each in self._caregivers for receipt in each.receipts]
+        evidence.receipts = [receipt for caregiver in self._caregivers for receipt in caregiver.receipts]
         evidence.technical = self._caregivers[0].technical
-        doubt_ms = max((each.clock_uncertainty_ms for each in evidence.sent), default=0)
+        doubt_ms = max((sent.clock_uncertainty_ms for sent in evidence.sent), default=0)
         evidence.clock_uncertainty_ms = self._pipeline.judge_clocks().latency_uncertainty_ms + doubt_ms
         evidence.locust_files = locust.quit()
 
-    def _look(self, evidence: LoadEvidence, elapsed_s: float) -> None:
+    def _observe(self, evidence: LoadEvidence, elapsed_s: float) -> None:
+        """Check that every process lives, take a sample if a new step has begun, and collect decisions."""
         self._control.deployment.check()
         self._locust.check()
-        if (
-            not evidence.samples
-            or elapsed_s // evidence.step_s > evidence.samples[-1].at_s // evidence.step_s
-        ):
+        step = elapsed_s // evidence.step_s
+        if not evidence.samples or step > evidence.samples[-1].at_s // evidence.step_s:
             sample = self._sampler.take(elapsed_s)
-            for name, arithmetic in self._arithmetic.items():
-                evidence.arithmetic_us.setdefault(name, []).append(arithmetic.cpu_us())
+            for kernels, floor in self._floors.items():
+                evidence.arithmetic_us.setdefault(kernels, []).append(floor.cpu_us())
             evidence.samples.append(sample)
         self._collect(evidence)
 
@@ -209,12 +215,11 @@ class _Run:
 
     def _all_heard(self) -> bool:
         statuses = self._statuses().values()
-        alarms, technical = (
-            sum(each.alarms for each in statuses),
-            sum(each.technical_alarms for each in statuses),
-        )
+        alarms = sum(status.alarms for status in statuses)
+        technical = sum(status.technical_alarms for status in statuses)
         return all(
-            len(each.receipts) >= alarms and len(each.technical) >= technical for each in self._caregivers
+            len(caregiver.receipts) >= alarms and len(caregiver.technical) >= technical
+            for caregiver in self._caregivers
         )
 
     def _wait_for(self, condition: Callable[[], bool], timeout_s: float) -> bool:

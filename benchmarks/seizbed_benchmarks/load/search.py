@@ -1,6 +1,7 @@
 """A load test, or the series of them that finds the capacity, on one deployment."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -10,15 +11,17 @@ from seizbed_benchmarks.load.locust_processes import LocustOptions
 from seizbed_benchmarks.load.measure import measure_load
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import Capacity, LoadResults, LoadRun
-from seizbed_benchmarks.load.run import Hooks, run_load
-from seizbed_benchmarks.measure.provenance import model_sha256, setting
+from seizbed_benchmarks.load.run import run_load
+from seizbed_benchmarks.measure.provenance import shared_provenance
 from seizbed_benchmarks.planning.calibration.host_speed import nodes_named
 from seizbed_deploy.runners.opening import open_deployment
 
 
 class Outcome(NamedTuple):
+    """What `seizbed load` has to write."""
+
     results: LoadResults
-    locust_files: dict[str, bytes]  # of the main run
+    locust_files: dict[str, bytes]  # Locust's own reports of the main run, by name
 
 
 def load_test(
@@ -29,7 +32,11 @@ def load_test(
     on_step: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[int, float], None] = lambda *_: None,
 ) -> Outcome:
-    """`on_progress` gets a run's patients, and its seconds streamed."""
+    """Make one load test or, if `searching`, as many as it takes to find the capacity.
+
+    `on_step` gets news of the set-up and of each run, and `on_progress` a run's patients and its seconds
+    streamed.
+    """
     scenario = plan.scenario
     runs: list[LoadRun] = []
     files: dict[str, dict[str, bytes]] = {}
@@ -37,10 +44,9 @@ def load_test(
 
         def attempt(patients: int, *, may_repeat: bool = searching) -> Trial:
             own = plan.with_patients(patients)
-            evidence = run_load(
-                control, own, locust_options, Hooks(on_step, lambda seconds: on_progress(patients, seconds))
-            )
-            runs.append(run := measure_load(own, evidence))
+            evidence = run_load(control, own, locust_options, on_step, partial(on_progress, patients))
+            run = measure_load(own, evidence)
+            runs.append(run)
             files[run.run_id] = evidence.locust_files
             if searching:
                 on_step(formatting.step(run))
@@ -58,20 +64,16 @@ def load_test(
                 bottleneck=limiting.bottleneck,
                 p99_budget_ms=scenario.load.p99_ms,
             )
+            verdict = formatting.capacity_verdict(capacity, runs)
         else:
             attempt(plan.patients)
-    recorded = setting(plan.scenario, plan.speed)
+            verdict = formatting.verdict(runs[0], scenario.load.surge)
+    recorded = shared_provenance(plan)
     recorded["versions"]["locust"] = version("locust")
     results = LoadResults(
         **recorded,
-        verdict=formatting.capacity_verdict(capacity, runs)
-        if capacity
-        else formatting.verdict(runs[0], plan.scenario.load.surge),
-        cautions=plan.speed.cautions(nodes_named(plan.scenario)) if plan.emulated_nodes else [],
-        model={
-            "sha256": model_sha256(plan.model),
-            **plan.model.description.model_dump(mode="json"),
-        },
+        verdict=verdict,
+        cautions=plan.speed.cautions(nodes_named(scenario)) if plan.emulated_nodes else [],
         broker=control.deployment.broker,
         capacity=capacity,
         runs=runs,

@@ -1,4 +1,4 @@
-"""Which of each patient's signal was monitored, and what accounts for the rest."""
+"""Finds which of each patient's signal was not monitored, and which faults account for that."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,38 +18,46 @@ from seizbed_proto.alarms import DISK, FAILOVER, OUTPUT
 from seizbed_proto.timeliness import ON_TIME_S, on_time_latency_s, usual_latency_s
 from seizbed_simulators.patients.replay import Patient
 
-RECOVERY_S = 4.0  # beyond a window: to connect again, and to pass every hop
+RECOVERY_S = 4.0  # a fault's wake, beyond a window: the time to connect again, and to pass every hop
 _RECOVERY_ROUND_TRIPS = 3
 _LEAST_GAIN = 0.02  # seconds a second: a backlog that gains less does not shrink
 ANNOUNCED_WITHIN_S = 5.0
 
-Window = tuple[str, int]
+Window = tuple[str, int]  # a patient, and the index of one of their windows
+FaultNames = tuple[str, ...]
 
 
 class Coverage(NamedTuple):
+    """The signal of a run that was not monitored."""
+
     unmonitored: list[Unmonitored]
-    never_decided_s: float
-    disturbed: set[Window]  # in a fault or its wake, whether monitored or not
+    never_decided_s: float  # the part with no decision at all, summed over the patients
+    disturbed: set[Window]  # in a fault or its wake (the recovery after it), whether monitored or not
 
 
 class _Gap(NamedTuple):
+    """One window that was not decided on time, with the faults that account for it."""
+
     window: int
     end_s: float
-    faults: tuple[str, ...]
+    faults: FaultNames
 
 
-def way_to_bedside_s(plan: TimedPlan, placement: Placement) -> float:
-    """What the links add at their slowest, from the sensor through the services to the bedside."""
-    nodes, scenario = [*placement.nodes.values(), EDGE], plan.scenario
-    steps_s = {step.at_s for link in scenario.links.values() for step in link.steps}
-    return max(path_delay_s(scenario, nodes, at_s=at_s) for at_s in steps_s)
+def _way_to_bedside_s(plan: TimedPlan, placement: Placement) -> float:
+    """Return what the links add at their slowest, from the sensor through the services to the bedside."""
+    nodes = [*placement.nodes.values(), EDGE]
+    steps_s = {step.at_s for link in plan.scenario.links.values() for step in link.steps}
+    return max(path_delay_s(plan.scenario, nodes, at_s=at_s) for at_s in steps_s)
 
 
 def warning_deadline_s(plan: TimedPlan, placement: Placement) -> float:
-    """How soon the bedside must be told that monitoring has stopped, which may be just after a decision."""
+    """Return how soon the bedside must be told that monitoring has stopped.
+
+    That includes the time between two decisions, as it may stop just after one.
+    """
     frontend = plan.model.frontend
     between_s = max(frontend.windowing.hop_samples / frontend.sampling_rate, plan.scenario.chunk_s)
-    return ANNOUNCED_WITHIN_S + between_s + way_to_bedside_s(plan, placement)
+    return ANNOUNCED_WITHIN_S + between_s + _way_to_bedside_s(plan, placement)
 
 
 def coverage(
@@ -61,12 +69,16 @@ def coverage(
     faults: list[FaultPeriod],
     technical: list[TechnicalAlarm],
 ) -> Coverage:
-    """A window stands for the signal since the one before it. Each side's first lane is its main one."""
+    """Find the periods in which neither the primary nor the standby decided a patient's windows on time.
+
+    A window stands for the signal since the one before it. Each side's first lane is its main one.
+    """
     frontend, scenario = plan.model.frontend, plan.scenario
     hop_s = frontend.windowing.hop_samples / frontend.sampling_rate
-    in_turn, own, spare = _latencies_s(primary[:1]), _latencies_s(primary), _latencies_s(standby)
-    quickest_s = min(own.values(), default=0)
-    recovery_s = RECOVERY_S + _RECOVERY_ROUND_TRIPS * way_to_bedside_s(plan, placement)
+    main_lane_s = _latencies_s(primary[:1])
+    primary_s, standby_s = _latencies_s(primary), _latencies_s(standby)
+    quickest_s = min(primary_s.values(), default=0)
+    recovery_s = RECOVERY_S + _RECOVERY_ROUND_TRIPS * _way_to_bedside_s(plan, placement)
     wake_s = frontend.window_s + scenario.chunk_s + recovery_s
 
     @cache
@@ -79,13 +91,14 @@ def coverage(
     never_decided = 0
     for patient in plan.patients:
         relevant = [fault for fault in faults if _concerns(fault, patient, placement)]
-        gaps, blame = [], _Blame(relevant, wake_s)
+        gaps = []
+        attribution = _FaultAttribution(relevant, wake_s, hop_s)
         windows = list(_windows(plan, patient))
-        latencies_s = [in_turn.get((patient.name, window), math.inf) for window, _ in windows]
+        latencies_s = [main_lane_s.get((patient.name, window), math.inf) for window, _ in windows]
         least_later_s = list(accumulate(latencies_s[::-1], min))[::-1]
         for (window, end_s), latency_s, least_s in zip(windows, latencies_s, least_later_s, strict=True):
             key, limit_s = (patient.name, window), limit_at(end_s)
-            causes = blame.causes(end_s, latency_s, least_later_s=least_s, limit_s=limit_s, hop_s=hop_s)
+            causes = attribution.causes(end_s, latency_s, least_later_s=least_s, limit_s=limit_s)
             if causes:
                 disturbed.add(key)
             is_flat = any(fault.kind == FLAT and fault.start_s < end_s <= fault.end_s for fault in relevant)
@@ -95,39 +108,42 @@ def coverage(
                 and fault.start_s < end_s <= fault.end_s - ON_TIME_S
                 for fault in relevant
             )
-            by_primary = own.get(key, math.inf) <= limit_s and not is_unheard
-            if is_flat or not (by_primary or spare.get(key, math.inf) <= limit_s):
-                never_decided += is_flat or not (key in own or key in spare)
+            by_primary = primary_s.get(key, math.inf) <= limit_s and not is_unheard
+            if is_flat or not (by_primary or standby_s.get(key, math.inf) <= limit_s):
+                if is_flat or not (key in primary_s or key in standby_s):
+                    never_decided += 1
                 gaps.append(_Gap(window, end_s, causes))
-        unmonitored += _joined(patient.name, gaps, hop_s, technical)
+        unmonitored += _periods(patient.name, gaps, hop_s, technical)
     return Coverage(unmonitored, round(never_decided * hop_s, 3), disturbed)
 
 
 def unannounced_s(unmonitored: list[Unmonitored], deadline_s: float) -> float:
-    """The periods that went for longer than the deadline with no technical alarm on."""
+    """Return the total length of the periods that had no technical alarm on for longer than the deadline."""
     return sum(period.length_s for period in unmonitored if (period.longest_silence_s or 0) > deadline_s)
 
 
-class _Blame:
+class _FaultAttribution:
     """Names the faults that account for one patient's windows, which it is given in order.
 
     A fault accounts for those in it and its wake, and then for its backlog, if that goes on to shrink.
     """
 
-    def __init__(self, faults: list[FaultPeriod], wake_s: float) -> None:
-        self._faults, self._wake_s = faults, wake_s
-        self._backlog: tuple[str, ...] = ()  # the faults that have built it
+    def __init__(self, faults: list[FaultPeriod], wake_s: float, hop_s: float) -> None:
+        self._faults, self._wake_s, self._hop_s = faults, wake_s, hop_s
+        self._backlog: FaultNames = ()  # the faults that have built it
         self._behind_s = 0.0  # its longest latency in their wake
         self._wake_end_s = 0.0
 
-    def causes(
-        self, end_s: float, latency_s: float, *, least_later_s: float, limit_s: float, hop_s: float
-    ) -> tuple[str, ...]:
-        """The latencies are this window's in the main lane, and the least of it and all later ones."""
+    def causes(self, end_s: float, latency_s: float, *, least_later_s: float, limit_s: float) -> FaultNames:
+        """Return the faults that account for the window that ends at `end_s`.
+
+        `latency_s` is its latency in the main lane, `least_later_s` the least of that and all later ones, and
+        `limit_s` the longest that is on time.
+        """
         near = [
             fault
             for fault in self._faults
-            if fault.start_s - limit_s - hop_s <= end_s <= fault.end_s + self._wake_s
+            if fault.start_s - limit_s - self._hop_s <= end_s <= fault.end_s + self._wake_s
         ]
         names = tuple(dict.fromkeys(fault.name for fault in near))
         if latency_s == math.inf:
@@ -135,13 +151,15 @@ class _Blame:
         if latency_s <= limit_s:
             self._backlog, self._behind_s = (), 0
         elif holding := [fault.name for fault in near if fault.kind not in (SILENCE, FLAT)]:
-            self._backlog, self._behind_s = tuple(dict.fromkeys(holding)), max(self._behind_s, latency_s)
+            self._backlog = tuple(dict.fromkeys(holding))
+            self._behind_s = max(self._behind_s, latency_s)
             self._wake_end_s = end_s
         shrunk_s = self._behind_s - _LEAST_GAIN * (end_s - self._wake_end_s)
         return names or (self._backlog if least_later_s <= max(shrunk_s, limit_s) else ())
 
 
 def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:
+    """Return each window's latency in the lane that decided it soonest."""
     quickest: dict[Window, float] = {}
     for lane in lanes:
         for (patient, window, _), latency_ms in zip(lane.decisions, lane.latency_ms.tolist(), strict=True):
@@ -150,6 +168,7 @@ def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:
 
 
 def _windows(plan: TimedPlan, patient: Patient) -> Iterator[tuple[int, float]]:
+    """Yield the index of each of a patient's windows, and when in the run it ends."""
     windowing, origin_s = plan.model.frontend.windowing, plan.origins_s[patient.name]
     for part in patient.parts:
         for end in windowing.ends(part.start, part.stop):
@@ -157,20 +176,23 @@ def _windows(plan: TimedPlan, patient: Patient) -> Iterator[tuple[int, float]]:
 
 
 def _concerns(fault: FaultPeriod, patient: Patient, placement: Placement) -> bool:
+    """Return whether a fault can hold up this patient's windows."""
     if fault.kind in (OUTAGE, FLAP):
         return CLOUD in placement.movable_nodes
     return fault.kind not in (SILENCE, FLAT) or fault.target in (None, patient.name)
 
 
-def _joined(
+def _periods(
     patient: str, gaps: list[_Gap], hop_s: float, technical: list[TechnicalAlarm]
 ) -> Iterator[Unmonitored]:
+    """Join consecutive gaps into periods. Those that a fault accounts for stay apart from the others."""
     warned = [
         Span(alarm.raised_s, math.inf if alarm.cleared_s is None else alarm.cleared_s)
         for alarm in technical
         if alarm.cause not in (FAILOVER, DISK, OUTPUT) and (not alarm.patients or patient in alarm.patients)
     ]
-    for _, members in groupby(enumerate(gaps), lambda each: (each[1].window - each[0], bool(each[1].faults))):
+    # Along a run of consecutive windows, a window's index less its place in the list stays the same.
+    for _, members in groupby(enumerate(gaps), lambda item: (item[1].window - item[0], bool(item[1].faults))):
         run = [gap for _, gap in members]
         start_s, end_s = run[0].end_s - hop_s, run[-1].end_s
         covering_s = [

@@ -14,7 +14,8 @@ def cut_off_seizures(plan: TimedPlan, alarms: Iterable[Heard]) -> set[tuple[str,
     If the detector does alarm on that much signal when undisturbed, the run lost the alarm: that is a miss.
     """
     heard = {(alarm.patient, alarm.onset_s) for alarm in alarms}
-    needed_s, cut_off = fair_chance_s(plan.model), set()
+    needed_s = fair_chance_s(plan.model)
+    cut_off = set()
     for patient in plan.patients:
         rate = patient.sampling_rate
         signal = [Span(part.start / rate, part.stop / rate) for part in patient.parts]

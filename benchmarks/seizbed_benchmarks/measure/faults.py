@@ -1,4 +1,4 @@
-"""From the evidence of a run with faults to its account."""
+"""Works out, from a run's evidence, what its faults did to monitoring and to the alarms."""
 
 from seizbed.eeg.recording import Span
 from seizbed.scenario.faults import KILL, PROCESS_KINDS
@@ -14,90 +14,74 @@ from seizbed_benchmarks.results.timings import Timings
 from seizbed_deploy.runs.timed import Evidence
 
 
-def account(
+def measure_faults(
     plan: TimedPlan,
     placement: Placement,
     evidence: Evidence,
-    *,
     lanes: dict[str, list[Timings]],
     alarms: list[HeardAlarm],
     technical: list[TechnicalAlarm],
 ) -> tuple[Resilience, set[Window]]:
-    """`lanes` are by side. Also gives the windows that faults may have held up."""
-    faults = _faults(plan, evidence)
+    """Return what the faults did, and the windows that they may have held up. `lanes` are by side."""
+    faults, deadline_s = _fault_periods(plan, evidence), warning_deadline_s(plan, placement)
     shown = shown_unmonitored(evidence.heard["bedside"].displays, _streams(plan), evidence.start_ns)
     unmonitored, never_decided_s, disturbed = coverage(
         plan, placement, **lanes, faults=faults, technical=technical
     )
+    ended_s = seconds(evidence.drained_ns, evidence.start_ns)
+    link_is_down = any(span.end_s > ended_s for fault in plan.scenario.link_faults for span in fault.spans)
     resilience = Resilience(
         faults=faults,
         unmonitored=unmonitored,
-        unmonitored_s=round(sum(each.length_s for each in unmonitored), 3),
+        unmonitored_s=round(sum(period.length_s for period in unmonitored), 3),
         never_decided_s=never_decided_s,
-        unexplained_s=round(sum(each.length_s for each in unmonitored if not each.faults), 3),
-        unannounced_s=round(unannounced_s(unmonitored, warning_deadline_s(plan, placement)), 3),
+        unexplained_s=round(sum(period.length_s for period in unmonitored if not period.faults), 3),
+        unannounced_s=round(unannounced_s(unmonitored, deadline_s), 3),
         seizures=list(seizure_outcomes(plan, placement, alarms, evidence.caregivers, shown)),
-        warning_deadline_s=round(warning_deadline_s(plan, placement), 3),
-        shown_unmonitored={
-            patient: [Period(**span._asdict()) for span in spans] for patient, spans in shown.items()
-        },
+        warning_deadline_s=round(deadline_s, 3),
+        shown_unmonitored={name: [Period(**span._asdict()) for span in shown[name]] for name in shown},
         repeats_dropped={name: heard.repeats for name, heard in evidence.heard.items()},
         standby_cores=_standby_cores(plan, evidence, "batch_cpu_s"),
         standby_process_cores=_standby_cores(plan, evidence, "process_cpu_s"),
-        cut_off=any(
-            span.end_s > seconds(evidence.drained_ns, evidence.start_ns)
-            and not evidence.services["alert"].finished
-            for fault in plan.scenario.link_faults
-            for span in fault.spans
-        ),
+        cut_off=link_is_down and not evidence.services["alert"].finished,
     )
     return resilience, disturbed
 
 
 def _streams(plan: TimedPlan) -> dict[str, Span]:
-    """When in the run each patient's signal begins and ends."""
-    return {
-        patient.name: Span(
-            round(origin_s, 3), round(origin_s + patient.parts[-1].stop / patient.sampling_rate, 3)
-        )
-        for patient in plan.patients
-        for origin_s in [plan.origins_s[patient.name]]
-    }
+    """Return when in the run each patient's signal begins and ends."""
+    streams = {}
+    for patient in plan.patients:
+        start_s = plan.origins_s[patient.name]
+        end_s = start_s + patient.parts[-1].stop / patient.sampling_rate
+        streams[patient.name] = Span(round(start_s, 3), round(end_s, 3))
+    return streams
 
 
-def _faults(plan: TimedPlan, evidence: Evidence) -> list[FaultPeriod]:
-    planned = [
+def _fault_periods(plan: TimedPlan, evidence: Evidence) -> list[FaultPeriod]:
+    """Return the faults in order: those of processes as they were observed, and the others as planned."""
+    periods = [
         FaultPeriod(kind=fault.kind, target=fault.target, **span._asdict())
         for fault in plan.scenario.all_faults
         for span in fault.spans
         if fault.kind not in PROCESS_KINDS
     ]
-    on_processes = [
-        FaultPeriod(
-            kind=fault.kind,
-            target=fault.target,
-            start_s=seconds(killed_ns, evidence.start_ns),
-            end_s=seconds(
-                _heard_again_ns(evidence, back_ns)
-                if (fault.kind, fault.target) == (KILL, "broker")
-                else back_ns,
-                evidence.start_ns,
-            ),
-        )
-        for fault, killed_ns, back_ns in evidence.deaths
-    ]
-    return sorted(planned + on_processes, key=lambda fault: fault.start_s)
+    for fault, killed_ns, back_ns in evidence.deaths:
+        killed_broker = (fault.kind, fault.target) == (KILL, "broker")
+        end_ns = _heard_again_ns(evidence, back_ns) if killed_broker else back_ns
+        start_s, end_s = seconds(killed_ns, evidence.start_ns), seconds(end_ns, evidence.start_ns)
+        periods.append(FaultPeriod(kind=fault.kind, target=fault.target, start_s=start_s, end_s=end_s))
+    return sorted(periods, key=lambda period: period.start_s)
 
 
 def _heard_again_ns(evidence: Evidence, back_ns: int) -> int:
-    """A broker is of no use until alert and a caregiver have both found it again."""
-    rejoined_ns = [
-        at_ns for heard in evidence.heard.values() for at_ns in heard.rejoined_ns if at_ns > back_ns
-    ]
-    return min(rejoined_ns, default=back_ns)
+    """Return when a restarted broker was of use: once alert and a caregiver had both found it again."""
+    rejoined_ns = [at_ns for heard in evidence.heard.values() for at_ns in heard.rejoined_ns]
+    return min((at_ns for at_ns in rejoined_ns if at_ns > back_ns), default=back_ns)
 
 
-def _standby_cores(plan: TimedPlan, evidence: Evidence, kind: str) -> float:
+def _standby_cores(plan: TimedPlan, evidence: Evidence, counter: str) -> float:
+    """Return the mean number of the edge's cores that the standby took, by one of its CPU counters."""
     edge = plan.nodes[EDGE]
-    cpu_s = sum(getattr(status, kind) * edge.stretch(name) for name, status in evidence.standby.items())
+    cpu_s = sum(getattr(status, counter) * edge.stretch(name) for name, status in evidence.standby.items())
     return float(round(cpu_s / plan.stream_s, 4))

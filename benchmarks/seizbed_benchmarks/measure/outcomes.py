@@ -1,4 +1,4 @@
-"""Each seizure's alarm, against what the same detector does undisturbed."""
+"""Judges each seizure's alarm against the one that the same detector raises undisturbed."""
 
 from collections.abc import Iterator
 
@@ -30,20 +30,19 @@ def seizure_outcomes(
     caregivers: list[str],
     shown_unmonitored: dict[str, list[Span]],
 ) -> Iterator[SeizureOutcome]:
+    """Yield each seizure, with whether and when each caregiver heard of it."""
     by_seizure: dict[tuple[str, float | None, str], list[HeardAlarm]] = {}
     for alarm in alarms:
         by_seizure.setdefault((alarm.patient, alarm.onset_s, alarm.caregiver), []).append(alarm)
     deadline_s, cut_off = warning_deadline_s(plan, placement), cut_off_seizures(plan, alarms)
+    ways = {name: [*placement.nodes.values(), CAREGIVER_NODES[name]] for name in caregivers}
     for patient in plan.patients:
         origin_s, seizures = plan.origins_s[patient.name], patient.seizures
         for seizure in seizures:
-            fired_s = (
-                at_s for at_s in plan.undisturbed_alarms_s(patient) if seizure_at(at_s, seizures) == seizure
-            )
-            due_s = next((origin_s + at_s for at_s in fired_s), None)
+            fired_s = plan.undisturbed_alarms_s(patient)
+            due_s = next((origin_s + at_s for at_s in fired_s if seizure_at(at_s, seizures) == seizure), None)
             start_s = origin_s + seizure.start_s
             undetected = CUT_OFF if (patient.name, seizure.start_s) in cut_off else UNDETECTED
-            ways = {name: [*placement.nodes.values(), CAREGIVER_NODES[name]] for name in caregivers}
             yield SeizureOutcome(
                 patient=patient.name,
                 onset_s=seizure.start_s,
@@ -69,7 +68,11 @@ def seizure_outcomes(
 def _outcome(
     alarms: list[HeardAlarm], origin_s: float, due_s: float | None, *, unheard: str, usual_s: float
 ) -> Outcome:
-    """`unheard` is the verdict if there is no alarm. `usual_s` is what the links add with no fault."""
+    """Judge the first of one seizure's alarms to reach one caregiver.
+
+    `due_s` is when the undisturbed detector fires, if it does. `unheard` is the verdict if there is no alarm.
+    `usual_s` is what the links add with no fault.
+    """
     if not alarms:
         return Outcome(verdict=unheard, heard_s=None, delay_s=None, alarms=0)
     heard_s, own_due_s = min(

@@ -11,10 +11,10 @@ import psutil
 
 from seizbed.detector.model import Model
 from seizbed.detector.model_file import model_to_bytes
-from seizbed.scenario.settings import Scenario
 from seizbed.topology.nodes import Node
-from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed, nodes_named
+from seizbed_benchmarks.planning.calibration.host_speed import nodes_named
 from seizbed_benchmarks.planning.calibration.machine import processor
+from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_deploy.runs.host_load import usable_cores
 from seizbed_services.runtime.identity import code_digest
@@ -23,31 +23,26 @@ _PACKAGES = ("seizbed", "grpcio", "protobuf", "numpy", "scipy", "paho-mqtt", "uv
 
 
 def provenance(plan: TimedPlan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
-    """Keys of `Results`. `also` are nodes that it predicts for, beyond the scenario's."""
-    return setting(plan.scenario, plan.speed) | {
-        "cautions": plan.speed.cautions([*nodes_named(plan.scenario), *also]) + _link_cautions(plan)
-        if plan.scenario.emulated
-        else [],
-        "model": {"sha256": model_sha256(plan.model), **plan.model.description.model_dump(mode="json")},
-        "signals_sha256": signals_sha256(plan),
-        "stream_s": plan.stream_s,
-    }
+    """Return the fields of `Results` that say what was run. `also` are nodes that a sweep only predicts."""
+    cautions = []
+    if plan.scenario.emulated:
+        cautions = plan.speed.cautions([*nodes_named(plan.scenario), *also]) + _link_cautions(plan)
+    own = {"cautions": cautions, "signals_sha256": signals_sha256(plan), "stream_s": plan.stream_s}
+    return shared_provenance(plan) | own
 
 
-def setting(asked: Scenario, speed: HostSpeed) -> dict[str, Any]:
-    """The scenario, the code and the host."""
-    paths = {
-        name: path.absolute()
-        for name in ("data", "model", "certs", "record")
-        if (path := getattr(asked, name))
-    }
-    nodes = speed.host_nodes(asked) if asked.emulated else {}
+def shared_provenance(plan: Plan) -> dict[str, Any]:
+    """Return the fields that timed runs and load tests both record: scenario, model, code and host."""
+    scenario, speed = plan.scenario, plan.speed
+    paths = {name: getattr(scenario, name) for name in ("data", "model", "certs", "record")}
+    absolute = {name: path.absolute() for name, path in paths.items() if path}
+    nodes = plan.nodes if scenario.emulated else {}
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "scenario": asked.model_copy(update=paths).model_dump(mode="json"),
+        "scenario": scenario.model_copy(update=absolute).model_dump(mode="json"),
         "nodes": {name: node.model_dump(mode="json") for name, node in nodes.items()},
-        "versions": {"python": platform.python_version()}
-        | {package: version(package) for package in _PACKAGES},
+        "model": {"sha256": model_sha256(plan.model), **plan.model.description.model_dump(mode="json")},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
         "code": code_digest(),
         "host": {
             "system": platform.platform(),
@@ -76,7 +71,7 @@ def _link_cautions(plan: TimedPlan) -> list[str]:
 
 
 def resumable_inputs(plan: TimedPlan) -> dict[str, Any]:
-    """What must be the same for two commands' runs to count together."""
+    """Return what must be the same for two commands' runs to count together."""
     recorded = provenance(plan)
     return {
         "settings": recorded["scenario"],
@@ -88,10 +83,12 @@ def resumable_inputs(plan: TimedPlan) -> dict[str, Any]:
 
 
 def model_sha256(model: Model) -> str:
+    """Return the SHA-256 of the model's file."""
     return hashlib.sha256(model_to_bytes(model)).hexdigest()
 
 
 def signals_sha256(plan: TimedPlan) -> str:
+    """Return the SHA-256 of the samples of every recording that the patients stream."""
     digest = hashlib.sha256()
     for recording in dict.fromkeys(part.recording for patient in plan.patients for part in patient.parts):
         digest.update(recording.digital.astype("<i2", order="C", copy=False).data)
@@ -99,7 +96,7 @@ def signals_sha256(plan: TimedPlan) -> str:
 
 
 def differences(plan: TimedPlan, earlier: dict[str, Any]) -> list[str]:
-    """The inputs that are not those of an earlier results.json."""
+    """Name the inputs that are not those of an earlier `results.json`."""
     model = earlier.get("model")
     pairs = {
         "the signals": (earlier.get("signals_sha256"), signals_sha256(plan)),

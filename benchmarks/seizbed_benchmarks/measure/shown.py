@@ -1,4 +1,4 @@
-"""When a bedside display showed each patient as not monitored, from the messages that reached it alone."""
+"""Finds when a bedside display showed each patient as not monitored, from only what reached it."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +12,10 @@ from seizbed_simulators.caregiver.client import Display
 def shown_unmonitored(
     displays: Sequence[Display], streams: dict[str, Span], start_ns: int
 ) -> dict[str, list[Span]]:
-    """For each patient, within their stream. One side that says monitored is enough, so this errs short."""
+    """Return, for each patient, the spans of their stream in which they were shown as not monitored.
+
+    One side that says monitored is enough, so this errs on the short side.
+    """
     unmonitored = {patient: [stream] for patient, stream in streams.items()}
     for display in displays:
         silences = [
@@ -33,7 +36,7 @@ def shown_unmonitored(
 
 
 def without(spans: Iterable[Span], holes: Iterable[Span]) -> Iterator[Span]:
-    """What is left of the spans outside the holes."""
+    """Yield what is left of the spans outside the holes."""
     holes = sorted(holes)
     for start_s, end_s in spans:
         for hole in holes:

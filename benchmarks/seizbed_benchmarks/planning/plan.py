@@ -99,9 +99,8 @@ def scenario_model(scenario: Scenario) -> Model:
     """Load the scenario's one model or, if it gives none, the model for synthetic patients."""
     if scenario.model is None:
         detector = scenario.detector or DEFAULT_DETECTOR
-        return default_model(
-            find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
-        )
+        recipe = find_recipe(detector, classifier=scenario.classifier, features=scenario.features)
+        return default_model(recipe)
     if scenario.model.is_dir():
         raise SettingError(
             f"{scenario.model} is a folder, which only `load` and `deploy` take. Give one model.", "model"

@@ -4,12 +4,7 @@ from seizbed.scenario.faults import FLAT, SILENCE
 from seizbed.topology.placement import CLOUD, Placement
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_deploy.control.pipeline import DRAIN_S, extra_timeout_s
-from seizbed_deploy.runs.timed import (
-    LAST_ALARMS_S,
-    LONGEST_WAIT_S,
-    backlog_wait_s,
-    outage_wait_s,
-)
+from seizbed_deploy.runs.timed import LAST_ALARMS_S, LONGEST_WAIT_S, backlog_wait_s, outage_wait_s
 
 _BETWEEN_RUNS_S = 1.6
 _RECOVERY_S = 2  # to start a process or to connect, and to send the backlog
@@ -39,6 +34,5 @@ def fault_wait_seconds(plan: TimedPlan, placement: Placement) -> float:
     giving_up_s = DRAIN_S + extra_timeout_s(scenario) + awaited_link_s
     if CLOUD in placement.movable_nodes:
         giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_ALARMS_S + extra_timeout_s(scenario)
-    return max(process_left_s) + min(
-        giving_up_s, max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
-    )
+    link_back_s = max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
+    return max(process_left_s) + min(giving_up_s, link_back_s)

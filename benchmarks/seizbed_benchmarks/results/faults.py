@@ -10,92 +10,109 @@ VERDICTS = (IN_TIME, LATE, MISSED, UNDETECTED, CUT_OFF)
 
 
 class Period(BaseModel):
+    """A span of time within a run."""
+
     start_s: float
     end_s: float
 
     @property
     def length_s(self) -> float:
+        """Return how long it lasts."""
         return self.end_s - self.start_s
 
 
 class FaultPeriod(Period):
-    """A kill lasts until the new process has its task or, for the broker, a heartbeat comes through it."""
+    """One fault, for as long as it lasted.
 
-    kind: str
-    target: str | None
+    A kill lasts until the new process has its task or, for the broker, until a heartbeat comes through it.
+    """
+
+    kind: str  # as in the scenario: outage, kill, hang, ...
+    target: str | None  # the process or the patient, if it has one
 
     @property
     def name(self) -> str:
+        """Return its kind, with its target if that is a process."""
         return f"{self.kind} {self.target}" if self.kind in PROCESS_KINDS else self.kind
 
 
 class Unmonitored(Period):
+    """A period in which a patient's windows were not decided on time."""
+
     patient: str
-    faults: list[str]  # those that account for it
+    faults: list[str]  # the names of those that account for it
     announced_s: float | None  # when the bedside caregiver first had a technical alarm that covers it
     longest_silence_s: float | None = None  # its longest stretch with no such alarm on
 
 
 class TechnicalAlarm(BaseModel):
-    """As the bedside caregiver heard it."""
+    """An alarm about the system itself, as the bedside caregiver heard it."""
 
     cause: str
-    service: str
-    side: str
-    patients: list[str]  # none: it concerns everybody
+    service: str  # the one in which the trouble lies
+    side: str  # who raised it: primary, standby or caregiver
+    patients: list[str]  # empty if it concerns everybody
     raised_s: float
-    cleared_s: float | None
+    cleared_s: float | None  # null if it was still on at the end
 
 
 class Call(BaseModel):
-    alarm: str
+    """A call to the people who have one role for a patient, about a seizure alarm."""
+
+    alarm: str  # its id
     patient: str
-    role: str
-    names: list[str]
-    reason: str
+    role: str  # relatives, physician or emergency
+    names: list[str]  # who has that role
+    reason: str  # alarm, unacknowledged or prolonged
     heard_s: float  # by the remote caregiver
 
 
 class Outcome(BaseModel):
-    """For one caregiver. A seizure is undetected, not missed, if the detector would not find it anyway."""
+    """Whether and when one caregiver heard of one seizure.
+
+    A seizure is undetected, not missed, if the detector would not find it in an undisturbed run either.
+    """
 
     verdict: str  # one of VERDICTS
-    heard_s: float | None
+    heard_s: float | None  # when its first alarm came; null if none did
     delay_s: float | None  # after the window that fires in an undisturbed run was due
-    alarms: int  # with different ids
+    alarms: int  # how many came, with different ids
 
 
 class SeizureOutcome(Period):
+    """One seizure, and what each caregiver heard of it."""
+
     patient: str
     onset_s: float  # in the patient's stream
     outcomes: dict[str, Outcome]  # by caregiver
-    # The bedside showed the patient as not monitored between the onset and a warning's deadline.
+    # Whether the bedside showed the patient as not monitored between the onset and a warning's deadline.
     warned: bool | None = None
 
 
 class Resilience(BaseModel):
+    """What a run's faults did to monitoring and to the alarms."""
+
     faults: list[FaultPeriod]
     unmonitored: list[Unmonitored]
-    # Summed over the patients:
-    unmonitored_s: float
-    never_decided_s: float  # the rest was decided late
-    unexplained_s: float  # by any fault
-    unannounced_s: float  # in periods that went for longer than its deadline with no technical alarm
+    # These four are summed over the patients.
+    unmonitored_s: float  # the total length of `unmonitored`
+    never_decided_s: float  # the part of that with no decision; the rest was decided late
+    unexplained_s: float  # the part that no fault accounts for
+    unannounced_s: float  # the periods that had no technical alarm for longer than the deadline
     seizures: list[SeizureOutcome]
-    repeats_dropped: dict[str, int]  # by caregiver
-    # Of the edge node's cores, on average: what the node is charged, and all that the processes do.
-    standby_cores: float
-    standby_process_cores: float
-    cut_off: bool  # the run ended with the link still down
+    repeats_dropped: dict[str, int]  # by caregiver: alarms that came a second time
+    standby_cores: float  # the mean number of the edge's cores that the standby is charged for
+    standby_process_cores: float  # the same, counting all that its processes do
+    cut_off: bool  # whether the run ended with the link still down
     warning_deadline_s: float | None = None  # for a technical alarm, from when monitoring stops
     shown_unmonitored: dict[str, list[Period]] = {}  # by patient: what the bedside's display said
 
     @property
     def missed_unwarned(self) -> int:
-        """The seizures that the bedside never heard of, though it showed their patient as monitored."""
-        return sum(
-            each.outcomes["bedside"].verdict == MISSED and each.warned is False for each in self.seizures
-        )
+        """Count the seizures that the bedside missed while it showed their patient as monitored."""
+        unwarned = (seizure for seizure in self.seizures if seizure.warned is False)
+        return sum(seizure.outcomes["bedside"].verdict == MISSED for seizure in unwarned)
 
     def count(self, caregiver: str, verdict: str) -> int:
-        return sum(each.outcomes[caregiver].verdict == verdict for each in self.seizures)
+        """Count the seizures that have this verdict for this caregiver."""
+        return sum(seizure.outcomes[caregiver].verdict == verdict for seizure in self.seizures)

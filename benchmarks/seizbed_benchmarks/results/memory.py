@@ -1,4 +1,4 @@
-"""Memory in results. What a system does not report is null, never zero."""
+"""How results hold memory sizes. What a system does not report is null, never zero."""
 
 from collections.abc import Iterable
 from typing import Annotated

@@ -18,7 +18,7 @@ LOCUST_FILES = ("locust.html", "locust_stats.csv", "locust_failures.csv")
 PAGES = {RESULTS: REPORT, EVALUATION: PLOTS, STUDY: STUDY_PAGE}
 
 _RUN_TABLES = ("runs.csv", "summary.csv")
-_TELLING_KEYS = {  # which a file of the same name from another program will not all have
+_IDENTIFYING_KEYS = {  # which a file of the same name from another program will not all have
     RESULTS: {"format", "verdict", "scenario", "runs"},
     EVALUATION: {"format", "detector", "szcore", "trade_off"},
     STUDY: {"format", "verdict", "detectors", "cases"},
@@ -78,14 +78,17 @@ def is_damaged(path: Path) -> bool:
 
 
 def _document(path: Path) -> dict[str, Any] | None:
+    """Return a JSON file's contents, or None unless it is one of Seizbed's results."""
     try:
         document = json.loads(path.read_bytes()) if path.is_file() else None
     except (OSError, ValueError, RecursionError):
         return None
-    return document if isinstance(document, dict) and document.keys() >= _TELLING_KEYS[path.name] else None
+    is_ours = isinstance(document, dict) and document.keys() >= _IDENTIFYING_KEYS[path.name]
+    return document if is_ours else None
 
 
 def _written_with(results: dict[str, Any]) -> list[str]:
+    """Name the files that were written with this `results.json`, whichever command made it."""
     if "ranking" in results:
         return of_sweep()
     if "capacity" in results:
@@ -99,7 +102,8 @@ def _stored_model(folder: Path, results: dict[str, Any]) -> list[str]:
     """Name the model if it is still Seizbed's copy. In older results, that is one given from elsewhere."""
     path = folder / STORED_MODEL
     try:
-        if (was_copied := results.get("has_model_copy")) is None:
+        was_copied = results.get("has_model_copy")
+        if was_copied is None:
             was_copied = Path(results["scenario"]["model"]).resolve() != path.resolve()
         is_copy = was_copied and hashlib.sha256(path.read_bytes()).hexdigest() == results["model"]["sha256"]
     except (OSError, KeyError, TypeError, ValueError):

@@ -13,7 +13,10 @@ FORMAT = 1
 
 
 class Latency(BaseModel):
-    """Over `windows_decided` less `warm_up_windows`. All null if there were none."""
+    """The time from when a window was due until it was decided, in ms.
+
+    It is over `windows_decided` less `warm_up_windows`. All fields are null if there were none.
+    """
 
     mean: float | None = None
     p50: float | None = None
@@ -23,49 +26,57 @@ class Latency(BaseModel):
 
 
 class Heard(BaseModel):
-    id: str
+    """A seizure alarm, as one caregiver heard it."""
+
+    id: str  # the same for every caregiver
     patient: str
-    caregiver: str
+    caregiver: str  # bedside or remote
     raised_s: float  # the end of the window that fired, in the patient's stream
-    labelled: bool  # without marks, an alarm is neither true nor false
-    onset_s: float | None
-    algorithm_delay_s: float | None
-    system_delay_ms: float
+    labelled: bool  # whether the signal has seizure marks; without them, an alarm is neither true nor false
+    onset_s: float | None  # of its seizure, in the patient's stream; null if it is in none
+    algorithm_delay_s: float | None  # from that onset to `raised_s`
+    system_delay_ms: float  # from when that window was due until the caregiver had the alarm
 
 
 class HeardAlarm(Heard):
-    system_breakdown_ms: dict[str, float]  # queue, compute, network, and delivery: the store, and MQTT
+    """A seizure alarm of a timed run, with where its system delay was spent."""
+
+    system_breakdown_ms: dict[str, float]  # queue, compute, network, and delivery (the store and MQTT)
     model: str = ""  # the id of the one that decided
     side: str = "primary"  # or standby
 
 
 class HostHealth(BaseModel):
-    busy_share: float
-    mean_wake_lag_ms: float
-    longest_pause_ms: float
-    mean_window_lag_ms: float
+    """How much the machine that made the run disturbed it."""
+
+    busy_share: float  # of its cores, from 0 to 1
+    mean_wake_lag_ms: float  # how late a regular timer woke, in the process where that was worst
+    longest_pause_ms: float  # the most that any such timer was late
+    mean_window_lag_ms: float  # what the host added to a window's latency
 
 
 class ServiceTotals(BaseModel):
+    """What one service did and used in a whole run. A row is a chunk or a window of one patient."""
+
     rows_in: int
     rows_out: int
     rows_dropped: int
-    queue_peak: int
-    batch_cpu_s: float
-    process_cpu_s: float
+    queue_peak: int  # the most messages that waited at once
+    batch_cpu_s: float  # the host's CPU time in its batches, before any slowdown
+    process_cpu_s: float  # the same for its whole process
     peak_memory_bytes: MemoryBytes
-    machine: str
-    emulated: bool  # by QEMU
+    machine: str  # the processor's architecture
+    emulated: bool  # whether it ran under QEMU
     clock_offset_ms: float  # of its machine, ahead of the one that ran the command
-    clock_uncertainty_ms: float
-    rejected: dict[str, int] = {}  # by reason
+    clock_uncertainty_ms: float  # the limit on that offset's error
+    rejected: dict[str, int] = {}  # how much input it refused, by reason
 
 
 class ServiceLoad(BaseModel):
-    """In the steady state."""
+    """What one service asks of its node and its link in the steady state."""
 
-    host_cores: float  # before any slowdown
-    bytes_per_s: float
+    host_cores: float  # the mean number that it keeps busy, before any slowdown
+    bytes_per_s: float  # the payload that it sends to the next service
     messages_per_s: float
 
 
@@ -78,70 +89,75 @@ class Drills(BaseModel):
 
 
 class RunResult(BaseModel):
-    name: str
+    """The figures of one timed run of one placement."""
+
+    name: str  # of the placement
     run_id: str
-    round: int = 0
-    placement: dict[str, str]
+    round: int = 0  # counted from 0
+    placement: dict[str, str]  # each service's node
     detector: str
     patients: int
-    valid: bool
+    valid: bool  # false if the host shaped the numbers
     invalid_reasons: list[str]
-    suspended: bool = False  # then it is invalid, and never overloaded
-    overloaded: bool
-    latency_growth_ms_per_s: float
+    suspended: bool = False  # whether the host or a process stood still; then it is invalid, never overloaded
+    overloaded: bool  # whether the pipeline fell behind, or lost windows that no fault accounts for
+    latency_growth_ms_per_s: float  # from the first third of the windows to the last
     strains_tcp: bool = False  # under this loss, real TCP might not carry what the emulator did
-    windows_expected: int
+    windows_expected: int  # in all the patients' signal
     windows_decided: int
-    warm_up_windows: int = 0
-    decisions_sha256: str
-    first_decision_at: str | None
+    warm_up_windows: int = 0  # decided, but not timed
+    decisions_sha256: str  # the same wherever the services ran
+    first_decision_at: str | None  # in ISO 8601, UTC; null if nothing was decided
     latency_ms: Latency
     predicted_p50_ms: float | None = None  # in a sweep
     drills: dict[str, Drills] = {}  # by caregiver, when repeating or sweeping
-    loads: dict[str, ServiceLoad] = {}  # the same
+    loads: dict[str, ServiceLoad] = {}  # by service, when the run logged its batches
     times_emulated: bool = False  # a service ran under QEMU, which gives no board's timing
     latency_uncertainty_ms: float = 0  # from the clocks of different machines
-    system_delay_uncertainty_ms: float = 0
-    breakdown_ms: dict[str, float]
-    uplink_bytes: int
-    downlink_bytes: int
-    wearable_uplink_bytes: int = 0
+    system_delay_uncertainty_ms: float = 0  # the same, for the time to a caregiver
+    breakdown_ms: dict[str, float]  # the mean of each part of the latency, such as "features.queue"
+    uplink_bytes: int  # over the edge's link, towards the cloud
+    downlink_bytes: int  # over the same link, from the cloud
+    wearable_uplink_bytes: int = 0  # over the wearable's link, towards the cloud
     uplink_bytes_by_link: dict[str, int] = {}
     seizures: int  # found or missed
     seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
-    seizures_detected: int
-    false_alarms: int
-    alarms_raised: int
+    seizures_detected: int  # those whose alarm reached a caregiver
+    false_alarms: int  # in labelled signal, outside any seizure
+    alarms_raised: int  # whether or not a caregiver heard them
     caregivers: list[str]
-    alarms: list[HeardAlarm]
+    alarms: list[HeardAlarm]  # once for each caregiver that heard it
     technical_alarms: list[TechnicalAlarm] = []
     calls: list[Call] = []  # with faults, failover or caregivers in the scenario
     resilience: Resilience | None = None  # with faults or failover
     standby: dict[str, ServiceTotals] = {}  # by service
-    windows_by_model: dict[str, int] = {}
+    windows_by_model: dict[str, int] = {}  # by the id of the model that decided them
     retraining: list[Attempt] = []
-    outputs: dict[str, dict[str, int]] = {}  # for each: sent, waiting and failed
-    record: str | None = None  # its folder
+    outputs: dict[str, dict[str, int]] = {}  # by output: its messages sent, waiting and failed
+    record: str | None = None  # the folder of the run's record, if it kept one
     over_memory: list[str]  # the nodes whose services together took more than the node has
     host: HostHealth
     services: dict[str, ServiceTotals]
     window_latencies_ms: list[float]  # in the order that the windows were due, from the end of the warm-up
 
     def heard_by(self, caregiver: str) -> list[HeardAlarm]:
+        """Return the alarms that reached this caregiver."""
         return [alarm for alarm in self.alarms if alarm.caregiver == caregiver]
 
     @property
     def as_placement(self) -> Placement:
+        """Return `placement` as a `Placement`."""
         sensor, *movable = self.placement.values()
         return Placement(tuple(movable), sensor)
 
     @property
     def bottleneck(self) -> str | None:
+        """Return the name of the longest part of the latency, or None if nothing was decided."""
         return max(self.breakdown_ms, key=self.breakdown_ms.__getitem__, default=None)
 
 
 class Interval(BaseModel):
-    """The mean over runs, and its 95% interval if there are two or more. A time's ends at zero."""
+    """The mean over runs, and its 95% interval if there are two or more. No time's is below zero."""
 
     mean: float
     low: float | None = None
@@ -149,35 +165,37 @@ class Interval(BaseModel):
 
 
 class Summary(BaseModel):
-    """Of one placement's valid runs."""
+    """The figures of one placement, over its valid runs."""
 
-    name: str
-    runs: int
-    spoiled_runs: int
-    windows: int  # timed, in all
-    pooled_p99_ms: float | None  # of those
-    overloaded: bool
-    p50_ms: Interval | None
-    p99_ms: Interval | None
-    bedside_ms: Interval | None
-    remote_ms: Interval | None
+    name: str  # of the placement
+    runs: int  # those that count
+    spoiled_runs: int  # those that do not: invalid, or under QEMU
+    windows: int  # the timed windows of all those runs
+    pooled_p99_ms: float | None  # of those windows' latencies
+    overloaded: bool  # whether any of the runs was
+    p50_ms: Interval | None  # of each run's median latency
+    p99_ms: Interval | None  # of each run's 99th percentile
+    bedside_ms: Interval | None  # of each run's median system delay to the bedside, by its drills
+    remote_ms: Interval | None  # the same to the remote caregiver
 
 
 class Results(BaseModel):
+    """All that `seizbed compare` writes to `results.json`."""
+
     format: int = FORMAT
-    created: str
-    verdict: str
-    scenario: dict[str, Any]
+    created: str  # in ISO 8601, UTC
+    verdict: str  # the finding, in words
+    scenario: dict[str, Any]  # its settings, with absolute paths
     nodes: dict[str, dict[str, Any]] = {}  # as this host emulated them
-    cautions: list[str] = []
-    model: dict[str, Any]
+    cautions: list[str] = []  # what a reader must know about all of the runs
+    model: dict[str, Any]  # its description and its SHA-256
     has_model_copy: bool | None = None  # whether `detector.model` beside it is Seizbed's. Null: not recorded
     signals_sha256: str | None = None
-    broker: str
-    containers: dict[str, dict[str, Any]]
-    stream_s: float
-    versions: dict[str, str]
-    code: str | None = None
-    host: dict[str, Any]
+    broker: str  # which MQTT broker carried the alarms
+    containers: dict[str, dict[str, Any]]  # what each one used; empty without Docker
+    stream_s: float  # how long one run streams
+    versions: dict[str, str]  # of Python, and of the packages that can change a figure
+    code: str | None = None  # a digest of Seizbed's source
+    host: dict[str, Any]  # the machine that ran the command, and its speed
     summaries: list[Summary] = []  # when repeating or sweeping
     runs: list[RunResult]

@@ -16,14 +16,17 @@ _CREDIBLE_HOURS = 24
 
 
 def figure(value: float | None, decimals: int, scale: float = 1) -> str:
+    """Write `value * scale` with this many decimals. None is "-"."""
     return "-" if value is None else f"{value * scale:.{decimals}f}"
 
 
 def interval(ends: Interval | None, decimals: int, scale: float = 1, joint: str = " to ") -> str:
+    """Write both ends of an interval as `figure` does. None is "-"."""
     return joint.join(figure(end, decimals, scale) for end in ends) if ends else "-"
 
 
 def cells(scores: Scores) -> list[str]:
+    """Return one row of the table of scores, in the order of `HEADINGS`."""
     return [
         found(scores.detected, scores.seizures, scores.seizures_cut_off),
         figure(scores.mean_delay_s, 2),
@@ -41,6 +44,8 @@ def total_rows(evaluation: Evaluation) -> list[list[str]]:
 
 
 def findings(scores: Evaluation) -> list[str]:
+    """Return the sentences that sum up an evaluation."""
+
     def estimate(name: str, decimals: int, unit: str, scale: float = 1) -> str:
         value, ends = getattr(scores, name), scores.intervals[name]
         text = "none" if value is None else figure(value, decimals, scale) + unit

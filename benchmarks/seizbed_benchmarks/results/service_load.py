@@ -11,7 +11,7 @@ from seizbed_proto.v1.control_pb2 import BatchLog
 
 
 class Batches(NamedTuple):
-    """One value in each array for each batch."""
+    """A service's log of its batches. Each array has one value for each batch."""
 
     blocks_in: NDArray[np.float64]
     rows_in: NDArray[np.float64]
@@ -21,7 +21,7 @@ class Batches(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Of all patients together."""
+    """The chunks and windows a second of all patients together."""
 
     chunks_per_s: float
     windows_per_s: float
@@ -41,12 +41,16 @@ class Rates(NamedTuple):
 
 
 def steady_batches(log: BatchLog, since_ns: int) -> Batches:
+    """Return the logged batches that were done at `since_ns` or later."""
     kept = np.array(log.done_ns, np.int64) >= since_ns
     return Batches(*(np.array(getattr(log, name), np.float64)[kept] for name in Batches._fields))
 
 
 def service_load(service: str, batches: Batches, rates: Rates) -> ServiceLoad:
-    """Counted for each row and not for each second, so the ends of a run do not thin it out."""
+    """Return a service's load at these rates.
+
+    It is counted for each row and not for each second, so the ends of a run do not thin it out.
+    """
     rows_in, rows_out = max(batches.rows_in.sum(), 1), max(batches.rows_out.sum(), 1)
     sent = rates.out_of(service) / rows_out if service != "alert" else 0  # alarms are too rare to count
     return ServiceLoad(

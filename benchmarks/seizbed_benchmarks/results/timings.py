@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,10 +21,10 @@ Series = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Timings:
-    """Each series has one value for each decision."""
+    """The latency of each decided window, and its parts. Each series has one value for each decision."""
 
     decisions: list[Decision]
-    due_s: Series  # from the first window
+    due_s: Series  # when the window was due, counted from the first
     latency_ms: Series
     parts_ms: dict[str, Series]  # "features.network" is the way from preprocess to features
     host_lag_ms: Series  # the share of the queue parts that the host added
@@ -33,26 +33,27 @@ class Timings:
     lags_ms: dict[str, Series] = field(default_factory=dict)  # `host_lag_ms`, by service
 
     def after(self, warm_up_s: float) -> "Timings":
-        """Without the windows of the warm-up, unless no others were decided."""
+        """Return these timings without the windows of the warm-up, unless no others were decided."""
         kept = self.due_s >= warm_up_s
         return self if kept.all() or not kept.any() else self.only(kept)
 
-    def once_each(self) -> "Timings":
-        """After a restart, a window can be decided a second time."""
-        windows = [decision[:2] for decision in self.decisions]
-        firsts = dict(zip(reversed(windows), reversed(range(len(windows))), strict=True))
-        kept = np.isin(np.arange(len(windows)), list(firsts.values()))
+    def without_repeats(self) -> "Timings":
+        """Keep only the first decision of each window. After a restart, one can be decided again."""
+        first_rows: dict[tuple[str, int], int] = {}
+        for row, (patient, window, _) in enumerate(self.decisions):
+            first_rows.setdefault((patient, window), row)
+        kept = np.isin(np.arange(len(self.decisions)), list(first_rows.values()))
         return self if kept.all() else self.only(kept)
 
     def only(self, kept: NDArray[np.bool_]) -> "Timings":
-        return Timings(
-            decisions=[each for each, keep in zip(self.decisions, kept, strict=True) if keep],
+        """Return the timings of the decisions for which `kept` is true."""
+        return replace(
+            self,
+            decisions=[decision for decision, keep in zip(self.decisions, kept, strict=True) if keep],
             due_s=self.due_s[kept],
             latency_ms=self.latency_ms[kept],
             parts_ms={part: series[kept] for part, series in self.parts_ms.items()},
             host_lag_ms=self.host_lag_ms[kept],
-            first_decided_ns=self.first_decided_ns,
-            first_due_ns=self.first_due_ns,
             lags_ms={service: series[kept] for service, series in self.lags_ms.items()},
         )
 
@@ -93,16 +94,17 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
 
 
 def by_kind(parts_ms: dict[str, float]) -> dict[str, float]:
+    """Add up the parts of a latency into queue, compute and network."""
     return {kind: sum(ms for part, ms in parts_ms.items() if part.endswith(kind)) for kind in KINDS}
 
 
 def percentile(values: Series, percent: float) -> float:
-    """By nearest rank: always a value that was measured."""
+    """Return a percentile by nearest rank, so that it is always a value that was measured."""
     return float(np.percentile(values, percent, method="inverted_cdf"))
 
 
 def median_doubt_ms(values_ms: Sequence[float], samples: int) -> float:
-    """Half the 95% interval of a median of `samples` values that are spread like these."""
+    """Return half the 95% interval of a median of `samples` values that are spread like these."""
     reach = min(1 / math.sqrt(samples), 0.475)
     low, high = np.quantile(values_ms, (0.5 - reach, 0.5 + reach))
     return float(high - low) / 2

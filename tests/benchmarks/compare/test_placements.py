@@ -27,7 +27,7 @@ def run(ward, quick_model_file):
 @pytest.fixture(scope="module")
 def offline(ward, quick_model):
     return [
-        each for path in ward.rglob("*.edf") for each in detect(quick_model, read_recording(path)).decisions
+        row for path in ward.rglob("*.edf") for row in detect(quick_model, read_recording(path)).decisions
     ]
 
 
@@ -126,7 +126,7 @@ def test_every_detector_decides_live_as_detect_does(run, any_model, tmp_path):
         for seed, seizures in enumerate(([(4, 10)], []))
     ]
     save_model(any_model, tmp_path / "m")
-    offline = [each for path in recordings for each in detect(any_model, read_recording(path)).decisions]
+    offline = [row for path in recordings for row in detect(any_model, read_recording(path)).decisions]
     [result] = run(FEW[-1], data=tmp_path, model=tmp_path / "m", chunk_s=0.3)
     assert result.decisions_sha256 == decisions_sha256(offline)
     assert (result.seizures_detected, result.false_alarms, len(result.alarms)) == (1, 0, 2)
@@ -151,7 +151,7 @@ def test_a_slow_node_takes_its_slowdown_times_the_cpu_time(run, longer):
     """One window for each chunk, so the windows' compute adds up to nearly all of the services' work."""
     [result] = run("edge", data=longer, chunk_s=0.125, edge="slowdown=12,cores=4")
     compute_s = by_kind(result.breakdown_ms)["compute"] * result.windows_decided / 1000
-    assert compute_s / sum(each.batch_cpu_s for each in result.services.values()) == pytest.approx(
+    assert compute_s / sum(service.batch_cpu_s for service in result.services.values()) == pytest.approx(
         12, rel=0.2
     )
     assert not result.overloaded

@@ -30,7 +30,7 @@ def account(primary, *, standby=(), faults=(OUTAGE,), placement="cloud", technic
 
 
 def periods(result):
-    return [(each.start_s, each.end_s, each.faults) for each in result.unmonitored]
+    return [(period.start_s, period.end_s, period.faults) for period in result.unmonitored]
 
 
 def held_up(end_s):
@@ -56,7 +56,7 @@ def test_a_loss_far_from_any_fault_or_out_of_its_reach_is_not_explained():
 @pytest.mark.parametrize(("kind", "target", "period"), [("flat", None, (5, 13)), ("kill", "broker", (5, 12))])
 def test_decisions_on_a_flat_line_or_with_no_broker_are_no_monitoring(kind, target, period):
     result = account(lambda _: 0, faults=[FaultPeriod(kind=kind, target=target, start_s=5, end_s=13)])
-    assert [each[:2] for each in periods(result)] == [period]
+    assert [found[:2] for found in periods(result)] == [period]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_a_restart_ends_the_technical_alarms_that_the_last_life_left_on():
 
     messages = [said(2, "raised", "lost-signal"), said(5, "raised", "restart"), said(6, "cleared", "restart")]
     heard = technical_alarms(Heard(messages, [], [], [], 0), 0)
-    assert [(each.cause, each.raised_s, each.cleared_s) for each in heard] == [
+    assert [(alarm.cause, alarm.raised_s, alarm.cleared_s) for alarm in heard] == [
         ("lost-signal", 2, 5),
         ("restart", 5, 6),
     ]

@@ -70,15 +70,15 @@ def runs(data, tmp_path_factory, quick_model_file):
         "campaign": [*ward, "--fault", "silence:28:6:bed 3", "--record", folder / "record", "--archive"],
     }
     with ThreadPoolExecutor() as pool:
-        done = {name: pool.submit(run_of, folder / name, *each) for name, each in flags.items()}
-    decisions = [each for each in detect(model, recording).decisions if each.window < 125]
-    return {name: each.result() for name, each in done.items()} | {"folder": folder, "offline": decisions}
+        done = {name: pool.submit(run_of, folder / name, *own) for name, own in flags.items()}
+    decisions = [row for row in detect(model, recording).decisions if row.window < 125]
+    return {name: run.result() for name, run in done.items()} | {"folder": folder, "offline": decisions}
 
 
 @pytest.mark.alone
 def test_without_failover_the_alarm_is_late_and_the_bedside_knows_that_it_is_cut_off(runs):
     run = runs["plain"]
-    assert [each.verdict for each in run.resilience.seizures[0].outcomes.values()] == ["late", "late"]
+    assert [outcome.verdict for outcome in run.resilience.seizures[0].outcomes.values()] == ["late", "late"]
     assert run.decisions_sha256 == decisions_sha256(runs["offline"]) and not run.overloaded
     assert run.resilience.unmonitored_s == pytest.approx(14, abs=2)
     assert run.technical_alarms[0].cause == "no-heartbeat" and run.technical_alarms[0].raised_s < 9 + 5
@@ -91,7 +91,7 @@ def test_with_failover_the_bedside_hears_in_time_and_the_remote_caregiver_once_t
     assert (bedside.id, bedside.side, bedside.onset_s) == (remote.id, "standby", 10)
     assert bedside.system_delay_ms <= 3_000
     assert 23 <= run.resilience.seizures[0].outcomes["remote"].heard_s < 26
-    [takeover] = [each for each in run.technical_alarms if each.cause == "failover"]
+    [takeover] = [alarm for alarm in run.technical_alarms if alarm.cause == "failover"]
     assert 9 < takeover.raised_s < 12 and 23 < takeover.cleared_s < 33
     assert run.resilience.unmonitored_s == 0 < run.resilience.standby_cores
 
@@ -102,7 +102,7 @@ def test_a_kill_of_each_process_loses_no_alarm_and_every_second_is_accounted_for
     assert {fault.target for fault in run.resilience.faults if fault.kind == "kill"} == set(KILLABLE)
     audit = audit_run(run, faults=len(FAULTS), signal_s=36)
     assert audit.alarms >= 6 and audit.wrongs == {} and run.resilience.unmonitored_s > 6
-    silent = [each for each in run.technical_alarms if each.cause == "lost-signal" and each.raised_s > 28]
+    silent = [alarm for alarm in run.technical_alarms if alarm.cause == "lost-signal" and alarm.raised_s > 28]
     assert silent[0].patients == ["bed 3"] and silent[0].raised_s <= 28 + 5
 
 
@@ -172,12 +172,14 @@ def test_a_scenarios_outputs_and_caregivers_get_the_alarm(tmp_path, quick_model_
         ("relatives", "alarm"),
         *((role, "prolonged") for role in ("physician", "emergency")),
     ]
-    assert sorted(each["resourceType"] for each in fhir.kept) == ["Communication"] * 3 + ["Observation"]
+    assert sorted(resource["resourceType"] for resource in fhir.kept) == ["Communication"] * 3 + [
+        "Observation"
+    ]
     assert (
         run.outputs["webhook"] == {"sent": len(hook.kept), "waiting": 0, "failed": 0} and len(hook.kept) >= 4
     )
     assert run.outputs["thingspeak-eeg"]["sent"] == len(thingspeak.kept) >= 4
-    written = "".join(each.read_text() for each in (tmp_path / "out").glob("re*"))
+    written = "".join(path.read_text() for path in (tmp_path / "out").glob("re*"))
     assert "on call" in written and not any(secret in written for secret in (SECRET, TOKEN, KEY))
 
 
@@ -193,7 +195,9 @@ def test_a_retrained_model_swaps_in_with_no_window_dropped_and_can_be_rolled_bac
     flags = ["--data", path, "--model", quick_model_file, "--placement", "edge", *NO_EMULATION]
     run = run_of(tmp_path / "out", tmp_path / "s.yaml", *flags)
     base, *later = run.windows_by_model
-    assert later and set(later) <= {each.candidate for each in run.retraining if each.outcome == "promoted"}
+    assert later and set(later) <= {
+        attempt.candidate for attempt in run.retraining if attempt.outcome == "promoted"
+    }
     assert sum(run.windows_by_model.values()) == run.windows_decided == run.windows_expected
     assert run.alarms[-1].onset_s == 38 and run.alarms[-1].model not in (base, "")
     back = seizbed("retrain", run.record, "--patient", "a", "--rollback")

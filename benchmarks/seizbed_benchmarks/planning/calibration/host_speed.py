@@ -19,14 +19,16 @@ _NOTABLY_SLOW = 1.25
 
 
 class HostSpeed(BaseModel):
-    yardstick_us: float
-    stage_us: dict[str, float] = {}  # only if a profile needs them
-    calibrated: str | None = None  # when, if not just now
-    disturbed: bool = False
+    """How fast this host is."""
+
+    yardstick_us: float  # its CPU time for the yardstick's fixed work
+    stage_us: dict[str, float] = {}  # the same for each stage, if a profile needs that
+    calibrated: str | None = None  # when it was measured, in ISO 8601; None if just now
+    disturbed: bool = False  # whether other programs ran meanwhile
 
     @property
     def slowdown(self) -> float:
-        """Against the presets' reference core."""
+        """Return how many times slower this host is than the presets' reference core."""
         return self.yardstick_us / REFERENCE_US
 
     def emulating(self, node: Node) -> HostNode:
@@ -46,6 +48,7 @@ class HostSpeed(BaseModel):
         return {name: self.emulating(node) for name, node in scenario.nodes.items()}
 
     def cautions(self, nodes: list[Node]) -> list[str]:
+        """Return a sentence for each way in which this host cannot stand for these nodes faithfully."""
         notes = []
         corrected = any(node.profile or node.relative_to == "reference" for node in nodes)
         if corrected and self.slowdown > _NOTABLY_SLOW and any(node.preset == "cloud" for node in nodes):
@@ -60,7 +63,8 @@ class HostSpeed(BaseModel):
             )
         for node in nodes:
             slowdown, stages = self._wanted(node)
-            if (least := min([slowdown, *stages.values()])) < 0.9:
+            least = min([slowdown, *stages.values()])
+            if least < 0.9:
                 notes.append(
                     f"{node.name or 'A node'} is up to {1 / least:.1f} times as fast as this host, "
                     "and runs at the host's speed: its times are too long. Use a faster host."
@@ -75,18 +79,21 @@ class HostSpeed(BaseModel):
         return list(dict.fromkeys(notes))
 
     def _wanted(self, node: Node) -> tuple[float, dict[str, float]]:
+        """Return a node's slowdown against this host, in general and by stage. Under 1, it is faster."""
         if profile := node.profile:
-            timed = profile.stage_us.items() if timed_alike(profile.code, stage_digest()) else ()
-            stages = {str(name): us / self.stage_us[name] for name, us in timed if name in self.stage_us}
-            return profile.yardstick_us / self.yardstick_us, stages
+            shared = [name for name in profile.stage_us if name in self.stage_us]
+            stages = {str(name): profile.stage_us[name] / self.stage_us[name] for name in shared}
+            is_current = timed_alike(profile.code, stage_digest())
+            return profile.yardstick_us / self.yardstick_us, stages if is_current else {}
         host = self.slowdown if node.relative_to == "reference" else 1
-        return node.slowdown / host, {name: each / host for name, each in node.stage_slowdowns.items()}
+        return node.slowdown / host, {name: factor / host for name, factor in node.stage_slowdowns.items()}
 
 
 def host_speed(scenario: Scenario) -> HostSpeed:
-    """From this host's last calibration or, without one that fits, measured now."""
+    """Return this host's speed: from its last calibration or, without one that fits, measured now."""
     needs_stages = any(node.profile for node in nodes_named(scenario))
-    if (known := remembered_host()) and (not needs_stages or timed_alike(known.code, stage_digest())):
+    known = remembered_host()
+    if known and (not needs_stages or timed_alike(known.code, stage_digest())):
         return HostSpeed.model_validate(known.model_dump() | {"calibrated": known.created})
     if needs_stages:
         return HostSpeed.model_validate(time_machine("host", seconds=_QUICK_S), from_attributes=True)
@@ -95,8 +102,10 @@ def host_speed(scenario: Scenario) -> HostSpeed:
 
 
 def nodes_named(scenario: Scenario) -> list[Node]:
+    """Return the scenario's nodes, and the edge nodes that its sweep tries."""
     return [*scenario.nodes.values(), *(scenario.sweep.vary.edge if scenario.sweep.vary else ())]
 
 
 def _possible(slowdown: float) -> float:
+    """Return the nearest slowdown that can be emulated."""
     return round(min(max(slowdown, 1), MAX_SLOWDOWN), 2)

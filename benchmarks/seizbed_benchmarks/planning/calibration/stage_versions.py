@@ -11,4 +11,5 @@ _SAME_WORK = {
 
 
 def timed_alike(digest: str, other: str) -> bool:
+    """Return whether two versions of the stages, given by their digests, do the same work."""
     return digest == other or {digest, other} <= _SAME_WORK

@@ -11,7 +11,7 @@ REFERENCE_US = 425.0
 
 
 def least_us(work: Callable[[], object], *, seconds: float) -> float:
-    """The least CPU time of many calls: other programs can only add to it."""
+    """Return the least CPU time of many calls. Other programs can only add to it."""
     least_ns, deadline = math.inf, time.thread_time() + seconds
     while least_ns == math.inf or time.thread_time() < deadline:
         started_ns = time.thread_time_ns()
@@ -21,7 +21,10 @@ def least_us(work: Callable[[], object], *, seconds: float) -> float:
 
 
 def yardstick_us(seconds: float = 0.5) -> float:
-    """Like a service's batch, it is part interpreter and part numpy on small arrays."""
+    """Return the CPU time of the fixed work.
+
+    Like a service's batch, it is part interpreter and part numpy on small arrays.
+    """
     samples = np.sin(np.arange(8 * 256, dtype=np.float32)).reshape(8, 256)
 
     def work() -> None:
