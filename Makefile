@@ -8,7 +8,7 @@ NEWEST_PYTHON ?= 3.15
 # Most tests spend their time waiting for a run in real time.
 SIDE_BY_SIDE := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-versions lint fuzz bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-reading bench-ward models images stubs requirements install torch clean
+.PHONY: demo test test-slow test-versions lint fuzz bench bench-detectors bench-faults bench-load bench-peers bench-prediction bench-reading bench-ward models images docs stubs requirements install torch clean
 
 demo: $(VENV)/.installed  ## Compare edge, split and cloud on synthetic patients
 	$(BIN)/seizbed compare --out results/demo
@@ -67,6 +67,9 @@ models: torch  ## Train the shipped DNNs again, on synthetic EEG
 
 images: $(VENV)/.installed  ## Build the Docker images
 	$(BIN)/python -m seizbed_deploy.runners.images
+
+docs: $(VENV)/.installed  ## Write the manual's pages of commands and of what works where
+	$(BIN)/python -m seizbed_cli.reference
 
 stubs: $(VENV)/.dev-installed  ## Regenerate the gRPC stubs
 	$(BIN)/python proto/generate.py

@@ -61,7 +61,7 @@ def taken_port():
         ("train rsiez good.edf --out m", 'Did you mean "rseiz"'),
         ("compare --model {model} --classifier dnn", "a model of knn, not of dnn"),
         ("evaluate swift good.edf --out out", "too few to leave one out"),
-        ("compare --arm --runner docker --broker embedded", "in containers the broker is Mosquitto"),
+        ("compare --arm --runner docker --broker embedded", "In containers the broker is Mosquitto"),
         ("up --listen 0.0.0.0", "--insecure"),
         ("up --port {port}", "cannot listen on"),
         ("up --data good.edf", "needs a --model"),

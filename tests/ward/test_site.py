@@ -111,14 +111,14 @@ def test_a_port_that_is_taken_is_named():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"wearable": "pi3"}, "no wearable"),
+        ({"wearable": "pi3"}, 'no "wearable"'),
         ({"runner": "docker"}, "compose up ward"),
         ({"patients": 5001}, "5,000"),
     ],
 )
 def test_what_a_ward_cannot_do_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
-        ward_scenario(load_scenario(**settings), print)
+        ward_scenario(load_scenario(**settings))
 
 
 def test_past_results_are_listed_opened_and_explained_when_they_cannot_be(client, folder, tmp_path):

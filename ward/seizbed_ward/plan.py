@@ -1,6 +1,5 @@
 """A ward's scenario with everything loaded and checked, before any process starts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from seizbed.errors import InputError
@@ -9,7 +8,8 @@ from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import EDGE, parse_placement
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
 from seizbed_benchmarks.planning.plan import Plan, ScenarioModels, check_model_given, scenario_model
-from seizbed_benchmarks.planning.support import check_care
+from seizbed_benchmarks.planning.run_checks import check_run
+from seizbed_benchmarks.planning.support import UP, check_support
 from seizbed_deploy.runners.select import check_runner
 from seizbed_simulators.patients.beds import Beds, ReplayedBeds, SyntheticBeds, synthetic_sources
 from seizbed_simulators.patients.replay import load_patients
@@ -25,35 +25,21 @@ class WardPlan(Plan):
     beds: Beds
 
 
-def ward_scenario(scenario: Scenario, note: Callable[[str], None]) -> Scenario:
-    """Refuses what a ward cannot do, and leaves out what only a timed run has."""
-    for what in ("wearable", "arm", "retraining", "replicas"):
-        if getattr(scenario, what):
-            command = "load" if what == "replicas" else "compare"
-            raise SettingError(
-                f"`seizbed up` has no {what}. Take that out of the scenario, or use `{command}`.", what
-            )
-    if scenario.runner not in ("local", "compose"):
-        raise SettingError(
-            f"`seizbed up` has no {scenario.runner} runner. Leave it out or, for containers, "
-            "run: docker compose up ward",
-            "runner",
-        )
+def ward_scenario(scenario: Scenario) -> Scenario:
+    """Return the scenario with one placement and no faults. Refuse what a ward cannot do."""
+    check_support(scenario, UP)
     if (scenario.patients or 0) > MAX_BEDS:
         raise SettingError(
             f"a ward has up to {MAX_BEDS:,} patients. For more, use `seizbed load`.", "patients"
         )
     check_runner(scenario)
     check_model_given(scenario)
-    if scenario.all_faults:
-        note("The scenario's faults are for `compare`. Here, cut the link from the page.")
-    if scenario.duration_s and not scenario.data:
-        note("The duration is for `compare`. A ward runs until it is stopped.")
     first = scenario.placements[0] if "placements" in scenario.model_fields_set else parse_placement(EDGE)
     return scenario.model_copy(update={"placements": (first,), "outages": (), "faults": ()})
 
 
 def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
+    """Load the model and the patients of a scenario that `ward_scenario` has returned."""
     model = scenario_model(scenario)
     beds: Beds
     if scenario.data:
@@ -62,7 +48,8 @@ def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
         beds = ReplayedBeds(sources)
         count = scenario.patients or min(len(beds.sources), MAX_BEDS)
     else:
-        beds, count = SyntheticBeds(synthetic_sources(scenario.seed)), scenario.patients or _USUAL_PATIENTS
+        beds = SyntheticBeds(synthetic_sources(scenario.seed))
+        count = scenario.patients or _USUAL_PATIENTS
     for source in beds.sources:
         for part in source.parts:
             model.frontend.picker(part.recording.montage, source=part.recording.name)
@@ -71,7 +58,7 @@ def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
                 f"the recordings of {source.name} are shorter than the detector's "
                 f"{model.frontend.window_s:g} s window. Give a longer --duration or a longer recording."
             )
-    check_care(scenario, [beds.name(bed) for bed in range(count)], signal_s=0)
+    check_run(scenario, [beds.name(bed) for bed in range(count)], signal_s=0)
     return WardPlan(
         scenario.model_copy(update={"patients": count}), speed, ScenarioModels.shared(model), beds
     )

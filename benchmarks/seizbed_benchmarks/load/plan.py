@@ -10,7 +10,7 @@ from seizbed.errors import InputError
 from seizbed.scenario.loader.errors import about
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import Link
-from seizbed.topology.placement import MOVABLE, Placement
+from seizbed.topology.placement import Placement
 from seizbed_benchmarks.planning.calibration.host_speed import host_speed
 from seizbed_benchmarks.planning.plan import (
     Plan,
@@ -19,6 +19,7 @@ from seizbed_benchmarks.planning.plan import (
     one_placement,
     scenario_models,
 )
+from seizbed_benchmarks.planning.support import LOAD, check_support
 from seizbed_deploy.runners.select import check_runner
 from seizbed_deploy.runners.swarm import SwarmTasks
 from seizbed_proto.v1.control_pb2 import PatientModel
@@ -39,18 +40,22 @@ class LoadPlan(Plan):
 
     @property
     def placement(self) -> Placement:
+        """Return the one placement that is tested."""
         return self.scenario.placements[0]
 
     @property
     def patients(self) -> int:
+        """Return the number of patients, without those of a surge."""
         return self.scenario.patients or DEFAULT_PATIENTS
 
     @property
     def duration_s(self) -> float:
+        """Return how long a run streams, which is infinite if it is open-ended."""
         return self.scenario.duration_s or math.inf
 
     @property
     def chunks_per_hop(self) -> int:
+        """Return how many chunks a patient sends from one window to the next."""
         return max(self.model.frontend.windowing.hop_samples // self.looped.chunk_samples, 1)
 
     @cached_property
@@ -65,16 +70,14 @@ class LoadPlan(Plan):
 
     @cached_property
     def slots(self) -> list[UserSlot]:
-        load, each = self.scenario.load, self.scenario.load.per_connection
-        if self.open_ended:
-            return slots_for(range(self.patients), per_slot=each, first_chunk=0, chunks=ENDLESS)
-        slots = slots_for(
-            range(self.patients), per_slot=each, first_chunk=0, chunks=self._chunks(self.duration_s)
-        )
+        """Return the connections that Locust opens, each with its patients and its chunks."""
+        load = self.scenario.load
+        chunks = ENDLESS if self.open_ended else self._chunks(self.duration_s)
+        slots = slots_for(range(self.patients), per_slot=load.per_connection, first_chunk=0, chunks=chunks)
         if load.surge:
             slots += slots_for(
                 range(self.patients, self.patients + load.surge.patients),
-                per_slot=each,
+                per_slot=load.per_connection,
                 first_chunk=self._chunks(load.surge.start_s),
                 chunks=self._chunks(load.surge.duration_s),
                 first_number=len(slots),
@@ -83,24 +86,25 @@ class LoadPlan(Plan):
 
     @cached_property
     def names(self) -> list[str]:
+        """Return the name of every patient, with those of a surge."""
         return [self.looped.name(patient) for patient in range(sum(slot.patients for slot in self.slots))]
 
     def patient_models(self) -> list[PatientModel]:
-        """Recorded patients get the model of their name, and synthetic ones are dealt the models in turn."""
+        """Return each model with its patients: the recorded ones of its name, or synthetic ones in turn."""
         if self.models.is_shared:
             return [PatientModel(model=model_to_bytes(self.model))]
         owners: dict[str, list[str]] = {}
         keys = list(self.models.by_patient)
         for patient, name in enumerate(self.names):
-            owners.setdefault(self.looped.excerpt(patient).patient or keys[patient % len(keys)], []).append(
-                name
-            )
+            key = self.looped.excerpt(patient).patient or keys[patient % len(keys)]
+            owners.setdefault(key, []).append(name)
         return [
             PatientModel(model=model_to_bytes(self.models.by_patient[key]), patients=own)
             for key, own in owners.items()
         ]
 
     def with_patients(self, count: int) -> "LoadPlan":
+        """Return the same plan for another number of patients."""
         return replace(self, scenario=self.scenario.model_copy(update={"patients": count}))
 
     def _chunks(self, seconds: float) -> int:
@@ -108,26 +112,25 @@ class LoadPlan(Plan):
 
 
 def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: bool = False) -> LoadPlan:
-    _check_settings(scenario, open_ended=open_ended, searching=searching)
+    """Load and check everything that a load test needs. If `searching`, it looks for the capacity."""
+    check_support(scenario, LOAD)
+    if [open_ended, searching, bool(scenario.load.surge)].count(True) > 1:
+        raise InputError("--web, --find-capacity and --surge each decide the number of patients. Keep one.")
     check_runner(scenario, sensor=False)
     check_model_given(scenario)
     models = scenario_models(scenario)
-    frontend = models.first.frontend
-    usual_s = frontend.window_s + _CAPACITY_RUN_S if searching else None if open_ended else DEFAULT_DURATION_S
+    usual_s = models.first.frontend.window_s + _CAPACITY_RUN_S if searching else DEFAULT_DURATION_S
+    placement = SwarmTasks().placement if scenario.runner == "swarm" else one_placement(scenario)
     scenario = scenario.model_copy(
         update={
-            "placements": (
-                SwarmTasks().placement if scenario.runner == "swarm" else one_placement(scenario),
-            ),
+            "placements": (placement,),
             "link": scenario.link if "link" in scenario.model_fields_set else Link(),
             "patients": scenario.patients or (WEB_PATIENTS if open_ended else DEFAULT_PATIENTS),
-            "duration_s": scenario.duration_s or usual_s,
+            "duration_s": scenario.duration_s or (None if open_ended else usual_s),
         }
     )
-    chunk_samples, duration_s = (
-        _chunk_samples(scenario, models.first),
-        scenario.duration_s or DEFAULT_DURATION_S,
-    )
+    chunk_samples = _chunk_samples(scenario, models.first)
+    duration_s = scenario.duration_s or DEFAULT_DURATION_S
     if scenario.data:
         with about("data"):
             looped = looped_recordings(
@@ -152,35 +155,29 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
 
 
 def _chunk_samples(scenario: Scenario, model: Model) -> int:
-    """Unless it is given, a chunk divides the hop, so that no window waits for the rest of one."""
+    """Return a chunk's length. Unless given, it divides the hop: no window waits for the rest of a chunk."""
     wanted = max(round(scenario.chunk_s * model.frontend.sampling_rate), 1)
+    if "chunk_s" in scenario.model_fields_set:
+        return wanted
     hop = model.frontend.windowing.hop_samples
-    nearest = min(
-        (size for size in range(1, hop + 1) if not hop % size), key=lambda size: abs(math.log(size / wanted))
-    )
-    return wanted if "chunk_s" in scenario.model_fields_set else nearest
-
-
-def _check_settings(scenario: Scenario, *, open_ended: bool, searching: bool) -> None:
-    if open_ended + searching + bool(scenario.load.surge) > 1:
-        raise InputError("--web, --find-capacity and --surge each decide the number of patients. Keep one.")
-    if scenario.runner == "swarm" and scenario.replicas.keys() & set(MOVABLE):
-        raise InputError("a stack has its own replicas. Leave them out, and use: docker service scale")
+    divisors = [size for size in range(1, hop + 1) if hop % size == 0]
+    return min(divisors, key=lambda size: abs(math.log(size / wanted)))
 
 
 def _check_fit(scenario: Scenario, models: ScenarioModels, looped: LoopedPatients) -> None:
+    """Refuse a patient who has no model, or whose signal lacks the model's channels."""
     for source, table in dict.fromkeys((excerpt.patient, excerpt.table) for excerpt in looped.excerpts):
         if source and not models.is_shared and source not in models.by_patient:
             raise InputError(
                 f"{scenario.model} has no {source}.model. Train one for each patient under --data."
             )
-        for model in (
-            [models.by_patient[source]] if source in models.by_patient else models.by_patient.values()
-        ):
+        own = models.by_patient.get(source)
+        for model in [own] if own else models.by_patient.values():
             model.frontend.picker(looped.tables[table].montage, source=source or "the synthetic EEG")
 
 
 def _check_times(plan: LoadPlan) -> None:
+    """Refuse a run or a surge that is shorter than a window, and a surge that outlasts the run."""
     frontend, surge = plan.model.frontend, plan.scenario.load.surge
     shortest_s = min(plan.duration_s, *(slot.chunks * plan.looped.chunk_s for slot in plan.slots))
     if shortest_s < frontend.window_s:

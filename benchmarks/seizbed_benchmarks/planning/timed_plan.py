@@ -11,7 +11,8 @@ from seizbed.scenario.loader.errors import SettingError, about
 from seizbed.scenario.settings import Scenario
 from seizbed_benchmarks.planning.calibration.host_speed import host_speed
 from seizbed_benchmarks.planning.plan import Plan, ScenarioModels, check_model_given, scenario_model
-from seizbed_benchmarks.planning.support import check_care
+from seizbed_benchmarks.planning.run_checks import check_run
+from seizbed_benchmarks.planning.support import COMPARE, check_support
 from seizbed_benchmarks.results.service_load import Rates
 from seizbed_deploy.runners.select import check_runner
 from seizbed_simulators.patients.replay import Patient, RecordingPart, load_patients, stand_ins
@@ -102,6 +103,7 @@ def make_plan(
 
     If it gives no duration, `usual_duration_s` chooses one from the length of the detector's window.
     """
+    check_support(scenario, COMPARE)
     check_runner(scenario)
     check_model_given(scenario)
     on_step("Preparing the model")
@@ -123,15 +125,15 @@ def make_plan(
             "duration_s",
         )
     for name, link in scenario.links.items():
-        if link.schedule and (at_s := link.schedule[-1].at_s) >= plan.signal_s:
+        if link.schedule and link.schedule[-1].at_s >= plan.signal_s:
             raise SettingError(
-                f"the link's step at {at_s:g} s would come after the run's {plan.signal_s:g} s. "
-                "Give a longer --duration, or leave the step out.",
+                f"the link's step at {link.schedule[-1].at_s:g} s would come after the run's "
+                f"{plan.signal_s:g} s. Give a longer --duration, or leave the step out.",
                 name,
                 "schedule",
                 len(link.schedule) - 1,
             )
-    check_care(scenario, [patient.name for patient in patients], plan.signal_s)
+    check_run(scenario, [patient.name for patient in patients], plan.signal_s)
     return plan
 
 

@@ -2,11 +2,11 @@
 
 import shlex
 
-import typer
 from rich.table import Table
 
 from seizbed_benchmarks.compare.run import compare as run_placements
 from seizbed_benchmarks.planning.run_length import fault_wait_seconds, run_seconds
+from seizbed_benchmarks.planning.support import COMPARE
 from seizbed_benchmarks.planning.timed_plan import TimedPlan, make_plan
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import formatting, result_files
@@ -14,57 +14,27 @@ from seizbed_benchmarks.results.fault_formatting import standby_cost, tally
 from seizbed_benchmarks.results.repeats import FIGURES, interleaved
 from seizbed_benchmarks.results.run import Results
 from seizbed_cli import options, terminal
-from seizbed_cli.scenario_flags import announce, scenario_from
+from seizbed_cli.scenario_command import Given, announce, checked, scenario_command
 from seizbed_cli.terminal import JsonFlag, note, say
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
 _START_S = 3  # of the services
 
 
-def compare(
-    context: typer.Context,
-    scenario_file: options.ScenarioFile = None,
-    out: options.Out = None,
-    placements: options.Placements = None,
-    link: options.Link = None,
-    edge: options.Edge = None,
-    cloud: options.Cloud = None,
-    wearable: options.Wearable = None,
-    wearable_link: options.WearableLink = None,
-    detector: options.Detector = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    model: options.Model = None,
-    data: options.Data = None,
-    patients: options.Patients = None,
-    duration: options.Duration = None,
-    seed: options.Seed = None,
-    chunk: options.Chunk = None,
-    repeat: options.Repeat = None,
-    warm_up: options.WarmUp = None,
-    outages: options.Outages = None,
-    faults: options.Faults = None,
-    failover: options.Failover = False,
-    buffer: options.Buffer = None,
-    record: options.Record = None,
-    archive: options.Archive = False,
-    runner: options.Runner = None,
-    arm: options.Arm = False,
-    broker: options.Broker = None,
-    tls: options.Tls = False,
-    certs: options.Certs = None,
-    metrics_port: options.MetricsPort = None,
-    linger: options.Linger = None,
-    as_json: JsonFlag = False,
-) -> None:
+@scenario_command(
+    "--placement --link --edge --cloud --wearable --wearable-link --detector --classifier --features --model "
+    "--data --patients --duration --seed --chunk --repeat --warm-up --outage --fault --failover --buffer "
+    "--record --archive --runner --arm --broker --tls --certs --metrics-port --linger"
+)
+def compare(*, out: options.Out = None, given: Given, as_json: JsonFlag = False) -> None:
     """Stream EEG through each placement, and say which alerts a caregiver sooner."""
-    scenario = scenario_from(context)
+    scenario = checked(given.scenario, COMPARE)
     folder = out or results_folder.new_folder()
     names = result_files.of_comparison(repeated=scenario.repeat > 1, with_faults=scenario.tests_resilience)
     with results_folder.claimed(folder, names, model=scenario.model):
         with terminal.status.status("Checking the scenario") as spinner:
             plan = make_plan(scenario, on_step=spinner.update)
-        announce(plan, scenario_file)
+        announce(plan, given.file)
         results = _run(plan)
         results_folder.write_results(folder, plan, results)
     if as_json:

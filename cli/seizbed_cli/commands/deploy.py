@@ -7,28 +7,25 @@ from typing import Annotated
 import typer
 
 from seizbed.detector.model_file import model_to_bytes
-from seizbed.errors import InputError
 from seizbed.files import write_whole
 from seizbed_benchmarks.planning.plan import one_placement, scenario_models
-from seizbed_benchmarks.planning.support import refuse_care
-from seizbed_cli import options
-from seizbed_cli.scenario_flags import scenario_from
+from seizbed_benchmarks.planning.support import DEPLOY
+from seizbed_cli.scenario_command import Given, checked, scenario_command
+from seizbed_cli.scenario_flags import MODEL_OR_FOLDER, ONE_PLACEMENT
 from seizbed_cli.terminal import say
 from seizbed_deploy.runners import swarm_stack
 from seizbed_proto.v1.control_pb2 import PatientModel
 
 
+@scenario_command(
+    "--placement --replicas --detector --classifier --features --model --shed-after",
+    ONE_PLACEMENT,
+    MODEL_OR_FOLDER,
+)
 def deploy(
-    context: typer.Context,
-    scenario_file: options.ScenarioFile = None,
+    *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For stack.yml and its configs.")] = Path("stack"),
-    placements: options.OnePlacement = None,
-    replicas: options.Replicas = None,
-    detector: options.Detector = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    model: options.Models = None,
-    shed_after: options.ShedAfter = None,
+    given: Given,
     image: Annotated[
         str, typer.Option(metavar="PATTERN", help="The images' names, with {} for edge, broker and so on.")
     ] = "seizbed-{}",
@@ -38,18 +35,12 @@ def deploy(
     ] = False,
 ) -> None:
     """Write a Docker Swarm stack for a scenario. It starts nothing."""
-    scenario = scenario_from(context)
-    refuse_care(scenario, "deploy")
-    if scenario.tls or scenario.certs:
-        raise InputError("a stack has no TLS. Leave tls and certs out of the scenario.")
-    if scenario.wearable:
-        raise InputError(
-            "a stack has an edge and a cloud, and its patients come from outside. Leave out the wearable."
-        )
-    placement, loaded = one_placement(scenario), scenario_models(scenario)
+    scenario = checked(given.scenario, DEPLOY)
+    placement = one_placement(scenario)
+    loaded = scenario_models(scenario)
     models = [
-        PatientModel(model=model_to_bytes(each), patients=[patient] * bool(patient))
-        for patient, each in loaded.by_patient.items()
+        PatientModel(model=model_to_bytes(model), patients=[] if loaded.is_shared else [patient])
+        for patient, model in loaded.by_patient.items()
     ]
     files = swarm_stack.stack_files(scenario, placement, models, image=image, publish=insecure)
     write_whole({out / name: content for name, content in files.items()})

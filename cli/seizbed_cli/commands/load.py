@@ -4,7 +4,6 @@ import os
 import shlex
 from typing import Annotated
 
-import typer
 from rich.table import Table
 from typer import Option
 
@@ -13,69 +12,39 @@ from seizbed_benchmarks.load import formatting
 from seizbed_benchmarks.load.locust_processes import LOCUSTFILE, LocustOptions, worker_command
 from seizbed_benchmarks.load.plan import LoadPlan, make_load_plan
 from seizbed_benchmarks.load.results import LoadResults
-from seizbed_benchmarks.planning.support import refuse_care
+from seizbed_benchmarks.planning.support import LOAD
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import result_files
 from seizbed_benchmarks.results.formatting import milliseconds
 from seizbed_cli import options, terminal
-from seizbed_cli.scenario_flags import scenario_from
+from seizbed_cli.scenario_command import Given, checked, scenario_command
+from seizbed_cli.scenario_flags import MODEL_OR_FOLDER, ONE_PLACEMENT, reworded
 from seizbed_cli.terminal import JsonFlag, note, say
 from seizbed_proto.transport import LOOPBACK, check_port, is_loopback, join_address, split_address
 
 _WEB_PORT, _MASTER_PORT = 8089, 5557  # Locust's own
 
 
+@scenario_command(
+    "--patients --duration --p99 --shape --per-gateway --seizing --surge --shed-after --placement --replicas "
+    "--link --edge --cloud --wearable --wearable-link --detector --classifier --features --model --data "
+    "--seed --chunk --kernels --runner --broker --metrics-port --linger --workers",
+    ONE_PLACEMENT,
+    MODEL_OR_FOLDER,
+    reworded("--patients", "Or where a search starts. [default: 100]"),
+    reworded("--duration", "Of signal. [default: 30; in a search, a window and 10 more]"),
+    reworded("--link", "As for compare. [default: unconstrained]"),
+    reworded("--runner", "local, docker, hosts or swarm. [default: local]"),
+)
 def load(
-    context: typer.Context,
-    scenario_file: options.ScenarioFile = None,
+    *,
     out: options.Out = None,
-    patients: Annotated[
-        int | None, Option(metavar="N", help="Or where a search starts. [default: 100]")
-    ] = None,
-    duration: Annotated[
-        float | None,
-        Option(metavar="SECONDS", help="Of signal. [default: 30; in a search, a window and 10 more]"),
-    ] = None,
     find_capacity: Annotated[
         bool, Option("--find-capacity", help="Ramp up to the most patients that meet the budget.")
     ] = False,
-    p99: Annotated[float | None, Option("--p99", metavar="MS", help="The budget. [default: 250]")] = None,
-    shape: Annotated[
-        str | None,
-        Option(help="What has a connection of its own: gateways, or patients. [default: gateways]"),
-    ] = None,
-    per_gateway: Annotated[int | None, Option(metavar="N", help="Patients on each. [default: 2500]")] = None,
-    seizing: Annotated[
-        float | None,
-        Option(metavar="SHARE", help="Of the synthetic patients, those with seizures. [default: 0.05]"),
-    ] = None,
-    surge: Annotated[
-        str | None,
-        Option(metavar="PATIENTS:START:SECONDS", help="More patients for a while, to try overload."),
-    ] = None,
-    shed_after: options.ShedAfter = None,
-    placements: options.OnePlacement = None,
-    replicas: options.Replicas = None,
-    link: Annotated[str | None, Option(help="As for compare. [default: unconstrained]")] = None,
-    edge: options.Edge = None,
-    cloud: options.Cloud = None,
-    detector: options.Detector = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    model: options.Models = None,
-    data: options.Data = None,
-    seed: options.Seed = None,
-    chunk: options.Chunk = None,
-    kernels: Annotated[str | None, Option(help="numpy, numba, or auto: numba where it is installed.")] = None,
-    runner: Annotated[str | None, Option(help="local, docker, hosts or swarm. [default: local]")] = None,
-    broker: options.Broker = None,
-    metrics_port: options.MetricsPort = None,
-    linger: options.Linger = None,
+    given: Given,
     web: Annotated[bool, Option("--web", help="Steer the load from Locust's page, until Ctrl-C.")] = False,
     web_listen: Annotated[str, Option(metavar="[HOST:]PORT", help="For that page.")] = str(_WEB_PORT),
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Locust workers to start here. [default: as needed]")
-    ] = None,
     remote_workers: Annotated[int, Option(metavar="N", min=0, help="Wait for this many to --join.")] = 0,
     master_listen: Annotated[str, Option(metavar="[HOST:]PORT", help="Where they join.")] = str(_MASTER_PORT),
     join: Annotated[
@@ -92,12 +61,11 @@ def load(
         say(str(LOCUSTFILE))
         return
     if join:
-        os.execv((command := worker_command(join))[0], command)
+        command = worker_command(join)
+        os.execv(command[0], command)
     from seizbed_benchmarks.load.search import load_test  # scipy is slow to import
 
-    settings = {"shape": shape, "per_gateway": per_gateway, "seizing": seizing, "surge": surge}
-    scenario = scenario_from(context, load=settings | {"p99_ms": p99, "workers": workers, "kernels": kernels})
-    refuse_care(scenario, "load")
+    scenario = checked(given.scenario, LOAD)
     if remote_workers and find_capacity:
         raise InputError(
             "a worker serves one run, and a search has many. Use --workers, or one number of patients."

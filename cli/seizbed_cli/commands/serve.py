@@ -1,6 +1,6 @@
 """`seizbed serve`."""
 
-from pathlib import Path
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,10 +10,11 @@ from seizbed.errors import InputError, unknown_name
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import CLOUD, NODES
 from seizbed_benchmarks.planning.plan import scenario_model
-from seizbed_benchmarks.planning.support import check_record
+from seizbed_benchmarks.planning.run_checks import check_record
+from seizbed_benchmarks.planning.support import SERVE, SERVE_LSL, SERVE_NEXT
 from seizbed_benchmarks.planning.timed_plan import scenario_patients
 from seizbed_cli import options
-from seizbed_cli.scenario_flags import scenario_from
+from seizbed_cli.scenario_command import Given, checked, scenario_command
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.process import standalone
 from seizbed_deploy.runners.hosts import ROLES, host_addresses
@@ -24,10 +25,10 @@ if TYPE_CHECKING:
     from seizbed_services.sensor.lsl.sensor import LiveSource
 
 
+@scenario_command("--model --data --patients --duration --seed --chunk --record --archive --certs")
 def serve(
-    context: typer.Context,
+    *,
     service: Annotated[str, typer.Argument(metavar="SERVICE", help=f"One of: {', '.join(ROLES)}.")],
-    scenario_file: options.ScenarioFile = None,
     next_hop: Annotated[
         str | None,
         typer.Option("--next", metavar="HOST:PORT", help="The next service or, for alert, the MQTT broker."),
@@ -39,15 +40,7 @@ def serve(
         str | None, typer.Option(metavar="[HOST:]PORT", help="The same, for Prometheus.")
     ] = None,
     node: Annotated[str, typer.Option(help="Which node this machine is: edge or cloud.")] = "edge",
-    model: options.Model = None,
-    data: options.Data = None,
-    patients: options.Patients = None,
-    duration: options.Duration = None,
-    seed: options.Seed = None,
-    chunk: options.Chunk = None,
-    record: options.Record = None,
-    archive: options.Archive = False,
-    certs: options.Certs = None,
+    given: Given,
     insecure: options.Insecure = False,
     lsl: Annotated[
         str | None, typer.Option(metavar="STREAM", help="Live EEG for the sensor: an LSL name or source id.")
@@ -75,25 +68,22 @@ def serve(
         if name not in known:
             raise InputError(unknown_name(kind, name, known))
     instance = Instance(node, service)
-    _check_flags(instance, next_hop, model, [data, patients, duration, seed, chunk])
-    if lsl is None and any(each is not None for each in (lsl_patient, lsl_channels, lsl_unit, lsl_range)):
+    _check_flags(instance, next_hop, given.flags)
+    if lsl is None and any(value is not None for value in (lsl_patient, lsl_channels, lsl_unit, lsl_range)):
         raise InputError("the --lsl-... flags describe a live stream. Name it with --lsl STREAM.")
     if lsl is not None and not (service == "sensor" and next_hop):
         raise InputError(
             "--lsl is for a sensor with a next hop: seizbed serve sensor --lsl STREAM --next PORT"
         )
-    if lsl is not None and any(each is not None for each in (data, patients, seed, listen)):
+    if lsl is not None and (listen is not None or given.flags.keys() & {"--data", "--patients", "--seed"}):
         raise InputError("a live sensor has no --data, --patients, --seed or --listen. Leave them out.")
-    scenario = scenario_from(context)
+    mode = SERVE_NEXT if next_hop else SERVE
+    scenario = checked(given.scenario, mode if lsl is None else SERVE_LSL)
     check_record(scenario)
     if scenario.outputs and service in ("preprocess", "alert"):
         scenario.outputs.check()
     if scenario.certs:
         standalone.check_certs(instance, scenario.certs, scenario.broker)
-    elif scenario.tls:
-        raise InputError(
-            "the scenario asks for TLS, and has no certificates. Add --certs DIR. See: seizbed certs"
-        )
     planned = _planned_addresses(scenario, instance, ready=not (next_hop or listen), insecure=insecure)
     listen = listen or planned.get("grpc") or planned.get("mqtt") or "0"
     metrics = metrics or planned.get("metrics") or "0"
@@ -128,7 +118,8 @@ def _live_source(
         raise InputError(f"--lsl and --lsl-patient each need a name, of up to {MAX_NAME_BYTES} bytes.")
     if unit is not None:
         channels.check_unit(unit)
-    if not 1 <= (range_uv := sensor.RANGE_UV if range_uv is None else range_uv) <= 1e7:
+    range_uv = sensor.RANGE_UV if range_uv is None else range_uv
+    if not 1 <= range_uv <= 1e7:
         raise InputError(f"--lsl-range is {range_uv:g}. Give microvolts, from 1 to 10000000.")
     return sensor.LiveSource(
         stream,
@@ -143,8 +134,9 @@ def _live_source(
     )
 
 
-def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, replay: list[object]) -> None:
-    replays = any(value is not None for value in replay)
+def _check_flags(instance: Instance, next_hop: str | None, flags: Collection[str]) -> None:
+    """Refuse the flags that are for another service than this one."""
+    replays = any(flag in flags for flag in ("--data", "--patients", "--duration", "--seed", "--chunk"))
     if instance == Instance(CLOUD, "sensor"):
         raise InputError("the sensor is on the patient, at the edge. Leave out --node.")
     if instance.role == "broker" and next_hop:
@@ -153,7 +145,7 @@ def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, r
         raise InputError(
             "--data, --patients, --duration, --seed and --chunk are for the sensor. Give them to it."
         )
-    if not next_hop and (model or replays):
+    if not next_hop and ("--model" in flags or replays):
         raise InputError(
             "without --next, a service gets its model and patients from `compare`. Give them to that."
         )
@@ -162,7 +154,7 @@ def _check_flags(instance: Instance, next_hop: str | None, model: Path | None, r
 def _planned_addresses(
     scenario: Scenario, instance: Instance, *, ready: bool, insecure: bool
 ) -> dict[str, str]:
-    """Where the scenario's hosts put it. One that only stands ready must be where `compare` will look."""
+    """Return, by protocol, where the scenario's hosts put it. One that stands ready needs such a place."""
     if not scenario.hosts and ready:
         raise InputError(f"give {instance.role} a scenario that names its hosts, or else --next or --listen.")
     addresses = host_addresses(scenario, instance) if scenario.hosts else {}

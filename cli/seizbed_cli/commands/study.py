@@ -13,6 +13,7 @@ from seizbed_benchmarks.results import result_files
 from seizbed_benchmarks.study import run as studying
 from seizbed_cli import options, terminal
 from seizbed_cli.resuming import resumable
+from seizbed_cli.scenario_flags import FLAGS, SWEEP_DURATION
 from seizbed_cli.terminal import JsonFlag, note, say
 
 
@@ -25,9 +26,9 @@ def study(
     detectors: Annotated[
         list[str] | None, Option("--detector", metavar="NAME", help="Repeat it. [default: all]")
     ] = None,
-    repeat: options.Repeat = None,
-    duration: options.SweepDuration = None,
-    seed: options.Seed = None,
+    repeat: Annotated[int | None, FLAGS["--repeat"].option()] = None,
+    duration: Annotated[float | None, SWEEP_DURATION.option()] = None,
+    seed: Annotated[int | None, FLAGS["--seed"].option()] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Test the papers' claim that the edge is faster: each detector, on typical boards and links."""

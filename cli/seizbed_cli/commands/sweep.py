@@ -1,16 +1,10 @@
 """`seizbed sweep`."""
 
-from typing import Annotated, Any
-
 from rich.table import Table
-from typer import Context, Option
 
-from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
-from seizbed.scenario.sweep import OBJECTIVES, Limits, Prices
-from seizbed.topology.shorthand import key_values
 from seizbed_benchmarks.measure.provenance import resumable_inputs
-from seizbed_benchmarks.planning.support import refuse_care
+from seizbed_benchmarks.planning.support import SWEEP
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import formatting, result_files
 from seizbed_benchmarks.sweep import findings
@@ -21,84 +15,31 @@ from seizbed_benchmarks.sweep.results import SweepResults
 from seizbed_benchmarks.sweep.resumable_runs import with_kept_speed
 from seizbed_cli import options, terminal
 from seizbed_cli.resuming import resumable
-from seizbed_cli.scenario_flags import announce, scenario_from
+from seizbed_cli.scenario_command import Given, announce, checked, scenario_command
+from seizbed_cli.scenario_flags import SWEEP_DURATION, reworded
 from seizbed_cli.terminal import JsonFlag, note, say
 
 _ROWS_SHOWN = 16
 
 
-def _repeated(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=f"{text} Repeat it.")
-
-
-def sweep(
-    context: Context,
-    scenario_file: options.ScenarioFile = None,
-    out: options.Out = None,
-    rank_by: Annotated[
-        str | None, Option(metavar="GOAL", help=f"{', '.join(OBJECTIVES)}. [default: bedside]")
-    ] = None,
-    p99_budget: Annotated[float | None, Option(metavar="MS", help="The same as --limit p99_ms=MS.")] = None,
-    limit: Annotated[list[str] | None, _repeated("NAME=VALUE", f"{', '.join(Limits.model_fields)}.")] = None,
-    price: Annotated[list[str] | None, _repeated("NAME=VALUE", f"{', '.join(Prices.model_fields)}.")] = None,
-    battery: Annotated[float | None, Option(metavar="WH", help="For the battery life. [default: 37]")] = None,
-    measure: Annotated[int | None, Option(metavar="N", help="Placements to measure. [default: 6]")] = None,
-    vary: Annotated[
-        list[str] | None,
-        _repeated("AXIS[=A,B,...]", "An axis of the map: rtt_ms, up_mbps, patients, link or edge."),
-    ] = None,
-    checks: Annotated[
-        int | None, Option(metavar="N", help="Points of that map to measure. [default: 3]")
-    ] = None,
-    max_hours: Annotated[
-        float | None, Option(metavar="H", help="Refuse a longer sweep. [default: 12]")
-    ] = None,
-    repeat: options.Repeat = None,
-    warm_up: options.WarmUp = None,
-    placements: Annotated[
-        list[str] | None, Option("--placement", metavar="PLACEMENT", help="Measure this one too. Repeat it.")
-    ] = None,
-    link: options.Link = None,
-    edge: options.Edge = None,
-    cloud: options.Cloud = None,
-    wearable: options.Wearable = None,
-    wearable_link: options.WearableLink = None,
-    detector: options.Detector = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    model: options.Model = None,
-    data: options.Data = None,
-    patients: options.Patients = None,
-    duration: options.SweepDuration = None,
-    seed: options.Seed = None,
-    chunk: options.Chunk = None,
-    runner: Annotated[
-        str | None, Option(help="local (processes) or docker (containers). [default: local]")
-    ] = None,
-    broker: options.Broker = None,
-    metrics_port: options.MetricsPort = None,
-    as_json: JsonFlag = False,
-) -> None:
+@scenario_command(
+    "--rank-by --p99-budget --limit --price --battery --measure --vary --checks --max-hours --repeat "
+    "--warm-up --placement --link --edge --cloud --wearable --wearable-link --detector --classifier "
+    "--features --model --data --patients --duration --seed --chunk --runner --broker --metrics-port",
+    SWEEP_DURATION,
+    reworded("--placement", "Measure this one too. Repeat it."),
+    reworded("--runner", "local (processes) or docker (containers). [default: local]"),
+)
+def sweep(*, out: options.Out = None, given: Given, as_json: JsonFlag = False) -> None:
     """Rank every placement by prediction, measure the best few, and map where the answer changes."""
-    settings = {
-        "rank_by": rank_by,
-        "limits": _pairs("--limit", (limit or []) + [f"p99_ms={p99_budget}"] * (p99_budget is not None)),
-        "prices": _pairs("--price", price or []),
-        "battery_wh": battery,
-        "measure": measure,
-        "vary": _axes(vary or []),
-        "checks": checks,
-        "max_hours": max_hours,
-    }
-    scenario = scenario_from(context, sweep=settings)
-    refuse_care(scenario, "sweep")
+    scenario = checked(given.scenario, SWEEP)
     folder = out or results_folder.new_folder()
     with results_folder.claimed(folder, result_files.of_sweep(), model=scenario.model):
         with terminal.status.status("Checking the scenario") as spinner:
             plan = plan_sweep(scenario, on_step=spinner.update)
         with resumable(folder, resumable_inputs(plan), expected_seconds(plan)) as journal:
             plan = with_kept_speed(plan, journal)
-            announce(plan, scenario_file)
+            announce(plan, given.file)
             with terminal.progress_bar("Starting the services") as progress:
                 results = sweeping.sweep(plan, journal, on_step=note, on_progress=progress)
             results_folder.write_sweep(folder, plan, results)
@@ -108,23 +49,6 @@ def sweep(
         _show(scenario, results)
         say(f"Wrote {folder / result_files.REPORT}, with {result_files.RESULTS}, CSV files and figures")
     sweeping.check_limits(scenario, results.ranking)
-
-
-def _pairs(flag: str, texts: list[str]) -> dict[str, Any] | None:
-    if bare := [part for text in texts for part in text.split(",") if "=" not in part]:
-        raise InputError(f'{flag}: "{bare[0]}" is not NAME=VALUE. See: seizbed sweep --help')
-    return key_values(",".join(texts), bare="of each") if texts else None
-
-
-def _axes(texts: list[str]) -> dict[str, str | None] | None:
-    axes = {
-        name.strip().lower(): values or None for name, _, values in (text.partition("=") for text in texts)
-    }
-    if len(axes) < len(texts):
-        raise InputError(
-            "--vary names an axis twice. Give its values together, as in --vary rtt_ms=1,10,100."
-        )
-    return axes or None
 
 
 def _show(scenario: Scenario, results: SweepResults) -> None:

@@ -7,12 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 from seizbed.errors import InputError
+from seizbed_benchmarks.planning.support import UP
 from seizbed_cli import options
-from seizbed_cli.scenario_flags import scenario_from
+from seizbed_cli.scenario_command import Given, checked, scenario_command
+from seizbed_cli.scenario_flags import FLAGS, reworded
 from seizbed_cli.terminal import note, say
 from seizbed_proto.transport import LOOPBACK, check_port, is_loopback, join_address
 
@@ -21,37 +22,20 @@ TOKEN_VARIABLE = "SEIZBED_TOKEN"
 _TOKEN = re.compile(r"[A-Za-z0-9._~-]{16,200}")
 
 
+@scenario_command(
+    "--placement --link --edge --cloud --detector --classifier --features --model --data --patients "
+    "--duration --seed --chunk --failover --buffer --record --archive --broker --tls --certs --metrics-port",
+    reworded("--placement", "To start with. [default: edge]"),
+    reworded("--patients", "[default: 6, or all under --data]"),
+    reworded("--duration", "Of each patient under --data, to loop. [default: all]"),
+    FLAGS["--runner"]._replace(hidden=True),
+)
 def up(
-    context: typer.Context,
-    scenario_file: options.ScenarioFile = None,
+    *,
     port: Annotated[
         int, Option(metavar="N", min=0, max=65_535, help="Of the page. 0: a free one.")
     ] = USUAL_PORT,
-    placements: Annotated[
-        list[str] | None, Option("--placement", metavar="PLACEMENT", help="To start with. [default: edge]")
-    ] = None,
-    link: options.Link = None,
-    edge: options.Edge = None,
-    cloud: options.Cloud = None,
-    detector: options.Detector = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    model: options.Model = None,
-    data: options.Data = None,
-    patients: Annotated[int | None, Option(metavar="N", help="[default: 6, or all under --data]")] = None,
-    duration: Annotated[
-        float | None, Option(metavar="SECONDS", help="Of each patient under --data, to loop. [default: all]")
-    ] = None,
-    seed: options.Seed = None,
-    chunk: options.Chunk = None,
-    failover: options.Failover = False,
-    buffer: options.Buffer = None,
-    record: options.Record = None,
-    archive: options.Archive = False,
-    broker: options.Broker = None,
-    tls: options.Tls = False,
-    certs: options.Certs = None,
-    metrics_port: options.MetricsPort = None,
+    given: Given,
     results: Annotated[Path, Option(metavar="DIR", help="Where the page finds past results.")] = Path(
         "results"
     ),
@@ -65,7 +49,6 @@ def up(
         list[str] | None,
         Option(metavar="NAME", help="A name of this machine that browsers may use. Repeat it."),
     ] = None,
-    runner: Annotated[str | None, Option(hidden=True)] = None,
     published_port: Annotated[int | None, Option(hidden=True)] = None,  # of a container, on its host
 ) -> None:
     """Keep a ward running, and serve a page on which to watch it and change it."""
@@ -75,10 +58,10 @@ def up(
     from seizbed_ward.web.access import Access
     from seizbed_ward.web.server import listening_socket
 
-    if len(placements or ()) > 1:
+    if len(given.flags.get("--placement", ())) > 1:
         raise InputError("a ward starts with one --placement. Move its stages from the page.")
-    scenario = ward_scenario(scenario_from(context), note)
-    given, token = tokens_for(listen, insecure=insecure)
+    scenario = ward_scenario(checked(given.scenario, UP))
+    users_token, token = tokens_for(listen, insecure=insecure)
     monitor = Monitor(port=prometheus_port if prometheus else None)
     if scenario.runner == "compose":
         monitor = Monitor(url=f"http://{LOOPBACK}:{prometheus_port}/")
@@ -87,7 +70,8 @@ def up(
         check_port(LOOPBACK, monitor.port or 0)
         host = {"0.0.0.0": LOOPBACK, "": LOOPBACK, "::": "::1"}.get(listen, listen)
         page = f"http://{join_address(host, published_port or listener.getsockname()[1])}/"
-        page += f"#token={token}" * (token != given)
+        if token != users_token:
+            page += f"#token={token}"
         keep_ward(
             scenario,
             listener,
@@ -100,7 +84,7 @@ def up(
 
 
 def tokens_for(listen: str, *, insecure: bool) -> tuple[str | None, str | None]:
-    """The user's own, which is never printed, and the one in force."""
+    """Return the user's own token, which is never printed, and the token in force. Each may be None."""
     given = os.environ.get(TOKEN_VARIABLE) or None
     if given and not _TOKEN.fullmatch(given):
         raise InputError(f"{TOKEN_VARIABLE} must be 16 to 200 letters, digits, or any of . _ ~ -")

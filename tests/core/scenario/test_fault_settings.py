@@ -3,7 +3,7 @@ import pytest
 from seizbed import InputError
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.scenario.settings import Scenario
-from seizbed_benchmarks.planning.support import check_care, refuse_care
+from seizbed_benchmarks.planning.run_checks import check_run
 
 
 def test_faults_read_the_same_from_flags_a_file_and_stored_results(tmp_path):
@@ -37,14 +37,11 @@ def test_faults_read_the_same_from_flags_a_file_and_stored_results(tmp_path):
         ({"faults": ["hang:1:0:alert"]}, "lasts 0 s"),
         ({"faults": ["hang:19:2:broker"]}, "would end after the run's 20 s"),
         ({"faults": ["kill:5:3:alert", "HANG:7:1:alert"]}, "alert would hang at 7 s, while it is down"),
-        ({"faults": ["hang:5:3:alert"], "runner": "docker"}, "the docker runner cannot do a hang"),
         ({"faults": ["outage:1:1:alert"]}, "has no target"),
         ({"faults": ["flat:1:1:bed 3"]}, 'unknown patient "bed 3"'),
         ({"faults": ["kill:19:2:alert"]}, "would end after the run's 20 s"),
         ({"outages": ["20:2"]}, "would come after"),
         ({"faults": ["kill:5:3:alert", "kill:1:1:sensor", "kill:7:0:alert"]}, "at 7 s, while it is down"),
-        ({"faults": ["kill:5:3:alert"], "runner": "docker"}, "the docker runner cannot do a kill"),
-        ({"outages": ["1:1"], "runner": "hosts"}, "the hosts runner cannot do a fault"),
         ({"caregivers": {"patients": {"bed": {}}}}, 'unknown patient "bed"'),
         ({"caregivers": {"physicain": "x"}}, 'Did you mean "physician"'),
         ({"archive": True}, "Add --record DIR"),
@@ -53,9 +50,4 @@ def test_faults_read_the_same_from_flags_a_file_and_stored_results(tmp_path):
 )
 def test_what_cannot_run_is_refused_with_its_remedy(flags, message):
     with pytest.raises(InputError, match=message):
-        check_care(load_scenario(**flags), ["bed 1"], 20)
-
-
-def test_a_command_without_faults_does_not_ignore_them():
-    with pytest.raises(InputError, match="`seizbed sweep` has no failover"):
-        refuse_care(load_scenario(failover=True), "sweep")
+        check_run(load_scenario(**flags), ["bed 1"], 20)

@@ -20,8 +20,6 @@ from seizbed_deploy.runners.select import check_runner
 @pytest.mark.parametrize(
     ("settings", "complaint"),
     [
-        *(({"runner": name}, f"the {name} runner has no TLS") for name in ("docker", "compose", "swarm")),
-        ({"runner": "hosts"}, "seizbed certs DIR"),
         ({"broker": "embedded"}, "the embedded broker has no passwords"),
         ({"certs": "nowhere"}, "cannot find nowhere/certs.json"),
     ],
@@ -32,9 +30,7 @@ def test_a_run_that_would_have_no_tls_is_refused(settings, complaint):
         check_runner(load_scenario(tls=True, **settings))
 
 
-def test_tls_is_refused_for_a_load_test_and_without_mosquitto(certs, monkeypatch):
-    with pytest.raises(InputError, match="a load test has no TLS"):
-        check_runner(load_scenario(certs=certs), sensor=False)
+def test_tls_is_refused_without_mosquitto(monkeypatch):
     monkeypatch.setattr(broker, "find_mosquitto", lambda: None)
     with pytest.raises(InputError, match="Install Mosquitto"):
         check_runner(load_scenario(tls=True))
@@ -73,7 +69,7 @@ def test_beyond_loopback_takes_certificates_or_the_flag_and_metrics_take_the_fla
     with pytest.raises(InputError, match="the metrics have no TLS"):
         listens(certs=certs, metrics="0.0.0.0:9400")
     (tmp_path / "ward.yaml").write_text("hosts: {edge: 192.0.2.7}\ntls: true")
-    with pytest.raises(InputError, match="asks for TLS"):
+    with pytest.raises(InputError, match="tls without certs"):
         listens(insecure=True)
 
 
