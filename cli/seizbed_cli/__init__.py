@@ -1,4 +1,4 @@
-"""The command line."""
+"""The `seizbed` command line."""
 
 import os
 

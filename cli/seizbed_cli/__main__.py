@@ -1,3 +1,5 @@
+"""Runs the command line, as `python -m seizbed_cli`."""
+
 from seizbed_cli.main import main
 
 main()

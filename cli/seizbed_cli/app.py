@@ -54,6 +54,8 @@ class _LazyCommands(Mapping[str, Any]):
 
 
 class _LazyGroup(TyperGroup):
+    """The group of all commands, none of which is imported until it is used."""
+
     def __init__(self, **settings: Any) -> None:
         settings["commands"] = _LazyCommands()
         super().__init__(**settings)

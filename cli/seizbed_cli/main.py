@@ -27,7 +27,8 @@ class _Interrupts:
         self._signals = [signal.SIGINT, signal.SIGTERM]  # a shell starts background jobs with SIGINT ignored
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             self._signals.append(signal.SIGHUP)
-        self._report_unraisable, sys.unraisablehook = sys.unraisablehook, self._on_unraisable
+        self._report_unraisable = sys.unraisablehook
+        sys.unraisablehook = self._on_unraisable
         for number in self._signals:
             signal.signal(number, self._on_signal)
 

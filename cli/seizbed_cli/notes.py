@@ -11,14 +11,16 @@ _MOST_ALIKE = 3
 
 
 class _Notes(logging.Handler):
+    """Prints each note once, and only the first few that differ in no more than their file and numbers."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._told: defaultdict[str, set[str]] = defaultdict(set)
+        self._printed: defaultdict[str, set[str]] = defaultdict(set)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         sentence = str(record.args[-1]) if isinstance(record.args, tuple) else message
-        alike = self._told[re.sub(r"[0-9][0-9.,]*", "", sentence)]
+        alike = self._printed[re.sub(r"[0-9][0-9.,]*", "", sentence)]
         if message in alike or len(alike) > _MOST_ALIKE:
             return
         alike.add(message)
@@ -27,4 +29,5 @@ class _Notes(logging.Handler):
 
 
 def show_on_standard_error() -> None:
+    """Print the library's notes on standard error from now on."""
     NOTES.handlers, NOTES.propagate = [_Notes()], False

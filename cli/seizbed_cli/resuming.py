@@ -13,13 +13,12 @@ from seizbed_cli.terminal import note
 
 @contextmanager
 def resumable(folder: Path, inputs: dict[str, Any], expected_s: float) -> Iterator[Journal]:
+    """Give the folder's journal, which is kept only if the command stops after a finished run."""
     journal = Journal(folder, inputs)
-    resumed = (
-        f", less the {formatting.counted(len(journal), 'step')} that it resumes after" if len(journal) else ""
-    )
-    note(
-        f"This takes about {formatting.duration(expected_s)}{resumed}. A run that falls behind takes longer."
-    )
+    expected = formatting.duration(expected_s)
+    if len(journal):
+        expected += f", less the {formatting.counted(len(journal), 'step')} that it resumes after"
+    note(f"This takes about {expected}. A run that falls behind takes longer.")
     try:
         yield journal
     except BaseException:

@@ -10,6 +10,8 @@ class OutputError(Exception):
 
 
 class _CheckedFile(io.FileIO):
+    """A file whose first failed write raises OutputError, and whose later writes are dropped."""
+
     _has_failed = False
 
     def write(self, data: Any, /) -> int:

@@ -1,4 +1,4 @@
-"""Results go to standard output, and everything else to standard error. Users' text is never markup."""
+"""Prints results on standard output, and all else on standard error. Users' text is never markup."""
 
 import json
 import sys
@@ -20,20 +20,23 @@ status = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
 def say(text: str, style: str | None = None) -> None:
+    """Print a line of results on standard output."""
     out.print(text, style=style, soft_wrap=True)
 
 
 def note(text: str) -> None:
+    """Print a line of news on standard error."""
     status.print(text, soft_wrap=True)
 
 
 def complain(text: str) -> None:
+    """Print an error on standard error."""
     status.print(f"Error: {text}", style="red", soft_wrap=True)
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
-    """Gives a function that takes a label and the share done. Without a terminal, it notes each new label."""
+    """Give a function that takes a label and the share done. Without a terminal, it notes each new label."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     columns = (
@@ -56,11 +59,12 @@ def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
 
 
 def print_json(document: Any) -> None:
+    """Print a JSON document on standard output."""
     print(json.dumps(document, indent=2))
 
 
 def new_table(name: str, *figures: str, text: str | None = None) -> Table:
-    """A column of names, columns of figures and perhaps one of text. Nothing is ever cut off."""
+    """Return a table with columns for a name, figures and perhaps a text. It cuts nothing off."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column(name, overflow="fold")
     for heading in figures:

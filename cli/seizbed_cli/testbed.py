@@ -13,24 +13,14 @@ from seizbed_cli.terminal import complain, note
 from seizbed_services.runtime.identity import digest_of, installed_folder
 
 _FOLDER, _RESULTS = Path("/folder"), Path("/results")
-_FLAGS = (
-    "link",
-    "edge",
-    "cloud",
-    "detector",
-    "features",
-    "classifier",
-    "patients",
-    "duration",
-    "seed",
-    "chunk",
-)
+_HARDWARE_FLAGS = ("link", "edge", "cloud")
+_FLAGS = (*_HARDWARE_FLAGS, "detector", "features", "classifier", "patients", "duration", "seed", "chunk")
 _MOUNTED = ("data", "model")
 _LAST_SCRAPE_S = 3
 
 
 def become_the_user() -> None:
-    """The owner of the results or, as Docker makes a missing folder as root, of the mounted folder."""
+    """Become the owner of the results or, if Docker made that folder as root, of the mounted folder."""
     owner = _RESULTS.stat() if _RESULTS.stat().st_uid else _FOLDER.stat()
     if os.geteuid() == 0 and owner.st_uid != 0:
         if not any(_RESULTS.iterdir()):
@@ -41,12 +31,11 @@ def become_the_user() -> None:
 
 
 def check_current(checkout: Path) -> None:
-    """Compose builds only what is missing, so after a change it would give the old code's numbers."""
+    """Refuse images of other code than the checkout's. Compose builds only the images that are missing."""
     if (checkout / "core" / "seizbed").is_dir():
         project = tomllib.loads((checkout / "pyproject.toml").read_text())
-        packages = [
-            checkout / each for each in project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-        ]
+        folders = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+        packages = [checkout / folder for folder in folders]
         if digest_of(packages) != digest_of(installed_folder(package.name) for package in packages):
             raise InputError(
                 "the images are of other code than the checkout. Add --build, or run: make images"
@@ -54,17 +43,14 @@ def check_current(checkout: Path) -> None:
 
 
 def arguments(settings: dict[str, str], *, arm: bool, ward: bool = False) -> list[str]:
-    """`settings` are the variables that are set, in lower case and less their prefix."""
-    words = [
-        "compare",
-        "--runner=compose",
-        f"--out={_RESULTS}",
-        f"--linger={_LAST_SCRAPE_S}",
-        *["--arm"] * arm,
-    ]
+    """Return the command's arguments. `settings` are the variables, in lower case and less their prefix."""
     if ward:  # Compose publishes its port on the host's loopback alone
         words = ["up", "--runner=compose", f"--results={_RESULTS}", "--listen=0.0.0.0", "--insecure"]
         words += [f"--published-port={settings['port']}", f"--prometheus-port={settings['prometheus_port']}"]
+    else:
+        words = ["compare", "--runner=compose", f"--out={_RESULTS}", f"--linger={_LAST_SCRAPE_S}"]
+        if arm:
+            words.append("--arm")
     words += [f"--{flag}={settings[flag]}" for flag in (*_FLAGS, *_MOUNTED) if flag in settings]
     words += [f"--placement={placement}" for placement in settings.get("placement", "").split()]
     if "data" in settings and not Path(settings["data"]).is_dir():
@@ -83,7 +69,8 @@ def _read_scenario(path: Path, settings: dict[str, str]) -> Scenario:
     )
     scenario = load_scenario(path)
     for name in _MOUNTED:
-        if name not in settings and (named := getattr(scenario, name)):
+        named = getattr(scenario, name)
+        if named and name not in settings:
             _check_visible(
                 named, f"the {name}", f"If it is outside SEIZBED_FOLDER, give it as SEIZBED_{name.upper()}."
             )

@@ -1,4 +1,4 @@
-"""Alarms as JSON, CSV and SzCORE events."""
+"""Writes alarms as JSON, CSV and SzCORE events."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from seizbed.reading.marks.events import events_text
 from seizbed.reading.marks.find import events_path
 from seizbed.record.archive.files import ArchiveFile, archive_files
 from seizbed.spreadsheets import inert
-from seizbed_cli.commands.alarm_records import Filter, Found, Listing, utc
+from seizbed_cli.commands.alarm_records import AlarmFilter, Listing, RecordedAlarm, utc
 
 FORMAT = 1
 # No nanoseconds, which a spreadsheet would round.
@@ -26,17 +26,21 @@ _EVENT_RESOLUTION_S = 0.01
 
 
 class Events(NamedTuple):
+    """The SzCORE events files to write, and what they leave out."""
+
     texts: dict[Path, str]
     alarms: int
     unplaced: int  # alarms whose signal is not in the archive
     unread: list[str]  # why files of the archive were left out
 
 
-def as_document(alarms: list[Found], unread: list[str]) -> dict[str, Any]:
-    return {"format": FORMAT, "alarms": [_entry(each) for each in alarms], "unread": unread}
+def as_document(alarms: list[RecordedAlarm], unread: list[str]) -> dict[str, Any]:
+    """Return the alarms as a JSON document. `unread` says why stores were left out."""
+    return {"format": FORMAT, "alarms": [_entry(found) for found in alarms], "unread": unread}
 
 
-def as_csv(alarms: list[Found]) -> str:
+def as_csv(alarms: list[RecordedAlarm]) -> str:
+    """Return the alarms as CSV, with no cell that a spreadsheet would run as a formula."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(_CSV_COLUMNS)
@@ -44,39 +48,44 @@ def as_csv(alarms: list[Found]) -> str:
     return text.getvalue()
 
 
-def as_events(listing: Listing, wanted: Filter, out: Path) -> Events:
-    """Gives an events file for each archived file.
+def as_events(listing: Listing, wanted: AlarmFilter, out: Path) -> Events:
+    """Return an events file for each archived file.
 
-    Lest a seizure pass for background, times pick whole files, and a record with an unread store gets none.
+    So that no seizure passes for background, the times pick whole files, and a record with a store that
+    cannot be read gets none.
     """
     records = [record for record in listing.records if record not in listing.unread]
     alarms = [found for found in listing.alarms if found.record not in listing.unread]
     unread: dict[Path, str] = {}
     by_patient = defaultdict(list)
-    for each in alarms:
-        if wanted.takes_review(each.review):
-            by_patient[each.record, each.alarm.patient].append(each)
+    for found in alarms:
+        if wanted.takes_review(found.review):
+            by_patient[found.record, found.alarm.patient].append(found)
     texts, placed = {}, set()
     for record in records:
         folder = out / record.absolute().name if len(listing.records) > 1 else out
         for patient, files in archive_files(record, unread).items():
-            for file in files if wanted.takes_patient(patient) else []:
+            if not wanted.takes_patient(patient):
+                continue
+            for file in files:
                 if file.end_ns <= wanted.since_ns or file.start_ns >= wanted.until_ns:
                     continue
-                spans = {e.alarm.id: span for e in by_patient[record, patient] if (span := _span(e, file))}
+                within = {found.alarm.id: _span(found, file) for found in by_patient[record, patient]}
+                spans = {alarm_id: span for alarm_id, span in within.items() if span}
                 placed |= {(record, alarm_id) for alarm_id in spans}
                 texts[_events_file(folder, file)] = events_text(
                     list(spans.values()), duration_s=(file.end_ns - file.start_ns) / 1e9
                 )
-    unplaced = sum(wanted.takes(each) and (each.record, each.alarm.id) not in placed for each in alarms)
+    unplaced = sum(wanted.takes(found) and (found.record, found.alarm.id) not in placed for found in alarms)
     return Events(texts, len(placed), unplaced, list(unread.values()))
 
 
-def duration_s(found: Found) -> float:
+def duration_s(found: RecordedAlarm) -> float:
+    """Return how long an alarm lasted, or has lasted so far."""
     return round(max(found.alarm.last_ns - found.alarm.due_ns, 0) / 1e9, 3)
 
 
-def _entry(found: Found) -> dict[str, Any]:
+def _entry(found: RecordedAlarm) -> dict[str, Any]:
     alarm = found.alarm
     return asdict(alarm) | {
         "review": found.review,
@@ -91,7 +100,8 @@ def _iso(time_ns: int) -> str:
     return utc(time_ns).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _span(found: Found, file: ArchiveFile) -> Span | None:
+def _span(found: RecordedAlarm, file: ArchiveFile) -> Span | None:
+    """Return the part of an archived file that an alarm covers, or None if it covers none."""
     alarm = found.alarm
     end_ns = min(max(alarm.last_ns, alarm.due_ns + _SHORTEST_EVENT_NS), file.end_ns)
     span = Span(max(alarm.due_ns - file.start_ns, 0) / 1e9, (end_ns - file.start_ns) / 1e9)

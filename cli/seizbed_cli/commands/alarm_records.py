@@ -17,44 +17,55 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
-class Found(NamedTuple):
+class RecordedAlarm(NamedTuple):
+    """An alarm, and the folder of the record that holds it."""
+
     record: Path
     alarm: StoredAlarm
 
     @property
     def review(self) -> str:
+        """Return "confirmed", "rejected" or "unreviewed"."""
         return self.alarm.review or UNREVIEWED
 
 
 class Listing(NamedTuple):
+    """The records under a folder, with their alarms."""
+
     records: list[Path]
-    alarms: list[Found]  # oldest first
+    alarms: list[RecordedAlarm]  # oldest first
     unread: dict[Path, list[str]]  # by record: why a store of it was left out
 
     @property
     def reasons(self) -> list[str]:
+        """Return why each store that could not be read was left out."""
         return [reason for reasons in self.unread.values() for reason in reasons]
 
 
-class Filter(NamedTuple):
-    patients: list[str]  # none: all
+class AlarmFilter(NamedTuple):
+    """The patients, reviews and times that the user has asked for."""
+
+    patients: list[str]  # if empty, all
     reviews: list[str]
     since_ns: float = -math.inf
     until_ns: float = math.inf
 
     def takes_patient(self, patient: str) -> bool:
+        """Return whether this patient's alarms are wanted."""
         return not self.patients or patient in self.patients
 
     def takes_review(self, review: str) -> bool:
+        """Return whether alarms with this review are wanted."""
         return not self.reviews or review in self.reviews
 
-    def takes(self, found: Found) -> bool:
+    def takes(self, found: RecordedAlarm) -> bool:
+        """Return whether an alarm is wanted, by its patient, review and time."""
         in_time = self.since_ns <= found.alarm.due_ns < self.until_ns
         return in_time and self.takes_patient(found.alarm.patient) and self.takes_review(found.review)
 
 
 def records_in(folder: Path) -> list[Path]:
-    """The folder if it is a record, and the records right under it: `compare` makes one for each run."""
+    """Return the folder if it is a record, and the records right under it: `compare` makes one a run."""
     remedy = "Give the folder that a run wrote with --record."
     try:
         if folder.name == STORE_FILE and folder.is_file():
@@ -64,21 +75,23 @@ def records_in(folder: Path) -> list[Path]:
         )
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}. {remedy}") from None
-    if not (records := [folder] * bool(stores_of(folder)) + inner):
+    records = [folder, *inner] if stores_of(folder) else inner
+    if not records:
         raise InputError(f"{folder} holds no {STORE_FILE}, nor do the folders in it. {remedy}")
     return records
 
 
 def alarms_in(folder: Path) -> Listing:
-    """Reads the alarms of every record in the folder. Raises StoreError if no store can be read."""
-    listing, any_read = Listing(records_in(folder), [], {}), False
+    """Read the alarms of every record in the folder. Raise StoreError if no store can be read."""
+    listing = Listing(records_in(folder), [], {})
+    any_read = False
     for record in listing.records:
         try:
             alarms, unread = read_alarms(record)
             any_read = True
         except StoreError as error:
             alarms, unread = [], [str(error)]
-        listing.alarms.extend(Found(record, alarm) for alarm in alarms)
+        listing.alarms.extend(RecordedAlarm(record, alarm) for alarm in alarms)
         if unread:
             listing.unread[record] = unread
     if not any_read:
@@ -87,21 +100,22 @@ def alarms_in(folder: Path) -> Listing:
     return listing
 
 
-def with_id(alarms: list[Found], start: str, folder: Path) -> list[Found]:
-    """The alarm whose id is `start` or starts so, once for each record that holds it."""
-    ids = {each.alarm.id for each in alarms if start and each.alarm.id.lower().startswith(start.lower())}
-    ids = {start} & ids or ids
+def with_id(alarms: list[RecordedAlarm], start: str, folder: Path) -> list[RecordedAlarm]:
+    """Return the alarm whose id is `start` or starts so, once for each record that holds it."""
+    ids = {found.alarm.id for found in alarms if start and found.alarm.id.lower().startswith(start.lower())}
+    if start in ids:
+        ids = {start}
     if not ids:
         command = f"seizbed alarms list {shlex.quote(str(folder))}"
         raise InputError(f'no alarm has an id that starts with "{start}". See: {command}')
     if len(ids) > 1:
         some = ", ".join(sorted(ids)[:5]) + (", ..." if len(ids) > 5 else "")
         raise InputError(f'{len(ids)} ids start with "{start}": {some}. Give more of the id.')
-    return [each for each in alarms if each.alarm.id in ids]
+    return [found for found in alarms if found.alarm.id in ids]
 
 
 def moment_ns(text: str, flag: str) -> float:
-    """An ISO time, in UTC unless it names a zone, or a time ago."""
+    """Return the Unix time of an ISO time, which is in UTC unless it names a zone, or of an age."""
     if ago := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?)([smhd])", text):
         return clock.wall_ns() - float(ago[1]) * _UNITS_S[ago[2]] * 1e9
     try:
@@ -114,4 +128,5 @@ def moment_ns(text: str, flag: str) -> float:
 
 
 def utc(time_ns: int) -> datetime:
+    """Return a Unix time in nanoseconds as a date and time in UTC."""
     return _EPOCH + timedelta(microseconds=time_ns // 1000)

@@ -23,9 +23,9 @@ from seizbed_benchmarks.results.formatting import counted
 from seizbed_cli.commands import alarm_export
 from seizbed_cli.commands.alarm_records import (
     UNREVIEWED,
-    Filter,
-    Found,
+    AlarmFilter,
     Listing,
+    RecordedAlarm,
     alarms_in,
     moment_ns,
     utc,
@@ -44,6 +44,8 @@ app = typer.Typer(
 
 
 class Format(StrEnum):
+    """The formats that alarms are exported in."""
+
     csv = "csv"
     json = "json"
     szcore = "szcore"
@@ -77,8 +79,8 @@ def list_alarms(
 ) -> None:
     """List the alarms, oldest first."""
     wanted, listing = _filter(patients, reviews, since, until), _read(record)
-    _note_strangers(wanted, listing)
-    shown = [each for each in listing.alarms if wanted.takes(each)]
+    _note_unknown_patients(wanted, listing)
+    shown = [found for found in listing.alarms if wanted.takes(found)]
     if as_json:
         print_json(alarm_export.as_document(shown, listing.reasons))
     elif shown:
@@ -126,11 +128,11 @@ def export(
 ) -> None:
     """Write the alarms as CSV, JSON or SzCORE events."""
     wanted, listing = _filter(patients, reviews, since, until), _read(record)
-    _note_strangers(wanted, listing)
+    _note_unknown_patients(wanted, listing)
     if kind == Format.szcore:
         _export_events(listing, wanted, to)
         return
-    shown = [each for each in listing.alarms if wanted.takes(each)]
+    shown = [found for found in listing.alarms if wanted.takes(found)]
     if kind == Format.json or (not kind and to and to.suffix.lower() == ".json"):
         text = json.dumps(alarm_export.as_document(shown, listing.reasons), indent=2) + "\n"
     else:
@@ -151,7 +153,7 @@ def _read(folder: Path) -> Listing:
 
 
 def _write_export(to: Path, content: bytes) -> None:
-    """Replaces a file whole. A device, a pipe or a link is written to, and stays what it is."""
+    """Replace a file whole. A device, a pipe or a link is written to, and stays what it is."""
     try:
         in_place = not to.is_dir() and (to.is_symlink() or (to.exists() and not to.is_file()))
         if not in_place:
@@ -169,19 +171,20 @@ def _write_export(to: Path, content: bytes) -> None:
         raise InputError(f"cannot write {to}: {error.strerror}. Choose another place.") from None
 
 
-def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) -> Filter:
-    for review in set(reviews or ()) - set(_REVIEWS):
-        raise InputError(unknown_name("review", review, _REVIEWS))
+def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) -> AlarmFilter:
+    for review in reviews or ():
+        if review not in _REVIEWS:
+            raise InputError(unknown_name("review", review, _REVIEWS))
     since_ns = -math.inf if since is None else moment_ns(since, "--since")
     until_ns = math.inf if until is None else moment_ns(until, "--until")
     if since_ns >= until_ns:
         raise InputError(f'--since "{since}" is not before --until "{until}". Give the earlier time first.')
-    return Filter(patients or [], reviews or [], since_ns, until_ns)
+    return AlarmFilter(patients or [], reviews or [], since_ns, until_ns)
 
 
-def _note_strangers(wanted: Filter, listing: Listing) -> None:
-    """A mistyped name must not pass for a patient without seizures."""
-    known = {each.alarm.patient for each in listing.alarms}
+def _note_unknown_patients(wanted: AlarmFilter, listing: Listing) -> None:
+    """Say which patients the record lacks, so that a typo does not pass for one without seizures."""
+    known = {found.alarm.patient for found in listing.alarms}
     if set(wanted.patients) - known:
         for record in listing.records:
             with suppress(InputError):  # the alarms do not depend on the archive
@@ -191,41 +194,46 @@ def _note_strangers(wanted: Filter, listing: Listing) -> None:
         note(_printable(f'The record has nothing of "{patient}".' + (f" It has: {some}" if known else "")))
 
 
-def _show(shown: list[Found], alarms: list[Found], folder: Path) -> None:
-    ids = {each.alarm.id for each in alarms}
+def _show(shown: list[RecordedAlarm], alarms: list[RecordedAlarm], folder: Path) -> None:
+    ids = {found.alarm.id for found in alarms}
     short = len({alarm_id[:_SHORT_ID] for alarm_id in ids}) == len(ids)
-    by_run: dict[str, list[Found]] = {}
-    for each in shown:
-        by_run.setdefault(each.alarm.run, []).append(each)
-    several = len({each.alarm.run for each in alarms}) > 1
+    by_run: dict[str, list[RecordedAlarm]] = {}
+    for found in shown:
+        by_run.setdefault(found.alarm.run, []).append(found)
+    several = len({found.alarm.run for found in alarms}) > 1
     for run, of_run in by_run.items():
         if several:
             say(_printable(f"Run {run}"), style="bold")
         out.print(_table(of_run, _SHORT_ID if short else None), "")
-    counts = Counter(each.review for each in shown)
+    counts = Counter(found.review for found in shown)
     parts = ", ".join(f"{counts[review]:,} {review}" for review in _REVIEWS if counts[review])
     of_all = f" of {len(alarms):,}" if len(shown) < len(alarms) else ""
     say(f"{counted(len(shown), 'alarm')}{of_all}: {parts}.")
-    if not all(each.alarm.ended for each in shown):
+    if not all(found.alarm.ended for found in shown):
         say("+ Not seen to end: it is still on, or monitoring stopped first.")
-    if undelivered := sum(not each.alarm.delivered for each in shown):
+    if undelivered := sum(not found.alarm.delivered for found in shown):
         say(f"Not yet sent to every caregiver: {counted(undelivered, 'alarm')}.")
     if counts[UNREVIEWED]:
         say(f"Review one with: seizbed alarms confirm {shlex.quote(str(folder))} ID, or reject")
 
 
-def _table(alarms: list[Found], id_length: int | None) -> Table:
+def _table(alarms: list[RecordedAlarm], id_length: int | None) -> Table:
     table = new_table("id", text="patient")
     table.add_column("time, UTC", no_wrap=True)
     table.add_column("lasted\ns", no_wrap=True, justify="right")
     table.add_column("acknowledged\nby", overflow="fold")
     table.add_column("review", no_wrap=True)
-    for each in alarms:
-        alarm = each.alarm
+    for found in alarms:
+        alarm = found.alarm
+        began = f"{utc(alarm.due_ns):%Y-%m-%d %H:%M:%S}"
+        lasted = f"{alarm_export.duration_s(found):.1f}{'' if alarm.ended else '+'}"
         cells = (
-            *(alarm.id[:id_length], alarm.patient, f"{utc(alarm.due_ns):%Y-%m-%d %H:%M:%S}"),
-            f"{alarm_export.duration_s(each):.1f}{'' if alarm.ended else '+'}",
-            *(alarm.acknowledged_by or "-", each.review),
+            alarm.id[:id_length],
+            alarm.patient,
+            began,
+            lasted,
+            alarm.acknowledged_by or "-",
+            found.review,
         )
         table.add_row(*map(_printable, cells))
     return table
@@ -240,19 +248,22 @@ def _review(record: Path, ids: list[str], verdict: str, *, as_json: bool) -> Non
         alarm_ids = {found.alarm.id for found in named if found.record == folder}
         if missed := alarm_ids - review_alarms(folder, alarm_ids, verdict):
             raise InputError(f"alarm {min(missed)} can no longer be read in {folder}. Try again.")
-    for each in chosen.values():
-        before, each.alarm.review = each.review, verdict
+    for found in chosen.values():
+        before = found.review
+        found.alarm.review = verdict
         if not as_json:
-            which = f"{each.alarm.id} ({each.alarm.patient}, {utc(each.alarm.due_ns):%Y-%m-%d %H:%M:%S} UTC)"
+            which = (
+                f"{found.alarm.id} ({found.alarm.patient}, {utc(found.alarm.due_ns):%Y-%m-%d %H:%M:%S} UTC)"
+            )
             change = (
-                f"was already {before}" if before == each.review else f"is {each.review}; it was {before}"
+                f"was already {before}" if before == found.review else f"is {found.review}; it was {before}"
             )
             say(_printable(f"{which} {change}."))
     if as_json:
         print_json(alarm_export.as_document(list(chosen.values()), listing.reasons))
 
 
-def _export_events(listing: Listing, wanted: Filter, to: Path | None) -> None:
+def _export_events(listing: Listing, wanted: AlarmFilter, to: Path | None) -> None:
     if not to:
         raise InputError("--format szcore writes a file for each recording. Name a folder with --out.")
     events = alarm_export.as_events(listing, wanted, to)
@@ -274,5 +285,5 @@ def _export_events(listing: Listing, wanted: Filter, to: Path | None) -> None:
 
 
 def _printable(text: str) -> str:
-    """Names come from the network, and must not steer the terminal."""
+    """Escape control characters: names come from the network, and must not steer the terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,4 +1,4 @@
-"""`seizbed calibrate`."""
+"""`seizbed calibrate` times the stages on this machine."""
 
 import shlex
 from pathlib import Path

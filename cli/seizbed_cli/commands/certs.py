@@ -1,4 +1,4 @@
-"""`seizbed certs`."""
+"""`seizbed certs` makes the certificates and accounts for TLS."""
 
 from pathlib import Path
 from typing import Annotated
@@ -34,9 +34,7 @@ def certs(
 
     Run it again to add patients or hosts, or to renew certificates in their last 90 days.
     """
-    from seizbed_deploy.security.issue import (
-        issue,  # the other commands need not load the cryptography library
-    )
+    from seizbed_deploy.security.issue import issue  # `seizbed --help` need not load cryptography
 
     news = issue(folder, hosts=hosts or (), patients=patients or ())
     if not news:

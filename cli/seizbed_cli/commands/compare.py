@@ -1,4 +1,4 @@
-"""`seizbed compare`."""
+"""`seizbed compare` runs the placements of a scenario, and says which is fastest."""
 
 import shlex
 
@@ -18,7 +18,7 @@ from seizbed_cli.scenario_command import Given, announce, checked, scenario_comm
 from seizbed_cli.terminal import JsonFlag, note, say
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
-_START_S = 3  # of the services
+_START_S = 3  # how long the services take to start
 
 
 @scenario_command(
@@ -47,7 +47,8 @@ def compare(*, out: options.Out = None, given: Given, as_json: JsonFlag = False)
         terminal.out.print(_summary_table(results), "")
     if scenario.tests_resilience:
         terminal.out.print(_fault_table(results), "")
-    for warning in (*results.cautions, *(each for run in results.runs for each in formatting.warnings(run))):
+    run_warnings = [warning for run in results.runs for warning in formatting.warnings(run)]
+    for warning in (*results.cautions, *run_warnings):
         say(warning, style="yellow")
     say(results.verdict, style="bold")
     say(f"Wrote {folder / result_files.RESULTS} and {folder / result_files.REPORT}")
@@ -83,9 +84,10 @@ def _summary_table(results: Results) -> Table:
     table = terminal.new_table(
         "mean, 95% interval", "valid\nruns", *(name.replace("_", "\n") for name in FIGURES)
     )
-    for each in results.summaries:
-        figures = (formatting.with_interval(getattr(each, name)) for name in FIGURES)
-        table.add_row(each.name + " (overloaded)" * each.overloaded, str(each.runs), *figures)
+    for summary in results.summaries:
+        figures = (formatting.with_interval(getattr(summary, name)) for name in FIGURES)
+        label = f"{summary.name} (overloaded)" if summary.overloaded else summary.name
+        table.add_row(label, str(summary.runs), *figures)
     return table
 
 
@@ -106,29 +108,16 @@ def _fault_table(results: Results) -> Table:
 
 
 def _table(results: Results) -> Table:
-    table = terminal.new_table(
-        "placement",
-        "windows\ndecided",
-        "p50\nms",
-        "p95\nms",
-        "p99\nms",
-        "bedside\nalarm ms",
-        "remote\nalarm ms",
-        "seizures\nfound",
-        "uplink",
-    )
+    times = ("p50\nms", "p95\nms", "p99\nms", "bedside\nalarm ms", "remote\nalarm ms")
+    table = terminal.new_table("placement", "windows\ndecided", *times, "seizures\nfound", "uplink")
     for run in results.runs:
         flag = f" ({formatting.flag(run)})" if formatting.flag(run) else ""
-        alarm_ms = [
-            formatting.median_system_delay_ms(run.heard_by(caregiver)) for caregiver in CAREGIVER_NODES
-        ]
+        times_ms = [run.latency_ms.p50, run.latency_ms.p95, run.latency_ms.p99]
+        times_ms += [formatting.median_system_delay_ms(run.heard_by(name)) for name in CAREGIVER_NODES]
         table.add_row(
             run.name + flag,
             f"{run.windows_decided}/{run.windows_expected}",
-            *map(
-                formatting.milliseconds,
-                (run.latency_ms.p50, run.latency_ms.p95, run.latency_ms.p99, *alarm_ms),
-            ),
+            *map(formatting.milliseconds, times_ms),
             formatting.found(run.seizures_detected, run.seizures, run.seizures_cut_off).replace(", ", "\n"),
             formatting.byte_size(run.uplink_bytes),
         )

@@ -1,10 +1,10 @@
-"""`seizbed data`."""
+"""`seizbed data` downloads the public EEG data sets."""
 
 import shlex
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import urlsplit
@@ -49,7 +49,8 @@ def get(
 
     from seizbed.downloads import fetching
 
-    if (name := name.lower().replace("-", "")) not in TERMS:
+    name = name.lower().replace("-", "")
+    if name not in TERMS:
         raise InputError(unknown_name("data set", name, TERMS))
     if name == BONN and patient:
         raise InputError("Bonn's sets name no patients. Leave out --patient.")
@@ -71,15 +72,12 @@ def get(
                 _download(_missing(files, folder, is_whole), folder, fetcher)
         except fetching.DownloadError as error:
             raise RunError(f"{error}. Run this again to resume, or name a mirror with --from URL.") from None
-        size = byte_size(sum((folder / each.path).stat().st_size for each in files))
+        size = byte_size(sum((folder / file.path).stat().st_size for file in files))
     say(f"{counted(len(files), 'file')} ({size}) in {folder}, each with the right checksum. Next:")
     place = shlex.quote(str(folder / patients[0] if len(patients) == 1 else folder))
     say(f"  seizbed inspect {place}")
-    say(
-        f"  seizbed reproduce --bonn {place}"
-        if name == BONN
-        else f"  seizbed evaluate {DEFAULT_DETECTOR} {place}"
-    )
+    command = "reproduce --bonn" if name == BONN else f"evaluate {DEFAULT_DETECTOR}"
+    say(f"  seizbed {command} {place}")
 
 
 def _require_consent(given: bool) -> None:
@@ -90,6 +88,7 @@ def _require_consent(given: bool) -> None:
 
 
 def _listed_before(server: str, folder: Path, patients: list[str]) -> list[Wanted]:
+    """Return CHB-MIT's files by the checksums that an earlier download left, or none."""
     with suppress(InputError):
         checksums = parse_checksums(read_bytes(folder / CHECKSUMS, MAX_LIST_BYTES), CHECKSUMS)
         return data_sets.chbmit_files(server, checksums, patients)
@@ -97,7 +96,9 @@ def _listed_before(server: str, folder: Path, patients: list[str]) -> list[Wante
 
 
 def _listed_now(server: str, folder: Path, patients: list[str], fetcher: "Fetcher") -> list[Wanted]:
-    content = fetcher.small_file(url := f"{server}/{CHECKSUMS}", MAX_LIST_BYTES)
+    """Download and keep CHB-MIT's checksums, and return the patients' files."""
+    url = f"{server}/{CHECKSUMS}"
+    content = fetcher.small_file(url, MAX_LIST_BYTES)
     files = data_sets.chbmit_files(server, parse_checksums(content, url), patients)
     write_whole({folder / CHECKSUMS: content})
     return files
@@ -105,11 +106,11 @@ def _listed_now(server: str, folder: Path, patients: list[str], fetcher: "Fetche
 
 def _missing(files: list[Wanted], folder: Path, is_whole: Callable[..., bool]) -> list[Wanted]:
     with status.status(f"Checking what {folder} holds"):
-        return [each for each in files if not is_whole(each.path, *each.checksums)]
+        return [file for file in files if not is_whole(file.path, *file.checksums)]
 
 
 def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
-    for path in (folder / each.path for each in files):
+    for path in (folder / file.path for file in files):
         if path.is_file():
             aside = path.replace(path.with_name(f".{path.name}.damaged"))
             note(f"{path} had the wrong checksum. It is now {aside.name}, which you may delete.")
@@ -124,12 +125,16 @@ def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(*columns, console=status, disable=not status.is_terminal) as bar:
-        task, done_bytes = bar.add_task("", total=sum(sizes) if all(sizes) else None), 0
-        for number, each in enumerate(files, 1):
-            bar.update(task, description=(label := f"{number} of {len(files)}: {each.path}"))
+        task = bar.add_task("", total=sum(sizes) if all(sizes) else None)
+        done_bytes = 0
+
+        def show(held_bytes: int) -> None:
+            bar.update(task, completed=done_bytes + held_bytes)
+
+        for number, file in enumerate(files, 1):
+            label = f"{number} of {len(files)}: {file.path}"
+            bar.update(task, description=label)
             if not status.is_terminal:
                 note(label)
-            fetcher.fetch(
-                each, partial(lambda base, held: bar.update(task, completed=base + held), done_bytes)
-            )
-            done_bytes += (folder / each.path).stat().st_size
+            fetcher.fetch(file, show)
+            done_bytes += (folder / file.path).stat().st_size

@@ -1,4 +1,4 @@
-"""`seizbed deploy`."""
+"""`seizbed deploy` writes a Docker Swarm stack."""
 
 import shlex
 from pathlib import Path

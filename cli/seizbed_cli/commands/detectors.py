@@ -1,4 +1,4 @@
-"""`seizbed train`, `seizbed detect` and `seizbed detectors`."""
+"""`seizbed train`, `detect` and `detectors` fit, run and list detectors offline."""
 
 from pathlib import Path
 from typing import Annotated
@@ -86,12 +86,13 @@ def detect(
     detection = seizbed.detect(trained, signal, variances=scores is not None)
     if not detection.decisions:
         longest_s = max(map(len, signal.stretches)) / signal.montage.sampling_rate
+        between = " between gaps" if len(signal.stretches) > 1 else ""
         raise seizbed.InputError(
-            f"{recording} lasts {longest_s:g} s{' between gaps' * (len(signal.stretches) > 1)}, "
-            "less than one window. Give a longer recording."
+            f"{recording} lasts {longest_s:g} s{between}, less than one window. Give a longer recording."
         )
     texts = {out: events_text(detection.alarms, duration_s=signal.duration_s)}
-    texts |= {scores: _scores_text(detection)} if scores else {}
+    if scores:
+        texts[scores] = _scores_text(detection)
     write_whole({path: text.encode() for path, text in texts.items()})
     if as_json:
         print_json(
@@ -128,7 +129,7 @@ def detectors(as_json: JsonFlag = False) -> None:
         return
     table = terminal.new_table("detector", "selection", "features", "classifier", "window, s", "hop, s")
     for name, recipe in recipes.items():
-        table.add_row(name + " (default)" * (name == DEFAULT_DETECTOR), *map(str, recipe.values()))
+        table.add_row(f"{name} (default)" if name == DEFAULT_DETECTOR else name, *map(str, recipe.values()))
     terminal.out.print(table, "")
     say(f"--features: {', '.join(parts['features'])}")
     say(f"--classifier: {', '.join(parts['classifiers'])}")
@@ -136,7 +137,8 @@ def detectors(as_json: JsonFlag = False) -> None:
 
 def _scores_text(detection: Detection) -> str:
     columns = {"end_s": detection.ends_s, "score": detection.scores}
-    columns |= {"variance": detection.variances} if detection.variances else {}
+    if detection.variances:
+        columns["variance"] = detection.variances
     rows = ([f"{value:.9g}" for value in row] for row in zip(*columns.values(), strict=True))
     return "".join("\t".join(row) + "\n" for row in (list(columns), *rows))
 

@@ -1,4 +1,4 @@
-"""`seizbed doctor`."""
+"""`seizbed doctor` says which optional programs and packages are installed."""
 
 import asyncio
 import os
@@ -18,16 +18,20 @@ from seizbed_deploy.process.broker import MosquittoStartError, find_mosquitto, t
 from seizbed_simulators.default_model import cache_folder
 
 FORMAT = 1
-_PATIENCE_S = 10
+_TIMEOUT_S = 10
 
 
 class _Finding(NamedTuple):
+    """Whether a program or package is installed and works."""
+
     installed: bool
     version: str | None = None
     problem: str | None = None  # it is there, and does not work
 
 
 class _Option(NamedTuple):
+    """An optional program or package: how to find it, what it adds and how to install it."""
+
     name: str
     find: Callable[[], _Finding]
     adds: str
@@ -35,11 +39,12 @@ class _Option(NamedTuple):
 
 
 def _program(name: str | None, *arguments: str) -> _Finding:
-    if not (path := name and shutil.which(name)):
+    path = shutil.which(name) if name else None
+    if not path:
         return _Finding(False)
     try:
         done = subprocess.run(
-            [path, *arguments], stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE_S
+            [path, *arguments], stdin=subprocess.DEVNULL, capture_output=True, timeout=_TIMEOUT_S
         )
     except (OSError, subprocess.TimeoutExpired):
         return _Finding(False, problem=f"{path} does not run")
@@ -50,7 +55,8 @@ def _program(name: str | None, *arguments: str) -> _Finding:
 
 
 def _mosquitto() -> _Finding:
-    if (found := _program(find_mosquitto(), "-h")).problem or not find_mosquitto():
+    found = _program(find_mosquitto(), "-h")
+    if found.problem or not find_mosquitto():
         return found
     try:
         asyncio.run(try_mosquitto())
@@ -67,7 +73,8 @@ def _package(name: str) -> _Finding:
 
 
 def _lsl() -> _Finding:
-    if (found := _package("pylsl")).installed:
+    found = _package("pylsl")
+    if found.installed:
         try:
             import_module("pylsl")
         except (ImportError, RuntimeError, OSError):

@@ -1,4 +1,4 @@
-"""`seizbed evaluate`."""
+"""`seizbed evaluate` scores a detector on labelled recordings."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -41,7 +41,8 @@ def evaluate(
         window_s=window,
     )
     patients = open_patients(paths)
-    total, folds = sum(map(len, patients.values())), []
+    total = sum(map(len, patients.values()))
+    folds = []
     with results_folder.claimed(out, result_files.of_evaluation()) if out else nullcontext():
         with terminal.progress_bar("Training") as progress:
             for fold in leave_one_out(recipe, patients, seed=seed):

@@ -1,4 +1,4 @@
-"""`seizbed inspect`."""
+"""`seizbed inspect` says what is read from recordings."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -32,7 +32,7 @@ def inspect(
     as_json: JsonFlag = False,
 ) -> None:
     """Say what is read from recordings, and what was assumed or repaired."""
-    files = [(patient, file) for patient, each in find_patients(path).items() for file in each]
+    files = [(patient, file) for patient, paths in find_patients(path).items() for file in paths]
     _check_plot(plot, at, path, len(files))
     found, refused = [], []
     for patient, file in files:
@@ -46,9 +46,9 @@ def inspect(
             terminal.complain(str(error))
             continue
         if plot:
-            from seizbed_cli.commands.inspect_plot import drawn  # matplotlib is slow to import
+            from seizbed_cli.commands.inspect_plot import draw_recording  # matplotlib is slow to import
 
-            write_whole({plot: drawn(reading.recording, at_s=at, kind=plot.suffix[1:].lower())})
+            write_whole({plot: draw_recording(reading.recording, at_s=at, kind=plot.suffix[1:].lower())})
         if not as_json:
             _describe(found[-1])
     if as_json:
@@ -82,10 +82,11 @@ def _describe(found: Inspection) -> None:
         ("patient", found.patient),
         ("channels", f"{len(found.channels)}, with their standard deviations in uV: {', '.join(channels)}"),
         ("seizures", _seizures(found)),
-        *[("gaps", _spans(found.gaps))] * bool(found.gaps),
-        *(("left out", f'"{each["label"]}": {each["reason"]}') for each in found.left_out),
-        *(("note", note) for note in found.notes),
     ]
+    if found.gaps:
+        lines.append(("gaps", _spans(found.gaps)))
+    lines += [("left out", f'"{channel["label"]}": {channel["reason"]}') for channel in found.left_out]
+    lines += [("note", note) for note in found.notes]
     for heading, text in lines:
         say(f"  {heading:9} {text}")
     say("")
@@ -102,11 +103,12 @@ def _spans(spans: list[Span]) -> str:
 
 
 def _total(found: list[Inspection], refused: int) -> str:
-    hours = (
-        sum(each.duration_s - sum(end_s - start_s for start_s, end_s in each.gaps) for each in found) / 3600
-    )
+    gaps_s = sum(end_s - start_s for recording in found for start_s, end_s in recording.gaps)
+    hours = (sum(recording.duration_s for recording in found) - gaps_s) / 3600
+    patients = len({recording.patient for recording in found})
+    seizures = sum(len(recording.seizures or ()) for recording in found)
+    unlabelled = sum(recording.seizures is None for recording in found)
     return (
-        f"{counted(len(found), 'recording')} of {counted(len({each.patient for each in found}), 'patient')}: "
-        f"{hours:,.2f} hours, {counted(sum(len(each.seizures or ()) for each in found), 'seizure')}, "
-        f"{sum(each.seizures is None for each in found):,} unlabelled, {refused:,} refused."
+        f"{counted(len(found), 'recording')} of {counted(patients, 'patient')}: {hours:,.2f} hours, "
+        f"{counted(seizures, 'seizure')}, {unlabelled:,} unlabelled, {refused:,} refused."
     )

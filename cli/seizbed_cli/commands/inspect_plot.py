@@ -22,7 +22,8 @@ _SHADES = {"seizure": (ORANGE, 0.3), "gap": ("grey", 0.3)}
 
 
 @styled
-def drawn(recording: Signal, *, at_s: float | None, kind: str) -> bytes:
+def draw_recording(recording: Signal, *, at_s: float | None, kind: str) -> bytes:
+    """Return a picture file of this `kind`. Its close-up is at `at_s`, or else at the first seizure."""
     if at_s is None:
         at_s = recording.seizures[0].start_s if recording.seizures else 0
     if not 0 <= at_s <= recording.duration_s:
@@ -75,7 +76,7 @@ def _draw(axes: Axes, recording: Signal, samples: range, title: str) -> None:
 
 
 def _extremes_uv(recording: Signal, samples: range, channels: tuple[str, ...]) -> NDArray[np.float64]:
-    """The least and the greatest of each column in turn, so that no spike is lost. NaN in a gap."""
+    """Return each column's least and greatest in turn, so that no spike is lost. A gap is NaN."""
     pick = ChannelPicker(recording.montage, channels, source=recording.name)
     columns = min(_COLUMNS, len(samples))
     extremes_uv = np.full((len(channels), columns, 2), np.nan)

@@ -1,4 +1,4 @@
-"""`seizbed load`."""
+"""`seizbed load` tests the pipeline with many patients, through Locust."""
 
 import os
 import shlex
@@ -106,6 +106,7 @@ def load(
 
 
 def _listening(address: str, insecure: bool) -> str:
+    """Return the address for Locust to listen on. Refuse one that is taken, or is open to the network."""
     host, port = split_address(address)
     if not insecure and not is_loopback(host):
         raise InputError(

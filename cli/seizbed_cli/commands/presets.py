@@ -1,4 +1,4 @@
-"""`seizbed presets`."""
+"""`seizbed presets` lists the nodes and links that can be emulated."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +17,7 @@ def presets(as_json: JsonFlag = False) -> None:
     nodes = new_table("--edge", "slowdown", "cores", "memory\nMB", "idle\nW", "full\nW", text="source")
     for name, (node, source) in NODE_PRESETS.items():
         sizes = (str(size or "host") for size in (node.cores, node.memory_mb))
-        watts = (f"{each:g}" if each else "" for each in (node.idle_w, node.full_w))
+        watts = (f"{power_w:g}" if power_w else "" for power_w in (node.idle_w, node.full_w))
         nodes.add_row(name, f"{node.slowdown:g}", *sizes, *watts, source)
     links = new_table(
         "--link", "rtt\nms", "jitter\nms", "down\nMbit/s", "up\nMbit/s", "loss", "radio", text="source"

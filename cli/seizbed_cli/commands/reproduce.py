@@ -1,4 +1,4 @@
-"""`seizbed reproduce`."""
+"""`seizbed reproduce` sets the papers' figures beside ours."""
 
 from pathlib import Path
 from typing import Annotated
@@ -44,26 +44,16 @@ def reproduce(
 
 
 def _bonn_table(rows: list[BonnRow]) -> Table:
-    headings = (
-        "classifier",
-        "case",
-        "paper",
-        "ours",
-        "SD",
-        "worst to\nbest split",
-        "splits that\nreach paper",
-    )
-    table = terminal.new_table("detector", *headings)
+    spread = ("SD", "worst to\nbest split", "splits that\nreach paper")
+    table = terminal.new_table("detector", "classifier", "case", "paper", "ours", *spread)
     for row in rows:
         table.add_row(
-            *(
-                row.detector,
-                row.classifier,
-                row.case,
-                f"{row.paper:g}",
-                f"{row.measured:.2f}",
-                f"{row.sd:.2f}",
-            ),
+            row.detector,
+            row.classifier,
+            row.case,
+            f"{row.paper:g}",
+            f"{row.measured:.2f}",
+            f"{row.sd:.2f}",
             interval((row.worst_split, row.best_split), 1),
             f"{row.splits_reaching_paper}/{row.splits}",
         )
@@ -71,11 +61,9 @@ def _bonn_table(rows: list[BonnRow]) -> Table:
 
 
 def _ablation_table(rows: list[AblationRow]) -> Table:
-    table = terminal.new_table(
-        "variant",
-        *("paper\nfound", "ours\nfound", "paper\ndelay s", "ours\ndelay s", "95%\ninterval", "false\nalarms"),
-        *("first\ndelay s", "false\nalarms"),
-    )
+    found = ("paper\nfound", "ours\nfound")
+    delays = ("paper\ndelay s", "ours\ndelay s", "95%\ninterval")
+    table = terminal.new_table("variant", *found, *delays, "false\nalarms", "first\ndelay s", "false\nalarms")
     for row in rows:
         ours = row.measured
         table.add_row(

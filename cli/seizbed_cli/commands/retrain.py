@@ -1,4 +1,4 @@
-"""`seizbed retrain`."""
+"""`seizbed retrain` fits patients' classifiers again from a record."""
 
 import time
 from datetime import UTC, datetime
@@ -47,7 +47,7 @@ def retrain(
     """Fit each patient's classifier again from a record. It goes live if it is no worse."""
     options = {"schedule": schedule, "every_s": every, "window_s": window, "unmarked": unmarked, "seed": seed}
     given = {name: value for name, value in options.items() if value is not None}
-    if history + rollback + bool(given or most_rounds) > 1:
+    if [history, rollback, bool(given or most_rounds)].count(True) > 1:
         raise InputError("--history, --rollback and the options for training do not go together. Give one.")
     if to is not None and not rollback:
         raise InputError(f'--to "{to}" says how far to roll back. Add --rollback.')
@@ -56,7 +56,8 @@ def retrain(
     elif rollback:
         _roll_back(record, patient, to, as_json)
     else:
-        _train(record, _settings(given), patient, most_rounds or (None if schedule or every else 1), as_json)
+        usual_rounds = None if schedule or every else 1  # None: until it is stopped
+        _train(record, _settings(given), patient, most_rounds or usual_rounds, as_json)
 
 
 def _settings(given: dict[str, Any]) -> RetrainingSettings:
@@ -64,7 +65,8 @@ def _settings(given: dict[str, Any]) -> RetrainingSettings:
         return RetrainingSettings(**given)
     except ValidationError as error:
         problem = error.errors()[0]
-    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
         raise cause
     flag = str(problem["loc"][0]).removesuffix("_s")
     raise InputError(f"--{flag} is {problem['input']}. {problem['msg']}.")
@@ -73,12 +75,13 @@ def _settings(given: dict[str, Any]) -> RetrainingSettings:
 def _train(
     record: Path, settings: RetrainingSettings, patient: str | None, most_rounds: int | None, as_json: bool
 ) -> None:
-    start_ns, made = clock.now_ns(), []
+    start_ns = clock.now_ns()
+    made = []
     try:
         for number in count(1):
             for attempt in rounds.retrain(record, settings, patient=patient):
                 made.append(attempt)
-                (terminal.note if as_json else say)(_told(attempt))
+                (terminal.note if as_json else say)(_describe(attempt))
             if number == most_rounds:
                 break
             due_ns = settings.next_round_ns(start_ns, clock.now_ns())
@@ -104,12 +107,13 @@ def _roll_back(record: Path, patient: str | None, to: str | None, as_json: bool)
 
 
 def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
-    base_id, log = model_id(registry.base_model(record)), attempts(record)
-    known = {each.patient: registry.Registry(patient=each.patient) for each in log}
+    base_id = model_id(registry.base_model(record))
+    log = attempts(record)
+    known = {attempt.patient: registry.Registry(patient=attempt.patient) for attempt in log}
     readable, unread = registry.registries(record)
-    known |= {each.patient: each for each in readable}
+    known |= {models.patient: models for models in readable}
     # Without its registry, a patient's live model is unknown.
-    known = {name: each for name, each in known.items() if registry.models_folder(record, name) not in unread}
+    known = {name: known[name] for name in known if registry.models_folder(record, name) not in unread}
     if patient is None:
         for reason in unread.values():
             terminal.note(f"Left out a patient's models: {reason}")
@@ -118,37 +122,40 @@ def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
             raise InputError(unread[registry.models_folder(record, patient)])
         if known and patient not in known:
             raise InputError(unknown_name("patient with a history", patient, known))
-        known = {name: each for name, each in known.items() if name == patient}
+        known = {patient: known[patient]} if known else {}
         log = [attempt for attempt in log if attempt.patient == patient]
-    live = {name: version.id if (version := each.live(base_id)) else base_id for name, each in known.items()}
+    promoted = {name: models.live(base_id) for name, models in known.items()}
+    live = {name: version.id if version else base_id for name, version in promoted.items()}
     if as_json:
         patients = {
-            name: {"live": live[name], "versions": each.model_dump(mode="json")["versions"]}
-            for name, each in known.items()
+            name: {"live": live[name], "versions": models.model_dump(mode="json")["versions"]}
+            for name, models in known.items()
         }
         made = [attempt.model_dump(mode="json") for attempt in log]
         terminal.print_json({"base": base_id, "patients": patients, "attempts": made})
         return
     for attempt in log:
-        say(_told(attempt))
+        say(_describe(attempt))
     table = terminal.new_table("patient", "model", "promoted", text="state")
-    for name, each in known.items():
+    for name, models in known.items():
         table.add_row(name, base_id, "", "base, live" if live[name] == base_id else "base")
-        for version in each.versions:
-            state = "live" if version is each.live(base_id) else "replaced"
+        for version in models.versions:
+            state = "live" if version is promoted[name] else "replaced"
             if version.rolled_back_ns:
                 state = f"rolled back {_time(version.rolled_back_ns)}"
             table.add_row(name, version.id, _time(version.promoted_ns), state)
     terminal.out.print(table if known or unread else f"No attempt yet. The base model, {base_id}, is live.")
 
 
-def _told(attempt: Attempt) -> str:
+def _describe(attempt: Attempt) -> str:
     outcome = " ".join(filter(None, (attempt.outcome.replace("-", " "), attempt.candidate)))
     lines = [f"{_time(attempt.started_ns)} {attempt.patient}: {outcome}: {attempt.reason.rstrip('.')}."]
     for label, counts in (("trained on", attempt.trained_on), ("held back", attempt.held_back)):
-        lines += [f"{label}: {_counts(counts)}"] if counts else []
+        if counts:
+            lines.append(f"{label}: {_counts(counts)}")
     for label, scores in (("live", attempt.live_scores), ("candidate", attempt.candidate_scores)):
-        lines += [f"{label}: {_scores(scores)}"] if scores else []
+        if scores:
+            lines.append(f"{label}: {_scores(scores)}")
     return "\n  ".join([*lines, *(f"left out: {reason}" for reason in attempt.unread)])
 
 

@@ -1,4 +1,4 @@
-"""`seizbed serve`."""
+"""`seizbed serve` runs one service or the broker on this machine."""
 
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""`seizbed study`."""
+"""`seizbed study` tests the papers' claim that the edge is faster."""
 
 from pathlib import Path
 from typing import Annotated
@@ -34,21 +34,19 @@ def study(
     """Test the papers' claim that the edge is faster: each detector, on typical boards and links."""
     recipes = [find_recipe(name) for name in dict.fromkeys(detectors or RECIPES)]
     patients = open_patients([data]) if data else None
-    for recipe in recipes if patients else ():
-        recipe.classifier.check_installed()
+    if patients:
+        for recipe in recipes:
+            recipe.classifier.check_installed()
     folder = out or results_folder.new_folder()
     with results_folder.claimed(folder, result_files.of_study()):
         with terminal.status.status("Preparing the models"):
             plans = studying.plan_study(
-                [each.name for each in recipes], repeat=repeat, duration_s=duration, seed=seed
+                [recipe.name for recipe in recipes], repeat=repeat, duration_s=duration, seed=seed
             )
+        recordings = [recording for files in (patients or {}).values() for recording in files]
         inputs = {
             "settings": [resumable_inputs(plan) for plan in plans],
-            "data": [
-                (each.name, each.length, each.seizures)
-                for files in (patients or {}).values()
-                for each in files
-            ],
+            "data": [(recording.name, recording.length, recording.seizures) for recording in recordings],
         }
         with resumable(folder, inputs, studying.expected_seconds(plans)) as journal:
             if patients:

@@ -1,4 +1,4 @@
-"""`seizbed sweep`."""
+"""`seizbed sweep` ranks every placement, and maps where the winner changes."""
 
 from rich.table import Table
 
@@ -72,8 +72,10 @@ def _show(scenario: Scenario, results: SweepResults) -> None:
 def _table(scenario: Scenario, results: SweepResults) -> Table:
     delay = delay_figure(scenario)
     costs = {"power_w": "power\nW", "monthly_gb": "GB a\nmonth"}
-    costs |= {"uplink_kbps": "uplink\nkbit/s"} if scenario.sweep.rank_by == "uplink" else {}
-    costs |= {"monthly_cost": "cost a\nmonth"} if scenario.sweep.prices.given else {}
+    if scenario.sweep.rank_by == "uplink":
+        costs["uplink_kbps"] = "uplink\nkbit/s"
+    if scenario.sweep.prices.given:
+        costs["monthly_cost"] = "cost a\nmonth"
     table = terminal.new_table(
         "placement",
         f"{delay.replace('_', ' ')}\npredicted",
@@ -85,24 +87,14 @@ def _table(scenario: Scenario, results: SweepResults) -> Table:
         text="",
     )
     for place, entry in enumerate(results.ranking):
-        if place < _ROWS_SHOWN or entry.measured:
-            times = [
-                text
-                for name in (delay, "p50_ms")
-                for text in (
-                    formatting.milliseconds(entry.predicted.figure(name)),
-                    formatting.with_interval(getattr(entry.measured, name)) if entry.measured else "",
-                )
-            ]
-            table.add_row(
-                formatting.short_name(entry.name),
-                *times,
-                *(formatting.significant(entry.figure(name)) for name in costs),
-                f"{entry.most_patients:,}",
-                findings.status(entry)
-                if entry.eligible
-                else "over a limit"
-                if entry.sustainable
-                else "unsustainable",
-            )
+        if place >= _ROWS_SHOWN and not entry.measured:
+            continue
+        cells = [formatting.short_name(entry.name)]
+        for name in (delay, "p50_ms"):
+            cells.append(formatting.milliseconds(entry.predicted.figure(name)))
+            cells.append(formatting.with_interval(getattr(entry.measured, name)) if entry.measured else "")
+        cells += [formatting.significant(entry.figure(name)) for name in costs]
+        obstacle = "over a limit" if entry.sustainable else "unsustainable"
+        status = findings.status(entry) if entry.eligible else obstacle
+        table.add_row(*cells, f"{entry.most_patients:,}", status)
     return table

@@ -1,4 +1,4 @@
-"""`seizbed up`."""
+"""`seizbed up` keeps a ward running, with its web page."""
 
 import os
 import re
