@@ -17,15 +17,15 @@ from seizbed_simulators.patients.ward_schedule import WardSchedule
 from seizbed_ward import responses
 from seizbed_ward.alarms.technical import TechnicalAlarms
 from seizbed_ward.decisions import Decisions
-from seizbed_ward.events import Feed
+from seizbed_ward.events import EventStream
 from signals import burst_recording
 
 
 def decided(end, score=0.0, *, express=False):
-    parcel = TimedRows(
+    rows = TimedRows(
         Rows(["a"], [end], np.array([score], FLOAT)), [end], [0, 0, end, end] * 5, express=express
     )
-    return pack([parcel], last=False).blocks[:]
+    return pack([rows], last=False).blocks[:]
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_technical_alarms_come_out_the_same_in_any_order_and_with_repeats(seed):
     random.Random(seed).shuffle(messages)
     alarms = TechnicalAlarms()
     assert sum(map(alarms.hear, messages)) == 3
-    assert [each.names for each in alarms if not each.cleared_unix_ms] == [["b"]]
+    assert [alarm.names for alarm in alarms if not alarm.cleared_unix_ms] == [["b"]]
     alarms.end(4, patients={"b"})
     assert not alarms.is_on("lost-signal")
 
@@ -86,19 +86,19 @@ def test_the_newest_word_on_a_technical_alarm_holds_however_late_the_others_come
 
 
 def test_a_slow_reader_gets_only_the_latest_and_the_rest_is_never_rendered():
-    feed, rendered = Feed(), []
+    stream, rendered = EventStream(), []
 
     def publish(step):
-        feed.publish(starting=lambda: rendered.append(step) or responses.Starting(step=step))
+        stream.publish(starting=lambda: rendered.append(step) or responses.Starting(step=step))
 
     async def read():
-        events = feed.events()
+        events = stream.read()
         await anext(events)
         for step in range(1000):
             publish(str(step))
         event = await anext(events)
-        feed.close()
-        return [event, *[each async for each in events]]
+        stream.close()
+        return [event, *[later async for later in events]]
 
     assert asyncio.run(read()) == [b'event: starting\ndata: {"step":"999"}\n\n']
     assert rendered == ["999"]

@@ -38,7 +38,7 @@ def client(running):
 
 
 def seizure_alarms(client):
-    return [each for each in client.get("alarms?limit=9999")["alarms"] if each["kind"] == "seizure"]
+    return [alarm for alarm in client.get("alarms?limit=9999")["alarms"] if alarm["kind"] == "seizure"]
 
 
 def decide_more(client, windows):
@@ -53,7 +53,7 @@ def test_through_all_sixteen_placements_no_window_or_alarm_is_lost_or_changed(cl
         ward = client.change(placement=placement.name, failover=4 <= step < 10, edge=["pi3", "pi5"][step % 2])
         assert ward["setup"]["placement"] == placement.nodes
         stages = decide_more(client, 12)["stages"]
-        assert [each["node"] for each in stages] == list(placement.nodes.values())
+        assert [stage["node"] for stage in stages] == list(placement.nodes.values())
         for bed, known in scores.items():
             known.update(client.get(f"patients/{bed}/signal?seconds=0.1")["scores"])
     until_s = min(map(max, scores.values()))
@@ -71,17 +71,17 @@ def test_through_all_sixteen_placements_no_window_or_alarm_is_lost_or_changed(cl
         (bed, at_s)
         for bed in scores
         for lap_s in laps_s
-        for each in offline.alarms
-        if (at_s := lap_s + each.start_s) <= until_s
+        for alarm in offline.alarms
+        if (at_s := lap_s + alarm.start_s) <= until_s
     )
 
     def heard():
         both = [
-            each
-            for each in seizure_alarms(client)
-            if each["signal_s"] <= until_s and len(each["system_delay_ms"]) == 2
+            alarm
+            for alarm in seizure_alarms(client)
+            if alarm["signal_s"] <= until_s and len(alarm["system_delay_ms"]) == 2
         ]
-        return Counter((each["bed"], each["signal_s"]) for each in both)
+        return Counter((alarm["bed"], alarm["signal_s"]) for alarm in both)
 
     wait_until(lambda: heard().total() >= due.total())
     assert heard() == due and len(due) >= 8
@@ -91,7 +91,7 @@ def test_through_all_sixteen_placements_no_window_or_alarm_is_lost_or_changed(cl
 
 def test_a_stage_can_be_moved_off_a_link_that_it_has_swamped(client):
     client.change(placement="cloud", link={"rtt_ms": 20, "up_mbps": 0.02})
-    wait_until(lambda: any("behind the signal" in each for each in client.get("ward")["warnings"]))
+    wait_until(lambda: any("behind the signal" in warning for warning in client.get("ward")["warnings"]))
     client.change(placement="edge")
     wait_until(lambda: (points := client.get("history")["primary"]) and points[-1]["p50_ms"] < 400)
     assert decide_more(client, 30)["totals"]["windows_lost"] == 0
@@ -99,7 +99,7 @@ def test_a_stage_can_be_moved_off_a_link_that_it_has_swamped(client):
 
 def test_an_alarms_delay_is_split_and_its_acknowledgement_and_review_are_stored(running):
     _, client, folder = running
-    alarm = next(each for each in seizure_alarms(client) if each["system_breakdown_ms"])
+    alarm = next(alarm for alarm in seizure_alarms(client) if alarm["system_breakdown_ms"])
     assert sum(alarm["system_breakdown_ms"].values()) == pytest.approx(
         alarm["system_delay_ms"]["bedside"], abs=0.01
     )
@@ -113,12 +113,12 @@ def test_an_alarms_delay_is_split_and_its_acknowledgement_and_review_are_stored(
 
     def stored():
         return [
-            each
-            for each in seizbed_json("alarms", "list", folder / "record")["alarms"]
-            if each["acknowledged_by"]
+            row
+            for row in seizbed_json("alarms", "list", folder / "record")["alarms"]
+            if row["acknowledged_by"]
         ]
 
-    assert [(each["id"], each["acknowledged_by"], each["review"]) for each in wait_until(stored)] == [
+    assert [(row["id"], row["acknowledged_by"], row["review"]) for row in wait_until(stored)] == [
         (alarm["id"], "night shift", "rejected")
     ]
 
@@ -209,8 +209,8 @@ def test_the_figures_are_those_of_prometheus(client):
 def test_ctrl_c_leaves_no_process_behind(running):
     process, _, folder = running
     family = descendants(process)
-    assert {"prometheus", "mosquitto"} <= {each.name() for each in family}
+    assert {"prometheus", "mosquitto"} <= {child.name() for child in family}
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 0
-    assert [each for each in family if each.is_running() and each.status() != psutil.STATUS_ZOMBIE] == []
+    assert [child for child in family if child.is_running() and child.status() != psutil.STATUS_ZOMBIE] == []
     assert "Traceback" not in (folder / "up.log").read_text()

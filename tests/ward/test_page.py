@@ -100,7 +100,7 @@ def test_start_a_seizure_see_the_alarm_and_acknowledge_it_by_keyboard(visit, cli
     page.keyboard.press("Tab")
     page.keyboard.press("Space")
     expect(button(card, "Confirm")).to_have_attribute("aria-pressed", "true")
-    [alarm] = [each for each in client.get("alarms")["alarms"] if each["kind"] == "seizure"]
+    [alarm] = [alarm for alarm in client.get("alarms")["alarms"] if alarm["kind"] == "seizure"]
     assert (alarm["acknowledged_by"], alarm["review"]) == ("dashboard", "confirmed")
     expect(page.locator(".tile.unheeded")).to_have_count(0)
     assert "Wait" in client.ask("POST", "api/patients/5/seizure").json()["detail"]
@@ -221,5 +221,5 @@ def test_a_token_opens_it_a_name_stays_text_and_stale_figures_are_not_shown(
         process.kill()
         expect(page.locator("#liveness")).to_have_text("Not live")
         wait_until(
-            lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in family)
+            lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in family)
         )

@@ -41,7 +41,7 @@ def client(folder):
 def test_the_api_has_a_valid_description_and_says_when_it_is_not_ready(client):
     document = client.ask("GET", "openapi.json").json()
     validate(document)
-    assert all(each["description"] for path in document["paths"].values() for each in path.values())
+    assert all(route["description"] for path in document["paths"].values() for route in path.values())
     answer = client.ask("GET", "api/ward")
     assert answer.status_code == 503 and "starting" in answer.json()["detail"]
 

@@ -47,7 +47,7 @@ def hung(process, role):
 def alarm_of_a_seizure(client, bed):
     onset_s = client.call("POST", f"patients/{bed}/seizure")["onset_s"]
     [alarm] = wait_until(
-        lambda: [each for each in client.get("alarms")["alarms"] if each.get("onset_s") == onset_s]
+        lambda: [alarm for alarm in client.get("alarms")["alarms"] if alarm.get("onset_s") == onset_s]
     )
     return alarm
 
@@ -75,9 +75,9 @@ def test_a_killed_service_is_started_again_and_still_knows_its_patients(running)
     process, client = running
     wait_until(lambda: states(client) == {"monitored"})
     primary(process, "features").kill()
-    wait_until(lambda: any(each["text"] == "features restarted" for each in client.get("history")["changes"]))
+    wait_until(lambda: any(mark["text"] == "features restarted" for mark in client.get("history")["changes"]))
     assert alarm_of_a_seizure(client, 2)["algorithm_delay_s"] < 5
-    causes = {(each["side"], each.get("cause")) for each in client.get("alarms")["alarms"]}
+    causes = {(alarm["side"], alarm.get("cause")) for alarm in client.get("alarms")["alarms"]}
     assert ("primary", "learning") not in causes
 
 
@@ -93,7 +93,7 @@ def test_a_service_that_is_killed_again_as_it_starts_gets_another_process(runnin
         ]
     )
     replacement.kill()
-    wait_until(lambda: any(each["text"] == "classify restarted" for each in client.get("history")["changes"]))
+    wait_until(lambda: any(mark["text"] == "classify restarted" for mark in client.get("history")["changes"]))
     wait_until(
         lambda: states(client) <= {"monitored", "seizure"} and client.get("scores")["scores"][0] is not None
     )
@@ -111,6 +111,6 @@ def test_patients_who_leave_take_their_backlog_and_their_technical_alarms_with_t
     wait_until(lambda: client.get("ward")["stages"][2]["backlog_s"] > 10)  # a minute's worth of the link
     client.change(patients=4)
     wait_until(lambda: "unmonitored" not in states(client) and not warned(client, "behind"), timeout_s=25)
-    technical = [each for each in client.get("alarms")["alarms"] if each["kind"] == "technical"]
-    assert technical and all(each["cleared_unix_ms"] for each in technical)
+    technical = [alarm for alarm in client.get("alarms")["alarms"] if alarm["kind"] == "technical"]
+    assert technical and all(alarm["cleared_unix_ms"] for alarm in technical)
     assert alarm_of_a_seizure(client, 3)["system_delay_ms"]["bedside"] < 3_000

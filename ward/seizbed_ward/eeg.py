@@ -9,7 +9,7 @@ from seizbed_ward import responses
 from seizbed_ward.decisions import SCORES_KEPT_S, Decisions
 
 
-def signal_of(
+def recent_signal(
     bed: int,
     schedule: WardSchedule,
     decisions: Decisions,
@@ -20,12 +20,11 @@ def signal_of(
     since_s: float,
     alarms_s: list[float],
 ) -> responses.Signal:
+    """Return a bed's last `seconds` of EEG from `since_s` on, with its scores, onsets and alarms."""
     beds, rate = schedule.beds, schedule.beds.sampling_rate
     now = max(schedule.sample_at(bed, elapsed_ns), 0)
-    first, earliest = (
-        max(now - round(seconds * rate), round(since_s * rate)),
-        now - round(SCORES_KEPT_S * rate),
-    )
+    first = max(now - round(seconds * rate), round(since_s * rate))  # of the EEG
+    earliest = now - round(SCORES_KEPT_S * rate)  # of the scores, onsets and alarms
     excerpts = []
     for sent, stretch in schedule.sent(bed, first, now):
         start, montage = max(first, sent.start), stretch.recording.montage

@@ -1,14 +1,14 @@
-"""Why the ward turns a well-formed request down."""
+"""The errors with which the ward refuses a well-formed request."""
 
 from seizbed.errors import InputError
 
 
 class NotFoundError(InputError):
-    pass
+    """The request names a bed, an alarm or results that do not exist."""
 
 
 class NotNowError(InputError):
-    """It would do at another time, or in another ward."""
+    """The request would be valid at another time, or in another ward."""
 
 
 class NotYetError(InputError):

@@ -11,8 +11,11 @@ from pydantic import BaseModel
 _LEAST_GAP_S = 0.04
 
 
-class Feed:
-    """Any thread may publish, and never waits. A topic is rendered only when a browser takes it."""
+class EventStream:
+    """The latest value of each topic, for any number of browsers.
+
+    Any thread may publish, and never blocks. A topic is rendered only when a browser takes it.
+    """
 
     def __init__(self) -> None:
         self._latest: dict[str, Callable[[], bytes]] = {}
@@ -21,7 +24,7 @@ class Feed:
         self._closed = False
 
     def publish(self, **topics: Callable[[], BaseModel] | None) -> None:
-        """None withdraws a topic."""
+        """Set the function that makes each topic's value, and wake the readers. None withdraws a topic."""
         with self._lock:
             for topic, make in topics.items():
                 if make:
@@ -33,10 +36,12 @@ class Feed:
                     wake()
 
     def close(self) -> None:
+        """End every reader's stream."""
         self._closed = True
         self.publish()
 
-    async def events(self) -> AsyncIterator[bytes]:
+    async def read(self) -> AsyncIterator[bytes]:
+        """Yield an event for each topic, and another whenever it has changed."""
         loop, news = asyncio.get_running_loop(), asyncio.Event()
         sent: dict[str, Callable[[], bytes]] = {}
 
@@ -50,7 +55,8 @@ class Feed:
             while not self._closed:
                 news.clear()
                 for topic in list(self._latest):
-                    if (render := self._latest.get(topic)) and render is not sent.get(topic):
+                    render = self._latest.get(topic)
+                    if render and render is not sent.get(topic):
                         sent[topic] = render
                         yield render()
                 await asyncio.sleep(_LEAST_GAP_S)

@@ -18,7 +18,9 @@ _POINT_S = 0.9
 _LEAST_RATE_NS = 900_000_000  # a shorter span holds too few messages
 
 
-class _Slice(NamedTuple):
+class _Batch(NamedTuple):
+    """The timings of the windows that one poll collected."""
+
     from_ns: int
     latency_ms: Series
     sums_ms: dict[str, float]
@@ -26,54 +28,61 @@ class _Slice(NamedTuple):
 
 
 class RecentWindows:
-    """Those that one side has decided in their turn."""
+    """The latency of the windows that one side, primary or standby, has decided in the last 10 s."""
 
     def __init__(self, start_ns: int) -> None:
         self.points: deque[responses.Point] = deque(maxlen=round(HISTORY_S / _POINT_S))
-        self.decided, self.latency_sum_s = 0, 0.0
+        self.decided = 0
+        self.latency_sum_s = 0.0
         self._start_ns = self._since_ns = self._added_ns = start_ns
-        self._slices: deque[_Slice] = deque()
+        self._batches: deque[_Batch] = deque()
         self._unplotted: list[Series] = []
         self._plotted_s = 0.0
 
-    def start_afresh(self, now_ns: int) -> None:
+    def reset(self, now_ns: int) -> None:
+        """Leave the windows decided before now out of the figures. The chart and the totals keep them."""
         self._since_ns = now_ns
-        self._slices.clear()
+        self._batches.clear()
 
     def add(self, timings: Timings, now_ns: int, *, plot: bool = True) -> None:
+        """Take in the timings of one poll. Without `plot`, they stay off the chart."""
         self.decided += len(timings.decisions)
         self.latency_sum_s += float(timings.latency_ms.sum()) / 1e3
         self._plot(timings.latency_ms if plot else np.empty(0), (now_ns - self._start_ns) / 1e9)
         kept = timings.due_s + timings.latency_ms / 1e3 >= (self._since_ns - timings.first_due_ns) / 1e9
         sums_ms = {part: float(series[kept].sum()) for part, series in timings.parts_ms.items()}
         from_ns, self._added_ns = max(self._added_ns, self._since_ns), now_ns
-        self._slices.append(
-            _Slice(from_ns, timings.latency_ms[kept], sums_ms, float(timings.host_lag_ms[kept].sum()))
+        self._batches.append(
+            _Batch(from_ns, timings.latency_ms[kept], sums_ms, float(timings.host_lag_ms[kept].sum()))
         )
-        while self._slices and self._slices[0].from_ns < now_ns - SPAN_NS:
-            self._slices.popleft()
+        while self._batches and self._batches[0].from_ns < now_ns - SPAN_NS:
+            self._batches.popleft()
 
     def latency(self) -> responses.LiveLatency:
+        """Return the mean and the percentiles of the latency."""
         if not self._count():
             return responses.LiveLatency()
-        latency_ms = np.concatenate([each.latency_ms for each in self._slices])
+        latency_ms = np.concatenate([batch.latency_ms for batch in self._batches])
         return responses.LiveLatency(
             windows=len(latency_ms),
-            span_s=round((self._added_ns - self._slices[0].from_ns) / 1e9, 1),
+            span_s=round((self._added_ns - self._batches[0].from_ns) / 1e9, 1),
             mean_ms=round(float(latency_ms.mean()), 3),
             **{f"p{rank}_ms": round(percentile(latency_ms, rank), 3) for rank in (50, 95, 99)},
         )
 
     def mean_ms(self, part: str) -> float | None:
-        if not (count := self._count()) or part not in self._slices[0].sums_ms:
+        """Return the mean of one part of the latency, such as `features.queue`, or None if unknown."""
+        count = self._count()
+        if not count or part not in self._batches[0].sums_ms:
             return None
-        return round(sum(each.sums_ms[part] for each in self._slices) / count, 3)
+        return round(sum(batch.sums_ms[part] for batch in self._batches) / count, 3)
 
     def host_lag_ms(self) -> float:
-        return sum(each.host_lag_ms for each in self._slices) / max(self._count(), 1)
+        """Return the mean time that the host's own lateness added to a window."""
+        return sum(batch.host_lag_ms for batch in self._batches) / max(self._count(), 1)
 
     def _count(self) -> int:
-        return sum(len(each.latency_ms) for each in self._slices)
+        return sum(len(batch.latency_ms) for batch in self._batches)
 
     def _plot(self, latency_ms: Series, now_s: float) -> None:
         self._unplotted.append(latency_ms)
@@ -87,6 +96,8 @@ class RecentWindows:
 
 
 class _Reading(NamedTuple):
+    """The processes' running counts at one moment."""
+
     at_ns: int
     bytes_by_name: dict[str, int]
     pulses: dict[str, Pulse]
@@ -94,15 +105,17 @@ class _Reading(NamedTuple):
 
 
 class RecentCounts:
-    """Traffic and the host's health, over the same span as the latency."""
+    """The traffic and the host's health, over the same span as the latency."""
 
     def __init__(self) -> None:
         self._readings: deque[_Reading] = deque()
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
+        """Forget the readings so far."""
         self._readings.clear()
 
     def add(self, services: Mapping[str, ServiceStatus], link: LinkStatus, now_ns: int) -> None:
+        """Take a reading from the latest statuses."""
         counts = {name: status.sent_bytes for name, status in services.items()}
         counts |= {"up": link.uplink_bytes, "down": link.downlink_bytes}
         pulses = {name: status.pulse for name, status in services.items()} | {"link": link.pulse}
@@ -111,14 +124,14 @@ class RecentCounts:
             self._readings.popleft()
 
     def bits_per_s(self, name: str) -> float | None:
-        """Of a service, or `up` or `down` the link."""
+        """Return the rate that a service sends at, or `up` or `down` the link. None if too soon to tell."""
         first, last = self._readings[0], self._readings[-1]
         if (span_ns := last.at_ns - first.at_ns) < _LEAST_RATE_NS:
             return None
         return round(8e9 * (last.bytes_by_name[name] - first.bytes_by_name[name]) / span_ns, 1)
 
     def host_troubles(self, windows: RecentWindows, mean_ms: float | None) -> list[str]:
-        """By the rules that mark a run invalid."""
+        """Return how the host is distorting the figures, by the rules that mark a run invalid."""
         first, last = self._readings[0], self._readings[-1]
         if last.at_ns - first.at_ns < _LEAST_RATE_NS:
             return []
@@ -126,10 +139,9 @@ class RecentCounts:
             Pulse(
                 beats=max(now.beats - before.beats, 0),
                 late_s=now.late_s - before.late_s,
-                longest_s=now.longest_s * (now.longest_s > before.longest_s),
+                longest_s=now.longest_s if now.longest_s > before.longest_s else 0,
             )
             for before, now in zip(first.pulses.values(), last.pulses.values(), strict=True)
         ]
-        return invalid_reasons(
-            health_of(pulses, first.load.busy_share(), windows.host_lag_ms()), mean_ms or 0
-        )
+        health = health_of(pulses, first.load.busy_share(), windows.host_lag_ms())
+        return invalid_reasons(health, mean_ms or 0)

@@ -28,7 +28,7 @@ REVIEWS = "reviews"  # in the results' folder
 
 
 class Monitor(NamedTuple):
-    """Prometheus: one to start on this port, or one that runs at this address, or neither."""
+    """Which Prometheus to use: one to start on this port, one that runs at this URL, or none."""
 
     port: int | None = None
     url: str | None = None
@@ -44,42 +44,49 @@ def keep_ward(
     on_page: Callable[[], None],
     note: Callable[[str], None],
 ) -> NoReturn:
+    """Serve the page on `listener`, start the services, and refresh the ward until it is interrupted.
+
+    `on_page` is called as soon as the page can be opened.
+    """
     speed = host_speed(scenario)  # before a browser is busy with the page
     site = Site(Past(results), access)
-    site.feed.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
+    site.events.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
     with ExitStack() as stack:
         stack.enter_context(served(site, listener))
         on_page()
         plan = plan_ward(scenario, speed)
-        every = with_every_instance(plan.scenario)
-        site.feed.publish(starting=lambda: responses.Starting(step="Starting the services"))
+        all_instances = with_every_instance(plan.scenario)
+        site.events.publish(starting=lambda: responses.Starting(step="Starting the services"))
         deployment = stack.enter_context(
-            nullcontext(WardContainers(every)) if scenario.runner == "compose" else deployed(every, note)
+            nullcontext(WardContainers(all_instances))
+            if scenario.runner == "compose"
+            else deployed(all_instances, note)
         )
         control = stack.enter_context(closing(Control(deployment)))
         control.wait_until_up()
-        prometheus = _prometheus(stack, deployment, monitor, note)
+        prometheus = _start_prometheus(stack, deployment, monitor, note)
         ward = stack.enter_context(
-            closing(Ward(plan, control, site.feed, reviews=results / REVIEWS, prometheus=prometheus))
+            closing(Ward(plan, control, site.events, reviews=results / REVIEWS, prometheus=prometheus))
         )
         ward.start()
         site.ward = ward
-        stack.callback(site.feed.close)  # first of all, so that no page takes the end for live
+        stack.callback(site.events.close)  # first of all, so that no page takes the end for live
         note(f"The ward is running. Reviews of its alarms go to {ward.record}. Ctrl-C stops it.")
         while True:
             time.sleep(_REFRESH_S)
             ward.refresh()
 
 
-def _prometheus(
+def _start_prometheus(
     stack: ExitStack, deployment: Deployment, monitor: Monitor, note: Callable[[str], None]
 ) -> Callable[[], str | None]:
-    targets = sorted({each["metrics"] for each in deployment.addresses.values() if "metrics" in each})
-    if monitor.port is None or not (program := find_prometheus()):
+    """Start Prometheus if it is wanted and installed. Return a function that gives its URL."""
+    targets = sorted({ports["metrics"] for ports in deployment.addresses.values() if "metrics" in ports})
+    program = None if monitor.port is None else find_prometheus()
+    if monitor.port is None or not program:
         if not monitor.url:
-            note(
-                f"{'Prometheus is not installed. ' * (monitor.port is not None)}Metrics: {' '.join(targets)}"
-            )
+            missing = "" if monitor.port is None else "Prometheus is not installed. "
+            note(f"{missing}Metrics: {' '.join(targets)}")
         return lambda: monitor.url
     prometheus = stack.enter_context(running_prometheus(program, targets, port=monitor.port))
     if url := prometheus.url():

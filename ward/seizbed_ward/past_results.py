@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from statistics import median
 from typing import Annotated, Any
@@ -29,7 +30,7 @@ _RANKS = (*range(100), 99.5, 100)
 
 
 class _StoredRun(BaseModel):
-    """What `compare`, `sweep` and `load` have in common."""
+    """The fields of a run that `compare`, `sweep` and `load` all write."""
 
     name: str
     detector: str
@@ -47,6 +48,8 @@ class _StoredRun(BaseModel):
 
 
 class _Stored(BaseModel):
+    """The fields of a results file that the page shows."""
+
     format: Annotated[int, Field(le=FORMAT)]
     created: str
     verdict: str
@@ -56,6 +59,8 @@ class _Stored(BaseModel):
 
 
 class PastRun(BaseModel):
+    """The figures of one run of an earlier command."""
+
     name: str
     detector: str
     patients: int
@@ -72,6 +77,8 @@ class PastRun(BaseModel):
 
 
 class Listed(BaseModel):
+    """One folder of results, as the list shows it."""
+
     id: str
     folder: str
     problem: str | None = Field(default=None, description="Why it cannot be read.")
@@ -82,30 +89,40 @@ class Listed(BaseModel):
 
 
 class PastResults(Listed):
+    """One folder of results, with its hardware and its runs."""
+
     hardware: dict[str, str] = {}
     runs: list[PastRun] = []
 
 
 class Listing(BaseModel):
+    """The results that were found under the ward's results folder."""
+
     folder: str
     results: list[Listed] = Field(description="Newest first.")
 
 
 class Past:
+    """Finds and reads the results under one folder."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
 
     def listing(self) -> Listing:
-        results: list[Listed] = [self._read(*each) for each in self._folders().items()]
-        results.sort(key=lambda each: (each.created or "", each.folder), reverse=True)
-        return Listing(folder=_text(self._root), results=results)
+        """Return every folder of results, newest first."""
+        results: list[Listed] = [self._read(key, folder) for key, folder in self._folders().items()]
+        results.sort(key=lambda entry: (entry.created or "", entry.folder), reverse=True)
+        return Listing(folder=_utf8(self._root), results=results)
 
     def results(self, results_id: str) -> PastResults:
+        """Return the figures of the results with this id."""
         return self._read(results_id, self._folder(results_id))
 
     def report(self, results_id: str) -> bytes:
-        if not self._is_own(path := self._folder(results_id) / REPORT):
-            raise NotFoundError(f"{_text(path.parent)} has no {REPORT}.")
+        """Return the HTML report of the results with this id."""
+        path = self._folder(results_id) / REPORT
+        if not self._is_file_inside(path):
+            raise NotFoundError(f"{_utf8(path.parent)} has no {REPORT}.")
         check_size(path, _MAX_BYTES, "Open it from the folder.")
         return read_bytes(path)
 
@@ -118,44 +135,45 @@ class Past:
         return {
             hashlib.sha256(os.fsencode(folder.relative_to(self._root))).hexdigest()[:12]: folder
             for folder in self._walk()
-            if self._is_own(folder / RESULTS)
+            if self._is_file_inside(folder / RESULTS)
         }
 
     def _walk(self) -> Iterator[Path]:
-        for _, (folder, inner, _files) in zip(range(_MOST_FOLDERS), os.walk(self._root), strict=False):
+        for folder, inner, _ in islice(os.walk(self._root), _MOST_FOLDERS):
             is_deepest = len(Path(folder).relative_to(self._root).parts) >= _DEEPEST
             inner[:] = [] if is_deepest else sorted(name for name in inner if not name.startswith("."))
             yield Path(folder)
 
-    def _is_own(self, path: Path) -> bool:
-        """A link must not lead out of the folder."""
+    def _is_file_inside(self, path: Path) -> bool:
+        """Say whether this is a file under the root. A symbolic link must not lead out of it."""
         with suppress(OSError):
             return path.is_file() and path.resolve().is_relative_to(self._root.resolve())
         return False
 
     def _read(self, results_id: str, folder: Path) -> PastResults:
-        name = _text(folder.relative_to(self._root) if folder != self._root else Path(folder.absolute().name))
+        name = _utf8(folder.relative_to(self._root) if folder != self._root else Path(folder.absolute().name))
         try:
             status = (folder / RESULTS).stat()
             known = _summary(folder / RESULTS, status.st_mtime_ns, status.st_size)
         except OSError as error:
             known = {"problem": f"cannot read it: {error.strerror}."}
-        return PastResults(id=results_id, folder=name, has_report=self._is_own(folder / REPORT), **known)
+        has_report = self._is_file_inside(folder / REPORT)
+        return PastResults(id=results_id, folder=name, has_report=has_report, **known)
 
 
 @lru_cache(maxsize=_MOST_FOLDERS)
 def _summary(path: Path, *_version: int) -> dict[str, Any]:
+    """Return the fields of `PastResults` that a file gives. `_version` only keys the cache."""
     try:
         check_size(path, _MAX_BYTES, "Open its report from the folder.")
         stored = _Stored.model_validate_json(read_text(path))
     except InputError as error:
-        return {"problem": _text(error)}
+        return {"problem": _utf8(error)}
     except ValidationError as error:
         first = error.errors()[0]
         if first["loc"] == ("format",) and first["type"] == "less_than_equal":
-            return {
-                "problem": f"it has format {first['input']}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-            }
+            problem = f"it has format {first['input']}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
+            return {"problem": problem}
         place = ".".join(map(str, first["loc"])) or "the file"
         return {"problem": f"it is not Seizbed's {RESULTS} ({place}: {first['msg']})."}
     name = stored.scenario.get("name")
@@ -178,7 +196,7 @@ def _hardware(stored: _Stored) -> dict[str, str]:
 
 def _past_run(run: _StoredRun) -> PastRun:
     delays_ms = {
-        name: [each.system_delay_ms for each in run.alarms if each.caregiver == name]
+        name: [alarm.system_delay_ms for alarm in run.alarms if alarm.caregiver == name]
         for name in CAREGIVER_NODES
     }
     latencies_ms = np.array(run.window_latencies_ms)
@@ -186,11 +204,11 @@ def _past_run(run: _StoredRun) -> PastRun:
         **run.model_dump(include=set(PastRun.model_fields) - {"breakdown_ms"}),
         flag=formatting.flag(run),
         breakdown_ms=by_kind(run.breakdown_ms),
-        system_delay_ms={name: median(each) for name, each in delays_ms.items() if each},
+        system_delay_ms={name: median(delays) for name, delays in delays_ms.items() if delays},
         percentiles=[(rank, percentile(latencies_ms, rank)) for rank in _RANKS if latencies_ms.size],
     )
 
 
-def _text(named: object) -> str:
-    """A file's name need not be UTF-8."""
+def _utf8(named: object) -> str:
+    """Return text that can be sent as UTF-8, which a file's name need not be."""
     return str(named).encode(errors="replace").decode()

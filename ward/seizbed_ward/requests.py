@@ -1,6 +1,6 @@
-"""What the API takes. No field names a file."""
+"""The bodies of the API's requests. No field names a file."""
 
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal, TypeAlias, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 
@@ -12,8 +12,14 @@ from seizbed.topology.presets import NODE_PRESETS
 from seizbed.topology.shorthand import LinkField, NodeField, link_preset
 from seizbed_simulators.patients.ward_schedule import MAX_BEDS
 
+# Pydantic checks a Literal, and lists its values in the schema. mypy cannot read one that is computed.
+_MovableStage: TypeAlias = Literal[MOVABLE]  # type: ignore[valid-type]
+_WardNode: TypeAlias = Literal[NODES]  # type: ignore[valid-type]
 
-class _Ask(BaseModel):
+
+class _RequestBody(BaseModel):
+    """A strict request body, which refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, str_max_length=200)
 
 
@@ -40,15 +46,15 @@ def _bare_preset(value: Any) -> Any:
     return {"preset": value} if isinstance(value, str) else value
 
 
-def _settings(kind: Any, choice: _Ask) -> Any:
-    """A preset that has been altered loses its name."""
+def _settings(kind: Any, choice: _RequestBody) -> Any:
+    """Turn a choice into settings of this kind. A preset that has been altered loses its name."""
     given = choice.model_dump(exclude_none=True)
     settings = TypeAdapter(kind).validate_python(given)
     return settings if given.keys() == {"preset"} else settings.model_copy(update={"preset": None})
 
 
-class LinkChoice(_Ask):
-    """A preset, figures, or both. A bandwidth that neither gives is unlimited."""
+class LinkChoice(_RequestBody):
+    """A link, as a preset, figures, or both. A bandwidth that neither gives is unlimited."""
 
     preset: str | None = None
     rtt_ms: float | None = Field(default=None, ge=0, le=2_000)
@@ -58,15 +64,19 @@ class LinkChoice(_Ask):
     loss: float | None = Field(default=None, ge=0, le=0.2)
 
     def settings(self) -> Link:
+        """Return the link that was chosen."""
         return cast(Link, _settings(LinkField, self))
 
 
-class BoardChoice(_Ask):
+class BoardChoice(_RequestBody):
+    """The edge's board, as a preset, figures, or both."""
+
     preset: Annotated[str, AfterValidator(_known_board)] | None = None
     slowdown: float | None = Field(default=None, ge=1, le=1_000, description="Against this host.")
     cores: int | None = Field(default=None, ge=1, le=1024)
 
     def settings(self) -> Node:
+        """Return the node that was chosen."""
         return cast(Node, _settings(NodeField, self))
 
 
@@ -76,14 +86,14 @@ def _known_link(choice: LinkChoice) -> LinkChoice:
     return choice
 
 
-class Changes(_Ask):
-    """What is left out stays as it is."""
+class Changes(_RequestBody):
+    """Changes to the ward's set-up. What is left out stays as it is."""
 
     placement: Annotated[str, AfterValidator(_known_placement)] | None = Field(
         default=None, description="edge, split, cloud, or preprocess=edge,features=cloud,..."
     )
-    move: dict[Literal["preprocess", "features", "classify", "alert"], Literal["edge", "cloud"]] | None = (
-        Field(default=None, description="Service to node, after any placement.")
+    move: dict[_MovableStage, _WardNode] | None = Field(
+        default=None, description="Service to node, after any placement."
     )
     link: (
         Annotated[
@@ -100,15 +110,20 @@ class Changes(_Ask):
     failover: bool | None = None
     patients: int | None = Field(default=None, ge=1, le=MAX_BEDS)
 
-    def placed(self, now: Placement) -> Placement:
-        moved: dict[Any, str] = dict(self.move or {})
-        nodes = (parse_placement(self.placement) if self.placement else now).nodes | moved
+    def new_placement(self, current: Placement) -> Placement:
+        """Return the placement that these changes lead to from the current one."""
+        base = parse_placement(self.placement) if self.placement else current
+        nodes = base.nodes | (self.move or {})
         return Placement(tuple(nodes[service] for service in MOVABLE))
 
 
-class Acknowledgement(_Ask):
+class Acknowledgement(_RequestBody):
+    """Who acknowledges an alarm."""
+
     by: Annotated[str, AfterValidator(_printable)] = "dashboard"
 
 
-class Review(_Ask):
+class Review(_RequestBody):
+    """A person's verdict on a seizure alarm."""
+
     review: Literal["confirmed", "rejected"]

@@ -1,4 +1,4 @@
-"""What the API answers. Keys may be added; none is ever renamed. `_s` counts from the ward's start."""
+"""The bodies of the API's answers. Keys may be added, never renamed. `_s` counts from the ward's start."""
 
 from typing import Literal
 
@@ -6,20 +6,26 @@ from pydantic import BaseModel, Field
 
 
 class Problem(BaseModel):
+    """Why a request was refused."""
+
     detail: str = Field(description="The cause, and the remedy.")
 
 
 class Starting(BaseModel):
+    """The step that a starting ward has reached."""
+
     step: str
 
 
 class Setting(BaseModel):
+    """A link or a board: its preset's name, if it has one, and a description."""
+
     preset: str | None
     text: str
 
 
 class Setup(BaseModel):
-    """What can be changed."""
+    """The parts of the ward's set-up that can be changed."""
 
     placement: dict[str, str] = Field(description="Service to node.")
     placement_name: str
@@ -42,7 +48,7 @@ class LiveLatency(BaseModel):
 
 
 class Stage(BaseModel):
-    """Times are means over the same windows as the latency, and add up to its mean."""
+    """One stage's figures. Times are means over the same windows as the latency, and add up to its mean."""
 
     name: str
     node: str
@@ -56,6 +62,8 @@ class Stage(BaseModel):
 
 
 class Caregiver(BaseModel):
+    """A caregiver's node, and the state of its MQTT connection."""
+
     name: str
     node: str
     in_touch: bool = Field(description="Heartbeats are coming in time.")
@@ -63,7 +71,7 @@ class Caregiver(BaseModel):
 
 
 class Totals(BaseModel):
-    """Of the placement's own services, since the start. Prometheus has the same."""
+    """The counts of the placement's own services, since the start. Prometheus has the same."""
 
     windows_decided: int
     windows_lost: int = Field(description="Sent as signal, and passed over by later decisions.")
@@ -73,6 +81,8 @@ class Totals(BaseModel):
 
 
 class WardState(BaseModel):
+    """The ward's set-up and its live figures. `stages` is in the pipeline's order."""
+
     run: str
     now_s: float
     name: str | None
@@ -96,7 +106,7 @@ class WardState(BaseModel):
 
 
 class Point(BaseModel):
-    """The windows decided in about a second."""
+    """The latency of the windows decided in about a second."""
 
     at_s: float
     windows: int
@@ -105,12 +115,14 @@ class Point(BaseModel):
 
 
 class Mark(BaseModel):
+    """A change of the set-up, or a restart, on the latency chart."""
+
     at_s: float
     text: str
 
 
 class History(BaseModel):
-    """The last five minutes."""
+    """The latency and the changes of the last five minutes."""
 
     now_s: float
     primary: list[Point]
@@ -119,6 +131,8 @@ class History(BaseModel):
 
 
 class Patient(BaseModel):
+    """One patient's state, as the bedside knows it."""
+
     bed: int = Field(description="From 1.")
     name: str
     state: Literal["seizure", "unmonitored", "starting", "monitored"]
@@ -128,20 +142,28 @@ class Patient(BaseModel):
 
 
 class Patients(BaseModel):
+    """Every patient, in the order of their beds."""
+
     patients: list[Patient]
 
 
 class Scores(BaseModel):
+    """The detector's scores, in the order of the beds."""
+
     scores: list[float | None] = Field(description="Each bed's latest, if it is fresh.")
 
 
 class Onset(BaseModel):
+    """When a seizure that was asked for will begin."""
+
     bed: int
     onset_s: float = Field(description="In the patient's stream.")
     in_s: float = Field(description="From now.")
 
 
 class SeizureAlarm(BaseModel):
+    """A seizure alarm, with its delays and what has been done about it."""
+
     kind: Literal["seizure"] = "seizure"
     id: str
     bed: int
@@ -162,6 +184,8 @@ class SeizureAlarm(BaseModel):
 
 
 class TechnicalAlarm(BaseModel):
+    """An alarm about the monitoring itself: one cause, for any number of patients."""
+
     kind: Literal["technical"] = "technical"
     id: str
     cause: str
@@ -175,6 +199,8 @@ class TechnicalAlarm(BaseModel):
 
 
 class Alarms(BaseModel):
+    """The alarms that have reached the bedside."""
+
     total: int
     unacknowledged_seizures: int
     unacknowledged_technical: int = Field(description="And not cleared.")
@@ -184,6 +210,8 @@ class Alarms(BaseModel):
 
 
 class Excerpt(BaseModel):
+    """A stretch of EEG with no gap in it."""
+
     start_s: float
     channels: list[str]
     samples_uv: list[list[float]] = Field(description="For each channel.")
@@ -207,6 +235,8 @@ class Signal(BaseModel):
 
 
 class Presets(BaseModel):
+    """The links and boards that have names, each with a description, and the most patients of a ward."""
+
     links: dict[str, str]
     boards: dict[str, str]
     most_patients: int

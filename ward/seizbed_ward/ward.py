@@ -20,11 +20,11 @@ from seizbed_ward.alarms.bedside import Alarm, Bedside
 from seizbed_ward.alarms.mqtt import BEDSIDE, REMOTE
 from seizbed_ward.alarms.seizure import store_review
 from seizbed_ward.decisions import Decisions
-from seizbed_ward.eeg import signal_of
+from seizbed_ward.eeg import recent_signal
 from seizbed_ward.errors import NotFoundError, NotNowError
-from seizbed_ward.events import Feed
+from seizbed_ward.events import EventStream
 from seizbed_ward.plan import WardPlan
-from seizbed_ward.poller import Watch
+from seizbed_ward.state import StateCollector
 
 ALARMS_SHOWN = 50
 _CONNECT_S = 10
@@ -33,46 +33,49 @@ _FRESH_S = 4  # a score's age, beyond a hop and what the links add
 
 
 class Ward:
-    """`refresh` must be called about twice a second. Any thread may call the rest."""
+    """A running ward, as the API sees and changes it. A `bed` counts from 1 here.
+
+    `refresh` must be called about twice a second. Any thread may call the rest.
+    """
 
     def __init__(
         self,
         plan: WardPlan,
         control: Control,
-        feed: Feed,
+        events: EventStream,
         *,
         reviews: Path,
         prometheus: Callable[[], str | None],
     ) -> None:
-        """Without a record in the scenario, reviews go to a folder under `reviews`."""
-        self._plan, self._control, self._feed, self._prometheus = plan, control, feed, prometheus
-        self._steering = steering = LiveRun(
+        """Set up the run. Without a record in the scenario, reviews go to a folder under `reviews`."""
+        self._plan, self._control, self._events, self._prometheus = plan, control, events, prometheus
+        self._run = live_run = LiveRun(
             control, plan.scenario, plan.nodes, model=model_to_bytes(plan.model), beds=plan.beds
         )
-        self.record = (plan.scenario.record or reviews) / steering.run_id
-        self._decisions = Decisions(steering.schedule, plan.model.frontend.windowing)
-        self._bedside = Bedside(steering.run_id, steering.schedule, self._decisions, self._publish_alarms)
-        self._seizures: dict[int, int] = {}  # by bed: where the last that was asked for begins
+        self.record = (plan.scenario.record or reviews) / live_run.run_id
+        self._decisions = Decisions(live_run.schedule, plan.model.frontend.windowing)
+        self._bedside = Bedside(live_run.run_id, live_run.schedule, self._decisions, self._publish_alarms)
+        self._seizures: dict[int, int] = {}  # by bed: the first sample of the last that was asked for
         self._supervisor: Supervisor | None = None
-        self._shown: tuple[object, ...] = ()
+        self._published: tuple[object, ...] = ()  # what the last `patients` event was made from
         self._failure: RunError | None = None
-        self._changing, self._looking = threading.Lock(), threading.Lock()
+        self._change_lock, self._collect_lock = threading.Lock(), threading.Lock()
 
     def start(self) -> None:
-        steering, listening = self._steering, self._bedside.listening
-        steering.prepare()
-        is_connected = self._listen()
-        steering.pipeline.await_caregivers(
-            lambda: (
-                is_connected and all(listening.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE))
-            )
+        """Configure the services, connect the caregivers, and start the signal."""
+        live_run = self._run
+        clients = self._bedside.clients
+        live_run.prepare()
+        is_connected = self._connect_caregivers()
+        live_run.pipeline.await_caregivers(
+            lambda: is_connected and all(clients.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE))
         )
-        steering.start()
-        self._supervisor = Supervisor(self._control, steering.revive)
-        self._watch = Watch(
+        live_run.start()
+        self._supervisor = Supervisor(self._control, live_run.revive)
+        self._collector = StateCollector(
             self._plan,
             self._control,
-            steering,
+            live_run,
             self._supervisor,
             self._decisions,
             self._bedside,
@@ -82,63 +85,72 @@ class Ward:
         self._publish_alarms()
 
     def close(self) -> None:
+        """Stop restarting dead services, and disconnect the caregivers."""
         if self._supervisor:
             self._supervisor.close()
-        self._bedside.listening.close()
+        self._bedside.clients.close()
 
     def refresh(self) -> None:
+        """Collect the state and publish it. Raise the RunError of a change that failed half way."""
         if self._failure:
             raise self._failure
-        with self._looking:
-            self.state = state = self._watch.look()
-            self.history = history = self._watch.history()
-            self._feed.publish(starting=None, ward=lambda: state, history=lambda: history, scores=self.scores)
-            shown = self._bedside.version, state.setup.patients, self._seizing()
-            if shown != self._shown:
-                self._shown = shown
-                self._feed.publish(patients=self.patients)
+        with self._collect_lock:
+            self.state = state = self._collector.collect()
+            self.history = history = self._collector.history()
+            self._events.publish(
+                starting=None, ward=lambda: state, history=lambda: history, scores=self.scores
+            )
+            patient_states = self._bedside.version, state.setup.patients, self._seizing()
+            if patient_states != self._published:
+                self._published = patient_states
+                self._events.publish(patients=self.patients)
 
     def change(self, changes: requests.Changes) -> responses.WardState:
-        """All of it, or nothing. The link is mended first, and cut last."""
-        with self._steered() as steering:
-            placement = changes.placed(steering.placement)
+        """Make all of the changes or none, and return the new state.
+
+        The link is restored first, and cut last.
+        """
+        with self._changing_run() as live_run:
+            placement = changes.new_placement(live_run.placement)
             only_the_link = changes.model_fields_set <= {"link", "link_cut"}
             self._require_answers(only="link" if only_the_link else None)
-            if steering.link_cut and changes.link_cut is not False:
-                if placement != steering.placement:
+            if live_run.link_cut and changes.link_cut is not False:
+                if placement != live_run.placement:
                     raise NotNowError(
                         "a stage's state cannot cross a link that is cut. Restore the link first."
                     )
-                if changes.failover is False and steering.standby:
+                if changes.failover is False and live_run.standby:
                     raise NotNowError(
                         "the standby may hold alarms that the cloud has not had. Restore the link first."
                     )
             state = self.state  # from before, as a move over a slow link takes seconds
             earlier = state.standby_latency if state.in_charge == "standby" else state.latency
-            if done := list(self._make(changes, placement)):
-                with self._looking:
-                    self._watch.mark(", ".join(done), earlier.p50_ms)
+            if done := list(self._apply(changes, placement)):
+                with self._collect_lock:
+                    self._collector.mark(", ".join(done), earlier.p50_ms)
             self.refresh()
         return self.state
 
     def begin_seizure(self, bed: int) -> responses.Onset:
+        """Start a seizure in a synthetic patient, and return when it will begin."""
         model, rate = self._plan.model, self._plan.beds.sampling_rate
-        with self._steered() as steering:
+        with self._changing_run() as live_run:
             index = self._index(bed)
-            name, now = self._plan.beds.name(index), steering.schedule.sample_at(index, self._elapsed_ns())
+            name = self._plan.beds.name(index)
+            now = live_run.schedule.sample_at(index, self._elapsed_ns())
             if not isinstance(self._plan.beds, SyntheticBeds):
                 raise NotNowError(f"{name} is a recording, and has no seizures but its own.")
             apart_s = SEIZURE_RECORDING_S + model.frontend.window_s + model.description.alarm.quiet_s
-            if index in self._seizures and (left_s := (self._seizures[index] - now) / rate + apart_s) > 0:
+            left_s = (self._seizures[index] - now) / rate + apart_s if index in self._seizures else 0
+            if left_s > 0:
                 raise NotNowError(
                     f"another seizure of {name} would be part of the last one's alarm. "
                     f"Wait {left_s + 0.5:.0f} s, or choose another patient."
                 )
             self._require_answers(only="sensor")
-            settled = steering.schedule.stays(index)[-1].start + round(
-                (model.frontend.window_s + _SETTLE_S) * rate
-            )
-            self._seizures[index] = sample = steering.begin_seizure(index, earliest_sample=settled)
+            admitted = live_run.schedule.stays(index)[-1].start
+            settled = admitted + round((model.frontend.window_s + _SETTLE_S) * rate)
+            self._seizures[index] = sample = live_run.begin_seizure(index, earliest_sample=settled)
             self.refresh()
         return responses.Onset(
             bed=bed,
@@ -147,20 +159,24 @@ class Ward:
         )
 
     def patients(self) -> responses.Patients:
+        """Return each patient's state."""
         return responses.Patients(patients=self._bedside.patients(self._seizing()))
 
     def scores(self) -> responses.Scores:
-        frontend, schedule = self._plan.model.frontend, self._steering.schedule
-        nodes, elapsed_ns = list(self._steering.placement.nodes.values()), self._elapsed_ns()
-        fresh_s = _FRESH_S + path_delay_s(self._steering.scenario, nodes, at_s=max(elapsed_ns / 1e9, 0))
+        """Return each bed's latest score, if it is fresh."""
+        frontend, schedule = self._plan.model.frontend, self._run.schedule
+        nodes = list(self._run.placement.nodes.values())
+        elapsed_ns = self._elapsed_ns()
+        fresh_s = _FRESH_S + path_delay_s(self._run.scenario, nodes, at_s=max(elapsed_ns / 1e9, 0))
         oldest = schedule.sample_at(0, elapsed_ns - round(fresh_s * 1e9)) - frontend.windowing.hop_samples
         return responses.Scores(scores=self._decisions.latest_scores(schedule.count, oldest))
 
     def signal(self, bed: int, seconds: float, since_s: float) -> responses.Signal:
+        """Return a bed's last `seconds` of EEG, without what lies before `since_s`."""
         index = self._index(bed)
-        return signal_of(
+        return recent_signal(
             index,
-            self._steering.schedule,
+            self._run.schedule,
             self._decisions,
             self._plan.model,
             elapsed_ns=self._elapsed_ns(),
@@ -170,84 +186,94 @@ class Ward:
         )
 
     def alarms(self, limit: int = ALARMS_SHOWN) -> responses.Alarms:
-        return self._bedside.listed(limit)
+        """Return up to `limit` alarms, the most urgent first."""
+        return self._bedside.list_alarms(limit)
 
     def acknowledge(self, alarm_id: str, by: str) -> Alarm:
+        """Acknowledge an alarm in this name, and return it."""
         return self._bedside.acknowledge(alarm_id, by)
 
     def review(self, alarm_id: str, review: requests.Review) -> responses.SeizureAlarm:
-        heard = self._bedside.seizure_alarm(alarm_id)
-        store_review(self.record, heard.message, review.review)
-        heard.view.review = review.review
+        """Store a verdict on a seizure alarm, and return the alarm."""
+        alarm = self._bedside.seizure_alarm(alarm_id)
+        store_review(self.record, alarm.message, review.review)
+        alarm.response.review = review.review
         self._publish_alarms()
-        return heard.view
+        return alarm.response
 
     @contextmanager
-    def _steered(self) -> Iterator[LiveRun]:
-        with self._changing:
+    def _changing_run(self) -> Iterator[LiveRun]:
+        """Give the run to one thread to change. A RunError in the change ends the ward."""
+        with self._change_lock:
             try:
-                yield self._steering
+                yield self._run
             except RunError as error:  # a change that is half made would make every figure wrong
                 self._failure = error
                 raise
 
     def _require_answers(self, *, only: str | None) -> None:
-        """A change that a hung process took no part in would be half made."""
-        with self._looking:
-            silent = self._watch.not_answering(only=only)
+        """Refuse a change while a process is hung, as it would be only half made."""
+        with self._collect_lock:
+            silent = self._collector.not_answering(only=only)
         if silent:
             raise NotNowError(f"{silent[0]} does not answer. Try again when it does.")
 
-    def _make(self, changes: requests.Changes, placement: Placement) -> Iterator[str]:
-        """Gives a few words for each change that it has made."""
-        steering = self._steering
-        if steering.link_cut and changes.link_cut is False:
-            steering.set_link_cut(False)
+    def _apply(self, changes: requests.Changes, placement: Placement) -> Iterator[str]:
+        """Make the changes, and yield a few words for each that changed anything."""
+        live_run = self._run
+        if live_run.link_cut and changes.link_cut is False:
+            live_run.set_link_cut(False)
             yield "link restored"
-        if changes.link and (link := changes.link.settings()) != steering.scenario.link:
-            steering.set_link(link)
+        link = changes.link.settings() if changes.link else live_run.scenario.link
+        if link != live_run.scenario.link:
+            live_run.set_link(link)
             yield f"link: {link.preset or f'{link.rtt_ms:g} ms'}"
-        if changes.edge and (edge := changes.edge.settings()) != steering.scenario.edge:
-            steering.set_edge(edge, self._plan.speed.emulating(edge))
+        edge = changes.edge.settings() if changes.edge else live_run.scenario.edge
+        if edge != live_run.scenario.edge:
+            live_run.set_edge(edge, self._plan.speed.emulating(edge))
             yield f"board: {edge.preset or f'{edge.slowdown:g}x'}"
-        if placement != (before := steering.placement):
-            self._rearrange(lambda: steering.move(placement))
+        before = live_run.placement
+        if placement != before:
+            self._rearrange(lambda: live_run.move(placement))
             yield _describe_move(before, placement)
-        if (failover := changes.failover) is not None and failover != steering.scenario.failover:
-            self._rearrange(lambda: steering.set_failover(bool(failover)))
-            yield f"failover {'on' if failover else 'off'}"
-        if changes.patients and changes.patients != (count := steering.schedule.count):
-            steering.set_patients(changes.patients)
-            with self._looking:
+        if changes.failover not in (None, live_run.scenario.failover):
+            self._rearrange(lambda: live_run.set_failover(bool(changes.failover)))
+            yield "failover on" if changes.failover else "failover off"
+        count = live_run.schedule.count
+        if changes.patients and changes.patients != count:
+            live_run.set_patients(changes.patients)
+            with self._collect_lock:
                 self._decisions.discharge(range(changes.patients, count))
             self._bedside.discharge({self._plan.beds.name(bed) for bed in range(changes.patients, count)})
             yield formatting.counted(changes.patients, "patient")
-        if changes.link_cut and not steering.link_cut:
-            steering.set_link_cut(True)
+        if changes.link_cut and not live_run.link_cut:
+            live_run.set_link_cut(True)
             yield "link cut"
 
     def _rearrange(self, change: Callable[[], None]) -> None:
-        """A standby first hands over its alarms and its last decisions, which a new one would not have."""
-        if self._steering.standby:
-            self._control.wait_for(self._bedside.is_handed_over, timeout_s=self._patience_s())
+        """Make a change that replaces the standby, and reconnect the caregivers.
+
+        A standby first hands over its alarms and its last decisions, which a new one would not have.
+        """
+        if self._run.standby:
+            self._control.wait_for(self._bedside.is_handed_over, timeout_s=self._timeout_s())
         self.refresh()
         change()
         self._bedside.forget_standby()
-        self._listen()
+        self._connect_caregivers()
 
-    def _listen(self) -> bool:
-        return self._bedside.listening.connect(
-            self._steering.pipeline.addresses(), timeout_s=self._patience_s()
-        )
+    def _connect_caregivers(self) -> bool:
+        return self._bedside.clients.connect(self._run.pipeline.addresses(), timeout_s=self._timeout_s())
 
-    def _patience_s(self) -> float:
-        return _CONNECT_S + self._steering.pipeline.extra_timeout_s
+    def _timeout_s(self) -> float:
+        return _CONNECT_S + self._run.pipeline.extra_timeout_s
 
     def _publish_alarms(self) -> None:
-        self._feed.publish(alarms=self.alarms, patients=self.patients)
+        self._events.publish(alarms=self.alarms, patients=self.patients)
 
     def _seizing(self) -> set[int]:
-        schedule, elapsed_ns = self._steering.schedule, self._elapsed_ns()
+        """Return the beds, from 0, whose requested seizure has not yet ended."""
+        schedule, elapsed_ns = self._run.schedule, self._elapsed_ns()
         length = SEIZURE.end_s * self._plan.beds.sampling_rate
         return {
             bed
@@ -256,10 +282,10 @@ class Ward:
         }
 
     def _elapsed_ns(self) -> int:
-        return clock.now_ns() - self._steering.start_ns
+        return clock.now_ns() - self._run.start_ns
 
     def _index(self, bed: int) -> int:
-        count = self._steering.schedule.count
+        count = self._run.schedule.count
         if not 1 <= bed <= count:
             raise NotFoundError(
                 f"bed {bed} is not taken. The ward has {formatting.counted(count, 'patient')}."

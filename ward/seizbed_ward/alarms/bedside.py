@@ -13,8 +13,8 @@ from seizbed_proto import alarms
 from seizbed_services.alert.monitoring import STARTING
 from seizbed_simulators.patients.ward_schedule import WardSchedule
 from seizbed_ward import responses
-from seizbed_ward.alarms.mqtt import BEDSIDE, REMOTE, Listening
-from seizbed_ward.alarms.seizure import Heard, SeizureAlarms
+from seizbed_ward.alarms.mqtt import BEDSIDE, REMOTE, CaregiverClients
+from seizbed_ward.alarms.seizure import ReceivedAlarm, SeizureAlarms
 from seizbed_ward.alarms.technical import TechnicalAlarms
 from seizbed_ward.decisions import Decisions
 from seizbed_ward.errors import NotFoundError, NotNowError
@@ -23,69 +23,77 @@ Alarm = responses.SeizureAlarm | responses.TechnicalAlarm
 
 
 class Bedside:
-    """For any thread. `on_alarm` is called when the alarms have changed, and must not wait."""
+    """The alarms and the patients' states, as the bedside caregiver has them over MQTT.
+
+    Any thread may use it. `on_alarm` is called when the alarms have changed, and must not block. A `bed`
+    counts from 0 here, and from 1 in the responses.
+    """
 
     def __init__(
         self, run_id: str, schedule: WardSchedule, decisions: Decisions, on_alarm: Callable[[], None]
     ) -> None:
-        self.listening = Listening(self._hear)
+        self.clients = CaregiverClients(self._hear)
         self.in_charge: Literal["primary", "standby"] | None = "primary"
-        self.version = 0  # of the patients' states
+        self.version = 0  # goes up whenever the patients' states may have changed
         self._run_id, self._schedule, self._on_alarm = run_id, schedule, on_alarm
         self._beds = decisions.beds
-        self._seizures, self._technical = SeizureAlarms(schedule.beds, decisions), TechnicalAlarms()
+        self._seizures = SeizureAlarms(schedule.beds, decisions)
+        self._technical = TechnicalAlarms()
         self._states: dict[str, dict[str, alarms.StateMessage]] = {BEDSIDE: {}, BEDSIDE_STANDBY: {}}
         self._lock = threading.RLock()
 
     def check(self, now_ns: int) -> None:
-        """Call it a few times a second."""
+        """Decide from the heartbeats which side is in charge. Call it a few times a second."""
         primary, standby, remote = (
-            self.listening.in_touch(name, now_ns) for name in (BEDSIDE, BEDSIDE_STANDBY, REMOTE)
+            self.clients.in_touch(name, now_ns) for name in (BEDSIDE, BEDSIDE_STANDBY, REMOTE)
         )
         with self._lock:
-            has_failed = not primary or self._technical.is_on(alarms.FAILOVER)
-            before, self.in_charge = (
-                self.in_charge,
-                "standby" if standby and has_failed else "primary" if primary else None,
-            )
-            self.version += before != self.in_charge
+            before = self.in_charge
+            if standby and (not primary or self._technical.is_on(alarms.FAILOVER)):
+                self.in_charge = "standby"
+            else:
+                self.in_charge = "primary" if primary else None
+            if self.in_charge != before:
+                self.version += 1
             changes = [
                 self._technical.set((name, alarms.NO_HEARTBEAT, "alert"), on=not in_touch, now_ns=now_ns)
                 for name, in_touch in ((BEDSIDE, primary or standby), (REMOTE, remote))
             ]
-            changes.append(self._seizures.split_delays())
+            changes.append(self._seizures.add_breakdowns())
         if any(changes):
             self._on_alarm()
 
     def is_handed_over(self) -> bool:
-        """Whether the standby's alarms have reached the primary's broker, and so the remote caregiver."""
+        """Say whether the standby's alarms have reached the remote caregiver, on the primary's broker."""
         with self._lock:
-            return all(
-                REMOTE in each.system_delay_ms for each in self._seizures if each.side == alarms.STANDBY
-            )
+            of_standby = (alarm for alarm in self._seizures if alarm.side == alarms.STANDBY)
+            return all(REMOTE in alarm.system_delay_ms for alarm in of_standby)
 
     def forget_standby(self) -> None:
+        """Drop the states of a standby that has stopped, and clear its technical alarms."""
         with self._lock:
             self._states[BEDSIDE_STANDBY].clear()
             self._technical.end(clock.now_ns(), side=alarms.STANDBY)
         self._on_alarm()
 
     def discharge(self, patients: Container[str]) -> None:
+        """Clear the technical alarms of patients who have left."""
         with self._lock:
             self._technical.end(clock.now_ns(), patients=patients)
         self._on_alarm()
 
     def patients(self, seizing: Container[int]) -> list[responses.Patient]:
+        """Return each patient's state. `seizing` has the beds in which a seizure was started by request."""
         with self._lock:
-            unheeded = {each.bed: each.id for each in self._seizures if not each.acknowledged_by}
+            unacknowledged = {alarm.bed: alarm.id for alarm in self._seizures if not alarm.acknowledged_by}
             states = dict(self._states[BEDSIDE_STANDBY if self.in_charge == "standby" else BEDSIDE])
         return [
-            self._patient(bed, states, unheeded.get(bed + 1), bed in seizing)
+            self._patient(bed, states, unacknowledged.get(bed + 1), bed in seizing)
             for bed in range(self._schedule.count)
         ]
 
-    def causes(self) -> Counter[str]:
-        """Why patients are shown as not monitored, and how many for each cause."""
+    def unmonitored_causes(self) -> Counter[str]:
+        """Count the patients who are shown as not monitored, by cause."""
         with self._lock:
             if not self.in_charge:
                 return Counter({alarms.NO_HEARTBEAT: self._schedule.count})
@@ -97,73 +105,76 @@ class Bedside:
                 and self._beds[name] < self._schedule.count
             )
 
-    def listed(self, limit: int) -> responses.Alarms:
+    def list_alarms(self, limit: int) -> responses.Alarms:
+        """Return up to `limit` alarms, the most urgent first and then the newest."""
         with self._lock:
             every: list[Alarm] = [*self._seizures, *filter(self._matters, self._technical)]
             every.sort(key=lambda alarm: (_urgency(alarm), alarm.raised_unix_ms), reverse=True)
-            unheeded = [alarm.kind for alarm in every if _is_unheeded(alarm)]
+            unacknowledged = [alarm.kind for alarm in every if _needs_acknowledgement(alarm)]
             return responses.Alarms(
                 total=len(every),
-                unacknowledged_seizures=unheeded.count("seizure"),
-                unacknowledged_technical=unheeded.count("technical"),
+                unacknowledged_seizures=unacknowledged.count("seizure"),
+                unacknowledged_technical=unacknowledged.count("technical"),
                 alarms=[alarm.model_copy(deep=True) for alarm in every[:limit]],
             )
 
     def alarms_s(self, bed: int) -> list[float]:
+        """Return the times of a bed's seizure alarms, in seconds of its signal."""
         with self._lock:
-            return [each.signal_s for each in self._seizures if each.bed == bed + 1]
+            return [alarm.signal_s for alarm in self._seizures if alarm.bed == bed + 1]
 
     def acknowledge(self, alarm_id: str, by: str) -> Alarm:
-        """The first counts. A technical alarm's only quiets the page."""
+        """Acknowledge an alarm, and return it.
+
+        The first name is kept. For a technical alarm this only quiets the page.
+        """
         with self._lock:
             alarm = self._find(alarm_id)
             alarm.acknowledged_by = alarm.acknowledged_by or by
-            if heard := self._seizures.get(alarm_id):
-                self.listening.acknowledge(heard.message, alarm.acknowledged_by)
+            if received := self._seizures.get(alarm_id):
+                self.clients.acknowledge(received.message, alarm.acknowledged_by)
         self._on_alarm()
         return alarm
 
-    def seizure_alarm(self, alarm_id: str) -> Heard:
+    def seizure_alarm(self, alarm_id: str) -> ReceivedAlarm:
+        """Return the seizure alarm with this id. Refuse an unknown id, or a technical alarm's."""
         with self._lock:
             self._find(alarm_id)
-            if not (heard := self._seizures.get(alarm_id)):
+            if not (received := self._seizures.get(alarm_id)):
                 raise NotNowError("a technical alarm is not confirmed or rejected. Acknowledge it.")
-        return heard
+        return received
 
     def _matters(self, alarm: responses.TechnicalAlarm) -> bool:
-        """A new standby always learns, which matters only if it is in charge."""
+        """Say whether to list an alarm. A new standby always learns, which matters only when in charge."""
         return (alarm.side, alarm.cause) != (alarms.STANDBY, alarms.LEARNING) or self.in_charge == "standby"
 
     def _find(self, alarm_id: str) -> Alarm:
         every: list[Alarm] = [*self._seizures, *self._technical]
-        if not (alarm := next((each for each in every if each.id == alarm_id), None)):
-            raise NotFoundError(f"no alarm has the id {alarm_id[:40]!r}. See /api/alarms.")
-        return alarm
+        for alarm in every:
+            if alarm.id == alarm_id:
+                return alarm
+        raise NotFoundError(f"no alarm has the id {alarm_id[:40]!r}. See /api/alarms.")
 
     def _patient(
         self, bed: int, states: Mapping[str, alarms.StateMessage], alarm: str | None, seizing: bool
     ) -> responses.Patient:
         name = self._schedule.beds.name(bed)
-        told = states.get(name)
-        cause = alarms.NO_HEARTBEAT if not self.in_charge else told["cause"] if told else STARTING
-        is_starting = cause in (STARTING, alarms.ENDED)
-        is_on = self.in_charge and told and told["state"] == "seizure"
+        reported = states.get(name)
+        cause, in_seizure = STARTING, False
+        if not self.in_charge:
+            cause = alarms.NO_HEARTBEAT
+        elif reported:
+            cause, in_seizure = reported["cause"], reported["state"] == "seizure"
+        state: Literal["unmonitored", "starting", "monitored"] = "unmonitored" if cause else "monitored"
+        if cause in (STARTING, alarms.ENDED):
+            state, cause = "starting", ""
+        state_shown = "seizure" if in_seizure else state
         return responses.Patient(
-            bed=bed + 1,
-            name=name,
-            state="seizure"
-            if is_on
-            else "starting"
-            if is_starting
-            else "unmonitored"
-            if cause
-            else "monitored",
-            cause="" if is_starting else cause,
-            alarm=alarm,
-            seizure_started=seizing,
+            bed=bed + 1, name=name, state=state_shown, cause=cause, alarm=alarm, seizure_started=seizing
         )
 
     def _hear(self, client: str, message: MQTTMessage, received_ns: int) -> None:
+        """Handle one MQTT message. Each `_hear_*` method returns whether the alarms have changed."""
         kind, payload = alarms.parts_of(message.topic)[0], message.payload
         with self._lock:
             if kind == alarms.ALARMS:
@@ -180,9 +191,10 @@ class Bedside:
     def _hear_alarm(self, client: str, alarm: alarms.AlarmMessage | None, received_ns: int) -> bool:
         if not alarm or alarm["run"] != self._run_id:
             return False
-        if (heard := self._seizures.get(alarm["id"])) and heard.view.acknowledged_by:
-            # Whoever sends it again may have missed that.
-            self.listening.acknowledge(alarm, heard.view.acknowledged_by, only=client)
+        received = self._seizures.get(alarm["id"])
+        if received and received.response.acknowledged_by:
+            # The service that sent it again may have missed the acknowledgement.
+            self.clients.acknowledge(alarm, received.response.acknowledged_by, only=client)
         return self._seizures.hear(REMOTE if client == REMOTE else BEDSIDE, alarm, received_ns)
 
     def _hear_state(self, client: str, state: alarms.StateMessage | None) -> bool:
@@ -190,31 +202,33 @@ class Bedside:
             return False
         self._states[client][state["patient"]] = state
         self.version += 1
-        if heard := self._seizures.get(state["alarm"]):
-            heard.view.acknowledged_by = heard.view.acknowledged_by or state["acknowledged_by"]
-        return bool(heard)
+        if received := self._seizures.get(state["alarm"]):
+            received.response.acknowledged_by = received.response.acknowledged_by or state["acknowledged_by"]
+        return bool(received)
 
     def _hear_call(self, call: alarms.CallMessage | None) -> bool:
-        if not call or not (heard := self._seizures.get(call["alarm"])) or call["role"] in heard.view.called:
+        received = self._seizures.get(call["alarm"]) if call else None
+        if not call or not received or call["role"] in received.response.called:
             return False
-        heard.view.called.append(call["role"])
+        received.response.called.append(call["role"])
         return True
 
     def _hear_technical(self, message: alarms.TechnicalMessage | None) -> bool:
         if not message or message["run"] != self._run_id:
             return False
-        if named := message["patients"]:  # an outage can hold it up until they have left
+        if named := message["patients"]:  # an outage can delay it until those patients have left
             message["patients"] = [
                 name for name in map(str, named) if self._beds.get(name, 0) < self._schedule.count
             ]
         return bool(message["patients"] or not named) and self._technical.hear(message)
 
 
-def _is_unheeded(alarm: Alarm) -> bool:
+def _needs_acknowledgement(alarm: Alarm) -> bool:
     return not alarm.acknowledged_by and (alarm.kind == "seizure" or alarm.cleared_unix_ms is None)
 
 
 def _urgency(alarm: Alarm) -> int:
-    if alarm.kind == "seizure":
-        return 3 * _is_unheeded(alarm)
-    return 0 if alarm.cleared_unix_ms else 1 + _is_unheeded(alarm)
+    """Rank an alarm: unacknowledged seizures, then unacknowledged technical alarms, then other open ones."""
+    if _needs_acknowledgement(alarm):
+        return 3 if alarm.kind == "seizure" else 2
+    return 1 if alarm.kind == "technical" and not alarm.cleared_unix_ms else 0

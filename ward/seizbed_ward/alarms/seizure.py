@@ -1,4 +1,4 @@
-"""The seizure alarms that the caregivers have heard, and what people have said of them."""
+"""The seizure alarms that have reached the caregivers, and the storing of their reviews."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -18,60 +18,67 @@ from seizbed_ward.decisions import Decisions
 
 
 @dataclass
-class Heard:
+class ReceivedAlarm:
+    """A seizure alarm as it came over MQTT, and as the API gives it."""
+
     message: AlarmMessage
-    view: responses.SeizureAlarm
+    response: responses.SeizureAlarm
     received_ns: dict[str, int] = field(default_factory=dict)  # by caregiver
 
 
 class SeizureAlarms:
-    """The bedside is shown only what has reached the bedside."""
+    """The seizure alarms of both caregivers. Iterating gives only those that have reached the bedside."""
 
     def __init__(self, beds: Beds, decisions: Decisions) -> None:
         self._beds, self._decisions = beds, decisions
-        self._heard: dict[str, Heard] = {}
-        self._unsplit: list[Heard] = []
+        self._alarms: dict[str, ReceivedAlarm] = {}
+        self._without_breakdown: list[ReceivedAlarm] = []
 
     def __iter__(self) -> Iterator[responses.SeizureAlarm]:
-        return (each.view for each in self._heard.values() if BEDSIDE in each.received_ns)
+        return (alarm.response for alarm in self._alarms.values() if BEDSIDE in alarm.received_ns)
 
-    def get(self, alarm_id: str) -> Heard | None:
-        return self._heard.get(alarm_id)
+    def get(self, alarm_id: str) -> ReceivedAlarm | None:
+        """Return the alarm with this id, if either caregiver has it."""
+        return self._alarms.get(alarm_id)
 
     def hear(self, caregiver: str, alarm: AlarmMessage, received_ns: int) -> bool:
-        """Whether it is news to that caregiver."""
+        """Note that an alarm has reached a caregiver. Return whether it is new to that caregiver."""
         if alarm["patient"] not in self._decisions.beds:
             return False
-        if not (heard := self._heard.get(alarm["id"])):
-            heard = self._heard[alarm["id"]] = Heard(alarm, self._view(alarm))
-            if len(self._heard) > 2 * MOST_KEPT:  # so that no replay brings back one that was let go
-                del self._heard[next(iter(self._heard))]
-        if caregiver in heard.received_ns:
+        if not (received := self._alarms.get(alarm["id"])):
+            received = self._alarms[alarm["id"]] = ReceivedAlarm(alarm, self._describe(alarm))
+            if len(self._alarms) > 2 * MOST_KEPT:  # so that no replay brings back one that was dropped
+                del self._alarms[next(iter(self._alarms))]
+        if caregiver in received.received_ns:
             return False
-        heard.received_ns[caregiver] = received_ns
-        heard.view.system_delay_ms[caregiver] = round((received_ns - on_run_clock(alarm)["due_ns"]) / 1e6, 3)
-        self._unsplit += [heard] * (caregiver == BEDSIDE)
+        received.received_ns[caregiver] = received_ns
+        delay_ns = received_ns - on_run_clock(alarm)["due_ns"]
+        received.response.system_delay_ms[caregiver] = round(delay_ns / 1e6, 3)
+        if caregiver == BEDSIDE:
+            self._without_breakdown.append(received)
         return True
 
-    def split_delays(self) -> bool:
-        """A window's timestamps are collected a moment after its alarm has come. Gives whether any was."""
-        waiting, self._unsplit = self._unsplit[-MOST_KEPT:], []
-        for heard in waiting:
-            if parts_ms := self._decisions.split_ms(heard.message):
-                parts_ms = parts_ms | {
-                    "delivery": (heard.received_ns[BEDSIDE] - on_run_clock(heard.message)["raised_ns"]) / 1e6
-                }
-                heard.view.system_breakdown_ms = {kind: round(ms, 3) for kind, ms in parts_ms.items()}
-            else:
-                self._unsplit.append(heard)
-        return len(self._unsplit) < len(waiting)
+    def add_breakdowns(self) -> bool:
+        """Fill in the parts of the alarms' system delays. Return whether any alarm got them.
 
-    def _view(self, alarm: AlarmMessage) -> responses.SeizureAlarm:
-        bed, at_s = self._decisions.beds[alarm["patient"]], alarm["signal_s"]
+        This cannot be done on arrival: a window's timestamps are collected a moment after its alarm has come.
+        """
+        waiting, self._without_breakdown = self._without_breakdown[-MOST_KEPT:], []
+        for received in waiting:
+            if parts_ms := self._decisions.breakdown_ms(received.message):
+                delivery_ns = received.received_ns[BEDSIDE] - on_run_clock(received.message)["raised_ns"]
+                parts_ms = parts_ms | {"delivery": delivery_ns / 1e6}
+                received.response.system_breakdown_ms = {kind: round(ms, 3) for kind, ms in parts_ms.items()}
+            else:
+                self._without_breakdown.append(received)
+        return len(self._without_breakdown) < len(waiting)
+
+    def _describe(self, alarm: AlarmMessage) -> responses.SeizureAlarm:
+        bed = self._decisions.beds[alarm["patient"]]
+        at_s = alarm["signal_s"]
         end = round(at_s * self._beds.sampling_rate)
-        marks = next(
-            (self._beds.seizures(bed, each) for each in self._beds.stretches(bed, end - 1, end)), None
-        )
+        stretch = next(iter(self._beds.stretches(bed, end - 1, end)), None)
+        marks = None if stretch is None else self._beds.seizures(bed, stretch)
         seizure = seizure_at(at_s, marks or ())
         return responses.SeizureAlarm(
             id=alarm["id"],
@@ -92,7 +99,7 @@ class SeizureAlarms:
 
 
 def store_review(record: Path, alarm: AlarmMessage, verdict: str) -> None:
-    """Reviews the alarm in each store that holds it. If none does, it is added to the primary's."""
+    """Store a verdict in each store that holds the alarm. If none does, add the alarm to the primary's."""
     if review_alarms(record, [alarm["id"]], verdict):
         return
     try:

@@ -4,7 +4,6 @@ import secrets
 from collections import deque
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 
 from seizbed import clock
 from seizbed_proto.alarms import RESTART, TechnicalMessage, on_run_clock
@@ -18,15 +17,19 @@ _Key = tuple[str, str, str]  # side, cause and service
 
 
 @dataclass
-class _Open:
-    view: responses.TechnicalAlarm
-    patients: dict[str, None] = field(default_factory=dict)
-    most: int = 0
+class _OpenAlarm:
+    """A technical alarm that has not cleared, with the patients who are under it."""
+
+    response: responses.TechnicalAlarm
+    patients: dict[str, None] = field(default_factory=dict)  # an ordered set
+    most_patients: int = 0
 
 
 class TechnicalAlarms:
+    """The open technical alarms, and the latest that have cleared."""
+
     def __init__(self) -> None:
-        self._open: dict[_Key, _Open] = {}
+        self._open: dict[_Key, _OpenAlarm] = {}
         self._cleared: deque[responses.TechnicalAlarm] = deque(maxlen=_CLEARED_KEPT)
         self._ids: dict[str, None] = {}
         # When each patient last came under a cause, and last left it. A replay brings them in any order.
@@ -34,22 +37,21 @@ class TechnicalAlarms:
         self._cleared_ns: dict[tuple[_Key, str], int] = {}
 
     def __iter__(self) -> Iterator[responses.TechnicalAlarm]:
-        return iter([*(each.view for each in self._open.values()), *self._cleared])
+        return iter([*(alarm.response for alarm in self._open.values()), *self._cleared])
 
     def is_on(self, cause: str) -> bool:
-        return any(each.view.cause == cause for each in self._open.values())
+        """Say whether an alarm with this cause is open."""
+        return any(alarm.response.cause == cause for alarm in self._open.values())
 
     def hear(self, message: TechnicalMessage) -> bool:
-        """Whether it is news."""
+        """Raise or clear an alarm as a service's message says. Return whether the message is new."""
         if message["id"] in self._ids:
             return False
         self._ids[message["id"]] = None
         if len(self._ids) > _IDS_KEPT:
             del self._ids[next(iter(self._ids))]
-        key, at_ns = (
-            (message["side"], message["cause"], message["service"]),
-            on_run_clock(message)["raised_ns"],
-        )
+        key = message["side"], message["cause"], message["service"]
+        at_ns = on_run_clock(message)["raised_ns"]
         if (message["cause"], message["state"]) == (RESTART, "raised"):
             self._end_earlier(message["side"], at_ns)
         patients = [name for name in message["patients"] if isinstance(name, str)] or [_NOBODY]
@@ -57,42 +59,42 @@ class TechnicalAlarms:
         latest_ns = self._cleared_ns if is_cleared else self._raised_ns
         latest_ns |= {(key, name): max(latest_ns.get((key, name), 0), at_ns) for name in patients}
         if is_cleared:
-            self._clear(
-                key, {name for name in patients if self._raised_ns.get((key, name), 0) <= at_ns}, at_ns
-            )
+            not_raised_since = {name for name in patients if self._raised_ns.get((key, name), 0) <= at_ns}
+            self._clear(key, not_raised_since, at_ns)
         else:
             self._raise(key, patients, at_ns)
-            over = {
-                name: when_ns
-                for name in patients
-                if (when_ns := self._cleared_ns.get((key, name), 0)) > self._raised_ns[key, name]
-            }
+            # A later message that clears some of them may have come first.
+            cleared_ns = {name: self._cleared_ns.get((key, name), 0) for name in patients}
+            over = {name: ns for name, ns in cleared_ns.items() if ns > self._raised_ns[key, name]}
             self._clear(key, over, max(over.values(), default=at_ns))
         return True
 
     def set(self, key: _Key, *, on: bool, now_ns: int) -> bool:
-        """One that a caregiver raises itself. Gives whether that changed anything."""
+        """Raise or clear an alarm that a caregiver detects itself. Return whether that changed anything."""
         if on == (key in self._open):
             return False
-        (self._raise if on else self._clear)(key, [_NOBODY], now_ns)
+        change = self._raise if on else self._clear
+        change(key, [_NOBODY], now_ns)
         return True
 
     def end(self, now_ns: int, *, side: str | None = None, patients: Container[str] = ()) -> None:
-        """For a side that has stopped, or patients who have left: nobody else would clear them."""
-        for key, each in list(self._open.items()):
-            self._clear(key, each.patients.copy() if key[0] == side else patients, now_ns)
+        """Clear the alarms of a side that has stopped, or of patients who have left. No service would."""
+        for key, alarm in list(self._open.items()):
+            self._clear(key, alarm.patients.copy() if key[0] == side else patients, now_ns)
 
     def _end_earlier(self, side: str, restart_ns: int) -> None:
-        """A side that was started again will not clear what its last life raised."""
-        for key, each in list(self._open.items()):
+        """Clear what a side raised before its restart, as its new process will not."""
+        for key, alarm in list(self._open.items()):
             if key[0] == side:
-                earlier = {name for name in each.patients if self._raised_ns.get((key, name), 0) < restart_ns}
+                earlier = {
+                    name for name in alarm.patients if self._raised_ns.get((key, name), 0) < restart_ns
+                }
                 self._clear(key, earlier, restart_ns)
 
     def _raise(self, key: _Key, patients: list[str], at_ns: int) -> None:
         if key not in self._open:
             side, cause, service = key
-            view = responses.TechnicalAlarm(
+            response = responses.TechnicalAlarm(
                 id=secrets.token_hex(8),
                 cause=cause,
                 service=service,
@@ -103,23 +105,25 @@ class TechnicalAlarms:
                 names=[],
                 acknowledged_by="",
             )
-            self._open[key] = _Open(view)
+            self._open[key] = _OpenAlarm(response)
         self._open[key].patients |= dict.fromkeys(patients)
-        self._open[key].view.acknowledged_by = ""  # whoever did has not seen these patients
-        self._describe(self._open[key])
+        self._open[key].response.acknowledged_by = ""  # whoever acknowledged it has not seen these patients
+        self._update_response(self._open[key])
 
     def _clear(self, key: _Key, patients: Container[str], at_ns: int) -> None:
         if not (alarm := self._open.get(key)):
             return
         alarm.patients = {name: None for name in alarm.patients if name not in patients}
         if alarm.patients:
-            self._describe(alarm)
+            self._update_response(alarm)
         else:
-            alarm.view.cleared_unix_ms, alarm.view.patients = (at_ns + clock.step_ns()) / 1e6, alarm.most
-            self._cleared.append(self._open.pop(key).view)
+            alarm.response.cleared_unix_ms = (at_ns + clock.step_ns()) / 1e6
+            alarm.response.patients = alarm.most_patients
+            self._cleared.append(self._open.pop(key).response)
 
     @staticmethod
-    def _describe(alarm: _Open) -> None:
-        alarm.view.patients = len(alarm.patients) - (_NOBODY in alarm.patients)
-        alarm.view.names = list(islice(filter(None, alarm.patients), _NAMES_SHOWN))
-        alarm.most = max(alarm.most, alarm.view.patients)
+    def _update_response(alarm: _OpenAlarm) -> None:
+        names = [name for name in alarm.patients if name != _NOBODY]
+        alarm.response.patients = len(names)
+        alarm.response.names = names[:_NAMES_SHOWN]
+        alarm.most_patients = max(alarm.most_patients, alarm.response.patients)

@@ -1,4 +1,4 @@
-"""Who may ask. It stands before every request, and puts the page's rules on every answer."""
+"""Checks each request's host, origin, size and token, and puts security headers on every answer."""
 
 import ipaddress
 import secrets
@@ -22,21 +22,25 @@ _HEADERS = {
 
 @dataclass(frozen=True)
 class Access:
+    """The host names that the server answers to, and the token that the API asks for, if any."""
+
     host_names: frozenset[str] = frozenset()  # besides localhost and addresses
     token: str | None = None
 
     @staticmethod
-    def cookie(request: Request) -> str:
-        """A browser sends a host's cookies to all of its ports."""
+    def cookie_name(request: Request) -> str:
+        """Return the name of the token's cookie. It has the port, as all ports of a host share cookies."""
         return f"seizbed-{request.url.port or 80}"
 
 
-class Guard:
+class AccessMiddleware:
+    """ASGI middleware that refuses what `Access` does not allow, and adds the security headers."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_with_rules(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 for name, value in _HEADERS.items():
                     MutableHeaders(scope=message).setdefault(name, value)
@@ -47,15 +51,15 @@ class Guard:
             status, detail = refusal
             challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
             answer = JSONResponse({"detail": detail}, status, challenge)
-        await answer(scope, receive, send_with_rules)
+        await answer(scope, receive, send_with_headers)
 
     def _refusal(self, request: Request) -> tuple[int, str] | None:
+        """Return the status and the reason with which to refuse a request, or None to let it in."""
         headers = request.headers
-        if not self._is_known(host := headers.get("host", "")):
-            return (
-                403,
-                f"unknown host name {host[:100]!r}. If it is this machine's, start with --allow-host NAME.",
-            )
+        host = headers.get("host", "")
+        if not self._is_allowed_host(host):
+            remedy = "If it is this machine's, start with --allow-host NAME."
+            return 403, f"unknown host name {host[:100]!r}. {remedy}"
         if request.method not in ("GET", "HEAD"):
             origin = headers.get("origin")
             is_own = origin is None or origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
@@ -66,14 +70,12 @@ class Guard:
         if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
             return 413, f"the request's body is over {MAX_BODY_BYTES:,} bytes."
         if request.scope["path"].startswith("/api") and not self._has_token(request):
-            return (
-                401,
-                "this ward needs its token. Open the link that it printed, or send it as a Bearer token.",
-            )
+            remedy = "Open the link that it printed, or send it as a Bearer token."
+            return 401, f"this ward needs its token. {remedy}"
         return None
 
-    def _is_known(self, host: str) -> bool:
-        """A name could be made to point here by whoever owns it. An address cannot."""
+    def _is_allowed_host(self, host: str) -> bool:
+        """Allow known names, and any address. Whoever owns another name could make it point here."""
         try:
             parts = urlsplit(f"//{host}")
             if parts.netloc != host or "@" in host or parts.port == 0:
@@ -88,6 +90,8 @@ class Guard:
             return True
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
         given = (
-            bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(Access.cookie(request), "")
+            bearer.strip()
+            if scheme.lower() == "bearer"
+            else request.cookies.get(Access.cookie_name(request), "")
         )
         return secrets.compare_digest(given.encode(), token.encode())

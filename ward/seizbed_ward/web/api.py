@@ -22,9 +22,9 @@ from seizbed_ward import past_results, requests, responses
 from seizbed_ward.alarms.bedside import Alarm
 from seizbed_ward.decisions import SCORES_KEPT_S
 from seizbed_ward.errors import NotFoundError, NotNowError, NotYetError
-from seizbed_ward.events import Feed
+from seizbed_ward.events import EventStream
 from seizbed_ward.ward import ALARMS_SHOWN, Ward
-from seizbed_ward.web.access import Access, Guard
+from seizbed_ward.web.access import Access, AccessMiddleware
 
 _STATIC = Path(__file__).with_name("static")
 _THEME = Path(report.__file__).with_name("theme.css")
@@ -46,9 +46,11 @@ _DESCRIPTION = (
 
 @dataclass
 class Site:
+    """Everything that the routes serve: past results, the event stream and, once it runs, the ward."""
+
     past: past_results.Past
     access: Access = field(default_factory=Access)
-    feed: Feed = field(default_factory=Feed)
+    events: EventStream = field(default_factory=EventStream)
     ward: Ward | None = None  # once it runs
 
 
@@ -91,8 +93,8 @@ def get_history(ward: _Ward) -> responses.History:
 def get_presets() -> responses.Presets:
     """The links and boards that have names."""
     return responses.Presets(
-        links={name: formatting.describe_link(each.settings) for name, each in LINK_PRESETS.items()},
-        boards={name: formatting.describe_node(each.settings) for name, each in NODE_PRESETS.items()},
+        links={name: formatting.describe_link(preset.settings) for name, preset in LINK_PRESETS.items()},
+        boards={name: formatting.describe_node(preset.settings) for name, preset in NODE_PRESETS.items()},
         most_patients=MAX_BEDS,
     )
 
@@ -106,7 +108,7 @@ def get_presets() -> responses.Presets:
 async def get_events(site: _Site) -> StreamingResponse:
     """Server-sent events: `starting`, then the last `ward`, `history`, `patients`, `scores` and `alarms`."""
     return StreamingResponse(
-        site.feed.events(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"}
+        site.events.read(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"}
     )
 
 
@@ -169,13 +171,13 @@ def list_results(site: _Site) -> past_results.Listing:
 
 @router.get("/results/{results_id}", tags=["results"])
 def get_results(results_id: str, site: _Site) -> past_results.PastResults:
-    """The figures of each of its runs."""
+    """The figures of each run in one folder of results."""
     return site.past.results(results_id)
 
 
 @router.get("/results/{results_id}/report", tags=["results"], response_class=HTMLResponse)
 def get_report(results_id: str, site: _Site) -> HTMLResponse:
-    """Its report."""
+    """The HTML report of one folder of results."""
     return HTMLResponse(site.past.report(results_id), headers={"Content-Security-Policy": _REPORT_POLICY})
 
 
@@ -183,10 +185,11 @@ def get_report(results_id: str, site: _Site) -> HTMLResponse:
 def open_session(request: Request, response: Response, site: _Site) -> None:
     """Swap the token, sent as `Authorization: Bearer`, for a cookie."""
     if token := site.access.token:
-        response.set_cookie(Access.cookie(request), token, path="/api", httponly=True, samesite="strict")
+        response.set_cookie(Access.cookie_name(request), token, path="/api", httponly=True, samesite="strict")
 
 
 def new_app(site: Site) -> FastAPI:
+    """Return the ASGI application that serves the API and the page."""
     app = FastAPI(
         title="Seizbed",
         version=seizbed.__version__,
@@ -201,7 +204,7 @@ def new_app(site: Site) -> FastAPI:
     for route, file in (("/", _STATIC / "index.html"), ("/static/theme.css", _THEME)):
         app.add_route(route, lambda _, file=file: FileResponse(file), include_in_schema=False)  # type: ignore[misc]
     app.mount("/static", StaticFiles(directory=_STATIC))
-    app.add_middleware(Guard, access=site.access)
+    app.add_middleware(AccessMiddleware, access=site.access)
     return app
 
 
@@ -214,10 +217,9 @@ async def _refuse_value(_: Request, error: RequestValidationError) -> JSONRespon
 
 
 def _explain(problem: Mapping[str, Any]) -> str:
-    name = (
-        ".".join(key for key in problem["loc"][1:] if isinstance(key, str) and key != "[key]")[:100]
-        or "the body"
-    )
+    """Put one of pydantic's validation errors into a sentence."""
+    keys = [key for key in problem["loc"][1:] if isinstance(key, str) and key != "[key]"]
+    name = ".".join(keys)[:100] or "the body"
     if problem["type"] == "value_error":
         return f"{name}: {problem['ctx']['error']}"
     if problem["type"] == "extra_forbidden":

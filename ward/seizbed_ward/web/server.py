@@ -1,4 +1,4 @@
-"""The web server, on a thread of its own: the main thread keeps the ward, and Ctrl-C."""
+"""The web server. It has a thread of its own, as the main thread refreshes the ward and takes Ctrl-C."""
 
 import socket
 import threading
@@ -17,6 +17,7 @@ _STOP_S = 2
 
 
 def listening_socket(host: str, port: int) -> socket.socket:
+    """Open the socket that the page is served on. Raise InputError if that cannot be done."""
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, UnicodeError) as error:
@@ -28,6 +29,7 @@ def listening_socket(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def served(site: Site, listener: socket.socket) -> Iterator[None]:
+    """Serve the site on this socket for as long as the context lasts."""
     settings = uvicorn.Config(
         new_app(site),
         http="h11",
@@ -45,6 +47,6 @@ def served(site: Site, listener: socket.socket) -> Iterator[None]:
         yield
     finally:
         with interrupts_deferred():
-            site.feed.close()
+            site.events.close()
             server.should_exit = True
             thread.join(_STOP_S)  # a browser that does not read would hold it for ever
