@@ -15,24 +15,30 @@ _CURVE_POINTS = 400
 
 
 class Tick(NamedTuple):
+    """A label on an axis."""
+
     position: float
     label: str
 
 
 class Distribution(NamedTuple):
+    """The cumulative latency curve of each run, and the ticks of their axis."""
+
     curves: list[tuple[RunResult, str]]  # with an SVG path
     ticks: list[Tick]
 
 
 class Bar(NamedTuple):
+    """One run's delay as a stacked bar. The longest bar of a chart is 100 wide."""
+
     run: RunResult
-    detail: str
-    total: str
+    caregiver: str  # empty if the chart is not split by caregiver
+    total: str  # in ms
     segments: list[tuple[str, float, str]]  # kind, width, label
 
 
 def distribution(runs: list[RunResult]) -> Distribution:
-    """The share of windows decided within each latency, on a logarithmic axis."""
+    """Return the share of windows decided within each latency, on a logarithmic axis."""
     runs = [run for run in runs if run.window_latencies_ms]
     if not runs:
         return Distribution([], [])
@@ -57,7 +63,7 @@ def distribution(runs: list[RunResult]) -> Distribution:
 
 
 def whole_delay(runs: list[RunResult]) -> list[Bar]:
-    """From a seizure's onset to the bedside caregiver: the mean over the seizures detected."""
+    """Return a bar for each run: the mean time from a detected seizure's onset to the bedside caregiver."""
     rows = []
     for run in runs:
         first_alarms = {(alarm.patient, alarm.onset_s): alarm for alarm in reversed(run.heard_by("bedside"))}
@@ -66,27 +72,28 @@ def whole_delay(runs: list[RunResult]) -> list[Bar]:
             for alarm in first_alarms.values()
             if alarm.algorithm_delay_s is not None
         ]
-        rows += [(run, "", _means(parts))] if parts else []
+        if parts:
+            rows.append((run, "", _means(parts)))
     return _bars(rows)
 
 
 def system_delay(runs: list[RunResult]) -> list[Bar]:
-    return _bars(
-        [
-            (run, caregiver, _means([alarm.system_breakdown_ms for alarm in run.heard_by(caregiver)]))
-            for caregiver in CAREGIVER_NODES
-            for run in runs
-            if run.heard_by(caregiver)
-        ]
-    )
+    """Return a bar for each caregiver and run: the mean system delay of its alarms."""
+    rows = []
+    for caregiver in CAREGIVER_NODES:
+        for run in runs:
+            if alarms := run.heard_by(caregiver):
+                rows.append((run, caregiver, _means([alarm.system_breakdown_ms for alarm in alarms])))
+    return _bars(rows)
 
 
 def pipeline(runs: list[RunResult]) -> list[Bar]:
+    """Return a bar for each run: the mean pipeline latency of its windows."""
     return _bars([(run, "", by_kind(run.breakdown_ms)) for run in runs if run.breakdown_ms])
 
 
 def _means(parts: list[dict[str, float]]) -> dict[str, float]:
-    return {kind: mean(each[kind] for each in parts) for kind in parts[0]}
+    return {kind: mean(part[kind] for part in parts) for kind in parts[0]}
 
 
 def _bars(rows: list[tuple[RunResult, str, dict[str, float]]]) -> list[Bar]:
@@ -94,15 +101,15 @@ def _bars(rows: list[tuple[RunResult, str, dict[str, float]]]) -> list[Bar]:
     return [
         Bar(
             run,
-            detail,
+            caregiver,
             milliseconds(sum(parts.values())),
             [(kind, round(100 * ms / longest_ms, 3), milliseconds(ms)) for kind, ms in parts.items()],
         )
-        for run, detail, parts in rows
+        for run, caregiver, parts in rows
     ]
 
 
 def round_up(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
+    """Round up to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(value))
     return next(step * power for step in (1, 2, 5, 10) if step * power >= value)

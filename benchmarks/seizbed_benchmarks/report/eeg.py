@@ -17,19 +17,22 @@ _ROW_HEIGHT = 100  # in the SVG's own units
 
 
 class Strip(NamedTuple):
+    """A stretch of EEG as SVG paths, one for each channel."""
+
     channels: list[tuple[str, str]]  # label and SVG path
     width: int
     height: int
-    row_uv: float
+    row_uv: float  # from one channel to the next
     start_s: float
     end_s: float
 
     def position(self, time_s: float) -> float:
-        """In percent of the width."""
+        """Return where a time lies, in percent of the width."""
         return round(100 * (time_s - self.start_s) / (self.end_s - self.start_s), 2)
 
     @property
     def ticks(self) -> list[Tick]:
+        """Return the ticks of the time axis, at round seconds."""
         every_s = round_up(max((self.end_s - self.start_s) / _MAX_TICKS, 1))
         counts = range(math.ceil(self.start_s / every_s), math.floor(self.end_s / every_s) + 1)
         return [Tick(self.position(count * every_s), f"{count * every_s:.0f}") for count in counts]
@@ -38,12 +41,10 @@ class Strip(NamedTuple):
 def draw(
     frontend: Frontend, recording: Signal, start_s: float, end_s: float, *, origin_s: float = 0
 ) -> Strip:
-    """As much as the recording has of that stretch. Its first sample is at `origin_s`."""
+    """Draw as much of this stretch as the recording has. The recording's first sample is at `origin_s`."""
     rate = recording.montage.sampling_rate
-    first, stop = (
-        max(round((start_s - origin_s) * rate), 0),
-        min(round((end_s - origin_s) * rate), recording.length),
-    )
+    first = max(round((start_s - origin_s) * rate), 0)
+    stop = min(round((end_s - origin_s) * rate), recording.length)
     pick = frontend.picker(recording.montage, source=recording.name)
     samples_uv = pick(recording.read(first, stop))[:_MAX_CHANNELS]
     samples_uv -= np.median(samples_uv, axis=1, keepdims=True)
@@ -64,7 +65,7 @@ def draw(
 
 
 def _thin(samples_uv: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The least and greatest of each stretch, so that no spike is lost."""
+    """Reduce a long signal to the least and greatest sample of each stretch, so that no spike is lost."""
     if samples_uv.shape[1] <= _MAX_POINTS:
         return samples_uv
     starts = np.linspace(0, samples_uv.shape[1], _MAX_POINTS // 2, endpoint=False).astype(int)

@@ -16,6 +16,8 @@ _STEPS = 6
 
 
 class TradeOff(NamedTuple):
+    """The plot of mean onset delay against false alarms, with a point for each alarm rule."""
+
     points: list[tuple[OperatingPoint, float, float]]  # from the left and from the top
     false_ticks: list[Tick]
     delay_ticks: list[Tick]
@@ -31,6 +33,8 @@ class Event(NamedTuple):
 
 
 class EventPlot(NamedTuple):
+    """The EEG and the detector's score around one event."""
+
     title: str
     strip: eeg.Strip
     seizures: list[Span]
@@ -39,6 +43,7 @@ class EventPlot(NamedTuple):
 
 
 def trade_off(points: Sequence[OperatingPoint]) -> TradeOff:
+    """Lay out the operating points that found a seizure."""
     found = [(point, point.mean_delay_s) for point in points if point.mean_delay_s is not None]
     most, false_ticks = _axis(max((point.false_alarms for point, _ in found), default=0))
     longest_s, delay_ticks = _axis(max((delay_s for _, delay_s in found), default=0))
@@ -53,14 +58,16 @@ def trade_off(points: Sequence[OperatingPoint]) -> TradeOff:
 
 
 def events(folds: Sequence[Fold]) -> Iterator[Event]:
+    """Yield each fold's seizures and false alarms, in order of time."""
     for fold in folds:
         seizures, alarms = fold.recording.seizures or (), fold.detection.alarms
-        found = [Event(fold, each.start_s, True, onset_delay_s(each, alarms)) for each in seizures]
+        found = [Event(fold, seizure.start_s, True, onset_delay_s(seizure, alarms)) for seizure in seizures]
         found += [Event(fold, alarm.start_s, False) for alarm in false_alarms(alarms, seizures)]
         yield from sorted(found, key=lambda event: event.at_s)
 
 
 def event_plot(event: Event) -> EventPlot:
+    """Lay out the signal from shortly before an event until shortly after its alarm."""
     patient, recording, model, detection = event.fold
     end_s = event.at_s + min(event.delay_s or 0, _LONGEST_DELAY_S) + _AFTER_S
     strip = eeg.draw(model.frontend, recording, event.at_s - _BEFORE_S, end_s)
@@ -91,6 +98,7 @@ def _outcome(event: Event) -> str:
 
 
 def _axis(largest: float) -> tuple[float, list[Tick]]:
+    """Return the end of an axis that starts at 0 and holds `largest`, and its ticks."""
     step = round_up(max(largest / _STEPS, 1))
     count = math.floor(largest / step) + 1
     return count * step, [Tick(round(100 * at / count, 2), f"{at * step:g}") for at in range(count + 1)]

@@ -20,16 +20,7 @@ from seizbed.scenario.loader.file import STORED_MODEL
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import LoadResults
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
-from seizbed_benchmarks.report import tables
-from seizbed_benchmarks.report.page import (
-    TIMELINE_PATIENTS,
-    charted_runs,
-    render_evaluation,
-    render_load,
-    render_report,
-    render_study,
-    render_sweep,
-)
+from seizbed_benchmarks.report import pages, tables
 from seizbed_benchmarks.report.pictures import figure_files
 from seizbed_benchmarks.results.result_files import (
     EVALUATION,
@@ -49,6 +40,7 @@ from seizbed_benchmarks.sweep.results import SweepResults
 
 
 def new_folder() -> Path:
+    """Return a new path under `results/`, named for the time. It is not created."""
     return Path("results", f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}")
 
 
@@ -85,50 +77,51 @@ def claimed(folder: Path, names: Sequence[str], *, model: Path | None = None) ->
 
 
 def write_results(folder: Path, plan: TimedPlan, results: Results) -> None:
+    """Write a comparison's results and report, and its tables and figures if it has any."""
     pictures = {}
     if results.summaries or plan.scenario.tests_resilience:
-        from seizbed_benchmarks.report import figures, timeline  # matplotlib is slow to import
+        from seizbed_benchmarks.report import compare_figures  # matplotlib is slow to import
 
-        if results.summaries:
-            pictures["delays"] = figures.rendered(figures.repeated_delays(results))
-        if plan.scenario.tests_resilience:
-            shown = [patient.name for patient in plan.patients[:TIMELINE_PATIENTS]]
-            pictures["timeline"] = figures.rendered(
-                timeline.timeline(charted_runs(results), shown, plan.stream_s)
-            )
+        pictures = compare_figures.draw(plan, results)
     extras = (tables.of_runs(results) if results.summaries else {}) | figure_files(pictures)
-    files = {REPORT: render_report(plan, results, pictures).encode()} | extras
+    files = {REPORT: pages.render_compare(plan, results, pictures).encode()} | extras
     _write_runs(folder, results, files, given=plan.scenario.model, model=plan.model)
 
 
 def write_sweep(folder: Path, plan: TimedPlan, results: SweepResults) -> None:
+    """Write a sweep's results, report, tables and figures."""
     from seizbed_benchmarks.report import sweep_figures
 
     pictures = sweep_figures.draw(plan.scenario, results)
     extras = tables.of_runs(results) | tables.of_sweep(results) | figure_files(pictures)
-    files = {REPORT: render_sweep(plan, results, pictures).encode()} | extras
+    files = {REPORT: pages.render_sweep(plan, results, pictures).encode()} | extras
     _write_runs(folder, results, files, given=plan.scenario.model, model=plan.model)
 
 
 def write_load(folder: Path, plan: LoadPlan, results: LoadResults, locust_files: dict[str, bytes]) -> None:
+    """Write a load test's results, report and figures, with the files that Locust made."""
     from seizbed_benchmarks.report import load_figures
 
     pictures = load_figures.draw(results, plan.scenario.load.surge)
-    files = {REPORT: render_load(plan, results, pictures).encode()} | figure_files(pictures) | locust_files
+    extras = figure_files(pictures) | locust_files
+    files = {REPORT: pages.render_load(plan, results, pictures).encode()} | extras
     model = plan.model if plan.models.is_shared else None
     _write_runs(folder, results, files, given=plan.scenario.model, model=model)
 
 
 def write_study(folder: Path, study: Study) -> None:
+    """Write the study's results, page, table and figures."""
     from seizbed_benchmarks.report import study_figures
 
     pictures = study_figures.draw(study)
-    files = {STUDY: _json(study), STUDY_PAGE: render_study(study, pictures).encode()}
+    files = {STUDY: _json(study), STUDY_PAGE: pages.render_study(study, pictures).encode()}
     _write(folder, files | tables.of_study(study) | figure_files(pictures))
 
 
 def write_evaluation(folder: Path, evaluation: Evaluation, folds: Sequence[Fold]) -> None:
-    _write(folder, {EVALUATION: _json(evaluation), PLOTS: render_evaluation(evaluation, folds).encode()})
+    """Write an evaluation's scores and its page of plots."""
+    page = pages.render_evaluation(evaluation, folds)
+    _write(folder, {EVALUATION: _json(evaluation), PLOTS: page.encode()})
 
 
 def _write_runs(

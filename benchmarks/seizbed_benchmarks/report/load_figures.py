@@ -8,47 +8,30 @@ from matplotlib.figure import Figure
 
 from seizbed.scenario.load import Surge
 from seizbed_benchmarks.load.results import LoadResults, LoadRun
-from seizbed_benchmarks.report.figures import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    YELLOW,
-    logarithmic,
-    new_figure,
-    rendered,
-    styled,
-)
+from seizbed_benchmarks.report import figures
+from seizbed_benchmarks.report.figures import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, YELLOW, styled
 from seizbed_benchmarks.report.pictures import Picture
 
 _LIMIT_COLOURS = (INK, ORANGE, BLUE, GREEN, PINK, SKY, RED, YELLOW, GREY, GREY)
 
 
 def draw(results: LoadResults, surge: Surge | None) -> dict[str, Picture]:
-    figures = {"capacity": _capacity(results)} if results.capacity else {}
-    figures["timeline"] = _timeline(results.main_run, surge)
-    return {name: rendered(figure) for name, figure in figures.items()}
+    """Return a load test's figures by name: its timeline and, after a search, its capacity."""
+    drawn = {"capacity": _capacity(results)} if results.capacity else {}
+    drawn["timeline"] = _timeline(results.main_run, surge)
+    return {name: figures.rendered(figure) for name, figure in drawn.items()}
 
 
 @styled
 def _capacity(results: LoadResults) -> Figure:
+    """Draw the latency, and how busy each limit is, against the number of patients."""
     runs = sorted(results.runs, key=lambda run: run.patients)
     patients = [run.patients for run in runs]
-    figure = new_figure(5.6)
+    figure = figures.new_figure(5.6)
     latency, busy = figure.subplots(2, sharex=True)
     for name, colour in (("p99", BLUE), ("p50", SKY)):
-        latency.plot(
-            patients,
-            _gapped([getattr(run.latency_ms, name) for run in runs]),
-            "o-",
-            color=colour,
-            ms=4,
-            label=name,
-        )
+        latency_ms = _none_as_nan([getattr(run.latency_ms, name) for run in runs])
+        latency.plot(patients, latency_ms, "o-", color=colour, ms=4, label=name)
     failed = [run for run in runs if not run.within_budget]
     if failed:
         heights = [run.latency_ms.p99 or run.p99_budget_ms for run in failed]
@@ -63,33 +46,35 @@ def _capacity(results: LoadResults) -> Figure:
     busy.xaxis.set_major_formatter("{x:,g}")
     for axes in (latency, busy):
         if results.capacity and results.capacity.patients:
-            axes.axvline(
-                results.capacity.patients, color=GREEN, ls=":", label="capacity" if axes is latency else None
-            )
+            label = "capacity" if axes is latency else None
+            axes.axvline(results.capacity.patients, color=GREEN, ls=":", label=label)
         _finish(axes)
     return figure
 
 
 @styled
 def _timeline(run: LoadRun, surge: Surge | None) -> Figure:
+    """Draw the latency, the windows, the memory and any technical alarms through one run."""
     moments = run.timeline
-    times_s = [each.end_s for each in moments]
-    figure = new_figure(7.4 if run.technical_alarms else 5.8)
-    latency, windows, memory, *rest = panels = figure.subplots(3 + bool(run.technical_alarms), sharex=True)
-    latency.plot(times_s, _gapped([each.p99_ms for each in moments]), ".-", color=BLUE, ms=3, label="p99")
-    latency.plot(times_s, _gapped([each.p50_ms for each in moments]), ".-", color=SKY, ms=3, label="p50")
+    times_s = [moment.end_s for moment in moments]
+    figure = figures.new_figure(7.4 if run.technical_alarms else 5.8)
+    panels = figure.subplots(4 if run.technical_alarms else 3, sharex=True)
+    latency, windows, memory = panels[:3]
+    for name, colour in (("p99", BLUE), ("p50", SKY)):
+        latency_ms = _none_as_nan([getattr(moment, f"{name}_ms") for moment in moments])
+        latency.plot(times_s, latency_ms, ".-", color=colour, ms=3, label=name)
     _finish_latency(latency, run.p99_budget_ms)
     step_s = min((after - before for before, after in zip([0, *times_s], times_s, strict=False)), default=1)
-    windows.plot(times_s, [each.windows / step_s for each in moments], color=GREEN)
+    windows.plot(times_s, [moment.windows / step_s for moment in moments], color=GREEN)
     windows.set(title="Windows decided, by when they were due", ylabel="a second")
-    all_bytes = np.array(_gapped([each.memory_bytes for each in moments]))
-    services_bytes = np.array(_gapped([each.services_memory_bytes for each in moments]))
+    all_bytes = np.array(_none_as_nan([moment.memory_bytes for moment in moments]))
+    services_bytes = np.array(_none_as_nan([moment.services_memory_bytes for moment in moments]))
     memory.plot(times_s, all_bytes / 1e6, color=INK, label="all processes")
     memory.plot(times_s, services_bytes / 1e6, color=ORANGE, label="the services")
     memory.set(title="Memory" if run.peak_memory_bytes else "Memory is unknown", ylabel="MB")
-    for axes in rest:
-        axes.plot(times_s, [each.unmonitored for each in moments], color=RED)
-        axes.set(title="Under a technical alarm, with any who left while shed", ylabel="patients")
+    if run.technical_alarms:
+        panels[3].plot(times_s, [moment.unmonitored for moment in moments], color=RED)
+        panels[3].set(title="Under a technical alarm, with any who left while shed", ylabel="patients")
     for axes in panels:
         if surge:
             label = "surge" if axes is latency else None
@@ -106,7 +91,7 @@ def _timeline(run: LoadRun, surge: Surge | None) -> Figure:
 def _finish_latency(axes: Axes, budget_ms: float) -> None:
     axes.axhline(budget_ms, color=RED, ls="--", lw=1, label="budget")
     axes.set(title="Detection latency", ylabel="ms")
-    logarithmic(axes.yaxis)
+    figures.logarithmic(axes.yaxis)
 
 
 def _finish(axes: Axes) -> None:
@@ -115,5 +100,5 @@ def _finish(axes: Axes) -> None:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
 
 
-def _gapped(values: list[float | None]) -> list[float]:
+def _none_as_nan(values: list[float | None]) -> list[float]:
     return [math.nan if value is None else value for value in values]

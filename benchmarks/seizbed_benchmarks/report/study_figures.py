@@ -19,36 +19,29 @@ _MARKS = {
 
 
 def draw(study: Study) -> dict[str, Picture]:
-    return {"study": figures.rendered(main_figure(study)), "shares": figures.rendered(shares_figure(study))}
+    """Return the study's figures by name."""
+    return {"study": figures.rendered(_delays(study)), "shares": figures.rendered(_shares(study))}
 
 
 @styled
-def main_figure(study: Study) -> Figure:
+def _delays(study: Study) -> Figure:
+    """Draw each detector's whole delay, and beside it the system delay against the paper's figures."""
     figure = new_figure(1.7 + 0.33 * len(study.detectors))
     whole, system = figure.subplots(1, 2, sharey=True)
     _whole_delay(whole, study)
     for key, (label, marker, colour) in _MARKS.items():
         points = [
-            (each.bedside_ms.mean, row)
+            (trial.bedside_ms.mean, row)
             for row, detector in enumerate(study.detectors)
-            for each in detector.measured
-            if (each.placement, each.link) == key and each.bedside_ms
+            for trial in detector.measured
+            if (trial.placement, trial.link) == key and trial.bedside_ms
         ]
         system.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, label=label, ms=6, alpha=0.85)
     system.axvline(PAPER_EDGE_S * 1000, color=RED, lw=1, ls="--")
-    system.axvspan(*(1000 * each for each in PAPER_CLOUD_S), color=RED, alpha=0.2, lw=0)
+    system.axvspan(1000 * PAPER_CLOUD_S[0], 1000 * PAPER_CLOUD_S[1], color=RED, alpha=0.2, lw=0)
     for ms, text in ((PAPER_EDGE_S * 1000, "paper: edge"), (PAPER_CLOUD_S[0] * 1000, "paper: cloud")):
-        system.text(
-            ms * 0.93,
-            0.5,
-            text,
-            rotation=90,
-            ha="right",
-            va="center",
-            color=RED,
-            size=8,
-            transform=system.get_xaxis_transform(),
-        )
+        note = system.text(ms * 0.93, 0.5, text, rotation=90, ha="right", va="center", color=RED, size=8)
+        note.set_transform(system.get_xaxis_transform())
     system.set(title=f"System delay alone, on an emulated {PAPER_BOARD}", xlabel="ms (logarithmic)")
     logarithmic(system.xaxis)
     system.grid()
@@ -58,10 +51,10 @@ def main_figure(study: Study) -> Figure:
 
 def _whole_delay(axes: Axes, study: Study) -> None:
     rows = range(len(study.detectors))
-    algorithm_s = [each.algorithm_delay_s or 0 for each in study.detectors]
+    algorithm_s = [detector.algorithm_delay_s or 0 for detector in study.detectors]
     slowest_s = [
-        max((trial.bedside_ms.mean for trial in each.measured if trial.bedside_ms), default=0) / 1000
-        for each in study.detectors
+        max((trial.bedside_ms.mean for trial in detector.measured if trial.bedside_ms), default=0) / 1000
+        for detector in study.detectors
     ]
     source = f"on {study.data}" if study.data else "on synthetic seizures"
     axes.barh(rows, algorithm_s, 0.6, color=GREY, alpha=0.6, label="algorithm delay")
@@ -71,7 +64,7 @@ def _whole_delay(axes: Axes, study: Study) -> None:
     for row, detector in enumerate(study.detectors):
         label = "found " + found(detector.detected, detector.seizures, detector.seizures_cut_off, " of ")
         axes.annotate(label, (0, row), (4, 0), textcoords="offset points", va="center", size=7.5)
-    axes.set_yticks(rows, [each.name for each in study.detectors])
+    axes.set_yticks(rows, [detector.name for detector in study.detectors])
     axes.set(
         ylim=(len(rows) - 0.5, -0.5),
         title="From onset to the bedside caregiver",
@@ -81,23 +74,18 @@ def _whole_delay(axes: Axes, study: Study) -> None:
 
 
 @styled
-def shares_figure(study: Study) -> Figure:
-    names = [each.name for each in study.detectors]
-    shares = {(each.board, each.detector, each.link): each.changeable_share for each in study.cases}
+def _shares(study: Study) -> Figure:
+    """Draw the share of the delay that placement can change, for each board, detector and link."""
+    names = [detector.name for detector in study.detectors]
+    shares = {(case.board, case.detector, case.link): case.changeable_share for case in study.cases}
     most = max(filter(None, shares.values()), default=1)
     figure = new_figure(1.2 + 0.3 * len(names))
     for axes, board in zip(figure.subplots(1, len(BOARDS), sharey=True), BOARDS, strict=True):
         grid = np.array([[shares[board, name, link] for link in LINKS] for name in names], float)
         axes.pcolormesh(grid, cmap="Blues", vmin=0, vmax=1.8 * most, edgecolor="white")
         for (row, column), share in np.ndenumerate(grid):
-            axes.text(
-                column + 0.5,
-                row + 0.5,
-                "-" if np.isnan(share) else f"{100 * share:.1f}",
-                ha="center",
-                va="center",
-                size=8,
-            )
+            text = "-" if np.isnan(share) else f"{100 * share:.1f}"
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8)
         axes.set_xticks(np.arange(len(LINKS)) + 0.5, LINKS)
         axes.set_yticks(np.arange(len(names)) + 0.5, names)
         axes.set(ylim=(len(names), 0), title=board)

@@ -40,22 +40,25 @@ _CHECK_MARKS = {
     "disagrees": "✗",
     "spoiled": "?",
 }
+_COSTS = ("power_w", "monthly_gb", "monthly_cost")
 _MOST_ROWS, _MOST_LABELLED_COLUMNS = 24, 10
 
 
 def draw(scenario: Scenario, results: SweepResults) -> dict[str, Picture]:
+    """Return a sweep's figures by name."""
     delay = delay_figure(scenario)
     drawn = {
-        "ranking": ranking_figure(results.ranking, delay),
-        "pareto": pareto_figure(results.ranking, delay),
-        "map": map_figure(results.map, OBJECTIVES[scenario.sweep.rank_by]),
+        "ranking": _ranking_figure(results.ranking, delay),
+        "pareto": _pareto_figure(results.ranking, delay),
+        "map": _map_figure(results.map, OBJECTIVES[scenario.sweep.rank_by]),
     }
     return {name: figures.rendered(figure) for name, figure in drawn.items()}
 
 
 @styled
-def ranking_figure(ranking: list[Ranked], delay: str) -> Figure:
-    shown = [each for place, each in enumerate(ranking) if place < _MOST_ROWS or each.basis == "measured"]
+def _ranking_figure(ranking: list[Ranked], delay: str) -> Figure:
+    """Draw the predicted and the measured `delay` of the best placements."""
+    shown = [entry for place, entry in enumerate(ranking) if place < _MOST_ROWS or entry.basis == "measured"]
     figure = new_figure(1.3 + 0.22 * len(shown))
     axes = figure.subplots()
     for row, entry in enumerate(shown):
@@ -64,12 +67,12 @@ def ranking_figure(ranking: list[Ranked], delay: str) -> Figure:
             axes.plot(predicted, row, "D", color=colour, mfc="none", ms=7, mew=0.8)
         if measured := getattr(entry.measured, delay, None):
             figures.mean_with_interval(axes, measured, row)
-    axes.set_yticks(range(len(shown)), [short_name(each.name) for each in shown])
+    axes.set_yticks(range(len(shown)), [short_name(entry.name) for entry in shown])
     axes.set(ylim=(len(shown) - 0.5, -0.5), xlabel=f"{_TITLES[delay]} (logarithmic)")
     logarithmic(axes.xaxis)
     axes.grid()
     keys = {"predicted": ("D", INK, "none"), "measured, with its 95% interval if repeated": ("o", BLUE, BLUE)}
-    if not all(each.eligible for each in shown):
+    if not all(entry.eligible for entry in shown):
         keys["unsustainable, or over a limit"] = ("D", RED, "none")
     _legend(figure, keys)
     figure.supxlabel(LETTERS, fontsize=8, color="#5b6675")
@@ -77,17 +80,14 @@ def ranking_figure(ranking: list[Ranked], delay: str) -> Figure:
 
 
 @styled
-def pareto_figure(ranking: list[Ranked], delay: str) -> Figure:
-    costs = [
-        name
-        for name in ("power_w", "monthly_gb", "monthly_cost")
-        if ranking[0].predicted.figure(name) is not None
-    ]
+def _pareto_figure(ranking: list[Ranked], delay: str) -> Figure:
+    """Draw `delay` against each cost that is known, with the Pareto front marked."""
+    costs = [name for name in _COSTS if ranking[0].predicted.figure(name) is not None]
     figure = new_figure(3.6)
     for axes, cost in zip(figure.subplots(1, len(costs), squeeze=False)[0], costs, strict=True):
-        _front(axes, [each for each in ranking if each.sustainable], delay, cost)
+        _front(axes, [entry for entry in ranking if entry.sustainable], delay, cost)
     keys = {"on the Pareto front": ("o", BLUE, BLUE), "beaten by one on the front": ("o", GREY, GREY)}
-    if any(each.sustainable and each.unmet for each in ranking):
+    if any(entry.sustainable and entry.unmet for entry in ranking):
         keys["over a limit"] = ("x", RED, RED)
     _legend(figure, keys)
     return figure
@@ -95,13 +95,13 @@ def pareto_figure(ranking: list[Ranked], delay: str) -> Figure:
 
 def _front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
     points = {
-        each.name: (each.predicted.figure(delay) or 0, each.predicted.figure(cost) or 0) for each in entries
+        entry.name: (entry.predicted.figure(delay) or 0, entry.predicted.figure(cost) or 0)
+        for entry in entries
     }
     for entry in entries:
-        colour = BLUE if entry.pareto else RED if entry.unmet else GREY
-        axes.plot(
-            *points[entry.name], "x" if entry.unmet else "o", color=colour, ms=5, zorder=2 + entry.pareto
-        )
+        marker, colour = ("x", RED) if entry.unmet else ("o", GREY)
+        colour, zorder = (BLUE, 3) if entry.pareto else (colour, 2)
+        axes.plot(*points[entry.name], marker, color=colour, ms=5, zorder=zorder)
     axes.set(xlabel=f"{_TITLES[delay]} (predicted)", ylabel=_TITLES[cost])
     axes.margins(0.18, 0.12)
     axes.grid()
@@ -114,7 +114,7 @@ def _front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
     # Names of points that lie together are stacked.
     stacks: dict[tuple[int, ...], list[str]] = {}
     to_share = axes.transScale + axes.transLimits
-    for name in (each.name for each in entries if each.pareto):
+    for name in (entry.name for entry in entries if entry.pareto):
         x, y = to_share.transform(points[name])
         near = next((at for at in stacks if abs(at[0] - 100 * x) < 15 and abs(at[1] - 100 * y) < 8), None)
         stacks.setdefault(near or (round(100 * x), round(100 * y)), []).append(name)
@@ -126,7 +126,8 @@ def _front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
 
 
 @styled
-def map_figure(flips: FlipMap, objective: str) -> Figure:
+def _map_figure(flips: FlipMap, objective: str) -> Figure:
+    """Draw the winning placement at each point of the axes that were varied."""
     along, *across = flips.axes
     rows = across[0].labels if across else [""]
     figure = new_figure(1.3 + 0.62 * len(rows))
@@ -159,11 +160,12 @@ def map_figure(flips: FlipMap, objective: str) -> Figure:
 def _cell_text(cell: Cell) -> str:
     if not cell.winner:
         return "none"
-    name = short_name(cell.winner) + "*" * bool(cell.runner_up)
+    name = short_name(cell.winner) + ("*" if cell.runner_up else "")
     return f"{name}\n{significant(cell.value)}\n≤ {cell.most_patients:,}"
 
 
 def _legend(figure: Figure, keys: dict[str, tuple[str, str, str]]) -> None:
+    """Add a legend from each label's marker, edge colour and face colour."""
     handles = [
         Line2D([], [], ls="", marker=marker, color=edge, mfc=face) for marker, edge, face in keys.values()
     ]

@@ -1,4 +1,4 @@
-"""Results as CSV."""
+"""The CSV tables of a results folder. Each `of_*` function gives files' contents by their names."""
 
 import csv
 import io
@@ -19,17 +19,19 @@ _SUMMARY_KEYS = ("runs", "spoiled_runs", "windows", "pooled_p99_ms", "overloaded
 
 
 def of_runs(results: Results) -> dict[str, bytes]:
+    """Return a table with a row for each run, and one with a row for each placement."""
     runs = [
         {key: getattr(run, key) for key in _RUN_KEYS}
         | {name: figure(run) for name, figure in FIGURES.items()}
         | {"mean_ms": run.latency_ms.mean, "p95_ms": run.latency_ms.p95, "max_ms": run.latency_ms.max}
         for run in results.runs
     ]
-    summaries = [{"name": each.name} | _summary(each) for each in results.summaries]
+    summaries = [{"name": summary.name} | _summary(summary) for summary in results.summaries]
     return {"runs.csv": as_csv(runs), "summary.csv": as_csv(summaries)}
 
 
 def of_sweep(results: SweepResults) -> dict[str, bytes]:
+    """Return the tables of a sweep's ranking and of its map."""
     checks = {tuple(check.at): check.outcome for check in results.map.checks}
     cells = [
         {axis.name: axis.labels[index] for axis, index in zip(results.map.axes, cell.at, strict=True)}
@@ -42,11 +44,14 @@ def of_sweep(results: SweepResults) -> dict[str, bytes]:
 
 
 def of_study(study: Study) -> dict[str, bytes]:
+    """Return the table of the study's predicted cases."""
     return {"study.csv": as_csv(case.model_dump() for case in study.cases)}
 
 
 def as_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:
-    rows, text = list(rows), io.StringIO()
+    """Return rows as CSV, with no cell that a spreadsheet would run as a formula."""
+    rows = list(rows)
+    text = io.StringIO()
     writer = csv.DictWriter(text, rows[0] if rows else ["name"], lineterminator="\n")
     writer.writerow({key: inert(key) for key in writer.fieldnames})
     writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)

@@ -40,7 +40,7 @@ def compare_into(quick_model):
         plan = SimpleNamespace(asked=scenario, scenario=scenario, model=quick_model)
         with (
             results_folder.claimed(folder, PLAIN, model=model_file),
-            patch.object(results_folder, "render_report", return_value="page"),
+            patch.object(results_folder.pages, "render_compare", return_value="page"),
         ):
             results_folder.write_results(folder, plan, results)
 

@@ -27,7 +27,7 @@ from seizbed_ward.ward import ALARMS_SHOWN, Ward
 from seizbed_ward.web.access import Access, AccessMiddleware
 
 _STATIC = Path(__file__).with_name("static")
-_THEME = Path(report.__file__).with_name("theme.css")
+_THEME = Path(report.__file__).parent / "templates" / "theme.css"
 _STATUSES = {
     NotFoundError: 404,
     NotNowError: 409,
