@@ -102,7 +102,7 @@ def test_start_a_seizure_see_the_alarm_and_acknowledge_it_by_keyboard(visit, cli
     expect(button(card, "Confirm")).to_have_attribute("aria-pressed", "true")
     [alarm] = [alarm for alarm in client.get("alarms")["alarms"] if alarm["kind"] == "seizure"]
     assert (alarm["acknowledged_by"], alarm["review"]) == ("dashboard", "confirmed")
-    expect(page.locator(".tile.unheeded")).to_have_count(0)
+    expect(page.locator(".tile.unacknowledged")).to_have_count(0)
     assert "Wait" in client.ask("POST", "api/patients/5/seizure").json()["detail"]
 
 
@@ -125,14 +125,14 @@ def test_cutting_the_link_raises_a_technical_alarm_and_then_failover_takes_over(
     button(page, "Cloud").click()
     page.select_option("#link", "lte")
     button(page.locator("#controls"), "Cut the link").click()
-    expect(page.locator("#alarms .technical.unheeded", has_text="Technical: no heartbeat")).to_be_visible()
+    expect(page.locator("#alarms .technical.unacknowledged", has_text="Technical: no heartbeat")).to_be_visible()
     expect(page.locator(".tile", has_text="Not monitored")).to_have_count(6)
     expect(phone.locator("#bed-state")).to_contain_text("Not monitored")
     expect(page.locator("#p50")).to_have_text("\N{EN DASH}")
 
     page.check("#failover")
-    expect(page.locator("#alarms .technical.unheeded", has_text="Technical: failover")).to_be_visible()
-    expect(page.locator(".vacancy", has_text="in charge")).to_have_count(4)
+    expect(page.locator("#alarms .technical.unacknowledged", has_text="Technical: failover")).to_be_visible()
+    expect(page.locator(".move-target", has_text="in charge")).to_have_count(4)
     expect(phone.locator("#bed-state")).to_have_text("Monitored")
     assert_fits(page)
     since_s = client.get("ward")["now_s"]

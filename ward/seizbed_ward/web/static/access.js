@@ -1,13 +1,14 @@
 // A ward beyond loopback asks for its token, which the page swaps for a cookie.
 
-import { ask } from "./api.js";
+import { request } from "./api.js";
 import { byId, toast } from "./dom.js";
 
-async function isLetIn(token) {
+/** Returns false only if the ward refuses the token, or needs one. */
+async function openSession(token) {
   try {
-    await ask("POST", "/api/session", undefined, token ? { Authorization: `Bearer ${encodeURIComponent(token)}` } : {});
-  } catch (refusal) {
-    return refusal.status !== 401;
+    await request("POST", "/api/session", undefined, token ? { Authorization: `Bearer ${encodeURIComponent(token)}` } : {});
+  } catch (error) {
+    return error.status !== 401;
   }
   return true;
 }
@@ -19,12 +20,12 @@ function takeTokenFromLink() {
 }
 
 /** Resolves once the page may use the API. */
-export async function unlocked() {
-  if (await isLetIn(takeTokenFromLink())) return;
+export async function awaitAccess() {
+  if (await openSession(takeTokenFromLink())) return;
   const form = byId("unlock");
   form.hidden = false;
   await new Promise((resolve) => {
-    const attempt = async (token) => ((await isLetIn(token)) ? resolve() : toast("That is not this ward's token."));
+    const attempt = async (token) => ((await openSession(token)) ? resolve() : toast("That is not this ward's token."));
     form.onsubmit = (event) => {
       event.preventDefault();
       attempt(form.token.value.trim());

@@ -2,13 +2,13 @@
 
 import { acknowledge, review } from "./api.js";
 import { byId, html, icon, keyedList, redraw, setText } from "./dom.js";
-import { live, watch } from "./live.js";
-import { causeMeaning, causeName, counted, duration, milliseconds, number, timeOfDay } from "./wording.js";
+import { live, subscribe } from "./live.js";
+import { causeMeaning, causeName, counted, duration, milliseconds, number, timeOfDay } from "./formatting.js";
 
 const PARTS = ["queue", "compute", "network", "delivery"];
 const VERDICTS = { confirmed: "Confirm", rejected: "Reject" };
 
-export const isUnheeded = (alarm) => !alarm.acknowledged_by && !alarm.cleared_unix_ms;
+export const needsAcknowledgement = (alarm) => !alarm.acknowledged_by && !alarm.cleared_unix_ms;
 
 function delaySplit(alarm) {
   const parts = PARTS.filter((part) => part in alarm.system_breakdown_ms).map((part) => [part, alarm.system_breakdown_ms[part]]);
@@ -61,47 +61,47 @@ function createCard(alarm, by) {
   const verdicts = Object.entries(isSeizure ? VERDICTS : {}).map(([verdict, text]) =>
     html("button", { "data-verdict": verdict, onclick: () => review(alarm.id, verdict) }, text),
   );
-  const heed = html("button", { "data-heed": "", onclick: () => heed.ariaDisabled === "true" || acknowledge(alarm.id, by) });
+  const acknowledgeButton = html("button", { "data-acknowledge": "", onclick: () => acknowledgeButton.ariaDisabled === "true" || acknowledge(alarm.id, by) });
   return html(
     "li",
     { "data-alarm": alarm.id },
     html("h3", {}, icon(alarm.kind), html("span", {}, title), html("time", {}, timeOfDay(alarm.raised_unix_ms))),
     html("div"),
-    html("div", { class: "tools" }, heed, verdicts),
+    html("div", { class: "tools" }, acknowledgeButton, verdicts),
   );
 }
 
 function updateCard(card, alarm) {
   const isSettled = alarm.kind === "seizure" ? alarm.acknowledged_by : alarm.cleared_unix_ms;
-  card.className = `alarm ${alarm.kind}${isUnheeded(alarm) ? " unheeded" : ""}${isSettled ? " settled" : ""}`;
+  card.className = `alarm ${alarm.kind}${needsAcknowledgement(alarm) ? " unacknowledged" : ""}${isSettled ? " settled" : ""}`;
   redraw(card.children[1], alarm, () => (alarm.kind === "seizure" ? seizureFacts(alarm) : technicalFacts(alarm)));
-  const heed = card.querySelector("[data-heed]");
-  setText(heed, alarm.acknowledged_by ? "Acknowledged" : "Acknowledge");
-  heed.title = alarm.acknowledged_by && `By ${alarm.acknowledged_by}`;
-  heed.ariaDisabled = String(Boolean(alarm.acknowledged_by));
-  heed.classList.toggle("primary", !alarm.acknowledged_by);
-  heed.parentElement.hidden = Boolean(alarm.cleared_unix_ms);
+  const acknowledgeButton = card.querySelector("[data-acknowledge]");
+  setText(acknowledgeButton, alarm.acknowledged_by ? "Acknowledged" : "Acknowledge");
+  acknowledgeButton.title = alarm.acknowledged_by && `By ${alarm.acknowledged_by}`;
+  acknowledgeButton.ariaDisabled = String(Boolean(alarm.acknowledged_by));
+  acknowledgeButton.classList.toggle("primary", !alarm.acknowledged_by);
+  acknowledgeButton.parentElement.hidden = Boolean(alarm.cleared_unix_ms);
   for (const button of card.querySelectorAll("[data-verdict]")) button.ariaPressed = String(button.dataset.verdict === alarm.review);
 }
 
-/** `by` is who acknowledges them from this list. */
+/** Returns a function that draws alarms in this list. `by` is who acknowledges them from it. */
 export const alarmList = (list, by) =>
   keyedList(list, { key: (alarm) => alarm.id, create: (alarm) => createCard(alarm, by), update: updateCard });
 
 const drawAlarms = alarmList(byId("alarms"), "dashboard");
 let announced = null;
 
-watch(["alarms"], () => {
+subscribe(["alarms"], () => {
   if (!live.alarms) return;
   const { alarms, total, unacknowledged_seizures, unacknowledged_technical } = live.alarms;
-  const unheeded = unacknowledged_seizures + unacknowledged_technical;
+  const unacknowledged = unacknowledged_seizures + unacknowledged_technical;
   drawAlarms(alarms);
   byId("no-alarms").hidden = total > 0;
   const cut = total > alarms.length ? `, the first ${alarms.length} shown` : "";
-  setText(byId("alarm-count"), total ? `${number(unheeded)} of ${number(total)} to acknowledge${cut}` : "");
-  document.title = !live.isLive ? "Not live · Seizbed" : unheeded ? `${counted(unheeded, "alarm")} · Seizbed` : "Seizbed";
+  setText(byId("alarm-count"), total ? `${number(unacknowledged)} of ${number(total)} to acknowledge${cut}` : "");
+  document.title = !live.isLive ? "Not live · Seizbed" : unacknowledged ? `${counted(unacknowledged, "alarm")} · Seizbed` : "Seizbed";
   // A new element, so that the same words are read out again.
-  if (unheeded && alarms[0].id !== announced) byId("announcer").replaceChildren(html("span", {}, byId("alarms").querySelector("h3 span").textContent));
+  if (unacknowledged && alarms[0].id !== announced) byId("announcer").replaceChildren(html("span", {}, byId("alarms").querySelector("h3 span").textContent));
   announced = alarms[0]?.id;
 });
 

@@ -3,7 +3,7 @@
 import { alarmList } from "./alarms.js";
 import { acknowledge } from "./api.js";
 import { byId, setText } from "./dom.js";
-import { live, watch } from "./live.js";
+import { live, subscribe } from "./live.js";
 import { drawState, patientIn } from "./patient.js";
 import { SignalView } from "./signal.js";
 
@@ -12,20 +12,20 @@ const drawAlarms = alarmList(byId("bed-alarms"), "bedside");
 
 export let shownBed = null;
 
-/** null: none. */
+/** Shows this bed, or none if it is null. */
 export function showBed(number) {
   shownBed = number === null ? null : Math.max(Math.floor(number) || 1, 1);
   signal.follow(shownBed);
 }
 
-watch(["patients", "alarms"], () => {
+subscribe(["patients", "alarms"], () => {
   if (shownBed === null) return;
   const patient = patientIn(shownBed);
   setText(byId("bed-name"), patient?.name ?? "");
   setText(byId("bed-number"), `Bed ${shownBed}`);
   const state = drawState(byId("bed-state"), patient, { withDetail: true });
-  byId("bed-state").classList.toggle("unheeded", Boolean(state.unheeded));
-  byId("bed-acknowledge").hidden = !state.unheeded;
+  byId("bed-state").classList.toggle("unacknowledged", Boolean(state.unacknowledged));
+  byId("bed-acknowledge").hidden = !state.unacknowledged;
   byId("bed-signal").hidden = !patient;
   const concerns = (alarm) =>
     alarm.kind === "seizure"

@@ -1,27 +1,27 @@
 // The controls of the set-up. They show what the ward says, and never what was only asked for.
 
-import { act } from "./api.js";
+import { requestOrToast } from "./api.js";
 import { byId, html, redraw, setText } from "./dom.js";
-import { live, tell, watch } from "./live.js";
+import { live, notify, subscribe } from "./live.js";
 
 const CUSTOM = "";
 let presets = null;
 let pending = 0;
 let turn = Promise.resolve();
 
-/** Changes go one after another, in the order asked for. */
+/** Sends changes to the ward, after any that were asked for earlier. Returns its new state, or null. */
 export async function change(changes) {
   byId("controls").ariaBusy = String(++pending > 0);
-  const ward = await (turn = turn.then(() => act("PATCH", "/api/ward", changes)));
+  const ward = await (turn = turn.then(() => requestOrToast("PATCH", "/api/ward", changes)));
   byId("controls").ariaBusy = String(--pending > 0);
   if (ward && ward.now_s >= live.ward.now_s) live.ward = ward;
-  tell("ward");
+  notify("ward");
   return ward;
 }
 
 export async function loadPresets() {
-  presets = await act("GET", "/api/presets");
-  tell("ward");
+  presets = await requestOrToast("GET", "/api/presets");
+  notify("ward");
 }
 
 function drawChoice(select, choices, setting) {
@@ -35,7 +35,7 @@ function drawChoice(select, choices, setting) {
   select.title = setting.text;
 }
 
-watch(["ward"], () => {
+subscribe(["ward"], () => {
   if (!live.ward || !presets || pending) return;
   const { setup } = live.ward;
   for (const button of byId("placements").children) {

@@ -1,9 +1,9 @@
 // The latency's figures, and its chart with a mark for each change.
 
 import { byId, html, redraw, setText, svg } from "./dom.js";
-import { live, watch } from "./live.js";
+import { live, subscribe } from "./live.js";
 import { latencyScale, legend } from "./scales.js";
-import { counted, milliseconds, number } from "./wording.js";
+import { counted, milliseconds, number } from "./formatting.js";
 
 const HEIGHT = 150;
 const [LEFT, RIGHT, TOP, BOTTOM] = [50, 6, 34, 20];
@@ -11,7 +11,7 @@ const SPANS_S = [60, 120, 300];
 const LONGEST_STEP_S = 2.6; // a longer one between two points is a gap
 const LABEL_ROWS = [12, 27];
 const LETTER_PX = 6.8;
-const LOOKS = { p50: "curve hue-2", p95: "curve thin hue-2", standby: "curve hue-0 dash-1" };
+const CURVE_CLASSES = { p50: "curve hue-2", p95: "curve thin hue-2", standby: "curve hue-0 dash-1" };
 
 const figure = byId("chart");
 figure.classList.add("chart");
@@ -19,7 +19,7 @@ const picture = figure.appendChild(svg("svg", { role: "img", height: HEIGHT }));
 const key = figure.appendChild(html("div"));
 let width = 0;
 
-watch(["ward"], () => {
+subscribe(["ward"], () => {
   const { ward, isLive } = live;
   const isStandby = ward?.in_charge === "standby";
   const latency = (isLive && (isStandby ? ward.standby_latency : ward.latency)) || {};
@@ -35,15 +35,15 @@ watch(["ward"], () => {
   redraw(byId("warnings"), ward.warnings, () => ward.warnings.map((text) => html("p", { class: "warning" }, text)));
 });
 
-function curve(points, field, look, x, y) {
+function curve(points, field, classes, x, y) {
   const steps = points.map((point, index) => {
     const at = `${x(point.at_s).toFixed(1)} ${y(point[field]).toFixed(1)}`;
     return index && point.at_s - points[index - 1].at_s < LONGEST_STEP_S ? `L${at}` : `M${at}h0`;
   });
-  return svg("path", { class: look, d: steps.join("") });
+  return svg("path", { class: classes, d: steps.join("") });
 }
 
-/** The newest have the first claim to a row. One that finds none keeps its line, and its text as a tip. */
+/** Returns a line and a label for each change. The newest choose a row first; one that finds none gets only a tooltip. */
 function changeMarks(changes, x) {
   const freeUntil = LABEL_ROWS.map(() => width);
   return changes.toReversed().flatMap(({ at_s, text }) => {
@@ -76,16 +76,16 @@ function draw() {
       svg("text", { x: x(history.now_s - age), y: HEIGHT - 4, "text-anchor": ["start", "middle", "end"][index] }, age ? `${age} s ago` : "now"),
     ),
     ...changeMarks(changes, x).sort((a, b) => a.tagName.localeCompare(b.tagName)),
-    curve(primary, "p95_ms", LOOKS.p95, x, scale.position),
-    curve(primary, "p50_ms", LOOKS.p50, x, scale.position),
-    curve(standby, "p50_ms", LOOKS.standby, x, scale.position),
+    curve(primary, "p95_ms", CURVE_CLASSES.p95, x, scale.position),
+    curve(primary, "p50_ms", CURVE_CLASSES.p50, x, scale.position),
+    curve(standby, "p50_ms", CURVE_CLASSES.standby, x, scale.position),
   );
-  picture.ariaLabel = `Latency over the last ${spanS} s. Changes: ${changes.map((each) => each.text).join("; ") || "none"}.`;
-  const entries = [[LOOKS.p50, "p50"], [LOOKS.p95, "p95"], ...(standby.length ? [[LOOKS.standby, "standby's p50"]] : [])];
+  picture.ariaLabel = `Latency over the last ${spanS} s. Changes: ${changes.map((change) => change.text).join("; ") || "none"}.`;
+  const entries = [[CURVE_CLASSES.p50, "p50"], [CURVE_CLASSES.p95, "p95"], ...(standby.length ? [[CURVE_CLASSES.standby, "standby's p50"]] : [])];
   redraw(key, entries, () => [legend(entries)]);
 }
 
-watch(["history"], draw);
+subscribe(["history"], draw);
 new ResizeObserver(([entry]) => {
   width = entry.contentRect.width;
   draw();

@@ -1,4 +1,4 @@
-// The latest of each topic, and whether it can be trusted as live.
+// The latest server-sent event of each topic, and whether it can be trusted as live.
 
 const TOPICS = ["starting", "ward", "history", "patients", "scores", "alarms"];
 const STALE_MS = 3000;
@@ -12,22 +12,23 @@ let leastLagMs = Infinity;
 let freshUntilMs = 0;
 const renewed = new Set(); // the topics that have come on this connection, which may be to a new ward
 
-/** `draw` is called when any of the topics, or "status", has changed. */
-export function watch(topics, draw) {
+/** Calls `draw` whenever one of the topics, or the connection's status, has changed. */
+export function subscribe(topics, draw) {
   listeners.push({ topics, draw });
 }
 
-export function tell(topic) {
+/** Calls the subscribers of a topic or, with no topic, all of them. */
+export function notify(topic) {
   for (const { topics, draw } of listeners) if (!topic || topics.includes(topic)) draw();
 }
 
 function setStatus(status) {
   if (status === live.status) return;
   Object.assign(live, { status, isLive: status === "live" });
-  tell();
+  notify();
 }
 
-/** An event that a slow connection held up is as old as it is, however lately it came. */
+/** Works out how long this state stays fresh from when the ward made it, as a slow connection can hold it up. */
 function noteWard(ward) {
   const lagMs = performance.now() - ward.now_s * 1000;
   leastLagMs = ward.run === live.ward?.run ? Math.min(leastLagMs + DRIFT_MS, lagMs) : lagMs;
@@ -41,7 +42,7 @@ function check() {
   else if (live.isLive) setStatus("lost");
 }
 
-/** `mayConnect` is asked after a refusal, which an EventSource does not explain. */
+/** Opens the event stream. After a refusal, which an EventSource does not explain, it awaits `mayConnect` and tries again. */
 export function connect(mayConnect) {
   const source = new EventSource("/api/events");
   for (const topic of TOPICS) {
@@ -52,7 +53,7 @@ export function connect(mayConnect) {
       renewed.add(topic);
       if (topic === "starting") setStatus("starting");
       check();
-      tell(topic);
+      notify(topic);
     });
   }
   source.addEventListener("error", () => {

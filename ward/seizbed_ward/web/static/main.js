@@ -1,12 +1,12 @@
 // Starts the page: its views, its theme, and its connection.
 
-import { unlocked } from "./access.js";
+import { awaitAccess } from "./access.js";
 import "./alarms.js";
 import { showBed } from "./bedside.js";
 import { loadPresets } from "./controls.js";
 import { byId, setText } from "./dom.js";
 import "./latency.js";
-import { connect, live, tell, watch } from "./live.js";
+import { connect, live, notify, subscribe } from "./live.js";
 import { closePatient } from "./patient.js";
 import "./pipeline.js";
 import { showRoutes } from "./reference.js";
@@ -14,7 +14,7 @@ import { showResults } from "./results.js";
 import "./sound.js";
 import "./tiles.js";
 import "./tour.js";
-import { timeOfDay } from "./wording.js";
+import { timeOfDay } from "./formatting.js";
 
 const VIEWS = { ward: () => {}, bed: () => {}, results: showResults, api: showRoutes };
 const LIVENESS = { connecting: "Connecting", starting: "Starting", live: "Live", lost: "Not live" };
@@ -27,10 +27,10 @@ function route() {
   closePatient();
   showBed(view === "bed" ? Number(detail) : null);
   VIEWS[view]();
-  tell();
+  notify();
 }
 
-watch(["status", "starting"], () => {
+subscribe(["status", "starting"], () => {
   const since = live.heardAt ? ` What you see is from ${timeOfDay(live.heardAt)}, and is not live.` : "";
   const words = { starting: `${live.starting?.step}…`, lost: `No connection to the ward.${since} Trying again.` };
   document.body.classList.toggle("stale", !live.isLive);
@@ -40,7 +40,7 @@ watch(["status", "starting"], () => {
   byId("connection").hidden = !words[live.status];
 });
 
-watch(["ward"], () => {
+subscribe(["ward"], () => {
   const address = live.ward?.prometheus;
   // It listens on loopback, so only a browser on its machine can reach it.
   byId("prometheus").hidden = !address || !["127.0.0.1", "localhost", "[::1]"].includes(location.hostname);
@@ -60,8 +60,8 @@ byId("theme").addEventListener("click", () => {
 });
 setTheme(localStorage.getItem("theme"));
 
-await unlocked();
+await awaitAccess();
 addEventListener("hashchange", route);
 route();
 loadPresets();
-connect(unlocked);
+connect(awaitAccess);

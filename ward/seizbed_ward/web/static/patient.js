@@ -2,9 +2,9 @@
 
 import { acknowledge, startSeizure } from "./api.js";
 import { byId, html, icon, redraw, setText } from "./dom.js";
-import { live, watch } from "./live.js";
+import { live, subscribe } from "./live.js";
 import { SignalView } from "./signal.js";
-import { stateOf } from "./wording.js";
+import { stateOf } from "./formatting.js";
 
 const dialog = byId("patient");
 const signal = new SignalView(byId("patient-signal"));
@@ -40,7 +40,7 @@ export function openPatient(number) {
 
 export const closePatient = () => dialog.close();
 
-watch(["patients"], draw);
+subscribe(["patients"], draw);
 dialog.addEventListener("close", () => dialog.open || signal.follow((bed = null)));
 byId("patient-seize").addEventListener("click", () => startSeizure(patientIn(bed)));
 byId("patient-acknowledge").addEventListener("click", () => acknowledge(patientIn(bed).alarm, "dashboard"));

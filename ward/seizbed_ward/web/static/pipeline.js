@@ -1,33 +1,41 @@
-// The five services and the caregivers, drawn on their nodes, with the figures of each hop.
+// The stages and the caregivers that the ward's state lists, drawn on their nodes, with the figures of each hop.
 
 import { change } from "./controls.js";
 import { byId, html, redraw, setText, svg } from "./dom.js";
-import { live, watch } from "./live.js";
-import { bitRate, counted, duration, milliseconds } from "./wording.js";
+import { live, subscribe } from "./live.js";
+import { bitRate, counted, duration, milliseconds } from "./formatting.js";
 
 const LANES = { edge: 1, link: 2, cloud: 3 };
-const SERVICES = ["sensor", "preprocess", "features", "classify", "alert"];
-const CAREGIVER_STEP = 2 * SERVICES.length + 1;
 const NOTABLE_BACKLOG_S = 1;
 const NOTABLE_QUEUE = 10;
 
 const root = byId("pipeline");
 const add = (element) => root.appendChild(element);
-const each = (names, make) => Object.fromEntries(names.map((name) => [name, add(make(name))]));
 const other = (node) => (node === "edge" ? "cloud" : "edge");
 
-each(["cloud", "edge"], (node) => html("div", { class: `lane ${node}` }));
+for (const node of ["cloud", "edge"]) add(html("div", { class: `lane ${node}` }));
 const wires = add(svg("svg", { class: "wires", "aria-hidden": "true" }));
-const titles = each(["cloud", "link", "edge"], (name) => html("div", { class: `title ${name}` }));
-const [hops, cards, vacancies] = [{}, {}, {}];
-for (const name of [...SERVICES, "bedside", "remote"]) {
-  if (name !== "sensor") hops[name] = add(html("div", { class: "hop", "data-to": name }));
-  cards[name] = add(html("div", { class: "stage", "data-stage": name }));
-  if (SERVICES.indexOf(name) < 1) continue;
-  const move = () => change({ move: { [name]: other(live.ward.setup.placement[name]) } });
-  vacancies[name] = add(html("button", { class: "vacancy", onclick: move }));
+const titles = Object.fromEntries(["cloud", "link", "edge"].map((name) => [name, add(html("div", { class: `title ${name}` }))]));
+// By the name of a stage or a caregiver: the hop into it, its card, and the button that moves it to the other node.
+const [hops, cards, moveTargets] = [{}, {}, {}];
+let builtFor = null; // the stages that those were made for
+let wiredFor = null; // the placement that the wires were drawn for
+
+/** Makes the elements for this ward's stages. The first stage is on the patient, and cannot move. */
+function build({ stages, caregivers }) {
+  for (const element of root.querySelectorAll(".hop, .stage, .move-target")) element.remove();
+  root.style.setProperty("--stages", stages.length);
+  [...stages, ...caregivers].forEach(({ name }, index) => {
+    if (index > 0) hops[name] = add(html("div", { class: "hop", "data-to": name }));
+    cards[name] = add(html("div", { class: "stage", "data-stage": name }));
+    if (index === 0 || index >= stages.length) return;
+    const move = () => change({ move: { [name]: other(live.ward.setup.placement[name]) } });
+    moveTargets[name] = add(html("button", { class: "move-target", onclick: move }));
+  });
+  wiredFor = null;
 }
 
+/** Puts an element in the grid. Cards have the odd steps along the pipeline, and hops the even ones. */
 function place(element, step, lane) {
   element.style.setProperty("--step", step);
   element.style.setProperty("--lane", LANES[lane]);
@@ -64,22 +72,23 @@ function drawStage(ward, stage, index) {
   const isStandby = ward.standby.includes(name) && node === "cloud";
   const isInCharge = isStandby && ward.in_charge === "standby";
   const text = isInCharge ? "in charge" : ward.setup.link_cut ? "" : "Move here";
-  place(vacancies[name], 2 * index + 1, other(node));
-  vacancies[name].className = `vacancy${isStandby ? " standby" : ""}${isInCharge ? " in-charge" : ""}`;
-  vacancies[name].ariaLabel = `Move ${name} to the ${other(node)}`;
-  redraw(vacancies[name], [isStandby, text], () => [isStandby && html("b", {}, "standby"), text]);
+  place(moveTargets[name], 2 * index + 1, other(node));
+  moveTargets[name].className = `move-target${isStandby ? " standby" : ""}${isInCharge ? " in-charge" : ""}`;
+  moveTargets[name].ariaLabel = `Move ${name} to the ${other(node)}`;
+  redraw(moveTargets[name], [isStandby, text], () => [isStandby && html("b", {}, "standby"), text]);
 }
 
 function drawCaregiver(ward, { name, node, in_touch, delivery_ms }) {
   const byStandby = name === "bedside" && ward.in_charge === "standby";
   const hears = byStandby ? "on standby" : in_touch ? "in touch" : "cut off";
-  place(cards[name], CAREGIVER_STEP, node);
+  const step = 2 * ward.stages.length + 1;
+  place(cards[name], step, node);
   drawCard(name, name, [["caregiver", ""], [null, hears]], !in_touch && !byStandby);
-  drawHop(name, CAREGIVER_STEP - 1, ward.setup.placement.alert, node, delivery_ms, "MQTT");
+  drawHop(name, step - 1, ward.stages.at(-1).node, node, delivery_ms, "MQTT");
 }
 
-/** Worked out along the pipeline and across it, as that runs rightwards on a wide screen and downwards on a narrow one. */
-function wirePath(from, to, frame) {
+/** Returns the SVG path of an arrow. It is worked out along the pipeline and across it, as that runs rightwards on a wide screen and downwards on a narrow one. */
+function wirePath(from, to, toCaregiver, frame) {
   const isWide = matchMedia("(min-width: 60.01rem)").matches;
   const [a, b] = [cards[from], cards[to]].map((card) => {
     const box = card.getBoundingClientRect();
@@ -89,7 +98,7 @@ function wirePath(from, to, frame) {
   const middle = ([low, high]) => (low + high) / 2;
   const [start, end, between] = [middle(a.across), middle(b.across), middle([a.along[1], b.along[0]])];
   let points = [[a.along[1], start], [between, start], [between, end], [b.along[0], end]];
-  if (from === "alert" && Math.abs(start - end) > 1) {
+  if (toCaregiver && Math.abs(start - end) > 1) {
     // It leaves by the side, clear of the way to the other caregiver.
     const [out, into] = start < end ? [a.across[1], b.across[0]] : [a.across[0], b.across[1]];
     const band = middle([out, into]);
@@ -104,20 +113,25 @@ function wirePath(from, to, frame) {
 
 function drawWires() {
   const frame = root.getBoundingClientRect();
-  const pairs = [...SERVICES.slice(1).map((name, index) => [SERVICES[index], name]), ["alert", "bedside"], ["alert", "remote"]];
-  const paths = pairs.map(([from, to]) =>
-    svg("path", { d: wirePath(from, to, frame), class: hops[to].classList.contains("crossing") ? "crossing" : null }),
+  const { stages, caregivers } = live.ward;
+  const links = [
+    ...stages.slice(1).map(({ name }, index) => [stages[index].name, name, false]),
+    ...caregivers.map(({ name }) => [stages.at(-1).name, name, true]),
+  ];
+  const paths = links.map(([from, to, toCaregiver]) =>
+    svg("path", { d: wirePath(from, to, toCaregiver, frame), class: hops[to].classList.contains("crossing") ? "crossing" : null }),
   );
   wires.replaceChildren(...paths);
 }
 
-let wired = null;
-
-watch(["ward"], () => {
+subscribe(["ward"], () => {
   const { ward } = live;
   root.hidden = !ward;
   if (!ward || byId("view-ward").hidden) return;
   const { setup } = ward;
+  const stageNames = ward.stages.map((stage) => stage.name).join();
+  if (builtFor !== stageNames) build(ward);
+  builtFor = stageNames;
   root.classList.toggle("cut", setup.link_cut);
   redraw(titles.cloud, [ward.cloud], () => [html("b", {}, "Cloud"), ward.cloud.text.replace(/^cloud \((.*)\)$/, "$1")]);
   redraw(titles.edge, [setup.edge], () => [html("b", {}, "Edge"), setup.edge.text]);
@@ -128,8 +142,8 @@ watch(["ward"], () => {
   setText(byId("pipeline-note"), `${ward.name ? `${ward.name}: ` : ""}${ward.detector}, over ${setup.link.text}. A stage's times are in ms.`);
   ward.stages.forEach((stage, index) => drawStage(ward, stage, index));
   ward.caregivers.forEach((caregiver) => drawCaregiver(ward, caregiver));
-  if (wired !== setup.placement_name) drawWires();
-  wired = setup.placement_name;
+  if (wiredFor !== setup.placement_name) drawWires();
+  wiredFor = setup.placement_name;
 });
 
-new ResizeObserver(() => wired && drawWires()).observe(root);
+new ResizeObserver(() => wiredFor && !byId("view-ward").hidden && drawWires()).observe(root);

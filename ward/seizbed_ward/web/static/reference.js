@@ -1,6 +1,6 @@
 // The API's routes, from its OpenAPI document.
 
-import { act } from "./api.js";
+import { requestOrToast } from "./api.js";
 import { byId, html } from "./dom.js";
 
 const nameIn = (schema) => schema.$ref?.split("/").at(-1);
@@ -24,7 +24,7 @@ function bodies(heading, part, schemas) {
 }
 
 function route({ path, method, operation }, schemas) {
-  const parameters = (operation.parameters ?? []).map((each) => [each.name, each.schema]);
+  const parameters = (operation.parameters ?? []).map(({ name, schema }) => [name, schema]);
   return html(
     "details",
     {},
@@ -36,13 +36,13 @@ function route({ path, method, operation }, schemas) {
 }
 
 export async function showRoutes() {
-  const document = await act("GET", "/openapi.json");
+  const document = await requestOrToast("GET", "/openapi.json");
   if (!document) return;
   const routes = Object.entries(document.paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, operation]) => ({ path, method, operation })),
   );
   const groups = Map.groupBy(routes, ({ operation }) => operation.tags[0]);
   byId("routes").replaceChildren(
-    ...[...groups].flatMap(([tag, own]) => [html("h3", {}, tag), ...own.map((each) => route(each, document.components.schemas))]),
+    ...[...groups].flatMap(([tag, own]) => [html("h3", {}, tag), ...own.map((entry) => route(entry, document.components.schemas))]),
   );
 }

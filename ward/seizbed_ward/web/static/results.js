@@ -1,9 +1,9 @@
 // Past results: the list, and one or two of them laid out.
 
-import { act } from "./api.js";
+import { requestOrToast } from "./api.js";
 import { byId, html, setText, svg } from "./dom.js";
 import { latencyScale, legend } from "./scales.js";
-import { byteSize, counted, milliseconds, number } from "./wording.js";
+import { byteSize, counted, milliseconds, number } from "./formatting.js";
 
 const SIDES = ["A", "B"];
 const MOST_CURVES = 6;
@@ -39,15 +39,15 @@ function side(results, index) {
   );
 }
 
-/** A placement has one colour on both sides. Of several rounds, its first sound run is drawn. */
+/** A placement has one colour on both sides. Of several rounds, its first run with no flag is drawn. */
 function curves(both) {
   const names = [...new Set(both.flatMap((results) => results.runs.map((run) => run.name)))].slice(0, MOST_CURVES);
   return both.flatMap((results, index) =>
     names.flatMap((name, hue) => {
       const runs = results.runs.filter((run) => run.name === name && run.percentiles.length);
-      const run = runs.find((each) => !each.flag) ?? runs[0];
+      const run = runs.find((round) => !round.flag) ?? runs[0];
       const text = run && `${SIDES[index]}: ${placement(run)}${run.flag ? ` (${run.flag})` : ""}`;
-      return run ? [{ run, look: `curve hue-${hue} dash-${index}`, text }] : [];
+      return run ? [{ run, classes: `curve hue-${hue} dash-${index}`, text }] : [];
     }),
   );
 }
@@ -69,17 +69,17 @@ function distribution(both, width) {
       svg("path", { class: "grid", d: `M${LEFT} ${y(percent)}H${width - RIGHT}` }),
       svg("text", { x: LEFT - 6, y: y(percent) + 4, "text-anchor": "end" }, `${percent}%`),
     ]),
-    drawn.map(({ run, look }) =>
-      svg("path", { class: look, d: `M${run.percentiles.map(([percent, ms]) => `${scale.position(ms)} ${y(percent)}`).join("L")}` }),
+    drawn.map(({ run, classes }) =>
+      svg("path", { class: classes, d: `M${run.percentiles.map(([percent, ms]) => `${scale.position(ms)} ${y(percent)}`).join("L")}` }),
     ),
   );
-  return html("figure", { class: "chart panel" }, html("h3", {}, "Windows decided within a latency"), picture, legend(drawn.map(({ look, text }) => [look, text])));
+  return html("figure", { class: "chart panel" }, html("h3", {}, "Windows decided within a latency"), picture, legend(drawn.map(({ classes, text }) => [classes, text])));
 }
 
 async function layOut() {
   for (const box of byId("results").querySelectorAll("input")) box.checked = chosen.includes(box.value);
   const asked = chosen;
-  const both = (await Promise.all(asked.map((id) => act("GET", `/api/results/${id}`)))).filter((each) => each && !each.problem);
+  const both = (await Promise.all(asked.map((id) => requestOrToast("GET", `/api/results/${id}`)))).filter((results) => results && !results.problem);
   if (asked !== chosen) return;
   const area = byId("side-by-side");
   const parts = both.length ? [html("div", { class: "sides" }, both.map(side)), distribution(both, area.clientWidth - 30)] : [];
@@ -104,11 +104,11 @@ function entry(results) {
 }
 
 export async function showResults() {
-  const listing = await act("GET", "/api/results");
+  const listing = await requestOrToast("GET", "/api/results");
   if (!listing) return;
   const advice = listing.results.length ? "Tick two to lay them side by side." : "Make some with: seizbed compare";
   setText(byId("results-folder"), `${counted(listing.results.length, "folder")} in ${listing.folder}. ${advice}`);
   byId("results").replaceChildren(...listing.results.map(entry));
-  chosen = chosen.filter((id) => listing.results.some((each) => each.id === id));
+  chosen = chosen.filter((id) => listing.results.some((results) => results.id === id));
   layOut();
 }

@@ -1,7 +1,7 @@
-// What the charts share.
+// The latency scale and the legend that the charts share.
 
 import { html, svg } from "./dom.js";
-import { number } from "./wording.js";
+import { number } from "./formatting.js";
 
 const LEAST_MS = 0.1;
 
@@ -22,7 +22,7 @@ export const legend = (entries) =>
   html(
     "ul",
     { class: "legend" },
-    entries.map(([look, text]) =>
-      html("li", {}, svg("svg", { viewBox: "0 0 24 12", "aria-hidden": "true" }, svg("path", { class: look, d: "M0 6H24" })), text),
+    entries.map(([classes, text]) =>
+      html("li", {}, svg("svg", { viewBox: "0 0 24 12", "aria-hidden": "true" }, svg("path", { class: classes, d: "M0 6H24" })), text),
     ),
   );

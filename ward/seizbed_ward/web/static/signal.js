@@ -1,12 +1,12 @@
 // Scrolling EEG, with the detector's score under it and marks for onsets and alarms.
 
-import { ask } from "./api.js";
+import { request } from "./api.js";
 import { html, setText } from "./dom.js";
 import { live } from "./live.js";
-import { Paper } from "./paper.js";
-import { counted } from "./wording.js";
+import { TraceCanvas } from "./traces.js";
+import { counted } from "./formatting.js";
 
-const ASK_MS = 400;
+const POLL_MS = 400;
 const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 125;
 const LONGEST_SPAN_S = 10;
 const BEHIND_S = 0.5; // so that it scrolls on while the next piece is fetched
@@ -18,7 +18,7 @@ export class SignalView {
   rowUv = 500;
   #bed = null;
   #signal = null;
-  #paper = null;
+  #traces = null;
   #run = null;
   #receivedMs = 0;
   #timer = null;
@@ -31,7 +31,7 @@ export class SignalView {
     this.probe = figure.appendChild(html("i", { hidden: "" }));
   }
 
-  /** null stops it. */
+  /** Shows this bed's signal from now on. null stops the view. */
   follow(bed) {
     if (bed === this.#bed) return;
     [this.#bed, this.#signal, this.#run] = [bed, null, null];
@@ -42,7 +42,7 @@ export class SignalView {
     const poll = async () => {
       if (timer !== this.#timer || this.#bed === null) return;
       if (live.isLive && !document.hidden && bed <= live.ward.setup.patients) await this.#fetch(bed).catch(() => {});
-      setTimeout(poll, ASK_MS);
+      setTimeout(poll, POLL_MS);
     };
     poll();
   }
@@ -55,10 +55,10 @@ export class SignalView {
     const wholeS = LONGEST_SPAN_S + 2 * BEHIND_S;
     const sinceS = this.#run === live.ward.run ? Math.max(this.#signal.now_s - OVERLAP_S, 0) : 0;
     const { run } = live.ward;
-    const signal = await ask("GET", `/api/patients/${bed}/signal?seconds=${wholeS}&since_s=${sinceS.toFixed(3)}`);
+    const signal = await request("GET", `/api/patients/${bed}/signal?seconds=${wholeS}&since_s=${sinceS.toFixed(3)}`);
     if (bed !== this.#bed) return;
-    if (run !== this.#run) [this.#run, this.#paper] = [run, new Paper()];
-    this.#paper.add(signal, wholeS);
+    if (run !== this.#run) [this.#run, this.#traces] = [run, new TraceCanvas()];
+    this.#traces.add(signal, wholeS);
     [this.#signal, this.#receivedMs] = [signal, performance.now()];
     const marks = `${counted(signal.onsets_s.length, "onset")} and ${counted(signal.alarms_s.length, "alarm")}`;
     this.canvas.ariaLabel = `EEG of ${signal.name}, and the detector's score. Marked in the last 30 s: ${marks}.`;
@@ -70,7 +70,7 @@ export class SignalView {
   }
 
   #channels() {
-    const all = this.#paper.channels;
+    const all = this.#traces.channels;
     const own = this.#signal.model_channels.filter((label) => all.includes(label));
     const step = Math.ceil(own.length / this.mostChannels);
     return this.mostChannels ? own.filter((_, index) => index % step === 0) : all;
@@ -83,44 +83,44 @@ export class SignalView {
     const rowPx = Math.max(Math.min(Math.floor((innerHeight - 300) / (channels.length + 1)), 36), 16);
     const eegBottom = TOP + Math.round(rowPx * (channels.length + 0.5));
     const [width, height] = [this.canvas.clientWidth, eegBottom + SCORE_GAP + SCORE_HEIGHT + AXIS];
-    const pen = this.#cleared(width, height);
-    const left = Math.round(Math.min(Math.max(...channels.map((label) => pen.measureText(label).width), 48) + 8, width / 3));
+    const context = this.#cleared(width, height);
+    const left = Math.round(Math.min(Math.max(...channels.map((label) => context.measureText(label).width), 48) + 8, width / 3));
     const endS = Math.min(signal.now_s + (performance.now() - this.#receivedMs) / 1000 - BEHIND_S, signal.now_s);
     const x = (at_s) => width - 2 - ((endS - at_s) / this.#spanS) * (width - 2 - left);
     const rowY = (row) => TOP + rowPx * (row + 0.75);
     const scoreY = (score) => height - AXIS - Math.min(Math.max(score, 0), 1) * SCORE_HEIGHT;
 
-    pen.fillStyle = this.#colour("quiet");
-    pen.textAlign = "right";
-    channels.forEach((label, row) => pen.fillText(label, left - 6, rowY(row), left - 8));
-    [[0, "0"], [SEIZURE_ABOVE, "score"], [1, "1"]].forEach(([score, text]) => pen.fillText(text, left - 6, scoreY(score)));
-    pen.beginPath();
-    pen.rect(left, 0, width - left, height);
-    pen.clip();
-    pen.textAlign = "center";
-    stroke(pen, this.#colour("line"), 1, () => {
+    context.fillStyle = this.#colour("quiet");
+    context.textAlign = "right";
+    channels.forEach((label, row) => context.fillText(label, left - 6, rowY(row), left - 8));
+    [[0, "0"], [SEIZURE_ABOVE, "score"], [1, "1"]].forEach(([score, text]) => context.fillText(text, left - 6, scoreY(score)));
+    context.beginPath();
+    context.rect(left, 0, width - left, height);
+    context.clip();
+    context.textAlign = "center";
+    stroke(context, this.#colour("line"), 1, () => {
       for (let second = Math.max(Math.ceil(endS - this.#spanS), 0); second <= endS; second++) {
-        line(pen, x(second), TOP, x(second), height - AXIS);
-        if (x(second) > left + 16 && x(second) < width - 16) pen.fillText(second, x(second), height - AXIS / 2 + 2);
+        line(context, x(second), TOP, x(second), height - AXIS);
+        if (x(second) > left + 16 && x(second) < width - 16) context.fillText(second, x(second), height - AXIS / 2 + 2);
       }
-      for (const score of [0, SEIZURE_ABOVE, 1]) line(pen, left, scoreY(score), width, scoreY(score));
+      for (const score of [0, SEIZURE_ABOVE, 1]) line(context, left, scoreY(score), width, scoreY(score));
     });
     const size = { width: width - 2 - left, height: eegBottom + SCORE_GAP / 2, spanS: this.#spanS };
-    const look = { channels, top: TOP, firstRowY: rowY(0), rowPx, rowUv: this.rowUv, ink: this.#colour("ink"), ratio: devicePixelRatio };
-    pen.drawImage(this.#paper.until(endS, { ...size, ...look }), left, 0, size.width, size.height);
-    stroke(pen, this.#colour("onset"), 2, () => {
+    const layout = { channels, top: TOP, firstRowY: rowY(0), rowPx, rowUv: this.rowUv, ink: this.#colour("ink"), ratio: devicePixelRatio };
+    context.drawImage(this.#traces.drawUntil(endS, { ...size, ...layout }), left, 0, size.width, size.height);
+    stroke(context, this.#colour("onset"), 2, () => {
       signal.scores.forEach(([at_s, score], index) => {
         const follows = index && at_s - signal.scores[index - 1][0] < 1.5 * signal.hop_s;
-        pen[follows ? "lineTo" : "moveTo"](x(at_s), scoreY(score));
+        context[follows ? "lineTo" : "moveTo"](x(at_s), scoreY(score));
       });
     });
     for (const [name, times, dash, side] of [["onset", signal.onsets_s, [5, 4], -1], ["alarm", signal.alarms_s, [], 1]]) {
-      pen.setLineDash(dash);
-      pen.fillStyle = this.#colour(name);
-      pen.textAlign = side < 0 ? "right" : "left";
+      context.setLineDash(dash);
+      context.fillStyle = this.#colour(name);
+      context.textAlign = side < 0 ? "right" : "left";
       for (const at_s of times) {
-        stroke(pen, pen.fillStyle, 2, () => line(pen, x(at_s), 2, x(at_s), height - AXIS));
-        pen.fillText(name, x(at_s) + 5 * side, TOP / 2);
+        stroke(context, context.fillStyle, 2, () => line(context, x(at_s), 2, x(at_s), height - AXIS));
+        context.fillText(name, x(at_s) + 5 * side, TOP / 2);
       }
     }
     setText(this.caption, `Seconds of signal, at the sensor. Rows are ${this.rowUv} µV apart. A score above 0.5 means seizure.`);
@@ -130,19 +130,19 @@ export class SignalView {
     const { canvas } = this;
     [canvas.width, canvas.height] = [width, height].map((size) => Math.round(size * devicePixelRatio));
     canvas.style.height = `${height}px`;
-    const pen = canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    return Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineJoin: "bevel" });
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    return Object.assign(context, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineJoin: "bevel" });
   }
 }
 
-function stroke(pen, colour, width, draw) {
-  pen.beginPath();
+function stroke(context, colour, width, draw) {
+  context.beginPath();
   draw();
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
+  Object.assign(context, { strokeStyle: colour, lineWidth: width }).stroke();
 }
 
-function line(pen, x1, y1, x2, y2) {
-  pen.moveTo(x1, y1);
-  pen.lineTo(x2, y2);
+function line(context, x1, y1, x2, y2) {
+  context.moveTo(x1, y1);
+  context.lineTo(x2, y2);
 }

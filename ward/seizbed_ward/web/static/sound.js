@@ -1,9 +1,9 @@
 // The buzzer. A seizure is three high beeps; a technical alarm, or a lost connection, is two low ones.
 
-import { isUnheeded } from "./alarms.js";
+import { needsAcknowledgement } from "./alarms.js";
 import { shownBed } from "./bedside.js";
 import { byId } from "./dom.js";
-import { live, watch } from "./live.js";
+import { live, subscribe } from "./live.js";
 import { patientIn } from "./patient.js";
 
 const TUNES = { seizure: { hz: [880, 880, 1175], everyMs: 2000 }, technical: { hz: [440, 330], everyMs: 5000 } };
@@ -13,16 +13,18 @@ let audio = null;
 let playing = null;
 let timer = null;
 
-function wanted() {
+function wantedTune() {
   if (!audio) return null;
   if (!live.isLive) return live.status === "lost" ? "technical" : null;
   if (shownBed === null) {
-    return live.alarms.unacknowledged_seizures ? "seizure" : live.alarms.unacknowledged_technical ? "technical" : null;
+    if (live.alarms.unacknowledged_seizures) return "seizure";
+    return live.alarms.unacknowledged_technical ? "technical" : null;
   }
   const patient = patientIn(shownBed);
   const isOwn = (alarm) => alarm.kind === "technical" && alarm.side !== "remote" && alarm.cause === patient?.cause;
   const own = live.alarms.alarms.filter(isOwn);
-  return patient?.alarm ? "seizure" : patient?.cause && (!own.length || own.some(isUnheeded)) ? "technical" : null;
+  if (patient?.alarm) return "seizure";
+  return patient?.cause && (!own.length || own.some(needsAcknowledgement)) ? "technical" : null;
 }
 
 function play(tune) {
@@ -36,8 +38,8 @@ function play(tune) {
   });
 }
 
-function follow() {
-  const kind = wanted();
+function updateSound() {
+  const kind = wantedTune();
   if (kind === playing) return;
   clearInterval(timer);
   if (!(playing = kind)) return;
@@ -45,13 +47,13 @@ function follow() {
   timer = setInterval(() => play(TUNES[kind]), TUNES[kind].everyMs);
 }
 
-watch(["alarms", "patients"], follow);
+subscribe(["alarms", "patients"], updateSound);
 
 // A browser allows sound only after a press, so the setting cannot outlast the page.
 byId("sound").addEventListener("click", () => {
   audio?.close();
   audio = audio ? null : new AudioContext();
   byId("sound").ariaPressed = String(Boolean(audio));
-  follow();
+  updateSound();
   if (audio && !playing) play({ hz: [660] });
 });

@@ -2,16 +2,17 @@
 
 import { startSeizure } from "./api.js";
 import { byId, html, keyedList, setText, toast } from "./dom.js";
-import { live, watch } from "./live.js";
+import { live, subscribe } from "./live.js";
 import { drawState, openPatient } from "./patient.js";
-import { counted, number } from "./wording.js";
+import { counted, number } from "./formatting.js";
 
 const PAGE = 48;
 const RANKS = { seizure: 1, unmonitored: 3 };
 let most = PAGE;
 let shown = [];
-let lastSeized = 0;
+let lastSeizureBed = 0;
 
+/** The lower the rank, the earlier the tile: alarm, seizure, seizure started, not monitored, the rest. */
 const rank = (patient) => (patient.alarm ? 0 : Math.min(RANKS[patient.state] ?? 4, patient.seizure_started ? 2 : 4));
 
 const drawTiles = keyedList(byId("tiles"), {
@@ -25,7 +26,7 @@ const drawTiles = keyedList(byId("tiles"), {
     tile.title = `Bed ${patient.bed}: ${patient.name}`;
     const state = drawState(tile.children[1], patient);
     tile.dataset.look = state.look;
-    tile.classList.toggle("unheeded", Boolean(state.unheeded));
+    tile.classList.toggle("unacknowledged", Boolean(state.unacknowledged));
   },
 });
 
@@ -40,11 +41,11 @@ function draw() {
   if (!live.patients || byId("view-ward").hidden) return;
   const { patients } = live.patients;
   const wanted = byId("find").value.trim().toLowerCase();
-  const found = patients.filter((each) => each.name.toLowerCase().includes(wanted) || String(each.bed) === wanted);
+  const found = patients.filter((patient) => patient.name.toLowerCase().includes(wanted) || String(patient.bed) === wanted);
   shown = found.sort((a, b) => rank(a) - rank(b) || a.bed - b.bed).slice(0, most);
   drawTiles(shown);
   drawScores();
-  const count = (state) => patients.filter((each) => each.state === state).length;
+  const count = (state) => patients.filter((patient) => patient.state === state).length;
   const troubles = [[count("seizure"), "in seizure"], [count("unmonitored"), "not monitored"]].filter(([many]) => many);
   const parts = [counted(patients.length, "patient"), ...troubles.map(([many, what]) => `${number(many)} ${what}`)];
   setText(byId("census"), [...parts, ...(wanted ? [`${number(found.length)} found`] : [])].join(", "));
@@ -52,19 +53,19 @@ function draw() {
   setText(byId("more"), `Show more of the other ${number(found.length - shown.length)}`);
 }
 
-/** In the next calm patient. */
-export function seizeSomebody() {
-  const calm = live.patients.patients.filter((each) => !each.seizure_started && each.state !== "seizure");
-  const patient = calm.find((each) => each.bed > lastSeized) ?? calm[0];
+/** Starts a seizure in the next patient who is not having one. */
+export function startNextSeizure() {
+  const calm = live.patients.patients.filter((patient) => !patient.seizure_started && patient.state !== "seizure");
+  const patient = calm.find((other) => other.bed > lastSeizureBed) ?? calm[0];
   if (!patient) return toast("Every patient is having one already.");
-  lastSeized = patient.bed;
+  lastSeizureBed = patient.bed;
   return startSeizure(patient);
 }
 
-watch(["patients"], draw);
-watch(["scores"], drawScores);
-watch(["ward"], () => (byId("seize").hidden = !live.ward?.synthetic));
-byId("seize").addEventListener("click", seizeSomebody);
+subscribe(["patients"], draw);
+subscribe(["scores"], drawScores);
+subscribe(["ward"], () => (byId("seize").hidden = !live.ward?.synthetic));
+byId("seize").addEventListener("click", startNextSeizure);
 byId("find").addEventListener("input", draw);
 byId("more").addEventListener("click", () => {
   most += 2 * PAGE;

@@ -2,11 +2,11 @@
 
 import { change } from "./controls.js";
 import { byId, html } from "./dom.js";
-import { live, watch } from "./live.js";
-import { seizeSomebody } from "./tiles.js";
+import { live, subscribe } from "./live.js";
+import { startNextSeizure } from "./tiles.js";
 
 const STEPS = [
-  { text: "Start a seizure", take: seizeSomebody, needsSynthetic: true },
+  { text: "Start a seizure", take: startNextSeizure, needsSynthetic: true },
   { text: "Move it all to the cloud", take: () => change({ link_cut: false, placement: "cloud" }) },
   { text: "Slow the link to 3G", take: () => change({ link: "3g" }) },
   { text: "Cut the link", take: () => change({ link_cut: true }) },
@@ -31,4 +31,4 @@ function draw() {
   for (const button of buttons) button.ariaCurrent = button === next ? "step" : null;
 }
 
-watch(["status"], draw);
+subscribe(["status"], draw);

@@ -42,7 +42,7 @@ export function stateOf(patient, isLive) {
   if (!isLive) return { look: "technical", text: "No connection", detail: "This page cannot tell how the patient is." };
   if (!patient) return { look: "starting", text: "Empty bed", detail: "" };
   const lapse = patient.cause ? `${causeName(patient.cause)}. ${causeMeaning(patient.cause)}` : "";
-  if (patient.alarm) return { look: "seizure", text: "Seizure alarm", detail: lapse, unheeded: true };
+  if (patient.alarm) return { look: "seizure", text: "Seizure alarm", detail: lapse, unacknowledged: true };
   if (patient.state === "seizure") return { look: "seizure", text: "Seizure", detail: lapse || "Acknowledged." };
   if (patient.state === "unmonitored") return { look: "technical", text: "Not monitored", detail: lapse };
   if (patient.state === "starting") return { look: "starting", text: "Starting", detail: "" };
