@@ -125,7 +125,9 @@ def test_cutting_the_link_raises_a_technical_alarm_and_then_failover_takes_over(
     button(page, "Cloud").click()
     page.select_option("#link", "lte")
     button(page.locator("#controls"), "Cut the link").click()
-    expect(page.locator("#alarms .technical.unacknowledged", has_text="Technical: no heartbeat")).to_be_visible()
+    expect(
+        page.locator("#alarms .technical.unacknowledged", has_text="Technical: no heartbeat")
+    ).to_be_visible()
     expect(page.locator(".tile", has_text="Not monitored")).to_have_count(6)
     expect(phone.locator("#bed-state")).to_contain_text("Not monitored")
     expect(page.locator("#p50")).to_have_text("\N{EN DASH}")
