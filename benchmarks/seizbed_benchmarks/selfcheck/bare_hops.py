@@ -1,4 +1,4 @@
-"""The floor under the pipeline: five processes that pass bytes over four gRPC streams and do nothing else."""
+"""The floor under the pipeline's latency: a process for each stage, which only passes bytes on over gRPC."""
 
 import asyncio
 import multiprocessing
@@ -12,31 +12,35 @@ import grpc
 import uvloop
 
 from seizbed import clock
+from seizbed.topology.stages import STAGES
 from seizbed_proto.transport import CHANNEL_OPTIONS, LOOPBACK, SERVER_OPTIONS
 from seizbed_simulators.node.timer import Timer
 
-_HOPS = 4
+HOPS = len(STAGES) - 1
 _WARM_UP = 20  # messages
-_PATIENCE_S = 60
+_TIMEOUT_S = 60
 _STAMP = struct.Struct("<q")
 
 
 def bare_latencies_ms(*, seconds: float, messages_per_s: float, message_bytes: int) -> list[float]:
-    """Open loop, on the event loop and gRPC settings that the services use."""
+    """Send messages open loop through the bare hops, and return each one's latency.
+
+    The hops use the same event loop and gRPC settings as the services.
+    """
     count = round(seconds * messages_per_s) + _WARM_UP
     context = multiprocessing.get_context("spawn")
     processes, pipes = [], []
     try:
         next_port = 0
-        for position in reversed(range(_HOPS + 1)):
+        for position in reversed(range(HOPS + 1)):
             ours, theirs = context.Pipe()
             load = (count, messages_per_s, message_bytes) if position == 0 else None
             process = context.Process(target=_process, args=(theirs, next_port, count, load), daemon=True)
             process.start()
             processes.append(process)
             pipes.append(ours)
-            next_port = _receive(ours, _PATIENCE_S)
-        return list(_receive(pipes[0], seconds + _PATIENCE_S))[_WARM_UP:]
+            next_port = _receive(ours, _TIMEOUT_S)
+        return list(_receive(pipes[0], seconds + _TIMEOUT_S))[_WARM_UP:]
     finally:
         for process in processes:
             process.kill()

@@ -1,9 +1,7 @@
 """The load tests behind docs/results/capacity.md."""
 
 import math
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -16,6 +14,7 @@ from seizbed_benchmarks.load.results import LoadResults, LoadRun
 from seizbed_benchmarks.load.search import load_test
 from seizbed_benchmarks.planning.plan import scenario_models
 from seizbed_benchmarks.results.formatting import byte_size, milliseconds
+from seizbed_benchmarks.selfcheck.commands import scratch_folder
 from seizbed_benchmarks.selfcheck.finding import Finding
 
 _STARTS = {"gateways": 2_000, "patients": 100}
@@ -25,6 +24,7 @@ _SOAK_S = 1_200
 
 
 def thousands() -> Iterator[Finding]:
+    """Check the latency, memory and CPU time of thousands of patients, with each kind of kernels."""
     for detector, patients in (("rseiz", 5_000), ("swift", 2_000)):
         for kernels in ("numpy", "numba"):
             run = _run(detector=detector, patients=patients, load={"kernels": kernels})
@@ -42,29 +42,32 @@ def thousands() -> Iterator[Finding]:
 
 
 def scaling() -> Iterator[Finding]:
+    """Check that the services' cores and memory grow no faster than the number of patients."""
     runs = [_run(patients=patients, duration_s=16) for patients in (500, 1_000, 2_500, 5_000)]
     cores = [run.patients * run.costs.total_us / 1e6 if run.costs else 0 for run in runs]
-    megabytes = [max(each.services_memory_bytes or math.nan for each in run.timeline) / 1e6 for run in runs]
+    megabytes = [
+        max(sample.services_memory_bytes or math.nan for sample in run.timeline) / 1e6 for run in runs
+    ]
     for what, used in (("cores", cores), ("MB", megabytes)):
-        each = [amount / run.patients for amount, run in zip(used, runs, strict=True)]
+        per_patient = [amount / run.patients for amount, run in zip(used, runs, strict=True)]
         yield Finding(
             f"the services' {what}",
             ", ".join(f"{amount:.3g} for {run.patients:,}" for amount, run in zip(used, runs, strict=True)),
             "growing no faster than the patients",
-            all(run.within_budget for run in runs) and each == sorted(each, reverse=True),
+            all(run.within_budget for run in runs) and per_patient == sorted(per_patient, reverse=True),
         )
 
 
 def own_models() -> Iterator[Finding]:
-    """The models are copies, but nothing knows that."""
+    """Check a ward whose patients have 1,000 models. They are copies, but the services cannot tell."""
     for detector, patients in (("rseiz", 5_000), ("swift", 2_000)):
         model = scenario_models(load_scenario(detector=detector)).first
-        with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        with scratch_folder() as folder:
             for number in range(_MODELS):
-                save_model(model, Path(folder) / f"{number}.model")
+                save_model(model, folder / f"{number}.model")
             shared, own = (
-                _run(detector=detector, patients=patients, duration_s=16, model=each)
-                for each in (None, folder)
+                _run(detector=detector, patients=patients, duration_s=16, model=models)
+                for models in (None, folder)
             )
         costs = " against ".join(f"{run.costs.total_us if run.costs else 0:.0f} µs" for run in (own, shared))
         yield Finding(
@@ -76,6 +79,7 @@ def own_models() -> Iterator[Finding]:
 
 
 def capacities() -> Iterator[Finding]:
+    """Find the most patients for each detector and each shape of load."""
     for shape, start in _STARTS.items():
         for detector in RECIPES:
             results = _search(detector=detector, patients=start, load={"shape": shape})
@@ -83,7 +87,7 @@ def capacities() -> Iterator[Finding]:
 
 
 def overload() -> Iterator[Finding]:
-    """Half of the capacity all along, and twice the capacity for a while."""
+    """Check the recovery from a surge: half of the capacity all along, and twice the capacity for a while."""
     capacity = _search(patients=5_000).main_run.patients
     surge = f"{2 * capacity - capacity // 2}:{_SURGE_START_S}:{_SURGE_S}"
     run = _run(patients=capacity // 2, duration_s=_SURGE_START_S + _SURGE_S + _AFTER_S, load={"surge": surge})
@@ -96,10 +100,11 @@ def overload() -> Iterator[Finding]:
 
 
 def soak() -> Iterator[Finding]:
+    """Check that memory does not grow through a long run."""
     run = _run(patients=5_000, duration_s=_SOAK_S)
     tenth = len(run.timeline) // 10
     for what, name in (("the services", "services_memory_bytes"), ("all processes", "memory_bytes")):
-        sizes = [getattr(each, name) or math.nan for each in run.timeline]
+        sizes = [getattr(sample, name) or math.nan for sample in run.timeline]
         early, late = median(sizes[tenth : 2 * tenth]), median(sizes[-tenth:])
         yield Finding(
             f"memory of {what} through {_SOAK_S // 60} minutes",

@@ -1,4 +1,4 @@
-"""Measures the testbed itself: how much it adds, how true its emulation is, and how training scales."""
+"""Measures how much latency the testbed itself adds, and how true its emulation is."""
 
 import asyncio
 from collections.abc import Iterator
@@ -16,11 +16,9 @@ from seizbed_benchmarks.results.formatting import byte_size
 from seizbed_benchmarks.results.memory import total_bytes
 from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.results.timings import by_kind
-from seizbed_benchmarks.selfcheck.bare_hops import bare_latencies_ms
+from seizbed_benchmarks.selfcheck.bare_hops import HOPS, bare_latencies_ms
 from seizbed_benchmarks.selfcheck.finding import Finding
-from seizbed_benchmarks.selfcheck.prediction import trials
 from seizbed_benchmarks.selfcheck.throughput import uplink_mbps
-from seizbed_benchmarks.selfcheck.training_scale import HOURS, training_costs
 
 _PATIENTS = 10
 _DURATION_S = 20
@@ -29,7 +27,10 @@ _CHUNKS_PER_S, _CHUNK_BYTES = 4, 23 * 64 * 2
 
 
 def speed() -> Iterator[Finding]:
-    """Rounds alternate, so that both see the same host."""
+    """Check the pipeline's latency, beside that of bare gRPC hops.
+
+    Rounds alternate, so that both see the same host.
+    """
     pipeline_ms: dict[str, list[float]] = {DEFAULT_DETECTOR: [], "rseiz": []}
     bare_ms = []
     for _ in range(_ROUNDS):
@@ -43,24 +44,25 @@ def speed() -> Iterator[Finding]:
         yield Finding(
             f"pipeline p50 of {detector}, {_PATIENTS} patients, no emulation",
             f"{ours:.2f} ms (n={len(latencies_ms)}), "
-            f"{ours / bare:.1f}x the {bare:.2f} ms of four bare gRPC hops",
+            f"{ours / bare:.1f}x the {bare:.2f} ms of {HOPS} bare gRPC hops",
             "5 ms or less",
             ours <= 5,
         )
 
 
 def delay() -> Iterator[Finding]:
+    """Check that an emulated link adds half of its round trip, and that the breakdown adds up."""
     base = _run("cloud")
     for rtt_ms in (50, 200, 600):
         run = _run("cloud", link=f"rtt_ms={rtt_ms}")
         added_ms = median(run.window_latencies_ms) - median(base.window_latencies_ms)
         yield _within(f"p50 added by a round trip of {rtt_ms} ms", added_ms, rtt_ms / 2, " ms", 0.1)
-    yield _within(
-        "sum of the breakdown", sum(run.breakdown_ms.values()), run.latency_ms.mean or 0, " ms", 0.02
-    )
+    parts_ms = sum(run.breakdown_ms.values())
+    yield _within("sum of the breakdown", parts_ms, run.latency_ms.mean or 0, " ms", 0.02)
 
 
 def bandwidth() -> Iterator[Finding]:
+    """Check that an emulated uplink carries its stated rate."""
     for mbps in (0.768, 12, 100):
         link = Link(rtt_ms=70, up_mbps=mbps)
         carried = asyncio.run(uplink_mbps(link, connections=4, total_bytes=round(4 * mbps * 1e6 / 8)))
@@ -68,6 +70,7 @@ def bandwidth() -> Iterator[Finding]:
 
 
 def slowdown() -> Iterator[Finding]:
+    """Check that a node's slowdown stretches compute time by that factor."""
     compute_ms = {1: 0.0, 12: 0.0}
     for _ in range(_ROUNDS):
         for factor in compute_ms:
@@ -77,32 +80,23 @@ def slowdown() -> Iterator[Finding]:
 
 
 def containers() -> Iterator[Finding]:
+    """Check that containers see the same link delay as processes, and fit a small board's memory."""
     added_ms = {}
     for runner in ("local", "docker"):
         near, far = (_run("cloud", runner=runner, link=f"rtt_ms={rtt_ms}") for rtt_ms in (0, 200))
         added_ms[runner] = median(far.window_latencies_ms) - median(near.window_latencies_ms)
-    yield _within(
-        "p50 added by 200 ms in containers, against processes",
-        added_ms["docker"],
-        added_ms["local"],
-        " ms",
-        0.1,
-    )
+    what = "p50 added by 200 ms in containers, against processes"
+    yield _within(what, added_ms["docker"], added_ms["local"], " ms", 0.1)
     for detector, arm in (("swift", False), ("eseiz2", False), ("swift", True)):
-        settings: dict[str, Any] = {
-            "detector": detector,
-            "arm": arm,
-            "edge": "pi-zero2",
-            "patients": 1 if arm else 4,
-        }
-        plan = make_plan(load_scenario(placements=["edge"], runner="docker", duration_s=8, **settings))
+        board: dict[str, Any] = {"edge": "pi-zero2", "arm": arm, "runner": "docker", "placements": ["edge"]}
+        plan = make_plan(load_scenario(detector=detector, patients=1 if arm else 4, duration_s=8, **board))
         started = datetime.now(UTC)
         results = compare(plan)
         first_s = (datetime.fromisoformat(results.runs[0].first_decision_at or "") - started).total_seconds()
         peak_bytes = total_bytes(results.containers[f"edge-{name}"]["peak_memory_bytes"] for name in MOVABLE)
         resident_bytes = total_bytes(results.runs[0].services[name].peak_memory_bytes for name in MOVABLE)
         yield Finding(
-            f"the four later services with {detector}{' under QEMU' * arm}",
+            f"the {len(MOVABLE)} later services with {detector}{' under QEMU' if arm else ''}",
             f"containers {byte_size(peak_bytes)}, resident {byte_size(resident_bytes)}, "
             f"first decision after {first_s:.0f} s",
             "" if arm else "512 MiB",
@@ -110,39 +104,7 @@ def containers() -> Iterator[Finding]:
         )
 
 
-def prediction() -> Iterator[Finding]:
-    done = list(trials(seed=2026))
-    errors = {
-        "every run": [abs(error) for trial in done for error in trial.errors.values()],
-        "the runs ranked first": [
-            abs(trial.errors[trial.first]) for trial in done if trial.first in trial.errors
-        ],
-    }
-    for runs, each in errors.items():
-        measured = f"{median(each):.1%}, and at most {max(each):.0%} (n={len(each)})"
-        yield Finding(f"median error in p50, over {runs}", measured, "10% or less", median(each) <= 0.1)
-    tied, best = sum(trial.tied for trial in done), sum(trial.first == trial.best for trial in done)
-    yield Finding(
-        "scenarios whose first was the measured best, or tied with it",
-        f"{tied} of {len(done)}, and the very best in {best}",
-        "90% or more",
-        tied >= 0.9 * len(done),
-    )
-    agreed = [each for trial in done for each in trial.sustained_as_predicted]
-    yield Finding("runs that kept up or fell behind as predicted", f"{sum(agreed)} of {len(agreed)}")
-
-
-def training() -> Iterator[Finding]:
-    for detector, seconds, peak_bytes in training_costs():
-        yield Finding(
-            f"training {detector} on {HOURS} hours of 23 channels",
-            f"{seconds:.0f} s and {byte_size(peak_bytes)}",
-            "under 600 s and 2 GB",
-            seconds < 600 and peak_bytes < 2e9,
-        )
-
-
-CHECKS = (speed, delay, bandwidth, slowdown, containers, prediction, training)
+CHECKS = (speed, delay, bandwidth, slowdown, containers)
 
 
 def _run(placement: str, **hardware: Any) -> RunResult:

@@ -1,8 +1,5 @@
 """The time and memory that `seizbed detect` takes on a day of EEG. It writes 1 GB in the temporary folder."""
 
-import os
-import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +8,7 @@ import edfio
 from seizbed.detector.model_file import save_model
 from seizbed.detector.recipes import DEFAULT_DETECTOR, find_recipe
 from seizbed.reading.edf.header import RECORD_COUNT_FIELD, read_header
+from seizbed_benchmarks.selfcheck.commands import resource_use, scratch_folder
 from seizbed_benchmarks.selfcheck.finding import Finding
 from seizbed_simulators.default_model import default_model
 from seizbed_simulators.patients.synthetic import synthetic_recordings
@@ -21,8 +19,8 @@ _MOST_RATIO = 12
 
 
 def long_recording() -> Iterator[Finding]:
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as name:
-        folder = Path(name)
+    """Check that `seizbed detect` takes bounded memory, and CPU time in proportion to the recording."""
+    with scratch_folder() as folder:
         save_model(default_model(find_recipe(DEFAULT_DETECTOR)), folder / "model")
         tile = _write_tile(folder / "tile.edf")
         costs = [_detect(folder, tile, seconds) for seconds in (_TILE_S, 8_640, 86_400)]
@@ -54,21 +52,16 @@ def _write_tile(path: Path) -> Path:
 
 
 def _detect(folder: Path, tile: Path, seconds: int) -> tuple[float, float]:
-    """CPU seconds, and peak resident megabytes."""
+    """Return the CPU seconds and peak resident megabytes of detection on `seconds` of the repeated tile."""
     content, header_bytes = tile.read_bytes(), read_header(tile).place(0)
     header = bytearray(content[:header_bytes])
     header[RECORD_COUNT_FIELD] = b"%-8d" % seconds
-    with (path := folder / "long.edf").open("wb") as file:
+    path = folder / "long.edf"
+    with path.open("wb") as file:
         file.write(header)
         file.writelines(content[header_bytes:] for _ in range(seconds // _TILE_S))
-    command = [sys.executable, "-m", "seizbed_cli", "detect", f"{folder}/model", str(path)]
-    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-    child = os.posix_spawn(
-        command[0], [*command, "--out", f"{folder}/found.tsv"], os.environ, file_actions=quiet
-    )
-    _, status, usage = os.wait4(child, 0)
-    if status:
-        raise SystemExit(f"Detection on {seconds} s failed.")
+    arguments = ("detect", folder / "model", path, "--out", folder / "found.tsv")
+    usage = resource_use(*arguments, failure=f"Detection on {seconds} s failed.")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,14 +19,16 @@ from seizbed.retraining.labels import Marks
 from seizbed.retraining.registry import keep_base_model, load_version, models_folder, read_registry
 from seizbed.retraining.rounds import retrain
 from seizbed.retraining.settings import RetrainingSettings
+from seizbed_benchmarks.selfcheck.commands import scratch_folder
 
 _DAY_NS = 86_400 * 10**9
 
 
 def main(folder: Path) -> None:
+    """Replay each patient's recordings with and without retraining, and print the scores of both."""
     patients = list(find_patients(folder).values())
     delays_s: dict[str, list[float | None]] = {"base": [], "retrained": []}
-    false: Counter[str] = Counter()
+    false_counts: Counter[str] = Counter()
     outcomes: Counter[str] = Counter()
     for number, files in enumerate(patients):
         base = train(DEFAULT_DETECTOR, patients[number - 1])
@@ -35,20 +36,19 @@ def main(folder: Path) -> None:
             for name, model in (("base", base), ("retrained", live)):
                 alarms, seizures = detect(model, recording).alarms, recording.seizures or ()
                 delays_s[name] += [onset_delay_s(seizure, alarms) for seizure in seizures]
-                false[name] += len(false_alarms(alarms, seizures))
+                false_counts[name] += len(false_alarms(alarms, seizures))
     both = [None not in pair for pair in zip(*delays_s.values(), strict=True)]
-    for name, each in delays_s.items():
-        mean_s = fmean(delay_s or 0 for delay_s, shared in zip(each, both, strict=True) if shared)
-        found = len(each) - each.count(None)
-        print(f"{name}: found {found}/{len(each)}, delay {mean_s:.2f} s, false alarms {false[name]}")
+    for name, own_s in delays_s.items():
+        mean_s = fmean(delay_s or 0 for delay_s, shared in zip(own_s, both, strict=True) if shared)
+        found = len(own_s) - own_s.count(None)
+        print(f"{name}: found {found}/{len(own_s)}, delay {mean_s:.2f} s, false alarms {false_counts[name]}")
     print(f"attempts: {dict(outcomes)}")
 
 
 def _replayed(base: Model, files: list[Path], outcomes: Counter[str]) -> Iterator[tuple[Recording, Model]]:
-    """Each recording with the model that was live before it was archived."""
+    """Yield each recording with the model that was live before it, then archive it and retrain."""
     marks = Marks([], [])
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as name:
-        record = Path(name)
+    with scratch_folder() as record:
         keep_base_model(record, base)
         for day, recording in enumerate(map(read_recording, files), 20_000):
             patient, start_ns = recording.patient, day * _DAY_NS

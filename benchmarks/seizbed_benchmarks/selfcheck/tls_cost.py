@@ -20,15 +20,18 @@ _FIGURES: dict[tuple[str, str], Callable[[RunResult], float | None]] = {
     ("pipeline latency, p50", "ms"): FIGURES["p50_ms"],
     ("system delay to the bedside caregiver, median", "ms"): FIGURES["bedside_ms"],
     ("system delay to the remote caregiver, median", "ms"): FIGURES["remote_ms"],
-    ("processor time of the five services in a run", "ms"): lambda run: (
-        1000 * sum(each.process_cpu_s for each in run.services.values())
+    ("processor time of the services in a run", "ms"): lambda run: (
+        1000 * sum(service.process_cpu_s for service in run.services.values())
     ),
     ("uplink in a run", "kB"): lambda run: run.uplink_bytes / 1000,
 }
 
 
 def tls() -> Iterator[Finding]:
-    """Every run has new processes, and is one sample. Each round changes which of the two goes first."""
+    """Measure what TLS adds to latency, CPU time and traffic.
+
+    Every run has new processes, and is one sample. Each round changes which of the two goes first.
+    """
     deadline = time.monotonic() + _BUDGET_S
     scenario = load_scenario(
         placements=["split"],
@@ -52,6 +55,7 @@ def tls() -> Iterator[Finding]:
 
 
 def findings(*, plain: Sequence[RunResult], secure: Sequence[RunResult]) -> Iterator[Finding]:
+    """Yield each figure's difference between the valid runs, with Welch's 95% interval."""
     valid = [[run for run in runs if run.valid] for runs in (plain, secure)]
     yield Finding(
         f"valid runs of {_PATIENTS} patients in split, with no delay or slowdown",
@@ -60,7 +64,7 @@ def findings(*, plain: Sequence[RunResult], secure: Sequence[RunResult]) -> Iter
         min(map(len, valid)) > 1,
     )
     for (what, unit), figure in _FIGURES.items():
-        before, after = ([value for run in runs if (value := figure(run)) is not None] for runs in valid)
+        before, after = ([value for value in map(figure, runs) if value is not None] for runs in valid)
         if min(len(before), len(after)) > 1:
             yield Finding(
                 what,

@@ -1,12 +1,8 @@
 """Trains every detector on many hours of synthetic EEG, and takes its time and peak memory."""
 
-import os
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import edfio
 import numpy as np
@@ -15,51 +11,44 @@ from seizbed.detector.recipes import RECIPES
 from seizbed.eeg.recording import Recording, Span
 from seizbed.reading.marks.events import events_text
 from seizbed.reading.marks.find import events_path
+from seizbed_benchmarks.results.formatting import byte_size
+from seizbed_benchmarks.selfcheck.commands import resource_use, scratch_folder
+from seizbed_benchmarks.selfcheck.finding import Finding
 from seizbed_simulators.patients.synthetic import synthetic_recordings
 
-HOURS = 40
+_HOURS = 40
 _TILE_S = 360  # the simulator is slow, so each hour repeats one patient's signal, under fresh noise
 _PATIENTS = 8
 
 
-class Cost(NamedTuple):
-    detector: str
-    seconds: float
-    peak_bytes: int
-
-
-def training_costs() -> Iterator[Cost]:
-    """Through `seizbed train`, from EDF files: about 1.7 GB in the temporary folder."""
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+def training() -> Iterator[Finding]:
+    """Check the time and memory of `seizbed train`. It writes about 1.7 GB of EDF in the temporary folder."""
+    with scratch_folder() as folder:
         tiles = synthetic_recordings(_PATIENTS, duration_s=_TILE_S, seed=0)
-        for hour in range(HOURS):
-            _write_hour(Path(folder, f"{hour}_eeg.edf"), tiles[hour % _PATIENTS], seed=hour)
+        for hour in range(_HOURS):
+            _write_hour(folder / f"{hour}_eeg.edf", tiles[hour % _PATIENTS], seed=hour)
         for detector in RECIPES:
-            command = [
-                sys.executable,
-                "-m",
-                "seizbed_cli",
-                "train",
-                detector,
-                folder,
-                "--out",
-                f"{folder}/model",
-            ]
-            quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+            arguments = ("train", detector, folder, "--out", folder / "model")
             start_s = time.monotonic()
-            _, status, usage = os.wait4(
-                os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0
+            peak_bytes = resource_use(*arguments, failure=f"Training {detector} failed.").ru_maxrss * 1024
+            seconds = time.monotonic() - start_s
+            yield Finding(
+                f"training {detector} on {_HOURS} hours of 23 channels",
+                f"{seconds:.0f} s and {byte_size(peak_bytes)}",
+                "under 600 s and 2 GB",
+                seconds < 600 and peak_bytes < 2e9,
             )
-            if status:
-                raise SystemExit(f"Training {detector} failed.")
-            yield Cost(detector, time.monotonic() - start_s, usage.ru_maxrss * 1024)
+
+
+CHECKS = (training,)
 
 
 def _write_hour(path: Path, tile: Recording, *, seed: int) -> None:
-    laps, random = 3600 // _TILE_S, np.random.default_rng(seed)
+    laps = 3600 // _TILE_S
+    rng = np.random.default_rng(seed)
     signals = [
         edfio.EdfSignal(
-            np.tile(row * gain_uv, laps) + random.normal(0, 1, laps * len(row)),
+            np.tile(row * gain_uv, laps) + rng.normal(0, 1, laps * len(row)),
             tile.montage.sampling_rate,
             label=f"EEG {index}",
             physical_dimension="uV",

@@ -1,21 +1,20 @@
 """How soon the ward's page is up and shows an alarm, and what it costs the pipeline."""
 
 import os
-import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import fmean, median
 from typing import TYPE_CHECKING
 
 from seizbed_benchmarks.results.repeats import interleaved, interval
+from seizbed_benchmarks.selfcheck.commands import scratch_folder
 from seizbed_benchmarks.selfcheck.finding import Finding
 from seizbed_benchmarks.selfcheck.ward_client import WardClient, chromium, ward_process
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser, Page
 
-_UP_S, _SHOWN_MS, _P50_SHARE = 10, 250, 0.1
+_UP_S, _SHOWN_MS, _P50_SHARE = 10, 250, 0.1  # the targets
 _ROUNDS, _SETTLE_S, _SPAN_S = 9, 2, 5
 _SEIZURES = 6  # in each size of ward
 _CLOSED, _WARD, _PATIENT = "no page", "the ward's view", "a patient's EEG"
@@ -31,11 +30,13 @@ _NOTE_CARDS = """() => {
 
 
 def ward() -> Iterator[Finding]:
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as name, chromium() as browser:
-        folder, environment = Path(name), os.environ | {"XDG_CACHE_HOME": name}
+    """Check how soon the page is up, what it adds to the latency, and how soon it shows an alarm."""
+    with scratch_folder() as folder, chromium() as browser:
+        environment = os.environ | {"XDG_CACHE_HOME": str(folder)}
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its modules compiled
         for use in ("first use, which trains the model", "later use"):
-            page, started = _new_page(browser), time.monotonic()
+            page = _new_page(browser)
+            started = time.monotonic()
             with ward_process(folder=folder, environment=environment) as (_, client):
                 page.goto(client.link)
                 up_s = time.monotonic() - started
@@ -65,7 +66,10 @@ def _live_page(browser: "Browser", client: WardClient) -> "Page":
 
 
 def _cost(browser: "Browser", client: WardClient) -> Iterator[Finding]:
-    """On the edge, where the latency is least. The browser shares the host's cores with the pipeline."""
+    """Measure what an open page adds to the edge placement, whose latency is least.
+
+    The browser shares the host's cores with the pipeline.
+    """
     p50s_ms: dict[str, list[float]] = {_CLOSED: [], _WARD: [], _PATIENT: []}
     for _, view in interleaved(list(p50s_ms), _ROUNDS):
         page = None if view == _CLOSED else _live_page(browser, client)
@@ -73,16 +77,14 @@ def _cost(browser: "Browser", client: WardClient) -> Iterator[Finding]:
             page.click(".tile")
         time.sleep(_SETTLE_S + _SPAN_S)
         history = client.get("history")
-        p50s_ms[view].append(
-            median(each["p50_ms"] for each in history["primary"] if each["at_s"] > history["now_s"] - _SPAN_S)
-        )
+        recent = [point for point in history["primary"] if point["at_s"] > history["now_s"] - _SPAN_S]
+        p50s_ms[view].append(median(point["p50_ms"] for point in recent))
         if page:
             page.close()
     closed_ms = fmean(p50s_ms[_CLOSED])
     for view in (_WARD, _PATIENT):
-        by_round = interval(
-            [own / closed - 1 for own, closed in zip(p50s_ms[view], p50s_ms[_CLOSED], strict=True)]
-        )
+        rounds = zip(p50s_ms[view], p50s_ms[_CLOSED], strict=True)
+        by_round = interval([opened / closed - 1 for opened, closed in rounds])
         assert by_round and by_round.high is not None
         share, reach = by_round.mean, by_round.high - by_round.mean
         measured = f"{closed_ms:.2f} ms with no page, and {share:+.1%} ± {reach:.1%} (95%)"
@@ -92,7 +94,7 @@ def _cost(browser: "Browser", client: WardClient) -> Iterator[Finding]:
 
 
 def _alarms_shown(browser: "Browser", client: WardClient, *, patients: int) -> Finding:
-    """From when the alarm was raised, which is before it reaches the broker."""
+    """Time each alarm's card from when the alarm was raised, which is before it reaches the broker."""
     earlier = {alarm["id"] for alarm in client.get("alarms")["alarms"]}
     client.change(patients=patients)
     page = _live_page(browser, client)
@@ -102,11 +104,8 @@ def _alarms_shown(browser: "Browser", client: WardClient, *, patients: int) -> F
     time.sleep(4)
     shown_ms = page.evaluate("window.shown")
     page.close()
-    raised = [
-        each
-        for each in client.get("alarms")["alarms"]
-        if each["kind"] == "seizure" and each["id"] not in earlier
-    ]
+    alarms = client.get("alarms")["alarms"]
+    raised = [alarm for alarm in alarms if alarm["kind"] == "seizure" and alarm["id"] not in earlier]
     delays_ms = [shown_ms.get(alarm["id"], float("inf")) - alarm["raised_unix_ms"] for alarm in raised]
     return Finding(
         f"from an alarm to its card, among {patients:,} patients",

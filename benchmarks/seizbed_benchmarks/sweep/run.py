@@ -16,7 +16,7 @@ from seizbed_benchmarks.sweep import break_even, findings
 from seizbed_benchmarks.sweep.journal import Journal
 from seizbed_benchmarks.sweep.plan import also_profiled, expected_seconds
 from seizbed_benchmarks.sweep.ranking import excess, ranked, worth_measuring
-from seizbed_benchmarks.sweep.results import Check, FlipMap, Ranked, SweepResults
+from seizbed_benchmarks.sweep.results import Check, Ranked, SweepResults
 from seizbed_benchmarks.sweep.resumable_runs import ResumableRuns
 
 _NEAR_MISS = 1.25  # a prediction this far over a limit may still be under it when measured
@@ -44,9 +44,13 @@ def sweep(
         runs = resumable.measure("Measuring", plan, [placements[name] for name in chosen])
         resumable.announce("Drawing the map")
         winner_map = break_even.predict_map(plan, predictor)
-        for border in break_even.borders(winner_map, scenario.sweep.checks if scenario.sweep.vary else 0):
-            pair = [placements[str(name)] for name in (border.cell.winner, border.rival)]
-            winner_map.checks.append(_check(plan, winner_map, border.cell.at, pair, predictor, resumable))
+        checks = scenario.sweep.checks if scenario.sweep.vary else 0
+        for number, (cell, rival) in enumerate(break_even.borders(winner_map, checks), 1):
+            label = f"Checking point {number} ({winner_map.place(cell.at)}):"
+            there = plan.changed(**break_even.settings_at(scenario, cell.at))
+            pair = [placements[str(cell.winner)], placements[rival]]
+            pair_runs = resumable.measure(label, there, pair)
+            winner_map.checks.append(_check(there, cell.at, pair, predictor, pair_runs))
         containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
     ranking = ranked(scenario, plan.nodes, predictions, runs)
     for entry in ranking:
@@ -80,16 +84,8 @@ def _may_meet_limits(scenario: Scenario, ranking: list[Ranked]) -> bool:
 
 
 def _check(
-    plan: TimedPlan,
-    winner_map: FlipMap,
-    at: list[int],
-    pair: list[Placement],
-    predictor: Predictor,
-    resumable: ResumableRuns,
+    there: TimedPlan, at: list[int], pair: list[Placement], predictor: Predictor, runs: list[RunResult]
 ) -> Check:
-    there = plan.changed(**break_even.settings_at(plan.scenario, at))
-    label = f"Checking point {len(winner_map.checks) + 1} ({winner_map.place(at)}):"
-    runs = resumable.measure(label, there, pair)
     predictions = predictor.predict_all(there.scenario, pair, len(there.patients))
     ranking = ranked(there.scenario, there.nodes, predictions, runs)
     return Check(

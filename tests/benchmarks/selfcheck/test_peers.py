@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_peers_stages_give_our_results():
-    assert {each.name: each.agrees() for each in pairings()} == dict.fromkeys(
+    assert {pairing.name: pairing.agrees() for pairing in pairings()} == dict.fromkeys(
         ("Hjorth", "Petrosian", "kNN", "kriging"), True
     )
 

@@ -34,7 +34,7 @@ def test_the_proxy_and_real_packets_agree_on_a_plain_delay():
     outcome = uvloop.run(run_round(Round("delay", [case], warm_up_s=1, measured_s=3), ["reno"]))
 
     [row] = outcome.rows
-    proxy_ms, real_ms = (median(row.by_route[route].each_ms) for route in (PROXY, "reno"))
+    proxy_ms, real_ms = (median(row.by_route[route].values_ms) for route in (PROXY, "reno"))
     assert real_ms == pytest.approx(100, abs=20)
     assert proxy_ms == pytest.approx(real_ms, abs=20)
     assert not list(Path("/run/netns").glob(f"seizbed-{os.getpid()}-*"))

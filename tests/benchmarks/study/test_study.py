@@ -5,7 +5,7 @@ from seizbed_benchmarks.results.repeats import interval
 from seizbed_benchmarks.study import findings
 from seizbed_benchmarks.study.results import DetectorStudy, Measured
 
-TRIALS = [("edge", "lan"), ("cloud", "lan"), ("cloud", "lte"), ("cloud", "3g")]
+CASES = [("edge", "lan"), ("cloud", "lan"), ("cloud", "lte"), ("cloud", "3g")]
 
 
 def detector(name, *bedside_ms, algorithm_s=2):
@@ -16,7 +16,7 @@ def detector(name, *bedside_ms, algorithm_s=2):
             bedside_ms=interval([ms] if ms else []),
             runs=[run_of(placement, ms or 1, valid=bool(ms))],
         )
-        for (placement, link), ms in zip(TRIALS, bedside_ms, strict=True)
+        for (placement, link), ms in zip(CASES, bedside_ms, strict=True)
     ]
     return DetectorStudy.model_construct(name=name, algorithm_delay_s=algorithm_s, measured=measured)
 

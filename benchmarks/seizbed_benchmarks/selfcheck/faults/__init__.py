@@ -1,1 +1,1 @@
-"""What faults did to a run: who went unmonitored, who was told, and which seizures were late."""
+"""Checks that the pipeline keeps its promises through crashes, outages, dropouts and slow links."""

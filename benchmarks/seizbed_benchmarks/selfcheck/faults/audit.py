@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from seizbed_benchmarks.results.faults import MISSED
 from seizbed_benchmarks.results.run import RunResult
-from seizbed_benchmarks.selfcheck.faults.commands import listed_alarms
+from seizbed_benchmarks.selfcheck.commands import listed_alarms
 
 _COUNTS = ("faults", "alarms", "missed", "invalid")
 
 
 class Audit(NamedTuple):
+    """The counts from one or more runs with faults. Those from `lost` on must be 0."""
+
     faults: int
     alarms: int
     missed: int = 0  # seizures that an undisturbed run finds, and of which the bedside never heard
@@ -28,19 +30,17 @@ class Audit(NamedTuple):
 
     @property
     def wrongs(self) -> dict[str, float]:
-        """Those of the figures that must be 0, and are not."""
-        figures = self._asdict().items()
-        return {name: value for name, value in figures if value and name not in _COUNTS}
-
-
-def total(audits: Iterable[Audit]) -> Audit:
-    return Audit(*map(sum, zip(*audits, strict=True)))
+        """Return the figures that must be 0, and are not."""
+        return {name: value for name, value in self._asdict().items() if value and name not in _COUNTS}
 
 
 def audit_alarms(
     listed: Sequence[str], heard: Sequence[set[str]], *, faults: int, ids_by_seizure: Iterable[int]
 ) -> Audit:
-    """`heard` are each caregiver's ids. `ids_by_seizure` says how many alarms each seizure had."""
+    """Compare the alarms that the record lists with those that the caregivers heard.
+
+    `heard` has each caregiver's ids. `ids_by_seizure` says how many alarms each seizure had.
+    """
     return Audit(
         faults=faults,
         alarms=len(set(listed).union(*heard)),
@@ -51,7 +51,7 @@ def audit_alarms(
 
 
 def audit_run(run: RunResult, *, faults: int, signal_s: float) -> Audit:
-    """Of a run with faults and a record, which it may share with other runs."""
+    """Audit a run that had faults and a record, which it may share with other runs."""
     assert run.resilience and run.record
     seizures, deadline_s = run.resilience.seizures, run.resilience.warning_deadline_s or 0
     unwarned = [seizure.outcomes["bedside"] for seizure in seizures if not seizure.warned]

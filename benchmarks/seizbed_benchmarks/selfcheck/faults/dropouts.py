@@ -21,33 +21,40 @@ from seizbed_simulators.patients.synthetic import synthetic_recordings
 
 SHORTEST_S, LONGEST_S = 0.1, 2.0
 _SEED = 2026
-_TRIALS = 5  # before each seizure, and as many inside it
+_DROPOUTS = 5  # before each seizure, and as many inside it
 _SYNTHETIC_PATIENTS, _SYNTHETIC_S = 24, 45
 _CLIPS = ("chbmit-23ch", "chbmit-2ch")
 
 
-class Trial(NamedTuple):
-    """One dropout near one seizure that the detector finds without it."""
+class DropoutEffect(NamedTuple):
+    """What one dropout did to a seizure that the detector finds without it."""
 
     dropout: Span
     allowed_s: float  # a window and the dropout
     later_s: float | None  # than without the dropout. None: the seizure was missed
 
 
-def dropout_trials(model: Model, signal: Signal, chance: random.Random, *, trials: int) -> Iterator[Trial]:
-    """Dropouts begin where they can do harm: up to 8 s before the onset, or between it and the alarm."""
+def dropout_trials(
+    model: Model, signal: Signal, rng: random.Random, *, trials: int
+) -> Iterator[DropoutEffect]:
+    """Try `trials` random dropouts before each seizure, and as many inside it, one at a time.
+
+    They begin where they can do harm: up to 8 s before the onset, or between it and the alarm.
+    """
     recording = Recording(signal.name, signal.patient, signal.montage, signal.read(0, signal.length), None)
-    rate, undisturbed = signal.montage.sampling_rate, detect(model, recording).alarms
+    rate = signal.montage.sampling_rate
+    undisturbed = detect(model, recording).alarms
     for seizure in signal.seizures or ():
-        if (delay_s := onset_delay_s(seizure, undisturbed)) is None:
+        delay_s = onset_delay_s(seizure, undisturbed)
+        if delay_s is None:
             continue
         before = Span(max(seizure.start_s - 8, SHORTEST_S), seizure.start_s)
         inside = Span(seizure.start_s, seizure.start_s + delay_s)
         for span in (before, inside) * trials:
-            start_s, length_s = chance.uniform(*span), chance.uniform(SHORTEST_S, LONGEST_S)
+            start_s, length_s = rng.uniform(*span), rng.uniform(SHORTEST_S, LONGEST_S)
             gap = range(round(start_s * rate), min(round((start_s + length_s) * rate), signal.length - 1))
             found_s = onset_delay_s(seizure, detect(model, replace(recording, gaps=(gap,))).alarms)
-            yield Trial(
+            yield DropoutEffect(
                 Span(start_s, start_s + length_s),
                 model.frontend.window_s + length_s,
                 None if found_s is None else found_s - delay_s,
@@ -55,7 +62,10 @@ def dropout_trials(model: Model, signal: Signal, chance: random.Random, *, trial
 
 
 def dropouts() -> Iterator[Finding]:
-    """Real EEG is read from $SEIZBED_TEST_DATA, and each clip is decided by a model trained on the others."""
+    """Check that each detector still finds its seizures through short dropouts.
+
+    Real EEG is read from $SEIZBED_TEST_DATA, and each clip is decided by a model trained on the others.
+    """
     data = Path(os.environ.get("SEIZBED_TEST_DATA") or "../shared/data")
     synthetic = synthetic_recordings(_SYNTHETIC_PATIENTS, duration_s=_SYNTHETIC_S, seed=_SEED)
     for recipe in RECIPES.values():
@@ -67,17 +77,17 @@ def dropouts() -> Iterator[Finding]:
 
 
 def _finding(recipe: Recipe, source: str, cases: Iterable[tuple[Model, Signal]]) -> Finding:
-    chance = random.Random(_SEED)
-    trials = [trial for case in cases for trial in dropout_trials(*case, chance, trials=_TRIALS)]
-    later_s = [trial.later_s for trial in trials if trial.later_s is not None]
-    allowed_s = fmean(trial.allowed_s for trial in trials)
+    rng = random.Random(_SEED)
+    effects = [effect for case in cases for effect in dropout_trials(*case, rng, trials=_DROPOUTS)]
+    later_s = [effect.later_s for effect in effects if effect.later_s is not None]
+    allowed_s = fmean(effect.allowed_s for effect in effects)
     mean_s = fmean(later_s) if later_s else math.nan
     return Finding(
         f"{recipe.name} on {source}",
-        f"found through {len(later_s)} of {len(trials)} dropouts, {mean_s:.2f} s later on average",
+        f"found through {len(later_s)} of {len(effects)} dropouts, {mean_s:.2f} s later on average",
         f"all, at most {allowed_s:.2f} s later",
-        len(later_s) == len(trials) and mean_s <= allowed_s,
+        len(later_s) == len(effects) and mean_s <= allowed_s,
     )
 
 
-CHECKS = [dropouts]
+CHECKS = (dropouts,)

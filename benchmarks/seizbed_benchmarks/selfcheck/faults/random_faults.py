@@ -15,19 +15,19 @@ _NEAR_ONSET_S = (-3, 2)
 _TRIES = 1_000
 
 
-def breakages(count: int, during: Span, chance: random.Random) -> list[Fault]:
-    """Kills and hangs of each process, outages and flaps, at random moments. So they often overlap.
+def process_and_link_faults(count: int, during: Span, rng: random.Random) -> list[Fault]:
+    """Return kills and hangs of each process, outages and flaps, at random moments.
 
-    Every kind comes once before any comes twice.
+    They often overlap. Every kind comes once before any comes twice.
     """
     kinds: list[tuple[str, str | None]] = [(kind, role) for kind in (KILL, HANG) for role in KILLABLE]
     kinds += [(OUTAGE, None), (OUTAGE, None), (FLAP, None)]
     faults: list[Fault] = []
-    for kind, target in islice(cycle(chance.sample(kinds, len(kinds))), count):
+    for kind, target in islice(cycle(rng.sample(kinds, len(kinds))), count):
         others = [fault for fault in faults if target and fault.target == target]
         for _ in range(_TRIES):
-            length_s = round(chance.uniform(*_LENGTHS_S[kind]), 2)
-            start_s = round(chance.uniform(during.start_s, during.end_s - length_s), 2)
+            length_s = round(rng.uniform(*_LENGTHS_S[kind]), 2)
+            start_s = round(rng.uniform(during.start_s, during.end_s - length_s), 2)
             if all(_are_apart(start_s, length_s, other) for other in others):
                 faults.append(Fault(kind=kind, start_s=start_s, duration_s=length_s, target=target))
                 break
@@ -36,13 +36,13 @@ def breakages(count: int, during: Span, chance: random.Random) -> list[Fault]:
     return faults
 
 
-def dropouts_at_onsets(patients: Sequence[Patient], until_s: float, chance: random.Random) -> list[Fault]:
-    """One short loss of signal near each seizure's onset. One in four is a flat line."""
+def dropouts_at_onsets(patients: Sequence[Patient], until_s: float, rng: random.Random) -> list[Fault]:
+    """Return one short loss of signal near each seizure's onset. One in four is a flat line."""
     return [
         Fault(
-            kind=chance.choice((SILENCE, SILENCE, SILENCE, FLAT)),
-            start_s=round(seizure.start_s + chance.uniform(*_NEAR_ONSET_S), 2),
-            duration_s=round(chance.uniform(SHORTEST_S, LONGEST_S), 2),
+            kind=rng.choice((SILENCE, SILENCE, SILENCE, FLAT)),
+            start_s=round(seizure.start_s + rng.uniform(*_NEAR_ONSET_S), 2),
+            duration_s=round(rng.uniform(SHORTEST_S, LONGEST_S), 2),
             target=patient.name,
         )
         for patient in patients

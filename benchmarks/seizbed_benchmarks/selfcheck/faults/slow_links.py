@@ -1,9 +1,7 @@
 """Whether the warnings and the backlog hold on links that are slow, far or narrow."""
 
-import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from functools import partial
 from statistics import median
 from typing import Any
 
@@ -11,11 +9,11 @@ from seizbed.eeg.recording import Span
 from seizbed.topology.presets import LINK_PRESETS
 from seizbed_benchmarks.measure.shown import without
 from seizbed_benchmarks.results.run import RunResult
-from seizbed_benchmarks.selfcheck.faults.commands import compared
+from seizbed_benchmarks.selfcheck.commands import in_parallel, run_compare
 from seizbed_benchmarks.selfcheck.finding import Finding
 from seizbed_proto.alarms import FAILOVER
 
-_SIDE_BY_SIDE = 4
+_AT_ONCE = 4
 _CALM_S, _FAR_S, _NARROW_S = 60, 60, 40
 _FIRST_DECISION_S = 1  # swift's window
 # The heaviest traffic of four patients that a preset carries, or of fewer. The others carry the raw signal.
@@ -26,7 +24,10 @@ _CARRIED: dict[str, dict[str, Any]] = {
 
 
 def monitored_share(run: RunResult, signal_s: float) -> float:
-    """Of the time from the first decision on, for the patient who fared worst, as the bedside heard it."""
+    """Return the share of the time that the bedside had no warning, for the patient who fared worst.
+
+    The time counts from the first decision on.
+    """
     alarms = [alarm for alarm in run.technical_alarms if alarm.cause != FAILOVER]
     whole, shares = Span(_FIRST_DECISION_S, signal_s), []
     for patient in {"", *(patient for alarm in alarms for patient in alarm.patients)}:
@@ -40,34 +41,39 @@ def monitored_share(run: RunResult, signal_s: float) -> float:
 
 
 def longest_wait_for_a_warning_s(run: RunResult) -> float:
-    """The longest stretch of signal that was decided too late while no technical alarm was on."""
+    """Return the longest stretch of signal that was decided too late while no technical alarm was on."""
     assert run.resilience
     return max(period.longest_silence_s or 0 for period in run.resilience.unmonitored)
 
 
 def settled_p50_ms(run: RunResult) -> float:
-    """Of the last third of the windows, by when any backlog has been sent."""
+    """Return the median latency of the last third of the windows, by when any backlog has been sent."""
     return median(run.window_latencies_ms[-len(run.window_latencies_ms) // 3 :])
 
 
 def no_false_warnings() -> Iterator[Finding]:
-    """Each preset with no fault. The three slowest run again with a standby, which must not take over."""
+    """Check that no link preset raises a warning without a fault.
+
+    The three slowest run again with a standby, which must not take over.
+    """
     cases = {name: {"placements": "cloud", "link": name} | _CARRIED.get(name, {}) for name in LINK_PRESETS}
     cases |= {f"{name} with failover": cases[name] | {"failover": True} for name in ("2g", "nb-iot", "geo")}
     for name, run in _runs(cases, duration_s=_CALM_S, caregivers={}):
         share = monitored_share(run, _CALM_S)
+        failed_over = any(alarm.cause == FAILOVER for alarm in run.technical_alarms)
         yield Finding(
             f"monitored on {name}",
             f"{share:.1%}, with {len(run.technical_alarms)} technical alarms",
             "99% or more",
-            share >= 0.99
-            and not run.overloaded
-            and all(each.cause != FAILOVER for each in run.technical_alarms),
+            share >= 0.99 and not run.overloaded and not failed_over,
         )
 
 
 def narrow_links() -> Iterator[Finding]:
-    """Four patients' raw signal needs 0.39 Mbit/s. The outage is there to have the run accounted for."""
+    """Check that a link which is too narrow soon raises a technical alarm.
+
+    Four patients' raw signal needs 0.39 Mbit/s. The short outage makes the run report its coverage.
+    """
     cases = {f"{mbps} Mbit/s": {"link": f"lte,up_mbps={mbps}"} for mbps in (0.36, 0.3, 0.1)}
     for name, run in _runs(cases, placements="cloud", duration_s=_NARROW_S, outages=f"{_NARROW_S - 4}:1"):
         assert run.resilience
@@ -82,6 +88,7 @@ def narrow_links() -> Iterator[Finding]:
 
 
 def long_round_trips() -> Iterator[Finding]:
+    """Check that a far cloud sends its backlog, and settles at half of the round trip."""
     faults: dict[str, dict[str, Any]] = {
         "an outage": {"outages": "3:10"},
         "failover": {"failover": True},
@@ -103,13 +110,8 @@ def long_round_trips() -> Iterator[Finding]:
 
 
 def _runs(cases: dict[str, dict[str, Any]], **shared: Any) -> Iterator[tuple[str, RunResult]]:
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
-        started = {
-            name: pool.submit(compared, Path(folder, str(index)), **shared, **settings)
-            for index, (name, settings) in enumerate(cases.items())
-        }
-        for name, future in started.items():
-            yield name, future.result()
+    jobs = {name: partial(run_compare, **shared, **settings) for name, settings in cases.items()}
+    return in_parallel(jobs, at_once=_AT_ONCE)
 
 
-CHECKS = [no_false_warnings, narrow_links, long_round_trips]
+CHECKS = (no_false_warnings, narrow_links, long_round_trips)

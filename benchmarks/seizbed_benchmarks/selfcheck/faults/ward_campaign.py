@@ -6,7 +6,7 @@ import random
 import signal
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -15,23 +15,26 @@ from typing import Any
 
 import psutil
 
-from seizbed.topology.placement import MOVABLE
+from seizbed.topology.placement import MOVABLE, SERVICES
+from seizbed_benchmarks.selfcheck.commands import listed_alarms
 from seizbed_benchmarks.selfcheck.faults.audit import Audit, audit_alarms
-from seizbed_benchmarks.selfcheck.faults.commands import listed_alarms
 from seizbed_benchmarks.selfcheck.ward_client import WardClient, ward_process
 from seizbed_deploy.deployment import RunError
+from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_simulators.patients.beds import SEIZURE
 
 _log = logging.getLogger(__name__)
-_BEDS = (4, 12)
-_LOOK_S, _BETWEEN_FAULTS_S, _BETWEEN_SEIZURES_S = 0.2, 4, 2
-_OUT_S = (1, 7)  # a hang or a cut
+_BEDS = (4, 12)  # the fewest and the most
+_POLL_S, _BETWEEN_FAULTS_S, _BETWEEN_SEIZURES_S = 0.2, 4, 2
+_FAULT_LENGTH_S = (1, 7)  # of a hang or a cut: the least and the most
 _WARNED_WITHIN_S = 8  # of an onset: for the detector to alarm, and then for the page to warn
 _HEALED_WITHIN_S, _FROZEN_AFTER_S = 60, 5
 
 
 @dataclass
 class _Seizure:
+    """A seizure that the check asked the ward for."""
+
     bed: int
     onset_s: float  # in the patient's stream
     begins_s: float  # on the monotonic clock
@@ -39,30 +42,33 @@ class _Seizure:
     has_left: bool = False  # its patient, before it was over
 
 
-def audit_ward(folder: Path, *flags: object, record: Path, run_s: float, seed: int) -> Audit:
+def audit_ward(folder: Path, flags: Sequence[str], *, record: Path, run_s: float, seed: int) -> Audit:
     """Start a ward on `record`, break it for `run_s`, let it heal, and stop it."""
     folder.mkdir(parents=True, exist_ok=True)
-    flags = (*flags, "--record", record, "--no-prometheus", "--patients", _BEDS[1])
-    with ward_process(*flags, folder=folder) as (process, client):
+    usual = ("--record", record, "--no-prometheus", "--patients", _BEDS[1])
+    with ward_process(*flags, *usual, folder=folder) as (process, client):
         client.wait_until_running()
-        trial = _Trial(client, psutil.Process(process.pid), random.Random(seed))
+        injector = _FaultInjector(client, psutil.Process(process.pid), random.Random(seed))
         try:
-            trial.break_for(run_s)
+            injector.break_for(run_s)
         finally:
-            trial.mend()
-        alarms, run_id = trial.alarms_once_healed(), client.get("ward")["run"]
+            injector.repair()
+        alarms, run_id = injector.alarms_once_healed(), client.get("ward")["run"]
     ids = Counter((alarm["bed"], alarm["onset_s"]) for alarm in alarms if alarm["onset_s"] is not None)
-    missed = [each for each in trial.seizures if not each.has_left and not ids[each.bed, each.onset_s]]
+    missed = [
+        seizure
+        for seizure in injector.seizures
+        if not seizure.has_left and not ids[seizure.bed, seizure.onset_s]
+    ]
     for seizure in missed:
         _log.info("missed: %s", seizure)
     heard = [
-        {alarm["id"] for alarm in alarms if name in alarm["system_delay_ms"]}
-        for name in ("bedside", "remote")
+        {alarm["id"] for alarm in alarms if name in alarm["system_delay_ms"]} for name in CAREGIVER_NODES
     ]
     audit = audit_alarms(
-        listed_alarms(record, run_id), heard, faults=trial.faults, ids_by_seizure=ids.values()
+        listed_alarms(record, run_id), heard, faults=injector.faults, ids_by_seizure=ids.values()
     )
-    unwarned = {(each.bed, each.onset_s) for each in trial.seizures if not each.warned}
+    unwarned = {(seizure.bed, seizure.onset_s) for seizure in injector.seizures if not seizure.warned}
     delays_s = [
         alarm["algorithm_delay_s"] + alarm["system_delay_ms"]["bedside"] / 1e3
         for alarm in alarms
@@ -70,70 +76,75 @@ def audit_ward(folder: Path, *flags: object, record: Path, run_s: float, seed: i
     ]
     return audit._replace(
         missed=len(missed),
-        missed_unwarned=sum(not each.warned for each in missed),
+        missed_unwarned=sum(not seizure.warned for seizure in missed),
         late_unwarned=sum(delay_s > _WARNED_WITHIN_S for delay_s in delays_s),
     )
 
 
-class _Trial:
-    def __init__(self, client: WardClient, command: psutil.Process, chance: random.Random) -> None:
+class _FaultInjector:
+    """Starts seizures and faults in a running ward, and notes what its page shows meanwhile."""
+
+    def __init__(self, client: WardClient, command: psutil.Process, rng: random.Random) -> None:
         self.seizures: list[_Seizure] = []
         self.faults = 0
-        self._client, self._command, self._chance = client, command, chance
-        self._remedies: list[tuple[float, Callable[[], object]]] = []  # each with when it is due
+        self._client, self._command, self._rng = client, command, rng
+        self._repairs: list[tuple[float, Callable[[], object]]] = []  # each with when it is due
         self._hung: set[int] = set()
         self._beds = _BEDS[1]
-        self._refreshed = (0.0, time.monotonic())  # the ward's own time, and ours when that last moved
+        self._last_update = (0.0, time.monotonic())  # the ward's own time, and ours when that last moved
 
     def break_for(self, run_s: float) -> None:
-        end_s, faults = time.monotonic() + run_s, self._faults()
+        """Start seizures and faults for `run_s`, and repair each fault when that is due."""
+        faults = self._faults()
+        end_s = time.monotonic() + run_s
         fault_s = seizure_s = time.monotonic() + _BETWEEN_FAULTS_S
         while (now_s := time.monotonic()) < end_s:
             if now_s > seizure_s:
                 seizure_s += _BETWEEN_SEIZURES_S
                 self._begin_seizure()
             if now_s > fault_s:
-                fault_s += self._chance.uniform(0, 2 * _BETWEEN_FAULTS_S)
+                fault_s += self._rng.uniform(0, 2 * _BETWEEN_FAULTS_S)
                 fault = next(faults)
-                _log.info("at %.1f s: %s", self._refreshed[0], fault.__name__.strip("_"))
+                _log.info("at %.1f s: %s", self._last_update[0], fault.__name__.strip("_"))
                 self.faults += fault()
-            self.mend(due_by_s=now_s)
-            self._look()
+            self.repair(due_by_s=now_s)
+            self._poll()
 
-    def mend(self, *, due_by_s: float = float("inf")) -> None:
-        for remedy in [remedy for remedy in self._remedies if remedy[0] <= due_by_s]:
-            self._remedies.remove(remedy)
-            remedy[1]()
+    def repair(self, *, due_by_s: float = float("inf")) -> None:
+        """Make the repairs that are due by a time on the monotonic clock. By default, make them all."""
+        for due_s, repair in list(self._repairs):
+            if due_s <= due_by_s:
+                self._repairs.remove((due_s, repair))
+                repair()
 
     def alarms_once_healed(self) -> list[dict[str, Any]]:
-        """When every seizure is over, every patient is monitored again, and no alarm is on its way."""
-        over_s = max((each.begins_s for each in self.seizures), default=0) + SEIZURE.end_s
+        """Return the seizure alarms, once seizures are over, all are monitored and no alarm is in flight."""
+        over_s = max((seizure.begins_s for seizure in self.seizures), default=0) + SEIZURE.end_s
         deadline_s = time.monotonic() + _HEALED_WITHIN_S
         while True:
-            causes = {patient["cause"] for patient in self._look()} - {""}
-            alarms = [
-                each for each in self._client.get("alarms?limit=9999")["alarms"] if each["kind"] == "seizure"
-            ]
+            causes = {patient["cause"] for patient in self._poll()} - {""}
+            listed = self._client.get("alarms?limit=9999")["alarms"]
+            alarms = [alarm for alarm in listed if alarm["kind"] == "seizure"]
             is_calm = (
                 time.monotonic() > over_s
                 and not causes
                 and self._client.get("ward")["in_charge"] == "primary"
             )
-            if is_calm and all(len(alarm["system_delay_ms"]) == 2 for alarm in alarms):
+            if is_calm and all(len(alarm["system_delay_ms"]) == len(CAREGIVER_NODES) for alarm in alarms):
                 return alarms
             if time.monotonic() > deadline_s:
                 if not is_calm:
                     raise RunError(f"the ward has not healed: {causes or 'the standby is in charge'}")
                 return alarms
 
-    def _look(self) -> list[dict[str, Any]]:
+    def _poll(self) -> list[dict[str, Any]]:
         """Note what the page shows of each patient now."""
-        time.sleep(_LOOK_S)
+        time.sleep(_POLL_S)
         patients: list[dict[str, Any]] = self._client.get("patients")["patients"]
         ward_s, now_s = self._client.get("ward")["now_s"], time.monotonic()
-        if ward_s != self._refreshed[0]:
-            self._refreshed = ward_s, now_s
-        elif now_s - self._refreshed[1] > _FROZEN_AFTER_S:
+        if ward_s != self._last_update[0]:
+            self._last_update = ward_s, now_s
+        elif now_s - self._last_update[1] > _FROZEN_AFTER_S:
             raise RunError("the ward's page has frozen.")
         for seizure in self.seizures:
             if seizure.bed <= len(patients) and 0 <= now_s - seizure.begins_s <= _WARNED_WITHIN_S:
@@ -141,22 +152,29 @@ class _Trial:
         return patients
 
     def _begin_seizure(self) -> None:
-        """The ward refuses one that would be part of the last one's alarm."""
-        bed = self._chance.randint(1, self._beds)
-        if (answer := self._client.ask("POST", f"api/patients/{bed}/seizure")).ok:
+        """Ask for a seizure in a random bed.
+
+        The ward refuses one that would be part of the last one's alarm.
+        """
+        bed = self._rng.randint(1, self._beds)
+        answer = self._client.ask("POST", f"api/patients/{bed}/seizure")
+        if answer.ok:
             onset = answer.json()
             self.seizures.append(_Seizure(bed, onset["onset_s"], time.monotonic() + onset["in_s"]))
 
     def _faults(self) -> Iterator[Callable[[], bool]]:
-        """Each says whether it could be made. Every kind comes once before any comes twice."""
+        """Yield functions that each make a fault, and return whether they could.
+
+        Every kind comes once before any comes twice.
+        """
         kinds = [self._change_patients, self._hang, self._kill, self._cut]
         while True:
-            yield from self._chance.sample(kinds, len(kinds))
+            yield from self._rng.sample(kinds, len(kinds))
 
     def _change_patients(self) -> bool:
-        beds = self._chance.choice([count for count in range(_BEDS[0], _BEDS[1] + 1) if count != self._beds])
+        beds = self._rng.choice([count for count in range(_BEDS[0], _BEDS[1] + 1) if count != self._beds])
         if not self._client.ask("PATCH", "api/ward", {"patients": beds}).ok:  # a service does not answer
-            self._remedies.append((time.monotonic() + 1, self._change_patients_late))
+            self._repairs.append((time.monotonic() + 1, self._change_patients_late))
             return False
         self._beds = beds
         for seizure in self.seizures:
@@ -167,7 +185,8 @@ class _Trial:
         self.faults += self._change_patients()
 
     def _hang(self) -> bool:
-        self._hung.add(process_id := self._pick((*MOVABLE, "broker", "sensor")))
+        process_id = self._pick((*SERVICES, "broker"))
+        self._hung.add(process_id)
         os.killpg(process_id, signal.SIGSTOP)
         self._later(partial(self._resume, process_id))
         return True
@@ -186,16 +205,20 @@ class _Trial:
         self._later(partial(self._client.change, link_cut=False))
         return True
 
-    def _later(self, remedy: Callable[[], object]) -> None:
-        self._remedies.append((time.monotonic() + self._chance.uniform(*_OUT_S), remedy))
+    def _later(self, repair: Callable[[], object]) -> None:
+        self._repairs.append((time.monotonic() + self._rng.uniform(*_FAULT_LENGTH_S), repair))
 
     def _pick(self, roles: tuple[str, ...]) -> int:
-        """One of the ward's own processes, of either side. Each leads a process group."""
+        """Return the id of one of the ward's own processes, primary or standby.
+
+        Each leads a process group.
+        """
         found = {}
         for child in self._command.children():
             with suppress(psutil.Error):
-                if (role := set(child.cmdline()) & set(roles)) and child.pid not in self._hung:
-                    found[child.pid] = role.pop()
-        chosen = self._chance.choice(sorted(found))
-        _log.info("at %.1f s, %s (process %d)", self._refreshed[0], found[chosen], chosen)
+                named = set(child.cmdline()) & set(roles)
+                if named and child.pid not in self._hung:
+                    found[child.pid] = named.pop()
+        chosen = self._rng.choice(sorted(found))
+        _log.info("at %.1f s, %s (process %d)", self._last_update[0], found[chosen], chosen)
         return chosen

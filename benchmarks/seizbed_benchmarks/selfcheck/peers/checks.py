@@ -14,18 +14,17 @@ from seizbed_benchmarks.selfcheck.peers.own_stages import run_own_stages
 from seizbed_benchmarks.selfcheck.peers.workload import PeerRun, Workload
 from seizbed_deploy.runs.host_load import HostLoad, usable_cores
 
-ONE_WINDOW, EZMSG, EZMSG_STACKED, OWN_STAGES = (
-    "the libraries, one window at a time",
-    "ezmsg, a stream for each patient",
-    "ezmsg, patients stacked in streams",
-    "our stages alone",
-)
+ONE_WINDOW = "the libraries, one window at a time"
+EZMSG = "ezmsg, a stream for each patient"
+EZMSG_STACKED = "ezmsg, patients stacked in streams"
+OWN_STAGES = "our stages alone"
 _STARTS = {ONE_WINDOW: 500, EZMSG: 500, EZMSG_STACKED: 10_000, OWN_STAGES: 10_000}
-_COMPARED = 200
+_COMPARED = 200  # patients, in the runs whose decisions are compared
 _BUSY_WHEN_FULL = 0.7  # over a whole run, which starts with no windows
 
 
 def stages() -> Iterator[Finding]:
+    """Time our feature sets and classifiers beside other libraries', and check that the results agree."""
     from seizbed_benchmarks.selfcheck.peers.stages import pairings
 
     keep_freed_memory()
@@ -41,7 +40,7 @@ def stages() -> Iterator[Finding]:
 
 
 def pipelines() -> Iterator[Finding]:
-    """The most patients for whom RSeiz decides every window at a p99 of 250 ms."""
+    """Compare the most patients for whom RSeiz decides every window at a p99 of 250 ms, here and in peers."""
     wanted = load_test(_plan(_COMPARED)).results.main_run.decisions_sha256
     results = load_test(_plan(5_000), searching=True).results
     ours = results.capacity.patients if results.capacity else 0
@@ -62,6 +61,7 @@ CHECKS = (stages, pipelines)
 
 
 def run_peer(peer: str, plan: LoadPlan) -> PeerRun:
+    """Run a load plan's patients through one peer's pipeline, on every usable core."""
     keep_freed_memory()  # as for our own services
     work, processes = Workload(plan), len(usable_cores())
     if peer == OWN_STAGES:
@@ -76,15 +76,14 @@ def run_peer(peer: str, plan: LoadPlan) -> PeerRun:
 
 
 def _capacity(peer: str) -> int:
-    """Unlike a load test, a peer may use the cores to the full."""
+    """Return the most patients that a peer carries. Unlike a load test, it may use the cores to the full."""
     plan = _plan(_STARTS[peer])
 
     def attempt(patients: int) -> Trial:
         host = HostLoad()
         run = run_peer(peer, plan.with_patients(patients))
-        return Trial(
-            run.complete and run.p99_ms <= plan.scenario.load.p99_ms, host.busy_share() / _BUSY_WHEN_FULL
-        )
+        passed = run.complete and run.p99_ms <= plan.scenario.load.p99_ms
+        return Trial(passed, host.busy_share() / _BUSY_WHEN_FULL)
 
     return find_most(attempt, start=plan.patients).passed
 

@@ -10,6 +10,7 @@ from seizbed_benchmarks.selfcheck.peers.workload import Cohort, Decided, PeerRun
 
 
 def run_one_window(work: Workload, processes: int) -> PeerRun:
+    """Run the workload one patient and one window at a time."""
     antropy_hjorth(np.arange(9.0) ** 3)  # imported once, here
     return work.share_out(_monitor, work.one_by_one(), processes)
 
@@ -22,16 +23,16 @@ def _monitor(work: Workload, patients: list[Cohort], start: float) -> list[Decid
     states: dict[int, Any] = {}
     held: list[list[Any]] = [[] for _ in patients]
     decided = []
-    for due, own, chunk in work.paced(patients, start):
-        samples_uv = work.pick(work.digital(patients[own].patients[0], chunk))
-        state = states[own] if chunk else samples_uv[:, :1] * settled
-        filtered, states[own] = signal.lfilter(*weights, samples_uv, zi=state)
-        held[own].append(filtered)
+    for due, index, chunk in work.paced(patients, start):
+        samples_uv = work.pick(work.digital(patients[index].patients[0], chunk))
+        state = states[index] if chunk else samples_uv[:, :1] * settled
+        filtered, states[index] = signal.lfilter(*weights, samples_uv, zi=state)
+        held[index].append(filtered)
         end = (chunk + 1) * filtered.shape[1]
         if end >= windowing.window_samples and not end % windowing.hop_samples:
-            window = np.concatenate(held[own], axis=1)
-            held[own] = [window[:, windowing.hop_samples :]]
+            window = np.concatenate(held[index], axis=1)
+            held[index] = [window[:, windowing.hop_samples :]]
             features = antropy_hjorth(window.reshape(len(window), windowing.segments, -1))
             labels = predict(work.scaled(features.reshape(1, -1))).tolist()
-            decided.append(Decided(patients[own].patients, windowing.index(end), labels, late_s(due)))
+            decided.append(Decided(patients[index].patients, windowing.index(end), labels, late_s(due)))
     return decided

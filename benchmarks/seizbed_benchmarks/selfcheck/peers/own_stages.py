@@ -8,20 +8,23 @@ from seizbed_benchmarks.selfcheck.peers.workload import Cohort, Decided, PeerRun
 
 
 def run_own_stages(work: Workload, processes: int) -> PeerRun:
+    """Run the workload through our stages, with a batch for each cohort."""
     return work.share_out(_monitor, work.cohorts, processes)
 
 
 def _monitor(work: Workload, cohorts: list[Cohort], start: float) -> list[Decided]:
     frontend, classify = work.frontend, work.model.classify_stage()
     preprocess, features = frontend.preprocess_stage(), frontend.feature_stage()
-    numbers = [np.array(each.patients) for each in cohorts]
-    names = [list(map(str, each.patients)) for each in cohorts]
+    numbers = [np.array(cohort.patients) for cohort in cohorts]
+    names = [list(map(str, cohort.patients)) for cohort in cohorts]
     decided = []
-    for due, own, chunk in work.paced(cohorts, start):
-        samples_uv = work.pick(work.digital(numbers[own], chunk))
+    for due, index, chunk in work.paced(cohorts, start):
+        samples_uv = work.pick(work.digital(numbers[index], chunk))
         end = (chunk + 1) * samples_uv.shape[-1]
-        windows = features(preprocess(Rows(names[own], [end] * len(samples_uv), samples_uv)))
+        windows = features(preprocess(Rows(names[index], [end] * len(samples_uv), samples_uv)))
         if windows.patients:
             labels = (classify(windows).values > SEIZURE_ABOVE).tolist()
-            decided.append(Decided(cohorts[own].patients, frontend.windowing.index(end), labels, late_s(due)))
+            decided.append(
+                Decided(cohorts[index].patients, frontend.windowing.index(end), labels, late_s(due))
+            )
     return decided

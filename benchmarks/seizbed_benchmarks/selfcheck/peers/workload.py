@@ -26,6 +26,8 @@ class Cohort(NamedTuple):
 
 
 class Decided(NamedTuple):
+    """The decisions on one window of each of some patients."""
+
     patients: list[int]
     window: int
     labels: list[bool]
@@ -33,25 +35,27 @@ class Decided(NamedTuple):
 
 
 class PeerRun(NamedTuple):
+    """The result of a peer's run. It is complete if every window was decided."""
+
     p99_ms: float
     complete: bool
     decisions_sha256: str
 
 
 class Workload:
-    """The signal lies ready in the peer's own memory: it pays for no network and no load generator."""
+    """A load plan's signal and schedule, ready in a peer's own memory.
+
+    So a peer pays for no network and no load generator.
+    """
 
     def __init__(self, plan: LoadPlan) -> None:
-        self.model, self._crowd, self._names = plan.model, plan.looped, plan.names
-        self.frontend, self.chunk_s, self.chunks = (
-            self.model.frontend,
-            plan.looped.chunk_s,
-            plan.slots[0].chunks,
-        )
+        self.model, self._looped, self._names = plan.model, plan.looped, plan.names
+        self.frontend = self.model.frontend
+        self.chunk_s, self.chunks = plan.looped.chunk_s, plan.slots[0].chunks
         [self.lowpass] = [step for step in self.frontend.preprocess if isinstance(step, LowPass)]
         montage, self._chunks = plan.looped.tables[0]
         self.pick = self.frontend.picker(montage, source="the synthetic EEG")
-        places = [(self._crowd.start(each), *self._crowd.excerpt(each)[2:4]) for each in range(plan.patients)]
+        places = [(plan.looped.start(bed), *plan.looped.excerpt(bed)[2:4]) for bed in range(plan.patients)]
         self._starts, self._firsts, self._lengths = np.array(places).T
         cohorts: dict[int, list[int]] = {}
         for slot in plan.slots:
@@ -67,52 +71,57 @@ class Workload:
         self.cohorts = [Cohort(patients, due_ns / 1e9) for due_ns, patients in sorted(cohorts.items())]
 
     def one_by_one(self) -> list[Cohort]:
+        """Return a cohort for each patient."""
         return [Cohort([patient], due_s) for patients, due_s in self.cohorts for patient in patients]
 
     def digital(self, patients: Any, chunk: int) -> NDArray[np.int16]:
-        """(channels, samples) for a patient, with a first axis for a list of them."""
+        """Return a patient's chunk as (channels, samples). Several patients add a first axis."""
         place = self._firsts[patients] + (self._starts[patients] + chunk) % self._lengths[patients]
         signal: NDArray[np.int16] = self._chunks[place]
         return signal
 
     def schedule(self, cohorts: list[Cohort]) -> Iterator[tuple[float, int, int]]:
-        """When, whose and which chunk, in order."""
-        due_s = np.add.outer([each.first_due_s for each in cohorts], np.arange(self.chunks) * self.chunk_s)
+        """Yield the due time in seconds, the cohort's index and the chunk's number, in order of time."""
+        due_s = np.add.outer(
+            [cohort.first_due_s for cohort in cohorts], np.arange(self.chunks) * self.chunk_s
+        )
         order = due_s.argsort(axis=None, kind="stable")
         whose, chunks = np.divmod(order, self.chunks)
         return zip(due_s.ravel()[order].tolist(), whose.tolist(), chunks.tolist(), strict=True)
 
     def paced(self, cohorts: list[Cohort], start: float) -> Iterator[tuple[float, int, int]]:
-        """The schedule in real time, with moments of the shared clock."""
-        for due_s, own, chunk in self.schedule(cohorts):
-            if (behind_s := late_s(start + due_s)) > GIVE_UP_S:
+        """Yield the schedule in real time, with due times on the monotonic clock. Stop if too far behind."""
+        for due_s, index, chunk in self.schedule(cohorts):
+            behind_s = late_s(start + due_s)
+            if behind_s > GIVE_UP_S:
                 return
             if behind_s < 0:
                 time.sleep(-behind_s)
-            yield start + due_s, own, chunk
+            yield start + due_s, index, chunk
 
     def share_out(self, monitor: "Monitor", cohorts: list[Cohort], processes: int) -> PeerRun:
-        """Each process monitors its share of the cohorts."""
+        """Run `monitor` in each process on its share of the cohorts, and judge what they decided."""
         start = time.monotonic() + _LEAD_S
         shares = [(monitor, cohorts[share::processes], start) for share in range(processes)]
         with multiprocessing.get_context("fork").Pool(processes, _inherited.append, [self]) as pool:
-            return self.judge([each for share in pool.starmap(_run_share, shares, 1) for each in share])
+            return self.judge([batch for share in pool.starmap(_run_share, shares, 1) for batch in share])
 
     def scaled(self, features: NDArray[Any]) -> NDArray[Any]:
+        """Return the features that the model selects, scaled as it was trained."""
         scaling = self.model.scaling
         scaled: NDArray[Any] = (features[:, scaling["columns"]] - scaling["means"]) / scaling["scales"]
         return scaled
 
     def judge(self, decided: list[Decided]) -> PeerRun:
+        """Return the p99 latency, the completeness and the hash of a run's decisions."""
         decisions = [
-            Decision(self._names[patient], each.window, label)
-            for each in decided
-            for patient, label in zip(each.patients, each.labels, strict=True)
+            Decision(self._names[patient], batch.window, label)
+            for batch in decided
+            for patient, label in zip(batch.patients, batch.labels, strict=True)
         ]
-        windows = len(self.frontend.windowing.ends(0, self.chunks * self._crowd.chunk_samples))
-        latencies_s = np.repeat(
-            [each.latency_s for each in decided], [len(each.patients) for each in decided]
-        )
+        windows = len(self.frontend.windowing.ends(0, self.chunks * self._looped.chunk_samples))
+        sizes = [len(batch.patients) for batch in decided]
+        latencies_s = np.repeat([batch.latency_s for batch in decided], sizes)
         return PeerRun(
             p99_ms=percentile(latencies_s, 99) * 1e3 if decided else np.inf,
             complete=len(decisions) == windows * len(self._names),
@@ -129,5 +138,5 @@ def _run_share(monitor: Monitor, cohorts: list[Cohort], start: float) -> list[De
 
 
 def late_s(due: float) -> float:
-    """By the clock that every process shares."""
+    """Return how long ago a moment was, on the monotonic clock that every process shares."""
     return time.monotonic() - due

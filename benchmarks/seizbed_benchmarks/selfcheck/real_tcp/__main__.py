@@ -12,6 +12,7 @@ from seizbed_benchmarks.selfcheck.real_tcp.side_by_side import run_round
 
 
 async def check() -> None:
+    """Measure every round, and print the table."""
     # Cancelling unwinds the blocks that own the namespaces and the processes.
     task = asyncio.current_task()
     assert task
@@ -29,6 +30,7 @@ async def check() -> None:
 
 
 def main() -> int:
+    """Run the check, and return the exit status."""
     argparse.ArgumentParser(prog=f"python -m {__package__}", description=__doc__).parse_args()
     status = 0
     try:

@@ -6,7 +6,7 @@ from seizbed.topology.links import Link
 
 
 class Messages(NamedTuple):
-    """Sent on a fixed schedule, whether or not the earlier ones have arrived."""
+    """Messages that are sent on a fixed schedule, whether or not the earlier ones have arrived."""
 
     name: str
     size_bytes: int
@@ -15,6 +15,8 @@ class Messages(NamedTuple):
 
 
 class Case(NamedTuple):
+    """One link, and the traffic that crosses it."""
+
     link: Link
     messages: Messages | None  # None: a bulk transfer
 

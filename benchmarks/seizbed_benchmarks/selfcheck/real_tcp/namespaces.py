@@ -18,6 +18,8 @@ _CLONE_NEWNET = 0x40000000
 
 
 class Interface(NamedTuple):
+    """The addresses of one end's tap device."""
+
     ip: str
     mac: str
 
@@ -28,7 +30,10 @@ CLOUD = Interface("192.0.2.2", "02:00:00:00:00:02")
 
 @contextmanager
 def namespace(own: Interface, peer: Interface) -> Iterator[str]:
-    """Yield its name. It knows its peer's address beforehand, so that no ARP packet can be lost."""
+    """Make a namespace, yield its name, and delete it afterwards.
+
+    It knows its peer's address beforehand, so that no ARP packet can be lost.
+    """
     name = f"seizbed-{os.getpid()}-{uuid.uuid4().hex[:8]}"
     _ip("netns", "add", name)
     try:
@@ -45,7 +50,10 @@ def namespace(own: Interface, peer: Interface) -> Iterator[str]:
 
 
 def socket_in(name: str) -> socket.socket:
-    """A socket stays in the namespace where it was made, so one process and one clock serve both ends."""
+    """Return a new socket in a namespace.
+
+    It stays in the namespace where it was made, so one process and one clock serve both ends.
+    """
     with Path("/proc/thread-self/ns/net").open("rb") as home, Path("/run/netns", name).open("rb") as there:
         _enter(there.fileno())
         try:

@@ -17,12 +17,15 @@ _CONNECT_S = 20
 
 
 class Connection(NamedTuple):
+    """The sending and the receiving end of one TCP connection."""
+
     at_edge: asyncio.StreamWriter
     at_cloud: asyncio.StreamReader
 
 
 @asynccontextmanager
 async def through_proxy(link: Link, *, connections: int, seed: int) -> AsyncIterator[list[Connection]]:
+    """Yield connections that cross the link as our proxy emulates it."""
     proxy = LinkProxy(link, seed=seed)
     try:
         with socket.create_server((LOOPBACK, 0)) as listener:
@@ -37,6 +40,7 @@ async def through_proxy(link: Link, *, connections: int, seed: int) -> AsyncIter
 async def through_wirefilter(
     link: Link, *, connections: int, congestion_control: str
 ) -> AsyncIterator[list[Connection]]:
+    """Yield connections whose packets cross the link through wirefilter, between two namespaces."""
     with (
         namespace(EDGE, CLOUD) as edge,
         namespace(CLOUD, EDGE) as cloud,

@@ -14,16 +14,22 @@ PROXY = "proxy"
 
 
 class Row(NamedTuple):
+    """One case, and its result on each route."""
+
     case: Case
     by_route: dict[str, Latencies | float]  # the proxy, then each congestion control; bulk is in Mbit/s
 
 
 class Outcome(NamedTuple):
+    """The rows of one round, and how busy the host was meanwhile."""
+
     rows: list[Row]
     host_busy_percent: float
 
 
 async def run_round(round_: Round, congestion_controls: list[str]) -> Outcome:
+    """Connect every case over the proxy and over each congestion control, and measure them all at once."""
+
     async def measure(case: Case, connections: list[Connection]) -> Latencies | float:
         timing = {"warm_up_s": round_.warm_up_s, "measured_s": round_.measured_s}
         if case.messages:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seizbed.topology.links import Link
+from seizbed_benchmarks.selfcheck.markdown import table_lines
 from seizbed_benchmarks.selfcheck.real_tcp.cases import Messages
 from seizbed_benchmarks.selfcheck.real_tcp.side_by_side import Row
 from seizbed_benchmarks.selfcheck.real_tcp.traffic import Latencies
@@ -15,9 +16,8 @@ LEGEND = (
 
 
 def markdown(rows: list[Row]) -> str:
-    header = ["Link", "Traffic", "Count", *rows[0].by_route]
-    lines = [header, ["---"] * len(header), *map(_cells, rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    """Return a table with a line for each case, and a column for each route."""
+    return "\n".join(table_lines(["Link", "Traffic", "Count", *rows[0].by_route], map(_cells, rows)))
 
 
 def _cells(row: Row) -> list[str]:
@@ -26,7 +26,7 @@ def _cells(row: Row) -> list[str]:
     for result in row.by_route.values():
         if isinstance(result, Latencies):
             assert messages
-            count = str(len(result.each_ms))  # the same on every route
+            count = str(len(result.values_ms))  # the same on every route
             figures.append(_latency_cell(result, _stalled_over_ms(link, messages)))
         else:
             figures.append(f"{result:.3g} Mbit/s")
@@ -45,9 +45,9 @@ def _link_cell(link: Link) -> str:
 
 
 def _latency_cell(latencies: Latencies, stalled_over_ms: float) -> str:
-    each_ms = np.array(latencies.each_ms)
-    figures = " / ".join(f"{ms:.0f}" for ms in (*np.percentile(each_ms, (50, 95, 99)), each_ms.mean()))
-    cell = f"{figures}, {np.mean(each_ms > stalled_over_ms):.1%}"
+    values_ms = np.array(latencies.values_ms)
+    figures = " / ".join(f"{ms:.0f}" for ms in (*np.percentile(values_ms, (50, 95, 99)), values_ms.mean()))
+    cell = f"{figures}, {np.mean(values_ms > stalled_over_ms):.1%}"
     return f"at least {cell} ({latencies.undelivered} undelivered)" if latencies.undelivered else cell
 
 

@@ -16,22 +16,28 @@ _BLOCK = bytes(2**16)
 
 
 class Latencies(NamedTuple):
-    each_ms: list[float]  # a message that had not arrived counts with its age at the end
+    """The one-way latency of each message, and how many never arrived."""
+
+    values_ms: list[float]  # a message that had not arrived counts with its age at the end
     undelivered: int
 
 
 async def time_messages(
     connections: list[Connection], messages: Messages, *, warm_up_s: float, measured_s: float
 ) -> Latencies:
+    """Send messages on every connection, and return the latencies of those after the warm-up."""
     skipped, counted = round(warm_up_s * messages.per_s), round(measured_s * messages.per_s)
-    timed = await asyncio.gather(*(_stream(each, messages, skipped + counted) for each in connections))
+    count = skipped + counted
+    timed = await asyncio.gather(*(_stream(connection, messages, count) for connection in connections))
     return Latencies(
-        [latency_ms for each in timed for latency_ms in each.each_ms[skipped:]],
-        sum(min(each.undelivered, counted) for each in timed),
+        [latency_ms for stream in timed for latency_ms in stream.values_ms[skipped:]],
+        sum(min(stream.undelivered, counted) for stream in timed),
     )
 
 
 async def bulk_mbps(connection: Connection, *, warm_up_s: float, measured_s: float) -> float:
+    """Keep a connection full, and return the rate at which it delivered after the warm-up."""
+
     async def fill() -> None:
         while True:
             connection.at_edge.write(_BLOCK)
@@ -53,12 +59,12 @@ async def bulk_mbps(connection: Connection, *, warm_up_s: float, measured_s: flo
 
 async def _stream(connection: Connection, messages: Messages, count: int) -> Latencies:
     sent_s: list[float] = []
-    each_ms: list[float] = []
+    values_ms: list[float] = []
 
     async def receive() -> None:
         for _ in range(count):
             [stamp_s] = _STAMP.unpack_from(await connection.at_cloud.readexactly(messages.size_bytes))
-            each_ms.append((time.monotonic() - stamp_s) * 1000)
+            values_ms.append((time.monotonic() - stamp_s) * 1000)
 
     start_s = time.monotonic() + random.random() / messages.per_s  # out of step with other connections
     async with asyncio.TaskGroup() as tasks:
@@ -70,5 +76,5 @@ async def _stream(connection: Connection, messages: Messages, count: int) -> Lat
             connection.at_edge.write(_STAMP.pack(sent_s[-1]).ljust(messages.size_bytes, b"\0"))
         await asyncio.wait([receiving], timeout=_DRAIN_S)
         receiving.cancel()
-    ages_ms = [(time.monotonic() - stamp_s) * 1000 for stamp_s in sent_s[len(each_ms) :]]
-    return Latencies(each_ms + ages_ms, len(ages_ms))
+    ages_ms = [(time.monotonic() - stamp_s) * 1000 for stamp_s in sent_s[len(values_ms) :]]
+    return Latencies(values_ms + ages_ms, len(ages_ms))

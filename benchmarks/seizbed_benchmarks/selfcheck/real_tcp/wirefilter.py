@@ -17,7 +17,7 @@ _PIPE_BYTES = 2**20  # room for a burst: the four programs form a ring, and full
 
 
 def options(link: Link, mbps: float | None) -> list[str]:
-    """For one direction."""
+    """Return wirefilter's options for one direction of a link, whose rate is `mbps`."""
     delay_ms = link.rtt_ms / 2
     # After the plus sign come three standard deviations. Loss is a percentage.
     chosen = ["--delay", f"{delay_ms:f}+{3 * link.jitter_ms:f}N", "--loss", f"{100 * link.loss:f}"]
@@ -31,7 +31,11 @@ def options(link: Link, mbps: float | None) -> list[str]:
 
 @contextmanager
 def joined(edge: str, cloud: str, link: Link) -> Iterator[None]:
-    """One filter each way: a two-way filter keeps both ways in one order, so a queue would hold up ACKs."""
+    """Carry packets between two namespaces while the block lasts.
+
+    There is one filter each way: a two-way filter keeps both ways in one order, so a queue would hold up
+    ACKs.
+    """
     plug = [program("vde_plug"), f"tap://{TAP}"]
     ring = [
         (edge, plug),

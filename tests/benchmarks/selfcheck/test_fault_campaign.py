@@ -7,10 +7,10 @@ import pytest
 
 from seizbed.eeg.recording import Span
 from seizbed.scenario.faults import KILLABLE
+from seizbed_benchmarks.selfcheck.commands import run_compare
 from seizbed_benchmarks.selfcheck.faults.audit import audit_alarms
-from seizbed_benchmarks.selfcheck.faults.campaign import Trial, audit_trial
-from seizbed_benchmarks.selfcheck.faults.commands import compared
-from seizbed_benchmarks.selfcheck.faults.random_faults import breakages
+from seizbed_benchmarks.selfcheck.faults.campaign import FaultRun, audit_fault_run
+from seizbed_benchmarks.selfcheck.faults.random_faults import process_and_link_faults
 from seizbed_benchmarks.selfcheck.faults.slow_links import (
     longest_wait_for_a_warning_s,
     monitored_share,
@@ -19,8 +19,8 @@ from seizbed_benchmarks.selfcheck.faults.slow_links import (
 from seizbed_benchmarks.selfcheck.faults.ward_campaign import audit_ward
 
 # The first seizures meet only dropouts, so that no technical alarm can excuse a miss.
-SHORT = Trial(
-    "short", {"placements": "split", "failover": True}, patients=8, run_s=55, breakages=8, first_s=20
+SHORT = FaultRun(
+    "short", {"placements": "split", "failover": True}, patients=8, run_s=55, faults=8, first_s=20
 )
 
 
@@ -30,20 +30,25 @@ def real_time(test):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    """Light runs, side by side. The trial and the ward share a record."""
+    """Light runs, side by side. The comparison and the ward share a record."""
     folder = tmp_path_factory.mktemp("campaign")
     record, cloud = folder / "record", {"placements": "cloud", "patients": 2}
     with ThreadPoolExecutor(3) as pool:
         return {
-            "trial": pool.submit(audit_trial, SHORT, folder / "trial", record=record, seed=3),
+            "compare": pool.submit(audit_fault_run, folder / "compare", SHORT, record=record, seed=3),
             "ward": pool.submit(
-                audit_ward, folder / "ward", "--placement", "split", record=record, run_s=25, seed=3
+                audit_ward, folder / "ward", ["--placement", "split"], record=record, run_s=25, seed=3
             ),
             "narrow": pool.submit(
-                compared, folder / "narrow", **cloud, link="lte,up_mbps=0.15", duration_s=18, outages="17:1"
+                run_compare,
+                folder / "narrow",
+                **cloud,
+                link="lte,up_mbps=0.15",
+                duration_s=18,
+                outages="17:1",
             ),
             "far": pool.submit(
-                compared,
+                run_compare,
                 folder / "far",
                 **cloud,
                 link="rtt_ms=3200",
@@ -55,7 +60,7 @@ def runs(tmp_path_factory):
 
 
 @real_time
-@pytest.mark.parametrize(("name", "least_faults"), [("trial", 16), ("ward", 3)])
+@pytest.mark.parametrize(("name", "least_faults"), [("compare", 16), ("ward", 3)])
 def test_no_alarm_is_lost_doubled_or_unlisted_and_no_seizure_missed_unwarned(runs, name, least_faults):
     audit = runs[name].result()
     assert audit.wrongs == {} and audit.faults >= least_faults and audit.alarms >= 3
@@ -98,8 +103,8 @@ def test_the_audit_finds_each_wrong(listed, remote, ids_by_seizure, wrongs):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_trial_kills_and_hangs_every_process_and_never_one_that_is_down(seed):
-    faults = breakages(15, Span(3, 142), random.Random(seed))
+def test_a_run_kills_and_hangs_every_process_and_never_one_that_is_down(seed):
+    faults = process_and_link_faults(15, Span(3, 142), random.Random(seed))
     assert {fault.name for fault in faults} == {
         *(f"{kind} {role}" for kind in ("kill", "hang") for role in KILLABLE),
         "outage",
