@@ -71,15 +71,9 @@ class Ward:
             lambda: is_connected and all(clients.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE))
         )
         live_run.start()
-        self._supervisor = Supervisor(self._control, live_run.revive)
+        self._supervisor = supervisor = Supervisor(self._control, live_run.revive)
         self._collector = StateCollector(
-            self._plan,
-            self._control,
-            live_run,
-            self._supervisor,
-            self._decisions,
-            self._bedside,
-            self._prometheus,
+            self._plan, self._control, live_run, supervisor, self._decisions, self._bedside, self._prometheus
         )
         self.refresh()
         self._publish_alarms()
@@ -115,14 +109,11 @@ class Ward:
             only_the_link = changes.model_fields_set <= {"link", "link_cut"}
             self._require_answers(only="link" if only_the_link else None)
             if live_run.link_cut and changes.link_cut is not False:
+                remedy = "Restore the link first."
                 if placement != live_run.placement:
-                    raise NotNowError(
-                        "a stage's state cannot cross a link that is cut. Restore the link first."
-                    )
+                    raise NotNowError(f"a stage's state cannot cross a link that is cut. {remedy}")
                 if changes.failover is False and live_run.standby:
-                    raise NotNowError(
-                        "the standby may hold alarms that the cloud has not had. Restore the link first."
-                    )
+                    raise NotNowError(f"the standby may hold alarms that the cloud has not had. {remedy}")
             state = self.state  # from before, as a move over a slow link takes seconds
             earlier = state.standby_latency if state.in_charge == "standby" else state.latency
             if done := list(self._apply(changes, placement)):
@@ -152,11 +143,8 @@ class Ward:
             settled = admitted + round((model.frontend.window_s + _SETTLE_S) * rate)
             self._seizures[index] = sample = live_run.begin_seizure(index, earliest_sample=settled)
             self.refresh()
-        return responses.Onset(
-            bed=bed,
-            onset_s=sample / rate + SEIZURE.start_s,
-            in_s=round((sample - now) / rate + SEIZURE.start_s, 2),
-        )
+        in_s = round((sample - now) / rate + SEIZURE.start_s, 2)
+        return responses.Onset(bed=bed, onset_s=sample / rate + SEIZURE.start_s, in_s=in_s)
 
     def patients(self) -> responses.Patients:
         """Return each patient's state."""
@@ -275,11 +263,8 @@ class Ward:
         """Return the beds, from 0, whose requested seizure has not yet ended."""
         schedule, elapsed_ns = self._run.schedule, self._elapsed_ns()
         length = SEIZURE.end_s * self._plan.beds.sampling_rate
-        return {
-            bed
-            for bed, first in self._seizures.copy().items()
-            if schedule.sample_at(bed, elapsed_ns) < first + length
-        }
+        started = self._seizures.copy()
+        return {bed for bed, first in started.items() if schedule.sample_at(bed, elapsed_ns) < first + length}
 
     def _elapsed_ns(self) -> int:
         return clock.now_ns() - self._run.start_ns
@@ -287,9 +272,8 @@ class Ward:
     def _index(self, bed: int) -> int:
         count = self._run.schedule.count
         if not 1 <= bed <= count:
-            raise NotFoundError(
-                f"bed {bed} is not taken. The ward has {formatting.counted(count, 'patient')}."
-            )
+            patients = formatting.counted(count, "patient")
+            raise NotFoundError(f"bed {bed} is not taken. The ward has {patients}.")
         return bed - 1
 
 

@@ -217,9 +217,8 @@ class Bedside:
         if not message or message["run"] != self._run_id:
             return False
         if named := message["patients"]:  # an outage can delay it until those patients have left
-            message["patients"] = [
-                name for name in map(str, named) if self._beds.get(name, 0) < self._schedule.count
-            ]
+            count = self._schedule.count
+            message["patients"] = [name for name in map(str, named) if self._beds.get(name, 0) < count]
         return bool(message["patients"] or not named) and self._technical.hear(message)
 
 

@@ -68,6 +68,7 @@ async def _ward(site: Annotated[Site, Depends(_site)]) -> Ward:
 _Site = Annotated[Site, Depends(_site)]
 _Ward = Annotated[Ward, Depends(_ward)]
 _PROBLEM: dict[str, Any] = {"model": responses.Problem, "description": "Refused."}
+_EVENTS: dict[str, Any] = {"content": {"text/event-stream": {}}}
 router = APIRouter(prefix="/api", responses={"4XX": _PROBLEM, "5XX": _PROBLEM})
 
 
@@ -99,12 +100,7 @@ def get_presets() -> responses.Presets:
     )
 
 
-@router.get(
-    "/events",
-    tags=["ward"],
-    response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {}}}},
-)
+@router.get("/events", tags=["ward"], response_class=StreamingResponse, responses={200: _EVENTS})
 async def get_events(site: _Site) -> StreamingResponse:
     """Server-sent events: `starting`, then the last `ward`, `history`, `patients`, `scores` and `alarms`."""
     return StreamingResponse(
