@@ -71,7 +71,7 @@ def test_a_sixth_stage_on_a_fourth_node_changes_no_decision_and_shows_in_the_bre
     assert parts_ms["relay.compute"] > 10 * 1000 * relay["batch_cpu_s"] / relay["rows_in"]
     assert min(run["uplink_bytes_by_link"][link] for link in ("wearable_link", "link", "fog_link")) > 0
     report = (tmp_path / "out" / "report.html").read_text()
-    assert "relay" in report and "Fog to cloud" in report
+    assert "relay" in report and "Node fog to cloud" in report
 
 
 @pytest.mark.slow

@@ -16,8 +16,8 @@ from seizbed_proto import alarms
 from seizbed_proto.v1 import control_pb2, pipeline_pb2
 from seizbed_services.runtime.metrics import Registry
 from seizbed_simulators.patients.synthetic import synthetic_recordings
-from seizbed_ward.past_results import Past
-from seizbed_ward.web.api import Site, new_app
+from seizbed_ward.past_results import ResultsBrowser
+from seizbed_ward.web.api import AppState, new_app
 
 # The pydantic model of each JSON document that the library does not define.
 DOCUMENTS = {
@@ -53,7 +53,7 @@ def testbed_arguments(variable, value):
 
 def http_app(results_folder):
     """Return the ASGI application of `seizbed up`, with no ward behind it."""
-    return new_app(Site(Past(results_folder)))
+    return new_app(AppState(ResultsBrowser(results_folder)))
 
 
 def mqtt_topics(patient):

@@ -171,6 +171,7 @@ def test_patients_come_and_go_while_browsers_that_never_read_are_connected(clien
     assert client.get("ward")["totals"]["windows_lost"] == 0
 
 
+@pytest.mark.alone
 def test_the_figures_are_those_of_prometheus(client):
     """The counts stand still while the link is cut, and can then be compared exactly."""
     port = urlsplit(client.get("ward")["prometheus"]).port

@@ -106,6 +106,7 @@ def test_start_a_seizure_see_the_alarm_and_acknowledge_it_by_keyboard(visit, cli
     assert "Wait" in client.ask("POST", "api/patients/5/seizure").json()["detail"]
 
 
+@pytest.mark.alone
 def test_moving_classify_to_the_cloud_adds_the_round_trip_and_marks_the_chart(visit, client):
     page = visit(client)
     before_ms = settled_p50_ms(page)

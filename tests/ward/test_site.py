@@ -11,10 +11,10 @@ from seizbed import InputError
 from seizbed.scenario.loader.file import load_scenario
 from seizbed_benchmarks.selfcheck.ward_client import WardClient
 from seizbed_cli.commands.up import TOKEN_VARIABLE, tokens_for
-from seizbed_ward.past_results import Past
+from seizbed_ward.past_results import ResultsBrowser
 from seizbed_ward.plan import ward_scenario
 from seizbed_ward.web.access import Access
-from seizbed_ward.web.api import Site
+from seizbed_ward.web.api import AppState
 from seizbed_ward.web.server import listening_socket, served
 from stored_results import stored_results
 
@@ -23,7 +23,10 @@ TOKEN = "correct-horse-battery"
 
 @contextmanager
 def site(folder, access):
-    with listening_socket("127.0.0.1", 0) as listener, served(Site(Past(folder), access), listener):
+    with (
+        listening_socket("127.0.0.1", 0) as listener,
+        served(AppState(ResultsBrowser(folder), access), listener),
+    ):
         yield WardClient(f"http://127.0.0.1:{listener.getsockname()[1]}/")
 
 
@@ -52,7 +55,7 @@ def test_the_api_has_a_valid_description_and_says_when_it_is_not_ready(client):
         ({"Origin": "http://elsewhere.test"}, "elsewhere.test"),
         ({"Origin": "http://127.0.0.1:1"}, "127.0.0.1:1"),
         ({"Origin": "null"}, "null"),
-        ({"Sec-Fetch-Site": "cross-site"}, "another origin"),
+        ({"Sec-Fetch-AppState": "cross-site"}, "another origin"),
         ({"Host": "rebound.test", "Origin": "http://rebound.test"}, "rebound.test"),
         ({"Host": "localhost.rebound.test"}, "--allow-host"),
         ({"Host": "rebound.test@localhost"}, "--allow-host"),
@@ -65,7 +68,7 @@ def test_a_change_from_another_origin_or_host_name_is_refused(client, headers, n
 
 @pytest.mark.parametrize("host", ["localhost:8750", "Ward.Test:80", "[::1]:8750", "127.0.0.1"])
 def test_its_own_names_and_origin_are_let_in(client, host):
-    headers = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-Site": "same-origin"}
+    headers = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-AppState": "same-origin"}
     assert client.ask("POST", "api/session", headers=headers).status_code == 204
 
 

@@ -104,6 +104,7 @@ def test_beds_can_be_taken_and_left_again_before_they_have_sent_anything(running
     assert [client.change(patients=count)["setup"]["patients"] for count in (8, 4) * 3] == [8, 4] * 3
 
 
+@pytest.mark.alone
 def test_patients_who_leave_take_their_backlog_and_their_technical_alarms_with_them(running):
     _, client = running
     client.change(link={"rtt_ms": 70, "up_mbps": 2}, patients=400)

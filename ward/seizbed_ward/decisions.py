@@ -9,6 +9,7 @@ from seizbed.detector.stages.features import Windowing
 from seizbed_benchmarks.results.timings import Timings, by_kind, window_timings
 from seizbed_proto.alarms import AlarmMessage
 from seizbed_proto.blocks import FLOAT
+from seizbed_proto.packing import unpack_collected
 from seizbed_proto.v1.pipeline_pb2 import Block
 from seizbed_simulators.patients.ward_schedule import MAX_BEDS, WardSchedule
 
@@ -71,7 +72,9 @@ class Decisions:
         hop = self._windowing.hop_samples
         beds = np.array([self.beds[decision.patient] for decision in timings.decisions], int)
         ends = np.array([end for block in blocks for end in block.end_samples[:]], np.int64)
-        scores = np.frombuffer(b"".join(block.values for block in blocks), FLOAT)
+        scores = np.concatenate(
+            [np.empty(0, FLOAT), *(unpack_collected(block).rows.values for block in blocks)]
+        )
         slots = ends // hop % self._ends.shape[1]
         newer = ends >= self._ends[beds, slots] if is_own else ends > self._ends[beds, slots]
         self._ends[beds[newer], slots[newer]] = ends[newer]

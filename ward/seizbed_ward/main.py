@@ -16,31 +16,31 @@ from seizbed_deploy.runners.compose import WardContainers
 from seizbed_deploy.runners.select import deployed
 from seizbed_deploy.runs.live import with_every_instance
 from seizbed_ward import responses
-from seizbed_ward.past_results import Past
+from seizbed_ward.past_results import ResultsBrowser
 from seizbed_ward.plan import plan_ward
 from seizbed_ward.ward import Ward
 from seizbed_ward.web.access import Access
-from seizbed_ward.web.api import Site
+from seizbed_ward.web.api import AppState
 from seizbed_ward.web.server import served
 
 _REFRESH_S = 0.47  # in step with no sensor's schedule
 REVIEWS = "reviews"  # in the results' folder
 
 
-class Monitor(NamedTuple):
+class PrometheusChoice(NamedTuple):
     """Which Prometheus to use: one to start on this port, one that runs at this URL, or none."""
 
     port: int | None = None
     url: str | None = None
 
 
-def keep_ward(
+def run_ward(
     scenario: Scenario,
     listener: socket.socket,
     *,
     access: Access,
     results: Path,
-    monitor: Monitor,
+    monitor: PrometheusChoice,
     on_page: Callable[[], None],
     note: Callable[[str], None],
 ) -> NoReturn:
@@ -49,7 +49,7 @@ def keep_ward(
     `on_page` is called as soon as the page can be opened.
     """
     speed = host_speed(scenario)  # before a browser is busy with the page
-    site = Site(Past(results), access)
+    site = AppState(ResultsBrowser(results), access)
     site.events.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
     with ExitStack() as stack:
         stack.enter_context(served(site, listener))
@@ -78,7 +78,7 @@ def keep_ward(
 
 
 def _start_prometheus(
-    stack: ExitStack, deployment: Deployment, monitor: Monitor, note: Callable[[str], None]
+    stack: ExitStack, deployment: Deployment, monitor: PrometheusChoice, note: Callable[[str], None]
 ) -> Callable[[], str | None]:
     """Start Prometheus if it is wanted and installed. Return a function that gives its URL."""
     targets = sorted({ports["metrics"] for ports in deployment.addresses.values() if "metrics" in ports})

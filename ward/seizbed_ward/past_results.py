@@ -19,7 +19,7 @@ from seizbed.scenario.settings import Scenario
 from seizbed.topology.nodes import Node
 from seizbed_benchmarks.results import formatting
 from seizbed_benchmarks.results.result_files import REPORT, RESULTS
-from seizbed_benchmarks.results.run import FORMAT, Heard, Latency
+from seizbed_benchmarks.results.run import FORMAT, AlarmReceipt, Latency
 from seizbed_benchmarks.results.timings import by_kind, percentile
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_ward.errors import NotFoundError
@@ -43,7 +43,7 @@ class _StoredRun(BaseModel):
     latency_ms: Latency
     breakdown_ms: dict[str, FiniteFloat]
     uplink_bytes: int
-    alarms: list[Heard]
+    alarms: list[AlarmReceipt]
     window_latencies_ms: list[FiniteFloat] = []
 
 
@@ -102,7 +102,7 @@ class Listing(BaseModel):
     results: list[Listed] = Field(description="Newest first.")
 
 
-class Past:
+class ResultsBrowser:
     """Finds and reads the results under one folder."""
 
     def __init__(self, root: Path) -> None:

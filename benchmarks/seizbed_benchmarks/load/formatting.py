@@ -5,7 +5,13 @@ from collections.abc import Iterator
 from seizbed.scenario.load import Surge
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import Capacity, LoadRun
-from seizbed_benchmarks.results.formatting import byte_size, counted, median_system_delay_ms, milliseconds
+from seizbed_benchmarks.results.formatting import (
+    byte_size,
+    counted,
+    median_system_delay_ms,
+    milliseconds,
+    node_heading,
+)
 from seizbed_benchmarks.results.formatting import hardware as describe_hardware
 from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
 
@@ -20,7 +26,7 @@ def hardware(plan: LoadPlan) -> dict[str, str]:
     parts = describe_hardware(plan.scenario, plan.nodes, plan.patients)
     for name in plan.nodes:
         if name not in plan.placement.movable_nodes:
-            parts[name.capitalize()] = _LOCUST_NODE if name == plan.scenario.sensor_node else _IDLE_NODE
+            parts[node_heading(name)] = _LOCUST_NODE if name == plan.scenario.sensor_node else _IDLE_NODE
     return parts
 
 

@@ -8,13 +8,13 @@ from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed.topology.placement import MOVABLE, Crossing
 from seizbed_benchmarks.load.costs import GENERATOR, LINK_EMULATOR, SteadyState
 from seizbed_benchmarks.load.plan import LoadPlan
-from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalAlarm
+from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalEvent
 from seizbed_benchmarks.load.run import LoadEvidence, unaccounted_rows
 from seizbed_benchmarks.measure.alarms import false_alarms, heard_alarm, in_order, seizures_detected
 from seizbed_benchmarks.measure.overload import LatencyTrend, falls_behind
 from seizbed_benchmarks.measure.technical_alarms import seconds
 from seizbed_benchmarks.results.memory import total_bytes
-from seizbed_benchmarks.results.run import Heard, HostHealth, Latency
+from seizbed_benchmarks.results.run import AlarmReceipt, HostHealth, Latency
 from seizbed_benchmarks.results.validity import MAX_BUSY_SHARE, Validity, health_of, invalid_reasons, judge
 from seizbed_deploy.control.routes import link_payload
 from seizbed_deploy.runs.suspension import suspended_service
@@ -115,7 +115,7 @@ def _windows_expected(plan: LoadPlan, streams: _Streams) -> Counter[str]:
 
 
 def count_seizures(
-    plan: LoadPlan, streams: _Streams, alarms: list[Heard], missing: Counter[str]
+    plan: LoadPlan, streams: _Streams, alarms: list[AlarmReceipt], missing: Counter[str]
 ) -> tuple[int, int]:
     """Count the seizures that were found or missed, and those that were cut off.
 
@@ -174,9 +174,9 @@ def _judge_host(
     return host, judge(reasons, overloaded=overloaded, suspension=suspension)
 
 
-def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalAlarm]:
+def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalEvent]:
     return [
-        TechnicalAlarm(
+        TechnicalEvent(
             at_s=seconds(alarm["raised_ns"], evidence.start_ns),
             state=alarm["state"],
             cause=alarm["cause"],
@@ -187,7 +187,7 @@ def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalAlarm]:
     ]
 
 
-def _timeline(evidence: LoadEvidence, technical: list[TechnicalAlarm]) -> list[Moment]:
+def _timeline(evidence: LoadEvidence, technical: list[TechnicalEvent]) -> list[Moment]:
     """Return a moment for each step of the run that ended with a sample."""
     takes_chunks = [service.role == MOVABLE[0] for service in evidence.pipeline.services]
     moments = []
@@ -245,7 +245,7 @@ def _link_payload(plan: LoadPlan, evidence: LoadEvidence) -> Counter[Crossing]:
     return link_payload(plan.scenario, plan.placement, sent_bytes)
 
 
-def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[Heard]:
+def _alarms(plan: LoadPlan, evidence: LoadEvidence) -> list[AlarmReceipt]:
     """Return each alarm that a caregiver heard, with the seizure that it is in."""
     numbers = {name: number for number, name in enumerate(plan.names)}
     alarms = []

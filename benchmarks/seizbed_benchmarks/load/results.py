@@ -5,12 +5,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from seizbed_benchmarks.results.memory import MemoryBytes
-from seizbed_benchmarks.results.run import Heard, HostHealth, Latency
+from seizbed_benchmarks.results.run import AlarmReceipt, HostHealth, Latency
 
 FORMAT = 1
 
 
-class TechnicalAlarm(BaseModel):
+class TechnicalEvent(BaseModel):
     """The raising or clearing of an alarm about the system itself."""
 
     at_s: float  # from the start of the run
@@ -106,8 +106,8 @@ class LoadRun(BaseModel):
     seizures_detected: int
     false_alarms: int
     alarms_raised: int
-    alarms: list[Heard]
-    technical_alarms: list[TechnicalAlarm]
+    alarms: list[AlarmReceipt]
+    technical_alarms: list[TechnicalEvent]
     timeline: list[Moment]
 
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 
-from seizbed_benchmarks.results.run import Heard
+from seizbed_benchmarks.results.run import AlarmReceipt
 from seizbed_simulators.caregiver.client import Receipt
 
 
-def heard_alarm(receipt: Receipt, *, labelled: bool, onset_s: float | None, delay_s: float | None) -> Heard:
+def heard_alarm(
+    receipt: Receipt, *, labelled: bool, onset_s: float | None, delay_s: float | None
+) -> AlarmReceipt:
     """Return an alarm as results hold it. It fired `delay_s` after `onset_s`; both are None in no seizure."""
     caregiver, alarm, received_ns = receipt
-    return Heard(
+    return AlarmReceipt(
         id=alarm["id"],
         patient=alarm["patient"],
         caregiver=caregiver,
@@ -26,11 +28,11 @@ def in_order(receipts: Iterable[Receipt]) -> list[Receipt]:
     return sorted(receipts, key=lambda got: (got.alarm["signal_s"], got.alarm["patient"], got.caregiver))
 
 
-def seizures_detected(alarms: Iterable[Heard]) -> int:
+def seizures_detected(alarms: Iterable[AlarmReceipt]) -> int:
     """Count the seizures of which some caregiver heard."""
     return len({(alarm.patient, alarm.onset_s) for alarm in alarms if alarm.onset_s is not None})
 
 
-def false_alarms(alarms: Iterable[Heard]) -> int:
+def false_alarms(alarms: Iterable[AlarmReceipt]) -> int:
     """Count the alarms in labelled signal that are in no seizure, once however many caregivers heard them."""
     return len({alarm.id for alarm in alarms if alarm.labelled and alarm.onset_s is None})

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from seizbed.eeg.recording import Span
 from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
-from seizbed_benchmarks.results.run import Heard
+from seizbed_benchmarks.results.run import AlarmReceipt
 
 
-def cut_off_seizures(plan: TimedPlan, alarms: Iterable[Heard]) -> set[tuple[str, float]]:
+def cut_off_seizures(plan: TimedPlan, alarms: Iterable[AlarmReceipt]) -> set[tuple[str, float]]:
     """Return the patient and onset of each seizure that was cut short before the detector could alarm.
 
     If the detector does alarm on that much signal when undisturbed, the run lost the alarm: that is a miss.

@@ -76,7 +76,7 @@ def claimed(folder: Path, names: Sequence[str], *, model: Path | None = None) ->
         os.close(lock)
 
 
-def write_results(folder: Path, plan: TimedPlan, results: Results) -> None:
+def write_compare(folder: Path, plan: TimedPlan, results: Results) -> None:
     """Write a comparison's results and report, and its tables and figures if it has any."""
     pictures = {}
     if results.summaries or plan.scenario.tests_resilience:

@@ -9,10 +9,10 @@ from typing import Protocol
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import Conditions, Link
 from seizbed.topology.nodes import Node
-from seizbed.topology.placement import MOVABLE
+from seizbed.topology.placement import MOVABLE, TIERS
 from seizbed_benchmarks.results import fault_formatting
 from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
-from seizbed_benchmarks.results.run import Heard, Interval, RunResult
+from seizbed_benchmarks.results.run import AlarmReceipt, Interval, RunResult
 
 _NOTABLE_QUEUE = 10
 _STEPS_SHOWN = 4
@@ -70,7 +70,10 @@ def short_name(placement: str) -> str:
     """Return a placement's name or, if it has none, the first letter of each movable service's node."""
     if "=" not in placement:
         return placement
-    return "".join(pair.partition("=")[2][0].upper() for pair in placement.split(","))
+    nodes = [pair.partition("=")[2] for pair in placement.split(",")]
+    if not set(nodes) <= set(TIERS):  # a letter could stand for two nodes
+        return "-".join(nodes)
+    return "".join(node[0].upper() for node in nodes)
 
 
 def duration(seconds: float) -> str:
@@ -108,7 +111,7 @@ def byte_size(count: int | None) -> str:
     return f"{count} B"
 
 
-def median_system_delay_ms(alarms: Sequence[Heard]) -> float | None:
+def median_system_delay_ms(alarms: Sequence[AlarmReceipt]) -> float | None:
     """Return the median system delay of these alarms, or None if there are none."""
     return median(alarm.system_delay_ms for alarm in alarms) if alarms else None
 
@@ -123,21 +126,28 @@ def hardware(scenario: Scenario, nodes: Mapping[str, Node], patients: int = 1) -
         }
     parts = {}
     if scenario.wearable:
-        shared = f"; all {patients} patients share this one" if patients > 1 else ""
+        shared = "; all the patients share this one" if patients > 1 else ""
         parts["Wearable"] = describe_node(nodes["wearable"]) + shared
         parts["Its link"] = describe_link(scenario.wearable_link)
     edge = describe_node(nodes["edge"])
     if scenario.arm:
         is_native = platform.machine() == "aarch64"
         edge = f"{edge}, on ARM" if is_native else "aarch64 under QEMU, with no further slowdown"
-    parts |= {"Edge": edge, "Link": describe_link(scenario.link), "Cloud": describe_node(nodes["cloud"])}
+    uplinks = scenario.topology.uplinks
+    link_heading = f"Edge to {uplinks['edge'].target}" if scenario.extra_nodes else "Link"
+    parts |= {"Edge": edge, link_heading: describe_link(scenario.link)}
     for name, extra in scenario.extra_nodes.items():
-        gateway = f"; the gateway for {extra.gateway_for}" if extra.gateway_for else ""
-        parts[name.capitalize()] = describe_node(nodes[name]) + gateway
-        parts[f"{name.capitalize()} to {scenario.topology.uplinks[name].target}"] = describe_link(extra.link)
+        parts[node_heading(name)] = describe_node(nodes[name])
+        parts[f"{node_heading(name)} to {uplinks[name].target}"] = describe_link(extra.link)
+    parts["Cloud"] = describe_node(nodes["cloud"])
     if scenario.tests_resilience:
         parts["Faults"] = fault_formatting.describe_faults(scenario)
     return parts
+
+
+def node_heading(name: str) -> str:
+    """Return a node's heading in `hardware`. That of a user's own node can clash with no other."""
+    return name.capitalize() if name in TIERS else f"Node {name}"
 
 
 def flag(run: Judged) -> str:

@@ -25,7 +25,7 @@ class Latency(BaseModel):
     max: float | None = None
 
 
-class Heard(BaseModel):
+class AlarmReceipt(BaseModel):
     """A seizure alarm, as one caregiver heard it."""
 
     id: str  # the same for every caregiver
@@ -38,7 +38,7 @@ class Heard(BaseModel):
     system_delay_ms: float  # from when that window was due until the caregiver had the alarm
 
 
-class HeardAlarm(Heard):
+class HeardAlarm(AlarmReceipt):
     """A seizure alarm of a timed run, with where its system delay was spent."""
 
     system_breakdown_ms: dict[str, float]  # queue, compute, network, and delivery (the store and MQTT)

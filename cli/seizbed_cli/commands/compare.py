@@ -36,7 +36,7 @@ def compare(*, out: options.Out = None, given: Given, as_json: JsonFlag = False)
             plan = make_plan(scenario, on_step=spinner.update)
         announce(plan, given.file)
         results = _run(plan)
-        results_folder.write_results(folder, plan, results)
+        results_folder.write_compare(folder, plan, results)
     if as_json:
         terminal.print_json(results.model_dump(mode="json"))
         return

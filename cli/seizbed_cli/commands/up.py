@@ -53,7 +53,7 @@ def up(
 ) -> None:
     """Keep a ward running, and serve a page on which to watch it and change it."""
     # The other commands need not load the web server.
-    from seizbed_ward.main import Monitor, keep_ward
+    from seizbed_ward.main import PrometheusChoice, run_ward
     from seizbed_ward.plan import ward_scenario
     from seizbed_ward.web.access import Access
     from seizbed_ward.web.server import listening_socket
@@ -62,9 +62,9 @@ def up(
         raise InputError("a ward starts with one --placement. Move its stages from the page.")
     scenario = ward_scenario(checked(given.scenario, UP))
     users_token, token = tokens_for(listen, insecure=insecure)
-    monitor = Monitor(port=prometheus_port if prometheus else None)
+    monitor = PrometheusChoice(port=prometheus_port if prometheus else None)
     if scenario.runner == "compose":
-        monitor = Monitor(url=f"http://{LOOPBACK}:{prometheus_port}/")
+        monitor = PrometheusChoice(url=f"http://{LOOPBACK}:{prometheus_port}/")
     names = frozenset(name.lower().removesuffix(".") for name in (listen, *(allow_host or ())))
     with listening_socket(listen, port) as listener, suppress(KeyboardInterrupt):
         check_port(LOOPBACK, monitor.port or 0)
@@ -72,7 +72,7 @@ def up(
         page = f"http://{join_address(host, published_port or listener.getsockname()[1])}/"
         if token != users_token:
             page += f"#token={token}"
-        keep_ward(
+        run_ward(
             scenario,
             listener,
             access=Access(names, token),

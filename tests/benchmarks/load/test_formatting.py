@@ -14,7 +14,7 @@ FOG = {"extra_nodes": {"fog": {"node": "pi4", "link": "lan", "gateway_for": "edg
     [
         ({}, ["Edge"], []),
         ({"placements": ["edge"]}, [], ["Cloud"]),
-        (FOG | {"wearable": "pi-zero2"}, ["Wearable"], ["Edge", "Fog"]),
+        (FOG | {"wearable": "pi-zero2"}, ["Wearable"], ["Edge", "Node fog"]),
     ],
 )
 def test_every_node_and_link_is_named(ward, quick_model_file, settings, locust, idle):

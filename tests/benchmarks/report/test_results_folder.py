@@ -42,7 +42,7 @@ def compare_into(quick_model):
             results_folder.claimed(folder, PLAIN, model=model_file),
             patch.object(results_folder.pages, "render_compare", return_value="page"),
         ):
-            results_folder.write_results(folder, plan, results)
+            results_folder.write_compare(folder, plan, results)
 
     return write
 

@@ -90,6 +90,7 @@ def test_repeats_are_interleaved_and_their_drills_cross_the_link_uncounted(ward,
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 def test_a_held_out_seizure_of_chb01_reaches_both_caregivers_in_time(data, tmp_path):
     files = sorted((data / "chbmit-23ch" / "chb01").glob("*.edf"))
     held_out = next(file for file in files if file.name.startswith("chb01_03_2986"))

@@ -45,27 +45,27 @@ _DESCRIPTION = (
 
 
 @dataclass
-class Site:
+class AppState:
     """Everything that the routes serve: past results, the event stream and, once it runs, the ward."""
 
-    past: past_results.Past
+    past: past_results.ResultsBrowser
     access: Access = field(default_factory=Access)
     events: EventStream = field(default_factory=EventStream)
     ward: Ward | None = None  # once it runs
 
 
-async def _site(request: Request) -> Site:
-    site: Site = request.app.state.site
+async def _site(request: Request) -> AppState:
+    site: AppState = request.app.state.site
     return site
 
 
-async def _ward(site: Annotated[Site, Depends(_site)]) -> Ward:
+async def _ward(site: Annotated[AppState, Depends(_site)]) -> Ward:
     if not site.ward:
         raise NotYetError("the ward is starting. Ask again in a moment.")
     return site.ward
 
 
-_Site = Annotated[Site, Depends(_site)]
+_Site = Annotated[AppState, Depends(_site)]
 _Ward = Annotated[Ward, Depends(_ward)]
 _PROBLEM: dict[str, Any] = {"model": responses.Problem, "description": "Refused."}
 _EVENTS: dict[str, Any] = {"content": {"text/event-stream": {}}}
@@ -184,7 +184,7 @@ def open_session(request: Request, response: Response, site: _Site) -> None:
         response.set_cookie(Access.cookie_name(request), token, path="/api", httponly=True, samesite="strict")
 
 
-def new_app(site: Site) -> FastAPI:
+def new_app(site: AppState) -> FastAPI:
     """Return the ASGI application that serves the API and the page."""
     app = FastAPI(
         title="Seizbed",

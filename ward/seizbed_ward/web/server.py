@@ -10,7 +10,7 @@ import uvicorn
 from seizbed.errors import InputError
 from seizbed.interrupts import interrupts_deferred
 from seizbed_proto.transport import join_address
-from seizbed_ward.web.api import Site, new_app
+from seizbed_ward.web.api import AppState, new_app
 
 _MOST_CONNECTIONS = 500
 _STOP_S = 2
@@ -28,7 +28,7 @@ def listening_socket(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def served(site: Site, listener: socket.socket) -> Iterator[None]:
+def served(site: AppState, listener: socket.socket) -> Iterator[None]:
     """Serve the site on this socket for as long as the context lasts."""
     settings = uvicorn.Config(
         new_app(site),
