@@ -182,15 +182,20 @@ def _concerns(fault: FaultPeriod, patient: Patient, placement: Placement) -> boo
     return fault.kind not in (SILENCE, FLAT) or fault.target in (None, patient.name)
 
 
-def _periods(
-    patient: str, gaps: list[_Gap], hop_s: float, technical: list[TechnicalAlarm]
-) -> Iterator[Unmonitored]:
-    """Join consecutive gaps into periods. Those that a fault accounts for stay apart from the others."""
-    warned = [
+def warned_spans(technical: list[TechnicalAlarm], patient: str) -> list[Span]:
+    """Return the times in which a technical alarm said that this patient was not monitored."""
+    return [
         Span(alarm.raised_s, math.inf if alarm.cleared_s is None else alarm.cleared_s)
         for alarm in technical
         if alarm.cause not in (FAILOVER, DISK, OUTPUT) and (not alarm.patients or patient in alarm.patients)
     ]
+
+
+def _periods(
+    patient: str, gaps: list[_Gap], hop_s: float, technical: list[TechnicalAlarm]
+) -> Iterator[Unmonitored]:
+    """Join consecutive gaps into periods. Those that a fault accounts for stay apart from the others."""
+    warned = warned_spans(technical, patient)
     # Along a run of consecutive windows, a window's index less its place in the list stays the same.
     for _, members in groupby(enumerate(gaps), lambda item: (item[1].window - item[0], bool(item[1].faults))):
         run = [gap for _, gap in members]

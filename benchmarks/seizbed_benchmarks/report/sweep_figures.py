@@ -16,7 +16,7 @@ from seizbed_benchmarks.report.figures import BLUE, GREY, INK, RED, logarithmic,
 from seizbed_benchmarks.report.pictures import Picture
 from seizbed_benchmarks.results.formatting import LETTERS, short_name, significant
 from seizbed_benchmarks.sweep.ranking import delay_figure
-from seizbed_benchmarks.sweep.results import Cell, FlipMap, Ranked, SweepResults
+from seizbed_benchmarks.sweep.results import Cell, Ranked, SweepResults, WinnerMap
 
 _TITLES = {
     "bedside_ms": "Time to the bedside caregiver, ms",
@@ -126,17 +126,17 @@ def _front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
 
 
 @styled
-def _map_figure(flips: FlipMap, objective: str) -> Figure:
+def _map_figure(winner_map: WinnerMap, objective: str) -> Figure:
     """Draw the winning placement at each point of the axes that were varied."""
-    along, *across = flips.axes
+    along, *across = winner_map.axes
     rows = across[0].labels if across else [""]
     figure = new_figure(1.3 + 0.62 * len(rows))
     axes = figure.subplots()
-    winners = dict.fromkeys(cell.winner for cell in flips.cells if cell.winner)
+    winners = dict.fromkeys(cell.winner for cell in winner_map.cells if cell.winner)
     colours = dict(zip((name for name in winners if name not in _COLOURS), cycle(_OTHER_COLOURS))) | _COLOURS
-    marks = {tuple(check.at): _CHECK_MARKS[check.outcome] for check in flips.checks}
+    marks = {tuple(check.at): _CHECK_MARKS[check.outcome] for check in winner_map.checks}
     size = 8 * min(_MOST_LABELLED_COLUMNS / len(along.labels), 1)
-    for cell in flips.cells:
+    for cell in winner_map.cells:
         x, y = (*cell.at, 0)[:2]
         colour = to_rgba(colours[cell.winner] if cell.winner else GREY, 0.4 if cell.winner else 0.15)
         axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=colour, edgecolor="white", lw=2))

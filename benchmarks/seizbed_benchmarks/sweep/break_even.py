@@ -16,7 +16,7 @@ from seizbed_benchmarks.prediction.predictor import Predictor
 from seizbed_benchmarks.results.formatting import describe_link, describe_node
 from seizbed_benchmarks.results.repeats import LEAST_GAP_MS
 from seizbed_benchmarks.sweep.ranking import evenly_spaced, ranked
-from seizbed_benchmarks.sweep.results import Axis, Cell, FlipMap, Outcome, Ranked
+from seizbed_benchmarks.sweep.results import Axis, Cell, Outcome, Ranked, WinnerMap
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
 Axes = dict[str, tuple[Any, ...]]
@@ -49,7 +49,7 @@ def settings_at(scenario: Scenario, at: list[int]) -> dict[str, Any]:
     return values | {"link": link.model_copy(update=changes | untraced | {"schedule": steps})}
 
 
-def predict_map(plan: TimedPlan, predictor: Predictor) -> FlipMap:
+def predict_map(plan: TimedPlan, predictor: Predictor) -> WinnerMap:
     """Predict the winning placement in every cell of the map."""
     axes = axes_of(plan.scenario)
     cells = []
@@ -59,10 +59,10 @@ def predict_map(plan: TimedPlan, predictor: Predictor) -> FlipMap:
         patients = settings.get("patients", len(plan.patients))
         cells.append(_cell(at, scenario, plan.speed.host_nodes(scenario), patients, predictor))
     labelled = [Axis(name=name, labels=list(map(_label, values))) for name, values in axes.items()]
-    return FlipMap(axes=labelled, cells=cells)
+    return WinnerMap(axes=labelled, cells=cells)
 
 
-def borders(winner_map: FlipMap, count: int) -> list[Border]:
+def borders(winner_map: WinnerMap, count: int) -> list[Border]:
     """Pick up to `count` cells beside a border, from all along the borders and from both sides."""
     pairs = list(_neighbours(winner_map))
     picked: dict[tuple[int, ...], Border] = {}
@@ -94,7 +94,7 @@ def outcome(scenario: Scenario, pair: list[Ranked], predicted_winner: str) -> Ou
     return "disagrees" if rival.sustainable else "too short to tell"
 
 
-def _neighbours(winner_map: FlipMap) -> Iterator[tuple[Cell, Cell]]:
+def _neighbours(winner_map: WinnerMap) -> Iterator[tuple[Cell, Cell]]:
     for cell, other in product(winner_map.cells, repeat=2):
         beside = cell.at < other.at and math.dist(cell.at, other.at) == 1
         if beside and cell.winner and other.winner and cell.winner != other.winner:

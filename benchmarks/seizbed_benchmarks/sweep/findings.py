@@ -17,7 +17,7 @@ from seizbed_benchmarks.results.formatting import (
 from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
 from seizbed_benchmarks.results.repeats import FIGURES
 from seizbed_benchmarks.sweep.ranking import excess
-from seizbed_benchmarks.sweep.results import FlipMap, Ranked
+from seizbed_benchmarks.sweep.results import Ranked, WinnerMap
 
 _ACTIONS = {
     "bedside": "alerts the bedside caregiver soonest",
@@ -111,7 +111,7 @@ def cautions(plan: TimedPlan, profile: Profile, ranking: list[Ranked]) -> list[s
     return notes
 
 
-def map_sentences(winner_map: FlipMap) -> list[str]:
+def map_sentences(winner_map: WinnerMap) -> list[str]:
     """Return a sentence for each row of the map, which names the winners along it."""
     along, *across = winner_map.axes
     sentences = []

@@ -79,7 +79,7 @@ class Axis(BaseModel):
     labels: list[str]
 
 
-class FlipMap(BaseModel):
+class WinnerMap(BaseModel):
     """The winning placement at each point of a grid of settings."""
 
     axes: list[Axis]
@@ -96,5 +96,5 @@ class SweepResults(Results):
     """The results of a sweep: its runs, the ranking, the map, and the profile behind the predictions."""
 
     ranking: list[Ranked]
-    map: FlipMap
+    map: WinnerMap
     profile: Profile

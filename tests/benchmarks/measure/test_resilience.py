@@ -101,7 +101,7 @@ def test_a_kill_of_each_process_loses_no_alarm_and_every_second_is_accounted_for
     run = runs["campaign"]
     assert {fault.target for fault in run.resilience.faults if fault.kind == "kill"} == set(KILLABLE)
     audit = audit_run(run, faults=len(FAULTS), signal_s=36)
-    assert audit.alarms >= 6 and audit.wrongs == {} and run.resilience.unmonitored_s > 6
+    assert audit.alarms >= 6 and audit.violations == {} and run.resilience.unmonitored_s > 6
     silent = [alarm for alarm in run.technical_alarms if alarm.cause == "lost-signal" and alarm.raised_s > 28]
     assert silent[0].patients == ["bed 3"] and silent[0].raised_s <= 28 + 5
 

@@ -63,7 +63,7 @@ def runs(tmp_path_factory):
 @pytest.mark.parametrize(("name", "least_faults"), [("compare", 16), ("ward", 3)])
 def test_no_alarm_is_lost_doubled_or_unlisted_and_no_seizure_missed_unwarned(runs, name, least_faults):
     audit = runs[name].result()
-    assert audit.wrongs == {} and audit.faults >= least_faults and audit.alarms >= 3
+    assert audit.violations == {} and audit.faults >= least_faults and audit.alarms >= 3
 
 
 @real_time
@@ -86,7 +86,7 @@ def test_a_far_cloud_takes_half_the_round_trip_and_is_no_cause_for_a_warning(run
 
 
 @pytest.mark.parametrize(
-    ("listed", "remote", "ids_by_seizure", "wrongs"),
+    ("listed", "remote", "ids_by_seizure", "violations"),
     [
         ("ab", "ab", [1, 1, 0], {}),
         ("ab", "a", [1, 1], {"lost": 1}),
@@ -95,10 +95,10 @@ def test_a_far_cloud_takes_half_the_round_trip_and_is_no_cause_for_a_warning(run
         ("ab", "ab", [2], {"doubled": 1}),
     ],
 )
-def test_the_audit_finds_each_wrong(listed, remote, ids_by_seizure, wrongs):
+def test_the_audit_finds_each_wrong(listed, remote, ids_by_seizure, violations):
     assert (
-        audit_alarms(listed, [set("ab"), set(remote)], faults=0, ids_by_seizure=ids_by_seizure).wrongs
-        == wrongs
+        audit_alarms(listed, [set("ab"), set(remote)], faults=0, ids_by_seizure=ids_by_seizure).violations
+        == violations
     )
 
 

@@ -8,7 +8,7 @@ from seizbed.topology.placement import all_placements
 from seizbed_benchmarks.report.tables import as_csv
 from seizbed_benchmarks.sweep import break_even, findings
 from seizbed_benchmarks.sweep.ranking import ranked, worth_measuring
-from seizbed_benchmarks.sweep.results import Axis, Cell, FlipMap
+from seizbed_benchmarks.sweep.results import Axis, Cell, WinnerMap
 from seizbed_benchmarks.sweep.run import check_limits
 
 
@@ -149,7 +149,7 @@ def test_text_in_a_csv_never_becomes_a_formula():
 
 def test_the_map_in_words_marks_a_winner_that_is_only_tied():
     cells = [Cell(at=[0], winner="cloud", runner_up="edge"), *(Cell(at=[at], winner="edge") for at in (1, 2))]
-    drawn = FlipMap(axes=[Axis(name="rtt_ms", labels=["1", "5", "20"])], cells=cells)
+    drawn = WinnerMap(axes=[Axis(name="rtt_ms", labels=["1", "5", "20"])], cells=cells)
     assert findings.map_sentences(drawn) == [
         "by rtt_ms: cloud at 1*; edge at 5 to 20",
         "* There, another placement is too close to tell apart.",

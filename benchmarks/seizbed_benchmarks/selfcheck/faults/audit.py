@@ -29,7 +29,7 @@ class Audit(NamedTuple):
     unannounced_s: float = 0
 
     @property
-    def wrongs(self) -> dict[str, float]:
+    def violations(self) -> dict[str, float]:
         """Return the figures that must be 0, and are not."""
         return {name: value for name, value in self._asdict().items() if value and name not in _COUNTS}
 

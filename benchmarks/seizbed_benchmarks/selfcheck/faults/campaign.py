@@ -91,10 +91,10 @@ def faults() -> Iterator[Finding]:
             jobs[name] = partial(audit_ward, flags=flags, record=record, run_s=_WARD_S, seed=seed)
         for name, audit in in_parallel(jobs, at_once=_AT_ONCE):
             audits.append(audit)
-            wrongs = "".join(f"; {what} {amount:g}" for what, amount in audit.wrongs.items())
+            violations = "".join(f"; {what} {amount:g}" for what, amount in audit.violations.items())
             label = f"{name} (the host disturbed it)" if audit.invalid else name
             counts = f"{audit.faults} faults, {audit.alarms} alarms, {audit.missed} missed"
-            yield Finding(label, counts + wrongs)
+            yield Finding(label, counts + violations)
     whole = Audit(*map(sum, zip(*audits, strict=True)))
     yield Finding("faults", str(whole.faults), f"{_LEAST_FAULTS} or more", whole.faults >= _LEAST_FAULTS)
     for what, amount in (

@@ -34,7 +34,7 @@ class DropoutEffect(NamedTuple):
     later_s: float | None  # than without the dropout. None: the seizure was missed
 
 
-def dropout_trials(
+def dropout_effects(
     model: Model, signal: Signal, rng: random.Random, *, trials: int
 ) -> Iterator[DropoutEffect]:
     """Try `trials` random dropouts before each seizure, and as many inside it, one at a time.
@@ -78,7 +78,7 @@ def dropouts() -> Iterator[Finding]:
 
 def _finding(recipe: Recipe, source: str, cases: Iterable[tuple[Model, Signal]]) -> Finding:
     rng = random.Random(_SEED)
-    effects = [effect for case in cases for effect in dropout_trials(*case, rng, trials=_DROPOUTS)]
+    effects = [effect for case in cases for effect in dropout_effects(*case, rng, trials=_DROPOUTS)]
     later_s = [effect.later_s for effect in effects if effect.later_s is not None]
     allowed_s = fmean(effect.allowed_s for effect in effects)
     mean_s = fmean(later_s) if later_s else math.nan

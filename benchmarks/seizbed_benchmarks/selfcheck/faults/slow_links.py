@@ -7,6 +7,7 @@ from typing import Any
 
 from seizbed.eeg.recording import Span
 from seizbed.topology.presets import LINK_PRESETS
+from seizbed_benchmarks.measure.coverage import warned_spans
 from seizbed_benchmarks.measure.shown import without
 from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.selfcheck.commands import in_parallel, run_compare
@@ -28,14 +29,9 @@ def monitored_share(run: RunResult, signal_s: float) -> float:
 
     The time counts from the first decision on.
     """
-    alarms = [alarm for alarm in run.technical_alarms if alarm.cause != FAILOVER]
     whole, shares = Span(_FIRST_DECISION_S, signal_s), []
-    for patient in {"", *(patient for alarm in alarms for patient in alarm.patients)}:
-        warned = [
-            Span(alarm.raised_s, alarm.cleared_s or signal_s)
-            for alarm in alarms
-            if not alarm.patients or patient in alarm.patients
-        ]
+    for patient in {"", *(patient for alarm in run.technical_alarms for patient in alarm.patients)}:
+        warned = warned_spans(run.technical_alarms, patient)
         shares.append(sum(end_s - start_s for start_s, end_s in without([whole], warned)))
     return min(shares) / (whole.end_s - whole.start_s)
 
