@@ -6,7 +6,7 @@ leaves `seizbed calibrate` with the same times, put the new digest in place of t
 
 _SAME_WORK = {
     "bc6c7f4ef31a993d",  # release 0.1.0
-    "c113bd05df69db7f",
+    "e7a8cd9e69c7d9fe",
 }
 
 
