@@ -39,6 +39,7 @@ class _LazyCommands(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         module, attribute = COMMANDS[name].split(":")
         command = getattr(import_module(f"seizbed_cli.commands.{module}"), attribute)
+        # Typer builds a command only as part of an app, so it gets an app of its own.
         parent = typer.Typer(rich_markup_mode=None)
         if isinstance(command, typer.Typer):
             parent.add_typer(command, name=name)

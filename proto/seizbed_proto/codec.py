@@ -12,13 +12,21 @@ _LEAST_VIEWED_BYTES = 2**14  # under this, a copy costs less than a view
 
 
 class Codec(Protocol):
-    """One encoding of values. It keeps no state, as blocks can be dropped, sent again or sent ahead."""
+    """One encoding of values: int16 for raw chunks, and float32 for all other rows.
+
+    It keeps no state, as blocks can be dropped, sent again or sent ahead. Unless it is lossless, it can
+    change the decisions.
+    """
 
     def encode(self, values: NDArray[Any]) -> Buffer:
-        """Return the values as bytes. The dtype and the shape travel apart from them."""
+        """Return the values as bytes, or a flat view of bytes. The dtype and the shape travel apart."""
 
     def decode(self, data: Buffer, dtype: np.dtype[Any], shape: Sequence[int]) -> NDArray[Any]:
-        """Return the values that `encode` was given. Raises ValueError if the data cannot be those."""
+        """Return the values that `encode` was given.
+
+        The data and the shape come from the network. Raise ValueError if they do not fit each other: a
+        service refuses and counts such a block, and catches nothing else. Bound what you decompress.
+        """
 
 
 class Raw(Codec):

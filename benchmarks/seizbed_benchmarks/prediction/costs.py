@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,13 @@ BatchesOfRun = tuple[int, int, Batches]
 _Sample = tuple[tuple[float, ...], float, bool]
 
 
+class Ratios(NamedTuple):
+    """Measured over modelled values. Batches that give no rows scatter differently from those that do."""
+
+    without_rows: Spread
+    with_rows: Spread
+
+
 class BatchCost(BaseModel):
     """A linear model of a batch's CPU time or size. Its weights multiply `terms` or `size_terms`."""
 
@@ -27,7 +35,7 @@ class BatchCost(BaseModel):
     # Measured over modelled values, by number of patients: for batches that gave no rows, and for the rest.
     ratios: dict[int, tuple[Spread, Spread]]
 
-    def spreads(self, patients: int) -> tuple[Spread, Spread]:
+    def spreads(self, patients: int) -> Ratios:
         """Return the two spreads of `ratios`, interpolated for this number of patients.
 
         With few patients the processor's caches are cold, so each number has its own ratios.
@@ -39,7 +47,7 @@ class BatchCost(BaseModel):
             medians = [np.median(self.ratios[count][kind]) for count in counts]
             scale = np.interp(np.log(patients), np.log(counts), medians) / np.median(spread)
             spreads.append([float(ratio * scale) for ratio in spread])
-        return spreads[0], spreads[1]
+        return Ratios(*spreads)
 
 
 class ServiceProfile(BaseModel):

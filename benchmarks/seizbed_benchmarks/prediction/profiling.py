@@ -1,4 +1,10 @@
-"""The few real runs that a profile is fitted to. None has the scenario's board or link."""
+"""The few real runs that a profile is fitted to. None has the scenario's board or link.
+
+1. Direct: the scenario's patients, with every service on one node.
+2. Zigzag: the same patients, with every hop across an ideal link. It shows what a crossing adds.
+3. Other counts: direct runs with other numbers of patients. They show how the costs grow.
+4. Queued: a direct run on a node so slow that messages share batches.
+"""
 
 from collections.abc import Callable, Iterable
 from itertools import cycle, islice
@@ -28,8 +34,11 @@ _MQTT_BYTES = 40  # its header, and a topic
 _FEW_PATIENTS, _QUEUED_PATIENTS, _MANY_PATIENTS = 12, 48, 480
 _TICKS_A_BATCH = 2.5  # that the run with a queue aims for
 _MOST_BUSY = 0.6  # the share of a core that a service may need in that run
+_LONGEST_TICK_NS = 25e6  # that its slowdown is worked out for
+_MOST_SLOWDOWN = 200
 _WINDOWS_WANTED = 20
 _LEAST_S, _MOST_S, _LOADED_S = 4, 8, 2.5  # of signal after the warm-up
+_LEAST_SIZE_STEP_BYTES = 10_000  # a smaller difference in size changes a hop's time by less than its noise
 _ATTEMPTS = 2
 
 Runner = Callable[[TimedPlan, Placement], Evidence]
@@ -51,8 +60,11 @@ def profile_seconds(
     plan: TimedPlan, *, also_patients: Iterable[int] = (), loaded: bool = True
 ) -> list[float]:
     """Return the seconds of signal in each run that `profile` makes."""
-    own = [_signal_s(plan, count) for count in (len(plan.patients), len(plan.patients), *also_patients)]
-    return own + [_signal_s(plan, None)] * 2 if loaded else own
+    counts = (len(plan.patients), len(plan.patients), *also_patients)  # direct, zigzag and the rest
+    seconds = [_signal_s(plan, count) for count in counts]
+    if loaded:
+        seconds += [_loaded_signal_s(plan)] * 2  # one more count of patients, and the queued run
+    return seconds
 
 
 def profile(
@@ -79,20 +91,22 @@ def profile(
                 break
         return observed
 
-    own, own_s = len(plan.patients), _signal_s(plan, len(plan.patients))
-    direct, zigzag = (observe(placement, own, own_s) for placement in (_DIRECT, _ZIGZAG))
-    others = [observe(_DIRECT, count, _signal_s(plan, count)) for count in also_patients]
+    patients = len(plan.patients)
+    direct = observe(_DIRECT, patients, _signal_s(plan, patients))
+    zigzag = observe(_ZIGZAG, patients, _signal_s(plan, patients))
+    other_counts = [observe(_DIRECT, count, _signal_s(plan, count)) for count in also_patients]
     queued = []
     if loaded:
-        other_count = _MANY_PATIENTS if own < _MANY_PATIENTS / 2 else _FEW_PATIENTS
-        other = observe(_DIRECT, other_count, _signal_s(plan, None))
-        slowdown = _queueing_slowdown(plan, direct, max(direct, other, key=lambda run: run.patients))
-        others.append(other)
-        queued.append(observe(_DIRECT, _QUEUED_PATIENTS, _signal_s(plan, None), slowdown))
-    runs = [direct, zigzag, *others, *queued]
+        distant_count = _MANY_PATIENTS if patients < _MANY_PATIENTS / 2 else _FEW_PATIENTS
+        distant = observe(_DIRECT, distant_count, _loaded_signal_s(plan))
+        other_counts.append(distant)
+        heaviest = distant if distant_count > patients else direct
+        slowdown = _queueing_slowdown(plan, direct, heaviest)
+        queued.append(observe(_DIRECT, _QUEUED_PATIENTS, _loaded_signal_s(plan), slowdown))
+    runs = [direct, zigzag, *other_counts, *queued]
     near, far = _deliveries_ns([direct, zigzag])
     return Profile(
-        services={name: _service(name, direct, zigzag, others, runs) for name in SERVICES},
+        services={name: _service(name, direct, zigzag, other_counts, runs) for name in SERVICES},
         delivery_ns=spread_of(near),
         delivery_crossing_ns=round(max(np.median(far) - np.median(near) - _RTT_MS / 2 * 1e6, 0)),
         alarm_bytes=len(alarms.encode(direct.evidence.drills[0].alarm)) + _MQTT_BYTES,
@@ -107,14 +121,23 @@ def _queueing_slowdown(plan: TimedPlan, light: _Observed, heavy: _Observed) -> f
     longest_ns = max(batches.cpu_ns.mean() for batches in light.batches.values())
     rates = plan.rates(_QUEUED_PATIENTS)
     busiest = max(service_load(name, batches, rates).host_cores for name, batches in heavy.batches.items())
-    wanted = _TICKS_A_BATCH * min(tick_ns, 25e6) / max(longest_ns, 1)
-    return float(np.clip(min(wanted, _MOST_BUSY / max(busiest, 1e-6)), 1, 200))
+    wanted = _TICKS_A_BATCH * min(tick_ns, _LONGEST_TICK_NS) / max(longest_ns, 1)
+    return float(np.clip(min(wanted, _MOST_BUSY / max(busiest, 1e-6)), 1, _MOST_SLOWDOWN))
 
 
-def _signal_s(plan: TimedPlan, patients: int | None) -> float:
-    """Return a length of run that gives some windows. None stands for so many patients that any does."""
+def _signal_s(plan: TimedPlan, patients: int) -> float:
+    """Return the length of a run in which this many patients give enough windows."""
     wanted_s = _WINDOWS_WANTED / plan.rates(patients).windows_per_s
-    steady_s = min(max(wanted_s, _LEAST_S), _MOST_S) if patients else _LOADED_S
+    return _with_lead_in_s(plan, min(max(wanted_s, _LEAST_S), _MOST_S))
+
+
+def _loaded_signal_s(plan: TimedPlan) -> float:
+    """Return the length of the runs under load, which give enough batches in a short time."""
+    return _with_lead_in_s(plan, _LOADED_S)
+
+
+def _with_lead_in_s(plan: TimedPlan, steady_s: float) -> float:
+    """Return the signal that is needed for the first window, the warm-up and then this much steady work."""
     steady_s = max(steady_s, 3 * plan.scenario.chunk_s)
     return min(plan.model.frontend.window_s + WARM_UP_S + steady_s, plan.signal_s)
 
@@ -136,38 +159,47 @@ def _observe(plan: TimedPlan, placement: Placement, evidence: Evidence) -> _Obse
 
 
 def _service(
-    name: str, direct: _Observed, zigzag: _Observed, others: list[_Observed], runs: list[_Observed]
+    name: str, direct: _Observed, zigzag: _Observed, other_counts: list[_Observed], runs: list[_Observed]
 ) -> ServiceProfile:
+    """Fit one service's costs to the runs."""
     logs = [(run.patients, run.turns, run.batches[name]) for run in runs]
     lag_ms = np.concatenate([run.timings.lags_ms[name] for run in (direct, zigzag)])
     wait_ms = np.concatenate([run.timings.parts_ms[f"{name}.queue"] for run in (direct, zigzag)]) - lag_ms
-    if name == "sensor":  # the rest is a window's wait for its chunk, which the traffic has
+    if name == "sensor":
+        # Its queue time includes a window's wait for the end of its chunk, which `traffic.py` models
+        # by itself. So only the shortest is kept, as the host's own delay.
         wait_ms = np.full(1, wait_ms.min())
     hop_ns, size = _hop_ns(direct, name), _size(direct, name)
-    slopes = [
+    # What a byte adds to a hop, by each run whose messages differ in size. The last is the loaded one.
+    ns_per_byte = [
         (np.median(_hop_ns(run, name)) - np.median(hop_ns)) / (_size(run, name) - size)
-        for run in others
-        if abs(_size(run, name) - size) > 10_000
+        for run in other_counts
+        if abs(_size(run, name) - size) > _LEAST_SIZE_STEP_BYTES
     ]
+    peak_memory_bytes: dict[int, int | None] = {}
+    for run in runs:  # of two runs with the same patients, the first counts
+        peak_memory_bytes.setdefault(run.patients, run.evidence.services[name].peak_memory_bytes)
     return ServiceProfile(
         cpu_ns=fit_cpu(logs),
         sent_bytes=fit_size(logs),
         wait_ns=spread_of(wait_ms.clip(0) * 1e6),
         lag_ns=spread_of(lag_ms.clip(0) * 1e6),
         hop_ns=spread_of(hop_ns),
-        hop_ns_per_byte=round(max(slopes[-1], 0), 3) if slopes else 0,
+        hop_ns_per_byte=round(max(ns_per_byte[-1], 0), 3) if ns_per_byte else 0,
         hop_bytes=size,
         crossing_ns=round(max(np.median(_hop_ns(zigzag, name)) - np.median(hop_ns) - _RTT_MS / 2 * 1e6, 0)),
-        peak_memory_bytes={run.patients: run.evidence.services[name].peak_memory_bytes for run in runs[::-1]},
+        peak_memory_bytes=peak_memory_bytes,
     )
 
 
 def _hop_ns(run: _Observed, name: str) -> Series:
+    """Return each window's time from this service to the next."""
     following = next_stage(name)
     return run.timings.parts_ms[f"{following}.network"] * 1e6 if following else np.zeros(1)
 
 
 def _size(run: _Observed, name: str) -> float:
+    """Return the median bytes in the messages that the service sent."""
     batches = run.batches[name]
     return float(np.median(batches.sent_bytes[batches.rows_out > 0]))
 

@@ -1,4 +1,8 @@
-"""One service's profile, set for a number of patients."""
+"""What a profile predicts for one service with a given number of patients.
+
+A batch is described by its blocks (the arrays of rows in its messages), the rows that it takes, and the
+rows that it gives. `costs.py` has the linear model of those.
+"""
 
 from operator import mul
 from statistics import fmean, median
@@ -6,17 +10,26 @@ from statistics import fmean, median
 import numpy as np
 
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
-from seizbed_benchmarks.prediction.costs import Profile, ServiceProfile, size_terms, terms
+from seizbed_benchmarks.prediction.costs import Profile, ServiceProfile, Spread, size_terms, terms
 from seizbed_simulators.patients.timing import ChunkTiming, sensor_timing
 
 
 class ServiceModel:
-    """Gives one service's CPU time, message size and memory for a fixed number of patients."""
+    """Gives one service's CPU time, message size and memory for a fixed number of patients.
+
+    `turns` is the number of messages over which the sensor spreads one chunk of every patient.
+    """
 
     def __init__(self, profile: ServiceProfile, *, patients: int, turns: int) -> None:
-        self.profile, self._patients, self._turns = profile, patients, turns
-        self.cpu_ratios = profile.cpu_ns.spreads(patients)
-        self._size_ratio = median(profile.sent_bytes.spreads(patients)[1])
+        self.profile = profile
+        self._patients = patients
+        self._turns = turns
+        self._cpu_ratios = profile.cpu_ns.spreads(patients)
+        self._size_ratio = median(profile.sent_bytes.spreads(patients).with_rows)
+
+    def cpu_ratios(self, rows_out: float) -> Spread:
+        """Return the factors by which measured batches differed from `usual_cpu_ns`, all equally likely."""
+        return self._cpu_ratios.with_rows if rows_out > 0 else self._cpu_ratios.without_rows
 
     def usual_cpu_ns(self, blocks: float, rows_in: float, rows_out: float) -> float:
         """Return a batch's modelled CPU time, which is to be multiplied by one of `cpu_ratios`."""
@@ -26,7 +39,7 @@ class ServiceModel:
 
     def mean_cpu_ns(self, blocks: float, rows_in: float, rows_out: float) -> float:
         """Return the CPU time that such a batch takes on average."""
-        return self.usual_cpu_ns(blocks, rows_in, rows_out) * fmean(self.cpu_ratios[rows_out > 0])
+        return self.usual_cpu_ns(blocks, rows_in, rows_out) * fmean(self.cpu_ratios(rows_out))
 
     def size(self, blocks: float, rows_out: float) -> int:
         """Return the bytes in the message that such a batch sends."""

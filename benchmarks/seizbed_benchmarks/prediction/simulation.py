@@ -163,7 +163,7 @@ class Simulation:
         if service.gives_windows and not service.takes_windows:
             ticks = [tick for tick in ticks if tick.windows]
         model = service.model
-        cpu_ns = model.usual_cpu_ns(blocks, rows_in, rows_out) * self._pick(model.cpu_ratios[rows_out > 0])
+        cpu_ns = model.usual_cpu_ns(blocks, rows_in, rows_out) * self._pick(model.cpu_ratios(rows_out))
         ready_ns = start_ns = now_ns + self._pick(model.profile.wait_ns)
         if service.cores:
             start_ns = max(ready_ns, service.cores[0])

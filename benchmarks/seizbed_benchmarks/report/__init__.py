@@ -6,7 +6,8 @@ To add a section to the report of `seizbed compare`:
 2. Include it in `templates/compare.html`, which lists the sections in order.
 3. If it needs a value that `results` does not hold, pass that from `render_compare` in `pages.py`.
 4. If it needs a matplotlib figure, add that to `draw` in `compare_figures.py`, and show it with the
-   `picture` macro. Name it in `results/result_files.py` too, so that a later result replaces its files.
+   `picture` macro. Name it in `comparison_figures` in `../results/result_files.py` too: that decides
+   whether figures are drawn at all, and which files a later result replaces.
 
 The pages of `sweep`, `load`, `study` and `evaluate` are one template each, with their sections inline.
 

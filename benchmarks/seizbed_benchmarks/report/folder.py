@@ -31,6 +31,7 @@ from seizbed_benchmarks.results.result_files import (
     RESULTS,
     STUDY,
     STUDY_PAGE,
+    comparison_figures,
     earlier_files,
     is_damaged,
 )
@@ -79,7 +80,7 @@ def claimed(folder: Path, names: Sequence[str], *, model: Path | None = None) ->
 def write_compare(folder: Path, plan: TimedPlan, results: Results) -> None:
     """Write a comparison's results and report, and its tables and figures if it has any."""
     pictures = {}
-    if results.summaries or plan.scenario.tests_resilience:
+    if comparison_figures(repeated=bool(results.summaries), with_faults=plan.scenario.tests_resilience):
         from seizbed_benchmarks.report import compare_figures  # matplotlib is slow to import
 
         pictures = compare_figures.draw(plan, results)

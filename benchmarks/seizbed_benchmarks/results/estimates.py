@@ -11,6 +11,7 @@ from seizbed.scenario.settings import Scenario
 from seizbed.topology.links import PACKET_BYTES, Link
 from seizbed.topology.nodes import HostNodes
 from seizbed.topology.placement import CLOUD, SERVICES, Crossing, Placement
+from seizbed.topology.radios import RADIOS, Traffic
 from seizbed.topology.tree import Topology
 from seizbed_benchmarks.results.run import ServiceLoad
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
@@ -19,11 +20,6 @@ FRAME_BYTES = 14  # gRPC's and HTTP/2's, for each message
 _HEADER_BYTES = 52  # TCP's and IPv4's, for each packet
 _MONTH_H = 730
 _PING_S, _PING_BYTES = 60, 2  # MQTT's keep-alive, each way
-# LTE: Huang et al., MobiSys 2012.
-_LTE_ACTIVE_W, _LTE_UP_W_PER_MBPS, _LTE_DOWN_W_PER_MBPS = 1.288, 0.438, 0.052
-_LTE_TAIL_W, _LTE_TAIL_S = 1.060, 11.6
-# Wi-Fi: the middle of dos-group/leaf's 100 to 300 nJ a bit. BLE: an nRF52840 at 3 V.
-_JOULES_PER_BYTE = {"wifi": 8 * 200e-9, "ble": 0.15e-6, "wired": 0}
 
 Loads = Mapping[str, ServiceLoad]
 
@@ -156,15 +152,10 @@ def _board_w(scenario: Scenario, name: str, busy: float) -> float | None:
 
 def _radio_w(link: Link, name: str, flows: list[_Flow]) -> float | None:
     """Return the mean power of a link's radio, or None if the radio is unknown."""
-    up_bytes, down_bytes = _wire_bytes_per_s(flows, name)
-    radio = link.lasting.radio
-    if radio != "lte":
-        return _JOULES_PER_BYTE[radio] * (up_bytes + down_bytes) if radio else None
-    up_mbps, down_mbps = up_bytes * 8e-6, down_bytes * 8e-6
+    if link.lasting.radio is None:
+        return None
+    up_mbps, down_mbps = (bytes_per_s * 8e-6 for bytes_per_s in _wire_bytes_per_s(flows, name))
     ways = ((up_mbps, link.lasting_mbps(up=True)), (down_mbps, link.lasting_mbps(up=False)))
-    active = min(sum(mbps / most for mbps, most in ways if most), 1)
-    # After each message the radio stays on. Only a silence longer than that tail lets it sleep.
+    busy_share = min(sum(mbps / capacity_mbps for mbps, capacity_mbps in ways if capacity_mbps), 1)
     messages_per_s = max((flow.messages_per_s for flow in flows if flow.way.link == name), default=0)
-    on = min(messages_per_s * _LTE_TAIL_S, 1)
-    moving_w = _LTE_UP_W_PER_MBPS * up_mbps + _LTE_DOWN_W_PER_MBPS * down_mbps
-    return _LTE_ACTIVE_W * active + moving_w + _LTE_TAIL_W * max(on - active, 0)
+    return RADIOS[link.lasting.radio].mean_w(Traffic(up_mbps, down_mbps, busy_share, messages_per_s))

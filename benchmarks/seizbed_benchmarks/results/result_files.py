@@ -25,12 +25,17 @@ _IDENTIFYING_KEYS = {  # which a file of the same name from another program will
 }
 
 
+def comparison_figures(*, repeated: bool, with_faults: bool) -> list[str]:
+    """Name the figures that a comparison has."""
+    wanted = {"delays": repeated, "timeline": with_faults}
+    return [name for name, is_wanted in wanted.items() if is_wanted]
+
+
 def of_comparison(*, repeated: bool, with_faults: bool) -> list[str]:
     """Name what `compare` writes, but for the model."""
-    names = [RESULTS, REPORT]
-    if repeated:
-        names += [*_RUN_TABLES, *_figures("delays")]
-    return names + _figures("timeline") if with_faults else names
+    tables = _RUN_TABLES if repeated else ()
+    figures = comparison_figures(repeated=repeated, with_faults=with_faults)
+    return [RESULTS, REPORT, *tables, *_figures(*figures)]
 
 
 def of_sweep() -> list[str]:

@@ -4,6 +4,7 @@ from itertools import groupby
 
 from seizbed.scenario.settings import Scenario
 from seizbed.scenario.sweep import OBJECTIVES
+from seizbed.topology.radios import RADIOS
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.prediction.costs import Profile
 from seizbed_benchmarks.results.formatting import (
@@ -107,7 +108,9 @@ def cautions(plan: TimedPlan, profile: Profile, ranking: list[Ranked]) -> list[s
         links += scenario.sweep.vary.link
     unknown = dict.fromkeys(link.lasting.preset or "the link" for link in links if not link.lasting.radio)
     if unknown and ranking[0].estimate.board_w is not None:
-        notes.append(f"Power leaves out the radio of {', '.join(unknown)}. Name one: radio=lte, wifi or ble.")
+        notes.append(
+            f"Power leaves out the radio of {', '.join(unknown)}. Set `radio` to one of: {', '.join(RADIOS)}."
+        )
     return notes
 
 

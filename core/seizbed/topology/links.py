@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, PlainValidator, field_validator
 
 from seizbed.errors import InputError
 from seizbed.files import check_size, read_text
 from seizbed.settings import Settings
+from seizbed.topology.radios import RadioName
 
 PACKET_BYTES = 1448  # the payload of a full TCP segment, in a packet of 1,500
 _CUBIC_MBPS_MS = 14  # Mathis's law, as measured in docs/results/link-check.md
@@ -89,7 +90,7 @@ class Conditions(Settings):
     up_mbps: float | None = Field(default=None, ge=0.001)  # None: unlimited
     down_mbps: float | None = Field(default=None, ge=0.001)
     loss: float = Field(default=0, ge=0, lt=1)  # share of packets
-    radio: Literal["lte", "wifi", "ble", "wired"] | None = None  # for the energy estimate. None: unknown
+    radio: RadioName | None = None  # for the energy estimate. None: unknown
 
 
 class Step(Conditions):

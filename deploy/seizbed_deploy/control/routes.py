@@ -1,4 +1,8 @@
-"""Where each service and caregiver connects in a placement, and which links that crosses."""
+"""Where each service and caregiver connects in a placement, and which links that crosses.
+
+A client on its peer's node connects directly. Any other connects to an entrance: a port of the link
+emulator that passes its bytes on to the peer, as late as the links between the two nodes would.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -15,8 +19,10 @@ from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_simulators.link.server import link_message
 
 NEXT_ROLES = dict(pairwise((*SERVICES, "broker")))
-# The second connections that a standby needs: of the service that feeds it, its alert, and the bedside.
-STANDBY_FEED, PRIMARY_BROKER, BEDSIDE_STANDBY = "standby feed", "primary broker", "bedside standby"
+# With failover, three clients have a second connection.
+STANDBY_FEED = "standby feed"  # from the last service before the cloud, to the standby's first
+PRIMARY_BROKER = "primary broker"  # from the standby's alert service, to the primary's broker
+BEDSIDE_STANDBY = "bedside standby"  # from the bedside caregiver, to the standby's broker
 
 
 class Connection(NamedTuple):
@@ -28,7 +34,10 @@ class Connection(NamedTuple):
 
 
 def caregivers_of(scenario: Scenario) -> list[str]:
-    """Return the caregivers that this process plays. Among real hosts it stands only at the edge."""
+    """Return the caregivers that the orchestrator simulates.
+
+    On real hosts that is only the bedside one, as the orchestrator is taken to run at the edge.
+    """
     return [name for name, node in CAREGIVER_NODES.items() if scenario.emulated or node == EDGE]
 
 
@@ -116,7 +125,8 @@ def path_delay_s(scenario: Scenario, nodes: Sequence[str], *, at_s: float = 0) -
     topology = scenario.topology
     crossed = [topology.links[way.link] for hop in pairwise(nodes) for way in topology.crossings(*hop)]
     steps = [[step for step in link.steps if step.at_s <= at_s][-1] for link in crossed]
-    return sum(step.rtt_ms for step in steps) / 2e3
+    one_way_ms = sum(step.rtt_ms for step in steps) / 2
+    return one_way_ms / 1000
 
 
 def link_payload(

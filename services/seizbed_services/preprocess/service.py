@@ -21,8 +21,8 @@ from seizbed_services.runtime.stream_service import DetectorService
 if TYPE_CHECKING:
     from seizbed_services.preprocess.signal_sinks import SignalSinks
 
-_WATCHES_A_SECOND = 4
-_WATCH_S = 0.23  # in step with no sensor's schedule
+_WATCH_S = 0.23  # not a round number, so that it does not keep falling on the moment when a chunk arrives
+_WATCHES_PER_SINK_TICK = 4
 
 
 class Preprocess(DetectorService):
@@ -30,7 +30,7 @@ class Preprocess(DetectorService):
 
     def set_up(self) -> None:
         frontend = self.model.frontend
-        row_shape = len(frontend.channels), None
+        row_shape = (len(frontend.channels), None)  # a chunk may have any number of samples
         self.intake = RawIntake(self.meters, self.models, row_shape, self.mode.shed_after_s, self._on_signal)
         self.serve_stage(partial(self.models.preprocess_stage, compiled=self.assignment.compiled), row_shape)
         self._watch = SignalWatch(self.name, frontend.sampling_rate)
@@ -45,7 +45,7 @@ class Preprocess(DetectorService):
         output = super().run_batch(items)
         for lapse in output.payload.lapses:
             if self.mode.monitors_patients and lapse.cause in RECORDING_ENDS:
-                self._watch.note(lapse)
+                self._watch.note_end(lapse)
         return output
 
     def expect_patients(self, patients: Sequence[str], start_ns: int) -> None:
@@ -56,15 +56,17 @@ class Preprocess(DetectorService):
 
     def discharge(self, patients: list[str], until_ns: int) -> None:
         super().discharge(patients, until_ns)
-        self._watch.note(Lapse(cause=ENDED, patients=patients))
+        self._watch.note_end(Lapse(cause=ENDED, patients=patients))
 
     async def run_periodic_work(self) -> None:
         """Look for bad signal and failing sinks. The lapses join the queue, and so travel on to alert."""
         if not self.mode.monitors_patients:
             return
-        for turn in count():
+        for watches in count():
             await asyncio.sleep(_WATCH_S)
-            troubles = await self._sinks.tick() if self._sinks and turn % _WATCHES_A_SECOND == 0 else []
+            troubles = []
+            if self._sinks and watches % _WATCHES_PER_SINK_TICK == 0:
+                troubles = await self._sinks.tick()
             if lapses := self._signal_lapses(clock.now_ns()) + troubles:
                 message = Batch(lapses=lapses).SerializeToString()
                 await self.intake.inbox.put(Arrival(message, clock.now_ns(), IncomingStream()))
@@ -77,7 +79,7 @@ class Preprocess(DetectorService):
     def _on_signal(self, raw: TimedRows, in_microvolts: TimedRows, montage: Montage) -> None:
         if self.mode.monitors_patients:
             watch = self._express_watch if raw.express else self._watch
-            watch.note(in_microvolts.rows)
+            watch.note_signal(in_microvolts.rows)
         if self._sinks and not raw.express:
             self._sinks.write(raw, in_microvolts, montage)
 
@@ -88,8 +90,8 @@ class Preprocess(DetectorService):
         """
         self._watch.round_trip_ns = 2 * self.path_delay_ms() * 10**6
         lapses = [lapse for lapse in self._express_watch.lapses(now_ns) if lapse.cause != LOST_SIGNAL]
-        return lapses + [
-            lapse
-            for lapse in self._watch.lapses(now_ns)
-            if lapse.cause != LOST_SIGNAL or not all(map(self._express_watch.is_hearing, lapse.patients))
-        ]
+        for lapse in self._watch.lapses(now_ns):
+            if lapse.cause == LOST_SIGNAL and all(map(self._express_watch.is_hearing, lapse.patients)):
+                continue
+            lapses.append(lapse)
+        return lapses

@@ -42,9 +42,13 @@ class SignalWatch:
         """Return whether a patient's signal is expected, and has not been found silent."""
         return patient in self._deadlines_ns
 
-    def note(self, noted: Rows | Lapse) -> None:
-        """Queue chunks in microvolts, or word that recordings have ended. It is cheap, and for any thread."""
-        self._noted.append(noted)
+    def note_signal(self, chunks: Rows) -> None:
+        """Queue chunks in microvolts, to be examined. It is cheap, and for any thread."""
+        self._noted.append(chunks)
+
+    def note_end(self, lapse: Lapse) -> None:
+        """Queue word that recordings have ended, so that their silence is no fault. It is for any thread."""
+        self._noted.append(lapse)
 
     def lapses(self, now_ns: int) -> list[Lapse]:
         """Examine what was noted, and return what is wrong. Call it a few times a second."""

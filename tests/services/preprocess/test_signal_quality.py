@@ -16,9 +16,11 @@ def told(samples_uv, *, silent_from_s=np.inf, ends=None):
     watch, found = SignalWatch("preprocess", RATE), []
     for step in range(1, samples_uv.shape[1] // CHUNK + 1):
         if step / 4 <= silent_from_s:
-            watch.note(Rows(["a"], [step * CHUNK], samples_uv[None, :, (step - 1) * CHUNK : step * CHUNK]))
+            watch.note_signal(
+                Rows(["a"], [step * CHUNK], samples_uv[None, :, (step - 1) * CHUNK : step * CHUNK])
+            )
         if ends and step / 4 == silent_from_s:
-            watch.note(Lapse(cause=ends, patients=["a"]))
+            watch.note_end(Lapse(cause=ends, patients=["a"]))
         found += [(step / 4, lapse.cause) for lapse in watch.lapses(step * CHUNK_NS)]
     return found
 
@@ -54,7 +56,7 @@ def test_a_flat_line_is_found_in_tiny_chunks_and_again_after_the_sensor_starts_o
     watch, found = SignalWatch("preprocess", RATE), []
     for first in (10**6, 0):
         for end in range(first + 4, first + 4 * RATE, 4):
-            watch.note(Rows(["a"], [end], np.zeros((1, 2, 4))))
+            watch.note_signal(Rows(["a"], [end], np.zeros((1, 2, 4))))
             found += [(first, lapse.cause) for lapse in watch.lapses(0)]
     assert list(dict.fromkeys(found)) == [(10**6, "flat-signal"), (0, "lost-signal"), (0, "flat-signal")]
 
