@@ -55,7 +55,7 @@ def test_the_api_has_a_valid_description_and_says_when_it_is_not_ready(client):
         ({"Origin": "http://elsewhere.test"}, "elsewhere.test"),
         ({"Origin": "http://127.0.0.1:1"}, "127.0.0.1:1"),
         ({"Origin": "null"}, "null"),
-        ({"Sec-Fetch-AppState": "cross-site"}, "another origin"),
+        ({"Sec-Fetch-Site": "cross-site"}, "another origin"),
         ({"Host": "rebound.test", "Origin": "http://rebound.test"}, "rebound.test"),
         ({"Host": "localhost.rebound.test"}, "--allow-host"),
         ({"Host": "rebound.test@localhost"}, "--allow-host"),
@@ -68,7 +68,7 @@ def test_a_change_from_another_origin_or_host_name_is_refused(client, headers, n
 
 @pytest.mark.parametrize("host", ["localhost:8750", "Ward.Test:80", "[::1]:8750", "127.0.0.1"])
 def test_its_own_names_and_origin_are_let_in(client, host):
-    headers = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-AppState": "same-origin"}
+    headers = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-Site": "same-origin"}
     assert client.ask("POST", "api/session", headers=headers).status_code == 204
 
 

@@ -49,14 +49,14 @@ def run_ward(
     `on_page` is called as soon as the page can be opened.
     """
     speed = host_speed(scenario)  # before a browser is busy with the page
-    site = AppState(ResultsBrowser(results), access)
-    site.events.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
+    app_state = AppState(ResultsBrowser(results), access)
+    app_state.events.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
     with ExitStack() as stack:
-        stack.enter_context(served(site, listener))
+        stack.enter_context(served(app_state, listener))
         on_page()
         plan = plan_ward(scenario, speed)
         all_instances = with_every_instance(plan.scenario)
-        site.events.publish(starting=lambda: responses.Starting(step="Starting the services"))
+        app_state.events.publish(starting=lambda: responses.Starting(step="Starting the services"))
         deployment = stack.enter_context(
             nullcontext(WardContainers(all_instances))
             if scenario.runner == "compose"
@@ -66,11 +66,11 @@ def run_ward(
         control.wait_until_up()
         prometheus = _start_prometheus(stack, deployment, monitor, note)
         ward = stack.enter_context(
-            closing(Ward(plan, control, site.events, reviews=results / REVIEWS, prometheus=prometheus))
+            closing(Ward(plan, control, app_state.events, reviews=results / REVIEWS, prometheus=prometheus))
         )
         ward.start()
-        site.ward = ward
-        stack.callback(site.events.close)  # first of all, so that no page takes the end for live
+        app_state.ward = ward
+        stack.callback(app_state.events.close)  # first of all, so that no page takes the end for live
         note(f"The ward is running. Reviews of its alarms go to {ward.record}. Ctrl-C stops it.")
         while True:
             time.sleep(_REFRESH_S)

@@ -9,7 +9,7 @@ import pytest
 from seizbed import detect
 from seizbed.detector.offline import extract_features
 from seizbed.detector.rows import Rows
-from seizbed_benchmarks.selfcheck.faults.dropouts import dropout_trials
+from seizbed_benchmarks.selfcheck.faults.dropouts import dropout_effects
 from signals import burst_recording
 
 
@@ -71,7 +71,7 @@ def test_no_window_spans_a_gap_and_only_a_background_outlasts_it(any_model):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_dropout_costs_a_window_and_streamed_equals_offline_through_it(any_model, seed):
     recording = burst_recording(seed + 3, seconds=50, seizures=[(20, 45)])
-    trials = list(dropout_trials(any_model, recording, random.Random(seed), trials=2))
+    trials = list(dropout_effects(any_model, recording, random.Random(seed), trials=2))
     hop_s = any_model.frontend.windowing.hop_samples / 256
     assert len(trials) == 4
     assert all(trial.later_s is not None and trial.later_s <= trial.allowed_s + hop_s for trial in trials)

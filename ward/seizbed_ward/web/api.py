@@ -54,18 +54,18 @@ class AppState:
     ward: Ward | None = None  # once it runs
 
 
-async def _site(request: Request) -> AppState:
-    site: AppState = request.app.state.site
-    return site
+async def _app_state(request: Request) -> AppState:
+    app_state: AppState = request.app.state.app_state
+    return app_state
 
 
-async def _ward(site: Annotated[AppState, Depends(_site)]) -> Ward:
-    if not site.ward:
+async def _ward(app_state: Annotated[AppState, Depends(_app_state)]) -> Ward:
+    if not app_state.ward:
         raise NotYetError("the ward is starting. Ask again in a moment.")
-    return site.ward
+    return app_state.ward
 
 
-_Site = Annotated[AppState, Depends(_site)]
+_AppState = Annotated[AppState, Depends(_app_state)]
 _Ward = Annotated[Ward, Depends(_ward)]
 _PROBLEM: dict[str, Any] = {"model": responses.Problem, "description": "Refused."}
 _EVENTS: dict[str, Any] = {"content": {"text/event-stream": {}}}
@@ -101,10 +101,10 @@ def get_presets() -> responses.Presets:
 
 
 @router.get("/events", tags=["ward"], response_class=StreamingResponse, responses={200: _EVENTS})
-async def get_events(site: _Site) -> StreamingResponse:
+async def get_events(app_state: _AppState) -> StreamingResponse:
     """Server-sent events: `starting`, then the last `ward`, `history`, `patients`, `scores` and `alarms`."""
     return StreamingResponse(
-        site.events.read(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"}
+        app_state.events.read(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"}
     )
 
 
@@ -160,31 +160,33 @@ def review_alarm(alarm_id: str, review: requests.Review, ward: _Ward) -> respons
 
 
 @router.get("/results", tags=["results"])
-def list_results(site: _Site) -> past_results.Listing:
+def list_results(app_state: _AppState) -> past_results.Listing:
     """What `compare`, `sweep` and `load` have written."""
-    return site.past.listing()
+    return app_state.past.listing()
 
 
 @router.get("/results/{results_id}", tags=["results"])
-def get_results(results_id: str, site: _Site) -> past_results.PastResults:
+def get_results(results_id: str, app_state: _AppState) -> past_results.PastResults:
     """The figures of each run in one folder of results."""
-    return site.past.results(results_id)
+    return app_state.past.results(results_id)
 
 
 @router.get("/results/{results_id}/report", tags=["results"], response_class=HTMLResponse)
-def get_report(results_id: str, site: _Site) -> HTMLResponse:
+def get_report(results_id: str, app_state: _AppState) -> HTMLResponse:
     """The HTML report of one folder of results."""
-    return HTMLResponse(site.past.report(results_id), headers={"Content-Security-Policy": _REPORT_POLICY})
+    return HTMLResponse(
+        app_state.past.report(results_id), headers={"Content-Security-Policy": _REPORT_POLICY}
+    )
 
 
 @router.post("/session", tags=["access"], status_code=204)
-def open_session(request: Request, response: Response, site: _Site) -> None:
+def open_session(request: Request, response: Response, app_state: _AppState) -> None:
     """Swap the token, sent as `Authorization: Bearer`, for a cookie."""
-    if token := site.access.token:
+    if token := app_state.access.token:
         response.set_cookie(Access.cookie_name(request), token, path="/api", httponly=True, samesite="strict")
 
 
-def new_app(site: AppState) -> FastAPI:
+def new_app(app_state: AppState) -> FastAPI:
     """Return the ASGI application that serves the API and the page."""
     app = FastAPI(
         title="Seizbed",
@@ -195,12 +197,12 @@ def new_app(site: AppState) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={**dict.fromkeys(_STATUSES, _refuse), RequestValidationError: _refuse_value},
     )
-    app.state.site = site
+    app.state.app_state = app_state
     app.include_router(router)
     for route, file in (("/", _STATIC / "index.html"), ("/static/theme.css", _THEME)):
         app.add_route(route, lambda _, file=file: FileResponse(file), include_in_schema=False)  # type: ignore[misc]
     app.mount("/static", StaticFiles(directory=_STATIC))
-    app.add_middleware(AccessMiddleware, access=site.access)
+    app.add_middleware(AccessMiddleware, access=app_state.access)
     return app
 
 

@@ -28,10 +28,10 @@ def listening_socket(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def served(site: AppState, listener: socket.socket) -> Iterator[None]:
+def served(app_state: AppState, listener: socket.socket) -> Iterator[None]:
     """Serve the site on this socket for as long as the context lasts."""
     settings = uvicorn.Config(
-        new_app(site),
+        new_app(app_state),
         http="h11",
         ws="none",
         lifespan="off",  # also keeps FastAPI from setting up telemetry
@@ -47,6 +47,6 @@ def served(site: AppState, listener: socket.socket) -> Iterator[None]:
         yield
     finally:
         with interrupts_deferred():
-            site.events.close()
+            app_state.events.close()
             server.should_exit = True
             thread.join(_STOP_S)  # a browser that does not read would hold it for ever
