@@ -71,7 +71,7 @@ def test_a_sixth_stage_on_a_fourth_node_changes_no_decision_and_shows_in_the_bre
     assert parts_ms["relay.compute"] > 10 * 1000 * relay["batch_cpu_s"] / relay["rows_in"]
     assert min(run["uplink_bytes_by_link"][link] for link in ("wearable_link", "link", "fog_link")) > 0
     report = (tmp_path / "out" / "report.html").read_text()
-    assert "relay" in report and "Node fog to cloud" in report
+    assert "relay" in report and "Node fog to cloud" in report and "<div>fog_link " in report
 
 
 @pytest.mark.slow
@@ -81,3 +81,5 @@ def test_in_a_load_test_the_signal_crosses_the_wearables_link(patient):
     assert run["windows_decided"] == run["windows_expected"] > 0
     assert run["placement"]["sensor"] == "wearable" and run["breakdown_ms"]["preprocess.network"] >= 100
     assert run["utilisation"]["the uplink of the wearable node"] > 0
+    raw_bytes = 10 * 3 * 256 * 2  # the patients' 16-bit samples, of one channel
+    assert min(run["uplink_bytes_by_link"][link] for link in ("wearable_link", "link")) > raw_bytes

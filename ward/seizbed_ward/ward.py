@@ -66,9 +66,11 @@ class Ward:
         live_run = self._run
         clients = self._bedside.clients
         live_run.prepare()
-        is_connected = self._connect_caregivers()
+        if not self._connect_caregivers():
+            broker = live_run.pipeline.instance("broker")
+            raise live_run.pipeline.error(broker, "did not accept the caregivers")
         live_run.pipeline.await_caregivers(
-            lambda: is_connected and all(clients.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE))
+            lambda: all(clients.in_touch(name, clock.now_ns()) for name in (BEDSIDE, REMOTE))
         )
         live_run.start()
         self._supervisor = supervisor = Supervisor(self._control, live_run.revive)

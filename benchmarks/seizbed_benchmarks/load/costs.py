@@ -1,6 +1,5 @@
 """What a load test used in its steady state, and what was nearest to its limit."""
 
-from itertools import pairwise
 from statistics import fmean, median
 
 from seizbed.topology.placement import MOVABLE
@@ -72,7 +71,7 @@ class SteadyState:
             shares[LINK_EMULATOR] = used.link.cpu_s / used.at_s
             for name, link in self._plan.scenario.links.items():
                 mbps = link.lasting_mbps(up=True)
-                if mbps and name in self._crossed_links():
+                if mbps and name in self._plan.scenario.links_crossed(self._plan.placement):
                     key = UPLINK if name == "link" else f"{UPLINK} of the {name.removesuffix('_link')} node"
                     shares[key] = used.uplink_bytes[name] * 8e-6 / used.at_s / mbps
         return {name: round(share, 3) for name, share in sorted(shares.items(), key=lambda pair: -pair[1])}
@@ -95,10 +94,6 @@ class SteadyState:
             f"{name}, {share:.0%} busy: {first} takes {cpu_s[first] / used.at_s:.2f} of a core, "
             f"and {second} {cpu_s[second] / used.at_s:.2f}"
         )
-
-    def _crossed_links(self) -> set[str]:
-        hops = pairwise(self._plan.placement.nodes.values())
-        return {way.link for hop in hops for way in self._plan.scenario.topology.crossings(*hop)}
 
     def _cpu_by_role(self) -> dict[str, float]:
         return {role: sum(use.cpu_s for use in self._uses_of(role)) for role in MOVABLE}

@@ -35,12 +35,16 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
     timeline = _timeline(evidence, technical)
 
     steady, payload = SteadyState(plan, evidence), _link_payload(plan, evidence)
-    offered_mbps = {way: size * 8e-6 / evidence.streamed_s for way, size in payload.items()}
+    signal_s = min(plan.duration_s, evidence.streamed_s)  # the run is longer, as the patients start apart
+    offered_mbps = {way: size * 8e-6 / signal_s for way, size in payload.items()}
     overloaded = (
         decision_log.whole.count < expected.total()
         or any(counts.shed.values())
         or falls_behind(plan.scenario, LatencyTrend.joined(evidence.trends), offered_mbps)
     )
+    uplink_bytes = {link: payload[Crossing(link, up=True)] for link in sorted(plan.scenario.links)}
+    if pipeline.has_link:
+        uplink_bytes |= evidence.link.uplink_bytes_by_link
     host, validity = _judge_host(plan, evidence, steady, overloaded=overloaded)
     latency, budget_ms = decision_log.whole.latency(), plan.scenario.load.p99_ms
     is_quick_enough = latency.p99 is not None and latency.p99 <= budget_ms
@@ -74,7 +78,8 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         host=host,
         costs=steady.costs(),
         peak_memory_bytes=_peak_memory_bytes(evidence),
-        uplink_bytes=evidence.link.uplink_bytes if pipeline.has_link else payload[Crossing("link", up=True)],
+        uplink_bytes=uplink_bytes["link"],
+        uplink_bytes_by_link=uplink_bytes,
         utilisation=steady.utilisation(),
         bottleneck=steady.bottleneck(decision_log.breakdown_ms()),
         # Seizures and alarms

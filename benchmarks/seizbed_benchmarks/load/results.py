@@ -92,7 +92,8 @@ class LoadRun(BaseModel):
     latency_ms: Latency
     latency_uncertainty_ms: float
     breakdown_ms: dict[str, float]
-    uplink_bytes: int
+    uplink_bytes: int  # over the edge's link, towards the cloud
+    uplink_bytes_by_link: dict[str, int] = {}
     counts: Counts
     counts_add_up: bool  # see `Counts.add_up`
     recovery_s: float | None  # after a surge. None: there was none, or latency did not recover

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from seizbed.eeg.recording import Span
 from seizbed.scenario.faults import FLAP, FLAT, OUTAGE, PROCESS_KINDS, SILENCE
-from seizbed.topology.placement import CLOUD, EDGE, Placement
+from seizbed.topology.placement import EDGE, Placement
 from seizbed_benchmarks.measure.shown import without
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results.faults import FaultPeriod, TechnicalAlarm, Unmonitored
@@ -89,8 +89,9 @@ def coverage(
     unmonitored: list[Unmonitored] = []
     disturbed: set[Window] = set()
     never_decided = 0
+    is_cut_by_outages = scenario.is_cut_by_outages(placement)
     for patient in plan.patients:
-        relevant = [fault for fault in faults if _concerns(fault, patient, placement)]
+        relevant = [fault for fault in faults if _concerns(fault, patient, is_cut_by_outages)]
         gaps = []
         attribution = _FaultAttribution(relevant, wake_s, hop_s)
         windows = list(_windows(plan, patient))
@@ -175,10 +176,10 @@ def _windows(plan: TimedPlan, patient: Patient) -> Iterator[tuple[int, float]]:
             yield windowing.index(end), origin_s + end / patient.sampling_rate
 
 
-def _concerns(fault: FaultPeriod, patient: Patient, placement: Placement) -> bool:
+def _concerns(fault: FaultPeriod, patient: Patient, is_cut_by_outages: bool) -> bool:
     """Return whether a fault can hold up this patient's windows."""
     if fault.kind in (OUTAGE, FLAP):
-        return CLOUD in placement.movable_nodes
+        return is_cut_by_outages
     return fault.kind not in (SILENCE, FLAT) or fault.target in (None, patient.name)
 
 

@@ -56,8 +56,8 @@ class LatencyTrend(NamedTuple):
 
 
 def has_unsteady_link(scenario: Scenario) -> bool:
-    """Return whether a link changes or loses packets, so that latency may rise without overload."""
-    return any(link.changes or link.loss for link in scenario.links.values())
+    """Return whether an emulated link changes or loses packets, so that latency may rise anyway."""
+    return scenario.emulated and any(link.changes or link.loss for link in scenario.links.values())
 
 
 def falls_behind(scenario: Scenario, trend: LatencyTrend, offered_mbps: Mapping[Crossing, float]) -> bool:

@@ -1,7 +1,7 @@
 """Estimates how long a run takes, with the waits that `seizbed_deploy.runs.timed` makes at its end."""
 
 from seizbed.scenario.faults import FLAT, SILENCE
-from seizbed.topology.placement import CLOUD, Placement
+from seizbed.topology.placement import Placement
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_deploy.control.pipeline import DRAIN_S, extra_timeout_s
 from seizbed_deploy.runs.timed import LAST_ALARMS_S, LONGEST_WAIT_S, backlog_wait_s, outage_wait_s
@@ -32,7 +32,7 @@ def fault_wait_seconds(plan: TimedPlan, placement: Placement) -> float:
         wait_s = max(*process_left_s, awaited_link_s)
         return wait_s + _RECOVERY_S if wait_s else 0
     giving_up_s = DRAIN_S + extra_timeout_s(scenario) + awaited_link_s
-    if CLOUD in placement.movable_nodes:
+    if scenario.is_cut_by_outages(placement):
         giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_ALARMS_S + extra_timeout_s(scenario)
     link_back_s = max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
     return max(process_left_s) + min(giving_up_s, link_back_s)

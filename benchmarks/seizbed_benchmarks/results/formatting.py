@@ -101,6 +101,13 @@ def cut_off_note(count: int) -> str:
     )
 
 
+def uplink_sizes(run: RunResult) -> list[str]:
+    """Write what a run sent towards the cloud. If it had several links, each has a line with its name."""
+    if len(run.uplink_bytes_by_link) < 2:
+        return [byte_size(run.uplink_bytes)]
+    return [f"{link} {byte_size(count)}" for link, count in run.uplink_bytes_by_link.items()]
+
+
 def byte_size(count: int | None) -> str:
     """Write a size in B, kB, MB or GB. None is "unknown"."""
     if count is None:

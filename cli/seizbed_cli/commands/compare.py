@@ -119,6 +119,6 @@ def _table(results: Results) -> Table:
             f"{run.windows_decided}/{run.windows_expected}",
             *map(formatting.milliseconds, times_ms),
             formatting.found(run.seizures_detected, run.seizures, run.seizures_cut_off).replace(", ", "\n"),
-            formatting.byte_size(run.uplink_bytes),
+            "\n".join(formatting.uplink_sizes(run)),
         )
     return table

@@ -1,8 +1,9 @@
 """A topology: any number of nodes, joined by links into a tree whose root is the cloud."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from seizbed.errors import InputError, unknown_name
@@ -50,6 +51,10 @@ class Topology:
         up = [Crossing(link, up=True) for link in climb if link not in descent]
         down = [Crossing(link, up=False) for link in reversed(descent) if link not in climb]
         return up + down
+
+    def crossings_through(self, nodes: Iterable[str]) -> list[Crossing]:
+        """Return the links that are crossed on a way through these nodes, in order."""
+        return [way for hop in pairwise(nodes) for way in self.crossings(*hop)]
 
     def with_nodes(self, extra: Mapping[str, ExtraNode]) -> "Topology":
         """Return this topology with more nodes. Raise InputError unless the result is a tree."""

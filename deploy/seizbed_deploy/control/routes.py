@@ -123,7 +123,7 @@ def path_delay_s(scenario: Scenario, nodes: Sequence[str], *, at_s: float = 0) -
     if not scenario.emulated:
         return 0
     topology = scenario.topology
-    crossed = [topology.links[way.link] for hop in pairwise(nodes) for way in topology.crossings(*hop)]
+    crossed = [topology.links[way.link] for way in topology.crossings_through(nodes)]
     steps = [[step for step in link.steps if step.at_s <= at_s][-1] for link in crossed]
     one_way_ms = sum(step.rtt_ms for step in steps) / 2
     return one_way_ms / 1000

@@ -5,7 +5,6 @@ import pytest
 
 from made_up import plan_and_predictor
 from seizbed.eeg.recording import Span
-from seizbed.topology.placement import parse_placement
 from seizbed_benchmarks.measure.coverage import coverage, unannounced_s
 from seizbed_benchmarks.measure.shown import shown_unmonitored
 from seizbed_benchmarks.measure.technical_alarms import technical_alarms
@@ -23,10 +22,10 @@ def lane(latency_s):
     return Timings(decisions, np.zeros(0), np.array([late_s * 1e3 for _, late_s in pairs]), {}, np.zeros(0))
 
 
-def account(primary, *, standby=(), faults=(OUTAGE,), placement="cloud", technical=()):
-    plan, _ = plan_and_predictor(duration_s=30)
+def account(primary, *, standby=(), faults=(OUTAGE,), placement="cloud", technical=(), **settings):
+    plan, _ = plan_and_predictor(duration_s=30, placements=[placement], **settings)
     lanes = {"primary": [lane(primary)], "standby": list(map(lane, standby))}
-    return coverage(plan, parse_placement(placement), **lanes, faults=faults, technical=technical)
+    return coverage(plan, plan.scenario.placements[0], **lanes, faults=faults, technical=technical)
 
 
 def periods(result):
@@ -51,6 +50,19 @@ def test_a_loss_far_from_any_fault_or_out_of_its_reach_is_not_explained():
         periods(account(held_up, faults=[OUTAGE.model_copy(update={"kind": "silence", "target": "b"})]))[0][2]
         == []
     )
+
+
+def test_an_outage_explains_a_loss_only_if_the_services_send_over_the_edges_link():
+    on_fog = {"preprocess": "edge", "features": "fog", "classify": "fog", "alert": "fog"}
+    beyond_the_edge = account(held_up, placement=on_fog, extra_nodes={"fog": {"gateway_for": "edge"}})
+    assert periods(beyond_the_edge) == [(5, 11.5, ["outage"])]
+    past_the_edge = account(
+        held_up,
+        wearable="slowdown=1",
+        wearable_link="rtt_ms=0",
+        extra_nodes={"phone": {"gateway_for": "wearable"}},
+    )
+    assert periods(past_the_edge) == [(5, 11.5, [])]
 
 
 @pytest.mark.parametrize(("kind", "target", "period"), [("flat", None, (5, 13)), ("kill", "broker", (5, 12))])

@@ -56,6 +56,13 @@ def test_on_an_unsteady_link_the_nodes_must_keep_up_and_the_load_must_fit(link):
     assert falls_behind(scenario, rising(), {UP: 1.1})
 
 
+@pytest.mark.parametrize("link", UNSTEADY)
+def test_among_real_hosts_the_scenarios_link_has_no_say(link):
+    scenario = load_scenario(link=link, runner="swarm")
+    assert falls_behind(scenario, rising(on_links=40), {UP: 0.9})
+    assert not falls_behind(scenario, rising(), {UP: 150})
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_few_windows_that_a_load_test_keeps_show_the_same_growth(seed):
     random = np.random.default_rng(seed)
