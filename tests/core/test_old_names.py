@@ -57,6 +57,13 @@ def test_an_old_pickle_opens():
     assert type(pickle.loads(stored)) is Span
 
 
+def test_an_old_pickle_of_a_scenario_gets_the_settings_that_came_later():
+    released = import_module("seizbed.scenario").Scenario(link="3g")
+    del vars(released)["extra_nodes"]
+    opened = pickle.loads(pickle.dumps(released))
+    assert list(opened.nodes) == ["edge", "cloud"] and opened.link.rtt_ms == 300
+
+
 def test_a_name_that_never_existed_is_still_an_error():
     for path in ("seizbed.nothing", "seizbed.stages.nothing", "seizbed.scenario.nothing"):
         with pytest.raises(ModuleNotFoundError):

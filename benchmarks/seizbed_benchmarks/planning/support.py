@@ -60,16 +60,19 @@ class Row(NamedTuple):
         """Return what messages and the manual call this row."""
         return self.label or self.setting
 
-    def applies_to(self, scenario: Scenario) -> bool:
+    def applies_to(self, scenario: Scenario, command: str) -> bool:
         """Return whether the scenario asks for what this row is about."""
-        return bool(self.asks(scenario)) if self.asks else _is_set(scenario, self.setting)
+        return bool(self.asks(scenario)) if self.asks else _is_set(scenario, self.setting, command)
 
 
-def _is_set(scenario: Scenario, setting: str) -> bool:
+def _is_set(scenario: Scenario, setting: str, command: str) -> bool:
     """Return whether a setting differs from its default. Earlier results spell out the defaults too."""
     if setting == "placements":  # a wearable changes the sensor's node in each
         usual = [placement.movable_nodes for placement in _DEFAULTS.placements]
         return [placement.movable_nodes for placement in scenario.placements] != usual
+    if setting == "link":  # a load test's default is the unconstrained link, which asks for no emulation
+        is_given = "link" in scenario.model_fields_set if command == LOAD else scenario.link != _DEFAULTS.link
+        return is_given and scenario.link != Link()
     value: object = scenario
     default: object = _DEFAULTS
     for key in setting.split("."):
@@ -136,8 +139,7 @@ TABLE = (
     ),
     Row("edge", *_EMULATED),
     Row("cloud", *_EMULATED),
-    # A load test's default is the unconstrained link.
-    Row("link", *_EMULATED, asks=lambda scenario: scenario.link not in (_DEFAULTS.link, Link())),
+    Row("link", *_EMULATED),
     Row("wearable", Support([COMPARE, SWEEP, LOAD], [UP, DEPLOY]), _only(LOCAL, DOCKER)),
     Row("wearable_link", Support([COMPARE, SWEEP, LOAD]), Support([LOCAL, DOCKER])),
     Row("extra_nodes", _only(COMPARE, LOAD), _only(LOCAL, DOCKER)),
@@ -238,10 +240,10 @@ def check_support(scenario: Scenario, command: str) -> list[str]:
     """Return a warning for each setting that the command ignores. Raise SettingError if it refuses one."""
     warnings: dict[str, str] = {}
     for case in UNUSED:
-        if command in case.commands and _is_set(scenario, case.setting) and case.holds(scenario):
+        if command in case.commands and _is_set(scenario, case.setting, command) and case.holds(scenario):
             warnings[case.setting] = f'`seizbed {command}` ignores "{case.setting}" {case.when}. {case.use}'
     for row in TABLE:
-        warning = _check_row(row, scenario, command) if row.applies_to(scenario) else None
+        warning = _check_row(row, scenario, command) if row.applies_to(scenario, command) else None
         if warning:
             warnings[row.setting] = warning
     return list(warnings.values())

@@ -84,6 +84,7 @@ def test_what_cannot_work_is_refused_with_a_remedy_even_from_python(command, set
         ("compare", {"shed_after_s": 2}, '"shed_after_s". It is for `seizbed load`'),
         ("compare", {"edge": "pi3", "runner": "hosts"}, 'the hosts runner ignores "edge"'),
         ("load", {"link": "3g", "runner": "swarm"}, "uses it with --runner local or docker"),
+        ("load", {"link": "lte", "runner": "hosts"}, 'the hosts runner ignores "link"'),
         ("compare", {"hosts": {"edge": "pi"}}, "uses it with --runner hosts"),
         ("compare", {"wearable_link": "wifi"}, '"wearable_link" without a wearable'),
         ("compare", {"buffer_s": 5}, '"buffer_s" without faults or failover'),
