@@ -53,7 +53,7 @@ def test_a_message_takes_the_shortest_way_through_any_tree(seed):
 def test_an_extra_node_is_read_from_a_file_and_from_results(tmp_path):
     (tmp_path / "up.trace").write_text("5\n10\n")
     (tmp_path / "s.yaml").write_text(
-        "extra_nodes:\n  fog: {node: pi5, link: 'wifi,up_trace=up.trace', gateway_for: edge}\n"
+        "extra_nodes:\n  fog: {node: pi5, link: 'wifi,up_trace=up.trace', gateway_for: Edge}\n"
         "placements: {preprocess: edge, features: fog, classify: cloud, alert: cloud}\n"
     )
     scenario = load_scenario(tmp_path / "s.yaml")
@@ -77,7 +77,7 @@ def test_an_extra_node_is_read_from_a_file_and_from_results(tmp_path):
         ("extra_nodes: {../up: {node: pi5}}", "cannot name a node"),
         ("extra_nodes: {fog: {node: pi9}}", 'unknown node "pi9"'),
         ("extra_nodes: {fog: {board: pi5}}", 'unknown setting "board"'),
-        ("extra_nodes: {" + ", ".join(f"n{index}: {{}}" for index in range(9)) + "}", "at most 8"),
+        ("extra_nodes: {" + ", ".join(f"n{index}: {{}}" for index in range(9)) + "}", "give at most 8"),
         ("{extra_nodes: {fog: {}}, failover: true}", "Leave out failover"),
         ("placements: preprocess=fog,features=edge,classify=edge,alert=edge", 'unknown node "fog"'),
     ],

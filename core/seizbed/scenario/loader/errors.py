@@ -64,6 +64,8 @@ def explain(problem: Mapping[str, Any]) -> str:
     name = next((key for key in reversed(keys) if isinstance(key, str)), "the scenario")
     if problem["type"] == "missing":
         return f"{name} is missing. Add it."
+    if problem["type"] == "too_long":
+        return f"{name} has too many entries; give at most {problem['ctx']['max_length']}."
     if problem["type"] == "literal_error" and isinstance(given, str):
         choices = get_args(reduce(kind_under, keys, Scenario)) or re.findall("'(.*?)'", problem["msg"])
         if name == "[key]" or get_close_matches(given.lower(), choices):

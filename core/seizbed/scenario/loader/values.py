@@ -24,7 +24,16 @@ from seizbed.topology.placement import Placement
 
 Keys = tuple[str | int, ...]
 _NULLS = ("", "~", "null")
-_NAMES_OF_OURS = ("detector", "kind", "schedule", "replicas", "retraining", "vary")
+_NAMES_OF_OURS = (
+    "detector",
+    "kind",
+    "schedule",
+    "replicas",
+    "retraining",
+    "vary",
+    "uplink_to",
+    "gateway_for",
+)
 _PARTS: dict[str | None, Registry[Any]] = {"classifier": CLASSIFIERS, "features": FEATURE_SETS}
 
 
