@@ -133,10 +133,14 @@ class Caregiver:
         client.subscribe([(topic, alarms.QOS) for topic in self._topics])
 
     def _catch_up(self, client: Client, *_: Any) -> None:
-        """Note the subscription and, after a reconnection, ask for what was missed."""
+        """Note the subscription, and ask for what was missed.
+
+        That is needed the first time too, as the alert service may already have raised a technical alarm.
+        """
         self._connections[client].heartbeats.note_subscribed()
         if client in self._subscribed:
             self._rejoining.add(client)
+        if alarms.DRILLS not in self._topics:  # drills are never sent again
             client.publish(alarms.REPLAY_ALL, b"", qos=alarms.QOS)
         self._subscribed.add(client)
 

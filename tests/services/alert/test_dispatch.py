@@ -26,6 +26,7 @@ from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.shedding import IncomingStream
+from seizbed_simulators.caregiver.client import Caregiver
 
 HOP, HOP_NS = 32, 125_000_000
 
@@ -260,5 +261,19 @@ def test_a_store_that_takes_no_write_holds_no_alarm_back_and_gets_it_later(ward)
                 lambda: any(each["cause"] + each["state"] == "diskcleared" for each in client.on("technical"))
             )
             assert [each.id for each in ward.stored()] == [sent["id"]]
+
+    asyncio.run(scenario())
+
+
+def test_a_simulated_caregiver_hears_a_technical_alarm_that_was_raised_before_it_connected(ward):
+    async def scenario():
+        ward.broker()
+        early = await ward.listener()
+        (ward.folder / "alarms.db").mkdir()  # so the store cannot be opened
+        async with ward.alert():
+            [raised] = await until(lambda: early.on("technical"))
+            with closing(Caregiver("bedside", brokers=[f"127.0.0.1:{ward.port}"], run_id="r")) as late:
+                [heard] = await until(lambda: late.technical)
+        assert (heard["id"], heard["cause"]) == (raised["id"], "disk")
 
     asyncio.run(scenario())
