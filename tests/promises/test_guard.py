@@ -10,7 +10,6 @@ from typing import TypedDict
 
 import pytest
 from pydantic import create_model
-from seizbed.scenario_schema import scenario_schema
 
 import seizbed
 from promises import internals
@@ -35,6 +34,7 @@ from promises.surface import (
 )
 from promises.surface.facts import breaks
 from seizbed import faults, parts
+from seizbed.scenario_schema import scenario_schema
 
 
 def changed(before, after):

@@ -9,16 +9,15 @@ import json
 from contextlib import closing
 from dataclasses import asdict
 
-from seizbed.alarm_store import AlarmStore
-from seizbed.archive.files import archive_files
-from seizbed.model_file import model_id
-from seizbed.scenario_file import load_scenario
-
 import seizbed
 from promises import internals
 from promises.in_process import command_json, http_json
 from promises.stored.outboxes import read_outboxes
+from seizbed.alarm_store import AlarmStore
+from seizbed.archive.files import archive_files
+from seizbed.model_file import model_id
 from seizbed.retraining import registry
+from seizbed.scenario_file import load_scenario
 
 SIGNAL = "patients/bed 1/night_eeg.edf"
 # Each folder under results/ that has a results.json, and the command that wrote it.

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import edfio
 import numpy as np
-from seizbed.archive.files import archive_files
-from seizbed.events import events_text
 
 from command import SEIZBED
 from promises import internals
 from promises.in_process import command_json
 from promises.stored.receiver import SECRETS, output_settings, receiver
+from seizbed.archive.files import archive_files
+from seizbed.events import events_text
 
 _CHANNELS = 4
 _CLIP_S = 45  # a seizure, and enough signal without one to retrain on

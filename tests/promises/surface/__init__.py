@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from seizbed.scenario_schema import scenario_schema
-
 from promises import internals
 from promises.in_process import http_json
 from promises.surface import (
@@ -22,6 +20,7 @@ from promises.surface import (
     plugins,
     returned,
 )
+from seizbed.scenario_schema import scenario_schema
 
 
 class Inputs(NamedTuple):

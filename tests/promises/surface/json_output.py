@@ -1,12 +1,11 @@
 """The keys of the JSON that commands write to files, or print with `--json`."""
 
-from seizbed.nodes import NodeProfile
-from seizbed.summary import Evaluation
-
 from promises import internals
 from promises.in_process import command_json
 from promises.stored.reading import SIGNAL
 from promises.surface.json_shapes import produced, shown
+from seizbed.nodes import NodeProfile
+from seizbed.summary import Evaluation
 
 # The pydantic model of what each of these commands writes.
 DOCUMENTS = internals.DOCUMENTS | {"evaluate": Evaluation, "calibrate": NodeProfile}
