@@ -1,8 +1,9 @@
 # docker compose up testbed                      compares the placements; see docs/deploy/docker.md
 # docker compose up ward                         keeps a live ward, with its page; see docs/guides/ward.md
-# docker compose --profile arm up testbed-arm    the same, with the edge services as aarch64 code
+# docker compose up testbed-wearable             compares them with the sensor on a third node
+# docker compose --profile arm up testbed-arm    compares them with the edge services as aarch64 code
 #
-# Every service stands ready on both nodes, and a placement is a route through them.
+# Every service stands ready on each node, and a placement is a route through them.
 
 x-build: &build
   context: .
@@ -32,6 +33,11 @@ x-arm: &arm
   <<: *edge
   image: seizbed-edge-arm
   profiles: [arm]
+
+x-wearable: &wearable
+  <<: *sensor
+  profiles: [wearable]
+  networks: {wearable: {aliases: [wearable-services]}}
 
 x-cloud: &cloud
   <<: *sensor
@@ -86,6 +92,8 @@ x-testbed: &testbed
     - SEIZBED_LINK
     - SEIZBED_EDGE
     - SEIZBED_CLOUD
+    - SEIZBED_WEARABLE
+    - SEIZBED_WEARABLE_LINK
     - SEIZBED_DETECTOR
     - SEIZBED_FEATURES
     - SEIZBED_CLASSIFIER
@@ -107,6 +115,25 @@ services:
     depends_on:
       <<: *beyond-the-edge
       edge-sensor: *started
+      edge-preprocess: *started
+      edge-features: *started
+      edge-classify: *started
+      edge-alert: *started
+
+  testbed-wearable:
+    <<: *testbed
+    build: {<<: *build, target: testbed}
+    profiles: [wearable]
+    command: [--wearable]
+    networks: [wearable, edge, cloud]
+    depends_on:
+      <<: *beyond-the-edge
+      wearable-sensor: *started
+      wearable-preprocess: *started
+      wearable-features: *started
+      wearable-classify: *started
+      wearable-alert: *started
+      wearable-broker: *started
       edge-preprocess: *started
       edge-features: *started
       edge-classify: *started
@@ -146,6 +173,13 @@ services:
       ward-standby-classify: *started
       ward-standby-alert: *started
       ward-standby-broker: *started
+
+  wearable-sensor: {<<: *wearable, hostname: wearable-sensor, command: [sensor]}
+  wearable-preprocess: {<<: *wearable, hostname: wearable-preprocess, command: [preprocess]}
+  wearable-features: {<<: *wearable, hostname: wearable-features, command: [features]}
+  wearable-classify: {<<: *wearable, hostname: wearable-classify, command: [classify]}
+  wearable-alert: {<<: *wearable, hostname: wearable-alert, command: [alert]}
+  wearable-broker: {<<: *broker, hostname: wearable-broker, profiles: [wearable], networks: [wearable]}
 
   edge-sensor: {<<: *sensor, hostname: edge-sensor, command: [sensor]}
   edge-preprocess: {<<: *edge, hostname: edge-preprocess, command: [preprocess]}
@@ -192,6 +226,7 @@ services:
     hostname: link
     command: [link]
     networks:
+      wearable: {aliases: [wearable-link]}
       edge: {aliases: [edge-link]}
       cloud: {aliases: [cloud-link]}
 
@@ -200,10 +235,11 @@ services:
     image: seizbed-prometheus
     build: {<<: *build, target: prometheus}
     volumes: [prometheus:/prometheus]
-    networks: [edge, cloud, ward, monitoring]
+    networks: [wearable, edge, cloud, ward, monitoring]
     ports: ["127.0.0.1:${SEIZBED_PROMETHEUS_PORT:-9090}:9090"]
 
 networks:
+  wearable: {internal: true}
   edge: {internal: true}
   cloud: {internal: true}
   ward: {internal: true}

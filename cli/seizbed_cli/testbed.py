@@ -13,9 +13,10 @@ from seizbed_cli.terminal import complain, note
 from seizbed_services.runtime.identity import digest_of, installed_folder
 
 _FOLDER, _RESULTS = Path("/folder"), Path("/results")
-_HARDWARE_FLAGS = ("link", "edge", "cloud")
+_HARDWARE_FLAGS = ("link", "edge", "cloud", "wearable", "wearable_link")
 _FLAGS = (*_HARDWARE_FLAGS, "detector", "features", "classifier", "patients", "duration", "seed", "chunk")
 _MOUNTED = ("data", "model")
+_USUAL_WEARABLE = "pi-zero2"
 _LAST_SCRAPE_S = 3
 
 
@@ -42,8 +43,22 @@ def check_current(checkout: Path) -> None:
             )
 
 
-def arguments(settings: dict[str, str], *, arm: bool, ward: bool = False) -> list[str]:
-    """Return the command's arguments. `settings` are the variables, in lower case and less their prefix."""
+def arguments(
+    settings: dict[str, str], *, arm: bool, ward: bool = False, wearable: bool = False
+) -> list[str]:
+    """Return the command's arguments. `settings` are the variables, in lower case and less their prefix.
+
+    The other parameters say which containers Compose has started beside this one.
+    """
+    if "data" in settings and not Path(settings["data"]).is_dir():
+        raise InputError("SEIZBED_DATA is a file, whose marks would be left behind. Give its folder.")
+    scenario = _read_scenario(Path(settings["scenario"]), settings) if "scenario" in settings else Scenario()
+    if scenario.arm and not arm:
+        raise InputError("the scenario has an ARM edge. Run: docker compose --profile arm up testbed-arm")
+    if not wearable and (scenario.wearable or settings.keys() & {"wearable", "wearable_link"}):
+        raise InputError("a wearable has containers of its own. Run: docker compose up testbed-wearable")
+    if wearable and not scenario.wearable:
+        settings = {"wearable": _USUAL_WEARABLE} | settings
     if ward:  # Compose publishes its port on the host's loopback alone
         words = ["up", "--runner=compose", f"--results={_RESULTS}", "--listen=0.0.0.0", "--insecure"]
         words += [f"--published-port={settings['port']}", f"--prometheus-port={settings['prometheus_port']}"]
@@ -51,14 +66,11 @@ def arguments(settings: dict[str, str], *, arm: bool, ward: bool = False) -> lis
         words = ["compare", "--runner=compose", f"--out={_RESULTS}", f"--linger={_LAST_SCRAPE_S}"]
         if arm:
             words.append("--arm")
-    words += [f"--{flag}={settings[flag]}" for flag in (*_FLAGS, *_MOUNTED) if flag in settings]
+    for name in (*_FLAGS, *_MOUNTED):
+        if name in settings:
+            words.append(f"--{name.replace('_', '-')}={settings[name]}")
     words += [f"--placement={placement}" for placement in settings.get("placement", "").split()]
-    if "data" in settings and not Path(settings["data"]).is_dir():
-        raise InputError("SEIZBED_DATA is a file, whose marks would be left behind. Give its folder.")
     if "scenario" in settings:
-        scenario = _read_scenario(Path(settings["scenario"]), settings)
-        if scenario.arm and not arm:
-            raise InputError("the scenario has an ARM edge. Run: docker compose --profile arm up testbed-arm")
         words += ["--", settings["scenario"]]
     return words
 
@@ -88,7 +100,9 @@ if __name__ == "__main__":
     given = {name.removeprefix("SEIZBED_").lower(): value for name, value in variables.items()}
     try:
         check_current(_FOLDER)
-        sys.argv[1:] = arguments(given, arm="--arm" in sys.argv, ward="--ward" in sys.argv)
+        sys.argv[1:] = arguments(
+            given, arm="--arm" in sys.argv, ward="--ward" in sys.argv, wearable="--wearable" in sys.argv
+        )
     except InputError as error:
         complain(str(error))
         sys.exit(2)

@@ -10,6 +10,11 @@ scrape_configs:
         type: A
         port: 9400
         refresh_interval: 5s
+      # Apart from the others, so that they never wait for a name that most runs do not have.
+      - names: [wearable-services.]
+        type: A
+        port: 9400
+        refresh_interval: 5s
   - job_name: ward
     dns_sd_configs:
       - names: [ward-services.]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from seizbed.scenario.settings import Scenario
-from seizbed.topology.placement import EDGE, NODES, SERVICES
+from seizbed.topology.placement import EDGE, SERVICES
 from seizbed_deploy.deployment import (
     SHARED_FOLDER,
     Deployment,
@@ -29,7 +29,7 @@ class ComposeContainers(Deployment):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
         self._arm = scenario.arm
-        instances = (*needed_instances(scenario), *(Instance(node, "link") for node in NODES))
+        instances = (*needed_instances(scenario), *(Instance(node, "link") for node in scenario.nodes))
         self._names = {instance: self._name(instance) for instance in instances}
         for instance in self._names:
             self.addresses[instance] = container_addresses(instance.role, self._resolve(instance))

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from command import free_ports, program, prometheus_query, read_until, started, wait_until
-from containers import assert_confined, assert_only_the_link_joins_the_nodes
+from containers import assert_confined, assert_only_the_link_joins_the_nodes, reaches
 from seizbed import InputError, detect
 from seizbed.detector.offline import decisions_sha256
 from seizbed.detector.recipes import DEFAULT_DETECTOR, RECIPES
@@ -69,7 +69,7 @@ def project(engine, ward, tmp_path_factory):
         ward.chmod(0o755)
     project = Project(engine, folder)
     yield project
-    project.run("--profile", "arm", "--profile", "ward", "down", "--volumes", "--timeout", "1")
+    project.run("--profile", "*", "down", "--volumes", "--timeout", "1")
 
 
 @pytest.mark.slow
@@ -111,6 +111,31 @@ def test_up_testbed_compares_the_placements_twice_in_a_row(project, ward, quick_
     assert [(run["name"], run["patients"], run["seizures_detected"]) for run in project.runs()] == [
         ("split", 1, 1)
     ], printed
+
+
+@pytest.mark.slow
+def test_a_wearable_has_a_network_of_its_own_and_decides_the_same(project, ward, quick_model_file, ward_sha256):
+    placements = "wearable preprocess=edge,features=wearable,classify=cloud,alert=edge"
+    settings = {"data": ward, "model": quick_model_file, "patients": 2, "placement": placements}
+    code, printed = project.run(
+        "up", "testbed-wearable", wearable_link="rtt_ms=100", link="rtt_ms=200", **settings
+    )
+    assert code == 0 and "pi-zero2" in printed, printed
+    worn, spread = project.runs()
+    for run in (worn, spread):
+        assert run["placement"]["sensor"] == "wearable"
+        assert (run["decisions_sha256"], len(run["alarms"])) == (ward_sha256, 2)
+    assert spread["breakdown_ms"]["classify.network"] >= 50 + 100
+    assert wait_until(
+        lambda: prometheus_query(project.port, 'seizbed_rows_out_total{service="features",node="wearable"} > 0')
+    )
+    containers = project.containers()
+    assert reaches(containers["wearable-features"], containers["link"], "wearable")
+    assert not reaches(containers["wearable-features"], containers["edge-classify"], "edge")
+    for name, container in containers.items():
+        if name.startswith("wearable"):
+            assert_confined(container)
+            container.stop(timeout=1)
 
 
 @pytest.mark.slow
@@ -179,11 +204,24 @@ def test_variables_become_flags_and_stay_text():
     assert words[4:] == ["--arm", "--link=--help; ls", "--placement=edge", "--placement=cloud"]
 
 
+def test_the_usual_wearable_gives_way_to_the_variable_and_to_the_scenario(tmp_path):
+    def wearables(**settings):
+        return [word for word in arguments(settings, arm=False, wearable=True) if "--wearable" in word]
+
+    (tmp_path / "s.yaml").write_text("wearable: pi3")
+    assert wearables(wearable_link="wifi") == ["--wearable=pi-zero2", "--wearable-link=wifi"]
+    assert wearables(wearable="pi5") == ["--wearable=pi5"]
+    assert wearables(scenario=str(tmp_path / "s.yaml")) == []
+    with pytest.raises(InputError, match="up testbed-wearable"):
+        arguments({"wearable_link": "wifi"}, arm=False)
+
+
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [
         ("data: ../elsewhere", "give it as SEIZBED_DATA"),
         ("arm: true", "--profile arm"),
+        ("wearable: pi3", "up testbed-wearable"),
         (None, "within SEIZBED_FOLDER"),
     ],
 )
