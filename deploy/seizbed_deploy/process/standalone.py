@@ -37,7 +37,6 @@ class Task(NamedTuple):
 
 def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, task: Task | None) -> None:
     """Serve until Ctrl-C or, for a sensor with a task, until the patients' signal has been sent."""
-
     if task and instance.role == "alert" and not scenario.record:
         print(
             "Alarms that no broker has taken will not outlast this process. Add --record DIR.",
@@ -45,19 +44,19 @@ def serve(instance: Instance, scenario: Scenario, *, listen: str, metrics: str, 
         )
 
     async def main(shared: Path) -> None:
+        stop = stop_request(with_parent=False)
         if instance.role == "broker":
-            await _serve(new_broker(scenario.broker, shared, listen))
+            await _serve(new_broker(scenario.broker, shared, listen), stop)
             return
-        from seizbed_services.runtime.local_config import (
-            local_config_of,  # a broker need not load the services
-        )
+        # A broker need not load the services.
+        from seizbed_services.runtime.local_config import local_config_of
         from seizbed_services.server import ServiceServer
 
-        premises = local_config_of(scenario, record_each_run=task is None)
+        config = local_config_of(scenario, record_each_run=task is None)
         server = ServiceServer(
-            instance.role, listen=listen, metrics=metrics, shared=shared, local_config=premises
+            instance.role, listen=listen, metrics=metrics, shared=shared, local_config=config
         )
-        await _serve(server, partial(_take_task, server, instance, scenario, task) if task else None)
+        await _serve(server, stop, partial(_take_task, server, instance, scenario, task) if task else None)
 
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder, credentials.adopted(scenario.certs):
         run_process(instance.role, main(Path(folder)))
@@ -69,13 +68,7 @@ def serve_live(source: "LiveSource", *, next_hop: str, metrics: str, certs: Path
 
     async def main() -> None:
         stop = stop_request(with_parent=False)
-        sensor = LiveSensor(source, next_hop=next_hop, metrics=metrics, on_end=stop)
-        logging.info("listening: metrics on %s", (await sensor.start())["metrics"])
-        try:
-            await until_stopped(stop, sensor.failure)
-        finally:
-            await sensor.stop()
-        logging.info("stopped")
+        await _serve(LiveSensor(source, next_hop=next_hop, metrics=metrics, on_end=stop), stop)
 
     with credentials.adopted(certs):
         run_process("sensor", main())
@@ -117,8 +110,8 @@ def check_addresses(*, listen: str, metrics: str, next_hop: str | None, tls: boo
         check_port(*split_address(address))
 
 
-async def _serve(server: Server, take_task: _TakeTask | None = None) -> None:
-    stop = stop_request(with_parent=False)
+async def _serve(server: Server, stop: asyncio.Event, take_task: _TakeTask | None = None) -> None:
+    """Start a server, give it any task, and keep it up until `stop` is set."""
     addresses = await server.start()
     replaying = None
     try:

@@ -36,7 +36,7 @@ _STOP_TIMEOUT_S = 4
 
 
 class _Child:
-    """The process of one instance, with its log."""
+    """The process of one instance, with its log. `option` is a service's metrics port, or a broker's kind."""
 
     def __init__(
         self, instance: Instance, folder: Path, option: str, local_config: str, port: int = 0
@@ -59,7 +59,8 @@ class _Child:
                 start_new_session=True,
             )
 
-    def addresses(self) -> dict[str, str]:
+    def read_addresses(self) -> dict[str, str]:
+        """Wait for the process to say where it listens, and return its addresses by protocol."""
         output = self.process.stdout
         if not output or not select.select([output], [], [], _START_TIMEOUT_S)[0]:
             raise self.error(f"did not start within {_START_TIMEOUT_S} s")
@@ -74,9 +75,11 @@ class _Child:
 
     @property
     def has_died(self) -> bool:
+        """Return whether it has ended, other than by `kill`."""
         return self.process.poll() is not None and not self.is_killed
 
     def check(self) -> None:
+        """Raise RunError if it has died."""
         if self.has_died:
             raise self.error(how_it_ended(self.process.returncode))
 
@@ -86,11 +89,13 @@ class _Child:
             os.killpg(self.process.pid, number)
 
     def kill(self) -> None:
+        """Kill it at once, with what it has started."""
         self.is_killed = True
         self.signal_group(signal.SIGKILL)
         self.process.communicate()
 
     def restarted(self, addresses: dict[str, str]) -> "_Child":
+        """Return a new process in its place, which listens at the same addresses."""
         instance, folder, option, local_config = self._arguments
         port = split_address(addresses.get("grpc") or addresses["mqtt"])[1]
         return _Child(
@@ -98,10 +103,12 @@ class _Child:
         )
 
     def error(self, what: str) -> RunError:
+        """Return the error that says `what` happened to it, with the end of its log."""
         log = self._log.read_text(errors="replace").splitlines()
         return error_with_log(self._instance.subject, what, log)
 
     def end(self, deadline: float) -> None:
+        """Wait until the deadline for it to exit. Unless it exits cleanly, kill whatever is left of it."""
         if self.is_killed:
             return
         with suppress(subprocess.TimeoutExpired):
@@ -123,9 +130,8 @@ class LocalProcesses(Deployment):
     def wait_until_up(self) -> None:
         """Wait until every process has said where it listens."""
         for instance, child in self.children.items():
-            self.addresses |= dict.fromkeys(
-                (instance._replace(node=node) for node in self._nodes), child.addresses()
-            )
+            addresses = child.read_addresses()
+            self.addresses |= {instance._replace(node=node): addresses for node in self._nodes}
         kinds = {child.broker_kind for child in self.children.values() if child.broker_kind}
         self.broker = " and ".join(sorted(kinds))
 
@@ -150,7 +156,7 @@ class LocalProcesses(Deployment):
     def restart(self, instance: Instance) -> None:
         key = instance._replace(node=EDGE)
         self.children[key] = self.children[key].restarted(self.addresses[key])
-        self.children[key].addresses()
+        self.children[key].read_addresses()
 
     def error(self, instance: Instance, what: str) -> RunError:
         return self.children[instance._replace(node=EDGE)].error(what)
@@ -160,7 +166,6 @@ class LocalProcesses(Deployment):
 def local_processes(scenario: Scenario, *, sensor: bool = True) -> Iterator[LocalProcesses]:
     """Run the scenario's instances as children of this process, and stop them all afterwards."""
     processes = LocalProcesses(scenario.nodes)
-    # The one option of each process: a service's metrics port, or the kind of broker.
     options = {LINK: ""}
     for instance in needed_instances(scenario, sensor=sensor):
         option = (

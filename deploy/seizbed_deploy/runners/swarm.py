@@ -65,7 +65,7 @@ def replicas_at(name: str) -> dict[int, tuple[str, Identity]]:
 def _addresses(name: str) -> list[str]:
     host, port = split_address(name)
     try:
-        return [join_address(each, port) for each in socket.gethostbyname_ex(host)[2]]
+        return [join_address(found, port) for found in socket.gethostbyname_ex(host)[2]]
     except (OSError, UnicodeError):
         raise InputError(
             f'nothing is named "{host}". For a Swarm stack, wait until it is up, and run this in a '

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from seizbed import clock
 from seizbed.interrupts import interrupts_deferred
@@ -33,12 +33,12 @@ class Job(BaseModel):
 
     settings: RetrainingSettings
     record: Path
-    start_ns: int
-    marks: dict[str, list[Period]]
-    slowdown: float
-    cores: int | None
-    bookings_file: Path
-    clock_offset_ns: int
+    start_ns: int  # on the run's clock, as the marks are. It learns from the signal after this
+    marks: dict[str, list[Period]]  # all the seizures of each patient that it names
+    slowdown: float = 1
+    cores: int | None = None
+    bookings_file: Path | None = None  # where the node's services book its cores. None: it has them to itself
+    clock_offset_ns: int = Field(default_factory=clock.offset_ns)
 
 
 def retraining_beside(
@@ -59,50 +59,28 @@ def retraining_beside(
             ]
     node = EDGE if scenario.retraining.schedule == "recent" else CLOUD
     scratch = pipeline.control.deployment.scratch
-    return retraining(
-        scenario.retraining,
-        scenario.record / spec.run_id,
+    job = Job(
+        settings=scenario.retraining,
+        record=scenario.record / spec.run_id,
         start_ns=start_ns,
         marks=marks,
         slowdown=spec.nodes[node].slowdown,
         cores=spec.nodes[node].cores,
         bookings_file=scratch / f"{spec.run_id}-{node}.cores" if scratch else None,
     )
+    return retraining(job)
 
 
 @contextmanager
-def retraining(
-    settings: RetrainingSettings,
-    record: Path,
-    *,
-    start_ns: int,
-    marks: dict[str, list[tuple[int, int]]],
-    slowdown: float = 1,
-    cores: int | None = None,
-    bookings_file: Path | None = None,
-) -> Iterator[int]:
-    """Retrain on the signal from `start_ns` on, and give the process's id.
-
-    `marks` holds all the seizures of each patient that it names. They and `start_ns` are on the run's clock.
-    Raises RunError if the process died.
-    """
-    with tempfile.TemporaryDirectory(prefix="seizbed-") as name:
-        job, log = Path(name, "job.json"), Path(name, "log")
-        task = Job(
-            settings=settings,
-            record=record,
-            start_ns=start_ns,
-            marks=marks,
-            slowdown=slowdown,
-            cores=cores,
-            bookings_file=bookings_file or Path(name, "cores"),
-            clock_offset_ns=clock.offset_ns(),
-        )
-        job.write_text(task.model_dump_json(), encoding="utf-8")
+def retraining(job: Job) -> Iterator[int]:
+    """Run a job in a process of its own, and give that process's id. Raise RunError if it dies."""
+    with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
+        job_file, log = Path(folder, "job.json"), Path(folder, "log")
+        job_file.write_text(job.model_dump_json(), encoding="utf-8")
         with log.open("wb") as output:
             # It stops when its input closes, as that of a killed parent does.
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "seizbed_deploy.runs.retrainer_process", job],
+                [sys.executable, "-P", "-m", "seizbed_deploy.runs.retrainer_process", job_file],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,

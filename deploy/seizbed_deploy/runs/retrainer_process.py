@@ -1,4 +1,4 @@
-"""The process that `retrainer.retraining` starts. Its one argument is the job."""
+"""The process that `retrainer.retraining` starts. Its one argument is the job's file."""
 
 import os
 import signal
@@ -25,12 +25,14 @@ _NICENESS = 10  # its share of the node is booked, so on the host it gives way t
 _WATCH_CLOCK_S = 0.25
 
 
-def _follow_schedule(job: Job) -> None:
+def _follow_schedule(job_file: Path) -> None:
+    job = Job.model_validate_json(job_file.read_bytes())
+    bookings_file = job.bookings_file or job_file.with_name("cores")
     clock.adopt_offset(job.clock_offset_ns)
     steps = ClockSteps(job.start_ns, clock.step_ns())
     threading.Thread(target=_watch_clock, args=(steps,), daemon=True).start()
     node = EmulatedNode(
-        slowdown=job.slowdown, cores=job.cores, bookings_file=job.bookings_file, sharers=MOST_PROCESSES
+        slowdown=job.slowdown, cores=job.cores, bookings_file=bookings_file, sharers=MOST_PROCESSES
     )
     due_ns, warm = job.start_ns + job.settings.period_ns, _warm_up(job.record)
     while True:
@@ -80,5 +82,5 @@ if __name__ == "__main__":
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # an attempt that is cut short is logged
         threading.Thread(target=_stop_with_parent, daemon=True).start()
         os.nice(_NICENESS)
-        _follow_schedule(Job.model_validate_json(Path(sys.argv[1]).read_bytes()))
+        _follow_schedule(Path(sys.argv[1]))
     os._exit(0)  # unloading scikit-learn takes long

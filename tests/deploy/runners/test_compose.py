@@ -114,7 +114,9 @@ def test_up_testbed_compares_the_placements_twice_in_a_row(project, ward, quick_
 
 
 @pytest.mark.slow
-def test_a_wearable_has_a_network_of_its_own_and_decides_the_same(project, ward, quick_model_file, ward_sha256):
+def test_a_wearable_has_a_network_of_its_own_and_decides_the_same(
+    project, ward, quick_model_file, ward_sha256
+):
     placements = "wearable preprocess=edge,features=wearable,classify=cloud,alert=edge"
     settings = {"data": ward, "model": quick_model_file, "patients": 2, "placement": placements}
     code, printed = project.run(
@@ -127,7 +129,9 @@ def test_a_wearable_has_a_network_of_its_own_and_decides_the_same(project, ward,
         assert (run["decisions_sha256"], len(run["alarms"])) == (ward_sha256, 2)
     assert spread["breakdown_ms"]["classify.network"] >= 50 + 100
     assert wait_until(
-        lambda: prometheus_query(project.port, 'seizbed_rows_out_total{service="features",node="wearable"} > 0')
+        lambda: prometheus_query(
+            project.port, 'seizbed_rows_out_total{service="features",node="wearable"} > 0'
+        )
     )
     containers = project.containers()
     assert reaches(containers["wearable-features"], containers["link"], "wearable")

@@ -17,7 +17,7 @@ from seizbed.retraining.labels import Marks
 from seizbed.retraining.registry import keep_base_model
 from seizbed.retraining.settings import RetrainingSettings
 from seizbed_deploy.deployment import RunError
-from seizbed_deploy.runs.retrainer import retraining
+from seizbed_deploy.runs.retrainer import Job, retraining
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.long_work import stretched
 from signals import burst_recording
@@ -26,8 +26,9 @@ PARENT = """
 import sys
 from pathlib import Path
 from seizbed.retraining.settings import RetrainingSettings
-from seizbed_deploy.runs.retrainer import retraining
-with retraining(RetrainingSettings(), Path(sys.argv[1]), start_ns=2**62, marks={}) as pid:
+from seizbed_deploy.runs.retrainer import Job, retraining
+job = Job(settings=RetrainingSettings(), record=Path(sys.argv[1]), start_ns=2**62, marks={})
+with retraining(job) as pid:
     print(pid, flush=True)
     sys.stdin.read()
 """
@@ -51,9 +52,15 @@ def test_a_run_learns_from_past_marks_alone_and_books_the_node(tmp_path, quick_m
     first, second = ((at_ns(start_s), at_ns(end_s)) for start_s, end_s in TWO)
     marks = {"past": [first, second], "seizing": [first, (second[0], at_ns(9_999))]}
     bookings_file, settings = tmp_path / "edge.cores", RetrainingSettings(every_s=60)
-    with retraining(
-        settings, tmp_path, start_ns=START_NS, marks=marks, cores=1, bookings_file=bookings_file
-    ) as pid:
+    job = Job(
+        settings=settings,
+        record=tmp_path,
+        start_ns=START_NS,
+        marks=marks,
+        cores=1,
+        bookings_file=bookings_file,
+    )
+    with retraining(job) as pid:
         wait_until(lambda: len(attempts(tmp_path)) >= 2)
     past, seizing = attempts(tmp_path)[:2]
     assert (past.outcome, past.trained_on.assumed_windows) == ("promoted", 0)
@@ -81,7 +88,7 @@ def test_it_does_not_outlive_a_killed_parent(tmp_path):
 
 
 def test_a_run_hears_that_it_died(tmp_path):
-    run = retraining(RetrainingSettings(), tmp_path, start_ns=clock.now_ns(), marks={})
+    run = retraining(Job(settings=RetrainingSettings(), record=tmp_path, start_ns=clock.now_ns(), marks={}))
     with pytest.raises(RunError, match="retraining was killed by signal 9"), run as pid:
         os.kill(pid, signal.SIGKILL)
         os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
