@@ -34,6 +34,7 @@ def read_amplifier(sample: int, seizure_at_s: float) -> int:
 def batches(
     patient: str, channels: list[str], seconds: float, seizure_at_s: float
 ) -> Iterator[messages.Batch]:
+    """Yield the montage, then each chunk when it is due, and last the end of the signal."""
     montage = messages.Montage(
         id=f"device of {patient}",  # no other device may use it for another montage
         channels=channels,
@@ -64,6 +65,7 @@ def batches(
 
 
 def main() -> None:
+    """Stream one patient's signal to a preprocess service."""
     parser = argparse.ArgumentParser()
     parser.add_argument("preprocess", metavar="HOST:PORT")
     parser.add_argument("--patient", default="bed 1")

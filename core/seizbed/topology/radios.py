@@ -1,6 +1,9 @@
-"""The radios that a link can name, and the power that each draws. A radio changes no delay."""
+"""The radios that a link can name, and the power that each draws. A radio changes no delay.
 
-from typing import Literal, NamedTuple
+A new radio is one entry in `RADIOS`, with the source of its figures. A new kind is a class with `mean_w`.
+"""
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 
 class Traffic(NamedTuple):
@@ -25,11 +28,11 @@ class PerBitRadio(NamedTuple):
 class CellularRadio(NamedTuple):
     """A radio that stays on for a while after each message. Only a longer silence lets it sleep."""
 
-    active_w: float
-    up_w_per_mbps: float
+    active_w: float  # while it sends or receives, at any rate
+    up_w_per_mbps: float  # on top of that
     down_w_per_mbps: float
-    tail_w: float
-    tail_s: float
+    tail_w: float  # while it stays on with nothing to carry. Asleep, it is taken to draw nothing
+    tail_s: float  # how long it stays on
 
     def mean_w(self, traffic: Traffic) -> float:
         """Return its mean power."""
@@ -39,8 +42,7 @@ class CellularRadio(NamedTuple):
         return self.active_w * traffic.busy_share + moving_w + self.tail_w * tail_share
 
 
-RadioName = Literal["lte", "wifi", "ble", "wired"]
-RADIOS: dict[RadioName, PerBitRadio | CellularRadio] = {
+RADIOS: dict[str, PerBitRadio | CellularRadio] = {
     # Huang et al., MobiSys 2012.
     "lte": CellularRadio(
         active_w=1.288, up_w_per_mbps=0.438, down_w_per_mbps=0.052, tail_w=1.06, tail_s=11.6
@@ -49,3 +51,7 @@ RADIOS: dict[RadioName, PerBitRadio | CellularRadio] = {
     "ble": PerBitRadio(150 / 8),  # an nRF52840 at 3 V takes 150 nJ a byte
     "wired": PerBitRadio(0),
 }
+if TYPE_CHECKING:  # mypy needs a literal's values written out
+    RadioName = str
+else:
+    RadioName = Literal[tuple(RADIOS)]
