@@ -20,3 +20,8 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     nearest = get_close_matches(name.lower(), choices, n=1)
     hint = f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from: {', '.join(choices)}."
     return f'unknown {kind} "{name}". {hint}'
+
+
+def newer_format(source: object, found: object, known: int, *, noun: str = "format") -> str:
+    """Return the message that `source` has the format version `found`, which is later than `known`."""
+    return f"{source} has {noun} {found}; this Seizbed reads {known}. Upgrade Seizbed."

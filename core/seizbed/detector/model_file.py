@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from seizbed.detector.model import Description, Model
 from seizbed.detector.rows import Rows
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 from seizbed.files import read_bytes, write_whole
 
 FORMAT = 1
@@ -94,9 +94,7 @@ def _unpack(archive: zipfile.ZipFile, source: str) -> Model:
     description = dict(json.loads(archive.read(_DESCRIPTION)))
     version = description.pop("format")
     if version > FORMAT:
-        raise InputError(
-            f"{source} has model format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-        )
+        raise InputError(newer_format(source, version, FORMAT, noun="model format"))
     arrays = {
         name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
         for name in archive.namelist()

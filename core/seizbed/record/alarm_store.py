@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 
 FORMAT = 1
 STORE_FILE = "alarms.db"  # in a record's folder
@@ -139,9 +139,7 @@ class AlarmStore:
         if application != _APPLICATION_ID and tables:
             raise StoreError(f"{self._path} is not a Seizbed alarm store. Choose another folder.")
         if version > FORMAT:
-            raise StoreError(
-                f"{self._path} has store format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-            )
+            raise StoreError(newer_format(self._path, version, FORMAT, noun="store format"))
         self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
         if not tables:
             self._db.execute("PRAGMA journal_mode = WAL")

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from seizbed import clock
 from seizbed.detector.model import Model
 from seizbed.detector.model_file import model_from_bytes, model_id, model_to_bytes
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 from seizbed.files import as_input_error, read_bytes, write_whole
 from seizbed.record.folder import patient_folder, patient_of, run_folders
 from seizbed.retraining.periods import Period
@@ -116,9 +116,7 @@ def registry_in(folder: Path) -> Registry:
     except (ValueError, LookupError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged. {remedy}") from None
     if registry is None:
-        raise InputError(
-            f"{path} has format {values['format']}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-        )
+        raise InputError(newer_format(path, values["format"], FORMAT))
     if patient_folder(folder.parent, registry.patient) != folder:
         raise InputError(f'{path} is of another patient, "{registry.patient}". {remedy}')
     return registry

@@ -9,7 +9,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, fie
 from seizbed.detector.classifiers import CLASSIFIERS
 from seizbed.detector.feature_sets import FEATURE_SETS
 from seizbed.detector.recipes import find_recipe
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 from seizbed.record.archive.settings import ArchiveSettings
 from seizbed.retraining.settings import RetrainingSettings
 from seizbed.scenario.caregivers import Caregivers
@@ -166,9 +166,7 @@ class Scenario(Settings):
     @classmethod
     def _known_format(cls, version: int) -> int:
         if version > FORMAT:
-            raise InputError(
-                f"the scenario has format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-            )
+            raise InputError(newer_format("the scenario", version, FORMAT))
         return version
 
     @field_validator("placements", "outages", "faults", mode="before")
