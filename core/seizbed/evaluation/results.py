@@ -13,7 +13,7 @@ from seizbed.detector.stages.alarm import AlarmRule
 from seizbed.eeg.recording import Signal, Span, gaps_s
 from seizbed.evaluation.intervals import Interval, rate_interval, ratio_interval, share_interval
 from seizbed.evaluation.scoring import fair_chance_s, false_alarms, is_cut_short, onset_delay_s, overlap_s
-from seizbed.evaluation.szcore import SzcoreScores, count_events, mean_scores, pooled_scores
+from seizbed.evaluation.szcore import SzcoreScores, mean_scores, pooled_scores
 
 FORMAT = 1
 _STRICTNESS = (1 / 8, 1 / 4, 1 / 2, 2 / 3, 1, 4 / 3, 5 / 3, 2, 3, 4)  # times what the alarm rule needs
@@ -232,9 +232,7 @@ def _pool(recordings: Sequence[RecordingScore]) -> Scores:
             "false_alarms_per_hour": rate_interval(false, hours),
             "specificity": ratio_interval(right, calm),  # by recording, as windows overlap
         },
-        szcore=pooled_scores(
-            count_events(score.alarms, score.seizures, score.duration_s) for score in recordings
-        ),
+        szcore=pooled_scores([(score.alarms, score.seizures, score.duration_s) for score in recordings]),
     )
 
 

@@ -7,7 +7,6 @@ patient by themselves, and averages over the patients.
 
 from collections.abc import Iterable, Sequence
 from statistics import fmean, pstdev
-from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -15,15 +14,6 @@ from seizbed.eeg.recording import Span
 from seizbed.evaluation.scoring import szcore_counts, whole_seconds
 
 _FIGURES = ("sensitivity", "precision", "f1", "false_positives_per_day")
-
-
-class RecordingEvents(NamedTuple):
-    """One recording's events, and its length in whole seconds, as SzCORE counts them."""
-
-    seizures: int
-    true_positives: int
-    false_positives: int
-    duration_s: int
 
 
 class SzcoreScores(BaseModel):
@@ -45,14 +35,14 @@ class SzcoreScores(BaseModel):
     false_positives_per_day_std: float | None = None
 
 
-def count_events(alarms: Iterable[Span], seizures: Iterable[Span], duration_s: float) -> RecordingEvents:
-    """Count one recording's events as the official scorer does."""
-    return RecordingEvents(*szcore_counts(alarms, seizures, duration_s), whole_seconds(duration_s))
+def pooled_scores(recordings: Sequence[tuple[Iterable[Span], Iterable[Span], float]]) -> SzcoreScores:
+    """Score the recordings as if they were one, as SzCORE does with those of one patient.
 
-
-def pooled_scores(recordings: Iterable[RecordingEvents]) -> SzcoreScores:
-    """Score the recordings as if they were one, as SzCORE does with those of one patient."""
-    seizures, hits, extras, duration_s = map(sum, zip(*recordings, strict=True))
+    Each recording is given as its alarms, its seizures and its length in seconds.
+    """
+    counts = [szcore_counts(*recording) for recording in recordings]
+    seizures, hits, extras = map(sum, zip(*counts, strict=True))
+    duration_s = sum(whole_seconds(length_s) for _, _, length_s in recordings)
     return SzcoreScores(
         sensitivity=hits / seizures if seizures else None,
         precision=hits / (hits + extras) if hits + extras else None,
