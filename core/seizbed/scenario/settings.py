@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
 
 from seizbed.detector.classifiers import CLASSIFIERS
 from seizbed.detector.feature_sets import FEATURE_SETS
@@ -45,6 +45,10 @@ def _placement(value: Any, info: ValidationInfo) -> Placement:
 
 
 _PlacementField = Annotated[Placement, PlainValidator(_placement), PlainSerializer(lambda value: value.name)]
+# Looking a name up refuses one that is unknown.
+_DetectorName = Annotated[str, AfterValidator(lambda name: find_recipe(name).name)]
+_ClassifierName = Annotated[str, AfterValidator(lambda name: CLASSIFIERS.create(name).kind)]
+_FeatureSetName = Annotated[str, AfterValidator(lambda name: FEATURE_SETS.create(name).kind)]
 
 
 class Hosts(Settings):
@@ -68,9 +72,9 @@ class Scenario(Settings):
     link: LinkField = LINK_PRESETS["lte"].settings
     edge: NodeField = NODE_PRESETS["pi4"].settings
     cloud: NodeField = NODE_PRESETS["cloud"].settings
-    detector: str | None = None  # None: the model's, else the default
-    classifier: str | None = None  # None: the detector's own
-    features: str | None = None
+    detector: _DetectorName | None = None  # None: the model's, else the default
+    classifier: _ClassifierName | None = None  # None: the detector's own
+    features: _FeatureSetName | None = None
     model: Path | None = None  # None: one for the synthetic patients
     data: Path | None = None  # None: synthetic patients
     patients: int | None = Field(default=None, ge=1, le=MAX_PATIENTS)
@@ -192,6 +196,7 @@ class Scenario(Settings):
     @field_validator("extra_nodes")
     @classmethod
     def _form_a_tree(cls, extra: dict[str, ExtraNode], info: ValidationInfo) -> dict[str, ExtraNode]:
+        # Building the topology raises InputError unless the nodes form a tree.
         cls.model_construct(wearable=info.data.get("wearable"), extra_nodes=extra).topology  # noqa: B018
         return extra
 
@@ -201,18 +206,3 @@ class Scenario(Settings):
         if failover and info.data.get("extra_nodes"):
             raise InputError("a standby covers only the cloud. Leave out failover, or the extra nodes.")
         return failover
-
-    @field_validator("detector")
-    @classmethod
-    def _known_detector(cls, name: str | None) -> str | None:
-        return None if name is None else find_recipe(name).name
-
-    @field_validator("classifier")
-    @classmethod
-    def _known_classifier(cls, name: str | None) -> str | None:
-        return None if name is None else CLASSIFIERS.create(name).kind
-
-    @field_validator("features")
-    @classmethod
-    def _known_features(cls, name: str | None) -> str | None:
-        return None if name is None else FEATURE_SETS.create(name).kind

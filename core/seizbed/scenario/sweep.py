@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from seizbed.errors import InputError, unknown_name
+from seizbed.scenario.load import MAX_PATIENTS
 from seizbed.settings import Settings
+from seizbed.topology.placement import MOVABLE, TIERS
 from seizbed.topology.shorthand import LinkField, NodeField
 
 # What each objective minimises.
@@ -60,7 +62,7 @@ class Vary(Settings):
 
     rtt_ms: tuple[Annotated[float, Field(ge=0, le=10_000)], ...] = ()
     up_mbps: tuple[Annotated[float, Field(ge=0.001)], ...] = ()
-    patients: tuple[Annotated[int, Field(ge=1, le=100_000)], ...] = ()
+    patients: tuple[Annotated[int, Field(ge=1, le=MAX_PATIENTS)], ...] = ()
     link: tuple[LinkField, ...] = ()
     edge: tuple[NodeField, ...] = ()
 
@@ -107,7 +109,7 @@ class Sweep(Settings):
     limits: Limits = Limits()
     prices: Prices = Prices()
     battery_wh: PositiveFloat = 37  # a power bank of 10,000 mAh
-    measure: int = Field(default=6, ge=0, le=81)  # how many placements are measured
+    measure: int = Field(default=6, ge=0, le=len(TIERS) ** len(MOVABLE))  # how many placements are measured
     vary: Vary | None = None  # None: round trip and board, by prediction alone
     checks: int = Field(default=3, ge=0, le=100)  # points near a border of a map that was asked for
     max_hours: PositiveFloat = 12
