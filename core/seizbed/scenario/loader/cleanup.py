@@ -59,7 +59,8 @@ def _drop_title(lines: list[str], path: Path) -> list[str]:
     for index in titles:
         word = "".join(re.findall(r"\w+", lines[index][:100].lower())[:1])
         meant = get_close_matches(word, Scenario.model_fields, n=1, cutoff=0.75)
-        if meant := meant or re.findall(r"^ *+(\w{1,40}+) ?[=:]", lines[index]):
+        meant += re.findall(r"^ *+(\w{1,40}+) ?[=:]", lines[index])
+        if meant:
             raise InputError(
                 f"{path}, line {index + 1}: this is either a title or the setting {meant[0]}. "
                 f'Put "#" before a title, or write "{meant[0]}: VALUE", with a space after the colon.'
@@ -70,6 +71,7 @@ def _drop_title(lines: list[str], path: Path) -> list[str]:
 
 def _straight_quotes(line: str) -> str:
     """Straighten the quotes around a whole value. Within a name they are the user's text."""
-    start = before.end() if (before := _BEFORE_VALUE.match(line)) else 0
+    before = _BEFORE_VALUE.match(line)
+    start = before.end() if before else 0
     quoted = _QUOTED_ITEM if line.startswith(("[", "{"), start) else _QUOTED_VALUE
     return line[:start] + quoted.sub(lambda text: "'" + text[1].replace("'", "''") + "'", line[start:])

@@ -69,16 +69,16 @@ class LoadedScenario:
             name, message = str(error.keys[0]), str(error)
             if self._flag(error.keys) or (name,) not in self._written:
                 raise
-            if name in ("model", "data") and not os.path.exists(path := getattr(self.scenario, name)):  # noqa: PTH110
-                message = missing_file(name, path)
+            if name in ("model", "data") and not os.path.exists(getattr(self.scenario, name)):  # noqa: PTH110
+                message = missing_file(name, getattr(self.scenario, name))
             raise InputError(f"{self._place(error.keys, message)}: {message}") from None
 
     def _flag(self, keys: Keys) -> str | None:
+        """Return the flag that gave this setting, or None if no flag did."""
+        given = self._given
         if keys and keys[0] in _GROUPS:
-            keys = keys[1:] if keys[1:] and keys[1] in self._given.get(str(keys[0]), {}) else ()
-        elif keys and keys[0] not in self._given:
-            keys = ()
-        if not keys:
+            given, keys = given.get(str(keys[0]), {}), keys[1:]
+        if not keys or keys[0] not in given:
             return None
         name = str(keys[0])
         return "--" + _FLAGS.get(name, name.removesuffix("_s").replace("_", "-"))
@@ -116,7 +116,8 @@ def _read(path: Path) -> _Contents:
             f"{path} is over {MAX_BYTES // 2**20} MB, which no scenario is. Check that it is the right file."
         )
     text, notes = tidied(text, path)
-    if (root := parse_yaml(text, path)) is None:
+    root = parse_yaml(text, path)
+    if root is None:
         return _Contents({}, notes=[f"{path} has no settings, so the defaults apply."])
     if root.pairs is None:
         raise InputError(
@@ -125,7 +126,8 @@ def _read(path: Path) -> _Contents:
         )
     values = Values(root, path)
     for key in _PATH_KEYS:
-        if isinstance(given := values.settings.get(key), str):
+        given = values.settings.get(key)
+        if isinstance(given, str):
             if "\0" in given:
                 line = values.written[key,].line
                 raise InputError(f"{path}, line {line}: put a path with a backslash in single quotes.")
@@ -158,12 +160,9 @@ def _check_json(text: str, path: Path) -> None:
 def _stored_scenario(scenario: dict[str, Any], path: Path) -> dict[str, Any]:
     level: list[Any] = [scenario]
     for _ in range(MAX_DEPTH + 1):
-        lists = [
-            item.values() if isinstance(item, dict) else item
-            for item in level
-            if isinstance(item, dict | list)
-        ]
-        level = [value for values in lists for value in values]
+        in_mappings = [value for item in level if isinstance(item, dict) for value in item.values()]
+        in_lists = [value for item in level if isinstance(item, list) for value in item]
+        level = in_mappings + in_lists
     if level:
         raise InputError(
             f"{path}: its scenario is nested past {MAX_DEPTH} levels. Give a run's results.json."

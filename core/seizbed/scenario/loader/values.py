@@ -24,7 +24,8 @@ from seizbed.topology.placement import Placement
 
 Keys = tuple[str | int, ...]
 _NULLS = ("", "~", "null")
-_NAMES_OF_OURS = (
+# The settings whose values are read in any letter case.
+_CASE_INSENSITIVE = (
     "detector",
     "kind",
     "schedule",
@@ -53,18 +54,17 @@ def bare(annotation: Any) -> Any:
 
 def settings_of(kind: Any) -> dict[str, Any]:
     """Return a section's settings with their types. Anything else has none."""
-    is_section = isinstance(kind, type) and issubclass(kind, Settings)
-    return {name: field.annotation for name, field in kind.model_fields.items()} if is_section else {}
+    return {name: field.annotation for name, field in _fields(kind).items()}
 
 
 def kind_under(kind: Any, key: str | int) -> Any:
     """Return the type of what stands under a key of this type, or None if nothing does."""
-    if get_origin(kind) is tuple:  # a list of one may be written without the list
+    if _is_list(kind):  # a list of one may be written without the list
         return bare(get_args(kind)[0]) if isinstance(key, int) else kind_under(kind_under(kind, 0), key)
     if get_origin(kind) is dict:
         return bare(get_args(kind)[1])
-    is_section = isinstance(kind, type) and issubclass(kind, Settings)
-    return bare(field.annotation) if is_section and (field := kind.model_fields.get(key)) else None
+    field = _fields(kind).get(key)
+    return bare(field.annotation) if field else None
 
 
 class Values:
@@ -86,7 +86,7 @@ class Values:
         if entry.text is None or entry.text.lower() in _NULLS:
             return None
         try:
-            return _spelt(entry.text, kind, keys)
+            return _normalised(entry.text, kind, keys)
         except InputError as error:
             raise InputError(f"{self._path}, line {entry.line}: {error}") from None
 
@@ -111,11 +111,16 @@ class Values:
         return mapping
 
 
+def _fields(kind: Any) -> dict[Any, Any]:
+    return kind.model_fields if isinstance(kind, type) and issubclass(kind, Settings) else {}
+
+
 def _is_list(kind: Any) -> bool:
     return get_origin(kind) is tuple
 
 
-def _spelt(text: str, kind: Any, keys: Keys) -> Any:
+def _normalised(text: str, kind: Any, keys: Keys) -> Any:
+    """Return a scalar's text with the letter case and decimal points that a setting of this type needs."""
     name = next((key for key in reversed(keys) if isinstance(key, str)), None)
     if _is_list(kind):
         kind = kind_under(kind, 0)
@@ -129,11 +134,11 @@ def _spelt(text: str, kind: Any, keys: Keys) -> Any:
         text = re.sub(r"(?i)\b(radio|relative_to) ?= ?\w+", lambda pair: pair[0].lower(), text)
         return re.sub(r"(?<=[=;]) ?\d++,\d++(?= ?(?:$|[,;:]))", lambda number: _number(number[0]), text)
     if kind in (Fault, Surge):
-        return _timed(text)
+        return _normalised_fault_or_surge(text)
     if name in _PARTS and len(keys) == 1 and text != text.lower():  # a plugin's name may have capitals
         return text if text in _PARTS[name].names() else text.lower()
-    is_ours = name in _NAMES_OF_OURS and not {"patients", "patient_ids"} & set(keys)
-    return text.lower() if is_ours or get_origin(kind) is Literal else text
+    ignores_case = name in _CASE_INSENSITIVE and not {"patients", "patient_ids"} & set(keys)
+    return text.lower() if ignores_case or get_origin(kind) is Literal else text
 
 
 def _number(text: str, *, whole: bool = False) -> str:
@@ -152,14 +157,11 @@ def _numbers(text: str) -> str | list[str]:
     return text
 
 
-def _timed(text: str) -> str:
+def _normalised_fault_or_surge(text: str) -> str:
     """Tidy START:SECONDS, or a word or a count before those, with a target or a period after them."""
     words = text.split(":", 3)
     kind = words[0].strip().lower()
-    spelt = [_number(word) for word in words[:3]]
-    for last in words[3:]:
-        if kind == FLAP:
-            spelt.append(_number(last))
-        else:
-            spelt.append(last.lower() if kind in PROCESS_KINDS else last)
-    return ":".join(spelt)
+    if kind == FLAP:  # it ends in a period, which is a number too
+        return ":".join(map(_number, words))
+    target = [word.lower() if kind in PROCESS_KINDS else word for word in words[3:]]
+    return ":".join([*map(_number, words[:3]), *target])

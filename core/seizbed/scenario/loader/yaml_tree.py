@@ -74,6 +74,7 @@ class _Parser:
         self._values = self._characters = 0
 
     def document(self) -> Entry | None:
+        """Return the root of the only document that is not empty, or None if there is none."""
         root = None
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
@@ -91,9 +92,8 @@ class _Parser:
                     line, f'nothing above is marked "&{event.anchor}". Put the value in quotes.'
                 )
             # An alias inside its own anchor has no end.
-            return self._counted(
-                self._anchors[event.anchor] or Entry(line, height=MAX_DEPTH + 1), line, depth
-            )
+            anchored = self._anchors[event.anchor] or Entry(line, height=MAX_DEPTH + 1)
+            return self._counted(anchored, line, depth)
         if event.anchor:
             self._anchors[event.anchor] = None
         if isinstance(event, yaml.ScalarEvent):
@@ -101,9 +101,8 @@ class _Parser:
                 raise self._error(line, f"this text is past {MAX_CHARACTERS:,} characters. Shorten it.")
             marks: Any = event.start_mark, event.end_mark
             span = None if event.style else (marks[0].index, marks[1].index)
-            entry = self._counted(
-                Entry(line, event.value, span=span, characters=len(event.value)), line, depth
-            )
+            scalar = Entry(line, event.value, span=span, characters=len(event.value))
+            entry = self._counted(scalar, line, depth)
         else:
             entry = self._collection(event, self._counted(Entry(line), line, depth), depth)
         if event.anchor:
@@ -124,14 +123,15 @@ class _Parser:
             return entry._replace(items=inside)
         pairs: list[tuple[Entry, Entry]] = []
         for key, value in zip(inside[::2], inside[1::2], strict=True):
-            if pairs and value.text == "" and _split_by_comma(whole := pairs[-1][1], key):  # {loss: 0,01}
-                pairs[-1] = pairs[-1][0], whole._replace(text=f"{whole.text},{key.text}")
+            if pairs and value.text == "" and _split_by_comma(pairs[-1][1], key):  # {loss: 0,01}
+                name, whole = pairs[-1]
+                pairs[-1] = name, whole._replace(text=f"{whole.text},{key.text}")
             else:
                 pairs.append((key, value))
         return entry._replace(pairs=pairs)
 
     def _check_commas(self, items: list[Entry]) -> None:
-        """`[1,2,5]` is three numbers. `[0,5, 1]` and `[0,05]` may not be what they seem."""
+        """Refuse a list that may have decimal commas, such as `[0,5, 1]` or `[0,05]`, but not `[1,2,5]`."""
         split = [pair for pair in pairwise(items) if _split_by_comma(*pair)]
         for whole, rest in split:
             if len(split) < len(items) - 1 or re.match("0.", str(rest.text)):
@@ -142,6 +142,7 @@ class _Parser:
                 )
 
     def _counted(self, entry: Entry, line: int, depth: int) -> Entry:
+        """Count the entry towards the limits, and return it. Raise InputError if one is passed."""
         self._values += entry.values
         self._characters += entry.characters
         if depth + entry.height > MAX_DEPTH:
@@ -159,5 +160,6 @@ class _Parser:
 
 
 def _split_by_comma(whole: Entry, rest: Entry) -> bool:
+    """Return whether two scalars are digits with only a comma between them, as in `0,5`."""
     touch = whole.span and rest.span and rest.span[0] - whole.span[1] == 1
     return bool(touch and str(whole.text).isdigit() and str(rest.text).isdigit())
