@@ -120,8 +120,8 @@ def find_recipe(detector: str, **changes: Unpack[Changes]) -> Recipe:
     """Return the named detector's recipe with the changes made. Raise InputError for a bad name or value."""
     if detector not in RECIPES:
         raise InputError(unknown_name("detector", detector, RECIPES))
-    for name in changes.keys() - Changes.__annotations__:
-        raise TypeError(unknown_name("option", name, Changes.__annotations__))
+    if unknown := [name for name in changes if name not in Changes.__annotations__]:
+        raise TypeError(unknown_name("option", unknown[0], Changes.__annotations__))
     recipe = RECIPES[detector]
     classifier, features = changes.get("classifier"), changes.get("features")
     if classifier not in (None, recipe.classifier.kind):

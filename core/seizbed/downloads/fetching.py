@@ -126,17 +126,17 @@ class Fetcher:
         raise DownloadError("; ".join(failures))
 
     def _fetch_from(self, url: str, wanted: Wanted, on_bytes: _OnBytes) -> None:
-        part, pauses_s, furthest = self._part(wanted), iter(PAUSES_S), self._bytes_on_disk(wanted)
+        part, pauses_s, furthest = self._part(wanted), list(PAUSES_S), self._bytes_on_disk(wanted)
         while not is_whole(part, wanted.checksums):
             try:
                 resumed = self._transfer(url, wanted, on_bytes)
             except _BrokenOffError:
                 if self._bytes_on_disk(wanted) > furthest:
-                    pauses_s, furthest = iter(PAUSES_S), self._bytes_on_disk(wanted)
-                elif (pause_s := next(pauses_s, None)) is None:
-                    raise
+                    pauses_s, furthest = list(PAUSES_S), self._bytes_on_disk(wanted)
+                elif pauses_s:
+                    time.sleep(pauses_s.pop(0))
                 else:
-                    time.sleep(pause_s)
+                    raise
                 continue
             if is_whole(part, wanted.checksums):
                 return
@@ -193,7 +193,7 @@ class Fetcher:
 
 def _refuse_downgrade(answer: requests.Response, **_: Any) -> None:
     onward = urljoin(answer.url, answer.headers["Location"]) if answer.is_redirect else answer.url
-    if urlsplit(answer.url).scheme == "https" != urlsplit(onward).scheme:
+    if urlsplit(answer.url).scheme == "https" and urlsplit(onward).scheme != "https":
         answer.close()
         raise DownloadError(f"{answer.url} leads on to an address without TLS")
 

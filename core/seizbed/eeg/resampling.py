@@ -55,6 +55,6 @@ def _weights(stretch: float) -> NDArray[np.float64]:
     ages = np.arange(_PHASES)[:, None] / _PHASES + np.arange(math.floor(2 * _HALF_WIDTH * stretch) + 1)
     from_middle = ages / stretch - _HALF_WIDTH
     inside = 1 - (from_middle / _HALF_WIDTH) ** 2
-    weights = np.sinc(from_middle) * np.i0(_KAISER_BETA * np.sqrt(inside.clip(0))) * (inside >= 0)
+    weights = np.where(inside >= 0, np.sinc(from_middle) * np.i0(_KAISER_BETA * np.sqrt(inside.clip(0))), 0)
     scaled: NDArray[np.float64] = weights / weights.sum(axis=1, keepdims=True)
     return scaled

@@ -54,8 +54,8 @@ def _replicas(given: Any) -> Any:
         given = dict(pairs)
     if not isinstance(given, dict):
         return dict.fromkeys(MOVABLE, given)
-    for service in given.keys() - set(MOVABLE):
-        raise InputError(unknown_name("service", str(service), MOVABLE))
+    if unknown := [service for service in given if service not in MOVABLE]:
+        raise InputError(unknown_name("service", str(unknown[0]), MOVABLE))
     return given
 
 

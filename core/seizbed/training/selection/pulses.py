@@ -23,7 +23,8 @@ def learn_levels(
     for samples_uv, seizing in chunks:
         octaves = np.log2(np.maximum(np.abs(samples_uv), 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE
         bins = np.minimum(octaves * _BINS_PER_OCTAVE, _BINS - 1).astype(np.intp)
-        bins += (seizing * channels + np.arange(channels)[:, None]) * _BINS
+        # Make each an index into the flattened `counts`.
+        bins += (np.where(seizing, channels, 0) + np.arange(channels)[:, None]) * _BINS
         counts += np.bincount(bins.ravel(), minlength=counts.size).reshape(counts.shape)
     background, seizure = counts.cumsum(axis=-1) / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
     lower = np.abs(background - seizure).argmax(axis=-1)
