@@ -32,6 +32,7 @@ class _DerivedChannels:
         return montage.gains_uv[terms[0].row], sum(sign * montage.offsets_uv[row] for row, sign in terms)
 
     def read(self, start: int, stop: int) -> NDArray[np.float64]:
+        """Return the derived channels' digital samples, at the signal's own rate."""
         montage, sums = self.signal.montage, np.zeros((len(self.terms), stop - start))
         for piece in pieces_of(range(start, stop), len(montage.channels)):
             digital = self.signal.read(piece.start, piece.stop)
@@ -99,6 +100,7 @@ def adapted(recording: Signal, channels: Sequence[str], rate: float, *, filled: 
 
 
 def _groups(recording: Signal, channels: Sequence[str]) -> list[_DerivedChannels]:
+    """Take each channel from the first group of signals that can give it. Raise InputError if none can."""
     groups, left = [], set(range(len(channels)))
     for signal in (recording, *recording.others):
         ways = derivations(signal.montage.channels, channels)

@@ -17,7 +17,7 @@ from seizbed.reading.units import microvolts_in
 
 _LEAST_UV = 0.5  # no EEG has a smaller standard deviation
 _LARGEST_SCALE_UV = 1e15
-_GLANCE_SAMPLES = 4_096
+_EXCERPT_SAMPLES = 4_096
 
 
 class LeftOut(NamedTuple):
@@ -122,12 +122,13 @@ def _names(source: Source, positions: list[int], choice: Choice) -> dict[int, st
     for at, (name, reference) in splits.items():
         full_name = name if reference in ("", usual) else f"{name}-{reference}"
         sharing.setdefault(full_name or "?", []).append(at)
-    contents = _contents(source, [at for places in sharing.values() if len(places) > 1 for at in places])
+    namesakes = [at for places in sharing.values() if len(places) > 1 for at in places]
+    fingerprints = _fingerprints(source, namesakes)
     names = {}
     for name, places in sharing.items():
         firsts: dict[object, int] = {}
         for at in places:
-            if firsts.setdefault(contents.get(at), at) != at:
+            if firsts.setdefault(fingerprints.get(at), at) != at:
                 choice.left_out.append(LeftOut(source.channels[at].label, f"it is a copy of {name}"))
         distinct = list(firsts.values())
         if len(distinct) == 1:
@@ -143,20 +144,20 @@ def _names(source: Source, positions: list[int], choice: Choice) -> dict[int, st
     return dict(sorted(names.items()))
 
 
-def _contents(source: Source, positions: list[int]) -> dict[int, object]:
+def _fingerprints(source: Source, positions: list[int]) -> dict[int, object]:
     """Return a fingerprint for each position, which is equal for channels with the same samples."""
     shapes: dict[tuple[float, int], list[int]] = {}
     for at in positions:
         shapes.setdefault((source.channels[at].sampling_rate, source.channels[at].length), []).append(at)
-    contents: dict[int, object] = {}
+    fingerprints: dict[int, object] = {}
     for (rate, length), places in shapes.items():
         digests = [hashlib.sha256() for _ in places]
         for piece in pieces_of(range(length), len(places)):
             for digest, row in zip(digests, source.read(places, piece.start, piece.stop), strict=True):
                 digest.update(row.tobytes())
         for at, digest in zip(places, digests, strict=True):
-            contents[at] = rate, _scale_uv(source.channels[at]), digest.digest()
-    return contents
+            fingerprints[at] = rate, _scale_uv(source.channels[at]), digest.digest()
+    return fingerprints
 
 
 def _group(source: Source, names: dict[int, str]) -> Group:
@@ -172,10 +173,10 @@ def _check_units(source: Source, path: Path, names: dict[int, str], choice: Choi
     if not blank:
         return
     length = source.channels[blank[0]].length
-    starts = {max(min(length * part // 3, length - _GLANCE_SAMPLES), 0) for part in range(3)}
-    glances = [source.read(blank, start, min(start + _GLANCE_SAMPLES, length)) for start in starts]
+    starts = {max(min(length * part // 3, length - _EXCERPT_SAMPLES), 0) for part in range(3)}
+    excerpts = [source.read(blank, start, min(start + _EXCERPT_SAMPLES, length)) for start in starts]
     gains = np.abs([_scale_uv(source.channels[at])[0] for at in blank])
-    deviations = [np.clip(glance.astype(float), -1e30, 1e30).std(axis=1) for glance in glances]
+    deviations = [np.clip(excerpt.astype(float), -1e30, 1e30).std(axis=1) for excerpt in excerpts]
     spreads = np.max(deviations, axis=0) * gains
     usual = float(np.median(spreads[spreads > 0])) if spreads.any() else None
     labels = [names[at] for at in blank]

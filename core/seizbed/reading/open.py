@@ -113,7 +113,7 @@ def examine(path: Path) -> Reading:
     skipped_s = resumptions[-1].true_s - resumptions[-1].held_s if resumptions else 0
     limits.check_channels(path, source.channels, gaps_s=skipped_s)
     choice = choose_channels(source, path, all_eeg=bool(edf and edf.is_archive))
-    eeg, *others = (_file(path, source, group, resumptions) for group in choice.groups)
+    eeg, *others = (_recording(path, source, group, resumptions) for group in choice.groups)
     marks = find_marks(path, duration_s=eeg.duration_s, annotations=source.annotations)
     recording = replace(eeg, seizures=marks.seizures, others=tuple(others))
     return Reading(
@@ -126,7 +126,7 @@ def examine(path: Path) -> Reading:
     )
 
 
-def _file(path: Path, source: Source, group: Group, resumptions: Sequence[Resumption]) -> RecordingFile:
+def _recording(path: Path, source: Source, group: Group, resumptions: Sequence[Resumption]) -> RecordingFile:
     rate, held = group.montage.sampling_rate, source.channels[group.positions[0]].length
     edges = [0, *(round(resumption.held_s * rate) for resumption in resumptions), held]
     starts_s = [0, *(resumption.true_s for resumption in resumptions)]

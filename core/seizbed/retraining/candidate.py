@@ -38,7 +38,7 @@ def fit_candidate(
 ) -> Model:
     """Return `base` fitted again on the windows whose kind is known, as it would be read from its file."""
     frontend, recipe = base.frontend, recipe_of(base)
-    rows = _rows(kinds, recipe.classifier.max_windows, np.random.default_rng(seed))
+    rows = _training_rows(kinds, recipe.classifier.max_windows, np.random.default_rng(seed))
     ends_ns = windows.ends_ns[rows]
     onsets_ns = np.array([start for start, _ in seizures])
     since_onset_s = (ends_ns - onsets_ns[onsets_ns.searchsorted(ends_ns, "right") - 1]) / 1e9
@@ -52,13 +52,13 @@ def fit_candidate(
     return model_from_bytes(model_to_bytes(fitted), source="the candidate")
 
 
-def _rows(kinds: NDArray[np.int8], most: int, random: np.random.Generator) -> NDArray[Any]:
+def _training_rows(kinds: NDArray[np.int8], most: int, random: np.random.Generator) -> NDArray[Any]:
     """Return the indices of the windows to train on.
 
     Ordinary signal is thinned first, or a sample of it would hold few of the false alarms.
     """
-    telling = np.flatnonzero(kinds >= Kind.FALSE_ALARM)
+    events = np.flatnonzero(kinds >= Kind.FALSE_ALARM)
     ordinary = np.flatnonzero((kinds == Kind.ASSUMED) | (kinds == Kind.CALM))
     seizing = int((kinds == Kind.SEIZURE).sum())
-    room = max(most - min(seizing, most // 2) - (len(telling) - seizing), most // 4)
-    return np.sort(np.concatenate((telling, random.permutation(ordinary)[:room])))
+    room = max(most - min(seizing, most // 2) - (len(events) - seizing), most // 4)
+    return np.sort(np.concatenate((events, random.permutation(ordinary)[:room])))

@@ -38,6 +38,7 @@ class _Outcome(NamedTuple):
     balanced_accuracy: float
 
     def scores(self, timed: list[bool]) -> Scores:
+        """Return the model's scores, with the mean delay taken over the seizures that are `timed`."""
         delays_s = [delay_s for delay_s in compress(self.delays_s, timed) if delay_s is not None]
         return Scores(
             found=sum(delay_s is not None for delay_s in self.delays_s),
@@ -92,5 +93,6 @@ def _run_model(
         delay_s is not None and onset_delay_s(span, false) != delay_s
         for span, delay_s in zip(spans, delays_s, strict=True)
     ]
-    said = scores > SEIZURE_ABOVE
-    return _Outcome(delays_s, timed, len(false), float(said[seizing].mean() + 1 - said[calm].mean()) / 2)
+    decided_seizure = scores > SEIZURE_ABOVE
+    balanced_accuracy = float(decided_seizure[seizing].mean() + 1 - decided_seizure[calm].mean()) / 2
+    return _Outcome(delays_s, timed, len(false), balanced_accuracy)

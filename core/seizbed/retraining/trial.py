@@ -90,8 +90,8 @@ class Trial:
         to_learn = np.where(lying_in(windows.ends_ns, window_ns, training), kinds, Kind.UNKNOWN)
         held = lying_in(windows.ends_ns, window_ns, held_back)
         test = Windows(windows.ends_ns[held], windows.end_samples[held], windows.features[held])
-        tested = _present(seizures, test, kinds[held])
-        attempt.trained_on = _counts(_present(seizures, windows, to_learn), to_learn)
+        tested = _seizures_with_windows(seizures, test, kinds[held])
+        attempt.trained_on = _counts(_seizures_with_windows(seizures, windows, to_learn), to_learn)
         attempt.held_back = _counts(tested, kinds[held])
         self._check_enough(attempt.trained_on, "to train on")
         self._check_enough(attempt.held_back, "to hold back that the live model has not learnt from")
@@ -148,7 +148,7 @@ def _check_new_labels(
             raise _NoCandidateError(f"no new label to train on since {version.id}, which {state}")
 
 
-def _present(seizures: list[Period], windows: Windows, kinds: NDArray[np.int8]) -> list[Period]:
+def _seizures_with_windows(seizures: list[Period], windows: Windows, kinds: NDArray[np.int8]) -> list[Period]:
     seizing_ns = windows.ends_ns[kinds == Kind.SEIZURE]
     return [seizure for seizure in seizures if ending_in(seizing_ns, [seizure]).any()]
 

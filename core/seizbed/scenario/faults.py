@@ -43,7 +43,7 @@ class Fault(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _spelt_out(cls, given: Any) -> Any:
+    def _from_shorthand(cls, given: Any) -> Any:
         if not isinstance(given, str):
             return given
         words = [word.strip() for word in given.split(":", 3)]

@@ -20,7 +20,7 @@ class Surge(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _spelt_out(cls, given: Any) -> Any:
+    def _from_shorthand(cls, given: Any) -> Any:
         if not isinstance(given, str):
             return given
         if given.count(":") != 2:

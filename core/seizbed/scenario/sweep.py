@@ -73,7 +73,7 @@ class Vary(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _spelt_out(cls, given: Any) -> Any:
+    def _from_shorthand(cls, given: Any) -> Any:
         if isinstance(given, str):
             given = [given]
         if isinstance(given, list):

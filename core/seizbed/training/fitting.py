@@ -85,12 +85,12 @@ def fit_examples(
     """Fit the classifier. Of several front ends, take the one that errs least in cross-validation."""
     frontend, examples = candidates[0]
     if len(candidates) > 1:
-        frontend, examples = min(candidates, key=lambda candidate: _errors(recipe, seed, *candidate))
+        frontend, examples = min(candidates, key=lambda candidate: _held_out_errors(recipe, seed, *candidate))
     counts = {"seizure_windows": int(examples.labels.sum()), "other_windows": int((~examples.labels).sum())}
     return _fit(recipe, frontend, examples, seed, {"seed": seed, **counts, **notes})
 
 
-def _errors(recipe: Recipe, seed: int, frontend: Frontend, examples: Examples) -> int:
+def _held_out_errors(recipe: Recipe, seed: int, frontend: Frontend, examples: Examples) -> int:
     sample, errors = examples.sample(_CHOICE_WINDOWS, np.random.default_rng(seed)), 0
     for kept, held_out in blocked_folds(sample.labels, sample.overlaps, _CHOICE_FOLDS):
         classify = _fit(recipe, frontend, sample.pick(kept), seed, {}).classify_stage()

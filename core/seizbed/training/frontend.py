@@ -21,13 +21,13 @@ from seizbed.training.selection import nca, pulses
 from seizbed.training.selection.fisher import fisher_ratios
 
 _NCA_WINDOWS = 300  # it compares every window with every other
-_TELLING_FEATURES = 3  # of a channel: the rest may be noise without harm
+_BEST_FEATURES = 3  # of a channel: the rest may be noise without harm
 _PEM_STRETCH_S = 0.125
 _BACKGROUND_STEP = 1.0
 
 
 class _PulseDensity(FeatureSet):
-    """PEM's two counters, as one share."""
+    """The share of a segment's samples that PEM passed as pulses. It is used only to rank channels."""
 
     names = ("pulse-density",)
 
@@ -71,7 +71,7 @@ def select_channels(
         elif recipe.selection == "fisher":
             examples = gather_examples(frontend, recordings, recipe).weighted(recipe)
             ratios = fisher_ratios(examples.features, examples.labels)
-            weights = np.sort(ratios)[:, -_TELLING_FEATURES:].mean(axis=-1)
+            weights = np.sort(ratios)[:, -_BEST_FEATURES:].mean(axis=-1)
         else:
             counting = {"feature_set": _PulseDensity(), "background": None}
             counter = _gated(recipe, frontend, recordings).model_copy(update=counting)

@@ -64,7 +64,7 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     found = [row for row in body if not row.cells[0].startswith("#") or len(row.cells) > 1]
     _check_one_recording(path, names, found)
     notes += _length_notes(path, names, found, duration_s)
-    kind = kinds[0] if szcore else _telling_column(kinds, found)
+    kind = kinds[0] if szcore else _kind_column(kinds, found)
     cells = [_IN_SECONDS.sub("", row.cell(column.at)) for row in found for column in times.values()]
     reader = _TimeReader(path, times, _decimal_mark(cells, delimiter, duration_s))
     events = []
@@ -93,13 +93,15 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     return EventsTable(events, szcore or implied, notes)
 
 
-def _telling_column(kinds: list[int], body: list[Row]) -> int | None:
+def _kind_column(kinds: list[int], body: list[Row]) -> int | None:
     """Return the first column that speaks of seizures or background.
 
     One before it may only number the events.
     """
-    telling = (at for at in kinds if any(meaning(cell) != "other" for cell in {row.cell(at) for row in body}))
-    return next(telling, kinds[0]) if kinds else None
+    for at in kinds:
+        if any(meaning(cell) != "other" for cell in {row.cell(at) for row in body}):
+            return at
+    return kinds[0] if kinds else None
 
 
 def _check_one_recording(path: Path, names: list[str], body: list[Row]) -> None:
@@ -168,6 +170,7 @@ class _TimeReader:
         self.saw_clock = False
 
     def event(self, row: Row, said: Meaning) -> Event:
+        """Return the row's event. Raise InputError if its times are unclear or contradict one another."""
         where = f"{self._path}, line {row.line}"
         given = {
             role: self._seconds(row.cell(column.at), column, where)

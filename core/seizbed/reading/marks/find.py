@@ -77,12 +77,12 @@ def _sources(
         yield partial(read_events, events, duration_s=duration_s)
     for summary in filter(os.path.lexists, summary_paths(recording)):
         yield partial(summary_marks, summary, recording, duration_s)
-    yield partial(_annotated, recording, duration_s, annotations)
+    yield partial(_annotation_marks, recording, duration_s, annotations)
     if bonn.is_segment(recording):
         yield partial(Marks, (Span(0.0, duration_s),) if bonn.is_seizure(recording) else (), "Bonn's set")
 
 
-def _annotated(recording: Path, duration_s: float, annotations: Sequence[Annotation]) -> Marks:
+def _annotation_marks(recording: Path, duration_s: float, annotations: Sequence[Annotation]) -> Marks:
     # MNE exports an annotation once for each of its channels, as text@@channel.
     distinct = dict.fromkeys(mark._replace(text=mark.text.partition("@@")[0]) for mark in annotations)
     events = [

@@ -15,7 +15,7 @@ _LOWEST_RATE = 10
 _USUAL_RATES = (20, 10_000)  # narrow enough that only one of the units fits
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _DRIFT = 1e-3  # of a device's clock from its stated rate
-_FEWEST_TELLING_ROWS = 50
+_FEWEST_ROWS_FOR_ROUNDING = 50
 _MOST_CANDIDATES = 200
 _Floats = NDArray[np.float64]
 STATE_THE_RATE = 'put a line such as "Sampling rate: 256 Hz" above the header'
@@ -45,7 +45,7 @@ class Times:
             odd = np.array([steps.argmin(), steps.argmax()])
             kept = kept[np.unique([0, *odd, *(odd + 1), strays.argmin(), strays.argmax(), len(times) - 1])]
         self._noise = max(self._noise, 4 * float(np.spacing(np.abs(times).max())))
-        if not self._kept or len(times) >= _FEWEST_TELLING_ROWS:
+        if not self._kept or len(times) >= _FEWEST_ROWS_FOR_ROUNDING:
             self._rounding = max(self._rounding, _rounding(times - times[0], self._noise))
         self._kept.append(kept)
         self._rows += len(times)

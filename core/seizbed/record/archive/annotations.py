@@ -38,13 +38,13 @@ def annotate(folder: Path, note: Note, *, not_in: frozenset[Path] = frozenset())
     earliest_ns, latest_ns = note.at_ns - _NEAR_NS - FILE_S * 10**9, note.at_ns + _NEAR_NS
     names = sorted(name for name in named_files(folder) if earliest_ns <= name[0] <= latest_ns)
     near = list(filter(None, (described(path, start_ns) for start_ns, path in names)))
-    if any(_visit(file, note, add=False) for file in near):
+    if any(_find_or_add(file, note, add=False) for file in near):
         return True
     holding = (file for file in near if note.falls_in(file) and file.path not in not_in)
-    return any(_visit(file, note, add=True) for file in holding)
+    return any(_find_or_add(file, note, add=True) for file in holding)
 
 
-def _visit(file: ArchiveFile, note: Note, *, add: bool) -> bool:
+def _find_or_add(file: ArchiveFile, note: Note, *, add: bool) -> bool:
     """Look for the note in the file, and with `add` write it if it is missing. Return whether it is there."""
     tag = _tag(note.alarm_id)
     with suppress(FileNotFoundError), locked(file.path, write=add) as descriptor:

@@ -24,7 +24,7 @@ MAX_NOTES = 10_000  # that wait for their signal; the oldest give way
 _OPEN_STRETCHES = 4  # for each patient: after an outage, live signal and the backlog come in turns
 _IDLE_NS = 90 * 10**9
 _DRIFT_NS = 10**9  # between a chunk's own time and its place in the file
-_CHORES_NS = 10**9
+_UPKEEP_EVERY_NS = 10**9
 
 
 @dataclass(eq=False)
@@ -48,7 +48,7 @@ class Recorder:
         self._waiting_count = 0
         self._retries: set[tuple[str, str]] = set()  # of those, the ones that the disk refused
         self._not_in: dict[tuple[str, str], frozenset[Path]] = {}  # the files that each does not belong in
-        self._chores_ns = 0
+        self._next_upkeep_ns = 0
         self._step_ns = 0  # how far the time of day is ahead of `now_ns`
         self._set_back_to_ns = 0  # the time of day just after the clock was last set back
         self._before_set_back: frozenset[Path] = frozenset()
@@ -109,8 +109,8 @@ class Recorder:
         Call it often: it does only what is due.
         """
         now_ns = self._now_ns()
-        if now_ns >= self._chores_ns:
-            self._chores_ns = now_ns + _CHORES_NS
+        if now_ns >= self._next_upkeep_ns:
+            self._next_upkeep_ns = now_ns + _UPKEEP_EVERY_NS
             self._finish_all(used_before_ns=now_ns - _IDLE_NS)
             for patient, alarm_id in list(self._retries):
                 self._try_note(patient, self._waiting[patient][alarm_id])
