@@ -41,11 +41,10 @@ from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.mode import check_assignment
 from seizbed_services.runtime.models import ModelReader
-from seizbed_services.runtime.pass_through import PassThrough
 from seizbed_services.runtime.run import Run
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.shedding import IncomingStream
-from seizbed_services.runtime.stream_service import StreamService
+from seizbed_services.runtime.stream_service import PassThrough, StreamService
 from seizbed_simulators.patients.messages import from_messages
 from seizbed_simulators.patients.replay import Patient
 

@@ -26,7 +26,7 @@ from seizbed_services.alert.watchdog import Watchdog
 from seizbed_services.runtime.intake import Intake
 from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S
-from seizbed_services.runtime.outlet import ComputeTime, Outlet
+from seizbed_services.runtime.sending.outlet import ComputeTime, Outlet
 from seizbed_services.runtime.stream_service import StreamService
 
 if TYPE_CHECKING:

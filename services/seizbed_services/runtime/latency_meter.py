@@ -9,7 +9,7 @@ from seizbed_proto.packing import pack
 from seizbed_proto.v1.control_pb2 import LatencyCounts
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import ComputeTime
+from seizbed_services.runtime.sending.outlet import ComputeTime
 
 _MAX_RECORDED_BLOCKS = 200_000  # the run collects them every few seconds
 _BLOCKS_PER_REPLY = 256

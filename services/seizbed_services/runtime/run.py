@@ -10,8 +10,8 @@ from seizbed.memory import memory_bytes
 from seizbed.topology.placement import SERVICES
 from seizbed_proto.v1.control_pb2 import Assignment, Discharge, Node, ServiceStatus
 from seizbed_services.runtime.discharged import Discharged
+from seizbed_services.runtime.sending.standby_tee import StandbyTee
 from seizbed_services.runtime.service import Service
-from seizbed_services.runtime.standby_tee import StandbyTee
 from seizbed_services.runtime.worker import serve_batches
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.timer import PulseWatch

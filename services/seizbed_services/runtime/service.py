@@ -18,9 +18,9 @@ from seizbed_services.runtime.latency_meter import LatencyMeter
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.mode import Buffered, DiscoveredReplicas, ListedReplicas, OneHop, mode_of
-from seizbed_services.runtime.outlet import NextHop, Outlet
-from seizbed_services.runtime.replicas import Replicas
-from seizbed_services.runtime.standby_tee import StandbyTee
+from seizbed_services.runtime.sending.outlet import NextHop, Outlet
+from seizbed_services.runtime.sending.replicas import Replicas
+from seizbed_services.runtime.sending.standby_tee import StandbyTee
 from seizbed_simulators.node.timer import Timer
 
 

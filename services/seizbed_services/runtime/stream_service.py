@@ -9,6 +9,8 @@ import numpy as np
 from seizbed.detector.model_file import model_from_bytes
 from seizbed.detector.patient_models import PatientModels
 from seizbed.detector.rows import Rows, Stage, StatefulStage
+from seizbed.errors import InputError
+from seizbed.topology.stages import RAW_CHUNKS, stage_named
 from seizbed_proto.alarms import ENDED, RECORDING_ENDS
 from seizbed_proto.blocks import FLOAT, Payload, TimedRows, count_rows, split_at, through
 from seizbed_proto.v1.control_pb2 import Assignment
@@ -122,3 +124,24 @@ class DetectorService(StreamService):
             self.stage.forget(patients)
         if have_left and isinstance(self._express_stage, StatefulStage):
             self._express_stage.forget(patients)
+
+
+class PassThrough(StreamService):
+    """The service of a stage that has no class of its own in the table of stages.
+
+    It sends on the rows that it gets, unchanged. The next service judges their shape and their patients.
+    """
+
+    def set_up(self) -> None:
+        stage = stage_named(self.name)
+        if stage.takes != stage.gives:
+            raise InputError(f"{self.name} has no service class, so it must give the rows that it takes.")
+        if stage.takes == RAW_CHUNKS:
+            raise InputError(
+                f"{self.name} cannot pass raw chunks on, as their montages travel only in the first batch of "
+                "the sensor's own stream. Put it after preprocess."
+            )
+        self.intake = Intake(self.meters)  # its work is slight, so shedding would save nothing
+
+    def process(self, blocks: list[TimedRows]) -> list[TimedRows]:
+        return blocks

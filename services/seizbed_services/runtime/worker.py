@@ -8,7 +8,7 @@ from typing import Any
 from seizbed import clock
 from seizbed_proto.blocks import count_rows
 from seizbed_services.runtime.metrics import BatchEntry
-from seizbed_services.runtime.outlet import ComputeTime, Outlet
+from seizbed_services.runtime.sending.outlet import ComputeTime, Outlet
 from seizbed_services.runtime.service import Output, Service, Work
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.timer import Timer

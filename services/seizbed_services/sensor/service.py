@@ -17,7 +17,7 @@ from seizbed_proto.v1.control_pb2 import Assignment, Change, Changed
 from seizbed_services.runtime.inbox import BATCH_BYTES, BATCH_MESSAGES
 from seizbed_services.runtime.local_config import LocalConfig
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import Outlet
+from seizbed_services.runtime.sending.outlet import Outlet
 from seizbed_services.runtime.service import Output, Service, Work
 from seizbed_simulators.node.timer import Timer
 from seizbed_simulators.patients.beds import beds_of

@@ -19,9 +19,9 @@ from seizbed_proto.alarms import ENDED, LOST_SIGNAL
 from seizbed_proto.blocks import RAW, Payload, TimedRows, lapse_of
 from seizbed_proto.montages import montage_message
 from seizbed_proto.transport import join_address, split_address
-from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.metrics import BatchEntry, Meters, Registry
-from seizbed_services.runtime.outlet import ComputeTime, NextHop
+from seizbed_services.runtime.sending.backlog import Backlog
+from seizbed_services.runtime.sending.outlet import ComputeTime, NextHop
 from seizbed_services.sensor.lsl.channels import Channels
 from seizbed_services.sensor.lsl.chunks import Chunk, Chunker
 from seizbed_services.sensor.lsl.inlet import Finder, Inlet, StreamLostError

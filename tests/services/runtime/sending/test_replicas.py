@@ -10,7 +10,7 @@ from seizbed_proto.packing import serialised
 from seizbed_proto.pinning import replica_of
 from seizbed_proto.v1.pipeline_pb2 import Batch
 from seizbed_services.runtime.mode import ListedReplicas
-from seizbed_services.runtime.replicas import Replicas
+from seizbed_services.runtime.sending.replicas import Replicas
 
 PATIENTS = [f"bed {number}" for number in range(3_000)]
 

@@ -14,7 +14,7 @@ from seizbed_proto.packing import Pieces, serialised, stamped
 from seizbed_proto.transport import async_channel, stream_service_name
 from seizbed_proto.v1.pipeline_pb2 import Batch, Montage, Reply
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.round_trip import RoundTrip
+from seizbed_services.runtime.sending.round_trip import RoundTrip
 
 _log = logging.getLogger(__name__)
 _RETRY_S = 0.25

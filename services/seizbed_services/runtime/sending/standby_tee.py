@@ -6,11 +6,11 @@ from typing import Any
 
 from seizbed.errors import InputError
 from seizbed_proto.blocks import Payload
-from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.mode import Buffered
-from seizbed_services.runtime.outlet import ComputeTime, NextHop, Outlet
+from seizbed_services.runtime.sending.backlog import Backlog
+from seizbed_services.runtime.sending.outlet import ComputeTime, NextHop, Outlet
 
 _OPEN_S = 45  # a few round trips of the slowest link
 

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from seizbed_services.runtime.round_trip import RoundTrip
+from seizbed_services.runtime.sending.round_trip import RoundTrip
 
 _Kept = TypeVar("_Kept")
 _OVERDUE_NS = 10**9  # beyond two round trips, which a receipt takes if a packet is lost

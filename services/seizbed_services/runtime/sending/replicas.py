@@ -18,7 +18,7 @@ from seizbed_proto.v1.control_pb2 import IdentifyRequest
 from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.mode import DiscoveredReplicas, ListedReplicas
-from seizbed_services.runtime.outlet import ComputeTime, NextHop, Outlet
+from seizbed_services.runtime.sending.outlet import ComputeTime, NextHop, Outlet
 
 _log = logging.getLogger(__name__)
 _LOOK_UP_S = 2

@@ -13,11 +13,11 @@ from seizbed.detector.rows import Rows
 from seizbed_proto.blocks import FLOAT, Payload, TimedRows
 from seizbed_proto.packing import serialised
 from seizbed_proto.v1.pipeline_pb2 import Batch
-from seizbed_services.runtime.backlog import Backlog
 from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.metrics import Meters, Registry
-from seizbed_services.runtime.outlet import ComputeTime
-from seizbed_services.runtime.round_trip import RoundTrip
+from seizbed_services.runtime.sending.backlog import Backlog
+from seizbed_services.runtime.sending.outlet import ComputeTime
+from seizbed_services.runtime.sending.round_trip import RoundTrip
 
 STEPS_A_SECOND = 20
 SECOND = 10**9

@@ -18,9 +18,9 @@ from seizbed_proto.blocks import Payload, count_rows, lapse_of
 from seizbed_proto.packing import Pieces
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.runtime.discharged import Discharged
-from seizbed_services.runtime.in_flight import InFlight
 from seizbed_services.runtime.metrics import Meters
-from seizbed_services.runtime.outlet import ComputeTime, NextHop
+from seizbed_services.runtime.sending.in_flight import InFlight
+from seizbed_services.runtime.sending.outlet import ComputeTime, NextHop
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 256 * 2**20

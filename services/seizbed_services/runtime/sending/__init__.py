@@ -1,0 +1,1 @@
+"""The outlets that take a service's results on: to one next hop, to replicas, or through a backlog."""
