@@ -38,7 +38,7 @@ class Learning:
 
     def __init__(self, stage: StatefulStage, frontend: Frontend, file: Path | None) -> None:
         """It takes up the checkpoint that an earlier life of this service left in `file`."""
-        self._stage, self._file = stage, file
+        self._stage, self.file = stage, file
         self._needed = round(LEARNING_S * frontend.sampling_rate)
         self._window = frontend.windowing.window_samples
         self._progress: dict[str, _Progress] = {}
@@ -47,11 +47,6 @@ class Learning:
         self._checkpoint_ns = 0
         if file and file.exists():
             self._restore(file)
-
-    @property
-    def keeps_checkpoints(self) -> bool:
-        """Return whether it has a file to write to."""
-        return self._file is not None
 
     def expect(self, patients: Iterable[str]) -> None:
         """Note that these patients' signal will begin in the middle of their stream, with none of it lost."""
@@ -93,7 +88,7 @@ class Learning:
     def checkpoint(self, now_ns: int) -> Checkpoint | None:
         """Return a copy of what has been learnt, if one is due."""
         period_ns = max(_CHECKPOINT_NS, _CHECKPOINT_NS_EACH * len(self._progress))
-        if not self._file or now_ns - self._checkpoint_ns < period_ns:
+        if not self.file or now_ns - self._checkpoint_ns < period_ns:
             return None
         self._checkpoint_ns = now_ns
         learnt = self._stage.learnt(list(self._progress))
@@ -108,17 +103,17 @@ class Learning:
 
         One that fails costs only the learning after a restart, which is reported.
         """
-        assert self._file
+        assert self.file
         with suppress(OSError):
-            partial = self._file.with_suffix(".partial")
+            partial = self.file.with_suffix(".partial")
             with partial.open("wb") as file:
                 np.savez(file, **checkpoint)
-            partial.replace(self._file)
+            partial.replace(self.file)
 
     def close(self) -> None:
         """Delete the checkpoint, as no restart follows."""
-        if self._file:
-            self._file.unlink(missing_ok=True)
+        if self.file:
+            self.file.unlink(missing_ok=True)
 
     def _advance(self, lane: dict[str, _Progress], chunks: Rows) -> dict[str, int]:
         """Move a lane's patients on by these chunks, and return those who are not ready.

@@ -68,7 +68,7 @@ class Features(DetectorService):
             self._learning.forget(patients, have_left=have_left)
 
     async def run_periodic_work(self) -> None:
-        while self._learning and self._learning.keeps_checkpoints:
+        while self._learning and self._learning.file:
             await asyncio.sleep(_WRITE_S)
             if checkpoint := self._checkpoint:
                 self._checkpoint = None

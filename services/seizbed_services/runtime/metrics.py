@@ -36,9 +36,7 @@ class Registry:
         self.rows_in = self._counter("rows_in", "Chunks or windows taken in")
         self.rows_out = self._counter("rows_out", "Chunks or windows passed on")
         self.rows_dropped = self._counter("rows_dropped", "Chunks or windows shed or refused")
-        self.rejected = Counter(
-            "seizbed_rejected", "Messages or blocks refused", (*_LABELS, "reason"), registry=self.collectors
-        )
+        self.rejected = self._counter("rejected", "Messages or blocks refused", "reason")
         self.sent_bytes = self._counter("sent_bytes", "Payload sent to the next hop")
         self.reconnects = self._counter("reconnects", "Connections to the next hop after the first")
         self.windows_decided = self._counter("windows_decided", "Windows whose decision reached alert")
@@ -52,8 +50,8 @@ class Registry:
         self.streaming = self._gauge("streaming", "1 while the sensor has signal to send")
         self.unmonitored = self._gauge("unmonitored_patients", "Patients under a technical alarm")
 
-    def _counter(self, name: str, meaning: str) -> Counter:
-        return Counter(f"seizbed_{name}", meaning, _LABELS, registry=self.collectors)
+    def _counter(self, name: str, meaning: str, *more_labels: str) -> Counter:
+        return Counter(f"seizbed_{name}", meaning, (*_LABELS, *more_labels), registry=self.collectors)
 
     def _histogram(self, name: str, meaning: str) -> Histogram:
         histogram = Histogram(f"seizbed_{name}_seconds", meaning, _LABELS)

@@ -9,7 +9,6 @@ from typing import Any
 from seizbed.memory import memory_bytes
 from seizbed.topology.placement import SERVICES
 from seizbed_proto.v1.control_pb2 import Assignment, Discharge, Node, ServiceStatus
-from seizbed_services.runtime.discharged import Discharged
 from seizbed_services.runtime.sending.standby_tee import StandbyTee
 from seizbed_services.runtime.service import Service
 from seizbed_services.runtime.worker import serve_batches
@@ -23,14 +22,13 @@ class Run:
     def __init__(
         self, service: Service, *, shared: Path, on_failure: Callable[[BaseException], None]
     ) -> None:
-        self.service = service
+        self.service, self._meters = service, service.meters
         self.stopped = False
         self._shared = shared
         self._node = EmulatedNode(**self._emulation(service.assignment.node))
         self._outlet = service.open_outlet()
-        service.meters.follow(service.meters.registry.waiting, service.queue_length)
+        self._meters.follow(self._meters.registry.waiting, service.queue_length)
         self._on_failure = on_failure
-        self._discharged = Discharged()
         self._watch = PulseWatch()
         self._worker = asyncio.create_task(self._work())
         self._worker.add_done_callback(self._worker_ended)
@@ -43,13 +41,13 @@ class Run:
 
     def status(self) -> ServiceStatus:
         """Return the status, brought up to date unless the run has stopped."""
-        self.service.meters.settle()
-        status = self.service.meters.status
+        self._meters.settle()
+        status = self._meters.status
         if not self.stopped:
             status.connected = self._outlet.connected
             status.queue_messages = self.service.queue_length()
             status.queue_peak = max(status.queue_peak, status.queue_messages)
-            status.backlog_s = self.service.meters.read(self.service.meters.registry.backlog)
+            status.backlog_s = self._meters.read(self._meters.registry.backlog)
             status.process_cpu_s = time.process_time() - self._cpu_before_s
             self.service.add_to_status(status)
             status.pulse.CopyFrom(self._watch.pulse)
@@ -60,14 +58,14 @@ class Run:
         """Move the service to another node and other next hops, while it runs."""
         await self.service.reroute(self._outlet, place)
         self._node.reconfigure(**self._emulation(place.node))
-        self.service.meters.relabel(node=place.node.name, placement=place.placement)
+        self._meters.relabel(node=place.node.name, placement=place.placement)
 
     def discharge(self, discharge: Discharge) -> None:
         """Drop the state of patients who have left, and their rows in the queue and the backlog."""
-        self.service.discharge(discharge.patients[:], discharge.until_ns)
+        patients = discharge.patients[:]
+        self.service.discharge(patients, discharge.until_ns)
         if isinstance(self._outlet, StandbyTee):
-            self._discharged.add(discharge.patients, discharge.until_ns)
-            self._outlet.drop(self._discharged)
+            self._outlet.discharge(patients, discharge.until_ns)
 
     async def stop(self, *, flush: bool) -> None:
         """End the run. With `flush`, and if the signal has ended, wait a little for the results to arrive."""
@@ -77,12 +75,12 @@ class Run:
         self.stopped = True
         self._worker.cancel()
         await asyncio.gather(self._worker, self._watch.close(), return_exceptions=True)
-        self.service.meters.settle()
-        self.service.meters.hand_over_log()
+        self._meters.settle()
+        self._meters.hand_over_log()
         await self.service.close()
-        self.service.meters.release()
+        self._meters.release()
         self._node.close()
-        await self._outlet.close(flush=flush and self.service.meters.status.finished)
+        await self._outlet.close(flush=flush and self._meters.status.finished)
 
     def _emulation(self, node: Node) -> dict[str, Any]:
         return {

@@ -20,7 +20,7 @@ from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.sending.outlet import Outlet
 from seizbed_services.runtime.service import Output, Service, Work
 from seizbed_simulators.node.timer import Timer
-from seizbed_simulators.patients.beds import beds_of
+from seizbed_simulators.patients.beds import ReplayedBeds, SyntheticBeds
 from seizbed_simulators.patients.replay import Patient
 from seizbed_simulators.patients.schedule import Chunk, Schedule
 from seizbed_simulators.patients.ward_schedule import WardSchedule
@@ -44,7 +44,7 @@ class Sensor(Service):
             raise InputError(f"the sensor needs patients from Load, and chunks of up to {BUFFER_S} s.")
         self._schedule: Schedule | WardSchedule
         if self.mode.is_ward:
-            beds = beds_of(patients, synthetic=assignment.ward.synthetic)
+            beds = SyntheticBeds(patients) if assignment.ward.synthetic else ReplayedBeds(patients)
             self._schedule = WardSchedule(beds, count=assignment.ward.beds, chunk_s=assignment.chunk_s)
         else:
             self._schedule = Schedule(patients, chunk_s=assignment.chunk_s)

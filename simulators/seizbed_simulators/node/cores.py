@@ -11,8 +11,6 @@ from bisect import bisect_right
 from pathlib import Path
 from typing import NamedTuple
 
-from seizbed.topology.placement import SERVICES
-
 _MOST_STEPS = 512  # about a second of a busy node. Work that was ready before them counts from the first
 _LOCK_WAIT_S = 0.5  # a booking takes microseconds
 
@@ -32,9 +30,7 @@ class EmulatedNode:
     work unbooked until it carries on.
     """
 
-    def __init__(
-        self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int = len(SERVICES)
-    ) -> None:
+    def __init__(self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int) -> None:
         """`sharers` is the most processes that may book its cores."""
         self._descriptor: int | None = None
         self._is_locked_out = False

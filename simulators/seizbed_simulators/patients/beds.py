@@ -144,11 +144,6 @@ class SyntheticBeds(Beds):
         return _cross_fade(calm, seizing.digital.take(at, axis=1, mode="clip"), shares)
 
 
-def beds_of(sources: Sequence[Patient], *, synthetic: bool) -> Beds:
-    """Return the beds that these source patients fill."""
-    return SyntheticBeds(sources) if synthetic else ReplayedBeds(sources)
-
-
 def synthetic_sources(seed: int) -> list[Patient]:
     """Return patients who each have a calm recording whose end runs into its start, and then a seizure."""
     fade, sources = round(_FADE_S * synthetic.SAMPLING_RATE), []

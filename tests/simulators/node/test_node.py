@@ -11,7 +11,7 @@ from seizbed_simulators.node.timer import Timer
 
 
 def node(tmp_path, cores, name="edge"):
-    return closing(EmulatedNode(slowdown=12, cores=cores, bookings_file=tmp_path / name))
+    return closing(EmulatedNode(slowdown=12, cores=cores, bookings_file=tmp_path / name, sharers=5))
 
 
 def test_work_is_stretched_by_the_slowdown(tmp_path):

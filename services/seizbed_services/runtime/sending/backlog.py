@@ -73,7 +73,7 @@ class Backlog:
 
     def __init__(self, hop: NextHop, *, limit_s: float, meters: Meters) -> None:
         """The hop must ask for receipts."""
-        self._hop, self._limit_ns, self._meters = hop, round(limit_s * 1e9), meters
+        self.hop, self._limit_ns, self._meters = hop, round(limit_s * 1e9), meters
         self._main: deque[_Message] = deque()
         self._express: deque[_Message] = deque()
         self._lapses: dict[tuple[str, str], dict[str, int]] = {}  # they never wait their turn
@@ -84,16 +84,6 @@ class Backlog:
         self._wake = asyncio.Event()
         hop.on_receipt, hop.on_stream = self._note_receipt, self._note_stream
         self._writer = asyncio.create_task(self._write())
-
-    @property
-    def connected(self) -> bool:
-        """Return whether the stream to the next hop is open."""
-        return self._hop.connected
-
-    @property
-    def address(self) -> str:
-        """Return the address of the next hop."""
-        return self._hop.address
 
     def waited_s(self) -> float:
         """Return the age of the oldest message that has not been sent."""
@@ -146,7 +136,7 @@ class Backlog:
             if dropped := count_rows(payload.blocks) - count_rows(blocks):
                 self._meters.count_dropped(dropped)
                 payload = payload._replace(blocks=blocks)
-                message = message._replace(payload=payload, pieces=self._hop.prepare(payload))
+                message = message._replace(payload=payload, pieces=self.hop.prepare(payload))
             if any(payload):
                 self._main.append(message)
         self._bytes = sum(message.size for message in self._main)
@@ -159,8 +149,8 @@ class Backlog:
                 while self._in_flight:
                     await asyncio.sleep(_POLL_S / 10)
         self._writer.cancel()  # it may be held up in a write
-        old_hop, old_writer = self._hop, self._writer
-        self._hop = hop
+        old_hop, old_writer = self.hop, self._writer
+        self.hop = hop
         old_hop.on_receipt, old_hop.on_stream = lambda _: None, lambda: None
         hop.on_receipt, hop.on_stream = self._note_receipt, self._note_stream
         self._is_switching = False
@@ -177,7 +167,7 @@ class Backlog:
                     await asyncio.sleep(_POLL_S)
         self._writer.cancel()
         await asyncio.gather(self._writer, return_exceptions=True)
-        await self._hop.close(flush=flush)
+        await self.hop.close(flush=flush)
 
     async def _write(self) -> None:
         while True:
@@ -185,7 +175,7 @@ class Backlog:
             if flight := self._next_to_send(clock.now_ns()):
                 message, kept = flight
                 self._in_flight.add(message.size, message if kept else None, clock.now_ns())
-                if not await self._hop.offer(message.pieces, message.compute_time):
+                if not await self.hop.offer(message.pieces, message.compute_time):
                     await asyncio.sleep(_POLL_S)
             elif self._catching_up:
                 with suppress(TimeoutError):
@@ -223,7 +213,7 @@ class Backlog:
         """
         waited_ns = now_ns - self._main[0].made_ns if self._main else 0
         is_congested = self._in_flight.is_congested(now_ns)
-        if not self._hop.connected or self._in_flight.is_silent(now_ns):
+        if not self.hop.connected or self._in_flight.is_silent(now_ns):
             self._catching_up, self._fits_express = False, True
         elif not self._catching_up:
             self._catching_up = waited_ns > _BEHIND_NS and not is_congested
@@ -247,16 +237,16 @@ class Backlog:
 
         What a link cannot carry waits here, where the limit holds and urgent news can pass it.
         """
-        return self._hop.connected and (self._catching_up or not self._in_flight.is_congested(now_ns))
+        return self.hop.connected and (self._catching_up or not self._in_flight.is_congested(now_ns))
 
     def _has_room(self, now_ns: int) -> bool:
         return now_ns >= self._next_ns and self._in_flight.has_room(now_ns)
 
     def _with_round_trips_ns(self, wait_ns: int) -> int:
-        return wait_ns + _ROUND_TRIPS * self._hop.round_trip.latest_ns
+        return wait_ns + _ROUND_TRIPS * self.hop.round_trip.latest_ns
 
     def _message(self, payload: Payload) -> _Message:
-        return _Message(payload, self._hop.prepare(payload))
+        return _Message(payload, self.hop.prepare(payload))
 
     def _pop_oldest(self) -> _Message:
         self._bytes -= self._main[0].size

@@ -21,11 +21,12 @@ class StandbyTee(Outlet):
     def __init__(self, connect: Callable[[str], NextHop], route: Buffered, meters: Meters) -> None:
         self._connect, self._limit_s, self._meters = connect, route.buffer_s, meters
         self._backlogs = [self._open(at) for at in (route.address, route.standby_address) if at]
+        self._discharged = Discharged()
         meters.follow(meters.registry.backlog, self._backlogs[0].waited_s)
 
     @property
     def connected(self) -> bool:
-        return all(backlog.connected for backlog in self._backlogs)
+        return all(backlog.hop.connected for backlog in self._backlogs)
 
     def prepare(self, payload: Payload) -> list[tuple[Backlog, Any]]:
         return [(backlog, backlog.prepare(payload)) for backlog in self._backlogs]
@@ -39,15 +40,16 @@ class StandbyTee(Outlet):
         ]
         return sizes[0]
 
-    def drop(self, discharged: Discharged) -> None:
-        """Drop the waiting rows of patients who have left."""
+    def discharge(self, patients: list[str], until_ns: int) -> None:
+        """Drop the waiting rows that were due until then, of patients who have left."""
+        self._discharged.add(patients, until_ns)
         for backlog in self._backlogs:
-            backlog.drop(discharged)
+            backlog.drop(self._discharged)
 
     async def reroute(self, address: str, standby_address: str | None) -> None:
         """Send to these addresses from now on. A new stream is opened before the old one is left."""
         own, *standby = self._backlogs
-        if address != own.address:
+        if address != own.hop.address:
             hop = self._connect(address)
             try:
                 await asyncio.wait_for(hop.opened(), _OPEN_S)
@@ -55,7 +57,7 @@ class StandbyTee(Outlet):
                 await hop.close(flush=False)
                 raise InputError(f"nothing answers at {address}.") from None
             await own.switch(hop)
-        if standby_address != (standby[0].address if standby else None):
+        if standby_address != (standby[0].hop.address if standby else None):
             self._backlogs = [own, self._open(standby_address)] if standby_address else [own]
             await asyncio.gather(*(backlog.close(flush=False) for backlog in standby))
 

@@ -19,8 +19,6 @@ _SEARCH_S, _ANSWER_S, _PULL_S = 1.0, 5.0, 0.5
 class StreamLostError(Exception):
     """The stream's outlet has gone, or does not answer."""
 
-    pass
-
 
 class Description(NamedTuple):
     """What a stream says of itself."""

@@ -78,7 +78,7 @@ class LiveSensor:
         self._worker.cancel()
         await asyncio.gather(self._worker, return_exceptions=True)
         if self._backlog:
-            await self._backlog.close(flush=self._backlog.connected)
+            await self._backlog.close(flush=self._backlog.hop.connected)
         _log.info("gaps: %d. Values clipped: %d", self._gaps, self._clipped)
         await asyncio.to_thread(self._exporter.shutdown)
         self._exporter.server_close()
@@ -91,7 +91,7 @@ class LiveSensor:
                         await self._follow(await asyncio.to_thread(Inlet, stream))
                     except StreamLostError:
                         _log.warning('lost the LSL stream "%s"', self._source.stream)
-            while self._backlog and not self._backlog.connected:
+            while self._backlog and not self._backlog.hop.connected:
                 await asyncio.sleep(0.05)
             self._on_end.set()
         except Exception as error:  # whoever started it raises it
@@ -128,7 +128,7 @@ class LiveSensor:
         if self._backlog and not far.any():
             return
         if self._backlog:
-            await self._backlog.close(flush=self._backlog.connected)
+            await self._backlog.close(flush=self._backlog.hop.connected)
         self._offsets_uv[far] = levels_uv[far]
         channels, offsets_uv = self._source.frontend.channels, tuple(self._offsets_uv.tolist())
         montage = montage_message(Montage(channels, self._rate, (self._step_uv,) * len(channels), offsets_uv))
