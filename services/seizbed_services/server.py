@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -160,29 +160,23 @@ class ServiceServer:
     async def Load(self, messages: AsyncIterator[Signals], context: Any) -> Done:
         """Take the sensor's patients for the runs to come."""
         self.patients = ()
-        try:
+        async with _refusing_bad_input(context):
             self.patients = await from_messages(messages)
-        except InputError as error:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         return Done()
 
     async def LoadModels(self, messages: AsyncIterator[Models], context: Any) -> Done:
         """Take the models for the runs to come."""
         self._models, reader = None, ModelReader(self._name)
-        try:
+        async with _refusing_bad_input(context):
             async for message in messages:
                 await asyncio.to_thread(reader.add, message.models)
             self._models = await asyncio.to_thread(reader.models)
-        except InputError as error:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         return Done()
 
     async def Configure(self, assignment: Assignment, context: Any) -> Done:
         """Prepare for a run; see `configure`."""
-        try:
+        async with _refusing_bad_input(context):
             await self.configure(assignment)
-        except InputError as error:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         return Done()
 
     async def Start(self, request: StartRequest, context: Any) -> Done:
@@ -190,19 +184,14 @@ class ServiceServer:
         if request.measure_only and self._run:
             self._run.measure_from_now()
             return Done()
-        try:
+        async with _refusing_bad_input(context, grpc.StatusCode.FAILED_PRECONDITION):
             self.begin(request.start_ns or clock.now_ns() + request.lead_ns, resume=request.resume)
-        except InputError as error:
-            await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
         return Done()
 
     async def Steer(self, change: Change, context: Any) -> Changed:
         """Change a running ward; see `steer`."""
-        try:
+        async with _refusing_bad_input(context):
             return await self.steer(change)
-        except InputError as error:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
-            raise
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
         """End the run, or go back to the task that `stand` gave."""
@@ -275,6 +264,17 @@ def service_class(name: str) -> Callable[..., Service]:
     module, _, class_name = path.partition(":")
     found: type[Service] = getattr(import_module(module), class_name)
     return found
+
+
+@asynccontextmanager
+async def _refusing_bad_input(
+    context: Any, code: grpc.StatusCode = grpc.StatusCode.INVALID_ARGUMENT
+) -> AsyncIterator[None]:
+    """End a control call with this code, and the error's text, if the work inside raises InputError."""
+    try:
+        yield
+    except InputError as error:
+        await context.abort(code, str(error))
 
 
 async def _read(context: Any, intake: Intake) -> Any:
