@@ -80,8 +80,8 @@ class Alert(StreamService):
         if settings and settings.sends_alarms and not assignment.is_standby:
             from seizbed_services.outputs import alarm_outputs
 
-            folder = self.local_config.outputs_of(assignment.run_id)
-            self._outputs = alarm_outputs.AlarmOutputs(settings, folder, self._failing_outputs.__setitem__)
+            folders = self.local_config.outputs_of(assignment.run_id)
+            self._outputs = alarm_outputs.AlarmOutputs(settings, folders, self._failing_outputs.__setitem__)
 
     def open_outlet(self, *_: Any) -> Outlet:
         self._dispatcher = DISPATCHERS[self.mode.failover_role](

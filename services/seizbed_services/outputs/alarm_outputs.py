@@ -1,6 +1,5 @@
 """The alert service's outputs: the webhook, FHIR, and ThingSpeak's seizure channel."""
 
-from pathlib import Path
 from urllib.parse import quote
 
 from seizbed.scenario.outputs import OutputSettings
@@ -9,7 +8,7 @@ from seizbed_services.outputs.endpoint import as_json
 from seizbed_services.outputs.fhir import Fhir
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
-from seizbed_services.outputs.retries import OutputTiming
+from seizbed_services.outputs.retries import USUAL_TIMING, OutputTiming
 from seizbed_services.outputs.sender import OnTrouble, OutputSender, Receiver
 from seizbed_services.outputs.thingspeak import Channel, seizure_fields
 from seizbed_services.outputs.webhook import Webhook
@@ -28,10 +27,9 @@ class AlarmOutputs:
     def __init__(
         self,
         settings: OutputSettings,
-        folder: OutboxFolders | Path,
+        folders: OutboxFolders,
         on_trouble: OnTrouble,
-        *,
-        timing: OutputTiming | None = None,
+        timing: OutputTiming = USUAL_TIMING,
     ) -> None:
         """`on_trouble(name, failing)` is called from other threads. NAME-queue is an output's file."""
         receivers: list[Receiver] = []
@@ -42,8 +40,7 @@ class AlarmOutputs:
         if settings.thingspeak and settings.thingspeak.seizures:
             receivers.append(Channel(_SEIZURES, settings.thingspeak, settings.thingspeak.seizures))
         self._senders = {
-            receiver.name: OutputSender(receiver, folder, on_trouble, timing or OutputTiming())
-            for receiver in receivers
+            receiver.name: OutputSender(receiver, folders, on_trouble, timing) for receiver in receivers
         }
 
     def alarm(self, alarm: AlarmMessage) -> None:

@@ -24,8 +24,6 @@ class Fhir(Receiver):
     """A FHIR server, as the receiver of alarms and calls."""
 
     name = "fhir"
-    batch_limit = 1
-    interval_s = 0.0
 
     def __init__(self, settings: FhirSettings) -> None:
         self.endpoint = Endpoint(settings.url, settings.timeout_s)

@@ -19,6 +19,9 @@ class OutputTiming(NamedTuple):
     tick_s: float = 1  # between looks at a disk in trouble, and at summaries that may be complete
 
 
+USUAL_TIMING = OutputTiming()
+
+
 class _Delay(NamedTuple):
     """A wait that grows with each failure."""
 

@@ -5,16 +5,14 @@ import math
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable
-from pathlib import Path
 from typing import Protocol
 
 from seizbed import clock
 from seizbed_services.outputs.endpoint import Answer, Endpoint, Verdict
 from seizbed_services.outputs.outbox import Outbox, OutboxLimits
 from seizbed_services.outputs.outbox_file import Entry
-from seizbed_services.outputs.outbox_lock import OutboxLock
 from seizbed_services.outputs.retries import OutputTiming, Retries
-from seizbed_services.outputs.takeover import take_over
+from seizbed_services.outputs.takeover import OutboxLock, take_over
 from seizbed_services.runtime.local_config import OutboxFolders
 
 _log = logging.getLogger(__name__)
@@ -29,8 +27,8 @@ class Receiver(Protocol):
 
     name: str
     endpoint: Endpoint
-    batch_limit: int
-    interval_s: float  # from an answer to the next request
+    batch_limit: int = 1
+    interval_s: float = 0  # from an answer to the next request
 
     def send(self, batch: list[Entry]) -> Answer:
         """Send up to `batch_limit` entries in one request, and return the answer."""
@@ -40,15 +38,14 @@ class OutputSender:
     """One output at work: its queue, its two threads, and its reports of trouble."""
 
     def __init__(
-        self, receiver: Receiver, folders: OutboxFolders | Path, on_trouble: OnTrouble, timing: OutputTiming
+        self, receiver: Receiver, folders: OutboxFolders, on_trouble: OnTrouble, timing: OutputTiming
     ) -> None:
-        """It also sends what ended runs have left in their folders. A path alone is its own folder."""
+        """Start sending to a receiver, beginning with what ended runs have left in their folders."""
         self.name = receiver.name
-        own, others = OutboxFolders(folders) if isinstance(folders, Path) else folders
-        path = own / f"{self.name}.db"
+        path = folders.own / f"{self.name}.db"
         self._file_lock = OutboxLock(path)
         is_alone = self._file_lock.share()
-        unread = take_over(path, others) if is_alone else []
+        unread = take_over(path, folders.of_other_runs) if is_alone else []
         self.outbox = Outbox(path, OutboxLimits(), is_shared=not is_alone)
         self._receiver, self._on_trouble, self._timing = receiver, on_trouble, timing
         since_s = max(clock.wall_ns() - self.outbox.request_ns, 0) / 1e9

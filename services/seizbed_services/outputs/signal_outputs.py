@@ -3,7 +3,6 @@
 import math
 import threading
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from seizbed import clock
 from seizbed.scenario.outputs import OutputSettings
 from seizbed_services.outputs.outbox import OutputCounts
 from seizbed_services.outputs.outbox_file import Entry
-from seizbed_services.outputs.retries import OutputTiming
+from seizbed_services.outputs.retries import USUAL_TIMING, OutputTiming
 from seizbed_services.outputs.sender import OnTrouble, OutputSender
 from seizbed_services.outputs.summaries import Summaries, Summary
 from seizbed_services.outputs.thingspeak import Channel, summary_fields
@@ -25,16 +24,15 @@ class SignalOutputs:
     def __init__(
         self,
         settings: OutputSettings,
-        folder: OutboxFolders | Path,
+        folders: OutboxFolders,
         on_trouble: OnTrouble,
-        *,
-        timing: OutputTiming | None = None,
+        timing: OutputTiming = USUAL_TIMING,
     ) -> None:
         """The settings must have ThingSpeak's EEG channel. `on_trouble` is as for AlarmOutputs."""
-        thingspeak, timing = settings.thingspeak, timing or OutputTiming()
+        thingspeak = settings.thingspeak
         assert thingspeak and thingspeak.eeg
         channel = Channel("thingspeak-eeg", thingspeak, thingspeak.eeg)
-        self._sender = OutputSender(channel, folder, on_trouble, timing)
+        self._sender = OutputSender(channel, folders, on_trouble, timing)
         self._period_s, self._patients = thingspeak.eeg.period_s, frozenset(thingspeak.eeg.patients or ())
         self._summaries = Summaries(self._period_s)
         self._step_ns = 0  # of the time of day, while the open periods were summed

@@ -16,8 +16,6 @@ class Webhook(Receiver):
     """A webhook, as the receiver of alarms, calls and technical alarms."""
 
     name = "webhook"
-    batch_limit = 1
-    interval_s = 0.0
 
     def __init__(self, settings: WebhookSettings) -> None:
         self.endpoint = Endpoint(settings.address(), settings.timeout_s)

@@ -3,6 +3,7 @@ import pytest
 from seizbed.scenario.outputs import OutputSettings
 from seizbed_services.outputs.alarm_outputs import AlarmOutputs
 from seizbed_services.outputs.retries import OutputTiming
+from seizbed_services.runtime.local_config import OutboxFolders
 from services.outputs.stand_ins import KEY, SECRET, TOKEN, FhirServer, Hook, ThingSpeak
 
 QUICK = OutputTiming(first_retry_s=0.002, longest_retry_s=0.01, loss_shown_s=0.02, tick_s=0.01)
@@ -46,7 +47,8 @@ def start(tmp_path, troubles):
     """Starts outputs to these stand-ins. `changes` go into the settings of each."""
     started = []
 
-    def start(*servers, kind=AlarmOutputs, folder=tmp_path / "outputs", timing=None, **changes):
+    def start(*servers, kind=AlarmOutputs, folder=None, timing=None, **changes):
+        folder = folder or OutboxFolders(tmp_path / "outputs")
         given = {name: own | changes for server in servers for name, own in server.settings.items()}
         timing = QUICK._replace(**timing or {})
         started.append(

@@ -187,7 +187,9 @@ def test_a_kill_loses_nothing_that_waited_and_repeats_nothing_that_was_sent(star
 import json, pathlib, sys
 from seizbed.scenario.outputs import OutputSettings
 from seizbed_services.outputs.alarm_outputs import AlarmOutputs
-outputs = AlarmOutputs(OutputSettings.model_validate_json(sys.argv[1]), pathlib.Path(sys.argv[2]), print)
+from seizbed_services.runtime.local_config import OutboxFolders
+folders = OutboxFolders(pathlib.Path(sys.argv[2]))
+outputs = AlarmOutputs(OutputSettings.model_validate_json(sys.argv[1]), folders, print)
 for alarm in json.loads(sys.argv[3]):
     outputs.alarm(alarm)
 print("offered", {"requests", "yaml", "psutil", "typer"} & set(sys.modules), flush=True)
