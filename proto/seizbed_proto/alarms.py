@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, NotRequired, TypedDict, TypeVar, cast, get_origin, get_type_hints
 from urllib.parse import quote, unquote
@@ -29,7 +30,7 @@ BREAK, ENDED = RECORDING_ENDS = ("break", "ended")  # no fault: another recordin
 # Troubles of the whole pipeline.
 FAILOVER, DISK, OUTPUT, NO_HEARTBEAT = "failover", "disk", "output", "no-heartbeat"
 MAX_NAME_BYTES = 1_024
-_MAX_PAYLOAD_BYTES = 16 * 2**20
+MAX_PAYLOAD_BYTES = 16 * 2**20  # a technical alarm can list 100,000 patients with names of 160 bytes
 _LARGEST = 2**62
 _TIMES = ("due_ns", "raised_ns", "changed_ns", "sent_ns")
 
@@ -129,16 +130,7 @@ class PeerMessage(TypedDict):
     replayed_ns: NotRequired[int]  # when it last sent all of its alarms again
 
 
-_Message = TypeVar(
-    "_Message",
-    AlarmMessage,
-    CallMessage,
-    TechnicalMessage,
-    StateMessage,
-    AckMessage,
-    HeartbeatMessage,
-    PeerMessage,
-)
+_Message = TypeVar("_Message", bound=Mapping[str, object])
 _TimedMessage = TypeVar("_TimedMessage", bound=_Timed)
 
 
@@ -188,11 +180,11 @@ def every(kind: str) -> str:
 
 def parts_of(name: str) -> tuple[str, str]:
     """Return a topic's kind, and its patient if it has one."""
-    _, kind, patient, *_ = *name.split("/"), "", ""
-    return kind, unquote(patient)
+    levels = [*name.split("/"), "", ""]  # empty for the levels that it lacks
+    return levels[1], unquote(levels[2])
 
 
-def encode(message: _Message) -> bytes:
+def encode(message: Mapping[str, object]) -> bytes:
     """Return a message as compact JSON."""
     return json.dumps(message, separators=(",", ":")).encode()
 
@@ -204,7 +196,7 @@ def decode(payload: bytes | bytearray) -> AlarmMessage | None:
 
 def decode_as(shape: type[_Message], payload: bytes | bytearray) -> _Message | None:
     """Return the message of this type in a payload, or None if it is not one."""
-    if len(payload) > _MAX_PAYLOAD_BYTES:
+    if len(payload) > MAX_PAYLOAD_BYTES:
         return None
     try:
         message: _Message = json.loads(payload)

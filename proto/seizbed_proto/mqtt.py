@@ -10,9 +10,9 @@ from paho.mqtt.client import Client, MQTTMessageInfo, PayloadType
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from seizbed_proto import credentials
+from seizbed_proto.alarms import MAX_PAYLOAD_BYTES
 
 SERVICES, STAFF = credentials.SERVICES, credentials.STAFF
-MAX_PAYLOAD_BYTES = 16 * 2**20  # a technical alarm can list 100,000 patients with names of 160 bytes
 MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + 2**17  # with the longest topic
 
 _log = logging.getLogger(__name__)

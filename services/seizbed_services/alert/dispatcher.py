@@ -201,9 +201,7 @@ class Dispatcher:
     def note_change(self, alarm: StoredAlarm) -> None:
         """Store and show an alarm that has grown, ended or been acknowledged."""
         self.alarm_log.note(alarm)
-        if self._patient_states and self._escalation:
-            self._patient_states.note(alarm)
-            self._escalation.watch(alarm, from_ns=0)
+        self._show_and_call(alarm, from_ns=0)
 
     def on_connected(self, broker: BrokerClient) -> None:
         """Have all sent again to a broker that has just connected, as it may have lost all that it held."""
@@ -272,6 +270,9 @@ class Dispatcher:
         if alarm.run == self._run_id:
             self._meters.status.alarms += 1
             self._meters.of(self._meters.registry.alarms).inc()
+        self._show_and_call(alarm, from_ns=from_ns)
+
+    def _show_and_call(self, alarm: StoredAlarm, *, from_ns: int) -> None:
         if self._patient_states and self._escalation:
             self._patient_states.note(alarm)
             self._escalation.watch(alarm, from_ns=from_ns)

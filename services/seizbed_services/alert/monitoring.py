@@ -132,7 +132,7 @@ class Monitoring:
         return lapse_of(lapse.cause, lapse.service, ends)
 
     def _update(self, lapses: list[Lapse], decisions: Iterable[Rows] = ()) -> list[TechnicalChange]:
-        changes = list(self.unmonitored.update(lapses, decisions))
+        changes = self.unmonitored.update(lapses, decisions)
         if self._watchdog:
             self.alarmed.update(patient for change in changes for patient in change.patients)
         return changes

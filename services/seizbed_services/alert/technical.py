@@ -1,6 +1,6 @@
 """Technical alarms: who is not being monitored, and when they are again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from seizbed.detector.rows import Rows
@@ -28,7 +28,6 @@ class Unmonitored:
     """The patients who are under a technical alarm.
 
     A patient's alarm clears at their first decision that lies beyond all that was lost.
-
     A lapse at sample 0 is over at any decision, as its sensor may count afresh.
     """
 
@@ -38,7 +37,7 @@ class Unmonitored:
     def __len__(self) -> int:
         return len(self._losses)
 
-    def update(self, lapses: Iterable[Lapse], decisions: Iterable[Rows]) -> Iterator[TechnicalChange]:
+    def update(self, lapses: Iterable[Lapse], decisions: Iterable[Rows]) -> list[TechnicalChange]:
         """Take lapses and decisions that came on time, and return the alarms that they raise or clear."""
         changes: dict[tuple[str, str, str], list[str]] = {}
         for lapse in lapses:
@@ -59,7 +58,7 @@ class Unmonitored:
                 if known and end > known.end_sample:
                     del self._losses[patient]
                     changes.setdefault(("cleared", known.cause, known.service), []).append(patient)
-        return (TechnicalChange(*key, patients) for key, patients in changes.items())
+        return [TechnicalChange(*key, patients) for key, patients in changes.items()]
 
     def clear(self, patients: Iterable[str]) -> list[TechnicalChange]:
         """End the alarms of patients who have left."""
