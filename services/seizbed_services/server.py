@@ -70,7 +70,7 @@ class ServiceServer:
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor
         self._models: PatientModels | None = None  # for the others
-        self._own_task: tuple[Assignment, PatientModels] | None = None
+        self._default_run: tuple[Assignment, PatientModels] | None = None
         self._run: Run | None = None
         self._changing = asyncio.Lock()
         self._is_first = stage_named(name).takes is None  # it reads patients, and takes no stream
@@ -97,8 +97,8 @@ class ServiceServer:
         await self._server.stop()
 
     async def stand(self, assignment: Assignment, models: PatientModels) -> None:
-        """Take a task of its own, and go back to it whenever another run is stopped."""
-        self._own_task = assignment, models
+        """Run this assignment now, and go back to it whenever another run is stopped."""
+        self._default_run = assignment, models
         await self.configure(assignment, models)
 
     async def configure(self, assignment: Assignment, models: PatientModels | None = None) -> None:
@@ -194,12 +194,12 @@ class ServiceServer:
             return await self.steer(change)
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
-        """End the run, or go back to the task that `stand` gave."""
-        if not self._own_task:
+        """End the run, or go back to the assignment that `stand` gave."""
+        if not self._default_run:
             async with self._changing:
                 await self._end_run()
-        elif self.status().run_id != self._own_task[0].run_id:
-            await self.configure(*self._own_task)
+        elif self.status().run_id != self._default_run[0].run_id:
+            await self.configure(*self._default_run)
         return Done()
 
     async def Status(self, _request: Any, _context: Any) -> ServiceStatus:

@@ -24,7 +24,7 @@ class AlarmLog:
     """The alarms by their id, oldest first. `failing` is true while the store takes no writes."""
 
     def __init__(self, path: Path | None, *, lasting: bool) -> None:
-        """A store that is not `lasting` is not synced, and goes when it is closed."""
+        """Load the recent alarms. A store that is not `lasting` is not synced, and is deleted on closing."""
         self.alarms: dict[str, StoredAlarm] = {}
         self.failing = False
         self._path, self._lasting = path, lasting
@@ -45,7 +45,7 @@ class AlarmLog:
     def note(self, alarm: StoredAlarm, *, step_ns: int | None = None) -> None:
         """Note an alarm that is new or has changed, for the next `save`.
 
-        The other side's has its own step.
+        `step_ns` is for an alarm from the other side of a failover, whose time of day may differ.
         """
         self.alarms[alarm.id] = self._unsaved[alarm.id] = alarm
         self._steps_ns.setdefault(alarm.id, clock.step_ns() if step_ns is None else step_ns)

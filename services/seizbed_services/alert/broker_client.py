@@ -38,8 +38,7 @@ class BrokerClient:
         self._client.on_connect = self._subscribe  # again after each reconnect: paho does not
         self._client.on_subscribe = lambda *_: soon(self._opened)  # type: ignore[assignment]
         self._client.on_message = lambda _client, _data, message: soon(on_message, self, message)  # type: ignore[assignment]
-        self._client.on_publish = self._note_taken
-        self._soon = soon
+        self._client.on_publish = lambda _client, _data, mid, *_: soon(self._note_taken, mid)  # type: ignore[assignment]
         _log.info("waiting for the broker at %s", broker)
         self._client.connect_async(*split_address(broker))
         self._client.loop_start()
@@ -83,5 +82,6 @@ class BrokerClient:
         self.connections += 1
         self._on_open(self)
 
-    def _note_taken(self, _client: Client, _data: Any, mid: int, *_: Any) -> None:
-        self._soon(lambda: self._on_taken.pop(mid, lambda: None)())
+    def _note_taken(self, mid: int) -> None:
+        if on_taken := self._on_taken.pop(mid, None):
+            on_taken()

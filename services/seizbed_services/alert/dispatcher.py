@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from seizbed_services.outputs.alarm_outputs import AlarmOutputs
 
 _log = logging.getLogger(__name__)
-TICK_S = 0.19  # in step with no sensor's schedule
+TICK_S = 0.19  # not a round number, so that it does not keep falling on the moment when a chunk arrives
 _BEAT_NS = _SAVE_NS = 900_000_000
 _GRACE_NS = 3 * 10**9  # and a round trip, for acknowledgements that this process missed to come again
 _NOTABLE_OVERDUE_MS = 250
@@ -68,7 +68,7 @@ class Dispatcher:
         caregivers: Caregivers | None,
         outputs: "AlarmOutputs | None" = None,
     ) -> None:
-        """With no `caregivers` there are only alarms: no calls, no state and no heartbeat."""
+        """Connect to the broker. With no `caregivers` it sends only alarms: no calls, state or heartbeat."""
         self.alarm_log, self.seizures, self.monitoring = alarm_log, seizures, monitoring
         self._run_id, self._meters, self._outputs = assignment.run_id, meters, outputs
         self.has_peer = assignment.has_standby or assignment.is_standby
@@ -80,7 +80,7 @@ class Dispatcher:
         self.replayed_ns: dict[BrokerClient, int] = {}  # when everybody's alarms were last sent again
         self._heartbeat_ns = self._saved_ns = 0
         self._releasing = asyncio.Lock()
-        # A service that nobody has told its patients learns them from what its last life left on the broker.
+        # With no patients in its assignment, it learns them from the states left before a restart.
         learns = caregivers and not assignment.care.patients
         more_topics = [alarms.every(alarms.STATE)] if learns else []
         self.broker = self.connect(assignment.next_hop, *more_topics)
@@ -204,7 +204,7 @@ class Dispatcher:
         self._show_and_call(alarm, from_ns=0)
 
     def on_connected(self, broker: BrokerClient) -> None:
-        """Have all sent again to a broker that has just connected, as it may have lost all that it held."""
+        """Send everything again to a broker that has just connected, as it may have lost what it held."""
         if broker.connections > 1:
             self._meters.of(self._meters.registry.reconnects).inc()
         self._heartbeat_ns = 0
@@ -214,7 +214,7 @@ class Dispatcher:
             self._patient_states.show_again()
 
     def on_message(self, broker: BrokerClient, message: MQTTMessage) -> None:
-        """Act on a request for a replay, an acknowledgement, or a state that an earlier life left."""
+        """Act on a request for a replay, an acknowledgement, or a state from before a restart."""
         kind, patient = alarms.parts_of(message.topic)
         if kind == alarms.REPLAY:
             self._replays.setdefault(broker, set()).add(patient)
@@ -251,9 +251,9 @@ class Dispatcher:
         await self.alarm_log.close()
 
     def _send_heartbeat(self, now_ns: int) -> None:
-        """Publish a heartbeat.
+        """Publish a heartbeat, with how long a decision has been overdue.
 
-        If this is the last heartbeat, the time that a patient has already waited must count too.
+        Should no more heartbeats follow, caregivers must count that wait too.
         """
         self._heartbeat_ns = now_ns
         beat = alarms.HeartbeatMessage(format=alarms.FORMAT, run=self._run_id, side=self.side, sent_ns=now_ns)

@@ -21,7 +21,7 @@ class Monitoring:
     """
 
     def __init__(self, watchdog: Watchdog | None, window_s: float) -> None:
-        """With no `watchdog`, neither silence nor lateness raises anything."""
+        """Start with no patients. With no `watchdog`, neither silence nor lateness raises anything."""
         self.unmonitored, self.troubles = Unmonitored(), Troubles()
         # Patients whose state has yet to be shown: for a technical alarm, and for any other reason.
         self.alarmed: set[str] = set()
@@ -74,7 +74,7 @@ class Monitoring:
         return self._end(patients)
 
     def restart(self, patients: list[str]) -> list[TechnicalChange]:
-        """Raise a restart's technical alarm. It ends those of the last life, which nobody will clear."""
+        """Raise a restart's technical alarm. It ends those from before, which nobody will clear."""
         return self._update([lapse_of(RESTART, "alert", dict.fromkeys(patients, 0))])
 
     def note(self, payload: Payload, now_ns: int) -> list[TechnicalChange]:
@@ -84,9 +84,10 @@ class Monitoring:
             [self._without_discharged(lapse) for lapse in faults if lapse.patients],
             self._on_time(payload, now_ns),
         )
-        for lapse in (lapse for lapse in faults if not lapse.patients):
-            until_ns = now_ns + _LEASE_NS + 2 * self.path_delay_ns
-            changes += self.troubles.set(lapse.cause, lapse.service, until_ns=until_ns)
+        for lapse in faults:
+            if not lapse.patients:  # it is a trouble of a service
+                until_ns = now_ns + _LEASE_NS + 2 * self.path_delay_ns
+                changes += self.troubles.set(lapse.cause, lapse.service, until_ns=until_ns)
         for lapse in payload.lapses:
             if lapse.cause == ENDED:
                 changes += self._end(lapse.patients[:])

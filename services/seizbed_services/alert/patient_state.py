@@ -48,11 +48,11 @@ class PatientStates:
         for patient in patients:
             recent, cause = self._alarms.get(patient, ()), self._monitoring.cause(patient)
             on = [alarm for alarm in recent if self._is_on(alarm)]
-            shown = [*on, *(alarm for alarm in recent if not alarm.acknowledged_ns)][-1:]
+            shown = [alarm for alarm in recent if not alarm.acknowledged_ns] or on
             state = "unmonitored" if cause else "monitored"
             if on:
                 state = "seizure"
-            alarm_id, by = (shown[0].id, shown[0].acknowledged_by) if shown else ("", "")
+            alarm_id, by = (shown[-1].id, shown[-1].acknowledged_by) if shown else ("", "")
             if self._shown.get(patient) != (state, cause, alarm_id, by):
                 self._shown[patient] = state, cause, alarm_id, by
                 yield alarms.StateMessage(

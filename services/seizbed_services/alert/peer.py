@@ -21,7 +21,7 @@ class Peer:
     """
 
     def __init__(self, now_ns: int, *, delay_ms: int = 0) -> None:
-        """`delay_ms` stands for each of those two ways until it has been measured."""
+        """Start with no news. `delay_ms` stands for each of those two ways until it has been measured."""
         self.knows_more = True  # it may have alarms that this side has not heard of
         self.is_in_charge = False  # it is the standby, and has taken over
         self.held: dict[str, int] = {}  # as in its latest news
@@ -75,7 +75,7 @@ class Peer:
         return has_hung or now_ns - self._failing_from_ns < self.round_trip_ns + _NOTICE_NS
 
     def judge(self, now_ns: int) -> None:
-        """Set `is_failing`.
+        """Work out whether the other side is failing, and set `is_failing`.
 
         The other fails when it is silent, or has not decided what this side did a while ago.
         """

@@ -205,7 +205,7 @@ class Alert(StreamService):
         if record := self.local_config.record_of(run_id):
             folder = record / alarms.STANDBY if self.assignment.is_standby else record
             return AlarmLog(folder / STORE_FILE, lasting=True)
-        # Replicas, which look after nobody, may share a folder.
+        # Replicas monitor no patients, and may share a folder, so each needs a name of its own.
         owner = self._side if self.mode.monitors_patients else secrets.token_hex(4)
         return AlarmLog(scratch / f"{run_id}-{owner}.db" if scratch else None, lasting=False)
 

@@ -30,7 +30,7 @@ class Watchdog:
     """
 
     def __init__(self, *, between_s: float, chunk_s: float, shares_clock: bool) -> None:
-        """`between_s` is the time between two of a patient's decisions.
+        """Start with no patients. `between_s` is the time between two of a patient's decisions.
 
         Unless it `shares_clock` with the sensors, it can judge latency only against each one's quickest.
         """

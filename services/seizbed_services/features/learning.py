@@ -37,7 +37,7 @@ class Learning:
     """
 
     def __init__(self, stage: StatefulStage, frontend: Frontend, file: Path | None) -> None:
-        """It takes up the checkpoint that an earlier life of this service left in `file`."""
+        """Start from the checkpoint in `file`, if this service left one before a restart."""
         self._stage, self.file = stage, file
         self._needed = round(LEARNING_S * frontend.sampling_rate)
         self._window = frontend.windowing.window_samples

@@ -15,7 +15,7 @@ from seizbed_services.runtime.intake import Intake
 from seizbed_services.runtime.service import Output
 from seizbed_services.runtime.stream_service import DetectorService
 
-_WRITE_S = 0.43  # in step with no sensor's schedule
+_WRITE_S = 0.43  # not a round number, so that it does not keep falling on the moment when a chunk arrives
 
 
 class Features(DetectorService):

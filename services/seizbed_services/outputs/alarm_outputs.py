@@ -31,7 +31,10 @@ class AlarmOutputs:
         on_trouble: OnTrouble,
         timing: OutputTiming = USUAL_TIMING,
     ) -> None:
-        """`on_trouble(name, failing)` is called from other threads. NAME-queue is an output's file."""
+        """Start the outputs that the settings ask for.
+
+        Other threads call `on_trouble(name, failing)`, with an output's name, or NAME-queue for its file.
+        """
         receivers: list[Receiver] = []
         if settings.webhook:
             receivers.append(Webhook(settings.webhook))
@@ -76,7 +79,7 @@ class AlarmOutputs:
 def _entry(event: str, message: AlarmMessage | CallMessage | TechnicalMessage) -> Entry:
     """Return a message as an entry of a queue.
 
-    Its id is fit for a header, and has no dot, which parts what a webhook signs.
+    Its id is fit for a header, and has no dot, as dots separate the parts that a webhook signs.
     """
     own = quote(message["id"], safe="", errors="surrogatepass").replace(".", "%2E")
     return Entry(f"{event.replace('.', '_')}_{own}", as_json([event, message]))

@@ -109,7 +109,7 @@ def _verdict(status: int) -> Verdict:
 
 
 def _retry_after_s(header: str) -> float:
-    """It holds seconds or a date."""
+    """Return the wait that a Retry-After header asks for, as seconds or as a date, or 0 if it is neither."""
     try:
         if header.strip().isdigit():
             seconds = float(header)

@@ -38,7 +38,7 @@ class Outbox:
     """
 
     def __init__(self, path: Path, limits: OutboxLimits, *, is_shared: bool = False) -> None:
-        """If the file `is_shared` with a live sender, what waits in it is left to that one."""
+        """Load the file. If it `is_shared` with a live sender, what waits in it is left to that one."""
         self._path, self._limits = path, limits
         self._lock, self._saving = threading.Lock(), threading.Lock()
         self._waiting: OrderedDict[str, Entry] = OrderedDict()

@@ -28,7 +28,7 @@ class SignalOutputs:
         on_trouble: OnTrouble,
         timing: OutputTiming = USUAL_TIMING,
     ) -> None:
-        """The settings must have ThingSpeak's EEG channel. `on_trouble` is as for AlarmOutputs."""
+        """Start sending to ThingSpeak's EEG channel, which must be set. See AlarmOutputs for `on_trouble`."""
         thingspeak = settings.thingspeak
         assert thingspeak and thingspeak.eeg
         channel = Channel("thingspeak-eeg", thingspeak, thingspeak.eeg)

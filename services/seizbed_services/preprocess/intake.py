@@ -36,7 +36,7 @@ class RawIntake(Intake):
         shed_after_s: float | None,
         on_signal: Callable[[TimedRows, TimedRows, Montage], None],
     ) -> None:
-        """`on_signal` gets each accepted block, as it came and in microvolts, and its montage."""
+        """Have `on_signal` called with each accepted block, as it came and in microvolts, and its montage."""
         super().__init__(meters, models, row_shape, shed_after_s)
         self._models, self._on_signal = models, on_signal
         self._sources: dict[str, _Source] = {}  # by the montage's id

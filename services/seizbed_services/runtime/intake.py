@@ -44,7 +44,11 @@ class Intake:
         row_shape: RowShape | None = None,
         shed_after_s: float | None = None,
     ) -> None:
-        """With none of the last three, it takes every patient and any shape, and never sheds."""
+        """Start with an empty queue.
+
+        With no `models` it takes every patient, with no `row_shape` any shape, and with no `shed_after_s`
+        it never sheds.
+        """
         name = meters.registry.service
         takes = stage_named(name).takes
         assert takes, "the first stage takes no stream"

@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # a service that needs none of these saves their memory
     from seizbed.scenario.outputs import OutputSettings
     from seizbed.scenario.settings import Scenario
 
-VARIABLE = "SEIZBED_PREMISES"  # for the processes of a run
+VARIABLE = "SEIZBED_LOCAL_CONFIG"  # in the environment of a run's processes
 OUTPUTS_FLUSH_S = 17  # ThingSpeak takes a request every 15
 _OUTPUTS_FOLDER = "outputs"
 
@@ -54,7 +54,7 @@ def local_config_of(scenario: "Scenario", *, record_each_run: bool) -> LocalConf
 
 
 def local_config_text(scenario: "Scenario") -> str:
-    """Return the same as JSON for `VARIABLE`, or empty text if the scenario asks for nothing."""
+    """Return what a scenario allows as JSON for `VARIABLE`, or empty text if it asks for nothing."""
     asked = scenario.model_dump(mode="json", include={"record", "archive", "outputs"})
     return json.dumps(asked) if any(asked.values()) else ""
 

@@ -11,7 +11,7 @@ from seizbed_proto.v1.control_pb2 import BatchLog, ServiceStatus
 from seizbed_services.runtime.histogram import Histogram, Series
 
 _LABELS = ("service", "node", "placement")
-_SETTLE_S = 0.113  # in step with no sensor's schedule
+_SETTLE_S = 0.113  # not a round number, so that it does not keep falling on the moment when a chunk arrives
 _MAX_LOGGED_BATCHES = 100_000
 
 

@@ -22,7 +22,7 @@ _DRIFT = 1e-3  # more than two clocks ever part
 
 
 class IncomingStream:
-    """One incoming stream."""
+    """What a service knows of one stream that it receives: its patients, its delay and its progress."""
 
     def __init__(self) -> None:
         self.patients = Roster()
@@ -44,9 +44,8 @@ class Shedder:
 
     def __init__(self, limit_s: float) -> None:
         self._limit_ns = round(limit_s * 1e9)
-        self._streams: WeakKeyDictionary[IncomingStream, None] = (
-            WeakKeyDictionary()
-        )  # in the order of their first signal
+        # The streams that are still open, in the order of their first signal.
+        self._streams: WeakKeyDictionary[IncomingStream, None] = WeakKeyDictionary()
         self._patients = 0
         self._served = math.inf  # how many patients are served, counted from the oldest stream
         self._hopeless = False

@@ -34,7 +34,7 @@ class StreamService(Service):
         loaded: PatientModels | None = None,
         local_config: LocalConfig | None = None,
     ) -> None:
-        """The `loaded` models serve if the assignment holds none."""
+        """Set the service up with the assignment's model or, if it holds none, with the `loaded` ones."""
         super().__init__(assignment, meters, local_config)
         if assignment.model or not loaded:
             loaded = PatientModels([model_from_bytes(assignment.model, source="the model")])
@@ -99,7 +99,7 @@ class DetectorService(StreamService):
     """A service whose work is one stage of the detector. The express lane gets a copy of that stage."""
 
     def serve_stage(self, new_stage: Callable[[], Stage], row_shape: RowShape) -> None:
-        """Build the stage, and warm it with one window of nobody's, as a first call is by far the slowest."""
+        """Build the stage, and warm it with one window of zeros, as a first call is by far the slowest."""
         self._new_stage, self.stage = new_stage, new_stage()
         self._express_stage: Stage | None = None
         self._sample_ns = 1e9 / self.model.frontend.sampling_rate

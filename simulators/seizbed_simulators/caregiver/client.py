@@ -94,18 +94,18 @@ class Caregiver:
 
     @property
     def subscribed(self) -> bool:
-        """Whether every broker has confirmed the subscription."""
+        """Return whether every broker has confirmed the subscription."""
         return len(self._subscribed) == len(self._connections)
 
     @property
     def receipts(self) -> list[Receipt]:
-        """The seizure alarms so far, each once."""
+        """Return the seizure alarms so far, each once."""
         with self._lock:
             return list(self._receipts.values())
 
     @property
     def technical(self) -> list[alarms.TechnicalMessage]:
-        """The technical alarms so far, each once."""
+        """Return the technical alarms so far, each once."""
         return [message for message, _ in self.heard().technical]
 
     def heard(self) -> Heard:

@@ -31,7 +31,7 @@ class EmulatedNode:
     """
 
     def __init__(self, *, slowdown: float, cores: int | None, bookings_file: Path, sharers: int) -> None:
-        """`sharers` is the most processes that may book its cores."""
+        """Emulate a node. `sharers` is the most processes that may book its cores."""
         self._descriptor: int | None = None
         self._is_locked_out = False
         self.reconfigure(slowdown=slowdown, cores=cores, bookings_file=bookings_file, sharers=sharers)

@@ -13,7 +13,7 @@ from seizbed_proto.v1 import control_pb2
 _LIBC = ctypes.CDLL(None, use_errno=True) if sys.platform == "linux" else None
 _ABSOLUTE = 1  # TFD_TIMER_ABSTIME
 _SPIN_NS = 200_000
-_PULSE_NS = 97_000_000  # in step with no sensor's schedule
+_PULSE_NS = 97_000_000  # not a round number, so that it does not keep falling on the moment of a chunk
 
 
 class Timer:

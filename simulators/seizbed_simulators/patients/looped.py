@@ -58,12 +58,12 @@ class LoopedPatients:
 
     @property
     def chunk_samples(self) -> int:
-        """The samples in each chunk."""
+        """Return the number of samples in each chunk."""
         return int(self.tables[0].chunks.shape[2])
 
     @property
     def chunk_s(self) -> float:
-        """The length of each chunk."""
+        """Return the length of each chunk."""
         return self.chunk_samples / self.tables[0].montage.sampling_rate
 
     def name(self, patient: int) -> str:

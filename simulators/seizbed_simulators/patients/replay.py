@@ -31,7 +31,7 @@ class RecordingPart(NamedTuple):
 
     @property
     def stop(self) -> int:
-        """One past its last sample, counted in the patient's stream."""
+        """Return one past its last sample, counted in the patient's stream."""
         return self.start + self.recording.length
 
 
@@ -61,17 +61,17 @@ class Patient:
 
     @property
     def sampling_rate(self) -> float:
-        """The samples a second of all their recordings."""
+        """Return the samples a second of all their recordings."""
         return self.parts[0].recording.montage.sampling_rate
 
     @property
     def channels(self) -> int:
-        """The most channels that any of their recordings has."""
+        """Return the most channels that any of their recordings has."""
         return max((len(part.recording.digital) for part in self.parts), default=0)
 
     @property
     def seizures(self) -> list[Span]:
-        """Their marked seizures, in seconds from the start of the stream."""
+        """Return their marked seizures, in seconds from the start of the stream."""
         return [
             Span(start / self.sampling_rate + span.start_s, start / self.sampling_rate + span.end_s)
             for start, recording in self.parts

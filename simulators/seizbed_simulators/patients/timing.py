@@ -103,7 +103,7 @@ class ChunkTiming:
 
     @cached_property
     def _members(self) -> list[list[tuple[int, int]]]:
-        """For each turn: its patients, and how many cycles late each one starts."""
+        """Return for each turn its patients, and how many cycles late each one starts."""
         return [
             [(patient, self.cycles_late(patient)) for patient in range(first, self.patients, self.turns)]
             for first in self.first_patients

@@ -40,12 +40,12 @@ class WardSchedule:
 
     @property
     def count(self) -> int:
-        """The number of beds that are taken, as of the latest resize."""
+        """Return the number of beds that are taken, as of the latest resize."""
         return self._sizes[-1][1]
 
     @property
     def tick_bytes(self) -> int:
-        """The size of the samples in the fullest tick."""
+        """Return the size of the samples in the fullest tick."""
         return self._timing.tick_bytes(self.count, self._channels)
 
     def resize(self, count: int, *, from_cycle: int) -> None:

@@ -72,11 +72,11 @@ class Backlog:
     """The messages that are kept for one next hop, and the task that sends them."""
 
     def __init__(self, hop: NextHop, *, limit_s: float, meters: Meters) -> None:
-        """The hop must ask for receipts."""
+        """Start sending to a hop, which must ask for receipts. Messages are kept for up to `limit_s`."""
         self.hop, self._limit_ns, self._meters = hop, round(limit_s * 1e9), meters
         self._main: deque[_Message] = deque()
         self._express: deque[_Message] = deque()
-        self._lapses: dict[tuple[str, str], dict[str, int]] = {}  # they never wait their turn
+        self._lapses: dict[tuple[str, str], dict[str, int]] = {}  # they go ahead of both lanes
         self._in_flight = InFlight[_Message](hop.round_trip)
         self._bytes = self._passed_express_ns = self._next_ns = 0
         self._catching_up = self._fits_express = self._is_switching = False
@@ -209,7 +209,8 @@ class Backlog:
     def _update_state(self, now_ns: int) -> None:
         """Work out whether it is catching up, and whether the link has room for the express lane too.
 
-        After an outage it is taken to have, until it shows otherwise. A backlog with no outage shows so.
+        After an outage the link is taken to have that room, until the backlog fails to shrink. A backlog
+        that builds up with no outage shows that it has none.
         """
         waited_ns = now_ns - self._main[0].made_ns if self._main else 0
         is_congested = self._in_flight.is_congested(now_ns)

@@ -60,7 +60,7 @@ class NextHop(Outlet):
         receipts: bool = False,
         path_delay_ms: Callable[[], int] = lambda: 0,
     ) -> None:
-        """`path_delay_ms` gives the delay of the hops before this one."""
+        """Begin to connect. `path_delay_ms` gives the delay of the hops before this one."""
         self.round_trip = RoundTrip()
         self._path_delay_ms = path_delay_ms
         self.on_stream: Callable[[], None] = lambda: None

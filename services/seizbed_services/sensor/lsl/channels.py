@@ -44,7 +44,7 @@ class Channels:
         labels: Sequence[str] = (),
         unit: str | None = None,
     ) -> None:
-        """`labels` and `unit` stand in for the stream's own."""
+        """Work out the weights. `labels` and `unit` stand in for the stream's own."""
         source = f'the LSL stream "{stream.name}"'
         if labels and len(labels) != len(stream.labels):
             raise InputError(

@@ -14,6 +14,7 @@ from seizbed.detector.model import Frontend
 from seizbed.detector.rows import Rows
 from seizbed.eeg.recording import Montage
 from seizbed.notes import listed
+from seizbed.topology.placement import EDGE
 from seizbed.topology.stages import next_stage
 from seizbed_proto.alarms import ENDED, LOST_SIGNAL
 from seizbed_proto.blocks import RAW, Payload, TimedRows, lapse_of
@@ -57,7 +58,7 @@ class LiveSensor:
         self._source, self._next_hop, self._metrics, self._on_end = source, next_hop, metrics, on_end
         self._rate, self._finder = source.frontend.sampling_rate, Finder(source.stream)
         self._stop_sample = max(round(source.duration_s * self._rate), 1) if source.duration_s else None
-        self._meters = Meters(Registry("sensor"), run_id="", node="edge", placement="by-hand")
+        self._meters = Meters(Registry("sensor"), run_id="", node=EDGE, placement="by-hand")
         self._backlog: Backlog | None = None
         self._montage_id = ""
         self._step_uv = source.range_uv / (_HIGHEST + 1)

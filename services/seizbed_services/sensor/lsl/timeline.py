@@ -14,7 +14,6 @@ class Timeline:
     """Tells a gap in a stream's timestamps from jitter.
 
     A late stamp is jitter if later ones make up for it, which they never do after a loss.
-
     So the most that stamps have lately made up says how large a step must be to count as a gap.
     """
 
