@@ -4,6 +4,7 @@ import asyncio
 import zlib
 from contextlib import AsyncExitStack
 
+import grpc
 import numpy as np
 import pytest
 
@@ -17,7 +18,8 @@ from seizbed_proto.blocks import FLOAT, Payload, TimedRows
 from seizbed_proto.codec import CODECS
 from seizbed_proto.montages import montage_message
 from seizbed_proto.packing import pack, serialised, unpack_collected
-from seizbed_proto.v1.control_pb2 import Assignment, Node
+from seizbed_proto.v1.control_pb2 import Assignment, Change, Models, Node, Signals, StartRequest
+from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
@@ -172,5 +174,29 @@ def test_an_assignment_with_a_bad_node_or_codec_is_refused(tmp_path, node, codec
         server = ServiceServer("classify", listen="0", metrics="0", shared=tmp_path)
         with pytest.raises(InputError, match=error):
             await server.configure(Assignment(run_id="r", next_hop="0", node=Node(name=node), codec=codec))
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize(
+    ("call", "request_", "code", "words"),
+    [
+        ("Load", [Signals()], "INVALID_ARGUMENT", "it needs patients"),
+        ("LoadModels", [Models()], "INVALID_ARGUMENT", "give one model"),
+        ("Configure", Assignment(), "INVALID_ARGUMENT", "needs a run id"),
+        ("Start", StartRequest(), "FAILED_PRECONDITION", "has no run"),
+        ("Steer", Change(), "INVALID_ARGUMENT", "has no ward"),
+    ],
+)
+def test_a_control_call_that_cannot_be_served_is_refused_with_its_reason(
+    tmp_path, call, request_, code, words
+):
+    async def scenario():
+        server = ServiceServer("classify", listen="0", metrics="0", shared=tmp_path)
+        async with transport.async_channel((await server.start())["grpc"]) as channel:
+            with pytest.raises(grpc.aio.AioRpcError) as refusal:
+                await getattr(ControlStub(channel), call)(request_, timeout=30)
+        await server.stop()
+        assert refusal.value.code().name == code and words in refusal.value.details()
 
     asyncio.run(scenario())
