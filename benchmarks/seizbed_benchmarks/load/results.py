@@ -1,13 +1,9 @@
 """What `seizbed load` writes. Keys may be added; none is ever renamed."""
 
-from typing import Any
-
 from pydantic import BaseModel
 
 from seizbed_benchmarks.results.memory import MemoryBytes
-from seizbed_benchmarks.results.run import AlarmReceipt, HostHealth, Latency
-
-FORMAT = 1
+from seizbed_benchmarks.results.run import AlarmReceipt, ResultsFile, RunFigures
 
 
 class TechnicalEvent(BaseModel):
@@ -67,33 +63,16 @@ class Moment(BaseModel):
     services_memory_bytes: MemoryBytes
 
 
-class LoadRun(BaseModel):
-    """The figures of one load test. A field that `RunResult` has too means the same here."""
+class LoadRun(RunFigures):
+    """The figures of one load test."""
 
-    name: str
-    run_id: str
-    placement: dict[str, str]
-    detector: str
-    patients: int  # without those of a surge
     shape: str  # gateways or patients: what has a connection of its own
     connections: int  # Locust's users
     replicas: dict[str, int]  # by service
     models: int  # how many different ones the patients have
     kernels: str  # numpy or numba
-    valid: bool
-    invalid_reasons: list[str]
-    suspended: bool = False  # then it is invalid, and never overloaded
-    overloaded: bool  # whether the pipeline fell behind, shed rows or left windows undecided
     p99_budget_ms: float  # the longest p99 latency that passes
     within_budget: bool  # whether it met that, and is valid and not overloaded
-    windows_expected: int
-    windows_decided: int
-    decisions_sha256: str
-    latency_ms: Latency
-    latency_uncertainty_ms: float
-    breakdown_ms: dict[str, float]
-    uplink_bytes: int  # over the edge's link, towards the cloud
-    uplink_bytes_by_link: dict[str, int] = {}
     counts: Counts
     counts_add_up: bool  # see `Counts.add_up`
     recovery_s: float | None  # after a surge. None: there was none, or latency did not recover
@@ -101,12 +80,6 @@ class LoadRun(BaseModel):
     peak_memory_bytes: MemoryBytes  # of every process, Locust and this command too
     utilisation: dict[str, float]  # the share of each limit that was used, the largest first
     bottleneck: str  # in words
-    host: HostHealth
-    seizures: int  # found or missed
-    seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
-    seizures_detected: int
-    false_alarms: int
-    alarms_raised: int
     alarms: list[AlarmReceipt]
     technical_alarms: list[TechnicalEvent]
     timeline: list[Moment]
@@ -121,21 +94,10 @@ class Capacity(BaseModel):
     p99_budget_ms: float
 
 
-class LoadResults(BaseModel):
-    """All that `seizbed load` writes to `results.json`. A field that `Results` has too means the same."""
+class LoadResults(ResultsFile):
+    """All that `seizbed load` writes to `results.json`."""
 
-    format: int = FORMAT
-    created: str
-    verdict: str
-    scenario: dict[str, Any]
-    nodes: dict[str, dict[str, Any]]
-    cautions: list[str]
-    model: dict[str, Any]
-    has_model_copy: bool | None = None  # whether `detector.model` beside it is Seizbed's. Null: not recorded
-    broker: str
-    versions: dict[str, str]
-    code: str
-    host: dict[str, Any]
+    code: str  # a digest of Seizbed's source
     capacity: Capacity | None  # null unless it was searched for
     runs: list[LoadRun]
 

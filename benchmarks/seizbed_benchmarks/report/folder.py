@@ -35,7 +35,7 @@ from seizbed_benchmarks.results.result_files import (
     earlier_files,
     is_damaged,
 )
-from seizbed_benchmarks.results.run import Results
+from seizbed_benchmarks.results.run import Results, ResultsFile
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep.results import SweepResults
 
@@ -127,7 +127,7 @@ def write_evaluation(folder: Path, evaluation: Evaluation, folds: Sequence[Fold]
 
 def _write_runs(
     folder: Path,
-    results: Results | LoadResults,
+    results: ResultsFile,
     files: dict[str, bytes],
     *,
     given: Path | None,

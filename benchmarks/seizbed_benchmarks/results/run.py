@@ -88,43 +88,49 @@ class Drills(BaseModel):
     doubt_ms: float  # half the 95% interval of that median, within this run
 
 
-class RunResult(BaseModel):
-    """The figures of one timed run of one placement."""
+class RunFigures(BaseModel):
+    """The figures that a timed run and a load test both have."""
 
     name: str  # of the placement
     run_id: str
-    round: int = 0  # counted from 0
     placement: dict[str, str]  # each service's node
     detector: str
-    patients: int
+    patients: int  # without those of a load test's surge
     valid: bool  # false if the host shaped the numbers
     invalid_reasons: list[str]
     suspended: bool = False  # whether the host or a process stood still; then it is invalid, never overloaded
-    overloaded: bool  # whether the pipeline fell behind, or lost windows that no fault accounts for
-    latency_growth_ms_per_s: float  # from the first third of the windows to the last
-    strains_tcp: bool = False  # under this loss, real TCP might not carry what the emulator did
+    overloaded: bool  # whether the pipeline fell behind, or lost chunks or windows that no fault accounts for
     windows_expected: int  # in all the patients' signal
     windows_decided: int
-    warm_up_windows: int = 0  # decided, but not timed
     decisions_sha256: str  # the same wherever the services ran
-    first_decision_at: str | None  # in ISO 8601, UTC; null if nothing was decided
     latency_ms: Latency
-    predicted_p50_ms: float | None = None  # in a sweep
-    drills: dict[str, Drills] = {}  # by caregiver, when repeating or sweeping
-    loads: dict[str, ServiceLoad] = {}  # by service, when the run logged its batches
-    times_emulated: bool = False  # a service ran under QEMU, which gives no board's timing
     latency_uncertainty_ms: float = 0  # from the clocks of different machines
-    system_delay_uncertainty_ms: float = 0  # the same, for the time to a caregiver
     breakdown_ms: dict[str, float]  # the mean of each part of the latency, such as "features.queue"
     uplink_bytes: int  # over the edge's link, towards the cloud
-    downlink_bytes: int  # over the same link, from the cloud
-    wearable_uplink_bytes: int = 0  # over the wearable's link, towards the cloud
     uplink_bytes_by_link: dict[str, int] = {}
     seizures: int  # found or missed
     seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
     seizures_detected: int  # those whose alarm reached a caregiver
     false_alarms: int  # in labelled signal, outside any seizure
     alarms_raised: int  # whether or not a caregiver heard them
+    host: HostHealth
+
+
+class RunResult(RunFigures):
+    """The figures of one timed run of one placement."""
+
+    round: int = 0  # counted from 0
+    latency_growth_ms_per_s: float  # from the first third of the windows to the last
+    strains_tcp: bool = False  # under this loss, real TCP might not carry what the emulator did
+    warm_up_windows: int = 0  # decided, but not timed
+    first_decision_at: str | None  # in ISO 8601, UTC; null if nothing was decided
+    predicted_p50_ms: float | None = None  # in a sweep
+    drills: dict[str, Drills] = {}  # by caregiver, when repeating or sweeping
+    loads: dict[str, ServiceLoad] = {}  # by service, when the run logged its batches
+    times_emulated: bool = False  # a service ran under QEMU, which gives no board's timing
+    system_delay_uncertainty_ms: float = 0  # from the clocks of different machines
+    downlink_bytes: int  # over the edge's link, from the cloud
+    wearable_uplink_bytes: int = 0  # over the wearable's link, towards the cloud
     caregivers: list[str]
     alarms: list[HeardAlarm]  # once for each caregiver that heard it
     technical_alarms: list[TechnicalAlarm] = []
@@ -136,7 +142,6 @@ class RunResult(BaseModel):
     outputs: dict[str, dict[str, int]] = {}  # by output: its messages sent, waiting and failed
     record: str | None = None  # the folder of the run's record, if it kept one
     over_memory: list[str]  # the nodes whose services together took more than the node has
-    host: HostHealth
     services: dict[str, ServiceTotals]
     window_latencies_ms: list[float]  # in the order that the windows were due, from the end of the warm-up
 
@@ -179,8 +184,8 @@ class Summary(BaseModel):
     remote_ms: Interval | None  # the same to the remote caregiver
 
 
-class Results(BaseModel):
-    """All that `seizbed compare` writes to `results.json`."""
+class ResultsFile(BaseModel):
+    """What every `results.json` says of the runs in it, whichever command wrote it."""
 
     format: int = FORMAT
     created: str  # in ISO 8601, UTC
@@ -190,12 +195,17 @@ class Results(BaseModel):
     cautions: list[str] = []  # what a reader must know about all of the runs
     model: dict[str, Any]  # its description and its SHA-256
     has_model_copy: bool | None = None  # whether `detector.model` beside it is Seizbed's. Null: not recorded
-    signals_sha256: str | None = None
     broker: str  # which MQTT broker carried the alarms
+    versions: dict[str, str]  # of Python, and of the packages that can change a figure
+    host: dict[str, Any]  # the machine that ran the command, and its speed
+
+
+class Results(ResultsFile):
+    """All that `seizbed compare` writes to `results.json`."""
+
+    signals_sha256: str | None = None
     containers: dict[str, dict[str, Any]]  # what each one used; empty without Docker
     stream_s: float  # how long one run streams
-    versions: dict[str, str]  # of Python, and of the packages that can change a figure
     code: str | None = None  # a digest of Seizbed's source
-    host: dict[str, Any]  # the machine that ran the command, and its speed
     summaries: list[Summary] = []  # when repeating or sweeping
     runs: list[RunResult]
