@@ -1,12 +1,11 @@
 """Judges each seizure's alarm against the one that the same detector raises undisturbed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from seizbed.eeg.recording import Span
-from seizbed.evaluation.scoring import seizure_at
+from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed.topology.placement import Placement
 from seizbed_benchmarks.measure.coverage import warning_deadline_s
-from seizbed_benchmarks.measure.cut_off import cut_off_seizures
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results.faults import (
     CUT_OFF,
@@ -17,7 +16,7 @@ from seizbed_benchmarks.results.faults import (
     Outcome,
     SeizureOutcome,
 )
-from seizbed_benchmarks.results.run import HeardAlarm
+from seizbed_benchmarks.results.run import AlarmReceipt, HeardAlarm
 from seizbed_deploy.control.routes import path_delay_s
 from seizbed_proto.timeliness import IN_TIME_S
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
@@ -63,6 +62,25 @@ def seizure_outcomes(
                     for period in shown_unmonitored[patient.name]
                 ),
             )
+
+
+def cut_off_seizures(plan: TimedPlan, alarms: Iterable[AlarmReceipt]) -> set[tuple[str, float]]:
+    """Return the patient and onset of each seizure that was cut short before the detector could alarm.
+
+    If the detector does alarm on that much signal when undisturbed, the run lost the alarm: that is a miss.
+    """
+    heard = {(alarm.patient, alarm.onset_s) for alarm in alarms}
+    needed_s = fair_chance_s(plan.model)
+    cut_off = set()
+    for patient in plan.patients:
+        rate = patient.sampling_rate
+        signal = [Span(part.start / rate, part.stop / rate) for part in patient.parts]
+        for seizure in patient.seizures:
+            if (patient.name, seizure.start_s) in heard or not is_cut_short(seizure, signal, needed_s):
+                continue
+            if not any(seizure_at(at_s, [seizure]) for at_s in plan.undisturbed_alarms_s(patient)):
+                cut_off.add((patient.name, seizure.start_s))
+    return cut_off
 
 
 def _outcome(

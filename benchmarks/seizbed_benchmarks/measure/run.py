@@ -14,8 +14,8 @@ from seizbed.scenario.faults import HANG
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import EDGE, MOVABLE, Placement
 from seizbed_benchmarks.measure.alarms import false_alarms, heard_alarm, in_order, seizures_detected
-from seizbed_benchmarks.measure.cut_off import cut_off_seizures
 from seizbed_benchmarks.measure.faults import measure_faults
+from seizbed_benchmarks.measure.outcomes import cut_off_seizures
 from seizbed_benchmarks.measure.overload import LatencyTrend, falls_behind
 from seizbed_benchmarks.measure.technical_alarms import calls, technical_alarms
 from seizbed_benchmarks.planning.timed_plan import TimedPlan

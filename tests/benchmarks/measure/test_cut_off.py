@@ -9,8 +9,7 @@ from seizbed.eeg.recording import Span
 from seizbed.evaluation.scoring import is_cut_short
 from seizbed.scenario.loader.file import load_scenario
 from seizbed_benchmarks.load.measure import count_seizures
-from seizbed_benchmarks.measure.cut_off import cut_off_seizures
-from seizbed_benchmarks.measure.outcomes import seizure_outcomes
+from seizbed_benchmarks.measure.outcomes import cut_off_seizures, seizure_outcomes
 from seizbed_benchmarks.planning.timed_plan import make_plan
 from seizbed_simulators.patients.looped import looped_recordings
 from signals import burst_recording, write_edf
