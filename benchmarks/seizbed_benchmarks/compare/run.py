@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from seizbed_benchmarks.compare.session import open_session
-from seizbed_benchmarks.compare.verdict import fault_verdict, repeated_verdict, verdict
+from seizbed_benchmarks.compare.verdict import verdict
 from seizbed_benchmarks.measure.provenance import provenance
 from seizbed_benchmarks.measure.run import measure
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
@@ -33,12 +33,11 @@ def compare(
             )
             runs.append(measure(plan, placement, evidence, round_index=round_index))
         containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
-    judge = repeated_verdict if repeated else verdict
     recorded = provenance(plan)
     recorded["cautions"] += session.deployment.cautions
     return Results(
         **recorded,
-        verdict=fault_verdict(runs) if scenario.all_faults else judge(runs),
+        verdict=verdict(runs, repeated=repeated, with_faults=bool(scenario.all_faults)),
         broker=session.deployment.broker,
         containers=containers,
         summaries=summarise(runs) if repeated else [],

@@ -10,8 +10,6 @@ from seizbed_benchmarks.results.repeats import LEAST_GAP_MS, counted_runs, summa
 from seizbed_benchmarks.results.run import RunResult
 from seizbed_benchmarks.results.timings import median_doubt_ms
 
-_UNDER_QEMU = "No verdict: the ARM edge ran under QEMU, so these times are emulated and stand for no board."
-
 
 class _Delay(NamedTuple):
     """The figure by which one run is ranked."""
@@ -22,25 +20,31 @@ class _Delay(NamedTuple):
     clock_doubt_ms: float  # the limit on the clocks' error
 
 
-def verdict(runs: list[RunResult]) -> str:
-    """Say which placement was quickest, from one run of each. Invalid and overloaded ones are only named."""
+def verdict(runs: list[RunResult], *, repeated: bool = False, with_faults: bool = False) -> str:
+    """Return the finding of a comparison. `repeated` says that it had several rounds."""
     if any(run.times_emulated for run in runs):
-        return _UNDER_QEMU
+        return "No verdict: the ARM edge ran under QEMU, so these times are emulated and stand for no board."
+    if with_faults:
+        return _through_faults(runs)
+    finding, left_out = _over_rounds(runs) if repeated else _in_one_round(runs)
+    if not finding:
+        return f"No verdict: {'; '.join(left_out)}."
+    return "; ".join([finding, *left_out]) + "."
+
+
+def _in_one_round(runs: list[RunResult]) -> tuple[str | None, list[str]]:
+    """Say which placement was quickest, from one run of each, and why any others were left out."""
     left_out = [
         f"{run.name} {'cannot keep up' if run.valid else _why_invalid([run])}"
         for run in runs
         if not run.valid or run.overloaded
     ]
     ranked = [run for run in runs if run.valid and not run.overloaded]
-    if not ranked:
-        return f"No verdict: {'; '.join(left_out)}."
-    return "; ".join([_ranking(ranked), *left_out]) + "."
+    return _ranking(ranked) if ranked else None, left_out
 
 
-def repeated_verdict(runs: list[RunResult]) -> str:
-    """Say which placement was quickest over several rounds, by the drills."""
-    if any(run.times_emulated for run in runs):
-        return _UNDER_QEMU
+def _over_rounds(runs: list[RunResult]) -> tuple[str | None, list[str]]:
+    """Say which placement was quickest over several rounds, by the drills, and why any were left out."""
     timed, left_out = {}, []
     for summary in summarise(runs):
         if summary.bedside_ms and not summary.overloaded:
@@ -49,7 +53,7 @@ def repeated_verdict(runs: list[RunResult]) -> str:
             own = [run for run in runs if run.name == summary.name]
             left_out.append(f"{summary.name} {'cannot keep up' if summary.runs else _why_invalid(own)}")
     if not timed:
-        return f"No verdict: {'; '.join(left_out)}."
+        return None, left_out
     best, *others = sorted(timed, key=lambda name: timed[name].mean)
     sentence = f"{best} alerts the bedside caregiver after {with_interval(timed[best])} ms"
     if others:
@@ -59,17 +63,14 @@ def repeated_verdict(runs: list[RunResult]) -> str:
             sentence = f"{best} alerts the bedside caregiver soonest: {figures} for {runner_up}"
         else:
             sentence = f"{best} and {runner_up} cannot be told apart: {figures}"
-    sentence += ", in system delay (mean over runs, with its 95% interval)"
-    return "; ".join([sentence, *left_out]) + "."
+    return f"{sentence}, in system delay (mean over runs, with its 95% interval)", left_out
 
 
-def fault_verdict(runs: list[RunResult]) -> str:
+def _through_faults(runs: list[RunResult]) -> str:
     """Say how each placement came through the faults in the first round.
 
     What matters in a fault is seconds, so nothing is ranked by milliseconds.
     """
-    if any(run.times_emulated for run in runs):
-        return _UNDER_QEMU
     parts = []
     for run in runs:
         if run.resilience and not run.round:

@@ -6,7 +6,7 @@ from scipy import stats
 
 from made_up import run_of
 from seizbed import InputError
-from seizbed_benchmarks.compare.verdict import repeated_verdict
+from seizbed_benchmarks.compare.verdict import verdict
 from seizbed_benchmarks.report.figures import mean_with_interval, new_figure
 from seizbed_benchmarks.results.repeats import interleaved, interval, summarise, welch_reach
 from seizbed_benchmarks.results.run import Interval
@@ -27,7 +27,7 @@ def test_no_interval_of_a_time_reaches_below_zero():
     runs = [run_of("edge", 10), run_of("edge", 14)]
     [summary] = summarise(runs)
     assert summary.p99_ms == summary.bedside_ms == Interval(mean=12, low=0, high=37.412)  # 12 + 2 t(1)
-    assert "after 12.0 (0 to 37.4) ms" in repeated_verdict(runs)
+    assert "after 12.0 (0 to 37.4) ms" in verdict(runs, repeated=True)
     axes = new_figure(1).subplots()
     mean_with_interval(axes, summary.p99_ms, 0)
     assert axes.collections[0].get_segments()[0][:, 0] == pytest.approx([0, 37.412])
@@ -52,7 +52,7 @@ def test_a_spoiled_run_is_counted_as_such_and_moves_no_figure():
 )
 def test_the_verdict_rests_on_the_spread_between_runs(cloud_ms, start):
     runs = [run_of("edge", ms) for ms in (10, 11, 12)] + [run_of("cloud", ms) for ms in cloud_ms]
-    assert repeated_verdict(runs).startswith(start)
+    assert verdict(runs, repeated=True).startswith(start)
 
 
 def test_a_journal_gives_back_whole_steps_even_after_a_crash_in_mid_write(tmp_path):
