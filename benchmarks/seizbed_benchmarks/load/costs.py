@@ -4,7 +4,7 @@ from statistics import fmean, median
 
 from seizbed.topology.placement import MOVABLE
 from seizbed_benchmarks.load.plan import LoadPlan
-from seizbed_benchmarks.load.resource_use import Sample, Use
+from seizbed_benchmarks.load.resource_use import Sample, by_role
 from seizbed_benchmarks.load.results import Costs
 from seizbed_benchmarks.load.run import LoadEvidence
 
@@ -35,13 +35,14 @@ class SteadyState:
 
     def costs(self) -> Costs | None:
         """Return the CPU time for each second of a patient's signal, or None with no steady state."""
-        chunks = sum(use.rows_in for use in self._uses_of(MOVABLE[0])) if self._reached else 0
+        chunks = by_role(self._used.services, "rows_in")[MOVABLE[0]] if self._reached else 0
         if not chunks:
             return None
         scale = 1e6 / (chunks * self._plan.looped.chunk_s)
         during_us, idle_us = self._evidence.arithmetic_us, self._evidence.idle_arithmetic_us
+        services_s = by_role(self._used.services, "cpu_s")
         return Costs(
-            services_us={role: round(cpu_s * scale, 1) for role, cpu_s in self._cpu_by_role().items()},
+            services_us={role: round(cpu_s * scale, 1) for role, cpu_s in services_s.items()},
             generator_us=round(sum(use.cpu_s for use in self._used.generator) * scale, 1),
             link_us=round(self._used.link.cpu_s * scale, 1),
             arithmetic_us={kernels: round(median(us[self._span]), 1) for kernels, us in during_us.items()},
@@ -57,7 +58,7 @@ class SteadyState:
             return {}
         used = self._used
         shares = {HOST: self.host_busy, GENERATOR: max(use.cpu_s for use in used.generator) / used.at_s}
-        for service, use in zip(self._evidence.pipeline.services, used.services, strict=True):
+        for service, use in used.services.items():
             cores = use.cpu_s / used.at_s
             if service.node in self._plan.emulated_nodes:
                 node, key = self._plan.nodes[service.node], f"the {service.node} node's cores"
@@ -87,20 +88,13 @@ class SteadyState:
             return f"nothing is near its limit; the longest part of the latency is {longest}"
         if name != HOST:
             return f"{name}, {share:.0%} busy"
-        used, cpu_s = self._used, self._cpu_by_role()
+        used, cpu_s = self._used, by_role(self._used.services, "cpu_s")
         cpu_s |= {"Locust": sum(use.cpu_s for use in used.generator), "the link emulator": used.link.cpu_s}
         first, second = sorted(cpu_s, key=cpu_s.__getitem__, reverse=True)[:2]
         return (
             f"{name}, {share:.0%} busy: {first} takes {cpu_s[first] / used.at_s:.2f} of a core, "
             f"and {second} {cpu_s[second] / used.at_s:.2f}"
         )
-
-    def _cpu_by_role(self) -> dict[str, float]:
-        return {role: sum(use.cpu_s for use in self._uses_of(role)) for role in MOVABLE}
-
-    def _uses_of(self, role: str) -> list[Use]:
-        pairs = zip(self._evidence.pipeline.services, self._used.services, strict=True)
-        return [use for service, use in pairs if service.role == role]
 
     @property
     def _used(self) -> Sample:

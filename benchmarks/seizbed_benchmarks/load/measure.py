@@ -1,13 +1,14 @@
 """Works out a load test's figures from its evidence."""
 
 from collections import Counter
-from itertools import compress, pairwise
+from itertools import pairwise
 
 from seizbed.eeg.recording import Span
 from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed.topology.placement import MOVABLE, Crossing
 from seizbed_benchmarks.load.costs import GENERATOR, LINK_EMULATOR, SteadyState
 from seizbed_benchmarks.load.plan import LoadPlan
+from seizbed_benchmarks.load.resource_use import by_role
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalEvent
 from seizbed_benchmarks.load.run import LoadEvidence, unaccounted_rows
 from seizbed_benchmarks.measure.alarms import false_alarms, heard_alarm, in_order, seizures_detected
@@ -143,15 +144,13 @@ def count_seizures(
 
 def _counts(evidence: LoadEvidence, streams: _Streams, missing: Counter[str]) -> Counts:
     chunks_sent = sum(sent.chunks_sent for sent in evidence.sent)
-    shed = {"sensor": sum(sent.chunks_shed for sent in evidence.sent)} | dict.fromkeys(MOVABLE, 0)
-    for service, status in evidence.statuses.items():
-        shed[service.role] += status.rows_dropped
+    chunks_shed = sum(sent.chunks_shed for sent in evidence.sent)
     raised = [alarm for alarm in evidence.technical if alarm["state"] == "raised"]
     reported = {patient for alarm in raised for patient in alarm["patients"]}
     return Counts(
         chunks_due=sum(len(part) for parts in streams.values() for part in parts),
         chunks_sent=chunks_sent,
-        shed=shed,
+        shed={"sensor": chunks_shed} | by_role(evidence.statuses, "rows_dropped"),
         unaccounted=unaccounted_rows(evidence.statuses, chunks_sent),
         patients_unmonitored=len(missing),
         patients_unreported=len(missing.keys() - reported),
@@ -194,7 +193,6 @@ def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalEvent]:
 
 def _timeline(evidence: LoadEvidence, technical: list[TechnicalEvent]) -> list[Moment]:
     """Return a moment for each step of the run that ended with a sample."""
-    takes_chunks = [service.role == MOVABLE[0] for service in evidence.pipeline.services]
     moments = []
     for before, after in pairwise(evidence.samples):
         step = int(after.at_s // evidence.step_s) - 1
@@ -202,8 +200,8 @@ def _timeline(evidence: LoadEvidence, technical: list[TechnicalEvent]) -> list[M
         histogram = evidence.decision_log.steps.get(step)
         latency = histogram.latency() if histogram else Latency()
         used = after.since(before)
-        chunks = sum(use.rows_in for use in compress(used.services, takes_chunks))
-        services_bytes = total_bytes(use.memory_bytes for use in after.services)
+        chunks = by_role(used.services, "rows_in")[MOVABLE[0]]
+        services_bytes = total_bytes(use.memory_bytes for use in after.services.values())
         so_far = [alarm for alarm in technical if alarm.at_s <= end_s]
         moments.append(
             Moment(
@@ -212,10 +210,10 @@ def _timeline(evidence: LoadEvidence, technical: list[TechnicalEvent]) -> list[M
                 p50_ms=latency.p50,
                 p99_ms=latency.p99,
                 chunks_per_s=round(chunks / used.at_s, 1),
-                rows_shed=sum(use.rows_dropped for use in used.services),
+                rows_shed=sum(use.rows_dropped for use in used.services.values()),
                 unmonitored=sum(alarm.patients * (1 if alarm.state == "raised" else -1) for alarm in so_far),
                 host_busy=round(after.host_busy, 3),
-                memory_bytes=None if services_bytes is None else after.memory_bytes,
+                memory_bytes=None if services_bytes is None else services_bytes + after.tools_bytes,
                 services_memory_bytes=services_bytes,
             )
         )
@@ -236,17 +234,15 @@ def _recovery_s(plan: LoadPlan, timeline: list[Moment]) -> float | None:
 
 def _peak_memory_bytes(evidence: LoadEvidence) -> int | None:
     """Add each service's own peak, which the kernel keeps, to the most that the rest were seen to take."""
-    others = [(*sample.generator, sample.link, sample.rest) for sample in evidence.samples]
-    others_bytes = max((sum(use.memory_bytes for use in uses) for uses in others), default=0)
+    tools_bytes = max((sample.tools_bytes for sample in evidence.samples), default=0)
     services_bytes = total_bytes(status.peak_memory_bytes for status in evidence.statuses.values())
-    return None if services_bytes is None else services_bytes + others_bytes
+    return None if services_bytes is None else services_bytes + tools_bytes
 
 
 def _link_payload(plan: LoadPlan, evidence: LoadEvidence) -> Counter[Crossing]:
     """Return the bytes that Locust and the services sent over each link."""
-    sent_bytes = Counter({"sensor": sum(sent.bytes_sent for sent in evidence.sent)})
-    for instance, status in evidence.statuses.items():
-        sent_bytes[instance.role] += status.sent_bytes
+    locust_bytes = sum(sent.bytes_sent for sent in evidence.sent)
+    sent_bytes = {"sensor": locust_bytes} | by_role(evidence.statuses, "sent_bytes")
     return link_payload(plan.scenario, plan.placement, sent_bytes)
 
 

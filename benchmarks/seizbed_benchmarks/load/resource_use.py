@@ -1,11 +1,14 @@
 """What the processes of a load test have used, moment by moment."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
-from seizbed_deploy.control.pipeline import Pipeline
+from seizbed.topology.placement import MOVABLE
+from seizbed_deploy.control.pipeline import Pipeline, Statuses
+from seizbed_deploy.deployment import Instance
 from seizbed_deploy.runs.host_load import HostLoad
 
 
@@ -19,7 +22,7 @@ class Use(NamedTuple):
     rows_dropped: int = 0
 
     def since(self, earlier: "Use") -> "Use":
-        """Return by how much use field has grown."""
+        """Return by how much each field has grown."""
         return Use._make(now - then for now, then in zip(self, earlier, strict=True))
 
 
@@ -28,22 +31,24 @@ class Sample(NamedTuple):
 
     at_s: float  # from the start of the run
     host_busy: float  # the share of the host's cores in use since the sample before
-    services: list[Use]  # as the pipeline lists them
+    services: dict[Instance, Use]
     generator: list[Use]  # Locust's processes on this machine
     link: Use
     uplink_bytes: dict[str, int]  # by link
-    rest: Use  # this command, and the broker if it is a child
+    rest_bytes: int  # the memory of this command, and of the broker if it is a child
 
     @property
-    def memory_bytes(self) -> int:
-        """Return the memory of all the processes together."""
-        return sum(use.memory_bytes for use in (*self.services, *self.generator, self.link, self.rest))
+    def tools_bytes(self) -> int:
+        """Return the memory of every process that is not a service."""
+        return sum(use.memory_bytes for use in self.generator) + self.link.memory_bytes + self.rest_bytes
 
     def since(self, earlier: "Sample") -> "Sample":
         """Return what the services, Locust and the links used in between. Its `at_s` is that time."""
         return self._replace(
             at_s=self.at_s - earlier.at_s,
-            services=list(map(Use.since, self.services, earlier.services)),
+            services={
+                service: use.since(earlier.services[service]) for service, use in self.services.items()
+            },
             generator=list(map(Use.since, self.generator, earlier.generator)),
             link=self.link.since(earlier.link),
             uplink_bytes={link: now - earlier.uplink_bytes[link] for link, now in self.uplink_bytes.items()},
@@ -63,19 +68,27 @@ class Sampler:
     def take(self, at_s: float) -> Sample:
         """Return a sample of this moment, which is `at_s` into the run."""
         host_busy, self._host = self._host.busy_share(), HostLoad()
-        link, rest = self._pipeline.link_status(), list(map(_use, self._rest))
+        link, statuses = self._pipeline.link_status(), self._pipeline.statuses(self._pipeline.services)
         return Sample(
             at_s=at_s,
             host_busy=host_busy,
-            services=[
-                Use(own.process_cpu_s, own.memory_bytes, own.batch_cpu_s, own.rows_in, own.rows_dropped)
-                for own in self._pipeline.statuses(self._pipeline.services).values()
-            ],
+            services={
+                name: Use(own.process_cpu_s, own.memory_bytes, own.batch_cpu_s, own.rows_in, own.rows_dropped)
+                for name, own in statuses.items()
+            },
             generator=list(map(_use, self._generator)),
             link=Use(link.process_cpu_s, link.memory_bytes),
             uplink_bytes=dict(link.uplink_bytes_by_link),
-            rest=Use(sum(use.cpu_s for use in rest), sum(use.memory_bytes for use in rest)),
+            rest_bytes=sum(_use(process).memory_bytes for process in self._rest),
         )
+
+
+def by_role(replicas: Mapping[Instance, Use] | Statuses, counter: str) -> dict[str, Any]:
+    """Add up one counter over the replicas of each service, in the pipeline's order."""
+    totals = dict.fromkeys(MOVABLE, 0)
+    for service, counters in replicas.items():
+        totals[service.role] += getattr(counters, counter)
+    return totals
 
 
 def _use(process: psutil.Process) -> Use:

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from seizbed import clock
-from seizbed.topology.placement import MOVABLE
 from seizbed_benchmarks.load.compute_floor import ComputeFloor
 from seizbed_benchmarks.load.decision_log import DecisionLog
 from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
 from seizbed_benchmarks.load.locust_processes import LocustOptions, LocustProcesses, locust_processes
 from seizbed_benchmarks.load.pipeline import configured_pipeline
 from seizbed_benchmarks.load.plan import LoadPlan
-from seizbed_benchmarks.load.resource_use import Sample, Sampler
+from seizbed_benchmarks.load.resource_use import Sample, Sampler, by_role
 from seizbed_benchmarks.measure.overload import LatencyTrend
 from seizbed_benchmarks.results.timings import window_timings
 from seizbed_deploy.control.client import Control
@@ -106,12 +105,9 @@ def run_load(
 
 def unaccounted_rows(statuses: Statuses, chunks_sent: int) -> dict[str, int]:
     """Return, for each service, the rows that were sent to it and that it has neither taken nor dropped."""
-    passed_on = {"sensor": chunks_sent} | dict.fromkeys(MOVABLE, 0)
-    arrived = dict.fromkeys(MOVABLE, 0)
-    for service, status in statuses.items():
-        passed_on[service.role] += status.rows_out
-        arrived[service.role] += status.rows_in + status.rows_dropped
-    return {role: passed_on[before] - arrived[role] for before, role in pairwise(passed_on)}
+    sent = {"sensor": chunks_sent} | by_role(statuses, "rows_out")
+    taken, dropped = by_role(statuses, "rows_in"), by_role(statuses, "rows_dropped")
+    return {role: sent[before] - taken[role] - dropped[role] for before, role in pairwise(sent)}
 
 
 class _Run:
