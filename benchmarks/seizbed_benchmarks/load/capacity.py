@@ -25,13 +25,13 @@ class Bracket(NamedTuple):
     failed: int | None
 
 
-def find_most(attempt: Callable[[int], Trial], *, start: int, most: int = MAX_PATIENTS) -> Bracket:
+def find_most(attempt: Callable[[int], Trial], *, start: int) -> Bracket:
     """Ramp up until a trial fails, then halve the gap.
 
     A failure with room to spare may be the host's doing, so it must happen twice.
     """
     passes = [(0, 0.0)]  # patients, and the utilisation with them
-    failed, count = None, min(start, most)
+    failed, count = None, min(start, MAX_PATIENTS)
     while True:
         trial = attempt(count)
         if not trial.passed and trial.utilisation < _TARGET_UTILISATION and passes[-1][0]:
@@ -41,10 +41,11 @@ def find_most(attempt: Callable[[int], Trial], *, start: int, most: int = MAX_PA
         else:
             failed = count
         passed = passes[-1][0]
-        if passed == most or (failed is not None and failed <= max(passed * (1 + PRECISION), passed + 1)):
+        is_narrow = failed is not None and failed <= max(passed * (1 + PRECISION), passed + 1)
+        if is_narrow or passed == MAX_PATIENTS:
             return Bracket(passed, failed)
         if failed is None:
-            count = min(_rounded(_extrapolated(*passes[-2:])), most)
+            count = min(_rounded(_extrapolated(*passes[-2:])), MAX_PATIENTS)
         else:
             middle = math.sqrt(passed * failed) if passed else failed / _MOST_GROWTH
             count = min(_rounded(middle), failed - 1)

@@ -25,7 +25,7 @@ class LoadConfig(NamedTuple):
 
     @property
     def first_entrance(self) -> str:
-        """The address of the replica whose clock Locust follows."""
+        """Return the address of the replica whose clock Locust follows."""
         return next(iter(self.entrances.values()))
 
     def schedule(self, slot: UserSlot) -> GatewaySchedule:

@@ -66,10 +66,10 @@ class LocustProcesses:
         else:
             command += ["--headless"]
         host, port = split_address(options.master)
-        if expected := workers + options.remote_workers:
+        if workers or options.remote_workers:
             port = check_port(host, port)
             command += ["--master", f"--master-bind-host={host}", f"--master-bind-port={port}"]
-            command += [f"--expect-workers={expected}"]
+            command += [f"--expect-workers={workers + options.remote_workers}"]
         reading, writing = os.pipe()
         threading.Thread(target=self._listen, args=(reading,), daemon=True).start()
         try:

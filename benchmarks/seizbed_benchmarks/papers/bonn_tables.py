@@ -38,7 +38,7 @@ class Claim(NamedTuple):
 
     @property
     def recipe(self) -> Recipe:
-        """The detector, with the claim's classifier."""
+        """Return the detector, with the claim's classifier."""
         return find_recipe(self.detector, classifier=self.classifier)
 
 

@@ -27,7 +27,7 @@ class ChunkSource:
     """Gathers the chunks of those of a slot's patients who share a connection."""
 
     def __init__(self, looped: LoopedPatients, schedule: GatewaySchedule, members: list[int]) -> None:
-        """`members` are places among the slot's patients."""
+        """Prepare the chunks of the `members`, which are indices among the slot's patients."""
         self.schedule, self._looped = schedule, looped
         first = schedule.slot.first_patient
         groups: dict[tuple[int, int], list[int]] = {}

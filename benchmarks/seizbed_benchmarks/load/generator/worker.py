@@ -44,7 +44,7 @@ class LocustWorker:
         self.runner = cast(Runner, environment.runner)
         self._config, self._start_ns = AsyncResult(), AsyncResult()
         self._claims: dict[int, Any] = {}  # by ticket: where the master's answer goes
-        self._numbers = count()
+        self._tickets = count()
         self.runner.register_message(
             "config", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self._config)
         )
@@ -54,8 +54,8 @@ class LocustWorker:
         )
 
     def claim(self) -> UserSlot | None:
-        """Ask the master for a slot. None: every slot is taken."""
-        ticket = next(self._numbers)
+        """Ask the master for a slot, and return None if every one is taken."""
+        ticket = next(self._tickets)
         answer = self._claims[ticket] = AsyncResult()
         self.runner.send_message("claim", ticket)
         slot = answer.get()
