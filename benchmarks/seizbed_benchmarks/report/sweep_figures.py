@@ -15,7 +15,7 @@ from seizbed_benchmarks.report import figures
 from seizbed_benchmarks.report.figures import BLUE, GREY, INK, RED, logarithmic, new_figure, styled
 from seizbed_benchmarks.report.pictures import Picture
 from seizbed_benchmarks.results.formatting import LETTERS, short_name, significant
-from seizbed_benchmarks.sweep.ranking import delay_figure
+from seizbed_benchmarks.sweep.ranking import PARETO_COSTS, delay_figure
 from seizbed_benchmarks.sweep.results import Cell, Ranked, SweepResults, WinnerMap
 
 _TITLES = {
@@ -40,7 +40,6 @@ _CHECK_MARKS = {
     "disagrees": "✗",
     "spoiled": "?",
 }
-_COSTS = ("power_w", "monthly_gb", "monthly_cost")
 _MOST_ROWS, _MOST_LABELLED_COLUMNS = 24, 10
 
 
@@ -82,7 +81,7 @@ def _ranking_figure(ranking: list[Ranked], delay: str) -> Figure:
 @styled
 def _pareto_figure(ranking: list[Ranked], delay: str) -> Figure:
     """Draw `delay` against each cost that is known, with the Pareto front marked."""
-    costs = [name for name in _COSTS if ranking[0].predicted.figure(name) is not None]
+    costs = [name for name in PARETO_COSTS if ranking[0].predicted.figure(name) is not None]
     figure = new_figure(3.6)
     for axes, cost in zip(figure.subplots(1, len(costs), squeeze=False)[0], costs, strict=True):
         _front(axes, [entry for entry in ranking if entry.sustainable], delay, cost)

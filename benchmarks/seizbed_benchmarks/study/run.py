@@ -1,11 +1,9 @@
 """Runs the study: each detector's algorithm delay, its predictions, and measurements on the paper's board."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-from pydantic import BaseModel
 
 from seizbed import detect
 from seizbed.detector.recipes import RECIPES
@@ -42,15 +40,6 @@ _MEASURED_CASES = [("edge", MEASURED_LINKS[0]), *(("cloud", link) for link in ME
 _PREDICTING_S = 10
 
 
-class _Delay(BaseModel):
-    """How soon a detector finds seizures, as the journal keeps it."""
-
-    mean_delay_s: float | None
-    seizures: int
-    seizures_cut_off: int = 0
-    detected: int
-
-
 def plan_study(detectors: Sequence[str], **settings: Any) -> list[TimedPlan]:
     """Return a plan for each detector, with one patient, as in the papers."""
     scenarios = [load_scenario(detector=name, patients=1, edge=PAPER_BOARD, **settings) for name in detectors]
@@ -83,15 +72,14 @@ def study(
         for plan in plans:
             name = plan.model.description.detector
             resumable.announce(f"Scoring {name}")
-            delay = journal.step(f"Scoring {name}", _Delay, partial(_algorithm_delay, plan, patients))
+            detector = journal.step(f"Scoring {name}", DetectorStudy, partial(_scored, plan, patients))
             profile = resumable.profile(plan, loaded=False)
             if profile.disturbed:
                 cautions.append(f"The host disturbed the profile of {name}.")
             predictor = Predictor(plan, profile)
-            cases += [
-                _case(plan, predictor, board, link, delay.mean_delay_s) for board in BOARDS for link in LINKS
-            ]
-            detectors.append(_measured(plan, predictor, resumable, delay))
+            cases += [_case(plan, predictor, board, link, detector) for board in BOARDS for link in LINKS]
+            detector.measured = list(_measured(plan, predictor, resumable))
+            detectors.append(detector)
     recorded = provenance(plans[0], also=[NODE_PRESETS[name].settings for name in BOARDS])
     return Study(
         **{key: recorded[key] for key in ("created", "versions", "host")},
@@ -105,21 +93,31 @@ def study(
     )
 
 
-def _algorithm_delay(plan: TimedPlan, patients: Patients | None) -> _Delay:
+def _scored(plan: TimedPlan, patients: Patients | None) -> DetectorStudy:
+    """Return how soon the plan's detector finds seizures. It has no measured runs yet."""
     recipe, seed = RECIPES[plan.model.description.detector], plan.scenario.seed
     if patients:
         folds = list(leave_one_out(recipe, patients, seed=0))
     else:
         recordings = synthetic_recordings(_SYNTHETIC_PATIENTS, duration_s=_SYNTHETIC_S, seed=seed)
         folds = [Fold(eeg.patient, eeg, plan.model, detect(plan.model, eeg)) for eeg in recordings]
-    return _Delay.model_validate(summarise(recipe, folds, seed=0), from_attributes=True)
+    scores = summarise(recipe, folds, seed=0)
+    return DetectorStudy(
+        name=recipe.name,
+        algorithm_delay_s=scores.mean_delay_s,
+        seizures=scores.seizures,
+        seizures_cut_off=scores.seizures_cut_off,
+        detected=scores.detected,
+        measured=[],
+    )
 
 
 def _on(plan: TimedPlan, board: str, link: str) -> TimedPlan:
     return plan.changed(edge=NODE_PRESETS[board].settings, link=LINK_PRESETS[link].settings)
 
 
-def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, algorithm_s: float | None) -> Case:
+def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, detector: DetectorStudy) -> Case:
+    """Predict every placement of a detector on one board and one link."""
     scenario = _on(plan, board, link).scenario
     predictions = predictor.predict_all(scenario, all_placements(), 1, rough=True)
     times_ms = {
@@ -133,12 +131,12 @@ def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, algorith
     slowest_ms = max(filter(None, named.values()), default=None)
     share = None
     if best and slowest_ms:
-        share = findings.changeable_share(algorithm_s, slowest_ms, times_ms[best])
+        share = findings.changeable_share(detector.algorithm_delay_s, slowest_ms, times_ms[best])
     return Case(
-        detector=plan.model.description.detector,
+        detector=detector.name,
         board=board,
         link=link,
-        algorithm_delay_s=algorithm_s,
+        algorithm_delay_s=detector.algorithm_delay_s,
         **{f"{name}_ms": ms for name, ms in named.items()},
         best=best,
         best_ms=times_ms[best] if best else None,
@@ -146,31 +144,19 @@ def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, algorith
     )
 
 
-def _measured(
-    plan: TimedPlan, predictor: Predictor, resumable: ResumableRuns, delay: _Delay
-) -> DetectorStudy:
-    name = plan.model.description.detector
-    measured = []
+def _measured(plan: TimedPlan, predictor: Predictor, resumable: ResumableRuns) -> Iterator[Measured]:
+    """Run the plan's detector on the paper's board, and yield each placement's runs over each link."""
     for link in MEASURED_LINKS:
         there = _on(plan, PAPER_BOARD, link)
         placements = [parse_placement(placement) for placement, over in _MEASURED_CASES if over == link]
-        done = resumable.measure(f"Measuring {name} on {link}:", there, placements)
-        summaries = {summary.name: summary for summary in repeats.summarise(done)}
+        done = resumable.measure(f"Measuring {plan.model.description.detector} on {link}:", there, placements)
         for placement in placements:
-            summary = summaries[placement.name]
-            case = Measured(
+            runs = [run for run in done if run.name == placement.name]
+            [summary] = repeats.summarise(runs)
+            yield Measured(
                 placement=placement.name,
                 link=link,
                 predicted_ms=predictor.predict(there.scenario, placement, 1).bedside_ms,
                 bedside_ms=None if summary.overloaded else summary.bedside_ms,
-                runs=[run for run in done if run.name == placement.name],
+                runs=runs,
             )
-            measured.append(case)
-    return DetectorStudy(
-        name=name,
-        algorithm_delay_s=delay.mean_delay_s,
-        seizures=delay.seizures,
-        seizures_cut_off=delay.seizures_cut_off,
-        detected=delay.detected,
-        measured=measured,
-    )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import product
 from typing import Any, NamedTuple
 
 from seizbed.scenario.settings import Scenario
@@ -136,11 +136,8 @@ def link_floor_ms(scenario: Scenario, placement: Placement) -> float:
     if scenario.sweep.rank_by not in CAREGIVER_NODES:
         return 0
     way = [*placement.nodes.values(), CAREGIVER_NODES[scenario.sweep.rank_by]]
-    return sum(
-        min(step.rtt_ms for step in scenario.topology.links[link].steps) / 2
-        for source, target in pairwise(way)
-        for link, _ in scenario.topology.crossings(source, target)
-    )
+    links = [scenario.links[crossing.link] for crossing in scenario.topology.crossings_through(way)]
+    return sum(min(step.rtt_ms for step in link.steps) / 2 for link in links)
 
 
 def _label(value: Any) -> str:

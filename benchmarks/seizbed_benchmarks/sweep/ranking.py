@@ -24,22 +24,8 @@ from seizbed_benchmarks.results.run import RunResult, ServiceLoad
 from seizbed_benchmarks.sweep.results import Ranked
 
 _LEAST_GAP_SHARE = 0.01  # between two estimates
-_PARETO_FIGURES = ("power_w", "monthly_gb", "monthly_cost")
+PARETO_COSTS = ("power_w", "monthly_gb", "monthly_cost")  # which the front weighs against the delay
 T = TypeVar("T")
-
-
-def _entry_of(scenario: Scenario, placement: Placement, prediction: Prediction) -> Ranked:
-    entry = Ranked(
-        name=placement.name,
-        placement=placement.nodes,
-        predicted_p50_ms=prediction.p50_ms,
-        sustainable=not prediction.obstacles,
-        obstacles=prediction.obstacles,
-        predicted=prediction,
-        estimate=prediction.estimate,
-    )
-    entry.unmet = _unmet(entry, scenario.sweep.limits)
-    return entry
 
 
 def ranked(
@@ -55,8 +41,7 @@ def ranked(
     """
     figure = OBJECTIVES[scenario.sweep.rank_by]
     entries = [
-        _with_runs(scenario, nodes, placement, _entry_of(scenario, placement, prediction), runs)
-        for placement, prediction in predictions.items()
+        _entry(scenario, nodes, placement, prediction, runs) for placement, prediction in predictions.items()
     ]
     entries.sort(key=lambda entry: _sort_key(entry, entry.predicted, figure))
     places = [place for place, entry in enumerate(entries) if entry.basis == "measured"]
@@ -135,21 +120,32 @@ def _sort_key(entry: Ranked, source: Ranked | Prediction, figure: str) -> list[f
     return [math.inf if value is None else value for value in values]
 
 
-def _with_runs(
-    scenario: Scenario, nodes: HostNodes, placement: Placement, entry: Ranked, runs: Sequence[RunResult]
+def _entry(
+    scenario: Scenario,
+    nodes: HostNodes,
+    placement: Placement,
+    predicted: Prediction,
+    runs: Sequence[RunResult],
 ) -> Ranked:
-    entry.measured = next((summary for summary in summarise(runs) if summary.name == entry.name), None)
-    counted = counted_runs(runs, entry.name)
-    if not counted:
-        return entry
-    entry.basis = "measured"
+    """Return a placement's entry in the ranking: its prediction, corrected by any valid runs of it."""
+    counted = counted_runs(runs, placement.name)
+    obstacles, usage = predicted.obstacles, predicted.estimate
     if behind := [run for run in counted if run.overloaded]:
-        entry.sustainable = False
-        reason = f"it fell behind when measured, most in {behind[0].bottleneck or 'all'}"
-        entry.obstacles = [*entry.obstacles, reason]
-    else:  # an overloaded run does not get through its load
+        obstacles = [*obstacles, f"it fell behind when measured, most in {behind[0].bottleneck or 'all'}"]
+    elif counted:  # an overloaded run does not get through its load
         loads = {name: _mean_load([run.loads[name] for run in counted]) for name in placement.nodes}
-        entry.estimate = estimate(scenario, nodes, placement, loads)
+        usage = estimate(scenario, nodes, placement, loads)
+    entry = Ranked(
+        name=placement.name,
+        placement=placement.nodes,
+        predicted_p50_ms=predicted.p50_ms,
+        basis="measured" if counted else "predicted",
+        sustainable=not obstacles,
+        obstacles=obstacles,
+        predicted=predicted,
+        measured=next((summary for summary in summarise(runs) if summary.name == placement.name), None),
+        estimate=usage,
+    )
     entry.unmet = _unmet(entry, scenario.sweep.limits)
     return entry
 
@@ -182,7 +178,7 @@ def _mark_pareto(entries: list[Ranked], delay: str) -> None:
 
     A difference that is too small to tell does not count.
     """
-    figures = (delay, *_PARETO_FIGURES)
+    figures = (delay, *PARETO_COSTS)
     points = {entry.name: [entry.predicted.figure(name) or 0 for name in figures] for entry in entries}
 
     def beats(first: Ranked, second: Ranked) -> bool:

@@ -1,7 +1,6 @@
 """A sweep: profile, predict every placement, measure some, and map where the answer changes."""
 
 from collections.abc import Callable
-from typing import Any
 
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
@@ -57,7 +56,7 @@ def sweep(
         entry.most_patients = predictor.most_patients(scenario, placements[entry.name])
         if entry.measured and entry.measured.overloaded:
             entry.most_patients = min(entry.most_patients, patients - 1)
-    recorded: dict[str, Any] = provenance(plan, also=break_even.axes_of(plan.scenario).get("edge", ()))
+    recorded = provenance(plan, also=break_even.axes_of(plan.scenario).get("edge", ()))
     recorded["cautions"] += findings.cautions(plan, profile, ranking)
     return SweepResults(
         **recorded,
