@@ -10,7 +10,6 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from seizbed.detector.model import Model
 from seizbed.detector.model_file import model_to_bytes
 from seizbed.errors import InputError
 from seizbed.evaluation.results import Evaluation, Fold
@@ -19,22 +18,12 @@ from seizbed.interrupts import interrupts_deferred
 from seizbed.scenario.loader.file import STORED_MODEL
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.results import LoadResults
+from seizbed_benchmarks.planning.plan import Plan
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.report import pages, tables
 from seizbed_benchmarks.report.pictures import figure_files
-from seizbed_benchmarks.results.result_files import (
-    EVALUATION,
-    FIGURES_FOLDER,
-    PAGES,
-    PLOTS,
-    REPORT,
-    RESULTS,
-    STUDY,
-    STUDY_PAGE,
-    comparison_figures,
-    earlier_files,
-    is_damaged,
-)
+from seizbed_benchmarks.results import result_files
+from seizbed_benchmarks.results.result_files import FIGURES_FOLDER, PAGES, RESULTS, earlier_files, is_damaged
 from seizbed_benchmarks.results.run import Results, ResultsFile
 from seizbed_benchmarks.study.results import Study
 from seizbed_benchmarks.sweep.results import SweepResults
@@ -80,13 +69,15 @@ def claimed(folder: Path, names: Sequence[str], *, model: Path | None = None) ->
 def write_compare(folder: Path, plan: TimedPlan, results: Results) -> None:
     """Write a comparison's results and report, and its tables and figures if it has any."""
     pictures = {}
-    if comparison_figures(repeated=bool(results.summaries), with_faults=plan.scenario.tests_resilience):
+    if result_files.comparison_figures(
+        repeated=bool(results.summaries), with_faults=plan.scenario.tests_resilience
+    ):
         from seizbed_benchmarks.report import compare_figures  # matplotlib is slow to import
 
         pictures = compare_figures.draw(plan, results)
-    extras = (tables.of_runs(results) if results.summaries else {}) | figure_files(pictures)
-    files = {REPORT: pages.render_compare(plan, results, pictures).encode()} | extras
-    _write_runs(folder, results, files, given=plan.scenario.model, model=plan.model)
+    files = tables.of_runs(results) if results.summaries else {}
+    page = pages.render_compare(plan, results, pictures)
+    _write_runs(folder, plan, results, page, files | figure_files(pictures))
 
 
 def write_sweep(folder: Path, plan: TimedPlan, results: SweepResults) -> None:
@@ -94,9 +85,8 @@ def write_sweep(folder: Path, plan: TimedPlan, results: SweepResults) -> None:
     from seizbed_benchmarks.report import sweep_figures
 
     pictures = sweep_figures.draw(plan.scenario, results)
-    extras = tables.of_runs(results) | tables.of_sweep(results) | figure_files(pictures)
-    files = {REPORT: pages.render_sweep(plan, results, pictures).encode()} | extras
-    _write_runs(folder, results, files, given=plan.scenario.model, model=plan.model)
+    files = tables.of_runs(results) | tables.of_sweep(results) | figure_files(pictures)
+    _write_runs(folder, plan, results, pages.render_sweep(plan, results, pictures), files)
 
 
 def write_load(folder: Path, plan: LoadPlan, results: LoadResults, locust_files: dict[str, bytes]) -> None:
@@ -104,10 +94,8 @@ def write_load(folder: Path, plan: LoadPlan, results: LoadResults, locust_files:
     from seizbed_benchmarks.report import load_figures
 
     pictures = load_figures.draw(results, plan.scenario.load.surge)
-    extras = figure_files(pictures) | locust_files
-    files = {REPORT: pages.render_load(plan, results, pictures).encode()} | extras
-    model = plan.model if plan.models.is_shared else None
-    _write_runs(folder, results, files, given=plan.scenario.model, model=model)
+    files = figure_files(pictures) | locust_files
+    _write_runs(folder, plan, results, pages.render_load(plan, results, pictures), files)
 
 
 def write_study(folder: Path, study: Study) -> None:
@@ -115,33 +103,26 @@ def write_study(folder: Path, study: Study) -> None:
     from seizbed_benchmarks.report import study_figures
 
     pictures = study_figures.draw(study)
-    files = {STUDY: _json(study), STUDY_PAGE: pages.render_study(study, pictures).encode()}
-    _write(folder, files | tables.of_study(study) | figure_files(pictures))
+    files = tables.of_study(study) | figure_files(pictures)
+    _write(folder, result_files.STUDY, study, pages.render_study(study, pictures), files)
 
 
 def write_evaluation(folder: Path, evaluation: Evaluation, folds: Sequence[Fold]) -> None:
     """Write an evaluation's scores and its page of plots."""
-    page = pages.render_evaluation(evaluation, folds)
-    _write(folder, {EVALUATION: _json(evaluation), PLOTS: page.encode()})
+    _write(folder, result_files.EVALUATION, evaluation, pages.render_evaluation(evaluation, folds), {})
 
 
-def _write_runs(
-    folder: Path,
-    results: ResultsFile,
-    files: dict[str, bytes],
-    *,
-    given: Path | None,
-    model: Model | None,
-) -> None:
-    """Write results with a copy of the `given` model, as they could not be run again without it.
+def _write_runs(folder: Path, plan: Plan, results: ResultsFile, page: str, files: dict[str, bytes]) -> None:
+    """Write results with a copy of the model that the user gave, as they could not be run again without it.
 
     A model that was given from the folder stays as it is, and stays the user's if it was.
     """
+    given = plan.scenario.model
     kept = [STORED_MODEL] if given and _is_stored_model(folder, given) else []
-    if given and model and not kept:
-        files = files | {STORED_MODEL: model_to_bytes(model)}
+    if given and plan.models.is_shared and not kept:
+        files = files | {STORED_MODEL: model_to_bytes(plan.model)}
     results.has_model_copy = STORED_MODEL in (earlier_files(folder) if kept else files)
-    _write(folder, {RESULTS: _json(results)} | files, kept=kept)
+    _write(folder, RESULTS, results, page, files, kept=kept)
 
 
 def _is_stored_model(folder: Path, given: Path) -> bool:
@@ -165,8 +146,18 @@ def _refuse_foreign_files(folder: Path, names: Sequence[str], model: Path | None
             )
 
 
-def _write(folder: Path, files: dict[str, bytes], *, kept: Sequence[str] = ()) -> None:
+def _write(
+    folder: Path,
+    json_name: str,
+    result: BaseModel,
+    page: str,
+    extras: dict[str, bytes],
+    *,
+    kept: Sequence[str] = (),
+) -> None:
     """Write the new result and, only once it is safely on disk, remove what is left of the earlier one."""
+    document = result.model_dump_json(indent=2) + "\n"
+    files = {json_name: document.encode(), PAGES[json_name]: page.encode()} | extras
     outdated = earlier_files(folder) - {*files, *kept}
     with interrupts_deferred():
         write_whole({folder / name: content for name, content in files.items()})
@@ -181,7 +172,3 @@ def _write(folder: Path, files: dict[str, bytes], *, kept: Sequence[str] = ()) -
         if any(name.startswith(f"{FIGURES_FOLDER}/") for name in outdated):
             with suppress(OSError):  # it is not empty
                 (folder / FIGURES_FOLDER).rmdir()
-
-
-def _json(document: BaseModel) -> bytes:
-    return document.model_dump_json(indent=2).encode() + b"\n"

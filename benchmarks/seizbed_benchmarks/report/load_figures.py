@@ -30,7 +30,7 @@ def _capacity(results: LoadResults) -> Figure:
     figure = figures.new_figure(5.6)
     latency, busy = figure.subplots(2, sharex=True)
     for name, colour in (("p99", BLUE), ("p50", SKY)):
-        latency_ms = _none_as_nan([getattr(run.latency_ms, name) for run in runs])
+        latency_ms = np.array([getattr(run.latency_ms, name) for run in runs], float)  # None becomes a gap
         latency.plot(patients, latency_ms, "o-", color=colour, ms=4, label=name)
     failed = [run for run in runs if not run.within_budget]
     if failed:
@@ -61,14 +61,14 @@ def _timeline(run: LoadRun, surge: Surge | None) -> Figure:
     panels = figure.subplots(4 if run.technical_alarms else 3, sharex=True)
     latency, windows, memory = panels[:3]
     for name, colour in (("p99", BLUE), ("p50", SKY)):
-        latency_ms = _none_as_nan([getattr(moment, f"{name}_ms") for moment in moments])
+        latency_ms = np.array([getattr(moment, f"{name}_ms") for moment in moments], float)
         latency.plot(times_s, latency_ms, ".-", color=colour, ms=3, label=name)
     _finish_latency(latency, run.p99_budget_ms)
     step_s = min((after - before for before, after in zip([0, *times_s], times_s, strict=False)), default=1)
     windows.plot(times_s, [moment.windows / step_s for moment in moments], color=GREEN)
     windows.set(title="Windows decided, by when they were due", ylabel="a second")
-    all_bytes = np.array(_none_as_nan([moment.memory_bytes for moment in moments]))
-    services_bytes = np.array(_none_as_nan([moment.services_memory_bytes for moment in moments]))
+    all_bytes = np.array([moment.memory_bytes for moment in moments], float)
+    services_bytes = np.array([moment.services_memory_bytes for moment in moments], float)
     memory.plot(times_s, all_bytes / 1e6, color=INK, label="all processes")
     memory.plot(times_s, services_bytes / 1e6, color=ORANGE, label="the services")
     memory.set(title="Memory" if run.peak_memory_bytes else "Memory is unknown", ylabel="MB")
@@ -98,7 +98,3 @@ def _finish(axes: Axes) -> None:
     axes.grid(axis="y")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
-
-
-def _none_as_nan(values: list[float | None]) -> list[float]:
-    return [math.nan if value is None else value for value in values]

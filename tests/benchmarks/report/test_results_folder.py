@@ -9,6 +9,7 @@ import pytest
 from seizbed import InputError
 from seizbed.detector.model_file import model_to_bytes
 from seizbed_benchmarks.measure.provenance import model_sha256
+from seizbed_benchmarks.planning.plan import Plan, ScenarioModels
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import result_files
 from seizbed_benchmarks.results.run import Results
@@ -37,7 +38,7 @@ def compare_into(quick_model):
             runs=[],
         )
         scenario = SimpleNamespace(model=model_file, tests_resilience=False)
-        plan = SimpleNamespace(asked=scenario, scenario=scenario, model=quick_model)
+        plan = Plan(scenario, None, ScenarioModels.shared(quick_model))
         with (
             results_folder.claimed(folder, PLAIN, model=model_file),
             patch.object(results_folder.pages, "render_compare", return_value="page"),
