@@ -15,20 +15,21 @@ from seizbed_benchmarks.selfcheck import (
 from seizbed_benchmarks.selfcheck.faults import campaign, dropouts, slow_links
 from seizbed_benchmarks.selfcheck.peers import checks as peer_checks
 
-_MODULES = (
-    emulation,
-    prediction,
-    training_scale,
-    tls_cost,
-    campaign,
-    dropouts,
-    slow_links,
-    capacity,
-    peer_checks,
-    long_recordings,
-    ward_page,
+_IN_ORDER = (
+    *(emulation.speed, emulation.delay, emulation.bandwidth, emulation.slowdown, emulation.containers),
+    prediction.prediction,
+    training_scale.training,
+    tls_cost.tls,
+    campaign.faults,
+    dropouts.dropouts,
+    *(slow_links.no_false_warnings, slow_links.narrow_links, slow_links.long_round_trips),
+    *(capacity.thousands, capacity.scaling, capacity.own_models),
+    *(capacity.overload, capacity.capacities, capacity.soak),
+    *(peer_checks.stages, peer_checks.pipelines),
+    long_recordings.long_recording,
+    ward_page.ward,
 )
-CHECKS = {check.__name__: check for module in _MODULES for check in module.CHECKS}
+CHECKS = {check.__name__: check for check in _IN_ORDER}
 
 
 def main(names: list[str]) -> int:

@@ -115,9 +115,6 @@ def soak() -> Iterator[Finding]:
     yield Finding("that run", f"{_summary(run)}. {' '.join(formatting.warnings(run))}")
 
 
-CHECKS = (thousands, scaling, own_models, overload, capacities, soak)
-
-
 def _search(detector: str = "rseiz", **settings: Any) -> LoadResults:
     plan = make_load_plan(load_scenario(detector=detector, **settings), searching=True)
     return load_test(plan, searching=True).results

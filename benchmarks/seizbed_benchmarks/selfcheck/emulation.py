@@ -104,9 +104,6 @@ def containers() -> Iterator[Finding]:
         )
 
 
-CHECKS = (speed, delay, bandwidth, slowdown, containers)
-
-
 def _run(placement: str, **hardware: Any) -> RunResult:
     settings: dict[str, Any] = {"link": "rtt_ms=0", "edge": "cloud"} | hardware
     scenario = load_scenario(placements=[placement], patients=_PATIENTS, duration_s=_DURATION_S, **settings)

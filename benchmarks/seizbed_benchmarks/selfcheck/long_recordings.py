@@ -63,6 +63,3 @@ def _detect(folder: Path, tile: Path, seconds: int) -> tuple[float, float]:
     arguments = ("detect", folder / "model", path, "--out", folder / "found.tsv")
     usage = resource_use(*arguments, failure=f"Detection on {seconds} s failed.")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
-
-
-CHECKS = (long_recording,)

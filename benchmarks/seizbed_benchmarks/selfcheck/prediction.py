@@ -63,9 +63,6 @@ def prediction() -> Iterator[Finding]:
     yield Finding("runs that kept up or fell behind as predicted", f"{sum(agreed)} of {len(agreed)}")
 
 
-CHECKS = (prediction,)
-
-
 def _random_scenarios(seed: int) -> Iterator[_Accuracy]:
     rng = random.Random(seed)
     hardware = _hardware(rng)

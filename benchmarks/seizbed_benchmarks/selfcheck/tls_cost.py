@@ -73,9 +73,6 @@ def findings(*, plain: Sequence[RunResult], secure: Sequence[RunResult]) -> Iter
             )
 
 
-CHECKS = (tls,)
-
-
 def _run(plan: TimedPlan) -> RunResult:
     [placement] = plan.scenario.placements
     with open_session(plan.scenario, lambda _: None) as session:

@@ -40,9 +40,6 @@ def training() -> Iterator[Finding]:
             )
 
 
-CHECKS = (training,)
-
-
 def _write_hour(path: Path, tile: Recording, *, seed: int) -> None:
     laps = 3600 // _TILE_S
     rng = np.random.default_rng(seed)

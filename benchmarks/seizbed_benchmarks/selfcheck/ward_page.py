@@ -51,9 +51,6 @@ def ward() -> Iterator[Finding]:
                     yield _alarms_shown(browser, client, patients=1_000)
 
 
-CHECKS = (ward,)
-
-
 def _new_page(browser: "Browser") -> "Page":
     return browser.new_page(viewport={"width": 1440, "height": 1000})
 

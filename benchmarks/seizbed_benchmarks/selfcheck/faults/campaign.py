@@ -108,6 +108,3 @@ def faults() -> Iterator[Finding]:
         ("unmonitored seconds with no technical alarm in time", whole.unannounced_s),
     ):
         yield Finding(what, f"{amount:g}", "0", whole.alarms > 0 and not amount)
-
-
-CHECKS = (faults,)

@@ -88,6 +88,3 @@ def _finding(recipe: Recipe, source: str, cases: Iterable[tuple[Model, Signal]])
         f"all, at most {allowed_s:.2f} s later",
         len(later_s) == len(effects) and mean_s <= allowed_s,
     )
-
-
-CHECKS = (dropouts,)

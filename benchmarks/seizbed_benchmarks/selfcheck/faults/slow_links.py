@@ -108,6 +108,3 @@ def long_round_trips() -> Iterator[Finding]:
 def _runs(cases: dict[str, dict[str, Any]], **shared: Any) -> Iterator[tuple[str, RunResult]]:
     jobs = {name: partial(run_compare, **shared, **settings) for name, settings in cases.items()}
     return in_parallel(jobs, at_once=_AT_ONCE)
-
-
-CHECKS = (no_false_warnings, narrow_links, long_round_trips)

@@ -57,9 +57,6 @@ def pipelines() -> Iterator[Finding]:
             yield Finding(f"capacity of {peer}", measured, *aim)
 
 
-CHECKS = (stages, pipelines)
-
-
 def run_peer(peer: str, plan: LoadPlan) -> PeerRun:
     """Run a load plan's patients through one peer's pipeline, on every usable core."""
     keep_freed_memory()  # as for our own services
