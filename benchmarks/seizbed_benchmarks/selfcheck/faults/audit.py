@@ -62,7 +62,7 @@ def audit_run(run: RunResult, *, faults: int, signal_s: float) -> Audit:
         ids_by_seizure=(max(outcome.alarms for outcome in seizure.outcomes.values()) for seizure in seizures),
     )._replace(
         missed=run.resilience.count("bedside", MISSED),
-        invalid=not run.valid,
+        invalid=0 if run.valid else 1,
         missed_unwarned=run.resilience.missed_unwarned,
         late_unwarned=sum((outcome.delay_s or 0) > deadline_s for outcome in unwarned),
         never_monitored=sum(

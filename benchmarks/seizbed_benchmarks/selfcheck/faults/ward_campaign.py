@@ -106,7 +106,7 @@ class _FaultInjector:
                 fault_s += self._rng.uniform(0, 2 * _BETWEEN_FAULTS_S)
                 fault = next(faults)
                 _log.info("at %.1f s: %s", self._last_update[0], fault.__name__.strip("_"))
-                self.faults += fault()
+                fault()
             self.repair(due_by_s=now_s)
             self._poll()
 
@@ -162,8 +162,8 @@ class _FaultInjector:
             onset = answer.json()
             self.seizures.append(_Seizure(bed, onset["onset_s"], time.monotonic() + onset["in_s"]))
 
-    def _faults(self) -> Iterator[Callable[[], bool]]:
-        """Yield functions that each make a fault, and return whether they could.
+    def _faults(self) -> Iterator[Callable[[], None]]:
+        """Yield functions that each make a fault, and count it.
 
         Every kind comes once before any comes twice.
         """
@@ -171,39 +171,36 @@ class _FaultInjector:
         while True:
             yield from self._rng.sample(kinds, len(kinds))
 
-    def _change_patients(self) -> bool:
+    def _change_patients(self) -> None:
         beds = self._rng.choice([count for count in range(_BEDS[0], _BEDS[1] + 1) if count != self._beds])
         if not self._client.ask("PATCH", "api/ward", {"patients": beds}).ok:  # a service does not answer
-            self._repairs.append((time.monotonic() + 1, self._change_patients_late))
-            return False
+            self._repairs.append((time.monotonic() + 1, self._change_patients))
+            return
         self._beds = beds
         for seizure in self.seizures:
             seizure.has_left |= seizure.bed > beds and time.monotonic() < seizure.begins_s + SEIZURE.end_s
-        return True
+        self.faults += 1
 
-    def _change_patients_late(self) -> None:
-        self.faults += self._change_patients()
-
-    def _hang(self) -> bool:
+    def _hang(self) -> None:
         process_id = self._pick((*SERVICES, "broker"))
         self._hung.add(process_id)
         os.killpg(process_id, signal.SIGSTOP)
         self._later(partial(self._resume, process_id))
-        return True
+        self.faults += 1
 
     def _resume(self, process_id: int) -> None:
         self._hung.remove(process_id)
         with suppress(ProcessLookupError):
             os.killpg(process_id, signal.SIGCONT)
 
-    def _kill(self) -> bool:
+    def _kill(self) -> None:
         os.killpg(self._pick((*MOVABLE, "broker")), signal.SIGKILL)
-        return True
+        self.faults += 1
 
-    def _cut(self) -> bool:
+    def _cut(self) -> None:
         self._client.change(link_cut=True)
         self._later(partial(self._client.change, link_cut=False))
-        return True
+        self.faults += 1
 
     def _later(self, repair: Callable[[], object]) -> None:
         self._repairs.append((time.monotonic() + self._rng.uniform(*_FAULT_LENGTH_S), repair))

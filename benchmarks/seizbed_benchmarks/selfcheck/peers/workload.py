@@ -55,8 +55,9 @@ class Workload:
         [self.lowpass] = [step for step in self.frontend.preprocess if isinstance(step, LowPass)]
         montage, self._chunks = plan.looped.tables[0]
         self.pick = self.frontend.picker(montage, source="the synthetic EEG")
-        places = [(plan.looped.start(bed), *plan.looped.excerpt(bed)[2:4]) for bed in range(plan.patients)]
-        self._starts, self._firsts, self._lengths = np.array(places).T
+        excerpts = map(plan.looped.excerpt, range(plan.patients))
+        self._firsts, self._lengths = np.array([(excerpt.first, excerpt.chunks) for excerpt in excerpts]).T
+        self._starts = np.array([plan.looped.start(patient) for patient in range(plan.patients)])
         cohorts: dict[int, list[int]] = {}
         for slot in plan.slots:
             schedule = GatewaySchedule(
@@ -130,7 +131,7 @@ class Workload:
 
 
 Monitor = Callable[[Workload, list[Cohort], float], list[Decided]]
-_inherited: list[Workload] = []
+_inherited: list[Workload] = []  # in a forked process: its workload, which is too large to send in time
 
 
 def _run_share(monitor: Monitor, cohorts: list[Cohort], start: float) -> list[Decided]:
