@@ -66,12 +66,11 @@ def verdict(run: LoadRun, surge: Surge | None) -> str:
     return f"It does not carry {patients}: {how}. Bottleneck: {run.bottleneck}."
 
 
-def capacity_verdict(capacity: Capacity, runs: list[LoadRun]) -> str:
-    """Say how many patients the search found room for, and what stopped it there."""
+def capacity_verdict(capacity: Capacity, failure: LoadRun) -> str:
+    """Say how many patients the search found room for, and why the `failure` just above them failed."""
     budget = f"a p99 of {capacity.p99_budget_ms:g} ms"
     if capacity.failed_at is None:
         return f"It meets {budget} with {capacity.patients:,} patients, the most that a test can send."
-    failure = next(run for run in runs[::-1] if run.patients == capacity.failed_at)
     why = f"invalid, as {failure.invalid_reasons[0]}" if outcome(failure) == "invalid" else outcome(failure)
     found = f"No number of patients meets {budget}"
     if capacity.patients:

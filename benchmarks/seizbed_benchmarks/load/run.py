@@ -1,26 +1,29 @@
-"""One load test: start Locust, follow the run, and gather the evidence."""
+"""One load test: set the pipeline up, start Locust, follow the run, and gather the evidence."""
 
 import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from seizbed import clock
+from seizbed.errors import InputError
+from seizbed.topology.links import Link
+from seizbed.topology.stages import stage_named
 from seizbed_benchmarks.load.compute_floor import ComputeFloor
 from seizbed_benchmarks.load.decision_log import DecisionLog
 from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
 from seizbed_benchmarks.load.locust_processes import LocustOptions, LocustProcesses, locust_processes
-from seizbed_benchmarks.load.pipeline import configured_pipeline
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.resource_use import Sample, Sampler, by_role
 from seizbed_benchmarks.measure.overload import LatencyTrend
 from seizbed_benchmarks.results.timings import window_timings
+from seizbed_deploy.control.assignments import SERVER, RunSpec
 from seizbed_deploy.control.client import Control
 from seizbed_deploy.control.pipeline import DRAIN_S, Pipeline, Statuses
 from seizbed_deploy.control.routes import caregivers_of
-from seizbed_deploy.deployment import RunError
+from seizbed_deploy.deployment import Instance, RunError
 from seizbed_deploy.runs.suspension import watching_for_suspension
 from seizbed_proto.alarms import TechnicalMessage
 from seizbed_proto.v1.control_pb2 import LinkStatus
@@ -71,7 +74,7 @@ def run_load(
     on_progress: Callable[[float], None],
 ) -> LoadEvidence:
     """Make one load test on a deployment that is up. `on_progress` gets the seconds streamed."""
-    pipeline = configured_pipeline(control, plan)
+    pipeline = _configured_pipeline(control, plan)
     addresses = control.deployment.addresses
     config = LoadConfig(
         looped=plan.looped,
@@ -108,6 +111,43 @@ def unaccounted_rows(statuses: Statuses, chunks_sent: int) -> dict[str, int]:
     sent = {"sensor": chunks_sent} | by_role(statuses, "rows_out")
     taken, dropped = by_role(statuses, "rows_in"), by_role(statuses, "rows_dropped")
     return {role: sent[before] - taken[role] - dropped[role] for before, role in pairwise(sent)}
+
+
+def _configured_pipeline(control: Control, plan: LoadPlan) -> Pipeline:
+    """Return the services that follow the sensor, with their models, and connected to one another."""
+    spec = RunSpec(SERVER, plan.scenario, plan.nodes, plan.placement)
+    pipeline = Pipeline(control, spec, link_seed=plan.scenario.seed, skips_link=not _needs_link(plan))
+    pipeline.spec = replace(spec, compiled=_compiled(plan, pipeline))
+    control.load_models(pipeline.services, plan.patient_models())
+    pipeline.configure(pipeline.assignments())
+    pipeline.await_connections(pipeline.services)
+    return pipeline
+
+
+def _compiled(plan: LoadPlan, pipeline: Pipeline) -> list[Instance]:
+    """Choose the services that use numba. Unless asked, an emulated board does not: its image has none."""
+    kernels = plan.scenario.load.kernels
+    candidates = [service for service in pipeline.services if stage_named(service.role).has_kernels]
+    able = [service for service in candidates if pipeline.identities[service.name].has_numba]
+    if kernels == "numpy":
+        return []
+    if kernels != "numba":
+        return [service for service in able if service.node not in plan.emulated_nodes]
+    if able != candidates:
+        raise InputError(
+            'the services have no numba. Install "seizbed[fast]" for them, or use --kernels numpy.'
+        )
+    return able
+
+
+def _needs_link(plan: LoadPlan) -> bool:
+    """Return whether to emulate the links.
+
+    An ideal link's emulator would only take the host's time, unless it joins containers' networks.
+    """
+    links = [link.model_copy(update={"preset": None, "radio": None}) for link in plan.scenario.links.values()]
+    joins_containers = plan.scenario.runner != "local" and len(set(plan.placement.movable_nodes)) > 1
+    return joins_containers or any(link != Link() for link in links)
 
 
 class _Run:

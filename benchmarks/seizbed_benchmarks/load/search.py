@@ -64,7 +64,7 @@ def load_test(
                 bottleneck=limiting.bottleneck,
                 p99_budget_ms=scenario.load.p99_ms,
             )
-            verdict = formatting.capacity_verdict(capacity, runs)
+            verdict = formatting.capacity_verdict(capacity, limiting)
         else:
             attempt(plan.patients)
             verdict = formatting.verdict(runs[0], scenario.load.surge)
