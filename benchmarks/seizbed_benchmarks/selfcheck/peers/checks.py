@@ -10,7 +10,9 @@ from seizbed_benchmarks.load.capacity import Trial, find_most
 from seizbed_benchmarks.load.plan import LoadPlan, make_load_plan
 from seizbed_benchmarks.load.search import load_test
 from seizbed_benchmarks.selfcheck.finding import Finding
-from seizbed_benchmarks.selfcheck.peers.own_stages import run_own_stages
+from seizbed_benchmarks.selfcheck.peers import own_stages
+from seizbed_benchmarks.selfcheck.peers.one_window import run_one_window
+from seizbed_benchmarks.selfcheck.peers.stages import pairings
 from seizbed_benchmarks.selfcheck.peers.workload import PeerRun, Workload
 from seizbed_deploy.runs.host_load import HostLoad, usable_cores
 
@@ -25,8 +27,6 @@ _BUSY_WHEN_FULL = 0.7  # over a whole run, which starts with no windows
 
 def stages() -> Iterator[Finding]:
     """Time our feature sets and classifiers beside other libraries', and check that the results agree."""
-    from seizbed_benchmarks.selfcheck.peers.stages import pairings
-
     keep_freed_memory()
     for pairing in pairings():
         for how, batched in (("one window at a time", False), ("batched", True)):
@@ -62,12 +62,10 @@ def run_peer(peer: str, plan: LoadPlan) -> PeerRun:
     keep_freed_memory()  # as for our own services
     work, processes = Workload(plan), len(usable_cores())
     if peer == OWN_STAGES:
-        return run_own_stages(work, processes)
+        return work.share_out(own_stages.monitor, work.cohorts, processes)
     if peer == ONE_WINDOW:
-        from seizbed_benchmarks.selfcheck.peers.one_window import run_one_window
-
         return run_one_window(work, processes)
-    from seizbed_benchmarks.selfcheck.peers.ezmsg_graph import run_ezmsg
+    from seizbed_benchmarks.selfcheck.peers.ezmsg_graph import run_ezmsg  # it may not be installed
 
     return run_ezmsg(work, processes, stacked=peer == EZMSG_STACKED)
 

@@ -4,15 +4,11 @@ import numpy as np
 
 from seizbed.detector.rows import Rows
 from seizbed.detector.stages.classify import SEIZURE_ABOVE
-from seizbed_benchmarks.selfcheck.peers.workload import Cohort, Decided, PeerRun, Workload, late_s
+from seizbed_benchmarks.selfcheck.peers.workload import Cohort, Decided, Workload, late_s
 
 
-def run_own_stages(work: Workload, processes: int) -> PeerRun:
-    """Run the workload through our stages, with a batch for each cohort."""
-    return work.share_out(_monitor, work.cohorts, processes)
-
-
-def _monitor(work: Workload, cohorts: list[Cohort], start: float) -> list[Decided]:
+def monitor(work: Workload, cohorts: list[Cohort], start: float) -> list[Decided]:
+    """Run some cohorts through our stages in real time, with a batch for each cohort."""
     frontend, classify = work.frontend, work.model.classify_stage()
     preprocess, features = frontend.preprocess_stage(), frontend.feature_stage()
     numbers = [np.array(cohort.patients) for cohort in cohorts]

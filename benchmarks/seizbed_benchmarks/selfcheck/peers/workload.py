@@ -131,7 +131,7 @@ class Workload:
 
 
 Monitor = Callable[[Workload, list[Cohort], float], list[Decided]]
-_inherited: list[Workload] = []  # in a forked process: its workload, which is too large to send in time
+_inherited: list[Workload] = []  # in a forked process: its workload, which is not pickled
 
 
 def _run_share(monitor: Monitor, cohorts: list[Cohort], start: float) -> list[Decided]:
