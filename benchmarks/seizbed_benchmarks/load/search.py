@@ -70,10 +70,11 @@ def load_test(
             verdict = formatting.verdict(runs[0], scenario.load.surge)
     recorded = shared_provenance(plan)
     recorded["versions"]["locust"] = version("locust")
+    cautions = plan.speed.cautions(nodes_named(scenario)) if plan.emulated_nodes else []
     results = LoadResults(
         **recorded,
         verdict=verdict,
-        cautions=plan.speed.cautions(nodes_named(scenario)) if plan.emulated_nodes else [],
+        cautions=cautions + control.deployment.cautions,
         broker=control.deployment.broker,
         capacity=capacity,
         runs=runs,

@@ -57,7 +57,7 @@ def sweep(
         if entry.measured and entry.measured.overloaded:
             entry.most_patients = min(entry.most_patients, patients - 1)
     recorded = provenance(plan, also=break_even.axes_of(plan.scenario).get("edge", ()))
-    recorded["cautions"] += findings.cautions(plan, profile, ranking)
+    recorded["cautions"] += session.deployment.cautions + findings.cautions(plan, profile, ranking)
     return SweepResults(
         **recorded,
         verdict=findings.verdict(scenario, ranking),
