@@ -29,7 +29,6 @@ _CLIPS = ("chbmit-23ch", "chbmit-2ch")
 class DropoutEffect(NamedTuple):
     """What one dropout did to a seizure that the detector finds without it."""
 
-    dropout: Span
     allowed_s: float  # a window and the dropout
     later_s: float | None  # than without the dropout. None: the seizure was missed
 
@@ -54,11 +53,8 @@ def dropout_effects(
             start_s, length_s = rng.uniform(*span), rng.uniform(SHORTEST_S, LONGEST_S)
             gap = range(round(start_s * rate), min(round((start_s + length_s) * rate), signal.length - 1))
             found_s = onset_delay_s(seizure, detect(model, replace(recording, gaps=(gap,))).alarms)
-            yield DropoutEffect(
-                Span(start_s, start_s + length_s),
-                model.frontend.window_s + length_s,
-                None if found_s is None else found_s - delay_s,
-            )
+            later_s = None if found_s is None else found_s - delay_s
+            yield DropoutEffect(model.frontend.window_s + length_s, later_s)
 
 
 def dropouts() -> Iterator[Finding]:
