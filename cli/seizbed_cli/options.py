@@ -1,7 +1,7 @@
 """The arguments and flags that several commands share, other than those of a scenario."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from typer import Argument, Option
 
@@ -14,10 +14,17 @@ Insecure = Annotated[bool, Option("--insecure", help="Allow listening beyond loo
 DetectorName = Annotated[str, Argument(metavar="DETECTOR", help=f"One of: {', '.join(RECIPES)}.")]
 Recordings = Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")]
 TrainingSeed = Annotated[int, Option(metavar="N", min=0, help="Seeds the training.")]
-Classifier = Annotated[str | None, FLAGS["--classifier"].option()]
-Features = Annotated[str | None, FLAGS["--features"].option()]
-Selection = Annotated[
-    str | None, Option(metavar="NAME", help="How channels are chosen: nca, pem, fisher or none.")
-]
-Channels = Annotated[int | None, Option(metavar="N", help="How many channels the selection keeps.")]
-Window = Annotated[float | None, Option(metavar="SECONDS", help="The length of a window.")]
+
+
+class RecipeFlags(NamedTuple):
+    """The flags that change a detector's recipe, under the names that `find_recipe` takes."""
+
+    classifier: Annotated[str | None, FLAGS["--classifier"].option()] = None
+    features: Annotated[str | None, FLAGS["--features"].option()] = None
+    selection: Annotated[
+        str | None, Option(metavar="NAME", help="How channels are chosen: nca, pem, fisher or none.")
+    ] = None
+    channels: Annotated[int | None, Option(metavar="N", help="How many channels the selection keeps.")] = None
+    window_s: Annotated[
+        float | None, Option("--window", metavar="SECONDS", help="The length of a window.")
+    ] = None

@@ -14,10 +14,10 @@ from seizbed_benchmarks.measure.provenance import differences
 from seizbed_benchmarks.planning.support import check_support
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_benchmarks.results import formatting
+from seizbed_cli.flag_groups import Command, declare_flags
 from seizbed_cli.scenario_flags import FLAGS, Flag, settings_from
 from seizbed_cli.terminal import note
 
-_Command = Callable[..., None]
 _ScenarioFile = Annotated[
     Path | None,
     typer.Argument(metavar="[SCENARIO.yaml]", help="Or an earlier results.json. Flags override it."),
@@ -32,18 +32,18 @@ class Given(NamedTuple):
     flags: dict[str, Any]  # the values of the table's flags that were given, by name
 
 
-def scenario_command(names: str, *variants: Flag) -> Callable[[_Command], _Command]:
+def scenario_command(names: str, *variants: Flag) -> Callable[[Command], Command]:
     """Let a command take a scenario file and the named flags of the table, and receive them as `given`.
 
-    The command's parameters are keyword-only, and the flags take the place of `given` in its help. A variant
-    replaces the table's flag of the same name. A SettingError in the command gets the file's name and line.
+    The flags take the place of `given` in the command's help. A variant replaces the table's flag of the same
+    name. A SettingError in the command gets the file's name and line.
     """
     flags = {name: FLAGS[name] for name in names.split()} | {flag.name: flag for flag in variants}
     added = [_parameter("scenario_file", _ScenarioFile)]
     for flag in flags.values():
         added.append(_parameter(_identifier(flag.name), Annotated[flag.type | None, flag.option()]))
 
-    def decorate(command: _Command) -> _Command:
+    def decorate(command: Command) -> Command:
         @wraps(command)
         def run(scenario_file: Path | None, **arguments: Any) -> None:
             values = {name: arguments.pop(_identifier(name)) for name in flags}
@@ -54,13 +54,7 @@ def scenario_command(names: str, *variants: Flag) -> Callable[[_Command], _Comma
             with loaded.locating():
                 command(given=Given(loaded.scenario, scenario_file, used), **arguments)
 
-        # Typer reads a command's flags from its signature and its annotations.
-        parameters = []
-        for own in inspect.signature(command).parameters.values():
-            parameters += added if own.name == "given" else [own]
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return run
+        return declare_flags(run, added, in_place_of="given")
 
     return decorate
 

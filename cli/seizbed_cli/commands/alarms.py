@@ -31,6 +31,7 @@ from seizbed_cli.commands.alarm_records import (
     utc,
     with_id,
 )
+from seizbed_cli.flag_groups import flag_group
 from seizbed_cli.terminal import JsonFlag, new_table, note, out, print_json, say
 
 _REVIEWS = (UNREVIEWED, CONFIRMED, REJECTED)
@@ -55,30 +56,39 @@ Record = Annotated[
     Path, typer.Argument(metavar="RECORD", help="The folder given to --record, or one run's folder in it.")
 ]
 Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Alarms' ids, or the start of each.")]
-Patients = Annotated[
-    list[str] | None, typer.Option("--patient", metavar="NAME", help="Only this patient. Repeat it.")
-]
-Reviews = Annotated[
-    list[str] | None,
-    typer.Option("--review", metavar="REVIEW", help="Only unreviewed, confirmed or rejected. Repeat it."),
-]
-Since = Annotated[
-    str | None, typer.Option(metavar="TIME", help="From 2026-03-01T14:30 (UTC), or from 2h or 7d ago.")
-]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help="Before this time, written the same way.")]
+
+
+def _filter(
+    patients: Annotated[
+        list[str] | None, typer.Option("--patient", metavar="NAME", help="Only this patient. Repeat it.")
+    ] = None,
+    reviews: Annotated[
+        list[str] | None,
+        typer.Option("--review", metavar="REVIEW", help="Only unreviewed, confirmed or rejected. Repeat it."),
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="From 2026-03-01T14:30 (UTC), or from 2h or 7d ago.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Before this time, written the same way.")
+    ] = None,
+) -> AlarmFilter:
+    """Check the flags that pick among the alarms, and return them as a filter."""
+    for review in reviews or ():
+        if review not in _REVIEWS:
+            raise InputError(unknown_name("review", review, _REVIEWS))
+    since_ns = -math.inf if since is None else moment_ns(since, "--since")
+    until_ns = math.inf if until is None else moment_ns(until, "--until")
+    if since_ns >= until_ns:
+        raise InputError(f'--since "{since}" is not before --until "{until}". Give the earlier time first.')
+    return AlarmFilter(patients or [], reviews or [], since_ns, until_ns)
 
 
 @app.command("list")
-def list_alarms(
-    record: Record,
-    patients: Patients = None,
-    reviews: Reviews = None,
-    since: Since = None,
-    until: Until = None,
-    as_json: JsonFlag = False,
-) -> None:
+@flag_group("wanted", _filter)
+def list_alarms(record: Record, wanted: AlarmFilter, as_json: JsonFlag = False) -> None:
     """List the alarms, oldest first."""
-    wanted, listing = _filter(patients, reviews, since, until), _read(record)
+    listing = _read(record)
     _note_unknown_patients(wanted, listing)
     shown = [found for found in listing.alarms if wanted.takes(found)]
     if as_json:
@@ -110,7 +120,9 @@ def reset(record: Record, ids: Ids, as_json: JsonFlag = False) -> None:
 
 
 @app.command()
+@flag_group("wanted", _filter)
 def export(
+    *,
     record: Record,
     to: Annotated[
         Path | None,
@@ -121,13 +133,10 @@ def export(
     kind: Annotated[
         Format | None, typer.Option("--format", help="[default: json if --out ends in .json, else csv]")
     ] = None,
-    patients: Patients = None,
-    reviews: Reviews = None,
-    since: Since = None,
-    until: Until = None,
+    wanted: AlarmFilter,
 ) -> None:
     """Write the alarms as CSV, JSON or SzCORE events."""
-    wanted, listing = _filter(patients, reviews, since, until), _read(record)
+    listing = _read(record)
     _note_unknown_patients(wanted, listing)
     if kind == Format.szcore:
         _export_events(listing, wanted, to)
@@ -169,17 +178,6 @@ def _write_export(to: Path, content: bytes) -> None:
             write_whole({to: content})
     except OSError as error:
         raise InputError(f"cannot write {to}: {error.strerror}. Choose another place.") from None
-
-
-def _filter(patients: Patients, reviews: Reviews, since: Since, until: Until) -> AlarmFilter:
-    for review in reviews or ():
-        if review not in _REVIEWS:
-            raise InputError(unknown_name("review", review, _REVIEWS))
-    since_ns = -math.inf if since is None else moment_ns(since, "--since")
-    until_ns = math.inf if until is None else moment_ns(until, "--until")
-    if since_ns >= until_ns:
-        raise InputError(f'--since "{since}" is not before --until "{until}". Give the earlier time first.')
-    return AlarmFilter(patients or [], reviews or [], since_ns, until_ns)
 
 
 def _note_unknown_patients(wanted: AlarmFilter, listing: Listing) -> None:

@@ -17,30 +17,21 @@ from seizbed.reading.open import open_recording, open_recordings
 from seizbed.training.fitting import fit_recipe
 from seizbed_benchmarks.results.formatting import counted
 from seizbed_cli import options, terminal
+from seizbed_cli.flag_groups import flag_group
 from seizbed_cli.terminal import JsonFlag, print_json, say, status
 
 
+@flag_group("changes", options.RecipeFlags)
 def train(
     detector: options.DetectorName,
     paths: options.Recordings,
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    selection: options.Selection = None,
-    channels: options.Channels = None,
-    window: options.Window = None,
+    changes: options.RecipeFlags,
     seed: options.TrainingSeed = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit one model to labelled recordings."""
-    recipe = find_recipe(
-        detector,
-        classifier=classifier,
-        features=features,
-        selection=selection,
-        channels=channels,
-        window_s=window,
-    )
+    recipe = find_recipe(detector, **changes._asdict())
     recipe.classifier.check_installed()
     recordings = open_recordings(paths)
     files = [Path(recording.name) for recording in recordings]

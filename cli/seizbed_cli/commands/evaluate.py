@@ -14,32 +14,24 @@ from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import result_files, score_formatting
 from seizbed_benchmarks.results.result_files import EVALUATION, PLOTS
 from seizbed_cli import options, terminal
+from seizbed_cli.flag_groups import flag_group
 from seizbed_cli.terminal import JsonFlag, say
 
 
+@flag_group("changes", options.RecipeFlags)
 def evaluate(
+    *,
     detector: options.DetectorName,
     paths: options.Recordings,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Write {EVALUATION}, and the plots in {PLOTS}.")
     ] = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    selection: options.Selection = None,
-    channels: options.Channels = None,
-    window: options.Window = None,
+    changes: options.RecipeFlags,
     seed: options.TrainingSeed = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Score a detector: for each patient, leave one recording out."""
-    recipe = find_recipe(
-        detector,
-        classifier=classifier,
-        features=features,
-        selection=selection,
-        channels=channels,
-        window_s=window,
-    )
+    recipe = find_recipe(detector, **changes._asdict())
     patients = open_patients(paths)
     total = sum(map(len, patients.values()))
     folds = []

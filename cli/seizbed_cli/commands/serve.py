@@ -1,7 +1,7 @@
 """`seizbed serve` runs one service or the broker on this machine."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -14,6 +14,7 @@ from seizbed_benchmarks.planning.run_checks import check_record
 from seizbed_benchmarks.planning.support import SERVE, SERVE_LSL, SERVE_NEXT
 from seizbed_benchmarks.planning.timed_plan import scenario_patients
 from seizbed_cli import options
+from seizbed_cli.flag_groups import flag_group
 from seizbed_cli.scenario_command import Given, checked, scenario_command
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.process import standalone
@@ -25,6 +26,27 @@ if TYPE_CHECKING:
     from seizbed_services.sensor.lsl.sensor import LiveSource
 
 
+class _LiveFlags(NamedTuple):
+    """The flags that describe a live LSL stream."""
+
+    lsl: Annotated[
+        str | None, typer.Option(metavar="STREAM", help="Live EEG for the sensor: an LSL name or source id.")
+    ] = None
+    lsl_patient: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose it is. [default: STREAM]")
+    ] = None
+    lsl_channels: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="Its labels. [default: the stream's]")
+    ] = None
+    lsl_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Such as uV or 0.0224uV. [default: the stream's]")
+    ] = None
+    lsl_range: Annotated[
+        float | None, typer.Option(metavar="UV", help="What 16 bits span, each way. [default: 4096]")
+    ] = None
+
+
+@flag_group("live", _LiveFlags)
 @scenario_command("--model --data --patients --duration --seed --chunk --record --archive --certs")
 def serve(
     *,
@@ -42,21 +64,7 @@ def serve(
     node: Annotated[str, typer.Option(help="Which node this machine is: edge or cloud.")] = "edge",
     given: Given,
     insecure: options.Insecure = False,
-    lsl: Annotated[
-        str | None, typer.Option(metavar="STREAM", help="Live EEG for the sensor: an LSL name or source id.")
-    ] = None,
-    lsl_patient: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Whose it is. [default: STREAM]")
-    ] = None,
-    lsl_channels: Annotated[
-        str | None, typer.Option(metavar="A,B,...", help="Its labels. [default: the stream's]")
-    ] = None,
-    lsl_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Such as uV or 0.0224uV. [default: the stream's]")
-    ] = None,
-    lsl_range: Annotated[
-        float | None, typer.Option(metavar="UV", help="What 16 bits span, each way. [default: 4096]")
-    ] = None,
+    live: _LiveFlags,
 ) -> None:
     """Run one service, with no emulation.
 
@@ -69,16 +77,17 @@ def serve(
             raise InputError(unknown_name(kind, name, known))
     instance = Instance(node, service)
     _check_flags(instance, next_hop, given.flags)
-    if lsl is None and any(value is not None for value in (lsl_patient, lsl_channels, lsl_unit, lsl_range)):
+    is_live = live.lsl is not None
+    if not is_live and live != _LiveFlags():
         raise InputError("the --lsl-... flags describe a live stream. Name it with --lsl STREAM.")
-    if lsl is not None and not (service == "sensor" and next_hop):
+    if is_live and not (service == "sensor" and next_hop):
         raise InputError(
             "--lsl is for a sensor with a next hop: seizbed serve sensor --lsl STREAM --next PORT"
         )
-    if lsl is not None and (listen is not None or given.flags.keys() & {"--data", "--patients", "--seed"}):
+    if is_live and (listen is not None or given.flags.keys() & {"--data", "--patients", "--seed"}):
         raise InputError("a live sensor has no --data, --patients, --seed or --listen. Leave them out.")
     mode = SERVE_NEXT if next_hop else SERVE
-    scenario = checked(given.scenario, mode if lsl is None else SERVE_LSL)
+    scenario = checked(given.scenario, SERVE_LSL if is_live else mode)
     check_record(scenario)
     if scenario.outputs and service in ("preprocess", "alert"):
         scenario.outputs.check()
@@ -90,8 +99,8 @@ def serve(
     standalone.check_addresses(
         listen=listen, metrics=metrics, next_hop=next_hop, tls=bool(scenario.certs), insecure=insecure
     )
-    if lsl is not None and next_hop:
-        source = _live_source(scenario, lsl, lsl_patient, lsl_channels, lsl_unit, lsl_range)
+    if is_live and next_hop:
+        source = _live_source(scenario, live)
         return standalone.serve_live(source, next_hop=next_hop, metrics=metrics, certs=scenario.certs)
     task = None
     if next_hop and service == "sensor":
@@ -102,19 +111,13 @@ def serve(
     standalone.serve(instance, scenario, listen=listen, metrics=metrics, task=task)
 
 
-def _live_source(
-    scenario: Scenario,
-    stream: str,
-    patient: str | None,
-    labels: str | None,
-    unit: str | None,
-    range_uv: float | None,
-) -> "LiveSource":
+def _live_source(scenario: Scenario, live: _LiveFlags) -> "LiveSource":
     from seizbed_services.sensor.lsl import channels, inlet, sensor
 
     inlet.load_pylsl()
+    stream, patient, labels, unit, range_uv = live
     patient = stream if patient is None else patient
-    if not (stream and is_name(patient)):
+    if not (stream and patient and is_name(patient)):
         raise InputError(f"--lsl and --lsl-patient each need a name, of up to {MAX_NAME_BYTES} bytes.")
     if unit is not None:
         channels.check_unit(unit)
