@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 
 from seizbed.notes import NOTES
-from seizbed_cli import terminal
+from seizbed_cli.terminal import note
 
 _MOST_ALIKE = 3
 
@@ -25,7 +25,7 @@ class _Notes(logging.Handler):
             return
         alike.add(message)
         more = "There are more notes like that one. See: seizbed inspect PATH"
-        terminal.note(f"Note: {message if len(alike) <= _MOST_ALIKE else more}")
+        note(f"Note: {message if len(alike) <= _MOST_ALIKE else more}")
 
 
 def show_on_standard_error() -> None:

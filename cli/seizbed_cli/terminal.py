@@ -15,23 +15,23 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document 
 _PIPE_WIDTH = 200
 _IS_TERMINAL = sys.stdout is not None and sys.stdout.isatty()
 
-out = Console(markup=False, highlight=False, emoji=False, width=None if _IS_TERMINAL else _PIPE_WIDTH)
-status = Console(markup=False, highlight=False, emoji=False, stderr=True)
+stdout = Console(markup=False, highlight=False, emoji=False, width=None if _IS_TERMINAL else _PIPE_WIDTH)
+stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
 def say(text: str, style: str | None = None) -> None:
     """Print a line of results on standard output."""
-    out.print(text, style=style, soft_wrap=True)
+    stdout.print(text, style=style, soft_wrap=True)
 
 
 def note(text: str) -> None:
-    """Print a line of news on standard error."""
-    status.print(text, soft_wrap=True)
+    """Print a message for the user on standard error."""
+    stderr.print(text, soft_wrap=True)
 
 
 def complain(text: str) -> None:
     """Print an error on standard error."""
-    status.print(f"Error: {text}", style="red", soft_wrap=True)
+    stderr.print(f"Error: {text}", style="red", soft_wrap=True)
 
 
 @contextmanager
@@ -46,12 +46,12 @@ def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
         TimeElapsedColumn(),
     )
     # Drawn only when updated: a drawing thread would delay the caregivers' timestamps.
-    progress = Progress(*columns, console=status, auto_refresh=False, disable=not status.is_terminal)
-    with progress if status.is_terminal else nullcontext():  # older Rich ends even a hidden bar with a line
+    progress = Progress(*columns, console=stderr, auto_refresh=False, disable=not stderr.is_terminal)
+    with progress if stderr.is_terminal else nullcontext():  # older Rich ends even a hidden bar with a line
         task = progress.add_task(label, total=1)
 
         def show(label: str, share: float) -> None:
-            if not status.is_terminal and label != progress.tasks[0].description:
+            if not stderr.is_terminal and label != progress.tasks[0].description:
                 note(label)
             progress.update(task, description=label, completed=share, refresh=True)
 
@@ -59,8 +59,8 @@ def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
 
 
 def print_json(document: Any) -> None:
-    """Print a JSON document on standard output."""
-    print(json.dumps(document, indent=2))
+    """Print a JSON document on standard output. It may be, or hold, pydantic models."""
+    print(json.dumps(document, indent=2, default=lambda model: model.model_dump(mode="json")))
 
 
 def new_table(name: str, *figures: str, text: str | None = None) -> Table:

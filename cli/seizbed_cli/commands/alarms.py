@@ -32,7 +32,7 @@ from seizbed_cli.commands.alarm_records import (
     with_id,
 )
 from seizbed_cli.flag_groups import flag_group
-from seizbed_cli.terminal import JsonFlag, new_table, note, out, print_json, say
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, say, stdout
 
 _REVIEWS = (UNREVIEWED, CONFIRMED, REJECTED)
 _SHORT_ID = 8
@@ -202,7 +202,7 @@ def _show(shown: list[RecordedAlarm], alarms: list[RecordedAlarm], folder: Path)
     for run, of_run in by_run.items():
         if several:
             say(_printable(f"Run {run}"), style="bold")
-        out.print(_table(of_run, _SHORT_ID if short else None), "")
+        stdout.print(_table(of_run, _SHORT_ID if short else None), "")
     counts = Counter(found.review for found in shown)
     parts = ", ".join(f"{counts[review]:,} {review}" for review in _REVIEWS if counts[review])
     of_all = f" of {len(alarms):,}" if len(shown) < len(alarms) else ""

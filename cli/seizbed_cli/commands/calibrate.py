@@ -11,8 +11,7 @@ from seizbed.files import check_writable, write_whole
 from seizbed.topology.presets import NODE_PRESETS
 from seizbed_benchmarks.planning.calibration.host_speed import HostSpeed
 from seizbed_benchmarks.planning.calibration.machine import remember_as_host, time_machine
-from seizbed_cli import terminal
-from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, say, stderr, stdout
 
 
 def calibrate(
@@ -34,7 +33,7 @@ def calibrate(
             raise InputError(
                 f"--edge knows a profile by its name, and {out} does not end in .json. Add that."
             )
-    with terminal.status.status("Timing the stages"):
+    with stderr.status("Timing the stages"):
         profile = time_machine(name or (out.stem if out else "host"), seconds=seconds)
     if profile.disturbed:
         note("Other programs ran meanwhile, so these times may be too long. Close them, and calibrate again.")
@@ -47,13 +46,13 @@ def calibrate(
             raise
         note(f"Not kept as this machine's speed: {error}")
     if as_json:
-        terminal.print_json(profile.model_dump(mode="json"))
+        print_json(profile)
         return
     speed = HostSpeed(yardstick_us=profile.yardstick_us)
-    table = terminal.new_table("work", "µs")
+    table = new_table("work", "µs")
     for work, us in (("yardstick", profile.yardstick_us), *profile.stage_us.items()):
         table.add_row(work, f"{us:,.0f}")
-    terminal.out.print(table, "")
+    stdout.print(table, "")
     boards = {name: speed.emulating(node).slowdown for name, (node, _) in NODE_PRESETS.items() if node.cores}
     say(f"This machine takes {speed.slowdown:.2f} times as long as the presets' reference core.")
     factors = ", ".join(f"{factor:g}x for {name}" for name, factor in boards.items())

@@ -13,9 +13,9 @@ from seizbed_benchmarks.results import formatting, result_files
 from seizbed_benchmarks.results.fault_formatting import standby_cost, tally
 from seizbed_benchmarks.results.repeats import FIGURES, interleaved
 from seizbed_benchmarks.results.run import Results
-from seizbed_cli import options, terminal
+from seizbed_cli import options
 from seizbed_cli.scenario_command import Given, announce, checked, scenario_command
-from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, progress_bar, say, stderr, stdout
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
 _START_S = 3  # how long the services take to start
@@ -32,21 +32,21 @@ def compare(*, out: options.Out = None, given: Given, as_json: JsonFlag = False)
     folder = out or results_folder.new_folder()
     names = result_files.of_comparison(repeated=scenario.repeat > 1, with_faults=scenario.tests_resilience)
     with results_folder.claimed(folder, names, model=scenario.model):
-        with terminal.status.status("Checking the scenario") as spinner:
+        with stderr.status("Checking the scenario") as spinner:
             plan = make_plan(scenario, on_step=spinner.update)
         announce(plan, given.file)
         results = _run(plan)
         results_folder.write_compare(folder, plan, results)
     if as_json:
-        terminal.print_json(results.model_dump(mode="json"))
+        print_json(results)
         return
-    terminal.out.print("", _table(results), "")
+    stdout.print("", _table(results), "")
     if cut_off := max(run.seizures_cut_off for run in results.runs):
         say(formatting.cut_off_note(cut_off) + "\n", style="dim")
     if results.summaries:
-        terminal.out.print(_summary_table(results), "")
+        stdout.print(_summary_table(results), "")
     if scenario.tests_resilience:
-        terminal.out.print(_fault_table(results), "")
+        stdout.print(_fault_table(results), "")
     run_warnings = [warning for run in results.runs for warning in formatting.warnings(run)]
     for warning in (*results.cautions, *run_warnings):
         say(warning, style="yellow")
@@ -71,7 +71,7 @@ def _run(plan: TimedPlan) -> Results:
         f"{formatting.counted(len(plan.patients), 'patient')}, {formatting.counted(runs, 'run')} of "
         f"{plan.stream_s:,.0f} s in real time: about {expected}"
     )
-    with terminal.progress_bar("Starting the services") as progress:
+    with progress_bar("Starting the services") as progress:
 
         def show(index: int, streamed_s: float) -> None:
             label = f"Run {index + 1} of {runs}: {order[index][1].name}"
@@ -81,9 +81,7 @@ def _run(plan: TimedPlan) -> Results:
 
 
 def _summary_table(results: Results) -> Table:
-    table = terminal.new_table(
-        "mean, 95% interval", "valid\nruns", *(name.replace("_", "\n") for name in FIGURES)
-    )
+    table = new_table("mean, 95% interval", "valid\nruns", *(name.replace("_", "\n") for name in FIGURES))
     for summary in results.summaries:
         figures = (formatting.with_interval(getattr(summary, name)) for name in FIGURES)
         label = f"{summary.name} (overloaded)" if summary.overloaded else summary.name
@@ -92,7 +90,7 @@ def _summary_table(results: Results) -> Table:
 
 
 def _fault_table(results: Results) -> Table:
-    table = terminal.new_table(
+    table = new_table(
         "placement", "unmonitored\npatient-s", "never\ndecided", "standby\nedge cores", "bedside", "remote"
     )
     for run in results.runs:
@@ -109,7 +107,7 @@ def _fault_table(results: Results) -> Table:
 
 def _table(results: Results) -> Table:
     times = ("p50\nms", "p95\nms", "p99\nms", "bedside\nalarm ms", "remote\nalarm ms")
-    table = terminal.new_table("placement", "windows\ndecided", *times, "seizures\nfound", "uplink")
+    table = new_table("placement", "windows\ndecided", *times, "seizures\nfound", "uplink")
     for run in results.runs:
         flag = f" ({formatting.flag(run)})" if formatting.flag(run) else ""
         times_ms = [run.latency_ms.p50, run.latency_ms.p95, run.latency_ms.p99]

@@ -19,7 +19,7 @@ from seizbed.downloads.data_sets import BONN, CHECKSUMS, TERMS, Wanted
 from seizbed.errors import InputError, unknown_name
 from seizbed.files import read_bytes, write_whole
 from seizbed_benchmarks.results.formatting import byte_size, counted
-from seizbed_cli.terminal import note, say, status
+from seizbed_cli.terminal import note, say, stderr
 from seizbed_deploy.deployment import RunError
 from seizbed_proto.transport import is_loopback
 from seizbed_simulators.default_model import cache_folder
@@ -105,7 +105,7 @@ def _listed_now(server: str, folder: Path, patients: list[str], fetcher: "Fetche
 
 
 def _missing(files: list[Wanted], folder: Path, is_whole: Callable[..., bool]) -> list[Wanted]:
-    with status.status(f"Checking what {folder} holds"):
+    with stderr.status(f"Checking what {folder} holds"):
         return [file for file in files if not is_whole(file.path, *file.checksums)]
 
 
@@ -114,7 +114,7 @@ def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
         if path.is_file():
             aside = path.replace(path.with_name(f".{path.name}.damaged"))
             note(f"{path} had the wrong checksum. It is now {aside.name}, which you may delete.")
-    with status.status("Asking for the sizes"):
+    with stderr.status("Asking for the sizes"):
         sizes = list(map(fetcher.size, files))
     fetcher.check_room(files, sizes)
     columns = (
@@ -124,7 +124,7 @@ def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
         progress.TransferSpeedColumn(),
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(*columns, console=status, disable=not status.is_terminal) as bar:
+    with progress.Progress(*columns, console=stderr, disable=not stderr.is_terminal) as bar:
         task = bar.add_task("", total=sum(sizes) if all(sizes) else None)
         done_bytes = 0
 
@@ -134,7 +134,7 @@ def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
         for number, file in enumerate(files, 1):
             label = f"{number} of {len(files)}: {file.path}"
             bar.update(task, description=label)
-            if not status.is_terminal:
+            if not stderr.is_terminal:
                 note(label)
             fetcher.fetch(file, show)
             done_bytes += (folder / file.path).stat().st_size

@@ -16,9 +16,9 @@ from seizbed.reading.marks.find import marks_paths
 from seizbed.reading.open import open_recording, open_recordings
 from seizbed.training.fitting import fit_recipe
 from seizbed_benchmarks.results.formatting import counted
-from seizbed_cli import options, terminal
+from seizbed_cli import options
 from seizbed_cli.flag_groups import flag_group
-from seizbed_cli.terminal import JsonFlag, print_json, say, status
+from seizbed_cli.terminal import JsonFlag, new_table, print_json, say, stderr, stdout
 
 
 @flag_group("changes", options.RecipeFlags)
@@ -36,11 +36,11 @@ def train(
     recordings = open_recordings(paths)
     files = [Path(recording.name) for recording in recordings]
     _check_output(out, [*files, *(marks for file in files for marks in marks_paths(file))])
-    with status.status(f"Training on {counted(len(files), 'recording')}"):
+    with stderr.status(f"Training on {counted(len(files), 'recording')}"):
         model = fit_recipe(recipe, recordings, seed=seed)
     seizbed.save_model(model, out)
     if as_json:
-        print_json(model.description.model_dump(mode="json"))
+        print_json(model.description)
         return
     notes = model.description.training
     say(
@@ -118,10 +118,10 @@ def detectors(as_json: JsonFlag = False) -> None:
     if as_json:
         print_json({"default": DEFAULT_DETECTOR, "detectors": recipes, **parts})
         return
-    table = terminal.new_table("detector", "selection", "features", "classifier", "window, s", "hop, s")
+    table = new_table("detector", "selection", "features", "classifier", "window, s", "hop, s")
     for name, recipe in recipes.items():
         table.add_row(f"{name} (default)" if name == DEFAULT_DETECTOR else name, *map(str, recipe.values()))
-    terminal.out.print(table, "")
+    stdout.print(table, "")
     say(f"--features: {', '.join(parts['features'])}")
     say(f"--classifier: {', '.join(parts['classifiers'])}")
 

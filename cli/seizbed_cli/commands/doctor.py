@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import seizbed
 from seizbed.scenario.loader.schema import SCHEMA_FILE
-from seizbed_cli.terminal import JsonFlag, new_table, out, print_json, say
+from seizbed_cli.terminal import JsonFlag, new_table, print_json, say, stdout
 from seizbed_deploy.process.broker import MosquittoStartError, find_mosquitto, try_mosquitto
 from seizbed_simulators.default_model import cache_folder
 
@@ -140,7 +140,7 @@ def doctor(as_json: JsonFlag = False) -> None:
     table = new_table("optional", "installed", text="adds")
     for option, found in findings:
         table.add_row(option.name, (found.version or "yes") if found.installed else "no", option.adds)
-    out.print("", table, "")
+    stdout.print("", table, "")
     for option, found in findings:
         if not found.installed:
             say(f"{option.name}: {found.problem or option.install}")

@@ -13,9 +13,9 @@ from seizbed.evaluation.results import Evaluation, summarise
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import result_files, score_formatting
 from seizbed_benchmarks.results.result_files import EVALUATION, PLOTS
-from seizbed_cli import options, terminal
+from seizbed_cli import options
 from seizbed_cli.flag_groups import flag_group
-from seizbed_cli.terminal import JsonFlag, say
+from seizbed_cli.terminal import JsonFlag, new_table, print_json, progress_bar, say, stdout
 
 
 @flag_group("changes", options.RecipeFlags)
@@ -36,7 +36,7 @@ def evaluate(
     total = sum(map(len, patients.values()))
     folds = []
     with results_folder.claimed(out, result_files.of_evaluation()) if out else nullcontext():
-        with terminal.progress_bar("Training") as progress:
+        with progress_bar("Training") as progress:
             for fold in leave_one_out(recipe, patients, seed=seed):
                 folds.append(fold)
                 progress(f"Patient {fold.patient}", len(folds) / total)
@@ -44,18 +44,16 @@ def evaluate(
         if out:
             results_folder.write_evaluation(out, evaluation, folds)
     if as_json:
-        terminal.print_json(evaluation.model_dump(mode="json"))
+        print_json(evaluation)
         return
-    terminal.out.print("", _table(evaluation), "")
+    stdout.print("", _table(evaluation), "")
     for sentence in score_formatting.findings(evaluation):
         say(sentence)
     say(f"Wrote {out / EVALUATION} and {out / PLOTS}" if out else "For the plots, add --out DIR.")
 
 
 def _table(evaluation: Evaluation) -> Table:
-    table = terminal.new_table(
-        "patient", *(heading.replace(" ", "\n", 1) for heading in score_formatting.HEADINGS)
-    )
+    table = new_table("patient", *(heading.replace(" ", "\n", 1) for heading in score_formatting.HEADINGS))
     for patient, scores in evaluation.patients.items():
         table.add_row(patient, *score_formatting.cells(scores))
     for row in score_formatting.total_rows(evaluation):

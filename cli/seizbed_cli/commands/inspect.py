@@ -14,8 +14,7 @@ from seizbed.reading.discovery import find_patients
 from seizbed.reading.inspection import FORMAT, Inspection, inspect_reading
 from seizbed.reading.open import examine
 from seizbed_benchmarks.results.formatting import counted
-from seizbed_cli import terminal
-from seizbed_cli.terminal import JsonFlag, say
+from seizbed_cli.terminal import JsonFlag, complain, print_json, say
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -43,7 +42,7 @@ def inspect(
             if file == path or plot:
                 raise
             refused.append({"path": str(file), "error": str(error)})
-            terminal.complain(str(error))
+            complain(str(error))
             continue
         if plot:
             from seizbed_cli.commands.inspect_plot import draw_recording  # matplotlib is slow to import
@@ -52,7 +51,7 @@ def inspect(
         if not as_json:
             _describe(found[-1])
     if as_json:
-        terminal.print_json({"format": FORMAT, "recordings": list(map(asdict, found)), "refused": refused})
+        print_json({"format": FORMAT, "recordings": list(map(asdict, found)), "refused": refused})
     elif plot:
         say(f"Wrote {plot}")
     elif len(files) > 1:
@@ -86,7 +85,7 @@ def _describe(found: Inspection) -> None:
     if found.gaps:
         lines.append(("gaps", _spans(found.gaps)))
     lines += [("left out", f'"{channel["label"]}": {channel["reason"]}') for channel in found.left_out]
-    lines += [("note", note) for note in found.notes]
+    lines += [("note", text) for text in found.notes]
     for heading, text in lines:
         say(f"  {heading:9} {text}")
     say("")

@@ -16,10 +16,10 @@ from seizbed_benchmarks.planning.support import LOAD
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import result_files
 from seizbed_benchmarks.results.formatting import milliseconds
-from seizbed_cli import options, terminal
+from seizbed_cli import options
 from seizbed_cli.scenario_command import Given, checked, scenario_command
 from seizbed_cli.scenario_flags import MODEL_OR_FOLDER, ONE_PLACEMENT, reworded
-from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, progress_bar, say, stderr, stdout
 from seizbed_proto.transport import LOOPBACK, check_port, is_loopback, join_address, split_address
 
 _WEB_PORT, _MASTER_PORT = 8089, 5557  # Locust's own
@@ -82,10 +82,10 @@ def load(
     )
     folder = out or results_folder.new_folder()
     with results_folder.claimed(folder, result_files.of_load(searching=find_capacity), model=scenario.model):
-        with terminal.status.status("Preparing the model and the patients"):
+        with stderr.status("Preparing the model and the patients"):
             plan = make_load_plan(scenario, open_ended=web, searching=find_capacity)
         _announce(plan, locust_options)
-        with terminal.progress_bar("Starting the services") as progress:
+        with progress_bar("Starting the services") as progress:
             results, files = load_test(
                 plan,
                 locust_options,
@@ -99,7 +99,7 @@ def load(
         results_folder.write_load(folder, plan, results, files)
     if as_json:
         capacity = {"capacity": results.capacity.model_dump()} if results.capacity else {}
-        terminal.print_json({"format": results.format} | results.main_run.model_dump(mode="json") | capacity)
+        print_json({"format": results.format} | results.main_run.model_dump(mode="json") | capacity)
         return
     _show(results)
     say(f"Wrote {folder / result_files.RESULTS}, {folder / result_files.REPORT} and Locust's own reports")
@@ -125,7 +125,7 @@ def _announce(plan: LoadPlan, locust_options: LocustOptions) -> None:
 
 
 def _show(results: LoadResults) -> None:
-    terminal.out.print("", _table(results), "")
+    stdout.print("", _table(results), "")
     for name, text in formatting.facts(results.main_run):
         say(f"{name}: {text}")
     for warning in (*results.cautions, *formatting.warnings(results.main_run)):
@@ -134,7 +134,7 @@ def _show(results: LoadResults) -> None:
 
 
 def _table(results: LoadResults) -> Table:
-    table = terminal.new_table(
+    table = new_table(
         "patients", "windows\ndecided", "p50\nms", "p95\nms", "p99\nms", "host\nbusy", text="outcome"
     )
     for run in sorted(results.runs, key=lambda run: run.patients):

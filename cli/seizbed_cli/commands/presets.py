@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS, Preset
-from seizbed_cli.terminal import JsonFlag, new_table, out, print_json, say
+from seizbed_cli.terminal import JsonFlag, new_table, print_json, say, stdout
 
 _NOT_OF_PRESETS = {"preset", "stage_slowdowns", "profile", "schedule", "up_trace", "down_trace"}
 
@@ -25,7 +25,7 @@ def presets(as_json: JsonFlag = False) -> None:
     for name, (link, source) in LINK_PRESETS.items():
         figures = (link.rtt_ms, link.jitter_ms, link.down_mbps, link.up_mbps, link.loss)
         links.add_row(name, *(f"{figure:g}" for figure in figures), link.radio or "", source)
-    out.print(nodes, "", links, "")
+    stdout.print(nodes, "", links, "")
     say("A board's slowdown is against a reference core, and is corrected for this host: seizbed calibrate")
     say("Watts are at the wall, from geerlingguy/sbc-reviews. 3g and 5g are assumed to have LTE's radio.")
     say("No real board was measured. Jitter and loss are assumed to be 0 where a source gives none.")

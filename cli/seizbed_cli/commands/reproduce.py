@@ -11,8 +11,8 @@ from seizbed_benchmarks.papers.ablations import AblationRow
 from seizbed_benchmarks.papers.bonn_tables import BonnRow
 from seizbed_benchmarks.results import formatting
 from seizbed_benchmarks.results.score_formatting import figure, interval
-from seizbed_cli import options, terminal
-from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_cli import options
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, progress_bar, say, stdout
 
 
 def reproduce(
@@ -25,27 +25,27 @@ def reproduce(
     as_json: JsonFlag = False,
 ) -> None:
     """Set each paper's figures beside ours."""
-    with terminal.progress_bar("Reading the recordings") as progress:
+    with progress_bar("Reading the recordings") as progress:
         found = reproduction.reproduce(bonn, chbmit, repeats=repeats, seed=seed, on_step=progress)
     for text in found.notes:
         note(text)
     if as_json:
-        terminal.print_json(found.model_dump(mode="json"))
+        print_json(found)
         return
     say(f"\nBonn: accuracy in percent, by {found.protocol}.", style="bold")
-    terminal.out.print(_bonn_table(found.rows))
+    stdout.print(_bonn_table(found.rows))
     say("Each paper's figure rests on one split, about the size of one of ours. SD is between repeats.")
     if found.ablations:
         hours = found.ablations[0].measured.non_seizure_hours
         say("\nCHB-MIT: for each patient, one recording is left out.", style="bold")
-        terminal.out.print(_ablation_table(found.ablations))
+        stdout.print(_ablation_table(found.ablations))
         say(f"Ours are pooled over the patients. False alarms rest on {hours:.2f} seizure-free hours.")
         say("The last two columns are for an alarm at the first seizure decision, without the alarm rule.")
 
 
 def _bonn_table(rows: list[BonnRow]) -> Table:
     spread = ("SD", "worst to\nbest split", "splits that\nreach paper")
-    table = terminal.new_table("detector", "classifier", "case", "paper", "ours", *spread)
+    table = new_table("detector", "classifier", "case", "paper", "ours", *spread)
     for row in rows:
         table.add_row(
             row.detector,
@@ -63,7 +63,7 @@ def _bonn_table(rows: list[BonnRow]) -> Table:
 def _ablation_table(rows: list[AblationRow]) -> Table:
     found = ("paper\nfound", "ours\nfound")
     delays = ("paper\ndelay s", "ours\ndelay s", "95%\ninterval")
-    table = terminal.new_table("variant", *found, *delays, "false\nalarms", "first\ndelay s", "false\nalarms")
+    table = new_table("variant", *found, *delays, "false\nalarms", "first\ndelay s", "false\nalarms")
     for row in rows:
         ours = row.measured
         table.add_row(

@@ -15,8 +15,7 @@ from seizbed.errors import InputError, unknown_name
 from seizbed.retraining import registry, rounds
 from seizbed.retraining.attempts import Attempt, Counts, Scores, attempts
 from seizbed.retraining.settings import SCHEDULES, RetrainingSettings
-from seizbed_cli import terminal
-from seizbed_cli.terminal import JsonFlag, say
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, say, stdout
 
 
 def retrain(
@@ -81,15 +80,15 @@ def _train(
         for number in count(1):
             for attempt in rounds.retrain(record, settings, patient=patient):
                 made.append(attempt)
-                (terminal.note if as_json else say)(_describe(attempt))
+                (note if as_json else say)(_describe(attempt))
             if number == most_rounds:
                 break
             due_ns = settings.next_round_ns(start_ns, clock.now_ns())
-            terminal.note(f"The next round is at {_time(due_ns + clock.step_ns())}.")
+            note(f"The next round is at {_time(due_ns + clock.step_ns())}.")
             time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)
     finally:
         if as_json and made:
-            terminal.print_json({"attempts": [attempt.model_dump(mode="json") for attempt in made]})
+            print_json({"attempts": made})
     if not made:
         raise InputError(f"{record} holds no EEG to train on. Record a run with its archive on.")
     if failed := [attempt for attempt in made if attempt.outcome == "failed"]:
@@ -101,7 +100,7 @@ def _roll_back(record: Path, patient: str | None, to: str | None, as_json: bool)
         raise InputError("--rollback is for one patient. Add --patient NAME.")
     withdrawn, live = registry.roll_back(record, patient, to)
     if as_json:
-        terminal.print_json({"patient": patient, "withdrawn": withdrawn, "live": live})
+        print_json({"patient": patient, "withdrawn": withdrawn, "live": live})
     else:
         say(f"{patient}: withdrew {', '.join(withdrawn)}. Model {live} is live.")
 
@@ -116,7 +115,7 @@ def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
     known = {name: known[name] for name in known if registry.models_folder(record, name) not in unread}
     if patient is None:
         for reason in unread.values():
-            terminal.note(f"Left out a patient's models: {reason}")
+            note(f"Left out a patient's models: {reason}")
     else:
         if registry.models_folder(record, patient) in unread:
             raise InputError(unread[registry.models_folder(record, patient)])
@@ -127,16 +126,12 @@ def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
     promoted = {name: models.live(base_id) for name, models in known.items()}
     live = {name: version.id if version else base_id for name, version in promoted.items()}
     if as_json:
-        patients = {
-            name: {"live": live[name], "versions": models.model_dump(mode="json")["versions"]}
-            for name, models in known.items()
-        }
-        made = [attempt.model_dump(mode="json") for attempt in log]
-        terminal.print_json({"base": base_id, "patients": patients, "attempts": made})
+        patients = {name: {"live": live[name], "versions": models.versions} for name, models in known.items()}
+        print_json({"base": base_id, "patients": patients, "attempts": log})
         return
     for attempt in log:
         say(_describe(attempt))
-    table = terminal.new_table("patient", "model", "promoted", text="state")
+    table = new_table("patient", "model", "promoted", text="state")
     for name, models in known.items():
         table.add_row(name, base_id, "", "base, live" if live[name] == base_id else "base")
         for version in models.versions:
@@ -144,7 +139,7 @@ def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
             if version.rolled_back_ns:
                 state = f"rolled back {_time(version.rolled_back_ns)}"
             table.add_row(name, version.id, _time(version.promoted_ns), state)
-    terminal.out.print(table if known or unread else f"No attempt yet. The base model, {base_id}, is live.")
+    stdout.print(table if known or unread else f"No attempt yet. The base model, {base_id}, is live.")
 
 
 def _describe(attempt: Attempt) -> str:

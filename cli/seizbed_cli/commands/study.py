@@ -11,10 +11,10 @@ from seizbed_benchmarks.measure.provenance import resumable_inputs
 from seizbed_benchmarks.report import folder as results_folder
 from seizbed_benchmarks.results import result_files
 from seizbed_benchmarks.study import run as studying
-from seizbed_cli import options, terminal
+from seizbed_cli import options
 from seizbed_cli.resuming import resumable
 from seizbed_cli.scenario_flags import FLAGS, SWEEP_DURATION
-from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_cli.terminal import JsonFlag, note, print_json, progress_bar, say, stderr
 
 
 def study(
@@ -39,7 +39,7 @@ def study(
             recipe.classifier.check_installed()
     folder = out or results_folder.new_folder()
     with results_folder.claimed(folder, result_files.of_study()):
-        with terminal.status.status("Preparing the models"):
+        with stderr.status("Preparing the models"):
             plans = studying.plan_study(
                 [recipe.name for recipe in recipes], repeat=repeat, duration_s=duration, seed=seed
             )
@@ -51,11 +51,11 @@ def study(
         with resumable(folder, inputs, studying.expected_seconds(plans)) as journal:
             if patients:
                 note("Scoring each detector on your EEG comes on top of that.")
-            with terminal.progress_bar("Starting the services") as progress:
+            with progress_bar("Starting the services") as progress:
                 found = studying.study(plans, journal, data=data, patients=patients, on_progress=progress)
             results_folder.write_study(folder, found)
     if as_json:
-        terminal.print_json(found.model_dump(mode="json"))
+        print_json(found)
         return
     for caution in found.cautions:
         say(caution, style="yellow")

@@ -13,11 +13,11 @@ from seizbed_benchmarks.sweep.plan import expected_seconds, plan_sweep
 from seizbed_benchmarks.sweep.ranking import delay_figure
 from seizbed_benchmarks.sweep.results import SweepResults
 from seizbed_benchmarks.sweep.resumable_runs import with_kept_speed
-from seizbed_cli import options, terminal
+from seizbed_cli import options
 from seizbed_cli.resuming import resumable
 from seizbed_cli.scenario_command import Given, announce, checked, scenario_command
 from seizbed_cli.scenario_flags import SWEEP_DURATION, reworded
-from seizbed_cli.terminal import JsonFlag, note, say
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, progress_bar, say, stderr, stdout
 
 _ROWS_SHOWN = 16
 
@@ -35,16 +35,16 @@ def sweep(*, out: options.Out = None, given: Given, as_json: JsonFlag = False) -
     scenario = checked(given.scenario, SWEEP)
     folder = out or results_folder.new_folder()
     with results_folder.claimed(folder, result_files.of_sweep(), model=scenario.model):
-        with terminal.status.status("Checking the scenario") as spinner:
+        with stderr.status("Checking the scenario") as spinner:
             plan = plan_sweep(scenario, on_step=spinner.update)
         with resumable(folder, resumable_inputs(plan), expected_seconds(plan)) as journal:
             plan = with_kept_speed(plan, journal)
             announce(plan, given.file)
-            with terminal.progress_bar("Starting the services") as progress:
+            with progress_bar("Starting the services") as progress:
                 results = sweeping.sweep(plan, journal, on_step=note, on_progress=progress)
             results_folder.write_sweep(folder, plan, results)
     if as_json:
-        terminal.print_json(results.model_dump(mode="json"))
+        print_json(results)
     else:
         _show(scenario, results)
         say(f"Wrote {folder / result_files.REPORT}, with {result_files.RESULTS}, CSV files and figures")
@@ -52,7 +52,7 @@ def sweep(*, out: options.Out = None, given: Given, as_json: JsonFlag = False) -
 
 
 def _show(scenario: Scenario, results: SweepResults) -> None:
-    terminal.out.print("", _table(scenario, results), "")
+    stdout.print("", _table(scenario, results), "")
     say(f"{formatting.LETTERS} Power and data are estimates.", style="dim")
     for entry in results.ranking:
         if entry.measured and not entry.eligible:
@@ -76,7 +76,7 @@ def _table(scenario: Scenario, results: SweepResults) -> Table:
         costs["uplink_kbps"] = "uplink\nkbit/s"
     if scenario.sweep.prices.given:
         costs["monthly_cost"] = "cost a\nmonth"
-    table = terminal.new_table(
+    table = new_table(
         "placement",
         f"{delay.replace('_', ' ')}\npredicted",
         "\nmeasured",
