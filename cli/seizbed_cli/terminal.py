@@ -34,6 +34,11 @@ def complain(text: str) -> None:
     stderr.print(f"Error: {text}", style="red", soft_wrap=True)
 
 
+def printable(text: str) -> str:
+    """Escape control characters: names come from the network, and must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
     """Give a function that takes a label and the share done. Without a terminal, it notes each new label."""

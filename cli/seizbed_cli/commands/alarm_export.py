@@ -2,18 +2,23 @@
 
 import csv
 import io
+import os
 from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from seizbed.eeg.recording import Span
 from seizbed.errors import InputError
+from seizbed.files import as_input_error, check_writable, write_whole
 from seizbed.reading.marks.events import events_text
 from seizbed.reading.marks.find import events_path
+from seizbed.record.alarm_store import STORE_FILE
 from seizbed.record.archive.files import ArchiveFile, archive_files
 from seizbed.spreadsheets import inert
+from seizbed_benchmarks.results.formatting import counted
 from seizbed_cli.commands.alarm_records import AlarmFilter, Listing, RecordedAlarm, utc
+from seizbed_cli.terminal import note, printable, say
 
 FORMAT = 1
 # No nanoseconds, which a spreadsheet would round.
@@ -23,15 +28,6 @@ _CSV_COLUMNS = (
 )
 _SHORTEST_EVENT_NS = 10**9  # scorers drop an event without a duration
 _EVENT_RESOLUTION_S = 0.01
-
-
-class Events(NamedTuple):
-    """The SzCORE events files to write, and what they leave out."""
-
-    texts: dict[Path, str]
-    alarms: int
-    unplaced: int  # alarms whose signal is not in the archive
-    unread: list[str]  # why files of the archive were left out
 
 
 def as_document(alarms: list[RecordedAlarm], unread: list[str]) -> dict[str, Any]:
@@ -48,12 +44,31 @@ def as_csv(alarms: list[RecordedAlarm]) -> str:
     return text.getvalue()
 
 
-def as_events(listing: Listing, wanted: AlarmFilter, out: Path) -> Events:
-    """Return an events file for each archived file.
+def write_file(to: Path, content: bytes) -> None:
+    """Replace a file whole. A device, a pipe or a link is written to, and stays what it is."""
+    with as_input_error("write", to, "Choose another place."):
+        in_place = not to.is_dir() and (to.is_symlink() or (to.exists() and not to.is_file()))
+        if not in_place:
+            check_writable(to)
+        for name in (to.name, Path(os.path.realpath(to)).name):
+            if name.startswith(STORE_FILE) or name.lower().endswith((".edf", "_events.tsv", ".model")):
+                raise InputError(
+                    f"{to} is named like a part of a record. Choose another --out, such as alarms.csv."
+                )
+        if in_place:
+            to.write_bytes(content)
+        else:
+            write_whole({to: content})
+
+
+def write_events(listing: Listing, wanted: AlarmFilter, out: Path | None) -> None:
+    """Write an SzCORE events file for each archived file, and say what is left out.
 
     So that no seizure passes for background, the times pick whole files, and a record with a store that
     cannot be read gets none.
     """
+    if not out:
+        raise InputError("--format szcore writes a file for each recording. Name a folder with --out.")
     records = [record for record in listing.records if record not in listing.unread]
     alarms = [found for found in listing.alarms if found.record not in listing.unread]
     unread: dict[Path, str] = {}
@@ -76,13 +91,22 @@ def as_events(listing: Listing, wanted: AlarmFilter, out: Path) -> Events:
                 texts[_events_file(folder, file)] = events_text(
                     list(spans.values()), duration_s=(file.end_ns - file.start_ns) / 1e9
                 )
+    for record in listing.unread:
+        note(printable(f"Left out the EEG of {record}: its unread alarms would pass for background."))
+    for reason in unread.values():
+        note(printable(f"Left out a recording: {reason}"))
+    if not texts:
+        raise InputError(
+            "SzCORE events count from the start of a recording, and no archived EEG matches. "
+            "Use --format csv or json, or wider filters."
+        )
+    for path in texts:
+        check_writable(path)
+    write_whole({path: text.encode() for path, text in texts.items()})
+    say(f"Wrote {counted(len(placed), 'alarm')} in {counted(len(texts), 'events file')} under {out}")
     unplaced = sum(wanted.takes(found) and (found.record, found.alarm.id) not in placed for found in alarms)
-    return Events(texts, len(placed), unplaced, list(unread.values()))
-
-
-def duration_s(found: RecordedAlarm) -> float:
-    """Return how long an alarm lasted, or has lasted so far."""
-    return round(max(found.alarm.last_ns - found.alarm.due_ns, 0) / 1e9, 3)
+    if unplaced:
+        note(f"Left out {counted(unplaced, 'alarm')} whose signal is not in the archive.")
 
 
 def _entry(found: RecordedAlarm) -> dict[str, Any]:
@@ -90,7 +114,7 @@ def _entry(found: RecordedAlarm) -> dict[str, Any]:
     return asdict(alarm) | {
         "review": found.review,
         "time": _iso(alarm.due_ns),
-        "duration_s": duration_s(found),
+        "duration_s": found.duration_s,
         "acknowledged_time": _iso(alarm.acknowledged_ns) if alarm.acknowledged_ns else None,
         "record": str(found.record),
     }

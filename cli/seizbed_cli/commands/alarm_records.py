@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from seizbed import clock
 from seizbed.errors import InputError
+from seizbed.files import as_input_error
 from seizbed.record.alarm_store import STORE_FILE, StoredAlarm, StoreError
 from seizbed.record.alarms import STANDBY_FOLDER, read_alarms, stores_of
 
@@ -27,6 +28,11 @@ class RecordedAlarm(NamedTuple):
     def review(self) -> str:
         """Return "confirmed", "rejected" or "unreviewed"."""
         return self.alarm.review or UNREVIEWED
+
+    @property
+    def duration_s(self) -> float:
+        """Return how long the alarm lasted, or has lasted so far."""
+        return round(max(self.alarm.last_ns - self.alarm.due_ns, 0) / 1e9, 3)
 
 
 class Listing(NamedTuple):
@@ -65,16 +71,14 @@ class AlarmFilter(NamedTuple):
 
 
 def records_in(folder: Path) -> list[Path]:
-    """Return the folder if it is a record, and the records right under it: `compare` makes one a run."""
+    """Return the folder if it is a record, and the records right under it, such as a comparison's runs."""
     remedy = "Give the folder that a run wrote with --record."
-    try:
+    with as_input_error("read", folder, remedy):
         if folder.name == STORE_FILE and folder.is_file():
             return [folder.parent]
         inner = sorted(
             entry for entry in folder.iterdir() if entry.name != STANDBY_FOLDER and stores_of(entry)
         )
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}. {remedy}") from None
     records = [folder, *inner] if stores_of(folder) else inner
     if not records:
         raise InputError(f"{folder} holds no {STORE_FILE}, nor do the folders in it. {remedy}")

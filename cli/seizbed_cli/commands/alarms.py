@@ -2,21 +2,19 @@
 
 import json
 import math
-import os
 import shlex
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from contextlib import suppress
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from rich.table import Table
 
 from seizbed.errors import InputError, unknown_name
-from seizbed.files import check_writable, write_whole
-from seizbed.record.alarm_store import CONFIRMED, REJECTED, STORE_FILE
+from seizbed.record.alarm_store import CONFIRMED, REJECTED
 from seizbed.record.alarms import review_alarms
 from seizbed.record.archive.files import archive_files
 from seizbed_benchmarks.results.formatting import counted
@@ -32,24 +30,17 @@ from seizbed_cli.commands.alarm_records import (
     with_id,
 )
 from seizbed_cli.flag_groups import flag_group
-from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, say, stdout
+from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, printable, say, stdout
 
 _REVIEWS = (UNREVIEWED, CONFIRMED, REJECTED)
 _SHORT_ID = 8
+_TIME = "%Y-%m-%d %H:%M:%S"
 
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     help="List, confirm, reject and export the alarms of a record.",
 )
-
-
-class Format(StrEnum):
-    """The formats that alarms are exported in."""
-
-    csv = "csv"
-    json = "json"
-    szcore = "szcore"
 
 
 Record = Annotated[
@@ -88,8 +79,7 @@ def _filter(
 @flag_group("wanted", _filter)
 def list_alarms(record: Record, wanted: AlarmFilter, as_json: JsonFlag = False) -> None:
     """List the alarms, oldest first."""
-    listing = _read(record)
-    _note_unknown_patients(wanted, listing)
+    listing = _read(record, wanted.patients)
     shown = [found for found in listing.alarms if wanted.takes(found)]
     if as_json:
         print_json(alarm_export.as_document(shown, listing.reasons))
@@ -131,78 +121,58 @@ def export(
         ),
     ] = None,
     kind: Annotated[
-        Format | None, typer.Option("--format", help="[default: json if --out ends in .json, else csv]")
+        Literal["csv", "json", "szcore"] | None,
+        typer.Option("--format", help="[default: json if --out ends in .json, else csv]"),
     ] = None,
     wanted: AlarmFilter,
 ) -> None:
     """Write the alarms as CSV, JSON or SzCORE events."""
-    listing = _read(record)
-    _note_unknown_patients(wanted, listing)
-    if kind == Format.szcore:
-        _export_events(listing, wanted, to)
+    listing = _read(record, wanted.patients)
+    if kind == "szcore":
+        alarm_export.write_events(listing, wanted, to)
         return
     shown = [found for found in listing.alarms if wanted.takes(found)]
-    if kind == Format.json or (not kind and to and to.suffix.lower() == ".json"):
+    if kind == "json" or (not kind and to and to.suffix.lower() == ".json"):
         text = json.dumps(alarm_export.as_document(shown, listing.reasons), indent=2) + "\n"
     else:
         text = alarm_export.as_csv(shown)
     if not to:
         sys.stdout.write(text)
-        sys.stdout.flush()  # so that a full disk is this command's error, and not the interpreter's at exit
         return
-    _write_export(to, text.encode(errors="backslashreplace"))
+    alarm_export.write_file(to, text.encode(errors="backslashreplace"))
     say(f"Wrote {counted(len(shown), 'alarm')} to {to}")
 
 
-def _read(folder: Path) -> Listing:
+def _read(folder: Path, patients: Collection[str] = ()) -> Listing:
+    """Read the alarms, and say which stores are left out.
+
+    Say too which of these patients the record lacks, so that a typo does not pass for one without seizures.
+    """
     listing = alarms_in(folder)
     for reason in listing.reasons:
-        note(_printable(f"Left out a store: {reason}"))
-    return listing
-
-
-def _write_export(to: Path, content: bytes) -> None:
-    """Replace a file whole. A device, a pipe or a link is written to, and stays what it is."""
-    try:
-        in_place = not to.is_dir() and (to.is_symlink() or (to.exists() and not to.is_file()))
-        if not in_place:
-            check_writable(to)
-        for name in (to.name, Path(os.path.realpath(to)).name):
-            if name.startswith(STORE_FILE) or name.lower().endswith((".edf", "_events.tsv", ".model")):
-                raise InputError(
-                    f"{to} is named like a part of a record. Choose another --out, such as alarms.csv."
-                )
-        if in_place:
-            to.write_bytes(content)
-        else:
-            write_whole({to: content})
-    except OSError as error:
-        raise InputError(f"cannot write {to}: {error.strerror}. Choose another place.") from None
-
-
-def _note_unknown_patients(wanted: AlarmFilter, listing: Listing) -> None:
-    """Say which patients the record lacks, so that a typo does not pass for one without seizures."""
+        note(printable(f"Left out a store: {reason}"))
     known = {found.alarm.patient for found in listing.alarms}
-    if set(wanted.patients) - known:
+    if set(patients) - known:
         for record in listing.records:
             with suppress(InputError):  # the alarms do not depend on the archive
                 known.update(archive_files(record))
-    for patient in sorted(set(wanted.patients) - known):
+    for patient in sorted(set(patients) - known):
         some = ", ".join(sorted(known)[:10]) + (", ..." if len(known) > 10 else "")
-        note(_printable(f'The record has nothing of "{patient}".' + (f" It has: {some}" if known else "")))
+        note(printable(f'The record has nothing of "{patient}".' + (f" It has: {some}" if known else "")))
+    return listing
 
 
 def _show(shown: list[RecordedAlarm], alarms: list[RecordedAlarm], folder: Path) -> None:
     ids = {found.alarm.id for found in alarms}
-    short = len({alarm_id[:_SHORT_ID] for alarm_id in ids}) == len(ids)
-    by_run: dict[str, list[RecordedAlarm]] = {}
+    can_shorten = len({alarm_id[:_SHORT_ID] for alarm_id in ids}) == len(ids)
+    by_run = defaultdict(list)
     for found in shown:
-        by_run.setdefault(found.alarm.run, []).append(found)
-    several = len({found.alarm.run for found in alarms}) > 1
+        by_run[found.alarm.run].append(found)
+    has_several_runs = len({found.alarm.run for found in alarms}) > 1
     for run, of_run in by_run.items():
-        if several:
-            say(_printable(f"Run {run}"), style="bold")
-        stdout.print(_table(of_run, _SHORT_ID if short else None), "")
+        if has_several_runs:
+            say(printable(f"Run {run}"), style="bold")
+        stdout.print(_table(of_run, _SHORT_ID if can_shorten else None), "")
     counts = Counter(found.review for found in shown)
     parts = ", ".join(f"{counts[review]:,} {review}" for review in _REVIEWS if counts[review])
     of_all = f" of {len(alarms):,}" if len(shown) < len(alarms) else ""
@@ -223,8 +193,8 @@ def _table(alarms: list[RecordedAlarm], id_length: int | None) -> Table:
     table.add_column("review", no_wrap=True)
     for found in alarms:
         alarm = found.alarm
-        began = f"{utc(alarm.due_ns):%Y-%m-%d %H:%M:%S}"
-        lasted = f"{alarm_export.duration_s(found):.1f}{'' if alarm.ended else '+'}"
+        began = f"{utc(alarm.due_ns):{_TIME}}"
+        lasted = f"{found.duration_s:.1f}{'' if alarm.ended else '+'}"
         cells = (
             alarm.id[:id_length],
             alarm.patient,
@@ -233,7 +203,7 @@ def _table(alarms: list[RecordedAlarm], id_length: int | None) -> Table:
             alarm.acknowledged_by or "-",
             found.review,
         )
-        table.add_row(*map(_printable, cells))
+        table.add_row(*map(printable, cells))
     return table
 
 
@@ -247,41 +217,10 @@ def _review(record: Path, ids: list[str], verdict: str, *, as_json: bool) -> Non
         if missed := alarm_ids - review_alarms(folder, alarm_ids, verdict):
             raise InputError(f"alarm {min(missed)} can no longer be read in {folder}. Try again.")
     for found in chosen.values():
-        before = found.review
-        found.alarm.review = verdict
+        alarm, before = found.alarm, found.review
+        alarm.review = verdict
+        change = f"was already {before}" if before == found.review else f"is {found.review}; it was {before}"
         if not as_json:
-            which = (
-                f"{found.alarm.id} ({found.alarm.patient}, {utc(found.alarm.due_ns):%Y-%m-%d %H:%M:%S} UTC)"
-            )
-            change = (
-                f"was already {before}" if before == found.review else f"is {found.review}; it was {before}"
-            )
-            say(_printable(f"{which} {change}."))
+            say(printable(f"{alarm.id} ({alarm.patient}, {utc(alarm.due_ns):{_TIME}} UTC) {change}."))
     if as_json:
         print_json(alarm_export.as_document(list(chosen.values()), listing.reasons))
-
-
-def _export_events(listing: Listing, wanted: AlarmFilter, to: Path | None) -> None:
-    if not to:
-        raise InputError("--format szcore writes a file for each recording. Name a folder with --out.")
-    events = alarm_export.as_events(listing, wanted, to)
-    for record in listing.unread:
-        note(_printable(f"Left out the EEG of {record}: its unread alarms would pass for background."))
-    for reason in events.unread:
-        note(_printable(f"Left out a recording: {reason}"))
-    if not events.texts:
-        raise InputError(
-            "SzCORE events count from the start of a recording, and no archived EEG matches. "
-            "Use --format csv or json, or wider filters."
-        )
-    for path in events.texts:
-        check_writable(path)
-    write_whole({path: text.encode() for path, text in events.texts.items()})
-    say(f"Wrote {counted(events.alarms, 'alarm')} in {counted(len(events.texts), 'events file')} under {to}")
-    if events.unplaced:
-        note(f"Left out {counted(events.unplaced, 'alarm')} whose signal is not in the archive.")
-
-
-def _printable(text: str) -> str:
-    """Escape control characters: names come from the network, and must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
