@@ -22,7 +22,7 @@ class _Interrupts:
     """
 
     def __init__(self) -> None:
-        self.came = False
+        self.was_signalled = False
         self._is_waiting = False
         self._signals = [signal.SIGINT, signal.SIGTERM]  # a shell starts background jobs with SIGINT ignored
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
@@ -40,7 +40,7 @@ class _Interrupts:
         sys.unraisablehook = self._report_unraisable
 
     def _on_signal(self, _: int, frame: FrameType | None) -> None:
-        self.came = True
+        self.was_signalled = True
         if _is_importing(frame) and not self._is_waiting:
             self._wait()
         else:
@@ -86,7 +86,7 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         code = FAILED
     except Exception:
-        if not interrupts.came:
+        if not interrupts.was_signalled:
             raise
         code = INTERRUPTED  # pydantic, for one, wraps the KeyboardInterrupt in an error of its own
     finally:

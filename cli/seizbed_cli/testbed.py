@@ -1,4 +1,4 @@
-"""What docker-compose.yml's testbed container runs: `compare` or `up`, set by environment variables."""
+"""Runs `compare` or `up` in docker-compose.yml's testbed container, as environment variables ask."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 from seizbed.errors import InputError
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.scenario.settings import Scenario
-from seizbed_cli.main import main
+from seizbed_cli.main import BAD_INPUT, main
 from seizbed_cli.terminal import complain, note
 from seizbed_services.runtime.identity import digest_of, installed_folder
 
@@ -105,7 +105,7 @@ if __name__ == "__main__":
         )
     except InputError as error:
         complain(str(error))
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
     note(
         f"{_RESULTS} is {given['results']} on the host. Prometheus: http://127.0.0.1:{given['prometheus_port']}"
     )

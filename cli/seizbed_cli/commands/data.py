@@ -59,7 +59,7 @@ def get(
     folder = out or cache_folder() / "data" / name
     note(TERMS[name])
     with fetching.claimed(folder), requests.Session() as session:
-        session.trust_env = not is_loopback(urlsplit(servers[0]).hostname or "")  # no proxy reaches it
+        session.trust_env = not is_loopback(urlsplit(servers[0]).hostname or "")  # no proxy for loopback
         fetcher = fetching.Fetcher(folder, session)
         files = (
             data_sets.bonn_files(servers) if name == BONN else _listed_before(servers[0], folder, patients)

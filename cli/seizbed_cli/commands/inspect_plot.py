@@ -55,14 +55,14 @@ def draw_recording(recording: Signal, *, at_s: float | None, kind: str) -> bytes
 def _draw(axes: Axes, recording: Signal, samples: range, title: str) -> None:
     rate, channels = recording.montage.sampling_rate, recording.montage.channels[:_MOST_CHANNELS]
     extremes_uv = _extremes_uv(recording, samples, channels)
-    held = ~np.isnan(extremes_uv[0])
+    has_signal = ~np.isnan(extremes_uv[0])
     row_uv = 1.0
-    if held.any():
-        extremes_uv -= np.median(extremes_uv[:, held], axis=1, keepdims=True)
+    if has_signal.any():
+        extremes_uv -= np.median(extremes_uv[:, has_signal], axis=1, keepdims=True)
         row_uv = round_up(
-            max(2 * float(np.median(np.percentile(abs(extremes_uv[:, held]), 98, axis=1))), 1e-6)
+            max(2 * float(np.median(np.percentile(abs(extremes_uv[:, has_signal]), 98, axis=1))), 1e-6)
         )
-    times_s = np.linspace(samples.start, samples.stop, len(held) // 2, endpoint=False).repeat(2) / rate
+    times_s = np.linspace(samples.start, samples.stop, len(has_signal) // 2, endpoint=False).repeat(2) / rate
     axes.plot(
         times_s, (np.arange(len(channels))[:, None] - extremes_uv / row_uv).T, color=BLUE, linewidth=0.5
     )
@@ -76,16 +76,19 @@ def _draw(axes: Axes, recording: Signal, samples: range, title: str) -> None:
 
 
 def _extremes_uv(recording: Signal, samples: range, channels: tuple[str, ...]) -> NDArray[np.float64]:
-    """Return each column's least and greatest in turn, so that no spike is lost. A gap is NaN."""
+    """Return the least and the greatest sample of each column of the plot, in turn. A gap is NaN.
+
+    A line through both loses no spike.
+    """
     pick = ChannelPicker(recording.montage, channels, source=recording.name)
     columns = min(_COLUMNS, len(samples))
     extremes_uv = np.full((len(channels), columns, 2), np.nan)
     for stretch in recording.stretches:
         for piece in pieces_of(overlap(stretch, samples), len(recording.montage.channels)):
             places = (np.arange(piece.start, piece.stop) - samples.start) * columns // len(samples)
-            own, starts = np.unique(places, return_index=True)
+            filled, starts = np.unique(places, return_index=True)
             samples_uv = pick(recording.read(piece.start, piece.stop))
             for side, extreme in enumerate((np.fmin, np.fmax)):
                 found = extreme.reduceat(samples_uv, starts, axis=1)
-                extremes_uv[:, own, side] = extreme(extremes_uv[:, own, side], found)
+                extremes_uv[:, filled, side] = extreme(extremes_uv[:, filled, side], found)
     return extremes_uv.reshape(len(channels), -1)

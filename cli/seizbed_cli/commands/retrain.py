@@ -75,11 +75,11 @@ def _train(
     record: Path, settings: RetrainingSettings, patient: str | None, most_rounds: int | None, as_json: bool
 ) -> None:
     start_ns = clock.now_ns()
-    made = []
+    attempted = []
     try:
         for number in count(1):
             for attempt in rounds.retrain(record, settings, patient=patient):
-                made.append(attempt)
+                attempted.append(attempt)
                 (note if as_json else say)(_describe(attempt))
             if number == most_rounds:
                 break
@@ -87,12 +87,13 @@ def _train(
             note(f"The next round is at {_time(due_ns + clock.step_ns())}.")
             time.sleep(max(due_ns - clock.now_ns(), 0) / 1e9)
     finally:
-        if as_json and made:
-            print_json({"attempts": made})
-    if not made:
+        if as_json and attempted:
+            print_json({"attempts": attempted})
+    if not attempted:
         raise InputError(f"{record} holds no EEG to train on. Record a run with its archive on.")
-    if failed := [attempt for attempt in made if attempt.outcome == "failed"]:
-        raise InputError(f'could not retrain "{failed[0].patient}": {failed[0].reason}')
+    for attempt in attempted:
+        if attempt.outcome == "failed":
+            raise InputError(f'could not retrain "{attempt.patient}": {attempt.reason}')
 
 
 def _roll_back(record: Path, patient: str | None, to: str | None, as_json: bool) -> None:
@@ -108,6 +109,7 @@ def _roll_back(record: Path, patient: str | None, to: str | None, as_json: bool)
 def _show_history(record: Path, patient: str | None, as_json: bool) -> None:
     base_id = model_id(registry.base_model(record))
     log = attempts(record)
+    # Each patient's registry of models. One whose attempts were never promoted has an empty one.
     known = {attempt.patient: registry.Registry(patient=attempt.patient) for attempt in log}
     readable, unread = registry.registries(record)
     known |= {models.patient: models for models in readable}

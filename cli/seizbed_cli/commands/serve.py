@@ -1,7 +1,7 @@
 """`seizbed serve` runs one service or the broker on this machine."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -21,9 +21,6 @@ from seizbed_deploy.process import standalone
 from seizbed_deploy.runners.hosts import ROLES, host_addresses
 from seizbed_proto.alarms import MAX_NAME_BYTES, is_name
 from seizbed_proto.transport import is_loopback, split_address
-
-if TYPE_CHECKING:
-    from seizbed_services.sensor.lsl.sensor import LiveSource
 
 
 class _LiveFlags(NamedTuple):
@@ -100,8 +97,7 @@ def serve(
         listen=listen, metrics=metrics, next_hop=next_hop, tls=bool(scenario.certs), insecure=insecure
     )
     if is_live and next_hop:
-        source = _live_source(scenario, live)
-        return standalone.serve_live(source, next_hop=next_hop, metrics=metrics, certs=scenario.certs)
+        return _serve_live(scenario, live, next_hop=next_hop, metrics=metrics)
     task = None
     if next_hop and service == "sensor":
         trained = scenario_model(scenario) if scenario.model and scenario.model.is_file() else None
@@ -111,7 +107,8 @@ def serve(
     standalone.serve(instance, scenario, listen=listen, metrics=metrics, task=task)
 
 
-def _live_source(scenario: Scenario, live: _LiveFlags) -> "LiveSource":
+def _serve_live(scenario: Scenario, live: _LiveFlags, *, next_hop: str, metrics: str) -> None:
+    """Check the flags of a live stream, and run the sensor on it."""
     from seizbed_services.sensor.lsl import channels, inlet, sensor
 
     inlet.load_pylsl()
@@ -124,7 +121,7 @@ def _live_source(scenario: Scenario, live: _LiveFlags) -> "LiveSource":
     range_uv = sensor.RANGE_UV if range_uv is None else range_uv
     if not 1 <= range_uv <= 1e7:
         raise InputError(f"--lsl-range is {range_uv:g}. Give microvolts, from 1 to 10000000.")
-    return sensor.LiveSource(
+    source = sensor.LiveSource(
         stream,
         patient,
         scenario_model(scenario).frontend,
@@ -135,20 +132,23 @@ def _live_source(scenario: Scenario, live: _LiveFlags) -> "LiveSource":
         unit=unit,
         range_uv=range_uv,
     )
+    standalone.serve_live(source, next_hop=next_hop, metrics=metrics, certs=scenario.certs)
 
 
 def _check_flags(instance: Instance, next_hop: str | None, flags: Collection[str]) -> None:
     """Refuse the flags that are for another service than this one."""
-    replays = any(flag in flags for flag in ("--data", "--patients", "--duration", "--seed", "--chunk"))
+    has_replay_flags = any(
+        flag in flags for flag in ("--data", "--patients", "--duration", "--seed", "--chunk")
+    )
     if instance == Instance(CLOUD, "sensor"):
         raise InputError("the sensor is on the patient, at the edge. Leave out --node.")
     if instance.role == "broker" and next_hop:
         raise InputError("the broker has no next hop. Leave out --next.")
-    if instance.role != "sensor" and replays:
+    if instance.role != "sensor" and has_replay_flags:
         raise InputError(
             "--data, --patients, --duration, --seed and --chunk are for the sensor. Give them to it."
         )
-    if not next_hop and ("--model" in flags or replays):
+    if not next_hop and ("--model" in flags or has_replay_flags):
         raise InputError(
             "without --next, a service gets its model and patients from `compare`. Give them to that."
         )
@@ -157,7 +157,10 @@ def _check_flags(instance: Instance, next_hop: str | None, flags: Collection[str
 def _planned_addresses(
     scenario: Scenario, instance: Instance, *, ready: bool, insecure: bool
 ) -> dict[str, str]:
-    """Return, by protocol, where the scenario's hosts put it. One that stands ready needs such a place."""
+    """Return the addresses that the scenario's hosts give this instance, by protocol.
+
+    An instance that stands `ready`, as it has neither --next nor --listen, cannot do without them.
+    """
     if not scenario.hosts and ready:
         raise InputError(f"give {instance.role} a scenario that names its hosts, or else --next or --listen.")
     addresses = host_addresses(scenario, instance) if scenario.hosts else {}
