@@ -11,6 +11,7 @@ from seizbed.topology.placement import MOVABLE, NODES, WEARABLE, Placement, pars
 from seizbed.topology.presets import NODE_PRESETS
 from seizbed.topology.shorthand import LinkField, NodeField, link_preset
 from seizbed_simulators.patients.ward_schedule import MAX_BEDS
+from seizbed_ward.responses import Verdict
 
 # Pydantic checks a Literal, and lists its values in the schema. mypy cannot read one that is computed.
 _MovableStage: TypeAlias = Literal[MOVABLE]  # type: ignore[valid-type]
@@ -126,4 +127,4 @@ class Acknowledgement(_RequestBody):
 class Review(_RequestBody):
     """A person's verdict on a seizure alarm."""
 
-    review: Literal["confirmed", "rejected"]
+    review: Verdict

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+Verdict = Literal["confirmed", "rejected"]
+
 
 class Problem(BaseModel):
     """Why a request was refused."""
@@ -180,7 +182,7 @@ class SeizureAlarm(BaseModel):
     )
     called: list[str] = Field(description="Roles.")
     acknowledged_by: str
-    review: Literal["confirmed", "rejected"] | None
+    review: Verdict | None
 
 
 class TechnicalAlarm(BaseModel):

@@ -16,9 +16,8 @@ from seizbed_deploy.runs.live import LiveRun
 from seizbed_deploy.runs.supervisor import Supervisor
 from seizbed_simulators.patients.beds import SEIZURE, SEIZURE_RECORDING_S, SyntheticBeds
 from seizbed_ward import requests, responses
-from seizbed_ward.alarms.bedside import Alarm, Bedside
+from seizbed_ward.alarms.bedside import Bedside
 from seizbed_ward.alarms.mqtt import BEDSIDE, REMOTE
-from seizbed_ward.alarms.seizure import store_review
 from seizbed_ward.decisions import Decisions
 from seizbed_ward.eeg import recent_signal
 from seizbed_ward.errors import NotFoundError, NotNowError
@@ -26,14 +25,13 @@ from seizbed_ward.events import EventStream
 from seizbed_ward.plan import WardPlan
 from seizbed_ward.state import StateCollector
 
-ALARMS_SHOWN = 50
 _CONNECT_S = 10
 _SETTLE_S = 4  # of calm beyond a window, for a detector to learn a new patient's background
 _FRESH_S = 4  # a score's age, beyond a hop and what the links add
 
 
 class Ward:
-    """A running ward, as the API sees and changes it. A `bed` counts from 1 here.
+    """A running ward, as the API sees and changes it. Its `bedside` has the alarms. Beds count from 1 here.
 
     `refresh` must be called about twice a second. Any thread may call the rest.
     """
@@ -54,7 +52,7 @@ class Ward:
         )
         self.record = (plan.scenario.record or reviews) / live_run.run_id
         self._decisions = Decisions(live_run.schedule, plan.model.frontend.windowing)
-        self._bedside = Bedside(live_run.run_id, live_run.schedule, self._decisions, self._publish_alarms)
+        self.bedside = Bedside(live_run.run_id, live_run.schedule, self._decisions, self._publish_alarms)
         self._seizures: dict[int, int] = {}  # by bed: the first sample of the last that was asked for
         self._supervisor: Supervisor | None = None
         self._published: tuple[object, ...] = ()  # what the last `patients` event was made from
@@ -64,7 +62,7 @@ class Ward:
     def start(self) -> None:
         """Configure the services, connect the caregivers, and start the signal."""
         live_run = self._run
-        clients = self._bedside.clients
+        clients = self.bedside.clients
         live_run.prepare()
         if not self._connect_caregivers():
             broker = live_run.pipeline.instance("broker")
@@ -75,7 +73,7 @@ class Ward:
         live_run.start()
         self._supervisor = supervisor = Supervisor(self._control, live_run.revive)
         self._collector = StateCollector(
-            self._plan, self._control, live_run, supervisor, self._decisions, self._bedside, self._prometheus
+            self._plan, self._control, live_run, supervisor, self._decisions, self.bedside, self._prometheus
         )
         self.refresh()
         self._publish_alarms()
@@ -84,7 +82,7 @@ class Ward:
         """Stop restarting dead services, and disconnect the caregivers."""
         if self._supervisor:
             self._supervisor.close()
-        self._bedside.clients.close()
+        self.bedside.clients.close()
 
     def refresh(self) -> None:
         """Collect the state and publish it. Raise the RunError of a change that failed half way."""
@@ -96,7 +94,7 @@ class Ward:
             self._events.publish(
                 starting=None, ward=lambda: state, history=lambda: history, scores=self.scores
             )
-            patient_states = self._bedside.version, state.setup.patients, self._seizing()
+            patient_states = self.bedside.version, state.setup.patients, self._seizing()
             if patient_states != self._published:
                 self._published = patient_states
                 self._events.publish(patients=self.patients)
@@ -150,7 +148,7 @@ class Ward:
 
     def patients(self) -> responses.Patients:
         """Return each patient's state."""
-        return responses.Patients(patients=self._bedside.patients(self._seizing()))
+        return responses.Patients(patients=self.bedside.patients(self._seizing()))
 
     def scores(self) -> responses.Scores:
         """Return each bed's latest score, if it is fresh."""
@@ -172,24 +170,8 @@ class Ward:
             elapsed_ns=self._elapsed_ns(),
             seconds=seconds,
             since_s=since_s,
-            alarms_s=self._bedside.alarms_s(index),
+            alarms_s=self.bedside.alarms_s(index),
         )
-
-    def alarms(self, limit: int = ALARMS_SHOWN) -> responses.Alarms:
-        """Return up to `limit` alarms, the most urgent first."""
-        return self._bedside.list_alarms(limit)
-
-    def acknowledge(self, alarm_id: str, by: str) -> Alarm:
-        """Acknowledge an alarm in this name, and return it."""
-        return self._bedside.acknowledge(alarm_id, by)
-
-    def review(self, alarm_id: str, review: requests.Review) -> responses.SeizureAlarm:
-        """Store a verdict on a seizure alarm, and return the alarm."""
-        alarm = self._bedside.seizure_alarm(alarm_id)
-        store_review(self.record, alarm.message, review.review)
-        alarm.response.review = review.review
-        self._publish_alarms()
-        return alarm.response
 
     @contextmanager
     def _changing_run(self) -> Iterator[LiveRun]:
@@ -234,7 +216,7 @@ class Ward:
             live_run.set_patients(changes.patients)
             with self._collect_lock:
                 self._decisions.discharge(range(changes.patients, count))
-            self._bedside.discharge({self._plan.beds.name(bed) for bed in range(changes.patients, count)})
+            self.bedside.discharge({self._plan.beds.name(bed) for bed in range(changes.patients, count)})
             yield formatting.counted(changes.patients, "patient")
         if changes.link_cut and not live_run.link_cut:
             live_run.set_link_cut(True)
@@ -246,20 +228,20 @@ class Ward:
         A standby first hands over its alarms and its last decisions, which a new one would not have.
         """
         if self._run.standby:
-            self._control.wait_for(self._bedside.is_handed_over, timeout_s=self._timeout_s())
+            self._control.wait_for(self.bedside.is_handed_over, timeout_s=self._timeout_s())
         self.refresh()
         change()
-        self._bedside.forget_standby()
+        self.bedside.forget_standby()
         self._connect_caregivers()
 
     def _connect_caregivers(self) -> bool:
-        return self._bedside.clients.connect(self._run.pipeline.addresses(), timeout_s=self._timeout_s())
+        return self.bedside.clients.connect(self._run.pipeline.addresses(), timeout_s=self._timeout_s())
 
     def _timeout_s(self) -> float:
         return _CONNECT_S + self._run.pipeline.extra_timeout_s
 
     def _publish_alarms(self) -> None:
-        self._events.publish(alarms=self.alarms, patients=self.patients)
+        self._events.publish(alarms=self.bedside.list_alarms, patients=self.patients)
 
     def _seizing(self) -> set[int]:
         """Return the beds, from 0, whose requested seizure has not yet ended."""

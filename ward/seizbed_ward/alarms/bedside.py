@@ -3,6 +3,7 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Container, Mapping
+from pathlib import Path
 from typing import Literal
 
 from paho.mqtt.client import MQTTMessage
@@ -14,10 +15,12 @@ from seizbed_services.alert.monitoring import STARTING
 from seizbed_simulators.patients.ward_schedule import WardSchedule
 from seizbed_ward import responses
 from seizbed_ward.alarms.mqtt import BEDSIDE, REMOTE, CaregiverClients
-from seizbed_ward.alarms.seizure import ReceivedAlarm, SeizureAlarms
+from seizbed_ward.alarms.seizure import SeizureAlarms, store_review
 from seizbed_ward.alarms.technical import TechnicalAlarms
 from seizbed_ward.decisions import Decisions
 from seizbed_ward.errors import NotFoundError, NotNowError
+
+ALARMS_SHOWN = 50
 
 Alarm = responses.SeizureAlarm | responses.TechnicalAlarm
 
@@ -105,7 +108,7 @@ class Bedside:
                 and self._beds[name] < self._schedule.count
             )
 
-    def list_alarms(self, limit: int) -> responses.Alarms:
+    def list_alarms(self, limit: int = ALARMS_SHOWN) -> responses.Alarms:
         """Return up to `limit` alarms, the most urgent first and then the newest."""
         with self._lock:
             every: list[Alarm] = [*self._seizures, *filter(self._matters, self._technical)]
@@ -136,13 +139,17 @@ class Bedside:
         self._on_alarm()
         return alarm
 
-    def seizure_alarm(self, alarm_id: str) -> ReceivedAlarm:
-        """Return the seizure alarm with this id. Refuse an unknown id, or a technical alarm's."""
+    def review(self, alarm_id: str, verdict: responses.Verdict, record: Path) -> responses.SeizureAlarm:
+        """Store a verdict on a seizure alarm in this record, and return the alarm."""
         with self._lock:
-            self._find(alarm_id)
-            if not (received := self._seizures.get(alarm_id)):
-                raise NotNowError("a technical alarm is not confirmed or rejected. Acknowledge it.")
-        return received
+            self._find(alarm_id)  # refuses an unknown id
+            received = self._seizures.get(alarm_id)
+        if not received:
+            raise NotNowError("a technical alarm is not confirmed or rejected. Acknowledge it.")
+        store_review(record, received.message, verdict)
+        received.response.review = verdict
+        self._on_alarm()
+        return received.response
 
     def _matters(self, alarm: responses.TechnicalAlarm) -> bool:
         """Say whether to list an alarm. A new standby always learns, which matters only when in charge."""

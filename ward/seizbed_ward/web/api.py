@@ -19,11 +19,11 @@ from seizbed_benchmarks.results import formatting
 from seizbed_deploy.deployment import RunError
 from seizbed_simulators.patients.ward_schedule import MAX_BEDS
 from seizbed_ward import past_results, requests, responses
-from seizbed_ward.alarms.bedside import Alarm
+from seizbed_ward.alarms.bedside import ALARMS_SHOWN, Alarm
 from seizbed_ward.decisions import SCORES_KEPT_S
 from seizbed_ward.errors import NotFoundError, NotNowError, NotYetError
 from seizbed_ward.events import EventStream
-from seizbed_ward.ward import ALARMS_SHOWN, Ward
+from seizbed_ward.ward import Ward
 from seizbed_ward.web.access import Access, AccessMiddleware
 
 _STATIC = Path(__file__).with_name("static")
@@ -59,13 +59,15 @@ async def _app_state(request: Request) -> AppState:
     return app_state
 
 
-async def _ward(app_state: Annotated[AppState, Depends(_app_state)]) -> Ward:
+_AppState = Annotated[AppState, Depends(_app_state)]
+
+
+async def _ward(app_state: _AppState) -> Ward:
     if not app_state.ward:
         raise NotYetError("the ward is starting. Ask again in a moment.")
     return app_state.ward
 
 
-_AppState = Annotated[AppState, Depends(_app_state)]
 _Ward = Annotated[Ward, Depends(_ward)]
 _PROBLEM: dict[str, Any] = {"model": responses.Problem, "description": "Refused."}
 _EVENTS: dict[str, Any] = {"content": {"text/event-stream": {}}}
@@ -142,7 +144,7 @@ def get_alarms(
     ward: _Ward, limit: Annotated[int, Query(ge=1, le=100_000)] = ALARMS_SHOWN
 ) -> responses.Alarms:
     """Seizure and technical alarms that have reached the bedside."""
-    return ward.alarms(limit)
+    return ward.bedside.list_alarms(limit)
 
 
 @router.post("/alarms/{alarm_id}/acknowledgement", tags=["alarms"])
@@ -150,13 +152,13 @@ def acknowledge_alarm(
     alarm_id: str, ward: _Ward, acknowledgement: requests.Acknowledgement | None = None
 ) -> Alarm:
     """Acknowledge an alarm, which stops its escalation."""
-    return ward.acknowledge(alarm_id, (acknowledgement or requests.Acknowledgement()).by)
+    return ward.bedside.acknowledge(alarm_id, (acknowledgement or requests.Acknowledgement()).by)
 
 
 @router.put("/alarms/{alarm_id}/review", tags=["alarms"])
 def review_alarm(alarm_id: str, review: requests.Review, ward: _Ward) -> responses.SeizureAlarm:
     """Confirm or reject a seizure alarm. The verdict is stored."""
-    return ward.review(alarm_id, review)
+    return ward.bedside.review(alarm_id, review.review, ward.record)
 
 
 @router.get("/results", tags=["results"])
