@@ -18,8 +18,8 @@ from seizbed_simulators.patients.beds import SEIZURE, SEIZURE_RECORDING_S, Synth
 from seizbed_ward import requests, responses
 from seizbed_ward.alarms.bedside import Bedside
 from seizbed_ward.alarms.mqtt import BEDSIDE, REMOTE
-from seizbed_ward.decisions import Decisions
-from seizbed_ward.eeg import recent_signal
+from seizbed_ward.decisions import SCORES_KEPT_S, Decisions
+from seizbed_ward.eeg import excerpts
 from seizbed_ward.errors import NotFoundError, NotNowError
 from seizbed_ward.events import EventStream
 from seizbed_ward.plan import WardPlan
@@ -160,17 +160,25 @@ class Ward:
         return responses.Scores(scores=self._decisions.latest_scores(schedule.count, oldest))
 
     def signal(self, bed: int, seconds: float, since_s: float) -> responses.Signal:
-        """Return a bed's last `seconds` of EEG, without what lies before `since_s`."""
-        index = self._index(bed)
-        return recent_signal(
-            index,
-            self._run.schedule,
-            self._decisions,
-            self._plan.model,
-            elapsed_ns=self._elapsed_ns(),
-            seconds=seconds,
-            since_s=since_s,
-            alarms_s=self.bedside.alarms_s(index),
+        """Return a bed's last `seconds` of EEG from `since_s` on, with its scores, onsets and alarms."""
+        index, schedule, frontend = self._index(bed), self._run.schedule, self._plan.model.frontend
+        beds, rate = schedule.beds, schedule.beds.sampling_rate
+        now = max(schedule.sample_at(index, self._elapsed_ns()), 0)
+        first = max(now - round(seconds * rate), round(since_s * rate))  # of the EEG
+        earliest = now - round(SCORES_KEPT_S * rate)  # of the scores, onsets and alarms
+        stretches = [stretch for _, stretch in schedule.sent(index, earliest, now)]
+        marks = {mark for stretch in stretches for mark in beds.seizures(index, stretch) or ()}
+        return responses.Signal(
+            bed=bed,
+            name=beds.name(index),
+            sampling_rate=rate,
+            now_s=now / rate,
+            model_channels=list(frontend.channels),
+            excerpts=list(excerpts(schedule, index, first, now)),
+            hop_s=frontend.windowing.hop_samples / rate,
+            scores=[(end / rate, round(score, 4)) for end, score in self._decisions.scores(index, earliest)],
+            onsets_s=sorted(mark.start_s for mark in marks if earliest <= mark.start_s * rate <= now),
+            alarms_s=[at_s for at_s in self.bedside.alarms_s(index) if at_s * rate >= earliest],
         )
 
     @contextmanager
