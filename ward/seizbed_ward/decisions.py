@@ -1,4 +1,4 @@
-"""What is kept of decisions: each bed's latest scores, and the delays of any that could be an alarm."""
+"""Keeps each bed's latest scores, and the delays of the decisions that could raise an alarm."""
 
 import math
 from collections.abc import Sequence
@@ -39,9 +39,9 @@ class Decisions:
         is ignored.
         """
         blocks = [block for block in blocks if self.beds.keys() >= set(block.patients[:])]
-        in_turn = [block for block in blocks if not block.express]
-        self._keep([block for block in blocks if block.express], is_own=False)
-        return self._keep(in_turn, is_own=not is_standby)
+        in_order = [block for block in blocks if not block.express]
+        self._keep([block for block in blocks if block.express], is_final=False)
+        return self._keep(in_order, is_final=not is_standby)
 
     def discharge(self, beds: range) -> None:
         """Note that these beds were left, so that the windows dropped with them do not count as lost."""
@@ -66,8 +66,8 @@ class Decisions:
         scores = self._scores[at].tolist()
         return [round(score, 2) if ok else None for score, ok in zip(scores, fresh, strict=True)]
 
-    def _keep(self, blocks: list[Block], *, is_own: bool) -> Timings:
-        """Keep the blocks' scores. Those that the primary decided in order (`is_own`) replace any others."""
+    def _keep(self, blocks: list[Block], *, is_final: bool) -> Timings:
+        """Keep the blocks' scores. Those that the primary decided in order (`is_final`) replace others."""
         timings = window_timings(blocks, self._windowing)
         hop = self._windowing.hop_samples
         beds = np.array([self.beds[decision.patient] for decision in timings.decisions], int)
@@ -76,10 +76,10 @@ class Decisions:
             [np.empty(0, FLOAT), *(unpack_collected(block).rows.values for block in blocks)]
         )
         slots = ends // hop % self._ends.shape[1]
-        newer = ends >= self._ends[beds, slots] if is_own else ends > self._ends[beds, slots]
+        newer = ends >= self._ends[beds, slots] if is_final else ends > self._ends[beds, slots]
         self._ends[beds[newer], slots[newer]] = ends[newer]
         self._scores[beds[newer], slots[newer]] = scores[newer]
-        if is_own:
+        if is_final:
             for bed, end in zip(beds.tolist(), ends.tolist(), strict=True):
                 if end > self._last_ends[bed] + hop:
                     self.lost += self._windows_between(bed, self._last_ends[bed], end)
@@ -97,8 +97,8 @@ class Decisions:
 
     def _windows_between(self, bed: int, after: int, before: int) -> int:
         """Count the windows of a bed's signal that end strictly between two samples."""
-        runs = (
+        ends_by_stretch = (
             self._windowing.ends(sent.start, min(sent.stop, before - 1))
             for sent, _ in self._schedule.sent(bed, after, before)
         )
-        return sum(len(ends[max((after - ends.start) // ends.step + 1, 0) :]) for ends in runs)
+        return sum(len(ends[max((after - ends.start) // ends.step + 1, 0) :]) for ends in ends_by_stretch)

@@ -23,7 +23,7 @@ from seizbed_ward.web.access import Access
 from seizbed_ward.web.api import AppState
 from seizbed_ward.web.server import served
 
-_REFRESH_S = 0.47  # in step with no sensor's schedule
+_REFRESH_S = 0.47  # not a round number, so that it keeps in step with no sensor's chunks
 REVIEWS = "reviews"  # in the results' folder
 
 
@@ -70,7 +70,7 @@ def run_ward(
         )
         ward.start()
         app_state.ward = ward
-        stack.callback(app_state.events.close)  # first of all, so that no page takes the end for live
+        stack.callback(app_state.events.close)  # closed first, so that no page shows a stopping ward as live
         note(f"The ward is running. Reviews of its alarms go to {ward.record}. Ctrl-C stops it.")
         while True:
             time.sleep(_REFRESH_S)

@@ -64,6 +64,10 @@ class LinkChoice(_RequestBody):
     down_mbps: float | None = Field(default=None, ge=0.01, le=1e6)
     loss: float | None = Field(default=None, ge=0, le=0.2)
 
+    def model_post_init(self, _: Any, /) -> None:
+        if self.preset is not None:
+            link_preset(self.preset)  # refuses an unknown one
+
     def settings(self) -> Link:
         """Return the link that was chosen."""
         return cast(Link, _settings(LinkField, self))
@@ -81,12 +85,6 @@ class BoardChoice(_RequestBody):
         return cast(Node, _settings(NodeField, self))
 
 
-def _known_link(choice: LinkChoice) -> LinkChoice:
-    if choice.preset is not None:
-        link_preset(choice.preset)
-    return choice
-
-
 class Changes(_RequestBody):
     """Changes to the ward's set-up. What is left out stays as it is."""
 
@@ -97,12 +95,7 @@ class Changes(_RequestBody):
         default=None, description="Service to node, after any placement."
     )
     link: (
-        Annotated[
-            LinkChoice,
-            BeforeValidator(_bare_preset, json_schema_input_type=str | LinkChoice),
-            AfterValidator(_known_link),
-        ]
-        | None
+        Annotated[LinkChoice, BeforeValidator(_bare_preset, json_schema_input_type=str | LinkChoice)] | None
     ) = None
     edge: (
         Annotated[BoardChoice, BeforeValidator(_bare_preset, json_schema_input_type=str | BoardChoice)] | None

@@ -23,7 +23,7 @@ from seizbed_ward.plan import WardPlan
 from seizbed_ward.role_poller import SILENT_S, RolePoller
 
 _MARKS_KEPT = 200
-_ROLES = (*SERVICES, *map(standby_role, MOVABLE), "link")
+_ROLES = (*SERVICES, *map(standby_role, MOVABLE), LINK.role)
 
 
 class _Answer(NamedTuple):
@@ -53,7 +53,7 @@ class StateCollector:
         self._poller = RolePoller(self._ask)
         self._statuses = {name: messages.ServiceStatus() for name in SERVICES}  # the latest of each
         self._link = messages.LinkStatus()
-        self._uncounted: dict[str, list[Block]] = {}  # decisions, by role
+        self._uncounted: dict[str, list[Block]] = {}  # by role: decisions that `collect` has yet to take in
         self._counts = RecentCounts()
         self._marks: deque[responses.Mark] = deque(maxlen=_MARKS_KEPT)
         self._earlier_p50_ms: float | None = None
@@ -130,7 +130,7 @@ class StateCollector:
         return [instance.subject for instance in silent]
 
     def _running_roles(self) -> list[str]:
-        return [*SERVICES, *map(standby_role, self._run.standby), "link"]
+        return [*SERVICES, *map(standby_role, self._run.standby), LINK.role]
 
     def _poll(self, roles: Sequence[str], *, until_hung: bool = False) -> None:
         for instance in self._supervisor.check():

@@ -26,8 +26,8 @@ from seizbed_ward.plan import WardPlan
 from seizbed_ward.state import StateCollector
 
 _CONNECT_S = 10
-_SETTLE_S = 4  # of calm beyond a window, for a detector to learn a new patient's background
-_FRESH_S = 4  # a score's age, beyond a hop and what the links add
+_SETTLE_S = 4  # a new patient has no seizure for a window and this long, so that their background is learnt
+_FRESH_S = 4  # a score is stale once it is older than this, a hop and the links' delay together
 
 
 class Ward:
@@ -53,7 +53,7 @@ class Ward:
         self.record = (plan.scenario.record or reviews) / live_run.run_id
         self._decisions = Decisions(live_run.schedule, plan.model.frontend.windowing)
         self.bedside = Bedside(live_run.run_id, live_run.schedule, self._decisions, self._publish_alarms)
-        self._seizures: dict[int, int] = {}  # by bed: the first sample of the last that was asked for
+        self._seizures: dict[int, int] = {}  # by bed: the first sample of its latest requested seizure
         self._supervisor: Supervisor | None = None
         self._published: tuple[object, ...] = ()  # what the last `patients` event was made from
         self._failure: RunError | None = None
@@ -214,10 +214,10 @@ class Ward:
             yield f"board: {edge.preset or f'{edge.slowdown:g}x'}"
         before = live_run.placement
         if placement != before:
-            self._rearrange(lambda: live_run.move(placement))
+            self._with_new_standby(lambda: live_run.move(placement))
             yield _describe_move(before, placement)
         if changes.failover not in (None, live_run.scenario.failover):
-            self._rearrange(lambda: live_run.set_failover(bool(changes.failover)))
+            self._with_new_standby(lambda: live_run.set_failover(bool(changes.failover)))
             yield "failover on" if changes.failover else "failover off"
         count = live_run.schedule.count
         if changes.patients and changes.patients != count:
@@ -230,7 +230,7 @@ class Ward:
             live_run.set_link_cut(True)
             yield "link cut"
 
-    def _rearrange(self, change: Callable[[], None]) -> None:
+    def _with_new_standby(self, change: Callable[[], None]) -> None:
         """Make a change that replaces the standby, and reconnect the caregivers.
 
         A standby first hands over its alarms and its last decisions, which a new one would not have.

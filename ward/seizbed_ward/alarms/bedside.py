@@ -58,11 +58,10 @@ class Bedside:
                 self.in_charge = "primary" if primary else None
             if self.in_charge != before:
                 self.version += 1
-            changes = [
-                self._technical.set((name, alarms.NO_HEARTBEAT, "alert"), on=not in_touch, now_ns=now_ns)
-                for name, in_touch in ((BEDSIDE, primary or standby), (REMOTE, remote))
-            ]
-            changes.append(self._seizures.add_breakdowns())
+            changes = [self._seizures.add_breakdowns()]
+            for name, in_touch in ((BEDSIDE, primary or standby), (REMOTE, remote)):
+                key = name, alarms.NO_HEARTBEAT, "alert"
+                changes.append(self._technical.raise_or_clear(key, on=not in_touch, now_ns=now_ns))
         if any(changes):
             self._on_alarm()
 
@@ -111,7 +110,7 @@ class Bedside:
     def list_alarms(self, limit: int = ALARMS_SHOWN) -> responses.Alarms:
         """Return up to `limit` alarms, the most urgent first and then the newest."""
         with self._lock:
-            every: list[Alarm] = [*self._seizures, *filter(self._matters, self._technical)]
+            every: list[Alarm] = [*self._seizures, *filter(self._is_listed, self._technical)]
             every.sort(key=lambda alarm: (_urgency(alarm), alarm.raised_unix_ms), reverse=True)
             unacknowledged = [alarm.kind for alarm in every if _needs_acknowledgement(alarm)]
             return responses.Alarms(
@@ -151,8 +150,11 @@ class Bedside:
         self._on_alarm()
         return received.response
 
-    def _matters(self, alarm: responses.TechnicalAlarm) -> bool:
-        """Say whether to list an alarm. A new standby always learns, which matters only when in charge."""
+    def _is_listed(self, alarm: responses.TechnicalAlarm) -> bool:
+        """Say whether to list an alarm.
+
+        A new standby always raises `learning`, which is listed only while the standby is in charge.
+        """
         return (alarm.side, alarm.cause) != (alarms.STANDBY, alarms.LEARNING) or self.in_charge == "standby"
 
     def _find(self, alarm_id: str) -> Alarm:
@@ -185,14 +187,14 @@ class Bedside:
         kind, payload = alarms.parts_of(message.topic)[0], message.payload
         with self._lock:
             if kind == alarms.ALARMS:
-                is_news = self._hear_alarm(client, alarms.decode(payload), received_ns)
+                has_changed = self._hear_alarm(client, alarms.decode(payload), received_ns)
             elif kind == alarms.STATE:
-                is_news = self._hear_state(client, alarms.decode_as(alarms.StateMessage, payload))
+                has_changed = self._hear_state(client, alarms.decode_as(alarms.StateMessage, payload))
             elif kind == alarms.CALLS:
-                is_news = self._hear_call(alarms.decode_as(alarms.CallMessage, payload))
+                has_changed = self._hear_call(alarms.decode_as(alarms.CallMessage, payload))
             else:
-                is_news = self._hear_technical(alarms.decode_as(alarms.TechnicalMessage, payload))
-        if is_news:
+                has_changed = self._hear_technical(alarms.decode_as(alarms.TechnicalMessage, payload))
+        if has_changed:
             self._on_alarm()
 
     def _hear_alarm(self, client: str, alarm: alarms.AlarmMessage | None, received_ns: int) -> bool:

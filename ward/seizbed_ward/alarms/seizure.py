@@ -47,7 +47,7 @@ class SeizureAlarms:
             return False
         if not (received := self._alarms.get(alarm["id"])):
             received = self._alarms[alarm["id"]] = ReceivedAlarm(alarm, self._describe(alarm))
-            if len(self._alarms) > 2 * MOST_KEPT:  # so that no replay brings back one that was dropped
+            if len(self._alarms) > 2 * MOST_KEPT:  # more than a replay holds, so none comes back
                 del self._alarms[next(iter(self._alarms))]
         if caregiver in received.received_ns:
             return False

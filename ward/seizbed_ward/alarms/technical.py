@@ -24,6 +24,13 @@ class _OpenAlarm:
     patients: dict[str, None] = field(default_factory=dict)  # an ordered set
     most_patients: int = 0
 
+    def update_response(self) -> None:
+        """Show the number of patients, and the first few names, as they are now."""
+        names = [name for name in self.patients if name != _NOBODY]
+        self.response.patients = len(names)
+        self.response.names = names[:_NAMES_SHOWN]
+        self.most_patients = max(self.most_patients, len(names))
+
 
 class TechnicalAlarms:
     """The open technical alarms, and the latest that have cleared."""
@@ -31,7 +38,7 @@ class TechnicalAlarms:
     def __init__(self) -> None:
         self._open: dict[_Key, _OpenAlarm] = {}
         self._cleared: deque[responses.TechnicalAlarm] = deque(maxlen=_CLEARED_KEPT)
-        self._ids: dict[str, None] = {}
+        self._ids: dict[str, None] = {}  # of the latest messages, as an ordered set
         # When each patient last came under a cause, and last left it. A replay brings them in any order.
         self._raised_ns: dict[tuple[_Key, str], int] = {}
         self._cleared_ns: dict[tuple[_Key, str], int] = {}
@@ -69,7 +76,7 @@ class TechnicalAlarms:
             self._clear(key, over, max(over.values(), default=at_ns))
         return True
 
-    def set(self, key: _Key, *, on: bool, now_ns: int) -> bool:
+    def raise_or_clear(self, key: _Key, *, on: bool, now_ns: int) -> bool:
         """Raise or clear an alarm that a caregiver detects itself. Return whether that changed anything."""
         if on == (key in self._open):
             return False
@@ -108,22 +115,15 @@ class TechnicalAlarms:
             self._open[key] = _OpenAlarm(response)
         self._open[key].patients |= dict.fromkeys(patients)
         self._open[key].response.acknowledged_by = ""  # whoever acknowledged it has not seen these patients
-        self._update_response(self._open[key])
+        self._open[key].update_response()
 
     def _clear(self, key: _Key, patients: Container[str], at_ns: int) -> None:
         if not (alarm := self._open.get(key)):
             return
         alarm.patients = {name: None for name in alarm.patients if name not in patients}
         if alarm.patients:
-            self._update_response(alarm)
+            alarm.update_response()
         else:
             alarm.response.cleared_unix_ms = (at_ns + clock.step_ns()) / 1e6
             alarm.response.patients = alarm.most_patients
             self._cleared.append(self._open.pop(key).response)
-
-    @staticmethod
-    def _update_response(alarm: _OpenAlarm) -> None:
-        names = [name for name in alarm.patients if name != _NOBODY]
-        alarm.response.patients = len(names)
-        alarm.response.names = names[:_NAMES_SHOWN]
-        alarm.most_patients = max(alarm.most_patients, alarm.response.patients)
