@@ -61,7 +61,10 @@ function createCard(alarm, by) {
   const verdicts = Object.entries(isSeizure ? VERDICTS : {}).map(([verdict, text]) =>
     html("button", { "data-verdict": verdict, onclick: () => review(alarm.id, verdict) }, text),
   );
-  const acknowledgeButton = html("button", { "data-acknowledge": "", onclick: () => acknowledgeButton.ariaDisabled === "true" || acknowledge(alarm.id, by) });
+  const acknowledgeOnce = () => {
+    if (acknowledgeButton.ariaDisabled !== "true") acknowledge(alarm.id, by);
+  };
+  const acknowledgeButton = html("button", { "data-acknowledge": "", onclick: acknowledgeOnce });
   return html(
     "li",
     { "data-alarm": alarm.id },

@@ -7,13 +7,16 @@ import { live, notify, subscribe } from "./live.js";
 const CUSTOM = "";
 let presets = null;
 let pending = 0;
-let turn = Promise.resolve();
+let lastRequest = Promise.resolve();
 
 /** Sends changes to the ward, after any that were asked for earlier. Returns its new state, or null. */
 export async function change(changes) {
-  byId("controls").ariaBusy = String(++pending > 0);
-  const ward = await (turn = turn.then(() => requestOrToast("PATCH", "/api/ward", changes)));
-  byId("controls").ariaBusy = String(--pending > 0);
+  pending++;
+  byId("controls").ariaBusy = "true";
+  lastRequest = lastRequest.then(() => requestOrToast("PATCH", "/api/ward", changes));
+  const ward = await lastRequest;
+  pending--;
+  byId("controls").ariaBusy = String(pending > 0);
   if (ward && ward.now_s >= live.ward.now_s) live.ward = ward;
   notify("ward");
   return ward;

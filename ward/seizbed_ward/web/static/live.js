@@ -4,7 +4,7 @@ const TOPICS = ["starting", "ward", "history", "patients", "scores", "alarms"];
 const STALE_MS = 3000;
 const CHECK_MS = 250;
 const REOPEN_MS = 2000;
-const DRIFT_MS = 1; // that two clocks may part by, from one event to the next
+const DRIFT_MS = 1; // how far the page's clock and the ward's may drift apart between two events
 
 export const live = { status: "connecting", isLive: false, heardAt: null };
 const listeners = [];

@@ -1,4 +1,4 @@
-// One patient's view, over the ward's.
+// The dialog that shows one patient, on top of the ward's view.
 
 import { acknowledge, startSeizure } from "./api.js";
 import { byId, html, icon, redraw, setText } from "./dom.js";
@@ -41,7 +41,11 @@ export function openPatient(number) {
 export const closePatient = () => dialog.close();
 
 subscribe(["patients"], draw);
-dialog.addEventListener("close", () => dialog.open || signal.follow((bed = null)));
+dialog.addEventListener("close", () => {
+  if (dialog.open) return; // it was opened again before this event came
+  bed = null;
+  signal.follow(null);
+});
 byId("patient-seize").addEventListener("click", () => startSeizure(patientIn(bed)));
 byId("patient-acknowledge").addEventListener("click", () => acknowledge(patientIn(bed).alarm, "dashboard"));
 byId("patient-scale").addEventListener("change", (event) => (signal.rowUv = Number(event.target.value)));

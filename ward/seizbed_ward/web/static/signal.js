@@ -38,7 +38,8 @@ export class SignalView {
     this.canvas.width = 0;
     clearInterval(this.#timer);
     if (bed === null) return;
-    const timer = (this.#timer = setInterval(() => this.#draw(), FRAME_MS));
+    const timer = setInterval(() => this.#draw(), FRAME_MS);
+    this.#timer = timer;
     const poll = async () => {
       if (timer !== this.#timer || this.#bed === null) return;
       if (live.isLive && !document.hidden && bed <= live.ward.setup.patients) await this.#fetch(bed).catch(() => {});

@@ -42,7 +42,8 @@ function updateSound() {
   const kind = wantedTune();
   if (kind === playing) return;
   clearInterval(timer);
-  if (!(playing = kind)) return;
+  playing = kind;
+  if (!kind) return;
   play(TUNES[kind]);
   timer = setInterval(() => play(TUNES[kind]), TUNES[kind].everyMs);
 }

@@ -8,7 +8,7 @@ import { counted, number } from "./formatting.js";
 
 const PAGE = 48;
 const RANKS = { seizure: 1, unmonitored: 3 };
-let most = PAGE;
+let mostShown = PAGE;
 let shown = [];
 let lastSeizureBed = 0;
 
@@ -42,14 +42,14 @@ function draw() {
   const { patients } = live.patients;
   const wanted = byId("find").value.trim().toLowerCase();
   const found = patients.filter((patient) => patient.name.toLowerCase().includes(wanted) || String(patient.bed) === wanted);
-  shown = found.sort((a, b) => rank(a) - rank(b) || a.bed - b.bed).slice(0, most);
+  shown = found.sort((a, b) => rank(a) - rank(b) || a.bed - b.bed).slice(0, mostShown);
   drawTiles(shown);
   drawScores();
   const count = (state) => patients.filter((patient) => patient.state === state).length;
-  const troubles = [[count("seizure"), "in seizure"], [count("unmonitored"), "not monitored"]].filter(([many]) => many);
-  const parts = [counted(patients.length, "patient"), ...troubles.map(([many, what]) => `${number(many)} ${what}`)];
+  const troubles = [[count("seizure"), "in seizure"], [count("unmonitored"), "not monitored"]].filter(([total]) => total);
+  const parts = [counted(patients.length, "patient"), ...troubles.map(([total, what]) => `${number(total)} ${what}`)];
   setText(byId("census"), [...parts, ...(wanted ? [`${number(found.length)} found`] : [])].join(", "));
-  byId("more").hidden = found.length <= most;
+  byId("more").hidden = found.length <= mostShown;
   setText(byId("more"), `Show more of the other ${number(found.length - shown.length)}`);
 }
 
@@ -68,6 +68,6 @@ subscribe(["ward"], () => (byId("seize").hidden = !live.ward?.synthetic));
 byId("seize").addEventListener("click", startNextSeizure);
 byId("find").addEventListener("input", draw);
 byId("more").addEventListener("click", () => {
-  most += 2 * PAGE;
+  mostShown += 2 * PAGE;
   draw();
 });

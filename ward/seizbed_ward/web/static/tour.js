@@ -1,4 +1,4 @@
-// A minute's steps that show why placement matters.
+// A guided tour of about a minute, whose steps show why placement matters.
 
 import { change } from "./controls.js";
 import { byId, html } from "./dom.js";
