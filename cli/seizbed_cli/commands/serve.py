@@ -137,18 +137,16 @@ def _serve_live(scenario: Scenario, live: _LiveFlags, *, next_hop: str, metrics:
 
 def _check_flags(instance: Instance, next_hop: str | None, flags: Collection[str]) -> None:
     """Refuse the flags that are for another service than this one."""
-    has_replay_flags = any(
-        flag in flags for flag in ("--data", "--patients", "--duration", "--seed", "--chunk")
-    )
+    replay_flags = {"--data", "--patients", "--duration", "--seed", "--chunk"}.intersection(flags)
     if instance == Instance(CLOUD, "sensor"):
         raise InputError("the sensor is on the patient, at the edge. Leave out --node.")
     if instance.role == "broker" and next_hop:
         raise InputError("the broker has no next hop. Leave out --next.")
-    if instance.role != "sensor" and has_replay_flags:
+    if instance.role != "sensor" and replay_flags:
         raise InputError(
             "--data, --patients, --duration, --seed and --chunk are for the sensor. Give them to it."
         )
-    if not next_hop and ("--model" in flags or has_replay_flags):
+    if not next_hop and ("--model" in flags or replay_flags):
         raise InputError(
             "without --next, a service gets its model and patients from `compare`. Give them to that."
         )
