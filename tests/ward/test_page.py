@@ -14,7 +14,8 @@ from seizbed_benchmarks.selfcheck.ward_client import chromium, ward_process
 from signals import burst_recording, write_edf
 from stored_results import stored_results
 
-pytestmark = pytest.mark.slow
+# Chromium drops its requests whenever the host gains or loses a network, as it does in the container tests.
+pytestmark = [pytest.mark.slow, pytest.mark.alone]
 expect.set_options(timeout=40_000)
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
 PHONE = {"width": 360, "height": 740}
