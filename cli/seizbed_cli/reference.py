@@ -1,5 +1,6 @@
-"""Writes the two pages of the manual that are made from the code. Run it with: make docs"""
+"""Writes the manual's page of commands, and its tables of what works where. `make docs` runs this."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typer.main import get_command
 from seizbed_benchmarks.planning.support import COMMANDS, RUNNERS, TABLE, UNUSED, Row, Support
 from seizbed_cli.app import app
 
+_FOLDER = Path("docs/reference")
 _COMMANDS_INTRODUCTION = """\
 # Commands
 
@@ -18,68 +20,13 @@ Every command of `seizbed`, as `--help` describes it. A flag overrides the same 
 [scenario](scenarios.md). [What works where](what-works-where.md) says which command takes which setting.
 """
 
-_SUPPORT_PAGE = """\
-# What works where
 
-<!-- Written by `make docs` from benchmarks/seizbed_benchmarks/planning/support.py. Do not edit. -->
-
-One [scenario](scenarios.md) can be given to several [commands](commands.md), and not every command has a use
-for every setting. A setting that is at its default is always accepted. For any other value:
-
-| Cell | What happens |
-|---|---|
-| yes | The setting is used. |
-| warns | The command runs without it, and prints one warning on standard error. |
-| **refuses** | Nothing starts. The command says what to do instead, and exits with 2. |
-
-A setting works if both its command and its runner say yes. For example, `failover` works in `compare` with
-the docker runner, but not with the hosts runner. A row such as `broker: embedded` is about only that value.
-
-## By command
-
-{commands}
-
-- `load` and `deploy` take one placement, and refuse several. `study` takes no scenario.
-- Plain `serve` stands ready on a [real machine](../deploy/hardware.md). It uses `hosts`, `broker`, `tls`,
-  `certs`, `record`, `archive` and `outputs` itself. Its other yeses take effect when you give the same
-  scenario to the `compare` or `load` that steers it.
-- With `--next` or `--lsl`, the [services run by themselves](../deploy/services.md). Give them all the same
-  scenario: each uses the settings of its own stage.
-
-## By runner
-
-The runner is where `compare`, `sweep`, `load` and `up` find their services. The rows for `runner` above say
-which command has which. All four have `local`, the default.
-
-| Runner | The services are |
-|---|---|
-| local | Processes on this machine. |
-| docker | [Containers](../deploy/docker.md) that the command starts. |
-| compose | The containers of `docker compose up testbed` or `docker compose up ward`, which choose it. |
-| hosts | On [real machines](../deploy/hardware.md), where you have started them with `seizbed serve`. |
-| swarm | A running [Swarm stack](../deploy/swarm.md) from `seizbed deploy`. |
-
-A setting that is not listed here works with every runner.
-
-{runners}
-
-With the local runner, `arm` needs an aarch64 machine.
-
-## When a setting has no effect
-
-In these cases, a command that takes the setting has no use for it, and warns.
-
-{unused}
-"""
-
-
-def pages() -> dict[Path, str]:
-    """Return the text of each page, by its path from the root of the repository."""
+def pages(checkout: Path) -> dict[Path, str]:
+    """Return the text that each of the two pages should have, by its path."""
     commands = "\n\n".join([_COMMANDS_INTRODUCTION.strip(), *_command_blocks(get_command(app), "seizbed")])
-    return {
-        Path("docs/reference/commands.md"): commands + "\n",
-        Path("docs/reference/what-works-where.md"): _support_page(),
-    }
+    support_page = checkout / _FOLDER / "what-works-where.md"
+    support = _with_support_tables(support_page.read_text(encoding="utf-8"))
+    return {checkout / _FOLDER / "commands.md": commands + "\n", support_page: support}
 
 
 def _command_blocks(command: Any, name: str) -> Iterator[str]:
@@ -104,15 +51,18 @@ def _command_blocks(command: Any, name: str) -> Iterator[str]:
         yield from _command_blocks(inner, path)
 
 
-def _support_page() -> str:
+def _with_support_tables(page: str) -> str:
+    """Return the page with its three tables of settings written anew. Its prose is kept as it is."""
     by_command = [_cells(row, row.commands, COMMANDS) for row in TABLE]
     by_runner = [_cells(row, row.runners, RUNNERS) for row in TABLE if row.runners.honoured != RUNNERS]
     unused = [(f"`{case.setting}`", ", ".join(case.commands), case.when) for case in UNUSED]
-    return _SUPPORT_PAGE.format(
-        commands=_table(["Setting", *COMMANDS], by_command),
-        runners=_table(["Setting", *RUNNERS], by_runner),
-        unused=_table(["Setting", "Command", "Ignores it"], unused),
-    )
+    tables = [
+        _table(["Setting", *COMMANDS], by_command),
+        _table(["Setting", *RUNNERS], by_runner),
+        _table(["Setting", "Command", "Ignores it"], unused),
+    ]
+    opening, *sections = re.split(r"^\| Setting \|.*(?:\n\|.*)*", page, flags=re.MULTILINE)
+    return opening + "".join(table + prose for table, prose in zip(tables, sections, strict=True))
 
 
 def _cells(row: Row, support: Support, columns: Sequence[str]) -> list[str]:
@@ -127,5 +77,5 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 if __name__ == "__main__":
-    for page, content in pages().items():
+    for page, content in pages(Path()).items():
         page.write_text(content, encoding="utf-8")
