@@ -19,6 +19,8 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 STANDBY = 0  # in place of a replica's number
 _STANDBY_PREFIX = "standby-"
 
+OnStep = Callable[[str], None]  # takes a line of news about the set-up
+
 
 class RunError(RuntimeError):
     """A run could not be finished. The message says what failed, and how."""

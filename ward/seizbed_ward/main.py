@@ -3,16 +3,14 @@
 import socket
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from seizbed.scenario.settings import Scenario
 from seizbed_benchmarks.planning.calibration.host_speed import host_speed
-from seizbed_deploy.control.client import Control
 from seizbed_deploy.deployment import Deployment
 from seizbed_deploy.process.prometheus import find_prometheus, running_prometheus
-from seizbed_deploy.runners.compose import WardContainers
 from seizbed_deploy.runners.select import deployed
 from seizbed_deploy.runs.live import with_every_instance
 from seizbed_ward import responses
@@ -55,16 +53,9 @@ def run_ward(
         stack.enter_context(served(app_state, listener))
         on_page()
         plan = plan_ward(scenario, speed)
-        all_instances = with_every_instance(plan.scenario)
         app_state.events.publish(starting=lambda: responses.Starting(step="Starting the services"))
-        deployment = stack.enter_context(
-            nullcontext(WardContainers(all_instances))
-            if scenario.runner == "compose"
-            else deployed(all_instances, note)
-        )
-        control = stack.enter_context(closing(Control(deployment)))
-        control.wait_until_up()
-        prometheus = _start_prometheus(stack, deployment, monitor, note)
+        control = stack.enter_context(deployed(with_every_instance(plan.scenario), note, ward=True))
+        prometheus = _start_prometheus(stack, control.deployment, monitor, note)
         ward = stack.enter_context(
             closing(Ward(plan, control, app_state.events, reviews=results / REVIEWS, prometheus=prometheus))
         )

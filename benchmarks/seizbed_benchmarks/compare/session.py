@@ -11,7 +11,7 @@ from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_deploy.control.assignments import TIMED, Probes, RunSpec
 from seizbed_deploy.control.client import Control
 from seizbed_deploy.deployment import instance_in
-from seizbed_deploy.runners.opening import open_deployment
+from seizbed_deploy.runners.select import open_deployment
 from seizbed_deploy.runs.timed import Evidence, run_placement
 from seizbed_simulators.patients.messages import to_messages
 from seizbed_simulators.patients.replay import Patient

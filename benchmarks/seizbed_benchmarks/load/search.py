@@ -14,7 +14,7 @@ from seizbed_benchmarks.load.results import Capacity, LoadResults, LoadRun
 from seizbed_benchmarks.load.run import run_load
 from seizbed_benchmarks.measure.provenance import shared_provenance
 from seizbed_benchmarks.planning.calibration.host_speed import nodes_named
-from seizbed_deploy.runners.opening import open_deployment
+from seizbed_deploy.runners.select import open_deployment
 
 
 class Outcome(NamedTuple):

@@ -25,6 +25,7 @@ from seizbed_deploy.deployment import (
     ContainerUse,
     Deployment,
     Instance,
+    OnStep,
     RunError,
     container_addresses,
     error_with_log,
@@ -166,9 +167,7 @@ def image_of(instance: Instance, scenario: Scenario) -> str:
 
 
 @contextmanager
-def docker_containers(
-    scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
-) -> Iterator[Containers]:
+def docker_containers(scenario: Scenario, on_step: OnStep, *, sensor: bool = True) -> Iterator[Containers]:
     """Run the scenario's instances as containers, after building any image that is stale."""
     with closing(docker_client.connect()) as client:
         instances = [*needed_instances(scenario, sensor=sensor), LINK]

@@ -9,14 +9,14 @@ import subprocess
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 
 import docker
 
 from seizbed.errors import InputError, unknown_name
-from seizbed_deploy.deployment import RunError
+from seizbed_deploy.deployment import OnStep, RunError
 from seizbed_deploy.runners import docker_client, package_mirror
 from seizbed_services.runtime.identity import code_digest
 
@@ -25,8 +25,6 @@ TARGETS = ("broker", "prometheus", "edge", "testbed", "edge-arm")
 _CHECKOUT = Path(__file__).parents[3]
 _CODE_LABEL = "seizbed.code"
 _LOG_LINES = 15
-
-OnStep = Callable[[str], None]
 
 
 def image_name(target: str) -> str:

@@ -2,18 +2,20 @@
 
 import platform
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import SERVICES
-from seizbed_deploy.deployment import Deployment
+from seizbed_deploy.control.client import Control
+from seizbed_deploy.deployment import Deployment, OnStep
 from seizbed_deploy.process.broker import choose_broker
 from seizbed_deploy.runners import compose
 from seizbed_deploy.runners.hosts import RealHosts
 from seizbed_deploy.runners.local import local_processes
+from seizbed_deploy.runners.metrics_relay import relayed_metrics
 from seizbed_deploy.runners.swarm import SwarmTasks
 from seizbed_proto import mqtt
 from seizbed_proto.credentials import BROKER, SERVICE, Credentials, adopted
@@ -52,11 +54,29 @@ def check_runner(scenario: Scenario, *, sensor: bool = True) -> None:
 
 @contextmanager
 def deployed(
-    scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool = True
-) -> Iterator[Deployment]:
-    """Start the scenario's instances. While they run, this process has its credentials, if any."""
-    with _certs(scenario) as certs, adopted(certs), _deployment(scenario, on_step, sensor=sensor) as ready:
-        yield ready
+    scenario: Scenario, on_step: OnStep, *, sensor: bool = True, ward: bool = False
+) -> Iterator[Control]:
+    """Start the scenario's instances, and give a client of them, with the scenario's credentials if any."""
+    with (
+        _certs(scenario) as certs,
+        adopted(certs),
+        _deployment(scenario, on_step, sensor=sensor, ward=ward) as deployment,
+        closing(Control(deployment)) as control,
+    ):
+        control.wait_until_up()
+        yield control
+
+
+@contextmanager
+def open_deployment(scenario: Scenario, on_step: OnStep, *, sensor: bool = True) -> Iterator[Control]:
+    """Deploy for a series of runs, and say where the metrics are. They linger afterwards if asked."""
+    with (
+        deployed(scenario, on_step, sensor=sensor) as control,
+        relayed_metrics(control.deployment, scenario.metrics_port) as addresses,
+    ):
+        on_step(f"Metrics: {' '.join(addresses)}")
+        yield control
+        control.wait(scenario.linger_s)
 
 
 @contextmanager
@@ -73,7 +93,7 @@ def _certs(scenario: Scenario) -> Iterator[Path | None]:
 
 
 def _deployment(
-    scenario: Scenario, on_step: Callable[[str], None], *, sensor: bool
+    scenario: Scenario, on_step: OnStep, *, sensor: bool, ward: bool
 ) -> AbstractContextManager[Deployment]:
     if scenario.runner == "local":
         return local_processes(scenario, sensor=sensor)
@@ -85,4 +105,4 @@ def _deployment(
         return nullcontext(SwarmTasks())
     if scenario.runner == "hosts":
         return nullcontext(RealHosts(scenario, sensor=sensor))
-    return nullcontext(compose.ComposeContainers(scenario))
+    return nullcontext(compose.WardContainers(scenario) if ward else compose.ComposeContainers(scenario))
