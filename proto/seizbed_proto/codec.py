@@ -25,7 +25,8 @@ class Codec(Protocol):
         """Return the values that `encode` was given.
 
         The data and the shape come from the network. Raise ValueError if they do not fit each other: a
-        service refuses and counts such a block, and catches nothing else. Bound what you decompress.
+        service refuses and counts such a block, and catches nothing else. Decompress no more than the
+        shape calls for, and refuse a shape that is larger than a batch may be.
         """
 
 

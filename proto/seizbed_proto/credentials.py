@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 
 FORMAT = 1
 MANIFEST = "certs.json"
@@ -69,7 +69,7 @@ class Credentials:
             raise InputError(f"cannot find {folder / MANIFEST}. Name a folder that `seizbed certs` made.")
         version = self._document(MANIFEST, format=int)["format"]
         if version != FORMAT:
-            raise InputError(f"{folder} has format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed.")
+            raise InputError(newer_format(folder, version, FORMAT))
 
     def has(self, name: str) -> bool:
         """Return whether the folder has this file."""

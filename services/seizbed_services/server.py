@@ -49,7 +49,7 @@ from seizbed_simulators.patients.messages import from_messages
 from seizbed_simulators.patients.replay import Patient
 
 _log = logging.getLogger(__name__)
-# Under gRPC's limit, past which a stream is broken off and nothing can be counted.
+# This is below gRPC's own limit, so that a larger batch is refused and counted, and its stream goes on.
 MAX_BATCH_BYTES = 32 * 2**20
 
 
@@ -62,6 +62,7 @@ class ServiceServer:
     def __init__(
         self, name: str, *, listen: str, metrics: str, shared: Path, local_config: LocalConfig | None = None
     ) -> None:
+        """Set up the server of the stage `name`. `shared` is a scratch folder of all the node's services."""
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._name, self._new_service = name, service_class(name)
         self._listen, self._metrics, self._shared = listen, metrics, shared
@@ -69,7 +70,7 @@ class ServiceServer:
         self._full_name = stream_service_name(name)
         self._registry = Registry(name)
         self.patients: Sequence[Patient] = ()  # for the sensor
-        self._models: PatientModels | None = None  # for the others
+        self._models: PatientModels | None = None  # for every other stage
         self._default_run: tuple[Assignment, PatientModels] | None = None
         self._run: Run | None = None
         self._changing = asyncio.Lock()
@@ -96,7 +97,7 @@ class ServiceServer:
         await self._end_run(flush=True)
         await self._server.stop()
 
-    async def stand(self, assignment: Assignment, models: PatientModels) -> None:
+    async def set_default_run(self, assignment: Assignment, models: PatientModels) -> None:
         """Run this assignment now, and go back to it whenever another run is stopped."""
         self._default_run = assignment, models
         await self.configure(assignment, models)
@@ -112,9 +113,9 @@ class ServiceServer:
                 placement=assignment.placement,
                 log_batches=assignment.log_batches,
             )
-            given = self.patients if self._is_first else models or self._models
+            patients_or_models = self.patients if self._is_first else models or self._models
             service = await asyncio.to_thread(
-                self._new_service, assignment, meters, given, self._local_config
+                self._new_service, assignment, meters, patients_or_models, self._local_config
             )
             await self._end_run()
             if service.mode.shares_clock:
@@ -180,7 +181,7 @@ class ServiceServer:
         return Done()
 
     async def Start(self, request: StartRequest, context: Any) -> Done:
-        """Begin the run, or only measure the host afresh."""
+        """Begin the run. With `measure_only`, only count CPU time and the host's delays from now on."""
         if request.measure_only and self._run:
             self._run.measure_from_now()
             return Done()
@@ -194,7 +195,7 @@ class ServiceServer:
             return await self.steer(change)
 
     async def Stop(self, _request: Any, _context: Any) -> Done:
-        """End the run, or go back to the assignment that `stand` gave."""
+        """End the run, or go back to the assignment that `set_default_run` gave."""
         if not self._default_run:
             async with self._changing:
                 await self._end_run()

@@ -1,8 +1,10 @@
 """Real services on loopback, with another table of stages or another codec."""
 
 import asyncio
+import math
 import zlib
 from contextlib import AsyncExitStack
+from unittest.mock import Mock
 
 import grpc
 import numpy as np
@@ -24,7 +26,7 @@ from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.shedding import IncomingStream
-from seizbed_services.server import ServiceServer, service_class
+from seizbed_services.server import MAX_BATCH_BYTES, ServiceServer, service_class
 from signals import burst_recording
 
 RECORDING = burst_recording(0, seconds=3, seizures=[(1, 2)])
@@ -33,15 +35,17 @@ PATIENTS = [f"bed {number}" for number in range(50)]  # so many that filtered ch
 
 
 class Zlib:
-    decoded = 0
+    """An example of a codec. It unpacks no more than the shape calls for, and refuses a huge shape."""
 
     def encode(self, values):
         return zlib.compress(values.tobytes())
 
     def decode(self, data, dtype, shape):
-        self.decoded += 1
+        size = math.prod(shape) * dtype.itemsize
+        if not 0 < size <= MAX_BATCH_BYTES:
+            raise ValueError(f"a block of {size} bytes is out of bounds")
         try:
-            return np.frombuffer(zlib.decompress(data), dtype).reshape(shape)
+            return np.frombuffer(zlib.decompressobj().decompress(data, size + 1), dtype).reshape(shape)
         except zlib.error as error:
             raise ValueError(error) from None
 
@@ -140,7 +144,7 @@ def test_a_pass_through_that_cannot_work_is_refused(add_relay, quick_model, take
 
 
 @pytest.mark.parametrize(
-    "spoiled", [{"hops": ["sensor", "relay", "features"]}, {"hops": ["sensor"]}, {"codec": "zstd"}]
+    "spoiled", [{"hops": ["sensor", "relay", "features"]}, {"hops": ["sensor"]}, {"codec": "morse"}]
 )
 def test_a_block_with_other_hops_or_an_unknown_codec_is_rejected_and_counted(quick_model, spoiled):
     rows = Rows(["a"], [128], np.zeros((1, quick_model.frontend.feature_count), FLOAT))
@@ -156,15 +160,15 @@ def test_a_block_with_other_hops_or_an_unknown_codec_is_rejected_and_counted(qui
 
 @pytest.mark.parametrize("fields", [{}, {"buffer_s": 5}], ids=["direct", "buffered"])
 def test_a_new_codec_is_one_class_and_one_entry(usual, monkeypatch, quick_model, tmp_path, fields):
-    monkeypatch.setitem(CODECS, "zlib", Zlib())
+    monkeypatch.setitem(CODECS, "zlib", Mock(wraps=Zlib()))
     assert scores(asyncio.run(collected(quick_model, tmp_path, codec="zlib", **fields))) == usual
-    assert CODECS["zlib"].decoded >= 12 + 11 + 11  # at features, classify and alert
+    assert CODECS["zlib"].decode.call_count >= 12 + 11 + 11  # at features, classify and alert
 
 
 @pytest.mark.parametrize(
     ("node", "codec", "error"),
     [
-        ("edge", "zstd", "unknown codec 'zstd'. The codecs are: raw"),
+        ("edge", "morse", "unknown codec 'morse'. The codecs are: raw"),
         ("", "", "and a node"),
         *((name, "", "a node's name") for name in ("a/b", "Edge", "2nd", "a" * 33)),
     ],

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 from seizbed.files import check_size, read_bytes, read_text
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.nodes import Node
@@ -172,8 +172,7 @@ def _summary(path: Path, *_version: int) -> dict[str, Any]:
     except ValidationError as error:
         first = error.errors()[0]
         if first["loc"] == ("format",) and first["type"] == "less_than_equal":
-            problem = f"it has format {first['input']}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-            return {"problem": problem}
+            return {"problem": newer_format("it", first["input"], FORMAT)}
         place = ".".join(map(str, first["loc"])) or "the file"
         return {"problem": f"it is not Seizbed's {RESULTS} ({place}: {first['msg']})."}
     name = stored.scenario.get("name")

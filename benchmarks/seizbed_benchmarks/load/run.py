@@ -19,7 +19,7 @@ from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.resource_use import Sample, Sampler, by_role
 from seizbed_benchmarks.measure.overload import LatencyTrend
 from seizbed_benchmarks.results.timings import window_timings
-from seizbed_deploy.control.assignments import SERVER, RunSpec
+from seizbed_deploy.control.assignments import OUTSIDE_SIGNAL, RunSpec
 from seizbed_deploy.control.client import Control
 from seizbed_deploy.control.pipeline import DRAIN_S, Pipeline, Statuses
 from seizbed_deploy.control.routes import caregivers_of
@@ -115,23 +115,26 @@ def unaccounted_rows(statuses: Statuses, chunks_sent: int) -> dict[str, int]:
 
 def _configured_pipeline(control: Control, plan: LoadPlan) -> Pipeline:
     """Return the services that follow the sensor, with their models, and connected to one another."""
-    spec = RunSpec(SERVER, plan.scenario, plan.nodes, plan.placement)
+    spec = RunSpec(OUTSIDE_SIGNAL, plan.scenario, plan.nodes, plan.placement)
     pipeline = Pipeline(control, spec, link_seed=plan.scenario.seed, skips_link=not _needs_link(plan))
-    pipeline.spec = replace(spec, compiled=_compiled(plan, pipeline))
+    pipeline.spec = replace(spec, compiled=_services_on_numba(plan, pipeline))
     control.load_models(pipeline.services, plan.patient_models())
     pipeline.configure(pipeline.assignments())
     pipeline.await_connections(pipeline.services)
     return pipeline
 
 
-def _compiled(plan: LoadPlan, pipeline: Pipeline) -> list[Instance]:
-    """Choose the services that use numba. Unless asked, an emulated board does not: its image has none."""
+def _services_on_numba(plan: LoadPlan, pipeline: Pipeline) -> list[Instance]:
+    """Return the services that are to use numba's kernels.
+
+    With `auto`, those on an emulated board do not, as the edge's Docker image has no numba either.
+    """
     kernels = plan.scenario.load.kernels
     candidates = [service for service in pipeline.services if stage_named(service.role).has_kernels]
     able = [service for service in candidates if pipeline.identities[service.name].has_numba]
     if kernels == "numpy":
         return []
-    if kernels != "numba":
+    if kernels == "auto":
         return [service for service in able if service.node not in plan.emulated_nodes]
     if able != candidates:
         raise InputError(
@@ -147,7 +150,8 @@ def _needs_link(plan: LoadPlan) -> bool:
     """
     links = [link.model_copy(update={"preset": None, "radio": None}) for link in plan.scenario.links.values()]
     joins_containers = plan.scenario.runner != "local" and len(set(plan.placement.movable_nodes)) > 1
-    return joins_containers or any(link != Link() for link in links)
+    are_ideal = all(link == Link() for link in links)
+    return joins_containers or not are_ideal
 
 
 class _Run:

@@ -32,12 +32,13 @@ _ZIGZAG = Placement(tuple(islice(cycle((CLOUD, EDGE)), len(MOVABLE))))  # every 
 _RTT_MS = 4
 _MQTT_BYTES = 40  # its header, and a topic
 _FEW_PATIENTS, _QUEUED_PATIENTS, _MANY_PATIENTS = 12, 48, 480
-_TICKS_A_BATCH = 2.5  # that the run with a queue aims for
+# The queued run's node is slowed until a batch lasts this many of the sensor's ticks, so that messages wait.
+_TICKS_PER_BATCH = 2.5
+_LONGEST_TICK_NS = 25e6  # a longer tick counts as this long there
 _MOST_BUSY = 0.6  # the share of a core that a service may need in that run
-_LONGEST_TICK_NS = 25e6  # that its slowdown is worked out for
 _MOST_SLOWDOWN = 200
 _WINDOWS_WANTED = 20
-_LEAST_S, _MOST_S, _LOADED_S = 4, 8, 2.5  # of signal after the warm-up
+_SHORTEST_RUN_S, _LONGEST_RUN_S, _LOAD_RUN_S = 4, 8, 2.5  # seconds of signal after the warm-up
 _LEAST_SIZE_STEP_BYTES = 10_000  # a smaller difference in size changes a hop's time by less than its noise
 _ATTEMPTS = 2
 
@@ -49,7 +50,7 @@ class _Observed(NamedTuple):
 
     placement: Placement
     patients: int
-    turns: int  # the ticks of the sensor for each chunk
+    turns: int  # how many ticks the sensor spreads one chunk of every patient over
     batches: dict[str, Batches]
     timings: Timings
     evidence: Evidence
@@ -57,22 +58,23 @@ class _Observed(NamedTuple):
 
 
 def profile_seconds(
-    plan: TimedPlan, *, also_patients: Iterable[int] = (), loaded: bool = True
+    plan: TimedPlan, *, also_patients: Iterable[int] = (), with_load: bool = True
 ) -> list[float]:
     """Return the seconds of signal in each run that `profile` makes."""
     counts = (len(plan.patients), len(plan.patients), *also_patients)  # direct, zigzag and the rest
     seconds = [_signal_s(plan, count) for count in counts]
-    if loaded:
-        seconds += [_loaded_signal_s(plan)] * 2  # one more count of patients, and the queued run
+    if with_load:
+        seconds += [_load_signal_s(plan)] * 2  # one more count of patients, and the queued run
     return seconds
 
 
 def profile(
-    plan: TimedPlan, run: Runner, *, also_patients: Iterable[int] = (), loaded: bool = True
+    plan: TimedPlan, run: Runner, *, also_patients: Iterable[int] = (), with_load: bool = True
 ) -> Profile:
     """Make the profiling runs through `run`, and fit a profile to them.
 
-    Without the `loaded` runs, it holds only for these patients, and only where no queue forms.
+    `with_load` adds two runs: one with a very different number of patients, and the queued one. Without
+    them, the profile holds only for these patients, and only where no queue forms.
     """
     ideal = plan.changed(
         edge=Node(),
@@ -96,13 +98,12 @@ def profile(
     zigzag = observe(_ZIGZAG, patients, _signal_s(plan, patients))
     other_counts = [observe(_DIRECT, count, _signal_s(plan, count)) for count in also_patients]
     queued = []
-    if loaded:
-        distant_count = _MANY_PATIENTS if patients < _MANY_PATIENTS / 2 else _FEW_PATIENTS
-        distant = observe(_DIRECT, distant_count, _loaded_signal_s(plan))
-        other_counts.append(distant)
-        heaviest = distant if distant_count > patients else direct
+    if with_load:
+        count = _MANY_PATIENTS if patients < _MANY_PATIENTS / 2 else _FEW_PATIENTS
+        other_counts.append(observe(_DIRECT, count, _load_signal_s(plan)))
+        heaviest = other_counts[-1] if count > patients else direct
         slowdown = _queueing_slowdown(plan, direct, heaviest)
-        queued.append(observe(_DIRECT, _QUEUED_PATIENTS, _loaded_signal_s(plan), slowdown))
+        queued.append(observe(_DIRECT, _QUEUED_PATIENTS, _load_signal_s(plan), slowdown))
     runs = [direct, zigzag, *other_counts, *queued]
     near, far = _deliveries_ns([direct, zigzag])
     return Profile(
@@ -121,19 +122,19 @@ def _queueing_slowdown(plan: TimedPlan, light: _Observed, heavy: _Observed) -> f
     longest_ns = max(batches.cpu_ns.mean() for batches in light.batches.values())
     rates = plan.rates(_QUEUED_PATIENTS)
     busiest = max(service_load(name, batches, rates).host_cores for name, batches in heavy.batches.items())
-    wanted = _TICKS_A_BATCH * min(tick_ns, _LONGEST_TICK_NS) / max(longest_ns, 1)
+    wanted = _TICKS_PER_BATCH * min(tick_ns, _LONGEST_TICK_NS) / max(longest_ns, 1)
     return float(np.clip(min(wanted, _MOST_BUSY / max(busiest, 1e-6)), 1, _MOST_SLOWDOWN))
 
 
 def _signal_s(plan: TimedPlan, patients: int) -> float:
     """Return the length of a run in which this many patients give enough windows."""
     wanted_s = _WINDOWS_WANTED / plan.rates(patients).windows_per_s
-    return _with_lead_in_s(plan, min(max(wanted_s, _LEAST_S), _MOST_S))
+    return _with_lead_in_s(plan, min(max(wanted_s, _SHORTEST_RUN_S), _LONGEST_RUN_S))
 
 
-def _loaded_signal_s(plan: TimedPlan) -> float:
+def _load_signal_s(plan: TimedPlan) -> float:
     """Return the length of the runs under load, which give enough batches in a short time."""
-    return _with_lead_in_s(plan, _LOADED_S)
+    return _with_lead_in_s(plan, _LOAD_RUN_S)
 
 
 def _with_lead_in_s(plan: TimedPlan, steady_s: float) -> float:
@@ -163,6 +164,7 @@ def _service(
 ) -> ServiceProfile:
     """Fit one service's costs to the runs."""
     logs = [(run.patients, run.turns, run.batches[name]) for run in runs]
+    # A queue time has two parts: the lag, by which the host ran the service late, and the rest of the wait.
     lag_ms = np.concatenate([run.timings.lags_ms[name] for run in (direct, zigzag)])
     wait_ms = np.concatenate([run.timings.parts_ms[f"{name}.queue"] for run in (direct, zigzag)]) - lag_ms
     if name == "sensor":
@@ -170,12 +172,10 @@ def _service(
         # by itself. So only the shortest is kept, as the host's own delay.
         wait_ms = np.full(1, wait_ms.min())
     hop_ns, size = _hop_ns(direct, name), _size(direct, name)
-    # What a byte adds to a hop, by each run whose messages differ in size. The last is the loaded one.
-    ns_per_byte = [
-        (np.median(_hop_ns(run, name)) - np.median(hop_ns)) / (_size(run, name) - size)
-        for run in other_counts
-        if abs(_size(run, name) - size) > _LEAST_SIZE_STEP_BYTES
-    ]
+    ns_per_byte = 0.0  # what a byte adds to a hop, by the last run whose messages differ enough in size
+    for run in other_counts:
+        if abs(_size(run, name) - size) > _LEAST_SIZE_STEP_BYTES:
+            ns_per_byte = (np.median(_hop_ns(run, name)) - np.median(hop_ns)) / (_size(run, name) - size)
     peak_memory_bytes: dict[int, int | None] = {}
     for run in runs:  # of two runs with the same patients, the first counts
         peak_memory_bytes.setdefault(run.patients, run.evidence.services[name].peak_memory_bytes)
@@ -185,7 +185,7 @@ def _service(
         wait_ns=spread_of(wait_ms.clip(0) * 1e6),
         lag_ns=spread_of(lag_ms.clip(0) * 1e6),
         hop_ns=spread_of(hop_ns),
-        hop_ns_per_byte=round(max(ns_per_byte[-1], 0), 3) if ns_per_byte else 0,
+        hop_ns_per_byte=round(max(ns_per_byte, 0), 3),
         hop_bytes=size,
         crossing_ns=round(max(np.median(_hop_ns(zigzag, name)) - np.median(hop_ns) - _RTT_MS / 2 * 1e6, 0)),
         peak_memory_bytes=peak_memory_bytes,

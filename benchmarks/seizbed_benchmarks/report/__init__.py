@@ -7,7 +7,9 @@ To add a section to the report of `seizbed compare`:
 3. If it needs a value that `results` does not hold, pass that from `render_compare` in `pages.py`.
 4. If it needs a matplotlib figure, add that to `draw` in `compare_figures.py`, and show it with the
    `picture` macro. Name it in `comparison_figures` in `../results/result_files.py` too: that decides
-   whether figures are drawn at all, and which files a later result replaces.
+   whether figures are drawn at all, and which files a later result replaces. The names are needed before
+   the runs, and again from a stored `results.json`. So a figure that depends on more than repeats and faults
+   needs its condition passed in from both: follow `with_faults` through `of_comparison`'s callers.
 
 The pages of `sweep`, `load`, `study` and `evaluate` are one template each, with their sections inline.
 

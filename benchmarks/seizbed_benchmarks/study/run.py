@@ -49,7 +49,7 @@ def plan_study(detectors: Sequence[str], **settings: Any) -> list[TimedPlan]:
 def expected_seconds(plans: list[TimedPlan]) -> float:
     """Return how long the study should take, apart from scoring the detectors on the user's EEG."""
     return START_S + sum(
-        sum(run_seconds(plan, signal_s) for signal_s in profile_seconds(plan, loaded=False))
+        sum(run_seconds(plan, signal_s) for signal_s in profile_seconds(plan, with_load=False))
         + len(_MEASURED_CASES) * plan.scenario.repeat * run_seconds(plan, plan.signal_s)
         + _PREDICTING_S
         for plan in plans
@@ -73,7 +73,7 @@ def study(
             name = plan.model.description.detector
             resumable.announce(f"Scoring {name}")
             detector = journal.step(f"Scoring {name}", DetectorStudy, partial(_scored, plan, patients))
-            profile = resumable.profile(plan, loaded=False)
+            profile = resumable.profile(plan, with_load=False)
             if profile.disturbed:
                 cautions.append(f"The host disturbed the profile of {name}.")
             predictor = Predictor(plan, profile)

@@ -40,12 +40,14 @@ class ResumableRuns:
         """Report the current step, and the share of the expected time that is done."""
         self._on_progress(label, min((self._done_s + streamed_s) / self._expected_s, 0.99))
 
-    def profile(self, plan: TimedPlan, *, also_patients: Iterable[int] = (), loaded: bool = True) -> Profile:
+    def profile(
+        self, plan: TimedPlan, *, also_patients: Iterable[int] = (), with_load: bool = True
+    ) -> Profile:
         """Profile the plan's detector on this host, unless the journal has its profile."""
         label = f"Profiling {plan.model.description.detector}"
         run = partial(self._run, label)
         return self._journal.step(
-            label, Profile, lambda: profile(plan, run, also_patients=also_patients, loaded=loaded)
+            label, Profile, lambda: profile(plan, run, also_patients=also_patients, with_load=with_load)
         )
 
     def measure(self, label: str, plan: TimedPlan, placements: Sequence[Placement]) -> list[RunResult]:

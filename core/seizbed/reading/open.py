@@ -36,13 +36,13 @@ class RecordingFile(Unread):
         if len(self.stretches) == 1 and start < min(stop, self.length):
             return self.source.read(self.positions, start, min(stop, self.length))
         values = np.zeros((len(self.positions), stop - start), self.source.read(self.positions, 0, 1).dtype)
-        held = 0
+        stored_before = 0  # the file has no gaps, so a stretch begins there after all those before it
         for stretch in self.stretches:
             if part := overlap(stretch, range(start, stop)):
-                first = held + part.start - stretch.start
+                first = stored_before + part.start - stretch.start
                 into = values[:, part.start - start : part.stop - start]
                 into[:] = self.source.read(self.positions, first, first + len(part))
-            held += len(stretch)
+            stored_before += len(stretch)
         return values
 
 
@@ -53,8 +53,8 @@ class Reading(NamedTuple):
     start: datetime | None
     marks_origin: str | None
     left_out: list[LeftOut]
-    notes: list[str]  # what changes the signal or the marks: every command tells these
-    remarks: list[str]  # the rest of what was assumed
+    notes: list[str]  # repairs that change the signal or the marks, which every command prints
+    remarks: list[str]  # lesser assumptions, which only `seizbed inspect` prints
 
 
 def read_recording(path: str | os.PathLike[str]) -> Recording:
@@ -74,7 +74,8 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
         InputError: The file or its marks are unreadable or ambiguous, or it needs over 4 GB of memory.
     """
     file = open_recording(Path(path))
-    size_gb = file.read(0, 1).nbytes * file.length / 2**30
+    bytes_per_sample = file.read(0, 1).nbytes  # of all the channels together
+    size_gb = bytes_per_sample * file.length / 2**30
     remedy = "Export it in parts, or use the commands, which read it in pieces."
     limits.check(file.name, "GB in memory", size_gb, limits.MAX_MEMORY_BYTES / 2**30, remedy)
     gaps = tuple(range(one.stop, other.start) for one, other in pairwise(file.stretches))
@@ -113,6 +114,7 @@ def examine(path: Path) -> Reading:
     skipped_s = resumptions[-1].true_s - resumptions[-1].held_s if resumptions else 0
     limits.check_channels(path, source.channels, gaps_s=skipped_s)
     choice = choose_channels(source, path, all_eeg=bool(edf and edf.is_archive))
+    # Each group of channels has its own sampling rate, and the main one comes first.
     eeg, *others = (_recording(path, source, group, resumptions) for group in choice.groups)
     marks = find_marks(path, duration_s=eeg.duration_s, annotations=source.annotations)
     recording = replace(eeg, seizures=marks.seizures, others=tuple(others))
@@ -127,15 +129,19 @@ def examine(path: Path) -> Reading:
 
 
 def _recording(path: Path, source: Source, group: Group, resumptions: Sequence[Resumption]) -> RecordingFile:
-    rate, held = group.montage.sampling_rate, source.channels[group.positions[0]].length
-    edges = [0, *(round(resumption.held_s * rate) for resumption in resumptions), held]
+    """Return a group's channels as a recording, with the file's stretches moved apart by their gaps."""
+    rate, stored_samples = group.montage.sampling_rate, source.channels[group.positions[0]].length
+    edges = [0, *(round(resumption.held_s * rate) for resumption in resumptions), stored_samples]
     starts_s = [0, *(resumption.true_s for resumption in resumptions)]
     stretches: list[range] = []
     for true_s, (first, stop) in zip(starts_s, pairwise(edges), strict=True):
-        start = max(round(true_s * rate), stretches[-1].stop + 1 if stretches else 0)
+        earliest = stretches[-1].stop + 1 if stretches else 0  # a gap is at least one sample long
+        start = max(round(true_s * rate), earliest)
         stretches.append(range(start, start + stop - first))
-    patient = patient_name(path)
-    return RecordingFile(str(path), patient, group.montage, None, tuple(stretches), source, group.positions)
+    patient, seizures = patient_name(path), None  # its marks are read later
+    return RecordingFile(
+        str(path), patient, group.montage, seizures, tuple(stretches), source, group.positions
+    )
 
 
 def _gap_notes(recording: Signal) -> list[str]:

@@ -16,7 +16,7 @@ STORE_FILE = "alarms.db"  # in a record's folder
 CONFIRMED, REJECTED = "confirmed", "rejected"
 _APPLICATION_ID = int.from_bytes(b"Szbd")
 _PAGE_BYTES = 4096  # SQLite's default
-_NO_ROOM_TO_WRITE = (
+_CANNOT_WRITE = (
     sqlite3.SQLITE_READONLY,
     sqlite3.SQLITE_CANTOPEN,
     sqlite3.SQLITE_IOERR,
@@ -42,7 +42,7 @@ class StoreError(InputError):
 
 
 class _UnwritableError(StoreError):
-    """SQLite could not write to the store or beside it, which even reading takes in WAL mode."""
+    """SQLite could not write to the store or beside it. In WAL mode, even a read needs to."""
 
 
 @dataclass
@@ -53,11 +53,11 @@ class StoredAlarm:
     run: str
     patient: str
     window: int  # the index of the window that fired
-    signal_s: float
+    signal_s: float  # where that window ends, in seconds from the start of the patient's stream
     due_ns: int  # the last sample of the window that fired
     raised_ns: int
     model: str  # the id of the model that decided
-    side: str
+    side: str  # "primary" or "standby": which side of a failover raised it
     last_ns: int  # the last sample of its latest seizure window
     ended: bool = False  # the seizure was seen to end
     delivered: bool = False  # the broker took it
@@ -80,8 +80,8 @@ class AlarmStore:
     def __init__(self, path: Path, *, create: bool = False, sync: bool = True, wait_s: float = 5) -> None:
         """Open the store, or with `create` make it if it is missing.
 
-        With `sync`, a write survives a power cut; without, only a kill. `wait_s` is how long to wait for
-        other writers.
+        A write always survives the death of this process, and with `sync` a power cut too. `wait_s` is how
+        long to wait for other writers.
         """
         self._path = path
         if not create and not path.is_file():
@@ -151,7 +151,7 @@ class AlarmStore:
             yield
         except (sqlite3.Error, OverflowError, UnicodeError) as error:
             primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            kind = _UnwritableError if primary_code in _NO_ROOM_TO_WRITE else StoreError
+            kind = _UnwritableError if primary_code in _CANNOT_WRITE else StoreError
             raise kind(f"cannot {action} the alarm store {self._path}: {error}.") from None
 
 
@@ -160,7 +160,7 @@ def read_store(path: Path, *, since_ns: int = 0) -> list[StoredAlarm]:
     try:
         _check_whole(path)
         may_write = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
-        # Without write access, SQLite can only share the index that a writer has made.
+        # Without write access, SQLite can open the store only if a writer has made its -shm file.
         if may_write or Path(f"{path}-shm").exists():
             with suppress(_UnwritableError), closing(AlarmStore(path)) as store:
                 return store.alarms(since_ns=since_ns)

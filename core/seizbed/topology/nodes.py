@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
-from seizbed.errors import InputError
+from seizbed.errors import InputError, newer_format
 from seizbed.files import check_size, read_text
 from seizbed.settings import Settings
 from seizbed.topology.stages import STAGE_NAMES
@@ -48,9 +48,7 @@ def read_profile(path: Path) -> NodeProfile:
     except (ValueError, TypeError, RecursionError):
         raise InputError(f"{path} is not a node profile. {remedy}") from None
     if newer:
-        raise InputError(
-            f"{path} has format {values['format']}; this Seizbed reads {PROFILE_FORMAT}. Upgrade Seizbed."
-        )
+        raise InputError(newer_format(path, values["format"], PROFILE_FORMAT))
     try:
         return NodeProfile.model_validate(values)
     except ValidationError as error:

@@ -28,7 +28,7 @@ class RunKind(NamedTuple):
 TIMED = RunKind(has_sensor=True, monitors_patients=True)  # compare, sweep and study
 WARD = RunKind(has_sensor=True, monitors_patients=True, always_buffers=True)  # up
 STANDALONE = RunKind(has_sensor=True, monitors_patients=True, always_buffers=True, sheds=True)  # serve --next
-SERVER = RunKind(sheds=True)  # load and deploy, whose signal comes from outside
+OUTSIDE_SIGNAL = RunKind(sheds=True)  # load and deploy, whose signal comes from outside
 
 
 class Probes(NamedTuple):

@@ -22,4 +22,5 @@ async def take_task(server: Any, role: str) -> None:
     reader = ModelReader(role)
     message = b"".join(part.read_bytes() for part in sorted(Path(MODELS_FOLDER).iterdir()))
     reader.add(Models.FromString(message).models)
-    await server.stand(text_format.Parse(os.environ["SEIZBED_TASK"], Assignment()), reader.models())
+    assignment = text_format.Parse(os.environ["SEIZBED_TASK"], Assignment())
+    await server.set_default_run(assignment, reader.models())

@@ -11,7 +11,7 @@ import yaml
 from seizbed.errors import InputError
 from seizbed.scenario.settings import Scenario
 from seizbed.topology.placement import MOVABLE, Placement
-from seizbed_deploy.control.assignments import SERVER, base_assignment
+from seizbed_deploy.control.assignments import OUTSIDE_SIGNAL, base_assignment
 from seizbed_deploy.deployment import GRPC_PORT, METRICS_PORT, MQTT_PORT, SHARED_FOLDER, Instance, dns_name
 from seizbed_deploy.process.swarm_task import MODELS_FOLDER, task_text
 from seizbed_proto.v1.control_pb2 import Assignment, Models, PatientModel
@@ -105,7 +105,9 @@ def _task(role: str, node: str, image: str, publish: bool) -> dict[str, Any]:
 
 def _assignment(scenario: Scenario, placement: Placement, role: str) -> Assignment:
     instance = Instance(placement.nodes[role], role)
-    return base_assignment(SERVER, scenario, instance, run_id="stack", label=placement.name, hops=None)
+    return base_assignment(
+        OUTSIDE_SIGNAL, scenario, instance, run_id="stack", label=placement.name, hops=None
+    )
 
 
 def _scrape_settings() -> dict[str, Any]:

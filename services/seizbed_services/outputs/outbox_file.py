@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from seizbed.errors import newer_format
+
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"Szbo")
 # With SQLite's default journal, as a file in WAL mode cannot even be read on a full disk.
@@ -102,9 +104,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
             elif application != _APPLICATION_ID:
                 raise OutboxFileError(f"{path} is not a Seizbed output queue. Move it away.")
             elif version > FORMAT:
-                raise OutboxFileError(
-                    f"{path} has queue format {version}; this Seizbed reads {FORMAT}. Upgrade Seizbed."
-                )
+                raise OutboxFileError(newer_format(path, version, FORMAT, noun="queue format"))
             yield db
     except (OSError, sqlite3.Error) as error:
         raise OutboxFileError(f"cannot use {path}: {error}. Check the disk and the file.") from None

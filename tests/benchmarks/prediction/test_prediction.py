@@ -129,7 +129,7 @@ def rank_and_measure(tmp_path_factory):
     with open_session(plan.scenario, lambda _: None) as session:
         journal = Journal(tmp_path_factory.mktemp("journal"), {})
         resumable = ResumableRuns(session, journal, expected_s=1, on_progress=lambda *_: None)
-        predictor = Predictor(plan, resumable.profile(plan, loaded=False))
+        predictor = Predictor(plan, resumable.profile(plan, with_load=False))
 
         def both(edge, link, measured):
             hardware = load_scenario(edge=edge, link=link)

@@ -8,7 +8,7 @@ from seizbed import clock
 from seizbed.scenario.loader.file import load_scenario
 from seizbed.topology.nodes import HostNode
 from seizbed_deploy.control.assignments import (
-    SERVER,
+    OUTSIDE_SIGNAL,
     STANDALONE,
     TIMED,
     WARD,
@@ -137,7 +137,7 @@ def test_a_route_crosses_every_link_between_its_nodes():
 
 
 def test_a_load_test_reaches_every_replica_and_configures_the_last_stage_first():
-    pipeline = pipeline_of(SERVER, placements="split", replicas={"features": 2, "classify": 3})
+    pipeline = pipeline_of(OUTSIDE_SIGNAL, placements="split", replicas={"features": 2, "classify": 3})
     told = by_name(pipeline)
     assert "sensor" not in told and pipeline.hops()["sensor"] == {1: "edge-preprocess:1"}
     assert dict(told["preprocess"].next_replicas) == {1: "edge-features:1", 2: "edge-features-2:1"}
@@ -159,14 +159,14 @@ def test_a_load_test_reaches_every_replica_and_configures_the_last_stage_first()
 
 
 def test_in_a_stack_services_find_each_other_by_name_and_nothing_is_emulated():
-    pipeline = pipeline_of(SERVER, {"discovers": True}, placements="split", runner="swarm")
+    pipeline = pipeline_of(OUTSIDE_SIGNAL, {"discovers": True}, placements="split", runner="swarm")
     told = by_name(pipeline)
     assert pipeline.control.link is None and not told["features"].node.slowdown
     assert (told["features"].next_hop, told["features"].discover) == ("tasks.classify.:50051", True)
     assert (told["alert"].next_hop, told["alert"].discover) == ("tasks.broker.:1883", False)
 
 
-@pytest.mark.parametrize("kind", [TIMED, SERVER])
+@pytest.mark.parametrize("kind", [TIMED, OUTSIDE_SIGNAL])
 def test_qemu_is_not_slowed_further_and_its_run_is_labelled(kind):
     told = by_name(pipeline_of(kind, {"under_qemu": ["edge"]}, placements="split", cloud="slowdown=2"))
     assert (told["features"].node.slowdown, told["classify"].node.slowdown) == (0, 2)
@@ -175,7 +175,7 @@ def test_qemu_is_not_slowed_further_and_its_run_is_labelled(kind):
 
 @pytest.mark.parametrize(
     ("kind", "monitors", "buffer_s", "shed_after_s"),
-    [(TIMED, True, 0, 0), (WARD, True, 9, 0), (STANDALONE, True, 9, 2), (SERVER, False, 0, 2)],
+    [(TIMED, True, 0, 0), (WARD, True, 9, 0), (STANDALONE, True, 9, 2), (OUTSIDE_SIGNAL, False, 0, 2)],
 )
 def test_each_kind_of_run_monitors_buffers_and_sheds_as_it_should(kind, monitors, buffer_s, shed_after_s):
     scenario, service = load_scenario(buffer_s=9, shed_after_s=2), Instance("edge", "features")

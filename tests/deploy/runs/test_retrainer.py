@@ -103,7 +103,7 @@ def test_work_is_stretched_as_it_goes_in_short_slices(tmp_path):
             holds.append(super().hold(ready_ns, cpu_ns))
             return holds[-1]
 
-    with stretched(Watched(slowdown=5, cores=None, bookings_file=tmp_path / "cores"), slowdown=5):
+    with stretched(Watched(slowdown=5, cores=None, bookings_file=tmp_path / "cores", sharers=1), slowdown=5):
         until_ns = time.thread_time_ns() + 30_000_000
         while time.thread_time_ns() < until_ns or not holds:
             sum(range(1_000))

@@ -131,7 +131,7 @@ def _normalised(text: str, kind: Any, keys: Keys) -> Any:
     if kind in (float, int):
         return _number(text, whole=kind is int)
     if kind in (Link, Node):
-        text = re.sub(r"(?i)\b(radio|relative_to) ?= ?\w+", lambda pair: pair[0].lower(), text)
+        text = re.sub(r"(?i)\b(radio|relative_to) ?= ?[\w-]+", lambda pair: pair[0].lower(), text)
         return re.sub(r"(?<=[=;]) ?\d++,\d++(?= ?(?:$|[,;:]))", lambda number: _number(number[0]), text)
     if kind in (Fault, Surge):
         return _normalised_fault_or_surge(text)
