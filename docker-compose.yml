@@ -134,6 +134,7 @@ services:
       wearable-classify: *started
       wearable-alert: *started
       wearable-broker: *started
+      edge-sensor: *started  # a sweep profiles with it
       edge-preprocess: *started
       edge-features: *started
       edge-classify: *started

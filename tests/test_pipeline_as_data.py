@@ -83,3 +83,16 @@ def test_in_a_load_test_the_signal_crosses_the_wearables_link(patient):
     assert run["utilisation"]["the uplink of the wearable node"] > 0
     raw_bytes = 10 * 3 * 256 * 2  # the patients' 16-bit samples, of one channel
     assert min(run["uplink_bytes_by_link"][link] for link in ("wearable_link", "link")) > raw_bytes
+
+
+@pytest.mark.slow
+def test_a_load_test_names_a_link_that_the_signal_fills_on_its_way_down(tmp_path, patient):
+    (tmp_path / "lab.yaml").write_text(
+        "extra_nodes: {lab: {link: 'down_mbps=0.1,up_mbps=0.1'}}\n"
+        "placements: {preprocess: lab, features: lab, classify: lab, alert: lab}\n"
+    )
+    run = seizbed_json("load", tmp_path / "lab.yaml", *patient, *NO_HURRY, "--patients", 10, "--duration", 6)
+    raw_bytes = 10 * 6 * 256 * 2 * 3  # the patients' 16-bit samples, of three channels
+    assert run["downlink_bytes_by_link"]["lab_link"] > raw_bytes > run["uplink_bytes_by_link"]["lab_link"]
+    assert run["utilisation"]["the downlink of the lab node"] > 0.75
+    assert "the uplink of the lab node" not in run["utilisation"]

@@ -10,7 +10,7 @@ from seizbed_benchmarks.measure.overload import has_unsteady_link
 from seizbed_benchmarks.planning.timed_plan import TimedPlan
 from seizbed_deploy.control.assignments import TIMED, Probes, RunSpec
 from seizbed_deploy.control.client import Control
-from seizbed_deploy.deployment import instance_in
+from seizbed_deploy.deployment import Instance, instance_in
 from seizbed_deploy.runners.select import open_deployment
 from seizbed_deploy.runs.timed import Evidence, run_placement
 from seizbed_simulators.patients.messages import to_messages
@@ -20,12 +20,13 @@ _DRILLS_PER_S = 16  # more would load the host
 
 
 class Session:
-    """Makes runs on one deployment, and sends the sensor its patients only when they change."""
+    """Makes runs on one deployment, and sends a sensor its patients only when either has changed."""
 
     def __init__(self, control: Control) -> None:
         self.deployment = control.deployment
         self._control = control
-        self._loaded: list[Patient] | None = None
+        self._sensor: Instance | None = None  # the last one to be given patients
+        self._patients: list[Patient] = []
 
     def run(
         self,
@@ -37,9 +38,10 @@ class Session:
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> Evidence:
         """Make one run. Each round has its own jitter and loss. A `probed` run has batch logs and drills."""
-        if plan.patients is not self._loaded:
-            self._control.load_patients(instance_in(placement, "sensor"), to_messages(plan.patients))
-            self._loaded = plan.patients
+        sensor = instance_in(placement, "sensor")
+        if sensor != self._sensor or plan.patients is not self._patients:
+            self._control.load_patients(sensor, to_messages(plan.patients))
+            self._sensor, self._patients = sensor, plan.patients
         probes = Probes(
             drill_share=min(_DRILLS_PER_S / plan.rates().windows_per_s, 1) if probed else 0,
             log_batches=probed or has_unsteady_link(plan.scenario),

@@ -2,13 +2,13 @@
 
 from statistics import fmean, median
 
-from seizbed.topology.placement import MOVABLE
+from seizbed.topology.placement import MOVABLE, Crossing
 from seizbed_benchmarks.load.plan import LoadPlan
 from seizbed_benchmarks.load.resource_use import Sample, by_role
 from seizbed_benchmarks.load.results import Costs
 from seizbed_benchmarks.load.run import LoadEvidence
 
-HOST, GENERATOR, UPLINK = "the host's cores", "the load generator's process", "the uplink"
+HOST, GENERATOR = "the host's cores", "the load generator's process"
 LINK_EMULATOR = "the link emulator's process"
 _SATURATED = 0.75  # from this share on, a limit counts as the bottleneck
 _SETTLE_S = 1  # after the first window, until every patient has had one
@@ -70,11 +70,10 @@ class SteadyState:
             shares[key] = max(shares.get(key, 0), cores)
         if self._evidence.pipeline.has_link:
             shares[LINK_EMULATOR] = used.link.cpu_s / used.at_s
-            for name, link in self._plan.scenario.links.items():
-                mbps = link.lasting_mbps(up=True)
-                if mbps and name in self._plan.scenario.links_crossed(self._plan.placement):
-                    key = UPLINK if name == "link" else f"{UPLINK} of the {name.removesuffix('_link')} node"
-                    shares[key] = used.uplink_bytes[name] * 8e-6 / used.at_s / mbps
+            topology = self._plan.scenario.topology
+            for way in topology.crossings_through(self._plan.placement.nodes.values()):
+                if mbps := topology.links[way.link].lasting_mbps(up=way.up):
+                    shares[_name_of(way)] = used.link_bytes[way] * 8e-6 / used.at_s / mbps
         return {name: round(share, 3) for name, share in sorted(shares.items(), key=lambda pair: -pair[1])}
 
     def bottleneck(self, breakdown_ms: dict[str, float]) -> str:
@@ -99,3 +98,8 @@ class SteadyState:
     @property
     def _used(self) -> Sample:
         return self._samples[-1].since(self._samples[0])
+
+
+def _name_of(way: Crossing) -> str:
+    direction = "the uplink" if way.up else "the downlink"
+    return direction if way.link == "link" else f"{direction} of the {way.link.removesuffix('_link')} node"

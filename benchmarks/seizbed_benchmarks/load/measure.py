@@ -8,7 +8,7 @@ from seizbed.evaluation.scoring import fair_chance_s, is_cut_short, seizure_at
 from seizbed.topology.placement import MOVABLE, Crossing
 from seizbed_benchmarks.load.costs import GENERATOR, LINK_EMULATOR, SteadyState
 from seizbed_benchmarks.load.plan import LoadPlan
-from seizbed_benchmarks.load.resource_use import by_role
+from seizbed_benchmarks.load.resource_use import by_role, bytes_carried
 from seizbed_benchmarks.load.results import Counts, LoadRun, Moment, TechnicalEvent
 from seizbed_benchmarks.load.run import LoadEvidence, unaccounted_rows
 from seizbed_benchmarks.measure.alarms import false_alarms, heard_alarm, in_order, seizures_detected
@@ -43,9 +43,8 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         or any(counts.shed.values())
         or falls_behind(plan.scenario, LatencyTrend.joined(evidence.trends), offered_mbps)
     )
-    uplink_bytes = {link: payload[Crossing(link, up=True)] for link in sorted(plan.scenario.links)}
-    if pipeline.has_link:
-        uplink_bytes |= evidence.link.uplink_bytes_by_link
+    carried = bytes_carried(evidence.link) if pipeline.has_link else payload
+    links = sorted(plan.scenario.links)
     host, validity = _judge_host(plan, evidence, steady, overloaded=overloaded)
     latency, budget_ms = decision_log.whole.latency(), plan.scenario.load.p99_ms
     is_quick_enough = latency.p99 is not None and latency.p99 <= budget_ms
@@ -79,8 +78,9 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
         host=host,
         costs=steady.costs(),
         peak_memory_bytes=_peak_memory_bytes(evidence),
-        uplink_bytes=uplink_bytes["link"],
-        uplink_bytes_by_link=uplink_bytes,
+        uplink_bytes=carried[Crossing("link", up=True)],
+        uplink_bytes_by_link={link: carried[Crossing(link, up=True)] for link in links},
+        downlink_bytes_by_link={link: carried[Crossing(link, up=False)] for link in links},
         utilisation=steady.utilisation(),
         bottleneck=steady.bottleneck(decision_log.breakdown_ms()),
         # Seizures and alarms

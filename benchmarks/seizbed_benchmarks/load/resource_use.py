@@ -1,15 +1,17 @@
 """What the processes of a load test have used, moment by moment."""
 
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import psutil
 
-from seizbed.topology.placement import MOVABLE
+from seizbed.topology.placement import MOVABLE, Crossing
 from seizbed_deploy.control.pipeline import Pipeline, Statuses
 from seizbed_deploy.deployment import Instance
 from seizbed_deploy.runs.host_load import HostLoad
+from seizbed_proto.v1.control_pb2 import LinkStatus
 
 
 class Use(NamedTuple):
@@ -34,7 +36,7 @@ class Sample(NamedTuple):
     services: dict[Instance, Use]
     generator: list[Use]  # Locust's processes on this machine
     link: Use
-    uplink_bytes: dict[str, int]  # by link
+    link_bytes: Counter[Crossing]
     rest_bytes: int  # the memory of this command, and of the broker if it is a child
 
     @property
@@ -51,7 +53,7 @@ class Sample(NamedTuple):
             },
             generator=list(map(Use.since, self.generator, earlier.generator)),
             link=self.link.since(earlier.link),
-            uplink_bytes={link: now - earlier.uplink_bytes[link] for link, now in self.uplink_bytes.items()},
+            link_bytes=self.link_bytes - earlier.link_bytes,
         )
 
 
@@ -78,9 +80,16 @@ class Sampler:
             },
             generator=list(map(_use, self._generator)),
             link=Use(link.process_cpu_s, link.memory_bytes),
-            uplink_bytes=dict(link.uplink_bytes_by_link),
+            link_bytes=bytes_carried(link),
             rest_bytes=sum(_use(process).memory_bytes for process in self._rest),
         )
+
+
+def bytes_carried(link: LinkStatus) -> Counter[Crossing]:
+    """Return the bytes that the emulator has carried over each link, each way."""
+    up = {Crossing(name, up=True): size for name, size in link.uplink_bytes_by_link.items()}
+    down = {Crossing(name, up=False): size for name, size in link.downlink_bytes_by_link.items()}
+    return Counter(up | down)
 
 
 def by_role(replicas: Mapping[Instance, Use] | Statuses, counter: str) -> dict[str, Any]:

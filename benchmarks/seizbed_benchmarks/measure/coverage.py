@@ -89,9 +89,12 @@ def coverage(
     unmonitored: list[Unmonitored] = []
     disturbed: set[Window] = set()
     never_decided = 0
-    is_cut_by_outages = scenario.is_cut_by_outages(placement)
+    is_cut_by_outages = scenario.is_cut_by_outages([*placement.nodes.values(), EDGE])
+    # If the signal reaches the cloud past the edge, decisions go on through an outage, and no alarm is heard.
+    only_alarms_are_cut = is_cut_by_outages and not scenario.is_cut_by_outages(placement.nodes.values())
     for patient in plan.patients:
         relevant = [fault for fault in faults if _concerns(fault, patient, is_cut_by_outages)]
+        silencing = [fault for fault in relevant if _stops_alarms(fault, only_alarms_are_cut)]
         gaps = []
         attribution = _FaultAttribution(relevant, wake_s, hop_s)
         windows = list(_windows(plan, patient))
@@ -103,12 +106,7 @@ def coverage(
             if causes:
                 disturbed.add(key)
             is_flat = any(fault.kind == FLAT and fault.start_s < end_s <= fault.end_s for fault in relevant)
-            is_unheard = any(
-                fault.kind in PROCESS_KINDS
-                and fault.target == "broker"
-                and fault.start_s < end_s <= fault.end_s - ON_TIME_S
-                for fault in relevant
-            )
+            is_unheard = any(fault.start_s < end_s <= fault.end_s - ON_TIME_S for fault in silencing)
             by_primary = primary_s.get(key, math.inf) <= limit_s and not is_unheard
             if is_flat or not (by_primary or standby_s.get(key, math.inf) <= limit_s):
                 if is_flat or not (key in primary_s or key in standby_s):
@@ -177,10 +175,17 @@ def _windows(plan: TimedPlan, patient: Patient) -> Iterator[tuple[int, float]]:
 
 
 def _concerns(fault: FaultPeriod, patient: Patient, is_cut_by_outages: bool) -> bool:
-    """Return whether a fault can hold up this patient's windows."""
+    """Return whether a fault can hold up this patient's windows or alarms."""
     if fault.kind in (OUTAGE, FLAP):
         return is_cut_by_outages
     return fault.kind not in (SILENCE, FLAT) or fault.target in (None, patient.name)
+
+
+def _stops_alarms(fault: FaultPeriod, only_alarms_are_cut: bool) -> bool:
+    """Return whether a fault keeps alarms from the bedside, although decisions come on time."""
+    if fault.kind in (OUTAGE, FLAP):
+        return only_alarms_are_cut
+    return fault.kind in PROCESS_KINDS and fault.target == "broker"
 
 
 def warned_spans(technical: list[TechnicalAlarm], patient: str) -> list[Span]:

@@ -108,6 +108,7 @@ def measure(plan: TimedPlan, placement: Placement, evidence: Evidence, *, round_
         downlink_bytes=evidence.link.downlink_bytes,
         wearable_uplink_bytes=evidence.link.wearable_uplink_bytes,
         uplink_bytes_by_link=dict(sorted(evidence.link.uplink_bytes_by_link.items())),
+        downlink_bytes_by_link=dict(sorted(evidence.link.downlink_bytes_by_link.items())),
         # What the run kept and sent on
         record=str(record.absolute()) if record else None,
         retraining=attempts(record) if record else [],

@@ -32,7 +32,7 @@ def fault_wait_seconds(plan: TimedPlan, placement: Placement) -> float:
         wait_s = max(*process_left_s, awaited_link_s)
         return wait_s + _RECOVERY_S if wait_s else 0
     giving_up_s = DRAIN_S + extra_timeout_s(scenario) + awaited_link_s
-    if scenario.is_cut_by_outages(placement):
+    if scenario.is_cut_by_outages(placement.nodes.values()):
         giving_up_s += backlog_wait_s(scenario, plan.stream_s) + LAST_ALARMS_S + extra_timeout_s(scenario)
     link_back_s = max(max(link_left_s) - max(process_left_s), 0) + _RECOVERY_S
     return max(process_left_s) + min(giving_up_s, link_back_s)

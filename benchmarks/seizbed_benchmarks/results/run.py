@@ -108,6 +108,7 @@ class RunFigures(BaseModel):
     breakdown_ms: dict[str, float]  # the mean of each part of the latency, such as "features.queue"
     uplink_bytes: int  # over the edge's link, towards the cloud
     uplink_bytes_by_link: dict[str, int] = {}
+    downlink_bytes_by_link: dict[str, int] = {}
     seizures: int  # found or missed
     seizures_cut_off: int = 0  # neither: their signal ended before the detector had a fair chance
     seizures_detected: int  # those whose alarm reached a caregiver
@@ -126,7 +127,7 @@ class RunResult(RunFigures):
     first_decision_at: str | None  # in ISO 8601, UTC; null if nothing was decided
     predicted_p50_ms: float | None = None  # in a sweep
     drills: dict[str, Drills] = {}  # by caregiver, when repeating or sweeping
-    loads: dict[str, ServiceLoad] = {}  # by service, when the run logged its batches
+    loads: dict[str, ServiceLoad] = {}  # by service; empty unless repeating, sweeping or on an unsteady link
     times_emulated: bool = False  # a service ran under QEMU, which gives no board's timing
     system_delay_uncertainty_ms: float = 0  # from the clocks of different machines
     downlink_bytes: int  # over the edge's link, from the cloud

@@ -31,7 +31,8 @@ def sweep(
     """Run a whole sweep, and return its results. The plan must have come through `with_kept_speed`."""
     scenario, patients = plan.scenario, len(plan.patients)
     placements = {placement.name: placement for placement in all_placements(scenario.sensor_node)}
-    everywhere = scenario.model_copy(update={"placements": tuple(placements.values())})
+    # The profiling runs have their sensor on the edge, even if the scenario's is on a wearable.
+    everywhere = scenario.model_copy(update={"placements": (*placements.values(), *all_placements())})
     with open_session(everywhere, on_step) as session:
         resumable = ResumableRuns(session, journal, expected_seconds(plan), on_progress)
         profile = resumable.profile(plan, also_patients=also_profiled(plan))

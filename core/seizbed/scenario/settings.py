@@ -1,5 +1,6 @@
 """A scenario: who is monitored, by which detector, on what hardware, in which placements."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -154,13 +155,9 @@ class Scenario(Settings):
         """Return the services that the edge runs a second time."""
         return placement.from_cloud_on if self.failover else ()
 
-    def links_crossed(self, placement: Placement) -> set[str]:
-        """Return the names of the links that a placement's services send over."""
-        return {way.link for way in self.topology.crossings_through(placement.nodes.values())}
-
-    def is_cut_by_outages(self, placement: Placement) -> bool:
-        """Return whether an outage, which silences the edge's link, parts some of a placement's services."""
-        return "link" in self.links_crossed(placement)
+    def is_cut_by_outages(self, nodes: Iterable[str]) -> bool:
+        """Return whether an outage, which silences the edge's link, cuts the way through these nodes."""
+        return any(way.link == "link" for way in self.topology.crossings_through(nodes))
 
     def node(self, name: str) -> Node:
         """Return the node of this name."""

@@ -266,4 +266,9 @@ def _payload_as_link_status(
     sent_bytes = {role: status.sent_bytes for role, status in services.items()}
     payload = link_payload(spec.scenario, spec.placement, sent_bytes)
     up, down = payload[Crossing("link", up=True)], payload[Crossing("link", up=False)]
-    return messages.LinkStatus(uplink_bytes=up, downlink_bytes=down, uplink_bytes_by_link={"link": up})
+    return messages.LinkStatus(
+        uplink_bytes=up,
+        downlink_bytes=down,
+        uplink_bytes_by_link={"link": up},
+        downlink_bytes_by_link={"link": down},
+    )

@@ -447,8 +447,15 @@ class LinkEntrances(_message.Message):
     def __init__(self, ports: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class LinkStatus(_message.Message):
-    __slots__ = ("uplink_bytes", "downlink_bytes", "pulse", "wearable_uplink_bytes", "process_cpu_s", "memory_bytes", "uplink_bytes_by_link")
+    __slots__ = ("uplink_bytes", "downlink_bytes", "pulse", "wearable_uplink_bytes", "process_cpu_s", "memory_bytes", "uplink_bytes_by_link", "downlink_bytes_by_link")
     class UplinkBytesByLinkEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    class DownlinkBytesByLinkEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
         VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -462,6 +469,7 @@ class LinkStatus(_message.Message):
     PROCESS_CPU_S_FIELD_NUMBER: _ClassVar[int]
     MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
     UPLINK_BYTES_BY_LINK_FIELD_NUMBER: _ClassVar[int]
+    DOWNLINK_BYTES_BY_LINK_FIELD_NUMBER: _ClassVar[int]
     uplink_bytes: int
     downlink_bytes: int
     pulse: Pulse
@@ -469,4 +477,5 @@ class LinkStatus(_message.Message):
     process_cpu_s: float
     memory_bytes: int
     uplink_bytes_by_link: _containers.ScalarMap[str, int]
-    def __init__(self, uplink_bytes: _Optional[int] = ..., downlink_bytes: _Optional[int] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., wearable_uplink_bytes: _Optional[int] = ..., process_cpu_s: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., uplink_bytes_by_link: _Optional[_Mapping[str, int]] = ...) -> None: ...
+    downlink_bytes_by_link: _containers.ScalarMap[str, int]
+    def __init__(self, uplink_bytes: _Optional[int] = ..., downlink_bytes: _Optional[int] = ..., pulse: _Optional[_Union[Pulse, _Mapping]] = ..., wearable_uplink_bytes: _Optional[int] = ..., process_cpu_s: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., uplink_bytes_by_link: _Optional[_Mapping[str, int]] = ..., downlink_bytes_by_link: _Optional[_Mapping[str, int]] = ...) -> None: ...

@@ -81,13 +81,14 @@ class LinkServer:
 
     async def Status(self, _request: control_pb2.StatusRequest, _: Any) -> control_pb2.LinkStatus:
         """Return the bytes carried, and what this process has used."""
-        carried = {name: proxy.up.delivered_bytes for name, proxy in self._proxies.items()}
-        edge_link = self._proxies.get(_EDGE_LINK)
+        up = {name: proxy.up.delivered_bytes for name, proxy in self._proxies.items()}
+        down = {name: proxy.down.delivered_bytes for name, proxy in self._proxies.items()}
         return control_pb2.LinkStatus(
-            uplink_bytes=carried.get(_EDGE_LINK),
-            downlink_bytes=edge_link.down.delivered_bytes if edge_link else 0,
-            wearable_uplink_bytes=carried.get(_WEARABLE_LINK),
-            uplink_bytes_by_link=carried,
+            uplink_bytes=up.get(_EDGE_LINK),
+            downlink_bytes=down.get(_EDGE_LINK),
+            wearable_uplink_bytes=up.get(_WEARABLE_LINK),
+            uplink_bytes_by_link=up,
+            downlink_bytes_by_link=down,
             pulse=self._pulse.pulse,
             process_cpu_s=time.process_time(),
             memory_bytes=memory_bytes()[1],

@@ -52,17 +52,21 @@ def test_a_loss_far_from_any_fault_or_out_of_its_reach_is_not_explained():
     )
 
 
-def test_an_outage_explains_a_loss_only_if_the_services_send_over_the_edges_link():
+def test_an_outage_explains_a_loss_on_the_way_to_an_extra_node():
     on_fog = {"preprocess": "edge", "features": "fog", "classify": "fog", "alert": "fog"}
     beyond_the_edge = account(held_up, placement=on_fog, extra_nodes={"fog": {"gateway_for": "edge"}})
     assert periods(beyond_the_edge) == [(5, 11.5, ["outage"])]
-    past_the_edge = account(
-        held_up,
-        wearable="slowdown=1",
-        wearable_link="rtt_ms=0",
-        extra_nodes={"phone": {"gateway_for": "wearable"}},
-    )
-    assert periods(past_the_edge) == [(5, 11.5, [])]
+
+
+def test_an_outage_that_cuts_off_only_the_bedside_is_no_monitoring_and_explains_no_later_loss():
+    phone = {
+        "wearable": "slowdown=1",
+        "wearable_link": "rtt_ms=0",
+        "extra_nodes": {"phone": {"gateway_for": "wearable"}},
+    }
+    result = account(lambda end_s: None if 25 < end_s <= 26 else 0, **phone)
+    assert (periods(result), result.never_decided_s) == ([(5, 12, ["outage"]), (25, 26, [])], 1)
+    assert periods(account(lambda _: 0, placement="edge")) == []
 
 
 @pytest.mark.parametrize(("kind", "target", "period"), [("flat", None, (5, 13)), ("kill", "broker", (5, 12))])
