@@ -1,4 +1,8 @@
-"""How a block's values become bytes, and back. A new codec is one class, and one entry in `CODECS`."""
+"""How a block's values become bytes, and back.
+
+A new codec is one class, and one entry in `CODECS`. Every service can then read it, and one writes it if its
+`Assignment.codec` names it.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -8,6 +12,8 @@ from numpy.typing import NDArray
 
 Buffer = bytes | memoryview
 RAW_CODEC = "raw"
+# This is below gRPC's own limit, so that a larger batch is refused and counted, and its stream goes on.
+MAX_BATCH_BYTES = 32 * 2**20
 _LEAST_VIEWED_BYTES = 2**14  # under this, a copy costs less than a view
 
 
@@ -26,7 +32,7 @@ class Codec(Protocol):
 
         The data and the shape come from the network. Raise ValueError if they do not fit each other: a
         service refuses and counts such a block, and catches nothing else. Decompress no more than the
-        shape calls for, and refuse a shape that is larger than a batch may be.
+        shape calls for, and refuse a shape of more than `MAX_BATCH_BYTES`.
         """
 
 

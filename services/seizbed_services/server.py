@@ -19,6 +19,7 @@ from seizbed.detector.patient_models import PatientModels
 from seizbed.errors import InputError
 from seizbed.memory import forget_peak_memory
 from seizbed.topology.stages import stage_named
+from seizbed_proto.codec import MAX_BATCH_BYTES
 from seizbed_proto.transport import Server, check_port, join_address, split_address, stream_service_name
 from seizbed_proto.v1 import control_pb2_grpc
 from seizbed_proto.v1.control_pb2 import (
@@ -49,8 +50,6 @@ from seizbed_simulators.patients.messages import from_messages
 from seizbed_simulators.patients.replay import Patient
 
 _log = logging.getLogger(__name__)
-# This is below gRPC's own limit, so that a larger batch is refused and counted, and its stream goes on.
-MAX_BATCH_BYTES = 32 * 2**20
 
 
 class ServiceServer:

@@ -17,7 +17,7 @@ from seizbed.topology import stages
 from seizbed.topology.stages import DECISIONS, FEATURES, FILTERED_CHUNKS, RAW_CHUNKS, PipelineStage
 from seizbed_proto import transport
 from seizbed_proto.blocks import FLOAT, Payload, TimedRows
-from seizbed_proto.codec import CODECS
+from seizbed_proto.codec import CODECS, MAX_BATCH_BYTES
 from seizbed_proto.montages import montage_message
 from seizbed_proto.packing import pack, serialised, unpack_collected
 from seizbed_proto.v1.control_pb2 import Assignment, Change, Models, Node, Signals, StartRequest
@@ -26,7 +26,7 @@ from seizbed_proto.v1.pipeline_pb2 import Batch, Lapse
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.shedding import IncomingStream
-from seizbed_services.server import MAX_BATCH_BYTES, ServiceServer, service_class
+from seizbed_services.server import ServiceServer, service_class
 from signals import burst_recording
 
 RECORDING = burst_recording(0, seconds=3, seizures=[(1, 2)])

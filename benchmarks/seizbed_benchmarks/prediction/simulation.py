@@ -23,6 +23,7 @@ from seizbed_simulators.link.model import LinkDirection, MessageGap
 from seizbed_simulators.link.server import link_seed
 
 _MOST_PIECES = 8  # of one message: more would only take longer to simulate
+_LEAST_HOP_SHARE = 0.25  # of a hop's usual time, however small the message is
 
 
 class Decided(NamedTuple):
@@ -67,7 +68,7 @@ class _Service:
     inbox: deque[_Message] = field(default_factory=deque)
     busy: bool = False
     last_arrival_ns: float = 0
-    pace: MessageGap = field(default_factory=MessageGap)
+    message_gap: MessageGap = field(default_factory=MessageGap)  # it sets how soon a loss is noticed
     batches: list[Batch] = field(default_factory=list)
 
 
@@ -95,6 +96,7 @@ class Simulation:
         }
         for wire in wires.values():
             wire.begin(0)
+        # A service uses one core at a time, so with a core for each stage none ever waits.
         cores = {
             name: [0.0] * node.cores if node.cores and node.cores < len(STAGES) else None
             for name, node in topology.nodes.items()
@@ -119,7 +121,8 @@ class Simulation:
         self._alarm_wires = {
             caregiver: wires_between(nodes["alert"], node) for caregiver, node in CAREGIVER_NODES.items()
         }
-        # A heap of (when, tie-breaker, service, done, message). Unless it is done, the message arrives.
+        # A heap of (when, tie-breaker, service, done, message). If `done`, the service has finished a
+        # batch, and the message is its result. Otherwise the message reaches its inbox.
         self._events: list[tuple[float, int, _Service, bool, _Message]] = []
         self._order = count()
         self.decided: list[Decided] = []
@@ -168,6 +171,7 @@ class Simulation:
         if service.cores:
             start_ns = max(ready_ns, service.cores[0])
             heapq.heapreplace(service.cores, start_ns + cpu_ns * service.slowdown)
+        # A batch ends when both the emulated node and the host have finished, so a slowdown hides the lag.
         host_done_ns = ready_ns + cpu_ns + self._pick(model.profile.lag_ns)
         done_ns = max(start_ns + cpu_ns * service.slowdown, host_done_ns)
         result = _Message(ticks, model.size(len(ticks), rows_out) if ticks else 0)
@@ -177,20 +181,21 @@ class Simulation:
 
     def _pass_on(self, service: _Service, message: _Message, now_ns: float) -> None:
         if service.following is None:
-            self._decide(message, now_ns)
+            self._record_delays(message, now_ns)
         elif message.ticks:
-            profile, arrival_ns = service.model.profile, now_ns
-            gap_s = service.pace.gap_s(round(now_ns))
+            costs, arrival_ns = service.model.profile, now_ns
+            gap_s = service.message_gap.gap_s(round(now_ns))
             for wire in service.wires:
                 arrival_ns = _across(wire, message.size + FRAME_BYTES, arrival_ns, gap_s)
-                arrival_ns += profile.crossing_ns
-            usual_ns = self._pick(profile.hop_ns)
-            for_size_ns = profile.hop_ns_per_byte * (message.size - profile.hop_bytes)
-            arrival_ns += max(usual_ns + for_size_ns, usual_ns / 4)
+                arrival_ns += costs.crossing_ns
+            usual_ns = self._pick(costs.hop_ns)
+            for_size_ns = costs.hop_ns_per_byte * (message.size - costs.hop_bytes)
+            arrival_ns += max(usual_ns + for_size_ns, usual_ns * _LEAST_HOP_SHARE)
             service.last_arrival_ns = max(service.last_arrival_ns, arrival_ns)  # TCP keeps the order
             self._at(service.last_arrival_ns, service.following, message, done=False)
 
-    def _decide(self, message: _Message, now_ns: float) -> None:
+    def _record_delays(self, message: _Message, now_ns: float) -> None:
+        """Time every window that has reached the last service, as if it raised an alarm."""
         heard_ns = {}
         for caregiver, wires in self._alarm_wires.items():
             arrival_ns = now_ns

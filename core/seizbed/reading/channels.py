@@ -39,24 +39,25 @@ class Choice:
     """The channels that are read from a file, and what the user should know of the choice."""
 
     groups: list[Group] = field(default_factory=list)  # the EEG, then what only a model can ask for
-    left_out: list[LeftOut] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # these change what is read
-    remarks: list[str] = field(default_factory=list)  # the rest of what was assumed
+    left_out: list[LeftOut] = field(default_factory=list)  # all that is not in the first group
+    notes: list[str] = field(default_factory=list)  # these change what is read, and every command prints them
+    remarks: list[str] = field(default_factory=list)  # lesser assumptions, for `seizbed inspect`
 
 
 def choose_channels(source: Source, path: Path, *, all_eeg: bool = False) -> Choice:
     """Choose and name the source's EEG channels. With `all_eeg`, no label rules a signal out as not EEG."""
     choice = Choice()
     channels = source.channels
-    eeg, spare = [], []
+    eeg, not_eeg = [], []
     for position, channel in enumerate(channels):
         if fault := _fault(channel):
             choice.left_out.append(LeftOut(channel.label, fault))
-            if is_scalp(split_label(channel.label, scalp=False)[0]):
+            name, _ = split_label(channel.label, scalp=False)  # so that a label such as 01 is not read as O1
+            if is_scalp(name):
                 choice.notes.append(f"Left out {channel.label}: {fault}.")
         elif is_other_signal(channel.label) and not all_eeg:
             choice.left_out.append(LeftOut(channel.label, "it is not EEG"))
-            spare.append(position)
+            not_eeg.append(position)
         else:
             eeg.append(position)
     if not eeg:
@@ -66,16 +67,17 @@ def choose_channels(source: Source, path: Path, *, all_eeg: bool = False) -> Cho
     names = _names(source, eeg, choice)
     rate = _main_rate([(channels[at].sampling_rate, name) for at, name in names.items()])
     main = {at: name for at, name in names.items() if channels[at].sampling_rate == rate}
-    if apart := [at for at in names if at not in main]:
+    if other_rate := [at for at in names if at not in main]:
         choice.left_out += [
-            LeftOut(channels[at].label, f"it is sampled at {channels[at].sampling_rate:g} Hz") for at in apart
+            LeftOut(channels[at].label, f"it is sampled at {channels[at].sampling_rate:g} Hz")
+            for at in other_rate
         ]
         choice.notes.append(
-            f"Left out {listed([names[at] for at in apart])}, not sampled at {rate:g} Hz, "
+            f"Left out {listed([names[at] for at in other_rate])}, not sampled at {rate:g} Hz, "
             "unless a model asks for them."
         )
     by_rate: dict[float, dict[int, str]] = {}
-    for at in (*apart, *spare):
+    for at in (*other_rate, *not_eeg):
         name = names.get(at) or channels[at].label.strip().upper()
         by_rate.setdefault(channels[at].sampling_rate, {})[at] = name
     choice.groups = [_group(source, members) for members in (main, *by_rate.values())]
@@ -110,23 +112,24 @@ def _main_rate(rates_and_names: list[tuple[float, str]]) -> float:
 
 
 def _names(source: Source, positions: list[int], choice: Choice) -> dict[int, str]:
-    """Return each channel's name by its position, without the copies.
+    """Return each channel's name by its position. Different channels never get one name.
 
-    Different channels never get one name.
+    A name includes the channel's reference unless that is the commonest. A channel with the same name and
+    samples as an earlier one is left out.
     """
     written = {at: source.channels[at].label.strip().upper() for at in positions}
     splits = dict(zip(positions, split_labels(list(written.values())), strict=True))
     references = Counter(reference for name, reference in splits.values() if reference or is_scalp(name))
-    usual = max(filter(None, references), key=references.__getitem__, default="")
+    commonest = max(filter(None, references), key=references.__getitem__, default="")
     sharing: dict[str, list[int]] = {}
     for at, (name, reference) in splits.items():
-        full_name = name if reference in ("", usual) else f"{name}-{reference}"
+        full_name = name if reference in ("", commonest) else f"{name}-{reference}"
         sharing.setdefault(full_name or "?", []).append(at)
     namesakes = [at for places in sharing.values() if len(places) > 1 for at in places]
     fingerprints = _fingerprints(source, namesakes)
     names = {}
     for name, places in sharing.items():
-        firsts: dict[object, int] = {}
+        firsts: dict[object, int] = {}  # the first channel with each fingerprint. A lone one has none
         for at in places:
             if firsts.setdefault(fingerprints.get(at), at) != at:
                 choice.left_out.append(LeftOut(source.channels[at].label, f"it is a copy of {name}"))
@@ -178,11 +181,11 @@ def _check_units(source: Source, path: Path, names: dict[int, str], choice: Choi
     gains = np.abs([_scale_uv(source.channels[at])[0] for at in blank])
     deviations = [np.clip(excerpt.astype(float), -1e30, 1e30).std(axis=1) for excerpt in excerpts]
     spreads = np.max(deviations, axis=0) * gains
-    usual = float(np.median(spreads[spreads > 0])) if spreads.any() else None
+    median_spread = float(np.median(spreads[spreads > 0])) if spreads.any() else None
     labels = [names[at] for at in blank]
-    if usual is not None and usual < _LEAST_UV:
+    if median_spread is not None and median_spread < _LEAST_UV:
         raise InputError(
             f"{path} gives no unit for {listed(labels, 3)}, and values that vary by "
-            f"{usual:.2g} are too small for microvolts. Export it with its unit, or in microvolts."
+            f"{median_spread:.2g} are too small for microvolts. Export it with its unit, or in microvolts."
         )
     choice.remarks.append(f"Assumed microvolts for {listed(labels)}, which have no unit.")

@@ -10,11 +10,12 @@ from seizbed.topology.stages import STAGE_NAMES, stages_before
 
 SERVICES = STAGE_NAMES
 MOVABLE = SERVICES[1:]  # the sensor stays on the patient
-EDGE, CLOUD = NODES = ("edge", "cloud")
+EDGE, CLOUD = "edge", "cloud"
+NODES = (EDGE, CLOUD)  # the two that every scenario has
 WEARABLE = "wearable"
 TIERS = (WEARABLE, *NODES)  # the nodes that have settings of their own. A scenario can add others
 NODE_NAME = "[a-z][a-z0-9_]{0,31}"  # a pattern, which is safe in the names of files and containers
-LINKS = ("wearable_link", "link")  # each from its tier to the next
+LINKS = ("wearable_link", "link")  # from the wearable to the edge, and from the edge to the cloud
 MOST_PROCESSES = 2 * len(SERVICES)  # on one node: the services, a standby and retraining
 
 
@@ -55,7 +56,7 @@ class Placement:
 
     @property
     def name(self) -> str:
-        """Return the shortest text that `parse_placement` turns into this placement."""
+        """Return its short name, or else its SERVICE=NODE pairs. Neither gives the sensor's node."""
         for name, nodes in _NAMED.items():
             if nodes == self.movable_nodes:
                 return name
@@ -84,7 +85,10 @@ def all_placements(sensor_node: str = EDGE) -> list[Placement]:
 
 
 def parse_placement(text: str, known_nodes: Collection[str] = TIERS) -> Placement:
-    """Read a placement's name, or its SERVICE=NODE pairs. Raise InputError for anything else."""
+    """Read a placement's name, or its SERVICE=NODE pairs. Raise InputError for anything else.
+
+    A pair for the sensor is checked and has no effect: a scenario puts it on the wearable, if there is one.
+    """
     text = text.strip().lower()
     if "=" not in text:
         if text not in _NAMED:

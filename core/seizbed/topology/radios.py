@@ -1,6 +1,7 @@
 """The radios that a link can name, and the power that each draws. A radio changes no delay.
 
-A new radio is one entry in `RADIOS`, with the source of its figures. A new kind is a class with `mean_w`.
+A new radio is one entry in `RADIOS`, with the source of its figures. A new kind is a class with `mean_w`,
+which joins the type of that table.
 """
 
 from typing import TYPE_CHECKING, Literal, NamedTuple

@@ -16,11 +16,11 @@ from seizbed_simulators.patients.replay import Patient, RecordingPart, length_wi
 
 ENDLESS = 2**62  # samples or ticks
 _CANDIDATES = 20  # synthetic patients, of whom the calm ones become sources
-_CALM_CREST = 15  # peak over median size: about 7 in calm, and over 30 with a discharge
-_SOURCE_S = 21
+_CALM_CREST = 15  # peak over median amplitude: about 7 in calm, and over 30 with a discharge
+_SOURCE_S = 21  # of signal that is generated for each source
 _FADE_S = 0.25
-SEIZURE = Span(_FADE_S, _FADE_S + 15)  # in its recording
-SEIZURE_RECORDING_S = 17
+SEIZURE = Span(_FADE_S, _FADE_S + 15)  # when it happens, in the short recording that is mixed in for it
+SEIZURE_RECORDING_S = 17  # the seizure, its fades and a margin
 _SHIFT_SAMPLES = 997  # between the beds that share a loop
 
 
@@ -36,7 +36,7 @@ class Stretch(NamedTuple):
 class Beds(ABC):
     """The signal of every bed that a ward could have, made from a few source patients."""
 
-    has_gaps = True  # False: no recording ever ends
+    recordings_end = True  # or else one recording goes on for ever
 
     def __init__(self, sources: Sequence[Patient]) -> None:
         self.sources = sources
@@ -76,7 +76,12 @@ class ReplayedBeds(Beds):
     def stretches(self, bed: int, start: int, stop: int) -> Sequence[Stretch]:
         source, period = self.sources[bed % len(self.sources)], self._periods[bed % len(self.sources)]
         return [
-            Stretch(origin + part.start, origin + part.stop, part.recording, part.stop not in source.gaps_at)
+            Stretch(
+                origin + part.start,
+                origin + part.stop,
+                part.recording,
+                ends_recording=part.stop not in source.gaps_at,
+            )
             for origin in range(max(start, 0) // period * period, stop, period)
             for part in source.parts
             if origin + part.start < stop and start < origin + part.stop
@@ -93,7 +98,7 @@ class ReplayedBeds(Beds):
 class SyntheticBeds(Beds):
     """Beds that are calm until a seizure is asked for. The sources are those of `synthetic_sources`."""
 
-    has_gaps = False
+    recordings_end = False
 
     def __init__(self, sources: Sequence[Patient]) -> None:
         super().__init__(sources)
@@ -128,18 +133,18 @@ class SyntheticBeds(Beds):
             raise InputError(f"{self.name(bed)} is having a seizure already.")
         self._seizures.setdefault(bed, []).append(sample)
 
-    def _seizing(self, bed: int) -> Recording:
+    def _seizure_recording(self, bed: int) -> Recording:
         return self.sources[bed % len(self.sources)].parts[1].recording
 
     def _seizures_in(self, bed: int, start: int, stop: int) -> list[int]:
         """Return the first sample of each seizure's recording that overlaps these samples."""
         begins = self._seizures.get(bed, [])
-        first = bisect_right(begins, start - self._seizing(bed).length)
+        first = bisect_right(begins, start - self._seizure_recording(bed).length)
         return [sample for sample in begins[first:] if sample < stop]
 
     def _with_seizure(self, bed: int, calm: NDArray[np.int16], at: NDArray[np.int_]) -> NDArray[np.int16]:
         """Fade the seizure's recording in and out of calm signal. `at` counts samples of that recording."""
-        seizing = self._seizing(bed)
+        seizing = self._seizure_recording(bed)
         shares = np.minimum(at, seizing.length - at) / (_FADE_S * self.sampling_rate)
         return _cross_fade(calm, seizing.digital.take(at, axis=1, mode="clip"), shares)
 
@@ -167,6 +172,9 @@ def _crest_factor(recording: Recording) -> float:
 def _cross_fade(
     first: NDArray[np.int16], second: NDArray[np.int16], shares: NDArray[np.floating]
 ) -> NDArray[np.int16]:
-    """Mix in these shares of the second signal. The power stays the same, as the two are unrelated."""
+    """Mix in the second signal, by a share from 0 to 1 at each sample.
+
+    The power stays the same, as the two are unrelated.
+    """
     angles = np.clip(shares, 0, 1) * np.pi / 2
     return synthetic.to_digital(first * np.cos(angles) + second * np.sin(angles))

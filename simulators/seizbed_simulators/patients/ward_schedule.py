@@ -115,7 +115,7 @@ class WardSchedule:
         """Yield the recordings that end at this tick, and a last ending for each bed that was just left."""
         cycle = tick // self._turns
         count, before = self._count_in(cycle), self._count_in(cycle - 1)
-        if before <= count and not self.beds.has_gaps:
+        if before <= count and not self.beds.recordings_end:
             return
         for bed, first, end in self._timing.samples_at(tick, max(count, before)):
             if bed >= count:

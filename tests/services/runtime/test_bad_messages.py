@@ -10,6 +10,7 @@ from seizbed.detector.model_file import model_to_bytes
 from seizbed.detector.rows import Rows
 from seizbed_proto import transport
 from seizbed_proto.blocks import TimedRows
+from seizbed_proto.codec import MAX_BATCH_BYTES
 from seizbed_proto.montages import montage_message
 from seizbed_proto.packing import pack, serialised
 from seizbed_proto.v1.control_pb2 import Assignment, Care, Node
@@ -21,7 +22,7 @@ from seizbed_services.preprocess.service import Preprocess
 from seizbed_services.runtime.inbox import Arrival
 from seizbed_services.runtime.metrics import Meters, Registry
 from seizbed_services.runtime.shedding import IncomingStream
-from seizbed_services.server import MAX_BATCH_BYTES, ServiceServer
+from seizbed_services.server import ServiceServer
 from signals import burst_recording
 
 RECORDING = burst_recording(0, seconds=6, seizures=[(2, 4)])

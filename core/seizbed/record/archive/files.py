@@ -1,4 +1,4 @@
-"""Names and finds the archive's files: `eeg/PATIENT/START_eeg.edf` in a record."""
+"""Names and finds the archive's files: `eeg/PATIENT/START_eeg.edf`, in the folder that `--record` names."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from seizbed.record.archive.header import EPOCH, NewerFormatError, read_contents
 from seizbed.record.folder import patient_folder, patient_of
 
 EEG_FOLDER = "eeg"
-NAME_FILE = "patient.txt"  # only where the folder's name is cut
+NAME_FILE = "patient.txt"  # holds the patient's name, if that is empty or too long for a folder's
 _FILE_NAME = re.compile(r"([0-9]{8}T[0-9]{6})\.([0-9]{9})Z(?:-[0-9]+)?_eeg\.edf")
 
 
@@ -31,7 +31,8 @@ class ArchiveFile(NamedTuple):
 def archive_files(record: Path, unread: dict[Path, str] | None = None) -> dict[str, list[ArchiveFile]]:
     """Return each patient's files, oldest first. Files that are being written are among them.
 
-    A file that is damaged or cannot be opened is left out, and `unread` is told why.
+    A file that is damaged or cannot be opened is left out, and the reason goes into `unread` under its path.
+    One of a newer format raises InputError.
     """
     found = {}
     try:
@@ -107,7 +108,7 @@ def start_of(name: str) -> int | None:
 
 
 def make_folder(folder: Path, patient: str) -> None:
-    """Make a patient's folder. If its own name is cut, write the patient's into a file there."""
+    """Make a patient's folder. If the folder's name cannot hold the patient's, write that into a file."""
     folder.mkdir(parents=True, exist_ok=True)
     if _patient(folder) != patient:
         (folder / NAME_FILE).write_bytes(patient.encode(errors="surrogatepass"))
