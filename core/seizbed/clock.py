@@ -3,13 +3,13 @@
 The run's clock is the host's monotonic clock plus an offset, so that it starts out as Unix time. A run gives
 all its processes the same offset, so their readings compare exactly. Every latency and timer uses it.
 
-It parts from the time of day when the host sleeps or its clock is set. Whatever is stored, or sent to people,
-therefore has `step_ns()` added.
+It parts from the time of day when the host sleeps or its clock is set, and the difference is called the step.
+Whatever is stored, or sent to people, therefore has `step_ns()` added.
 """
 
 import time
 
-_LEAST_STEP_NS = 250_000_000  # two clocks are never read at quite the same moment
+_LEAST_STEP_NS = 250_000_000  # a smaller change is ignored, as two clocks are never read at the same moment
 
 _offset_ns = time.time_ns() - time.monotonic_ns()
 _step_ns = 0

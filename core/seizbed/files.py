@@ -46,7 +46,7 @@ def as_input_error(action: str, path: Path, remedy: str) -> Iterator[None]:
 def read_bytes(path: Path, limit: int = -1, *, start: int = 0) -> bytes:
     """Return up to `limit` bytes (-1: all) from offset `start`. Raise InputError if that fails."""
     with as_input_error("read", path, "Check the path."), path.open("rb") as file:
-        if start:  # a pipe cannot seek
+        if start:  # even a seek to 0 would fail on a pipe
             file.seek(start)
         return file.read(limit)
 

@@ -90,9 +90,10 @@ def install() -> None:
 
 
 def keep_in(current: str, old_path: str | None = None) -> None:
-    """Let a package find the attributes that it used to have, at its `old_path` if it has moved.
+    """Give the package `current` a `__getattr__` that finds the attributes which it used to have.
 
     Those are its moved modules or, if a module of that name has become this package, the module's names.
+    `old_path` is the package's former path, if it has moved itself.
     """
     package = old_path or current
     became_package = MOVED.get(package, "").startswith(f"{package}.")

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 # A spreadsheet that splits at semicolons or tabs starts a cell after each, whatever the quotes.
+# The escapes are the full-width forms of =, +, - and @.
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]{0,256}[=+@\uff1d\uff0b\uff0d\uff20-]|\s{256})")
 _NUMBER = re.compile(r"-[0-9.]+(?:e[+-]?[0-9]+)?")
 

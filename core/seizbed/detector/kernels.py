@@ -1,6 +1,6 @@
-"""The inner loops that the profile shows, compiled by numba. It is optional: `seizbed[fast]`.
+"""The inner loops that take the most time, compiled by numba, which is the extra `seizbed[fast]`.
 
-Each does in one pass what numpy does in several. The filter gives scipy's very bits. The sums are
+Each does in one pass what numpy does in several. The filter equals scipy's, bit for bit. The sums are
 float64 like numpy's, in another order, so they differ some eight digits below what a feature keeps.
 """
 
@@ -16,8 +16,8 @@ from seizbed.detector.feature_sets.hjorth import TINY
 Array = NDArray[Any]
 _exact = njit(cache=True, nogil=True, error_model="numpy")
 _summing = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
-_HIGHEST_ORDER = 4
-_LANES = 16
+_HIGHEST_ORDER = 4  # `_filter` is written out for this order, and a lower one is padded with zeros
+_LANES = 16  # how many lines are filtered side by side, in the processor's vector instructions
 
 
 def lfilter(numerator: Array, denominator: Array, samples: Array, *, zi: Array) -> tuple[Array, Array]:
@@ -54,6 +54,7 @@ FEATURE_SETS = {"hjorth": hjorth, "band-powers": log_band_powers}
 
 
 def _lines(segments: Array) -> Array:
+    """Flatten (..., samples) to (lines, samples). A line is one channel of one segment."""
     return np.ascontiguousarray(segments, np.float32).reshape(-1, segments.shape[-1])
 
 
@@ -61,7 +62,8 @@ def _lines(segments: Array) -> Array:
 def _filter(weights: Array, lines: Array, state: Array, filtered: Array) -> None:
     """Filter each line into `filtered`, and update `state`.
 
-    A sample needs the one before it, so the processor's lanes go across lines, turned into a tile.
+    A sample needs the one before it, so one line cannot be vectorised. Instead, `_LANES` lines at a time are
+    transposed into a tile, and filtered side by side.
     """
     b0, b1, b2, b3, b4 = weights[0]
     _, a1, a2, a3, a4 = weights[1]
@@ -93,6 +95,7 @@ def _filter(weights: Array, lines: Array, state: Array, filtered: Array) -> None
 
 @_summing
 def _hjorth(lines: Array, values: Array) -> None:
+    """Write each line's three parameters. A slope is a first difference, and a bend a second difference."""
     length = lines.shape[1]
     for row in range(len(lines)):
         line = lines[row]
@@ -107,11 +110,11 @@ def _hjorth(lines: Array, values: Array) -> None:
             squares += sample * sample
             slopes += slope * slope
             bends += bend * bend
-        rise = np.float64(line[-1]) - first
-        turn = np.float64(line[-1]) - np.float64(line[-2]) - (second - first)
+        slope_sum = np.float64(line[-1]) - first
+        bend_sum = np.float64(line[-1]) - np.float64(line[-2]) - (second - first)
         variance = abs(squares - total * total / length) / (length - 1)
-        slope_variance = abs(slopes - rise * rise / (length - 1)) / (length - 2)
-        bend_variance = abs(bends - turn * turn / (length - 2)) / (length - 3)
+        slope_variance = abs(slopes - slope_sum * slope_sum / (length - 1)) / (length - 2)
+        bend_variance = abs(bends - bend_sum * bend_sum / (length - 2)) / (length - 3)
         mobility = np.sqrt(slope_variance / (variance + TINY))
         values[row, 0], values[row, 1] = variance, mobility
         values[row, 2] = np.sqrt(bend_variance / (slope_variance + TINY)) / (mobility + TINY)
@@ -119,6 +122,7 @@ def _hjorth(lines: Array, values: Array) -> None:
 
 @_summing
 def _taper(lines: Array, taper: Array, tapered: Array, line_lengths: Array) -> None:
+    """Centre and taper each line for the FFT, and compute its "line length" feature in the same pass."""
     length = lines.shape[1]
     for row in range(len(lines)):
         line, out = lines[row], tapered[row]
@@ -139,11 +143,11 @@ def _sum_bands(parts: Array, bands: Array, floor: float, flat_uv: float, values:
     count = len(bands)
     spans = [np.flatnonzero(weights) for weights in bands]
     for row in range(len(parts)):
-        own, out, total = parts[row], values[row], 0.0
+        spectrum, out, total = parts[row], values[row], 0.0  # real and imaginary parts alternate
         for band in range(count):
             power = floor
             for at in spans[band]:
-                power += own[at] * own[at] * bands[band, at]
+                power += spectrum[at] * spectrum[at] * bands[band, at]
             out[band] = power
             total += power
         for band in range(count):

@@ -71,7 +71,7 @@ class Frontend(Settings):
     def adapt(self, recording: Signal, *, filled: bool = False) -> Signal:
         """Return the recording with channels derived and resampled as needed, or raise InputError.
 
-        `filled` keeps its number of channels.
+        With `filled`, channels that the model does not use are added, up to the recording's original number.
         """
         return adapted(recording, self.channels, self.sampling_rate, filled=filled)
 

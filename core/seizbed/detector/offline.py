@@ -93,9 +93,9 @@ def detect(model: Model, recording: Signal, *, variances: bool = False) -> Detec
 def raise_alarms(
     model: Model, scores: list[float], *, stretches: Sequence[range], rule: AlarmRule | None = None
 ) -> list[Span]:
-    """Return the alarms that the scores of a recording's stretches raise.
+    """Return the alarms that the windows' scores raise. `stretches` are the samples between the gaps.
 
-    Each lasts at least a hop, or scorers would drop it.
+    An alarm lasts at least a hop unless its stretch ends first, as scorers would drop one of no length.
     """
     windowing, rate = model.frontend.windowing, model.frontend.sampling_rate
     ends = [end for stretch in stretches for end in windowing.ends(stretch.start, stretch.stop)]

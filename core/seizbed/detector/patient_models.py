@@ -75,16 +75,16 @@ class PatientModels:
 
         Models that differ only in the features that they keep share a stage, which computes them all.
         """
-        trims = len({frontend.kept for frontend in self._frontends}) > 1
+        kept_differs = len({frontend.kept for frontend in self._frontends}) > 1
         settings = [frontend.feature_set.model_dump_json() for frontend in self._frontends]
-        families = dict(zip(settings, self._frontends, strict=True))
+        families = dict(zip(settings, self._frontends, strict=True))  # one front end for each feature set
         frontends = list(families.values())
-        if trims:
+        if kept_differs:
             frontends = [frontend.model_copy(update={"kept": None}) for frontend in frontends]
         stages = [frontend.feature_stage(compiled=compiled) for frontend in frontends]
         numbers = {key: number for number, key in enumerate(families)}
         stage = stages[0] if len(stages) == 1 else self._routed(stages, [numbers[key] for key in settings])
-        return self._trimmed(stage) if trims else stage
+        return self._trimmed(stage) if kept_differs else stage
 
     def classify_stage(self) -> Stage:
         """Return a stage that scores each window with its patient's model."""
@@ -125,8 +125,8 @@ class PatientModels:
 
         def trim(chunks: Rows) -> Rows:
             windows = stage(chunks)
-            own = columns[self.which(windows.patients)]
-            return windows._replace(values=np.take_along_axis(windows.values, own, 1))
+            kept = columns[self.which(windows.patients)]
+            return windows._replace(values=np.take_along_axis(windows.values, kept, 1))
 
         return CompositeStage(trim, [stage])
 

@@ -157,7 +157,7 @@ class Registry(Generic[P]):
             loaded: type[P] = entry.load()
             if not (isinstance(loaded, type) and issubclass(loaded, self._base)):
                 raise TypeError(f"it is not a subclass of seizbed.{self._base.__name__}")
-            loaded()
+            loaded()  # fails if a setting has no default, or an abstract method is missing
         except Exception as error:  # a plugin can fail in any way
             cause = " ".join(str(error).split())
             raise InputError(f'cannot load the {self._noun} "{kind}" from {place}: {cause}') from error

@@ -22,7 +22,8 @@ class Recipe:
     lowpass_hz: float | None = None  # None: no filter
     selection: str = "none"  # how channels are chosen: one of SELECTIONS
     channels_kept: int = 8
-    pem_run: int = 1  # the longest run that PEM absorbs, in samples
+    # PEM, the pulse exclusion mechanism, marks each sample as a pulse or not. See `stages/pem.py`.
+    pem_run: int = 1  # the longest run of samples whose mark PEM changes to that of their neighbours
     pem_gates: bool = False  # PEM also runs live, and only pulses reach the features
     pem_features_kept: int | None = None  # how many of the feature set's features stay, when PEM selects
     feature_sets: tuple[FeatureSet, ...]  # of several, cross-validation on the training data picks one
@@ -33,7 +34,8 @@ class Recipe:
     features_kept: int | None = None  # how many of a window's features ReliefF keeps. None: all
     classifier: Classifier
     alarm: AlarmRule = _IN_A_ROW
-    seizure_after_s: float = 2  # a window trains as seizure with this much of one, or a segment if less
+    # A window is trained on as seizure if it ends this long after the onset, or one segment if that is less.
+    seizure_after_s: float = 2
     # How often a seizure window counts in training, in the first `onset_s` of its seizure and later.
     onset_s: float = 10
     onset_weight: float = 1

@@ -17,10 +17,10 @@ import requests
 from seizbed.downloads.data_sets import Wanted
 from seizbed.errors import InputError
 
-PAUSES_S = (1.0, 3.0, 10.0)  # between attempts that get no further
+PAUSES_S = (1.0, 3.0, 10.0)  # the waits before retries. An attempt that gains bytes starts them afresh
 _TIMEOUT_S = 30
 _PIECE_BYTES = 2**16
-_SPARE_BYTES = 50 * 2**20
+_SPARE_BYTES = 50 * 2**20  # a download must leave this much of the disk free
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 _OnBytes = Callable[[int], None]  # is told how much of the file is on disk
 
@@ -141,30 +141,30 @@ class Fetcher:
             if is_whole(part, wanted.checksums):
                 return
             part.unlink()
-            if not resumed:  # else the fault may lie in what was there before
+            if not resumed:  # after a resumption the older bytes may be the bad ones, so the loop starts over
                 raise DownloadError(f"{url} came with the wrong checksum, and was deleted")
 
     def _transfer(self, url: str, wanted: Wanted, on_bytes: _OnBytes) -> bool:
         """Make one request for the rest of the file, and return whether it resumed from what was on disk."""
-        held = self._bytes_on_disk(wanted)
-        with self._request("GET", url, {"Range": f"bytes={held}-"} if held else {}) as answer:
-            if held and answer.status_code == 416:
+        on_disk = self._bytes_on_disk(wanted)
+        with self._request("GET", url, {"Range": f"bytes={on_disk}-"} if on_disk else {}) as answer:
+            if on_disk and answer.status_code == 416:  # the server has no bytes beyond those
                 return True
             _check_status(answer, url)
-            if answer.status_code != 206:
-                held = 0
-            elif not answer.headers.get("Content-Range", "").startswith(f"bytes {held}-"):
+            if answer.status_code != 206:  # the server sends the whole file
+                on_disk = 0
+            elif not answer.headers.get("Content-Range", "").startswith(f"bytes {on_disk}-"):
                 self._part(wanted).unlink(missing_ok=True)
                 raise _BrokenOffError(f"{url} sent another part of the file than was asked for")
-            resumed = held > 0
-            _check_size(url, held + _length(answer), wanted.max_bytes)
-            self.check_room([wanted], [held + _length(answer)])
+            resumed = on_disk > 0
+            _check_size(url, on_disk + _length(answer), wanted.max_bytes)
+            self.check_room([wanted], [on_disk + _length(answer)])
             with self._part(wanted).open("ab" if resumed else "wb") as file:
                 for piece in answer.iter_content(_PIECE_BYTES):
-                    held += len(piece)
-                    _check_size(url, held, wanted.max_bytes)
+                    on_disk += len(piece)
+                    _check_size(url, on_disk, wanted.max_bytes)
                     file.write(piece)
-                    on_bytes(held)
+                    on_bytes(on_disk)
         return resumed
 
     @contextmanager

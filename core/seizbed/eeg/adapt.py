@@ -15,16 +15,16 @@ from seizbed.eeg.resampling import delay_s, resample
 from seizbed.errors import InputError
 from seizbed.notes import listed, tell
 
-_MOST_UP, _MOST_DOWN = 4, 128  # ratios of sampling rates
+_MOST_UP, _MOST_DOWN = 4, 128  # the largest factors by which a sampling rate is raised, and lowered
 
 
 @dataclass(frozen=True, eq=False)
 class _DerivedChannels:
-    """Channels that come from one group of a file's signals. Whole numbers of one gain stay whole."""
+    """Channels that are signed sums of the rows of `signal`. If those have one gain, integers stay whole."""
 
     signal: Signal
-    rows: list[int]  # in the adapted recording
-    terms: list[Terms]
+    rows: list[int]  # each channel's row in the adapted recording
+    terms: list[Terms]  # for each channel, the rows of `signal` that add up to it
 
     def scale(self, terms: Terms) -> tuple[float, float]:
         """Return the gain and the offset, in microvolts, of the channel that these terms add up to."""
@@ -44,10 +44,10 @@ class _DerivedChannels:
 
     def read_at(self, rate: float, stretch: int, wanted: range) -> NDArray[np.float64]:
         """Return the `wanted` samples, counted at `rate`, from the stretch of this index."""
-        own_rate, held = self.signal.montage.sampling_rate, self.signal.stretches[stretch]
+        own_rate, recorded = self.signal.montage.sampling_rate, self.signal.stretches[stretch]
         if not same_rate(own_rate, rate):
-            return resample(self.read, held, wanted, from_hz=own_rate, to_hz=rate)
-        places = np.arange(wanted.start, wanted.stop).clip(held.start, held.stop - 1)
+            return resample(self.read, recorded, wanted, from_hz=own_rate, to_hz=rate)
+        places = np.arange(wanted.start, wanted.stop).clip(recorded.start, recorded.stop - 1)
         return self.read(int(places[0]), int(places[-1]) + 1)[:, places - places[0]]
 
 
@@ -76,8 +76,8 @@ def available(recording: Signal, channels: Sequence[str]) -> list[str]:
 def adapted(recording: Signal, channels: Sequence[str], rate: float, *, filled: bool = False) -> Signal:
     """Return the recording with these channels at this rate in Hz: the recording itself, if it already fits.
 
-    `filled` keeps its number of channels, and so a run's traffic. Raise InputError if it cannot be made to
-    fit.
+    With `filled`, its other channels are added up to its original number, so that a run's traffic does not
+    shrink. Raise InputError if it cannot be made to fit.
     """
     own = recording.montage
     rows = find_rows(own.channels, channels)
@@ -114,6 +114,7 @@ def _groups(recording: Signal, channels: Sequence[str]) -> list[_DerivedChannels
 
 
 def _check_and_tell(group: _DerivedChannels, channels: Sequence[str], rate: float, *, spare: bool) -> None:
+    """Refuse a rate too far off, and tell the user what is changed. A `spare` group is one of `others`."""
     name, own_rate = group.signal.name, group.signal.montage.sampling_rate
     if not rate / _MOST_UP <= own_rate <= rate * _MOST_DOWN:
         raise InputError(

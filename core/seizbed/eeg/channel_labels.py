@@ -26,7 +26,7 @@ _NOT_EEG = re.compile(
 def split_label(label: str, *, scalp: bool = True) -> tuple[str, str]:
     """Return a label's normal form, and the common reference that was taken off it.
 
-    On the `scalp`, 01 is a mistyped O1.
+    "EEG T3-Ref" gives ("T7", "REF"). With `scalp`, the digits 01 and 02 are read as a mistyped O1 and O2.
     """
     text = " ".join(unicodedata.normalize("NFKC", label).translate(_DASHES).upper().split()).rstrip(".")
     prefix = _PREFIX.match(text)

@@ -41,7 +41,8 @@ def _links(channels: Sequence[str]) -> _Links:
     uses = Counter(dict(zip(channels, splits, strict=True)).values())
     for row, (name, reference) in enumerate(splits):
         plus, *rest = name.split("-")
-        if len(rest) <= 1 and "#" not in name and uses[name, reference] == 1:  # else it is ambiguous
+        # An ambiguous channel is left out. A name such as C3#2 means that different channels had its label.
+        if len(rest) <= 1 and "#" not in name and uses[name, reference] == 1:
             minus = rest[0] if rest else f"({reference})"
             links.setdefault(plus, []).append((minus, Term(row, 1)))
             links.setdefault(minus, []).append((plus, Term(row, -1)))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from seizbed.eeg.channel_labels import find_rows, split_label
 from seizbed.errors import InputError
 
-_PIECE_SAMPLES, _PIECE_VALUES = 2**16, 2**22
+_PIECE_SAMPLES, _PIECE_VALUES = 2**16, 2**22  # the most that is read at once: of one channel, and of all
 
 
 class Span(NamedTuple):
@@ -46,7 +46,7 @@ def same_rate(one_hz: float, other_hz: float) -> bool:
 def missing_channels(source: str, missing: Sequence[str], montage: Montage) -> InputError:
     """Return the error that says that `source` lacks channels which a model needs."""
     for label in missing:
-        if f"{split_label(label)[0]}#2" in montage.channels:
+        if f"{split_label(label)[0]}#2" in montage.channels:  # reading numbers channels that share a label
             return InputError(f"{source} has two different channels labelled {label}. Rename one of them.")
     return InputError(
         f"{source} has no channel {', '.join(missing)}, which the model needs. "

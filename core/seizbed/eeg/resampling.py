@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 _HALF_WIDTH = 10  # in samples of the lower rate; with this Kaiser window, as in SciPy's resample_poly
 _KAISER_BETA = 5.0
-_PHASES = 4096
+_PHASES = 4096  # the filter is tabulated for this many positions between one input sample and the next
 _WEIGHTS_AT_ONCE = 2**19
 
 
@@ -22,10 +22,10 @@ def delay_s(from_hz: float, to_hz: float) -> float:
 def resample(
     read: Callable[[int, int], NDArray[Any]], held: range, wanted: range, *, from_hz: float, to_hz: float
 ) -> NDArray[np.float64]:
-    """Return the `wanted` samples at the new rate, from the samples `held` that `read` gives.
+    """Return the `wanted` samples at the new rate. `read` gives input samples, within the range `held`.
 
-    Before those held, the first one stands. A sample's value does not depend on which others are asked for
-    with it.
+    Where the filter reaches outside that range, the nearest sample is repeated. A sample's value does not
+    depend on which others are asked for with it.
     """
     from scipy.sparse import csr_array  # serving never resamples
 
@@ -48,7 +48,7 @@ def resample(
 
 @lru_cache(maxsize=8)
 def _weights(stretch: float) -> NDArray[np.float64]:
-    """Return the filter as (phases, taps), newest sample first.
+    """Return the filter as (phases, taps), newest sample first. `stretch` widens it, for downsampling.
 
     Each row sums to 1, so that an offset makes no ripple.
     """

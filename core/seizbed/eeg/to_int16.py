@@ -15,7 +15,8 @@ _HIGHEST = 32_767
 def narrowed(recording: Signal, parts: Sequence[range]) -> tuple[Montage, list[NDArray[np.int16]]]:
     """Return these parts of the recording as int16, and the montage that scales them.
 
-    Whole numbers that span under 2**16 lose nothing; any other loss is noted.
+    A channel of whole numbers that span under 2**16 is at most shifted, and loses nothing. Any other is
+    scaled to fill the 16 bits, and the user is told of the rounding error.
     """
     montage, count = recording.montage, len(recording.montage.channels)
     if recording.read(0, 1).dtype == np.int16:

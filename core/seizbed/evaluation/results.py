@@ -16,7 +16,8 @@ from seizbed.evaluation.scoring import fair_chance_s, false_alarms, is_cut_short
 from seizbed.evaluation.szcore import SzcoreScores, mean_scores, pooled_scores
 
 FORMAT = 1
-_STRICTNESS = (1 / 8, 1 / 4, 1 / 2, 2 / 3, 1, 4 / 3, 5 / 3, 2, 3, 4)  # times what the alarm rule needs
+# The trade-off multiplies the alarm rule's threshold, `needed`, by each of these.
+_STRICTNESS = (1 / 8, 1 / 4, 1 / 2, 2 / 3, 1, 4 / 3, 5 / 3, 2, 3, 4)
 
 
 class _Figures(BaseModel):
@@ -241,7 +242,7 @@ def _recorded_s(span: Span, gaps: Sequence[Span]) -> float:
 
 
 def _trade_off(recipe: Recipe, folds: Sequence[Fold]) -> list[OperatingPoint]:
-    """Score other alarm rules, all on the seizures that the own rule found or missed."""
+    """Score laxer and stricter alarm rules. All leave out the seizures cut off under the recipe's rule."""
     points = []
     cut_off = [cut_off_seizures(fold) for fold in folds]
     rules: list[AlarmRule] = [recipe.alarm.scaled(factor) for factor in _STRICTNESS]
