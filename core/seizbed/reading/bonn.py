@@ -18,10 +18,10 @@ from seizbed.files import check_size, decode, files_under, find_encoding, read_b
 MONTAGE = Montage(("EEG",), 173.61, (1.0,), (0.0,))
 SAMPLES = 4_097
 SEGMENTS = 100  # in a whole set
-_FILE_LETTERS = {"A": "Z", "B": "O", "C": "N", "D": "F", "E": "S"}
+_FILE_LETTERS = {"A": "Z", "B": "O", "C": "N", "D": "F", "E": "S"}  # the paper's set A is Z.zip, and so on
 _SEGMENT_NAME = re.compile(r"[ZONFS][0-9]{3}\.TXT")
 MAX_SEGMENT_BYTES = 2**20
-MAX_ZIP_BYTES = 64 * 2**20  # packed, and its segments unpacked
+MAX_ZIP_BYTES = 64 * 2**20  # limits both the zip and the sum of its unpacked segments
 MAX_ZIP_MEMBERS = 10_000
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 
@@ -128,7 +128,8 @@ def _opened(file: Path) -> Iterator[tuple[zipfile.ZipFile, list[zipfile.ZipInfo]
     remedy = "Unpack it, and give the folder."
     check_size(file, MAX_ZIP_BYTES, remedy)
     content = read_bytes(file, MAX_ZIP_BYTES)
-    if content.count(b"PK\1\2") > MAX_ZIP_MEMBERS:  # counted first, as listing them is slow
+    # Each entry of a zip's directory starts with these bytes. Counting them is quicker than listing it.
+    if content.count(b"PK\1\2") > MAX_ZIP_MEMBERS:
         raise InputError(f"{file} holds over {MAX_ZIP_MEMBERS:,} files. {remedy}")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -13,7 +13,7 @@ from seizbed.reading.formats import BINARY_SUFFIXES
 from seizbed.reading.marks.find import events_paths
 from seizbed.reading.table.source import holds_eeg
 
-# Of files that differ only in these, the first is the recording and the others are exports of it.
+# If files differ only in their suffix, the one listed first here is the recording, and the rest are exports.
 _SUFFIXES = (*BINARY_SUFFIXES, ".tsv", ".csv")
 _TABLES = (".tsv", ".csv")
 _OTHER_TABLE = re.compile(
@@ -113,6 +113,7 @@ def _is_recording(table: Path) -> bool:
 
 
 def _text(name: str) -> str:
+    """Return a file's name with any bytes that are not UTF-8 written as escapes."""
     return os.fsencode(name).decode(errors="backslashreplace")
 
 

@@ -10,8 +10,8 @@ from seizbed.notes import listed
 from seizbed.reading.open import Reading
 
 FORMAT = 1
-_LIKELY_UV = (0.5, 20_000)  # standard deviations of EEG
-_LARGEST_UV = 1e100  # its square is a number
+_LIKELY_UV = (0.5, 20_000)  # the standard deviation of real EEG lies between these
+_LARGEST_UV = 1e100  # samples are clipped to this, so that their squares cannot overflow
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _spreads_uv(recording: Signal) -> NDArray[np.float64]:
 def _doubts(recording: Signal, spreads_uv: NDArray[np.float64]) -> list[str]:
     flat = [label for label, uv in zip(recording.montage.channels, spreads_uv, strict=True) if not uv]
     doubts = [f"Flat throughout: {listed(flat)}."] if flat else []
-    usual_uv = float(np.median(spreads_uv[spreads_uv > 0])) if spreads_uv.any() else None
-    if usual_uv and not _LIKELY_UV[0] <= usual_uv <= _LIKELY_UV[1]:
-        doubts.append(f"The channels vary by {usual_uv:.2g} uV, which is unlike EEG. Check the file's unit.")
+    median_uv = float(np.median(spreads_uv[spreads_uv > 0])) if spreads_uv.any() else None
+    if median_uv and not _LIKELY_UV[0] <= median_uv <= _LIKELY_UV[1]:
+        doubts.append(f"The channels vary by {median_uv:.2g} uV, which is unlike EEG. Check the file's unit.")
     return doubts

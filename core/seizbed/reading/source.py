@@ -30,8 +30,8 @@ class Annotation(NamedTuple):
 class Resumption(NamedTuple):
     """Where the signal carries on after a gap."""
 
-    held_s: float  # of signal before it
-    true_s: float  # from the first sample, gaps included
+    held_s: float  # how much signal the file holds before this point, without the gaps
+    true_s: float  # the time of this point from the first sample, gaps included
 
 
 class Source(Protocol):

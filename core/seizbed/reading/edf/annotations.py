@@ -12,6 +12,7 @@ from seizbed.reading.edf.header import EdfHeader, damaged, decode_field
 from seizbed.reading.source import Annotation, Resumption
 
 _TIME = rb"[0-9]{1,15}(?:[.,][0-9]{0,30})?"
+# EDF+ writes a list of annotations as ONSET [\x15 DURATION] \x14, then TEXT \x14 for each, then \0.
 _LIST = re.compile(rb"([+-]?%s)(?:\x15(%s)?)?\x14" % (_TIME, _TIME))
 _STAMP = re.compile(rb"([+-]?%s)\x14(?:\x14|\Z|(?=\0))" % _TIME)  # the time of a data record
 _FILLED = re.compile(rb"[^\0]+")
@@ -36,7 +37,7 @@ def read_timeline(path: Path, header: EdfHeader) -> Timeline:
     for record, content in enumerate(_slots(path, header)):
         stamp = _STAMP.match(content)
         clock.follow(record, _seconds(stamp[1]) if stamp else None)
-        if content and not (stamp and stamp.end() == len(content)):
+        if content and not (stamp and stamp.end() == len(content)):  # it holds more than its own time
             rest = content[stamp.end() :] if stamp and not content[stamp.end()] else content
             texts.append(rest)
             text_bytes += len(texts[-1])
@@ -65,7 +66,7 @@ class _Clock:
         self._slack_s = min(_SLACK_S, self._record_s / 2) if self._has_gaps else 1
         self.origin_s = self._skipped_s = 0.0
         self.resumptions: list[Resumption] = []
-        self.doubt = ""
+        self.doubt = ""  # a note for the user, if the times contradict a header that claims no gaps
 
     def follow(self, record: int, time_s: float | None) -> None:
         """Take one data record's time, if it has one, and note a gap if it is late."""

@@ -14,7 +14,7 @@ from seizbed.files import read_bytes
 from seizbed.reading import limits
 
 RECORD_COUNT_FIELD = slice(236, 244)
-# In the recording field of a file that Seizbed archived.
+# Matches the header of a file that Seizbed archived, by what it wrote into the recording field.
 ARCHIVE_MARK = re.compile(
     rb"0 {7}.{80}Startdate \S+ X X Seizbed-archive-(?P<format>[0-9]+) (?P<rate>[0-9]+\.[0-9]+)Hz "
 )
@@ -23,7 +23,7 @@ SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 # Microvolts in Shift JIS, GBK, EUC-KR, code page 437, and Windows' Greek and Cyrillic.
 _FOREIGN_MICROVOLTS = {b"\x83\xcaV", b"\xa6\xccV", b"\xa5\xecV", b"\xe6V", b"\xecV", b"\xec\xea\xc2"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?", re.IGNORECASE)
-_ANONYMOUS = datetime(1985, 1, 1)
+_ANONYMOUS = datetime(1985, 1, 1)  # EDF's earliest date, which an anonymised file gives as its start
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -51,7 +51,7 @@ class EdfHeader:
     sample_bytes: int
     record_bytes: int
     record_s: Fraction
-    records: int  # that can be read
+    records: int  # how many data records can be read, which may not be what the header says
     start: datetime | None  # None if it is unreadable or anonymised
     archived_rate: float | None  # an archive's file states it, as EDF's own fields cannot hold 173.61 Hz
     notes: list[str]  # repairs that change what is read
@@ -96,23 +96,28 @@ def read_header(path: Path) -> EdfHeader:
     record_s = _number(first[244:252])
     if record_s is None or record_s < 0:
         raise damaged(path, f'its data records last "{_text(first[244:252])}" s')
-    held, spare_bytes = divmod(path.stat().st_size - header_bytes, record_bytes)
+    stored, extra_bytes = divmod(path.stat().st_size - header_bytes, record_bytes)
     remarks = [] if whole[8:].isascii() else ["The header is not ASCII: read as UTF-8, or else Windows-1252."]
     if _number(first[184:192]) != header_bytes:
-        if spare_bytes:
+        if extra_bytes:
             raise damaged(path, f'its header claims "{_text(first[184:192])}" bytes, not {header_bytes}')
         remarks.append(f"The header misstates its own size: took {header_bytes} bytes.")
     mark = ARCHIVE_MARK.match(first)
     declared = _number(first[RECORD_COUNT_FIELD])
-    if mark and declared and declared > 0:  # it may be growing, or its writer was killed
-        held, notes = min(int(declared), held), []
-    elif declared and 0 < declared < held and (spare_bytes or (family == "EDF" and 2 * held == 3 * declared)):
-        # As after a transfer in text mode, or with 24-bit samples under EDF's header.
+    if mark and declared and declared > 0:  # an archive's file may be growing, or its writer was killed
+        stored, notes = min(int(declared), stored), []
+    elif (
+        declared
+        and 0 < declared < stored
+        and (extra_bytes or (family == "EDF" and 2 * stored == 3 * declared))
+    ):
+        # A transfer in text mode adds bytes. 24-bit samples under EDF's header take 1.5 times the room.
         raise damaged(
             path, f"it is larger than its {int(declared):,} data records, so its samples may be shifted"
         )
     else:
-        notes = _count_notes(declared, held, spare_bytes)
+        notes = _count_notes(declared, stored, extra_bytes)
+    # These bytes hold a data record's duration, and the signals' physical and digital ranges.
     if b"," in first[244:252] + whole[256 + 104 * count : 256 + 136 * count]:
         remarks.append("Took the commas in the header's numbers for decimal points.")
     start = _start(first)
@@ -125,7 +130,7 @@ def read_header(path: Path) -> EdfHeader:
         sample_bytes=sample_bytes,
         record_bytes=record_bytes,
         record_s=record_s,
-        records=held,
+        records=stored,
         start=None if start == _ANONYMOUS else start,
         archived_rate=float(mark["rate"]) if mark else None,
         notes=notes,
@@ -134,6 +139,7 @@ def read_header(path: Path) -> EdfHeader:
 
 
 def _count_notes(declared: Fraction | None, held: int, spare_bytes: int) -> list[str]:
+    """Return notes on how the data records `held` in the file differ from what its header declares."""
     notes = []
     if declared is None or declared <= 0:
         notes = [f"The header does not say how many data records there are: read the {held:,} that it holds."]

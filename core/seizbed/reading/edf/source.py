@@ -51,22 +51,22 @@ class EdfSource:
         header, signals = self._header, [self._signals[at] for at in channels]
         per_record, width = signals[0].samples, header.sample_bytes
         digital = np.empty((len(signals), stop - start), np.int16 if width == 2 else np.int32)
-        block = max(_BLOCK_BYTES // header.record_bytes, 1)
-        last = -(-stop // per_record)
+        block = max(_BLOCK_BYTES // header.record_bytes, 1)  # how many data records are read at once
+        last = -(-stop // per_record)  # rounded up: one past the last data record that is needed
         with as_input_error("read", self._path, "Check the path."), self._path.open("rb") as file:
             for record in range(start // per_record, last, block):
                 count, base = min(block, last - record), record * per_record
                 low, high = max(start - base, 0), min(stop - base, count * per_record)
                 rows = digital[:, base + low - start : base + high - start]
-                if block == 1:  # a data record may hold the whole recording
+                if block == 1:  # a data record may hold the whole recording, so read only what is wanted
                     for row, signal in zip(rows, signals, strict=True):
                         place = header.place(record) + signal.first_byte + low * width
                         row[:] = _numbers(self._bytes(file, place, (high - low) * width), width)
                     continue
                 records = self._bytes(file, header.place(record), count * header.record_bytes)
                 for row, signal in zip(rows, signals, strict=True):
-                    own = records.reshape(count, -1)[:, signal.first_byte :][:, : per_record * width]
-                    row[:] = _numbers(own.ravel(), width)[low:high]
+                    signal_bytes = records.reshape(count, -1)[:, signal.first_byte :][:, : per_record * width]
+                    row[:] = _numbers(signal_bytes.ravel(), width)[low:high]
         return digital
 
     def _bytes(self, file: BinaryIO, place: int, size: int) -> NDArray[np.uint8]:
@@ -83,6 +83,7 @@ class EdfSource:
 
 
 def _numbers(content: NDArray[np.uint8], width: int) -> NDArray[Any]:
+    """Decode samples of 2 or 3 bytes. Three go into the top of an int32, so that the shift keeps the sign."""
     if width == 2:
         return content.view("<i2")
     padded = np.zeros((len(content) // 3, 4), np.uint8)

@@ -23,7 +23,7 @@ _KIND_NAMES = ("eventtype", "trialtype", "type", "label", "event", "annotation",
 _ELAPSED = re.compile(r"[(\[_ ]*elapsed[)\]]?", re.IGNORECASE)
 _IN_SECONDS = re.compile(r"(?<=[0-9]) ?(?:s|secs?|seconds?)$", re.IGNORECASE)
 _FILE_NAME = re.compile(r"(?:edf)?file(?:name)?|record(?:ing)?(?:name|id)?")
-_AGREEMENT_S = 1
+_AGREEMENT_S = 1  # two figures for the same length may differ by this much
 
 
 class EventsTable(NamedTuple):
@@ -56,8 +56,8 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
     names = [squeezed(cell) for cell in header.cells]
     kinds = [names.index(name) for name in _KIND_NAMES if name in names]
     szcore = "eventtype" in names
-    implied = not szcore and squeezed(times["onset"].name).startswith(("seizure", "sz"))
-    if not kinds and not implied:
+    only_seizures = not szcore and squeezed(times["onset"].name).startswith(("seizure", "sz"))
+    if not kinds and not only_seizures:
         notes.append(f"{path} does not say what its events are. Add a column eventType.")
         return EventsTable([], False, notes)
     body = rows(path, after_line(text, header.line), delimiter, first_line=header.line + 1)
@@ -75,7 +75,7 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
         if szcore and kind is not None and len(row.cells) <= kind:
             raise InputError(f"{path}, line {row.line}: the row has too few columns. Give it an eventType.")
         said: Meaning = "seizure" if kind is None else meaning(row.cell(kind))
-        if implied and kind is not None and said == "other":  # a type of seizure
+        if only_seizures and kind is not None and said == "other":  # the cell should name a type of seizure
             said = "doubtful" if denies_a_seizure(row.cell(kind)) else "seizure"
         if kind is not None and said in ("doubtful", "other"):
             if szcore or said == "doubtful":
@@ -90,13 +90,13 @@ def read_events_table(path: Path, duration_s: float) -> EventsTable:
         notes.append(f"{path}: these events were not taken as seizures: {listed(list(others))}.")
     if reader.saw_clock:
         notes.append(f"{path}: times such as 0:01:30 were counted from the start of the recording.")
-    return EventsTable(events, szcore or implied, notes)
+    return EventsTable(events, szcore or only_seizures, notes)
 
 
 def _kind_column(kinds: list[int], body: list[Row]) -> int | None:
-    """Return the first column that speaks of seizures or background.
+    """Return the column, among `kinds`, that says what each event is.
 
-    One before it may only number the events.
+    It is the first that speaks of seizures or background, as an earlier one may only number the events.
     """
     for at in kinds:
         if any(meaning(cell) != "other" for cell in {row.cell(at) for row in body}):
@@ -131,10 +131,10 @@ def _find_header(path: Path, text: str) -> tuple[str, Row, dict[str, _TimeColumn
             times = dict(found)
             if "onset" not in times or len(times) < 2 or any(map(is_number, row.cells)):
                 continue
-            if len(times) < len(found):  # SzCORE's own names settle it
-                own = [pair for pair in found if pair[1].name.lower() in ("onset", "duration")]
-                times = dict(own)
-                if len(own) != 2 or len(times) != 2:
+            if len(times) < len(found):  # two columns have one role, so take those with SzCORE's names
+                standard = [pair for pair in found if pair[1].name.lower() in ("onset", "duration")]
+                times = dict(standard)
+                if len(standard) != 2 or len(times) != 2:
                     named = ", ".join(shown(column.name) for _, column in found)
                     raise InputError(f"{path}, line {row.line}: the columns {named} are ambiguous. Keep two.")
             return delimiter, row, times

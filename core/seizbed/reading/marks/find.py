@@ -17,7 +17,7 @@ from seizbed.reading.table.cells import shown
 
 __all__ = ["Marks", "events_path", "events_paths", "find_marks", "marks_paths"]
 
-_AGREEMENT_S = 0.5
+_AGREEMENT_S = 0.5  # two sources agree on a seizure if its starts, and its ends, are this close
 _MOST_NOTES = 10
 
 

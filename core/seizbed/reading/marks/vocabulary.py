@@ -8,7 +8,7 @@ from seizbed.eeg.recording import Span
 
 Meaning = Literal["seizure", "start", "end", "background", "doubtful", "other"]
 
-_LONGEST = 200
+_LONGEST = 200  # only this many characters of a text are looked at
 _ARCHIVED_ALARM = re.compile(r"Seizure alarm \[[\w.-]+\]")
 _SEIZURE = re.compile(r"sz|seiz|seizures?|ictal|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|anfall|crise")
 _KINDS = re.compile(
@@ -42,7 +42,7 @@ class UnpairedError(ValueError):
 
 def meaning(text: str) -> Meaning:
     """Return what an event's text marks. "doubtful" hints at a seizure without clearly marking one."""
-    if _ARCHIVED_ALARM.fullmatch(text):
+    if _ARCHIVED_ALARM.fullmatch(text):  # a detector's alarm, from Seizbed's archive, is no mark
         return "other"
     plain = text[:_LONGEST].strip().lower().replace("status epilepticus", "seizure")
     words = re.findall(r"[^\W\d_]+|\?", _JOINED.sub(r"\1 \2", re.sub(r"[\d_]", " ", plain)))
@@ -76,7 +76,7 @@ def seizures_among(events: Iterable[Event]) -> list[tuple[Span, str]]:
         if event.meaning == "seizure" and event.duration_s:
             found.append((Span(event.onset_s, event.onset_s + event.duration_s), event.where))
         elif event.meaning in ("seizure", "start"):
-            if opened:
+            if opened:  # the one before has no end, which is refused below
                 break
             opened = event
         elif event.meaning == "end":

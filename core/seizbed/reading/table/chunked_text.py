@@ -57,7 +57,8 @@ def _decoded(path: Path, place: Place, content: bytes) -> Piece:
 
 
 def _whole_lines_bytes(content: bytes, encoding: str | None) -> int:
-    # Either way, a letter encodes again to as many bytes as it came from.
+    """Return how many bytes of `content` come before the end of its last whole line."""
+    # Latin-1 stands in for UTF-8 and code pages, so that the text encodes again to as many bytes as it had.
     wide = encoding if encoding and encoding != "utf-8" else "latin-1"
     text = codecs.getincrementaldecoder(wide)("replace").decode(content)
     end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1  # a last \r may be half of a line end

@@ -63,7 +63,7 @@ class Header(NamedTuple):
     columns: tuple[Column, ...]
     last_line: int  # the samples follow it
     title: tuple[str, ...]  # the rows above it
-    rows_seen: int  # of samples, among the first rows
+    rows_seen: int  # how many rows of samples were among those searched for the header
 
     def positions(self, role: str) -> list[int]:
         """Return the indices of the columns with this role."""
@@ -72,9 +72,11 @@ class Header(NamedTuple):
 
 def read_header(path: Path, text: str) -> Header:
     """Find the header in `text`, which is the start of the file. Raise InputError if there is none."""
-    narrow = None
+    one_column = None  # the fallback, if no delimiter splits the samples into several columns
     for delimiter, head in heads(path, text):
         numeric = [_numeric_columns(row) for row in head]
+        # A row's shape is which of its columns hold numbers. The samples start at the first row whose shape
+        # is near the typical one: it begins in the same column, and has over half as many.
         shapes = Counter(compress(numeric, map(_may_be_samples, head, numeric)))
         if not shapes:
             continue
@@ -84,9 +86,9 @@ def read_header(path: Path, text: str) -> Header:
         )
         if len(head[first].cells) > 1:
             return _header(path, delimiter, head[:first], head[first:])
-        narrow = narrow or (delimiter, head[:first], head[first:])
-    if narrow:
-        return _header(path, *narrow)
+        one_column = one_column or (delimiter, head[:first], head[first:])
+    if one_column:
+        return _header(path, *one_column)
     raise InputError(
         f"{path} has no rows of numbers. Save the recording with a column for each channel and a row for "
         "each sample, separated by commas, semicolons or tabs."
@@ -126,6 +128,7 @@ def _may_be_samples(row: Row, numeric: tuple[int, ...]) -> bool:
 
 
 def _header(path: Path, delimiter: str, above: list[Row], samples: list[Row]) -> Header:
+    """Read the rows `above` the samples: any titles, then the columns' names, then perhaps their units."""
     units = above[-1] if len(above) > 1 and _is_units(above[-1]) else None
     titles = above[: -2 if units else -1]
     names = above[len(titles)] if above else None
@@ -152,7 +155,7 @@ def _header(path: Path, delimiter: str, above: list[Row], samples: list[Row]) ->
 def _is_damaged_samples(names: Row, titles: list[Row], first: Row) -> bool:
     """Return whether `names` is a row of samples with a bad cell.
 
-    It must not pass for the header, and the header for a title.
+    Otherwise it would be taken for the header, and the real header for a title.
     """
     numeric = _numeric_columns(names)
     under_header = bool(titles) and len(titles[-1].cells) >= len(names.cells)
@@ -170,6 +173,7 @@ def _is_units(row: Row) -> bool:
 
 
 def _column(label: str, unit: str, *, first: bool, numeric: bool) -> Column:
+    """Decide a column's role. It is `numeric` if at least half of the cells seen under it are numbers."""
     name = squeezed(label)
     if name in SECONDS_PER_UNIT and name not in ("min", "h", "us"):
         return Column(label, unit or name, "time")

@@ -68,11 +68,11 @@ def stated_units(path: Path, header: Header) -> list[str]:
     in_title = {unit for line in header.title for unit in _title_units(line[:_LONGEST_TITLE])}
     units = []
     for label, unit, _ in (header.columns[at] for at in header.positions("signal")):
-        own = sidecar.get(squeezed(label))
+        channel_entry = sidecar.get(squeezed(label))
         given = (
             unit
             or listed.get(squeezed(label))
-            or (own.get("Units") if isinstance(own, dict) else None)
+            or (channel_entry.get("Units") if isinstance(channel_entry, dict) else None)
             or sidecar.get("units")
         )
         if given and not isinstance(given, str):
@@ -104,7 +104,7 @@ def _title_rate(path: Path, line: str, delimiter: str) -> Stated | None:
     if delimiter == "," and not hertz:
         digits = digits.split(",")[0]
     try:
-        # Nobody samples EEG at 256,000 Hz, but 1.000 may be a thousand.
+        # In 256.000 the point is a decimal mark, as no EEG has 256 kHz. But 1.000 may be a thousand.
         rate = number(digits, "." if re.fullmatch(r"[0-9]{3}\.[0-9]+", digits) else None)
     except CellError as error:
         raise InputError(f"{path}: the sampling rate in the title {error}") from None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from seizbed.reading.table.cells import shown
 
-_LONGEST = 64
+_LONGEST = 64  # a cell of more characters is neither a number nor a time
 _SPACES = " '\u2019\u00a0\u202f\u2009"  # between thousands
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _WHOLE = re.compile(r"[+-]?[0-9]+")
@@ -60,7 +60,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
             return marks[0]
         if marks:
             points, commas = points or "." in cell, commas or "," in cell
-    # Three decimals throughout is how programs write. Among whole numbers, 1.234 may well be one too.
+    # No cell settles it. If all are like 1.234, a program wrote three decimals. But beside whole numbers,
+    # 1.234 may be 1234.
     return "." if points and not commas and not whole and delimiter != ";" else None
 
 

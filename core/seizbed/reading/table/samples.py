@@ -30,7 +30,7 @@ class Samples(NamedTuple):
     values: NDArray[np.float64]  # (columns, rows)
     lines: NDArray[np.int64]  # each row's line in the file
     mark: str | None  # the decimal mark, once it is known
-    rows: list[Row]  # only if the piece holds more than plain numbers
+    rows: list[Row]  # the cells as text. Empty if the piece was plain numbers, and so was read the quick way
 
 
 def read_samples(
@@ -44,22 +44,25 @@ def read_samples(
     if plain is not None:
         return Samples(plain.T[list(columns)], np.arange(len(plain)) + first_line, mark, [])
     body = rows(path, text, header.delimiter, first_line=first_line)
+    # A row that starts with # is a comment, unless that is a spreadsheet's error, such as #N/A.
     found = [row for row in body if not row.cells[0].startswith("#") or row.cells[0][1:2].isupper()]
     for row in found:
         check_width(path, row, len(header.columns))
     mark = mark or decimal_mark((row.cell(at) for row in found for at in columns), header.delimiter)
-    # Times with three decimals throughout say nothing of the samples, but are not in doubt themselves.
-    own = {
+    # A column of times with three decimals throughout settles its own decimal mark, but not the samples'.
+    time_marks = {
         at: decimal_mark((row.cell(at) for row in found), header.delimiter) for at in header.positions("time")
     }
-    values = [_numbers(path, found, at, header.columns[at].label, mark or own.get(at)) for at in columns]
+    values = [
+        _numbers(path, found, at, header.columns[at].label, mark or time_marks.get(at)) for at in columns
+    ]
     return Samples(np.array(values), np.array([row.line for row in found], np.int64), mark, found)
 
 
 class Timestamps:
     """Turns clock times into seconds from the first.
 
-    A new date is the next day, in whatever order it is written.
+    Dates are not parsed: any change of date counts as the next day, so their format does not matter.
     """
 
     def __init__(self, path: Path, column: int) -> None:

@@ -37,26 +37,26 @@ class Scan:
         self._path, self._header, self._stated = path, header, stated
         self._columns = header.positions("signal")
         self.blocks: list[Block] = []
-        self.notes: dict[str, str] = {}  # the first of each kind
+        self.notes: dict[str, str] = {}  # notes for the user by their kind, of which only the first is kept
         self.length = 0
-        self.peaks = np.zeros(len(self._columns))
-        self.whole = np.ones(len(self._columns), bool)
+        self.peaks = np.zeros(len(self._columns))  # each signal's largest absolute value
+        self.whole = np.ones(len(self._columns), bool)  # whether each signal holds only whole numbers
         self.times: Times | None = None
         self._timestamps: Timestamps | None = None
         self._mark: str | None = None
-        self._last: tuple[int, float] | None = None  # a row's line, and its count of samples
-        self._counted = not header.positions("time") and bool(header.positions("index"))
+        self._last: tuple[int, float] | None = None  # the latest row's line, and its count of samples
+        self._has_only_counter = not header.positions("time") and bool(header.positions("index"))
         timing = header.positions("time") or header.positions("index")
         if not timing:
             return
         column = header.columns[timing[0]]
         body = after_line(first.text, header.last_line)
         opening = next(rows(path, body, header.delimiter, strict=False), None)
-        if opening and clock(opening.cell(timing[0])) and not self._counted:
+        if opening and clock(opening.cell(timing[0])) and not self._has_only_counter:
             self._timestamps, column = Timestamps(path, timing[0]), column._replace(unit="s")
         else:
-            self._columns = [*self._columns, timing[0]]
-        self.times = None if self._counted else Times(path, column)
+            self._columns = [*self._columns, timing[0]]  # so `add` finds the times or counts in `values[-1]`
+        self.times = None if self._has_only_counter else Times(path, column)
 
     def add(self, piece: Piece) -> None:
         """Check the next piece of the file, and remember where its rows are."""
@@ -89,14 +89,14 @@ class Scan:
         line, count = self._last or (lines[0] - 1, counts[0] - 1)
         self._last = lines[-1], counts[-1]
         steps = np.diff(counts, prepend=count)
-        wrapped = (steps < 0) & (counts == 0)  # a device's counter
+        wrapped = (steps < 0) & (counts == 0)  # a device's counter may start again from 0
         odd = np.flatnonzero((steps != 1) & ~wrapped)
-        if self._counted and len(odd):
+        if self._has_only_counter and len(odd):
             raise InputError(
                 f"{self._path}, line {lines[odd[0]]}: the count of samples changes by {steps[odd[0]]:g}. "
                 "If rows are missing, save each unbroken stretch as its own file. "
                 'If these are times, name them "time (s)".'
             )
         after = lines[np.diff(lines, prepend=line) > 1]
-        if not self._counted and len(after):
+        if not self._has_only_counter and len(after):
             self.notes.setdefault("blank", f"Blank rows, as above line {after[0]}, were not taken as gaps.")

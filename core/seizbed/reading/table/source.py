@@ -75,7 +75,7 @@ def holds_eeg(path: Path, *, marked: bool) -> bool:
     except InputError:
         return marked
     if marked:
-        return header.columns[0].label != "end"  # the end_s of `detect --scores`
+        return header.columns[0].label != "end"  # what `detect --scores` writes starts with a column end_s
     signals = [header.columns[at] for at in header.positions("signal")]
     named = any(_EEG_LABEL.fullmatch(label) or re.fullmatch(VOLTS, unit, re.I) for label, unit, _ in signals)
     return named and (bool(header.positions("time")) or header.rows_seen >= _MANY_ROWS)
@@ -85,7 +85,8 @@ def open_table(path: Path) -> Source:
     """Check every row of a CSV or TSV file, and return its source. Raise InputError at the first bad row."""
     check_size(path, MAX_TABLE_BYTES, "Export the recording as EDF, or in parts.")
     pieces = text_pieces(path)
-    opening = list(islice(pieces, 2))  # the first is cut short if a line too long follows
+    # A line that is too long cuts the first piece short. Reading the second too reports that line first.
+    opening = list(islice(pieces, 2))
     if not opening:
         raise InputError(f"{path} is empty. Export the recording again.")
     first = opening[0]

@@ -12,9 +12,9 @@ from seizbed.reading.table.header import SECONDS_PER_UNIT, Column
 from seizbed.reading.table.metadata import MAX_RATE, Stated
 
 _LOWEST_RATE = 10
-_USUAL_RATES = (20, 10_000)  # narrow enough that only one of the units fits
+_USUAL_RATES = (20, 10_000)  # in Hz, to guess a missing unit. They span under 1,000 times, so only one fits
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_DRIFT = 1e-3  # of a device's clock from its stated rate
+_DRIFT = 1e-3  # a device's true rate may differ from its stated rate by this share
 _FEWEST_ROWS_FOR_ROUNDING = 50
 _MOST_CANDIDATES = 200
 _Floats = NDArray[np.float64]
@@ -24,7 +24,8 @@ STATE_THE_RATE = 'put a line such as "Sampling rate: 256 Hz" above the header'
 class Times:
     """Works out the sampling rate from a column of times, piece by piece.
 
-    After the first piece, it keeps only rows that could show a fault.
+    After the first piece, it keeps only rows that could show a fault: a piece's first and last, those around
+    its smallest and largest step, and those furthest from an even spacing.
     """
 
     def __init__(self, path: Path, column: Column) -> None:
@@ -33,8 +34,8 @@ class Times:
         self._name = f"column {shown(column.label)}"
         self._kept: list[_Floats] = []  # rows of: row number, line, time
         self._rows = 0
-        self._rounding = 0.0  # in the column's unit, as is the noise of floating point
-        self._noise = 0.0
+        self._rounding = 0.0  # the power of ten that the times are rounded to, in the column's unit
+        self._noise = 0.0  # the error of floating point, in the same unit
 
     def add(self, times: _Floats, lines: NDArray[np.int64]) -> None:
         """Take the next rows' times, in the column's unit, and their lines in the file."""
@@ -87,6 +88,7 @@ class Times:
             raise InputError(f"{self._path}: {self._name} does not rise. Remove it and {STATE_THE_RATE}.")
 
     def _unit_s(self, step: float, stated: Stated | None) -> float:
+        """Return the column's unit in seconds. If it names none, take the one that gives a likely rate."""
         if unit_s := SECONDS_PER_UNIT.get(self._column.unit.lower()):
             return unit_s
         if step == 1 and stated:
@@ -106,7 +108,10 @@ class Times:
     def _steady_rate(
         self, rows: _Floats, lines: _Floats, times_s: _Floats, unit_s: float, stated: Stated | None
     ) -> float:
-        """Return the simplest rate that gives these times: exactly, else rounded, else but for jitter."""
+        """Return the rate with the fewest decimals that gives these times, or the stated one if they agree.
+
+        It looks for an exact fit, then for one that allows for rounding, then for one that allows for jitter.
+        """
         mean = float(rows[-1] / times_s[-1])
         noise_s, rounding_s = self._noise * unit_s + 1e-9, self._rounding * unit_s
 
