@@ -54,11 +54,11 @@ class StoredAlarm:
     patient: str
     window: int  # the index of the window that fired
     signal_s: float  # where that window ends, in seconds from the start of the patient's stream
-    due_ns: int  # the last sample of the window that fired
+    due_ns: int  # when the last sample of the window that fired was measured
     raised_ns: int
     model: str  # the id of the model that decided
     side: str  # "primary" or "standby": which side of a failover raised it
-    last_ns: int  # the last sample of its latest seizure window
+    last_ns: int  # when the last sample of its latest seizure window was measured
     ended: bool = False  # the seizure was seen to end
     delivered: bool = False  # the broker took it
     acknowledged_by: str = ""
@@ -176,6 +176,7 @@ def _check_whole(path: Path) -> None:
 
 
 def _read_copy(path: Path, since_ns: int) -> list[StoredAlarm]:
+    """Read a temporary copy of the store, since SQLite must write beside a store even to read it."""
     with tempfile.TemporaryDirectory(prefix="seizbed-") as folder:
         copy = Path(folder, path.name)
         shutil.copyfile(path, copy)

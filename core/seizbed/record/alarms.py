@@ -49,14 +49,14 @@ def review_alarms(record: Path, alarm_ids: Collection[str], verdict: str) -> set
     found: set[str] = set()
     for path in reversed(stores_of(record)):  # the primary's review counts, so it changes last
         try:
-            held = {alarm.id for alarm in read_store(path)}.intersection(alarm_ids)
+            in_store = {alarm.id for alarm in read_store(path)}.intersection(alarm_ids)
         except StoreError:
             continue
-        if held:
+        if in_store:
             with closing(AlarmStore(path)) as store:
-                for alarm_id in held:
+                for alarm_id in in_store:
                     store.review(alarm_id, verdict)
-        found |= held
+        found |= in_store
     return found
 
 
@@ -80,6 +80,7 @@ def _is_there(store: Path) -> bool:
     try:
         return store.is_file()
     except PermissionError:
-        # A closed folder of a run or a standby hides alarms, which reading will tell. lost+found hides none.
+        # A run's or a standby's folder that cannot be entered may hide a store. It counts as there, so that
+        # reading it reports the error. Any other such folder, like lost+found, does not.
         is_ours = store.parent.name == STANDBY_FOLDER or is_run_id(store.parent.name)
         return is_ours and os.access(store.parent, os.F_OK)

@@ -34,7 +34,7 @@ def patient_folder(parent: Path, patient: str) -> Path:
     The name is percent-encoded. A long or empty one is cut, and ends in `+` and a digest.
     """
     name = quote(patient, safe="", errors="surrogatepass")
-    if name.startswith("."):  # hidden, or another folder
+    if name.startswith("."):  # it would be hidden, or be "." or ".."
         name = f"%2E{name[1:]}"
     if name.endswith("."):  # Windows drives drop it
         name = f"{name[:-1]}%2E"

@@ -57,8 +57,9 @@ def _training_rows(kinds: NDArray[np.int8], most: int, random: np.random.Generat
 
     Ordinary signal is thinned first, or a sample of it would hold few of the false alarms.
     """
-    events = np.flatnonzero(kinds >= Kind.FALSE_ALARM)
+    events = np.flatnonzero(kinds >= Kind.FALSE_ALARM)  # the windows of false alarms and of seizures
     ordinary = np.flatnonzero((kinds == Kind.ASSUMED) | (kinds == Kind.CALM))
     seizing = int((kinds == Kind.SEIZURE).sum())
+    # Ordinary windows get what the false alarms and the seizures (up to half) leave, but at least a quarter.
     room = max(most - min(seizing, most // 2) - (len(events) - seizing), most // 4)
     return np.sort(np.concatenate((events, random.permutation(ordinary)[:room])))

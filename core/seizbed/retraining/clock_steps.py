@@ -35,6 +35,7 @@ class ClockSteps:
         return Marks(self._pieces(whole), self._pieces(reviewed))
 
     def _pieces(self, periods: list[Period]) -> list[Period]:
+        """Cut the periods wherever the clock stepped, and shift each piece to the time of day."""
         spans = pairwise([(-_NEVER_NS, self._steps[0][1]), *self._steps[1:], (_NEVER_NS, 0)])
         return [
             (max(start, from_ns) + step_ns, min(end, until_ns) + step_ns)

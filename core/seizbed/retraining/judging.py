@@ -33,7 +33,7 @@ class _Outcome(NamedTuple):
     """What one model made of the held-back windows."""
 
     delays_s: list[float | None]  # for each seizure. None: missed
-    timed: list[bool]  # whether an alarm that is not false was the first to find it
+    timed: list[bool]  # for each seizure, whether it was found, and not by a false alarm that was still on
     false_alarms: int
     balanced_accuracy: float
 
@@ -56,7 +56,8 @@ def judge(
     Those of unknown kind are decided too, but never scored.
     """
     before, after = (_run_model(model, windows, kinds, seizures) for model in (live, candidate))
-    # A false alarm that is still on at an onset has no delay, which no good model could match.
+    # Both means are over the seizures that the live model `timed`. A false alarm that is still on at an onset
+    # gives a delay of 0, which no good model could match.
     old, new = before.scores(before.timed), after.scores(before.timed)
     pairs = zip(before.delays_s, after.delays_s, strict=True)
     shortfalls = []

@@ -23,16 +23,16 @@ from seizbed.retraining.periods import (
     widened,
 )
 
-# An alarm shows neither the onset nor the end. These are SzCORE's tolerances.
+# An alarm shows neither onset nor end, so signal this near to one is in doubt. These are SzCORE's tolerances.
 _BEFORE_NS, _AFTER_NS = 30 * SECOND_NS, 60 * SECOND_NS
-_RAISING_NS = 3 * SECOND_NS  # the windows that lead up to an alarm
+_RAISING_NS = 3 * SECOND_NS  # windows that end this shortly before a rejected alarm count as part of it
 
 
 class Kind(IntEnum):
     """What is known of one window."""
 
     UNKNOWN = 0
-    ASSUMED = 1  # to be free of seizure
+    ASSUMED = 1  # not reviewed, but taken to be free of seizure
     CALM = 2  # reviewed, and free of seizure
     FALSE_ALARM = 3
     SEIZURE = 4

@@ -51,6 +51,7 @@ def ending_in(ends_ns: NDArray[np.int64], periods: Iterable[Period]) -> NDArray[
     """Return a mask of the windows that end in a period, or on its bounds."""
     valid = merged((start, end) for start, end in periods if start <= end)
     starts, ends = np.array(valid, np.int64).reshape(-1, 2).T
+    # A moment is in a period if more periods have started by then than have ended.
     return starts.searchsorted(ends_ns, "right") > ends.searchsorted(ends_ns)
 
 

@@ -47,8 +47,8 @@ class Registry(BaseModel):
 
     def standing(self, base_id: str) -> list[Version]:
         """Return the versions of this base model that are not rolled back, oldest first."""
-        own = (version for version in self.versions if version.base == base_id)
-        return [version for version in own if version.rolled_back_ns is None]
+        of_base = (version for version in self.versions if version.base == base_id)
+        return [version for version in of_base if version.rolled_back_ns is None]
 
     def live(self, base_id: str) -> Version | None:
         """Return the version that is in use, or None if the base model is."""
@@ -125,7 +125,7 @@ def registry_in(folder: Path) -> Registry:
 def load_version(folder: Path, version: Version, base: Model) -> Model:
     """Load a version's model.
 
-    Refuse one that cannot take the place of `base` in the classify service alone.
+    Its front end and alarm rule must be those of `base`, since only the classify service swaps models.
     """
     path = model_path(folder, version.id)
     content = read_bytes(path)
@@ -174,7 +174,7 @@ def roll_back(record: Path, patient: str, to: str | None = None) -> tuple[list[s
         if target not in earlier:
             choices = ", ".join([BASE, *earlier[1:]])
             raise InputError(f'"{to}" is no earlier model of "{patient}". Choose from: {choices}.')
-        kept = earlier.index(target)
+        kept = earlier.index(target)  # how many versions stay. With 0, the base model is live again
         try:
             if kept:
                 load_version(folder, standing[kept - 1], base)

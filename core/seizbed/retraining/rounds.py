@@ -28,15 +28,15 @@ def retrain(
 ) -> Iterator[Attempt]:
     """Try to retrain each patient of the record, or one, and yield each attempt once it is logged.
 
-    `marks` add to those in the archive, and `since_ns` bounds it. `catch_up` is called before a result takes
-    effect, so that an emulated node can take its time.
+    `marks` add to those in the archive. Signal from before `since_ns` is not used. `catch_up` is called
+    before a result takes effect, so that an emulated node can wait as long as the real one would have taken.
     """
     unread_files: dict[Path, str] = {}
     base, archive = base_model(record), archive_files(record, unread_files)
     if patient is not None and archive and patient not in archive:
         raise InputError(unknown_name("patient", patient, archive))
     stored = read_alarms(record)  # after the archive, so that they cover all of its signal
-    if stored.unread:  # a seizure whose alarm is lost must not be learnt as none
+    if stored.unread:  # alarms may be missing, so signal without one cannot be assumed free of seizure
         settings = settings.model_copy(update={"unmarked": "unknown"})
     alarms: dict[str, list[StoredAlarm]] = {}
     for alarm in stored.alarms:

@@ -29,7 +29,7 @@ class RetrainingSettings(Settings):
     """The settings of retraining. A schedule's name alone also stands for them."""
 
     schedule: str = "weekly"
-    # In place of the schedule's own, which is how a scenario compresses it.
+    # These override the schedule's figures, so that a short run can have several rounds.
     every_s: float | None = Field(default=None, ge=0.1, le=_LONGEST_S)
     window_s: float | None = Field(default=None, ge=1, le=_LONGEST_S)
     unmarked: Literal["non-seizure", "unknown"] = "non-seizure"  # signal that nobody has reviewed

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from seizbed.retraining.periods import SECOND_NS, Period, overlaps, widened, without
 
 _CONTEXT_NS = 300 * SECOND_NS  # a seizure is held back with this much on each side
-_GUARD_NS = SECOND_NS  # outlasts a filter's memory and PEM's lag
+_GUARD_NS = SECOND_NS  # the gap between training and held-back signal. It outlasts any filter's memory or lag
 
 
 class Split(NamedTuple):

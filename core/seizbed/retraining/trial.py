@@ -24,7 +24,7 @@ from seizbed.retraining.split import split
 from seizbed.retraining.windows import Windows, read_marks, read_windows
 from seizbed.training.examples import seizure_after_s
 
-_LEAST_CALM_S = 10  # of non-seizure windows, to train on and to hold back
+_LEAST_CALM_S = 10  # training and judging each need this much non-seizure signal
 
 
 class _NoCandidateError(Exception):
@@ -39,7 +39,7 @@ class Trial:
     base: Model
     settings: RetrainingSettings
     attempt: Attempt  # filled in on the way, so that one that fails still has its figures
-    catch_up: Callable[[], None]
+    catch_up: Callable[[], None]  # called before a result takes effect, so that an emulated node can wait
 
     def run(
         self, files: Sequence[ArchiveFile], alarms: Sequence[StoredAlarm], marks: Marks, *, since_ns: int
@@ -88,16 +88,16 @@ class Trial:
         after_ns = round(seizure_after_s(recipe_of(base), base.frontend) * 1e9)
         kinds = labels.kinds(windows.ends_ns, window_ns=window_ns, seizure_after_ns=after_ns)
         to_learn = np.where(lying_in(windows.ends_ns, window_ns, training), kinds, Kind.UNKNOWN)
-        held = lying_in(windows.ends_ns, window_ns, held_back)
-        test = Windows(windows.ends_ns[held], windows.end_samples[held], windows.features[held])
-        tested = _seizures_with_windows(seizures, test, kinds[held])
+        in_test = lying_in(windows.ends_ns, window_ns, held_back)
+        test = Windows(windows.ends_ns[in_test], windows.end_samples[in_test], windows.features[in_test])
+        tested = _seizures_with_windows(seizures, test, kinds[in_test])
         attempt.trained_on = _counts(_seizures_with_windows(seizures, windows, to_learn), to_learn)
-        attempt.held_back = _counts(tested, kinds[held])
+        attempt.held_back = _counts(tested, kinds[in_test])
         self._check_enough(attempt.trained_on, "to train on")
         self._check_enough(attempt.held_back, "to hold back that the live model has not learnt from")
 
         candidate = fit_candidate(base, windows, to_learn, seizures, seed=self.settings.seed)
-        verdict = judge(live, candidate, test, kinds[held], tested)
+        verdict = judge(live, candidate, test, kinds[in_test], tested)
         candidate_id = model_id(candidate)
         self.catch_up()
         attempt.candidate = candidate_id

@@ -16,8 +16,8 @@ from seizbed.record.archive.files import ArchiveFile
 from seizbed.retraining.labels import Labels, Marks
 from seizbed.retraining.periods import SECOND_NS, Period, merged, overlaps, widened
 
-_TILE_NS = 180 * SECOND_NS
-_MOST_TILES = 120  # six hours
+_TILE_NS = 180 * SECOND_NS  # files are divided into tiles of this length, and each is read or passed over
+_MOST_TILES = 120  # an attempt reads about six hours at most
 _BEFORE_NS, _AFTER_NS = 120 * SECOND_NS, 60 * SECOND_NS  # read around each seizure and false alarm
 _CHUNK_SAMPLES = 65_536
 
@@ -63,7 +63,7 @@ def read_windows(
             # Two writers may have archived the same moment.
             for first_ns, samples_uv in _chunks(frontend, file, (max(start_ns, end_ns), stop_ns)):
                 if abs(first_ns - end_ns) > sample_ns / 2:  # else it carries on from the last file
-                    end = (end // hop + 2) * hop
+                    end = (end // hop + 2) * hop  # skip to a later hop, so that the stages see a gap
                 end += samples_uv.shape[-1]
                 end_ns = first_ns + round(samples_uv.shape[-1] * sample_ns)
                 _, ends, features = describe(preprocess(Rows([""], [end], samples_uv[None])))

@@ -13,7 +13,7 @@ from seizbed.record.archive.header import Contents, read_contents, seconds_text
 from seizbed.record.archive.layout import NOTE_BYTES
 from seizbed.record.archive.stretch import FILE_S
 
-_NEAR_NS = 600 * 10**9  # how far from its moment an id is looked for
+_NEAR_NS = 600 * 10**9  # an annotation is written, and looked for, up to this far from its alarm's time
 _SLACK_NS = 10**6  # for the rounding of times
 
 
@@ -32,8 +32,8 @@ class Note(NamedTuple):
 def annotate(folder: Path, note: Note, *, not_in: frozenset[Path] = frozenset()) -> bool:
     """Add the note to a patient's files, once, and return whether they now hold it.
 
-    They cannot until they have the signal of its moment. `not_in` are files that had the same time of day
-    before the clock was set back.
+    It can be added only once the signal of its moment is on disk. It is never added to the files `not_in`,
+    which are from before the clock was set back, and so may bear the same time of day.
     """
     earliest_ns, latest_ns = note.at_ns - _NEAR_NS - FILE_S * 10**9, note.at_ns + _NEAR_NS
     names = sorted(name for name in named_files(folder) if earliest_ns <= name[0] <= latest_ns)
@@ -58,6 +58,7 @@ def _find_or_add(file: ArchiveFile, note: Note, *, add: bool) -> bool:
                 after_ns = min(note.at_ns, file.end_ns) - file.start_ns
                 onset_us = file.start_ns % 10**9 // 1000 + round(after_ns / 1000)
                 opening = f"+{seconds_text(onset_us)}\x14".encode()
+                # The 3 bytes are a zero after the record's time, a space before the tag, and a closing zero.
                 text = _fitted(note.text, NOTE_BYTES - len(slot) - len(opening) - len(tag) - 3)
                 body = text + b" " + tag if text else tag
                 write_all(descriptor, opening + body, offset + len(slot) + 1)
@@ -68,12 +69,13 @@ def _find_or_add(file: ArchiveFile, note: Note, *, add: bool) -> bool:
 def _offsets(contents: Contents, after_ns: int) -> list[int]:
     """Return the byte offsets of the slots for annotations around a moment, nearest first."""
     layout = contents.layout
-    own, reach = (span_ns // (layout.duration_us * 1000) for span_ns in (after_ns, _NEAR_NS))
-    records = range(max(own - reach, 0), min(own + reach + 1, contents.records))
-    return [layout.size_bytes(at + 1) - NOTE_BYTES for at in sorted(records, key=lambda at: abs(at - own))]
+    centre, reach = (span_ns // (layout.duration_us * 1000) for span_ns in (after_ns, _NEAR_NS))
+    records = range(max(centre - reach, 0), min(centre + reach + 1, contents.records))
+    return [layout.size_bytes(at + 1) - NOTE_BYTES for at in sorted(records, key=lambda at: abs(at - centre))]
 
 
 def _tag(alarm_id: str) -> bytes:
+    """Return the end of an alarm's annotation, by which it is found again. An unfit id becomes a hash."""
     if not re.fullmatch(r"[\w.-]{1,36}", alarm_id, re.ASCII):
         alarm_id = hashlib.sha256(alarm_id.encode(errors="surrogatepass")).hexdigest()[:16]
     return f"[{alarm_id}]\x14".encode()

@@ -24,7 +24,7 @@ def create(folder: Path, start_ns: int, content: bytes) -> Path:
     for ordinal in itertools.count(1):
         path = folder / file_name(start_ns, ordinal)
         draft = folder / f".{path.name}{_DRAFT}"
-        try:  # whoever holds the draft holds the name
+        try:  # only one writer can create the draft, which reserves the name for it
             descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
         except FileExistsError:
             continue

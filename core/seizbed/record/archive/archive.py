@@ -20,8 +20,8 @@ from seizbed.record.archive.trouble import Trouble
 
 _log = logging.getLogger(__name__)
 QUEUE_BYTES = 32 * 2**20
-_JOB_BYTES, _ROW_BYTES = 600, 150  # beside the samples
-_STALL_NS = 10 * 10**9
+_JOB_BYTES, _ROW_BYTES = 600, 150  # the memory counted for a queued job and each row, besides the samples
+_STALL_NS = 10 * 10**9  # if a job has waited this long, the archive counts as failing
 _TICK_S = 0.25
 _CLOSE_S = 30
 
@@ -30,9 +30,9 @@ class _Job(NamedTuple):
     """A call to the recorder that waits for the archive's thread."""
 
     run: Callable[[], None]
-    size_bytes: int  # 0 for an annotation, which signal must not crowd out
+    size_bytes: int  # 0 for an annotation. Those have a limit of their own, so signal cannot crowd them out
     queued_ns: int
-    step_ns: int  # of the time of day, when it was queued
+    step_ns: int  # how far the time of day was ahead of the run's clock when the job was queued
 
 
 class Archive:
@@ -59,7 +59,7 @@ class Archive:
         retention = Retention(record, keep_s=keep_s, max_bytes=max_bytes, whole_record=whole_record)
         self._recorder = Recorder(record, retention, self._trouble, now_ns)
         self._changed = threading.Condition()
-        self._jobs: deque[_Job] = deque()  # with the one being run
+        self._jobs: deque[_Job] = deque()  # a job stays first in here until it has been run
         self._waiting_bytes = self._waiting_notes = 0
         self._closed = False
         self._thread = threading.Thread(target=self._work, name="archive", daemon=True)
@@ -121,7 +121,7 @@ class Archive:
         self._run(self._recorder.mend)
         while True:
             step_ns = self._step_ns()
-            if not self._jobs:  # signal that waits may be from before the step
+            if not self._jobs:  # a queued job may be from before the clock stepped, and brings its own step
                 self._run(partial(self._recorder.follow_step, step_ns))
             self._run(self._recorder.tend)
             with self._changed:

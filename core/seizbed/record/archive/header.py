@@ -18,7 +18,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LOWEST, _HIGHEST = -32768, 32767
 _UNITS = (("uV", 1.0), ("mV", 1e3), ("V", 1e6))
 _NOTES = "EDF Annotations"
-_LEADING_WIDTHS = SIGNAL_WIDTHS[:-2]  # of a signal's fields before its number of samples
+_LEADING_WIDTHS = SIGNAL_WIDTHS[:-2]  # the widths of the fields that come before a signal's number of samples
 
 
 class NewerFormatError(InputError):
@@ -131,7 +131,7 @@ def _range(label: str, gain_uv: float, offset_uv: float) -> tuple[str, str, str]
     """Return the unit, and what the lowest and the highest digital value stand for."""
     ends_uv = [digital * gain_uv + offset_uv for digital in (_LOWEST, _HIGHEST)]
     for unit, scale in _UNITS:
-        if not all(abs(end / scale) < 9_999_998 for end in ends_uv):
+        if not all(abs(end / scale) < 9_999_998 for end in ends_uv):  # a field has 8 characters, sign and all
             continue
         low, high = (_number(end / scale) for end in ends_uv)
         if float(low) == float(high):  # EDF has no empty range
@@ -149,6 +149,7 @@ def _range(label: str, gain_uv: float, offset_uv: float) -> tuple[str, str, str]
 
 
 def _number(value: float) -> str:
+    """Return the value with as many decimals as fit in a field of 8 characters."""
     texts = (f"{value:.{decimals}f}" for decimals in range(6, -1, -1))
     text = next(text for text in texts if len(text) <= 8)
     return text.rstrip("0").rstrip(".") if "." in text else text

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from seizbed.eeg.recording import Montage
 from seizbed.errors import InputError
 
-NOTE_BYTES = 128  # of each data record: its time, and room for one annotation
+NOTE_BYTES = 128  # each data record ends in this many bytes, for its time and one annotation
 _MAX_RECORD_BYTES = 61_440  # as EDF+ advises
-_MAX_CHANNELS = 511  # as EDFlib reads
-_EXACT, _CLOSE = 1e-12, 1e-5  # relative errors of a sampling rate
+_MAX_CHANNELS = 511  # the most that EDFlib can read
+_EXACT, _CLOSE = 1e-12, 1e-5  # the relative errors up to which a sampling rate counts as exact, and as close
 
 
 class Layout(NamedTuple):
@@ -36,7 +36,10 @@ class Layout(NamedTuple):
 
 
 def whole_layout(montage: Montage) -> Layout:
-    """Return the layout of full data records: up to a second, as long as gives the truest sampling rate."""
+    """Return the layout of full data records, which last up to a second.
+
+    EDF gives the rate as samples over a rounded duration, so the length with the least error is chosen.
+    """
     channels, rate = len(montage.channels), montage.sampling_rate
     if not 0 < channels <= _MAX_CHANNELS or not 1 <= rate <= 100_000:
         raise InputError(
@@ -66,4 +69,5 @@ def _layout(channels: int, samples: int, rate: float) -> Layout:
 
 
 def _error(layout: Layout, rate: float) -> float:
+    """Return the relative error of the rate that the layout implies. All that are exact tie at `_EXACT`."""
     return max(abs(layout.samples * 1e6 / layout.duration_us / rate - 1), _EXACT)

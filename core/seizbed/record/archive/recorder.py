@@ -1,4 +1,4 @@
-"""Sorts chunks into stretches, and alarms into files. It waits for the disk, and is for one thread."""
+"""Sorts chunks into stretches of unbroken signal, and alarms into files. It blocks, and is for one thread."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,10 +20,10 @@ from seizbed.record.archive.stretch import Stretch
 from seizbed.record.archive.trouble import Trouble
 from seizbed.record.folder import patient_folder
 
-MAX_NOTES = 10_000  # that wait for their signal; the oldest give way
+MAX_NOTES = 10_000  # this many alarms' annotations may wait for their signal. Then the oldest is dropped
 _OPEN_STRETCHES = 4  # for each patient: after an outage, live signal and the backlog come in turns
-_IDLE_NS = 90 * 10**9
-_DRIFT_NS = 10**9  # between a chunk's own time and its place in the file
+_IDLE_NS = 90 * 10**9  # a stretch that gets no chunk for this long is ended
+_DRIFT_NS = 10**9  # a chunk whose time is further than this from the end of its stretch starts a new one
 _UPKEEP_EVERY_NS = 10**9
 
 
@@ -94,11 +94,12 @@ class Recorder:
         if note.alarm_id in self._waiting.get(patient, ()):
             return
         if self._waiting_count == MAX_NOTES:
-            waiting = ((name, held) for name, notes in self._waiting.items() for held in notes.values())
-            _, name, alarm_id = min((held.at_ns, name, held.alarm_id) for name, held in waiting)
+            waiting = ((name, other) for name, notes in self._waiting.items() for other in notes.values())
+            _, name, alarm_id = min((other.at_ns, name, other.alarm_id) for name, other in waiting)
             self._forget_note(name, alarm_id)
         self._waiting.setdefault(patient, {})[note.alarm_id] = note
         self._waiting_count += 1
+        # After the clock is set back, a time of day occurs twice. A new alarm belongs in the newer files.
         if self._set_back_to_ns <= note.at_ns <= self._now_ns() + self._step_ns:
             self._not_in[patient, note.alarm_id] = self._before_set_back
         self._try_note(patient, note)
@@ -133,8 +134,8 @@ class Recorder:
     def _take(
         self, patient: str, first_sample: int, due_ns: int, samples: int, montage: Montage
     ) -> _OpenStretch:
-        """Return the open stretch that the chunk carries on, or else a new one."""
-        whole_layout(montage)  # refuses a rate that cannot be divided by
+        """Take the stretch that the chunk carries on out of `_open` and return it, or return a new one."""
+        whole_layout(montage)  # raises InputError for a rate such as 0, before the next line divides by it
         start_ns = due_ns - round(samples * 1e9 / montage.sampling_rate)
         for candidate in self._open.get(patient, [])[::-1]:
             if candidate.end_sample != first_sample:

@@ -10,10 +10,11 @@ from seizbed.record.archive.stretch import FILE_S
 from seizbed.record.folder import run_folders
 
 _SWEEP_S = 60
-_PAUSE_FOR_A_FILE_S = 0.01  # about a hundred times what a sweep spends on it
-_FILES_IN_A_LIMIT = 8  # for each patient, so that one removal takes little of what is kept
-_TRIMMED_TO = 0.9  # of the size limit, so that sweeps stay rare
-_GROWTH_BETWEEN_SWEEPS = 0.05  # of the size limit: only a sweep sees what another command has written
+_PAUSE_FOR_A_FILE_S = 0.01  # timed sweeps are this far apart for each file: about 100 times what it costs
+_FILES_IN_A_LIMIT = 8  # a patient's share of a limit spans this many files, so one removal takes little of it
+_TRIMMED_TO = 0.9  # an archive that is too large is cut to this share of its limit, so that sweeps stay rare
+# Writing this share of the size limit brings on a sweep, as only a sweep sees what another command wrote.
+_GROWTH_BETWEEN_SWEEPS = 0.05
 
 
 class Retention:
@@ -76,7 +77,7 @@ class Retention:
         for file in sorted(sizes, key=lambda file: (self._misdated.get(file.path, file.end_ns), file.end_ns)):
             if total <= allowed and wall_ns - file.end_ns <= self._keep_s * 1e9:
                 break
-            total -= sizes[file]  # even if it stays: newer signal must not pay for it
+            total -= sizes[file]  # even if the removal fails, or newer files would be removed in its place
             try:
                 events_path(file.path).unlink(missing_ok=True)
                 file.path.unlink(missing_ok=True)

@@ -13,7 +13,7 @@ from seizbed.record.archive.header import header, seconds_text
 from seizbed.record.archive.layout import NOTE_BYTES, Layout, tail_layout, whole_layout
 from seizbed.record.folder import patient_folder
 
-FILE_S = 3600
+FILE_S = 3600  # the most signal that one file holds
 
 
 class Stretch:
@@ -34,7 +34,7 @@ class Stretch:
         self._folder = patient_folder(record / EEG_FOLDER, patient)
         self._patient, self._start_ns, self._on_written = patient, start_ns, on_written
         self._layout = whole_layout(montage)
-        self._held: NDArray[np.int16] = np.empty((self._layout.channels, 0), np.int16)
+        self._unwritten: NDArray[np.int16] = np.empty((self._layout.channels, 0), np.int16)
         self._file: ArchiveFile | None = None
         self._records = 0  # in that file
         self._written = 0  # samples, in all files
@@ -42,13 +42,13 @@ class Stretch:
     @property
     def end_ns(self) -> int:
         """The Unix time at which the signal taken so far ends, written or held."""
-        return self._time_ns(self._written + self._held.shape[1])
+        return self._time_ns(self._written + self._unwritten.shape[1])
 
     def add(self, digital: NDArray[np.int16], *, file_s: float, file_bytes: float) -> None:
         """Take (channels, samples). What does not fill a data record is held until more comes."""
         layout = self._layout
-        self._held = np.concatenate((self._held, digital), axis=1)
-        while whole := self._held.shape[1] // layout.samples:
+        self._unwritten = np.concatenate((self._unwritten, digital), axis=1)
+        while whole := self._unwritten.shape[1] // layout.samples:
             most = max(int(min(file_s * 1e6 / layout.duration_us, file_bytes / layout.record_bytes)), 1)
             if self._records >= most:
                 self._file, self._records = None, 0
@@ -57,25 +57,25 @@ class Stretch:
     def finish(self) -> None:
         """Write what is held as a short file of its own, as EDF has no partial data records."""
         self._file, self._records = None, 0
-        if layout := tail_layout(self.montage, self._held.shape[1]):
+        if layout := tail_layout(self.montage, self._unwritten.shape[1]):
             self._write(layout, 1)
 
     def _write(self, layout: Layout, count: int) -> None:
         start_ns = self._file.start_ns if self._file else self._time_ns(self._written)
         samples = count * layout.samples
-        content = _data_records(self._held[:, :samples], layout, start_ns, self._records)
+        content = _data_records(self._unwritten[:, :samples], layout, start_ns, self._records)
         if self._file:
             path = self._file.path
             try:
                 append(path, layout, self._records, content)
-            except FileNotFoundError:  # retention took it, or a person did
+            except FileNotFoundError:  # retention or a person removed it, so `add` goes on in a new file
                 self._file, self._records = None, 0
                 return
         else:
             content = header(self._folder.name, start_ns, self.montage, layout, count) + content
             make_folder(self._folder, self._patient)
             path = create(self._folder, start_ns, content)
-        self._held = self._held[:, samples:].copy()
+        self._unwritten = self._unwritten[:, samples:].copy()
         self._records += count
         self._written += samples
         self._file = ArchiveFile(path, start_ns, start_ns + self._records * layout.duration_us * 1000)

@@ -5,8 +5,10 @@ import threading
 from collections.abc import Callable, Hashable
 
 _log = logging.getLogger(__name__)
-_CALM_NS = 2 * 10**9  # without a failure, since a nearly full disk takes some writes and not others
-_FORGET_NS = 120 * 10**9  # a source that failed and then fell silent, while others succeed
+# Recovery is reported only after this long without a failure, as a nearly full disk takes some writes.
+_CALM_NS = 2 * 10**9
+# A source that failed may never try again. It is forgotten once a write succeeds this long after any failure.
+_FORGET_NS = 120 * 10**9
 
 
 class Trouble:
