@@ -24,7 +24,7 @@ class Team(Settings):
 class Caregivers(Team):
     """The ward's team, the teams of single patients, and when an alarm escalates."""
 
-    patients: dict[str, Team] = Field(default_factory=dict)  # a role that one leaves empty is the ward's
+    patients: dict[str, Team] = Field(default_factory=dict)  # the ward's team fills any role left empty here
     # With no acknowledgement for this long, the physician is called, and after as long again, emergency.
     escalate_after_s: PositiveFloat = 60
     prolonged_s: PositiveFloat = 300  # a seizure that lasts this long calls both, acknowledged or not

@@ -22,8 +22,8 @@ class Fault(Settings):
 
     kind: str
     start_s: float = Field(ge=0)
-    duration_s: float = Field(ge=0, le=7 * 86_400)  # of a kill: until the process is started again
-    target: str | None = None  # what is killed or hangs, or whose sensor fails. None: everybody's
+    duration_s: float = Field(ge=0, le=7 * 86_400)  # for a kill, the time until the process is started again
+    target: str | None = None  # what is killed or hangs, or the patient whose sensor fails (None: all)
     period_s: float | None = Field(default=None, ge=0.1)  # a flapping link is down for the first half of each
 
     @property

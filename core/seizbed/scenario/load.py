@@ -35,8 +35,8 @@ class Load(Settings):
     per_gateway: int = Field(default=2_500, ge=1, le=5_000)
     seizing: float = Field(default=0.05, ge=0, le=1)  # the share of synthetic patients with seizures
     surge: Surge | None = None
-    p99_ms: PositiveFloat = 250  # the budget
-    workers: int = Field(default=0, ge=0, le=256)  # Locust's, on this machine
+    p99_ms: PositiveFloat = 250  # the budget for the 99th percentile of latency
+    workers: int = Field(default=0, ge=0, le=256)  # how many Locust workers run on the host
     kernels: Literal["auto", "numpy", "numba"] = "auto"
 
     @property

@@ -23,6 +23,7 @@ _VISIBLE = re.compile("[!-~]+")
 
 
 def _variable(name: str) -> str:
+    """Check the name of an environment variable. Refuse what looks like a ThingSpeak key, pasted instead."""
     like_a_write_key = re.fullmatch(r"(?=.*\d)[A-Z0-9]{16}", name)
     if like_a_write_key or not re.fullmatch("[A-Z_][A-Z0-9_]*", name):
         raise InputError(
@@ -36,6 +37,7 @@ _Variable = Annotated[str, AfterValidator(_variable)]
 
 
 def _read(variable: str, holding: str) -> str:
+    """Return an environment variable's value. `holding` says what it should be, for the error."""
     value = os.environ.get(variable, "").strip()
     if not value:
         raise InputError(f"the environment variable {variable} is not set. Set it to {holding}.")
@@ -98,7 +100,7 @@ class _Section(Settings):
 class _Receiver(_Section):
     """The settings that every HTTP receiver has."""
 
-    allow_http: bool = False  # beyond loopback
+    allow_http: bool = False  # allow plain HTTP to other machines. To loopback it is always allowed
     timeout_s: float = Field(default=15, gt=0, le=300)  # for a whole request
 
 
@@ -147,7 +149,7 @@ class FhirSettings(_Receiver):
 
     url: str  # the server's base
     token_env: _Variable | None = None
-    patient_ids: dict[str, str] = Field(default_factory=dict)  # of Patient resources, by our name
+    patient_ids: dict[str, str] = Field(default_factory=dict)  # each patient's id on the server, by name
 
     def token(self) -> str | None:
         """Return the bearer token from its environment variable, or None if none is named."""

@@ -111,5 +111,6 @@ class Sweep(Settings):
     battery_wh: PositiveFloat = 37  # a power bank of 10,000 mAh
     measure: int = Field(default=6, ge=0, le=len(TIERS) ** len(MOVABLE))  # how many placements are measured
     vary: Vary | None = None  # None: round trip and board, by prediction alone
-    checks: int = Field(default=3, ge=0, le=100)  # points near a border of a map that was asked for
+    # With `vary`, this many points of the map are checked by real runs, beside a border between two winners.
+    checks: int = Field(default=3, ge=0, le=100)
     max_hours: PositiveFloat = 12

@@ -14,7 +14,8 @@ from seizbed.settings import Settings
 from seizbed.topology.radios import RadioName
 
 PACKET_BYTES = 1448  # the payload of a full TCP segment, in a packet of 1,500
-_CUBIC_MBPS_MS = 14  # Mathis's law, as measured in docs/results/link-check.md
+# By Mathis's law, TCP carries this / (rtt_ms * sqrt(loss)) Mbit/s. See docs/results/link-check.md.
+_CUBIC_MBPS_MS = 14
 _MAX_TRACE_BYTES = 64 * 2**20
 _MAX_STAMP_MS = 7 * 86_400_000
 _TRACE_FORMAT = "A Mahimahi trace has one whole number of milliseconds a line, in rising order."
@@ -133,7 +134,7 @@ class Link(Conditions):
 
     @property
     def cubic_mbps(self) -> float | None:
-        """Return about what real TCP would carry under its loss, which the emulator does not slow for."""
+        """Return about what real TCP would carry. Loss slows a real sender, but not an emulated one."""
         last = self.lasting
         return _CUBIC_MBPS_MS / (last.rtt_ms * last.loss**0.5) if last.loss and last.rtt_ms else None
 

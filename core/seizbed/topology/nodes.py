@@ -31,7 +31,7 @@ class NodeProfile(Settings):
     system: dict[str, str]  # the processor, and the versions that its times depend on
     cores: int = Field(ge=1, le=1024)
     memory_mb: int = Field(ge=1)
-    yardstick_us: PositiveFloat  # work that never changes, and so compares between releases
+    yardstick_us: PositiveFloat  # the time for a fixed piece of work, which is the same in every release
     code: str  # a digest of the stages that were timed
     stage_us: dict[_Service, PositiveFloat]
     disturbed: bool = False  # other programs ran meanwhile, and may have shared its core

@@ -56,9 +56,9 @@ def _node(value: Any, info: ValidationInfo) -> Any:
         given["profile"] = given.pop("preset")
     if isinstance(given.get("profile"), str):
         profile = read_profile(_path(given["profile"], info))
-        own = {"slowdown": 1, "cores": profile.cores, "memory_mb": profile.memory_mb}
-        given = own | given | {"profile": profile}
-    if "slowdown" in given:
+        from_profile = {"slowdown": 1, "cores": profile.cores, "memory_mb": profile.memory_mb}
+        given = from_profile | given | {"profile": profile}
+    if "slowdown" in given:  # a preset's is against the reference core, but the user's is against the host
         given.setdefault("relative_to", "host")
     return _with_preset(given, "node", NODE_PRESETS)
 
@@ -73,7 +73,7 @@ def _link(value: Any, info: ValidationInfo) -> Any:
             link[key] = _path(link[key], info)
     if isinstance(steps := link.get("schedule"), list) and all(isinstance(step, dict) for step in steps):
         link["schedule"], before = [], link
-        for step in steps:  # a step changes what it names, and a preset all of the conditions
+        for step in steps:  # what a step does not name comes from its preset, or else from the step before
             base = (
                 _with_preset({"preset": step["preset"]}, "link", LINK_PRESETS) if step.get("preset") else None
             )

@@ -76,7 +76,7 @@ class Topology:
             uplinks[lower] = uplinks[lower]._replace(target=name)
         topology = Topology(nodes, uplinks)
         for name in extra:
-            topology._links_to_cloud(name)
+            topology._links_to_cloud(name)  # raises InputError if the links go in a circle
         return topology
 
     def _links_to_cloud(self, start: str) -> list[str]:

@@ -34,7 +34,7 @@ class Examples(NamedTuple):
     def overlaps(self) -> NDArray[np.bool_]:
         """Which windows share samples, as (windows, windows).
 
-        It grows with the square, so use it on a sample.
+        Its size is the square of the number of windows, so use it on a sample.
         """
         return np.abs(self.positions[:, None] - self.positions) < 1 - 1e-9
 
@@ -51,6 +51,7 @@ class Examples(NamedTuple):
     def weighted(self, recipe: Recipe) -> "Examples":
         """Return these with seizure windows repeated or thinned, so that any classifier can be weighted."""
         weights = np.where(self.seizing_s <= recipe.onset_s, recipe.onset_weight, recipe.later_weight)
+        # Rounding the running sum turns weights into whole repeats: with 0.3, three windows in ten stay.
         totals = np.ceil(np.where(self.labels, weights, 0).cumsum())
         repeats = np.where(self.labels, np.diff(totals, prepend=0), 1).astype(int)
         return self.pick(np.arange(len(repeats)).repeat(repeats))

@@ -22,7 +22,8 @@ class _Cut(NamedTuple):
 def training_excerpts(recordings: Sequence[Signal], *, max_values: int = MAX_VALUES) -> list[Recording]:
     """Return at most about `max_values` samples, over all channels, to train on.
 
-    That is all of the signal if it fits. Else it is the seizures, up to half, and even samples of the rest.
+    That is all of the signal if it fits. Else it is the seizures with their surroundings, and evenly spaced
+    excerpts of the rest. If there is too much of both, each gets half.
     """
     cuts = [_Cut(recording, stretch) for recording in recordings for stretch in recording.stretches]
     if _count_values(cuts) <= max_values:

@@ -20,8 +20,8 @@ from seizbed.training.harmonise import made_alike, shared_channels
 from seizbed.training.selection import relieff
 from seizbed.training.selection.folds import blocked_folds
 
-_RELIEFF_WINDOWS = 1_000  # it compares every window with every other
-_CHOICE_WINDOWS, _CHOICE_FOLDS = 300, 5
+_RELIEFF_WINDOWS = 1_000  # ReliefF gets only a sample, as it compares every window with every other
+_CHOICE_WINDOWS, _CHOICE_FOLDS = 300, 5  # for the cross-validation that chooses among feature sets
 
 Candidate = tuple[Frontend, Examples]
 

@@ -1,4 +1,4 @@
-"""Fits the front end: PEM's levels, the channels, and the features to compute."""
+"""Fits the front end: the levels of the pulse exclusion mechanism (PEM), the channels, and the features."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -20,8 +20,8 @@ from seizbed.training.examples import best, gather_examples, standardise
 from seizbed.training.selection import nca, pulses
 from seizbed.training.selection.fisher import fisher_ratios
 
-_NCA_WINDOWS = 300  # it compares every window with every other
-_BEST_FEATURES = 3  # of a channel: the rest may be noise without harm
+_NCA_WINDOWS = 300  # NCA gets only a sample, as it compares every window with every other
+_BEST_FEATURES = 3  # Fisher's ratio ranks a channel by its best few features, so noisy ones do it no harm
 _PEM_STRETCH_S = 0.125
 _BACKGROUND_STEP = 1.0
 
@@ -96,6 +96,7 @@ def select_statistics(recipe: Recipe, frontend: Frontend, recordings: Sequence[R
 
 
 def _gated(recipe: Recipe, frontend: Frontend, recordings: Sequence[Recording]) -> Frontend:
+    """Return the front end with PEM as its last filter, at levels learnt from the recordings."""
     lower_uv, upper_uv = pulses.learn_levels(_marked_chunks(frontend, recordings), len(frontend.channels))
     gate = PulseGate(
         lower_uv=tuple(lower_uv),

@@ -25,7 +25,10 @@ def made_alike(recordings: Sequence[Signal], channels: Sequence[str]) -> list[Si
 
 
 def shared_channels(recordings: Sequence[Signal]) -> tuple[str, ...]:
-    """Return the most channels of one recording that all have or can derive. Refuse unlabelled recordings."""
+    """Return the channels that all the recordings have or can derive. Refuse unlabelled recordings.
+
+    Each recording's list of channels is tried, and the one of which most remain wins.
+    """
     if not recordings:
         raise InputError("there is no recording to train on. Give at least one.")
     for recording in recordings:

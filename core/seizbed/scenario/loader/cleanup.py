@@ -18,7 +18,8 @@ _MOST_TITLE_LINES = 5
 
 def tidied(text: str, path: Path) -> tuple[str, list[str]]:
     """Return the text as valid YAML has it, and a note of each line that was left out."""
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")  # Ctrl-Z ends a file in DOS
+    # Wide spaces become plain ones where YAML needs a space, and those at the end of a line go.
     text = re.sub(rf"(?m)(?:^|(?<=[:,-]))[ {_WIDE_SPACES}]+", lambda run: " " * len(run[0]), text)
     text = re.sub(rf"(?m)(?<![ \t{_WIDE_SPACES}])[ \t{_WIDE_SPACES}]++$", "", text)
     lines = re.sub("(?m)^```[a-z]*$", "", text).split("\n")  # as copied from Markdown
@@ -29,7 +30,8 @@ def tidied(text: str, path: Path) -> tuple[str, list[str]]:
 
 
 def _without_tabs(lines: list[str], path: Path) -> list[str]:
-    first: dict[str, int] = {}
+    """Turn tabs into spaces. Refuse a file that is indented with both."""
+    first: dict[str, int] = {}  # the number of the first line that starts with each character
     for number, line in enumerate(lines, 1):
         if line and not line.lstrip().startswith("#"):
             first.setdefault(line[0], number)

@@ -106,7 +106,7 @@ def missing_file(name: str, path: Path) -> str:
 
 def line_of(keys: Keys, message: str, written: Mapping[Keys, Written]) -> int | None:
     """Return the line of a setting, or of the one under it that the message quotes or begins with."""
-    # A list of one may be written without the list.
+    # A list of one item may be written as the item alone, so the keys are also tried without the index 0.
     spellings = (keys, tuple(key for key in keys if key != 0))
     parents = (spelling[:depth] for depth in range(len(keys), 0, -1) for spelling in reversed(spellings))
     section = next((place for place in (*spellings, *parents) if place in written), None)

@@ -19,7 +19,7 @@ from seizbed.scenario.loader.yaml_tree import MAX_BYTES, MAX_DEPTH, parse_yaml
 from seizbed.scenario.settings import Scenario
 
 STORED_MODEL = "detector.model"  # beside the results that used it
-_GROUPS = ("sweep", "load")  # of settings that have flags of their own
+_GROUPS = ("sweep", "load")  # the sections in which each setting has a flag of its own
 _FLAGS = {
     "placements": "placement",
     "outages": "outage",
@@ -41,11 +41,12 @@ class _Contents(NamedTuple):
 
 
 class LoadedScenario:
-    """A scenario from a file and flags. Flags that are not None win, and paths start at the file."""
+    """A scenario from a file, overridden by any flags that are not None. Its paths start at its folder."""
 
     def __init__(self, path: Path | None, flags: dict[str, Any]) -> None:
         self._path, self._given = path, _given(flags)
         values, self._written, self.notes = _read(path) if path else _Contents({})
+        # The validators learn which settings came from the file, as only those paths start at its folder.
         from_file = {*values, "vary"} - {*self._given, *self._given.get("sweep", {})}
         folders = dict.fromkeys(from_file, path.parent) if path else {}
         try:
@@ -128,7 +129,7 @@ def _read(path: Path) -> _Contents:
     for key in _PATH_KEYS:
         given = values.settings.get(key)
         if isinstance(given, str):
-            if "\0" in given:
+            if "\0" in given:  # in double quotes, YAML reads the \0 of a Windows path as an escape
                 line = values.written[key,].line
                 raise InputError(f"{path}, line {line}: put a path with a backslash in single quotes.")
             values.settings[key] = path.parent / os.path.expanduser(given)  # noqa: PTH111 (it never raises)
@@ -158,6 +159,7 @@ def _check_json(text: str, path: Path) -> None:
 
 
 def _stored_scenario(scenario: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Return the scenario of a results.json, with the model saved beside it. Refuse one nested too deeply."""
     level: list[Any] = [scenario]
     for _ in range(MAX_DEPTH + 1):
         in_mappings = [value for item in level if isinstance(item, dict) for value in item.values()]

@@ -146,6 +146,7 @@ def _one_or_many(form: _Schema) -> _Schema:
 
 
 def _named_or_spelt(names: list[str], sign: str) -> _Schema:
+    """Allow one of the names, or settings spelt out as text, which the pattern `sign` tells from a name."""
     return _or({"enum": names}, _TEXT | {"pattern": sign})
 
 

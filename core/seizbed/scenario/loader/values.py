@@ -1,6 +1,6 @@
-"""A scenario's tree as plain values, in the letter case and with the decimal points that its settings have.
+"""Turns a scenario's YAML tree into plain values, and mends their letter case and decimal commas.
 
-Names, paths and addresses stay as they were written.
+Names, paths and addresses stay as they were written. A `kind` here is the Python type of a setting.
 """
 
 import re
@@ -97,10 +97,10 @@ class Values:
             place = f"{self._path}, line {label.line}"
             if (key := label.text) is None:
                 raise InputError(f'{place}: a list or a mapping cannot name a setting. Write "name: value".')
-            usual = re.sub("[ -]", "_", key.strip().lower())
-            usual = AXIS_NICKNAMES.get(usual, usual) if kind is Vary else usual
-            if usual in known or keys[-1:] in (("replicas",), ("stage_slowdowns",)):
-                key = usual
+            canonical = re.sub("[ -]", "_", key.strip().lower())
+            canonical = AXIS_NICKNAMES.get(canonical, canonical) if kind is Vary else canonical
+            if canonical in known or keys[-1:] in (("replicas",), ("stage_slowdowns",)):
+                key = canonical
             if key in mapping:
                 first = self.written[*keys, key].line
                 raise InputError(f'{place}: "{key}" is given twice, first on line {first}. Keep one.')
@@ -142,6 +142,7 @@ def _normalised(text: str, kind: Any, keys: Keys) -> Any:
 
 
 def _number(text: str, *, whole: bool = False) -> str:
+    """Turn a decimal comma into a point. Refuse a number such as 1,000, which can be read in two ways."""
     text = text.strip().replace("\u2212", "-")
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}" if whole else r"[1-9]\d{0,2},\d{3}", text):
         small, large = float(text.replace(",", ".")), re.sub("[.,]", "", text)
@@ -161,7 +162,7 @@ def _normalised_fault_or_surge(text: str) -> str:
     """Tidy START:SECONDS, or a word or a count before those, with a target or a period after them."""
     words = text.split(":", 3)
     kind = words[0].strip().lower()
-    if kind == FLAP:  # it ends in a period, which is a number too
+    if kind == FLAP:  # its last part is no target, but its period in seconds
         return ":".join(map(_number, words))
     target = [word.lower() if kind in PROCESS_KINDS else word for word in words[3:]]
     return ":".join([*map(_number, words[:3]), *target])

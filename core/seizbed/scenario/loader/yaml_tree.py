@@ -13,7 +13,7 @@ from seizbed.errors import InputError
 MAX_BYTES = 2**20
 MAX_DEPTH = 10
 MAX_VALUES = 100_000  # keys too, and each copy that an alias makes
-MAX_CHARACTERS = 4_096  # of one of them
+MAX_CHARACTERS = 4_096  # in one key or value
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _REMEDIES = {
     "nesting": f"It is past {MAX_DEPTH} levels. Check the brackets.",
@@ -34,7 +34,8 @@ class Entry(NamedTuple):
     text: str | None = None
     items: "list[Entry] | None" = None
     pairs: "list[tuple[Entry, Entry]] | None" = None
-    span: tuple[int, int] | None = None  # of a scalar without quotes, in the text
+    span: tuple[int, int] | None = None  # where a scalar without quotes starts and ends in the text
+    # The size of this node with all that is under it, which each alias of it adds towards the limits again.
     values: int = 1
     characters: int = 0
     height: int = 0

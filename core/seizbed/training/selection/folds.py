@@ -11,7 +11,7 @@ Mask = NDArray[np.bool_]
 def blocked_folds(labels: Mask, overlaps: Mask, count: int) -> Iterator[tuple[Mask, Mask]]:
     """Yield the masks of the kept and held-out windows.
 
-    A fold is a stretch of each class, and overlaps no kept window.
+    A fold holds out consecutive windows of each class. Windows that share samples with those are not kept.
     """
     folds = np.zeros(len(labels), int)
     for members in (np.flatnonzero(labels), np.flatnonzero(~labels)):

@@ -11,7 +11,7 @@ from seizbed.training.selection.folds import Mask, blocked_folds
 
 _FOLDS = 10
 _PENALTIES = (0.0003, 0.001, 0.003, 0.01, 0.03)  # weakest first: each fit starts from the one before
-_UNREACHABLE = 1e9
+_UNREACHABLE = 1e9  # the distance given to windows that overlap, so that they are never neighbours
 _Floats = NDArray[np.float64]
 _Gaps = NDArray[np.float32]  # (windows, windows, channels): each channel's distance between two windows
 
@@ -49,6 +49,7 @@ def objective(
 
 
 def _neighbour_chances(gaps: _Gaps, overlaps: Mask, weights: _Floats) -> NDArray[np.float32]:
+    """Return the chance that each window picks each other as its neighbour: a softmax of minus distance."""
     distances = (gaps.reshape(-1, len(weights)) @ (weights**2).astype(gaps.dtype)).reshape(overlaps.shape)
     distances[overlaps] = _UNREACHABLE
     # The floor avoids denormal numbers, which are slow.

@@ -1,4 +1,4 @@
-"""The level detector's levels, learnt for each channel."""
+"""Learns the two amplitudes between which PEM, the pulse exclusion mechanism, takes a sample for a pulse."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 8, -4, 256
-_COVERED = 0.999
+_BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 8, -4, 256  # a logarithmic histogram of amplitudes, from 2**-4 uV
+_COVERED = 0.999  # this share of a channel's seizure samples lies below its upper level
 
 
 def learn_levels(

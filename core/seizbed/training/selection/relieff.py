@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 def feature_weights(
     features: NDArray[Any], labels: NDArray[Any], *, neighbours: int = 10
 ) -> NDArray[np.float64]:
-    """Return how far each column of (windows, features) sets a window's nearest misses from its hits."""
+    """Return a weight for each column of (windows, features).
+
+    It is high if a window differs more from its nearest neighbours in other classes than in its own.
+    """
     spans = np.ptp(features, axis=0)
     scaled = features / np.where(spans > 0, spans, 1)
     classes, class_of = np.unique(labels, return_inverse=True)
