@@ -76,7 +76,7 @@ class Scenario(Settings):
     detector: _DetectorName | None = None  # None: the model's, else the default
     classifier: _ClassifierName | None = None  # None: the detector's own
     features: _FeatureSetName | None = None
-    model: Path | None = None  # None: a model is trained for the synthetic patients
+    model: Path | None = None  # None: the default model, which knows only the synthetic patients
     data: Path | None = None  # None: synthetic patients
     patients: int | None = Field(default=None, ge=1, le=MAX_PATIENTS)
     duration_s: float | None = Field(default=None, gt=0, le=7 * 86_400)

@@ -44,7 +44,7 @@ def read_samples(
     if plain is not None:
         return Samples(plain.T[list(columns)], np.arange(len(plain)) + first_line, mark, [])
     body = rows(path, text, header.delimiter, first_line=first_line)
-    # A row that starts with # is a comment, unless that is a spreadsheet's error, such as #N/A.
+    # A row that starts with # is a comment, unless a capital follows, as in a spreadsheet's error #N/A.
     found = [row for row in body if not row.cells[0].startswith("#") or row.cells[0][1:2].isupper()]
     for row in found:
         check_width(path, row, len(header.columns))

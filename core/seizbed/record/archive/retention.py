@@ -10,7 +10,8 @@ from seizbed.record.archive.stretch import FILE_S
 from seizbed.record.folder import run_folders
 
 _SWEEP_S = 60
-_PAUSE_FOR_A_FILE_S = 0.01  # timed sweeps are this far apart for each file: about 100 times what it costs
+# Timed sweeps pause at least this long for each file, which is about 100 times what a sweep spends on it.
+_PAUSE_FOR_A_FILE_S = 0.01
 _FILES_IN_A_LIMIT = 8  # a patient's share of a limit spans this many files, so one removal takes little of it
 _TRIMMED_TO = 0.9  # an archive that is too large is cut to this share of its limit, so that sweeps stay rare
 # Writing this share of the size limit brings on a sweep, as only a sweep sees what another command wrote.

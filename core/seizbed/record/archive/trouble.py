@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 _log = logging.getLogger(__name__)
 # Recovery is reported only after this long without a failure, as a nearly full disk takes some writes.
 _CALM_NS = 2 * 10**9
-# A source that failed may never try again. It is forgotten once a write succeeds this long after any failure.
+# A failed source may never try again. It is forgotten once a write succeeds this long after the last failure.
 _FORGET_NS = 120 * 10**9
 
 
