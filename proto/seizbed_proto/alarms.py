@@ -26,19 +26,20 @@ PRIMARY, STANDBY = "primary", "standby"
 OVERLOAD, REPLICA_CHANGE, NO_MODEL = "overload", "replica-change", "no-model"
 LOST_SIGNAL, FLAT_SIGNAL, DETACHED, NO_DECISIONS = "lost-signal", "flat-signal", "detached", "no-decisions"
 STALE_DECISIONS, LEARNING, BUFFER_FULL, RESTART = "stale-decisions", "learning", "buffer-full", "restart"
-BREAK, ENDED = RECORDING_ENDS = ("break", "ended")  # no fault: another recording follows, or none
+# These two are no faults. A recording is over: after BREAK another follows, and after ENDED none does.
+BREAK, ENDED = RECORDING_ENDS = ("break", "ended")
 # Troubles of the whole pipeline.
 FAILOVER, DISK, OUTPUT, NO_HEARTBEAT = "failover", "disk", "output", "no-heartbeat"
 MAX_NAME_BYTES = 1_024
 MAX_PAYLOAD_BYTES = 16 * 2**20  # a technical alarm can list 100,000 patients with names of 160 bytes
-_LARGEST = 2**62
+_LARGEST = 2**62  # a number in a payload must fit the alarm store's 64-bit integers
 _TIMES = ("due_ns", "raised_ns", "changed_ns", "sent_ns")
 
 
 class _Timed(TypedDict):
     """A payload whose times are the time of day.
 
-    Less `clock_step_ns` (left out if 0), they are on the run's clock.
+    Subtract `clock_step_ns`, which is left out if 0, to have them on the run's clock (see `seizbed.clock`).
     """
 
     clock_step_ns: NotRequired[int]
@@ -135,7 +136,7 @@ _TimedMessage = TypeVar("_TimedMessage", bound=_Timed)
 
 
 def in_time_of_day(message: _TimedMessage, step_ns: int) -> _TimedMessage:
-    """Return a message for sending, given one made on the run's clock, `step_ns` behind the time of day."""
+    """Return a message with its times moved from the run's clock to the time of day, `step_ns` ahead."""
     if not step_ns:
         return message
     return cast(_TimedMessage, _shifted(message, step_ns) | {"clock_step_ns": step_ns})

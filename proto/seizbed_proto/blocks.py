@@ -12,7 +12,7 @@ from seizbed_proto.v1.pipeline_pb2 import Lapse
 
 STAMPS_PER_HOP = 4  # compute, host lag, sent, received
 RAW, FLOAT = np.dtype("<i2"), np.dtype("<f4")
-_MOST_MERGED = 2**17  # values. Joining more would cost more than the calls that it saves
+_MOST_MERGED = 2**17  # joining more values than this would cost more than the stage calls that it saves
 
 
 class TimedRows(NamedTuple):
@@ -74,7 +74,7 @@ def through(stage: Stage, blocks: list[TimedRows], sample_ns: float) -> list[Tim
     for group in groups:
         rows = group[0].rows if len(group) == 1 else _merge(group)
         output = stage(rows)
-        if output.patients is not rows.patients:
+        if output.patients is not rows.patients:  # it has cut windows, so its rows are not those it took
             results += _trace_windows(output, rows, group, sample_ns)
             continue
         start = 0
@@ -86,7 +86,7 @@ def through(stage: Stage, blocks: list[TimedRows], sample_ns: float) -> list[Tim
 
 
 def split_at(blocks: list[TimedRows], stops: Mapping[str, int]) -> tuple[list[TimedRows], list[TimedRows]]:
-    """Return the main lane's rows that end by their patient's sample in `stops`, and all the other rows."""
+    """Split off the rows, not express, that end by their patient's sample in `stops`. The rest are second."""
     earlier: list[TimedRows] = []
     others: list[TimedRows] = []
     for block in blocks:

@@ -51,7 +51,7 @@ def account_file(account: str) -> str:
     """Return the path of an MQTT account's file, within the folder."""
     if account in (SERVICES, STAFF):
         return f"{account[1:]}/account.json"
-    stem = "%2E" + account[1:] if account.startswith(".") else account
+    stem = "%2E" + account[1:] if account.startswith(".") else account  # or the file would be hidden
     if len(stem) > _LONGEST_STEM:
         stem = f"{stem[:_LONGEST_STEM]}+{hashlib.sha256(account.encode()).hexdigest()[:16]}"
     return f"{CAREGIVERS}/{stem}.json"
@@ -67,7 +67,7 @@ class Credentials:
         self.folder = folder
         if not self.has(MANIFEST):
             raise InputError(f"cannot find {folder / MANIFEST}. Name a folder that `seizbed certs` made.")
-        version = self._document(MANIFEST, format=int)["format"]
+        version = self._read_json(MANIFEST, format=int)["format"]
         if version != FORMAT:
             raise InputError(newer_format(folder, version, FORMAT))
 
@@ -86,7 +86,7 @@ class Credentials:
 
     def login(self, name: str) -> tuple[str, str]:
         """Return the user name and password in an account's file."""
-        account = self._document(name, username=str, password=str)
+        account = self._read_json(name, username=str, password=str)
         return account["username"], account["password"]
 
     def damaged(self, name: str) -> InputError:
@@ -107,7 +107,7 @@ class Credentials:
     def present(self, holder: Holder, context: ssl.SSLContext) -> None:
         """Have a TLS context present this holder's certificate."""
         for name in (holder.certificate, holder.key):
-            self.read(name)
+            self.read(name)  # only for its error, which names a file that is missing
         try:
             context.load_cert_chain(self.folder / holder.certificate, self.folder / holder.key, password="")
         except ssl.SSLError:
@@ -145,7 +145,8 @@ class Credentials:
                 "Check this machine's clock, or run `seizbed certs` again and copy its files here."
             ) from None
 
-    def _document(self, name: str, **kinds: type) -> dict[str, Any]:
+    def _read_json(self, name: str, **kinds: type) -> dict[str, Any]:
+        """Return the JSON object in a file, which must have these keys with values of these types."""
         content = self.read(name)
         with suppress(ValueError, RecursionError):
             found = json.loads(content)

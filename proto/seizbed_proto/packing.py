@@ -22,6 +22,7 @@ Pieces = list[Buffer]  # of one message, to be joined
 # What an empty Block.hops stands for. It is fixed by the protocol, whatever stages a pipeline has.
 _V1_HOPS = ("sensor", "preprocess", "features", "classify", "alert")
 _LARGE_BYTES = 2**15  # under this, the copies cost less than avoiding them
+# A field's header is a tag (its number, then wire type 2: length-delimited) and a length, 7 bits to a byte.
 _BLOCK_TAG, _VALUES_TAG = Batch.BLOCKS_FIELD_NUMBER << 3 | 2, Block.VALUES_FIELD_NUMBER << 3 | 2
 _SHIFTS = range(0, 35, 7)  # a length always takes five bytes, which also aligns the first block's values
 _HEADER_BYTES = 1 + len(_SHIFTS)
@@ -75,7 +76,7 @@ def parsed(message: bytes) -> tuple[Batch, list[tuple[Block, Buffer]]]:
         rest = memoryview(message)
         while (body := _field_body(_BLOCK_TAG, rest)) and (values := _field_body(_VALUES_TAG, body)):
             block = Block.FromString(bytes(body[_HEADER_BYTES + len(values) :]))
-            blocks.append((block, block.values or values))  # of two, protobuf takes the later
+            blocks.append((block, block.values or values))  # if a field comes twice, the later one counts
             rest = rest[_HEADER_BYTES + len(body) :]
         if blocks:
             message = bytes(rest)

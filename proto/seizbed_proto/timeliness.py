@@ -7,8 +7,8 @@ The alert service applies this rule live, and a run's results apply it to every 
 
 IN_TIME_S = 3.0
 ON_TIME_S = 1.0  # a decision may come this much later than usual, beyond its wait for the rest of its chunk
-SLOWEST_WORK_S = 2.0  # what the services add beyond this is never usual, however steadily they add it
-LONGEST_PATH_DELAY_MS = 60_000  # a longer one that a message gives is taken for this
+SLOWEST_WORK_S = 2.0  # the most that the services' own work may add to the usual latency
+LONGEST_PATH_DELAY_MS = 60_000  # the path delay is what the links add. A message that claims more is capped
 
 
 def usual_latency_s(quickest_s: float, path_delay_s: float) -> float:

@@ -24,7 +24,7 @@ _SHARED = [
     # By default a dead peer is never noticed.
     ("grpc.keepalive_time_ms", 10_000),
     ("grpc.keepalive_timeout_ms", 20_000),
-    ("grpc.http2.ping_timeout_ms", 20_000),  # gRPC waits for a ping's answer by this one, a minute by default
+    ("grpc.http2.ping_timeout_ms", 20_000),  # this is what limits the wait for a ping's answer: else a minute
     ("grpc.http2.max_pings_without_data", 0),
     # A fixed, wide flow-control window: the link sets the throughput, and no probe uses it up.
     ("grpc.http2.bdp_probe", 0),
