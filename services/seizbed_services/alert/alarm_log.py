@@ -14,7 +14,7 @@ from seizbed import clock
 from seizbed.record.alarm_store import AlarmStore, StoredAlarm, StoreError
 
 _log = logging.getLogger(__name__)
-KEPT_S, MOST_KEPT = 86_400, 10_000  # unless the broker has never taken them
+KEPT_S, MOST_KEPT = 86_400, 10_000  # these limit the alarms in memory, but an undelivered one always stays
 _LONGEST_WRITE_S = 0.5  # an alarm waits no longer for the disk
 _CLOSE_S = 2
 _LONG_OVER_NS = 60 * 10**9  # no later seizure is taken for part of one that ended this long ago
@@ -30,7 +30,7 @@ class AlarmLog:
         self._path, self._lasting = path, lasting
         self._store: AlarmStore | None = None
         self._unsaved: dict[str, StoredAlarm] = {}
-        self._steps_ns: dict[str, int] = {}
+        self._steps_ns: dict[str, int] = {}  # for each alarm's id, what `step_ns` returns
         self._writing: asyncio.Future[None] | None = None
         self._thread = ThreadPoolExecutor(1)
         try:

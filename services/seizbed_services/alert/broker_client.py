@@ -17,7 +17,7 @@ _MAX_UNSENT = 50_000
 class BrokerClient:
     """One MQTT connection that opens again whenever it breaks.
 
-    Nothing is kept for a broker that is away: `on_open` is the time to send it again.
+    What is published while the broker is away is dropped, so the owner sends it again from `on_open`.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class BrokerClient:
         retain: bool = False,
         on_taken: Callable[[], None] | None = None,
     ) -> int:
-        """Publish a payload if connected, and return its bytes.
+        """Publish a payload if connected, and return its length either way.
 
         `on_taken` is called once the broker has it.
         """

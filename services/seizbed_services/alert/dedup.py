@@ -8,11 +8,11 @@ from seizbed.detector.stages.alarm import Alarm
 from seizbed.record.alarm_store import StoredAlarm
 from seizbed_proto.alarms import alarm_id
 
-_FRESH_NS = 2 * 10**9  # for news of a seizure that goes on, beyond a round trip
-_REMEMBERED = 8  # for each patient
+_FRESH_NS = 2 * 10**9  # news that a seizure goes on may take this long, plus a round trip
+_REMEMBERED = 8  # this many of each patient's latest seizures are kept
 # A seizure found this soon after a loss of signal, of up to this length, is the one that was on before it.
 _AT_ONCE_S, _LONGEST_LOSS_NS = 3, 30 * 10**9
-MAIN, EXPRESS, PEER = "main", "express", "peer"
+MAIN, EXPRESS, PEER = "main", "express", "peer"  # the two lanes, and the other side of a failover
 
 
 @dataclass(eq=False)
@@ -21,8 +21,8 @@ class Seizure:
 
     alarm: StoredAlarm
     lane: str  # where it was first seen
-    grown_ns: int  # when that, or more of it, was last seen
-    is_open_to_others: bool = True  # until its recording ends
+    grown_ns: int  # when it was first seen, or last found to have gone on for longer
+    is_open_to_others: bool = True  # later alarms may join it, until its recording ends
     follows_loss: bool = False  # it was under way as the main lane's decisions resumed
     # The stages' alarms that are part of it, each with the time at which the window that fired was due.
     sources: list[tuple[Alarm, int]] = field(default_factory=list)
@@ -70,7 +70,8 @@ class Seizures:
     ) -> None:
         """Add an alarm that the rule has fired, for `new_alarms` to judge.
 
-        What this side lost, a peer may have seen: one seizure's end, and another's onset.
+        One that fires straight after a loss of signal may join the seizure from before the loss. With a peer
+        it gets no such allowance, as the peer may have seen that seizure end and another begin.
         """
         watched_s = (source.raised_sample - source.watched_from_sample) / self._rate
         follows_loss = lane == MAIN and not has_peer and watched_s <= _AT_ONCE_S
@@ -88,7 +89,7 @@ class Seizures:
     def adopt(self, alarm: StoredAlarm, seen_ns: int) -> None:
         """Add an alarm that the other side sent, or that was sent before a restart.
 
-        An old one is on only once it grows.
+        If its last seizure window is old, it does not count as going on until a later one is seen.
         """
         self._add(Seizure(alarm, PEER, seen_ns))
         if seen_ns - alarm.last_ns > self._stale_ns:
@@ -110,7 +111,7 @@ class Seizures:
         """Return the alarms that have grown, ended or gone stale since the last call."""
         changed = []
         for seizure in list(self._on.values()):
-            grew = self._follow(seizure, now_ns)
+            grew = self._update_from_sources(seizure, now_ns)
             if seizure.alarm.ended or now_ns - seizure.grown_ns > self._stale_ns:
                 del self._on[seizure.alarm.id]
             if grew or seizure.alarm.id not in self._on:
@@ -123,7 +124,7 @@ class Seizures:
         for candidate in candidates:
             known = self._known.get(candidate.alarm.patient, ())
             for seizure in (*known, candidate):
-                self._follow(seizure, now_ns)
+                self._update_from_sources(seizure, now_ns)
             same = next((seizure for seizure in reversed(known) if self._are_one(seizure, candidate)), None)
             if same:
                 same.sources += candidate.sources
@@ -140,7 +141,8 @@ class Seizures:
         self._known.setdefault(seizure.alarm.patient, deque(maxlen=_REMEMBERED)).append(seizure)
         self._on[seizure.alarm.id] = seizure
 
-    def _follow(self, seizure: Seizure, now_ns: int) -> bool:
+    def _update_from_sources(self, seizure: Seizure, now_ns: int) -> bool:
+        """Take over what the alarm rule has since seen of a seizure, and return whether it grew or ended."""
         before = seizure.alarm.last_ns, seizure.alarm.ended
         for source, due_ns in seizure.sources:
             last_ns = due_ns + round((source.last_sample - source.raised_sample) / self._rate * 1e9)
@@ -160,7 +162,8 @@ class Seizures:
     def _are_one(self, known: Seizure, candidate: Seizure) -> bool:
         """Return whether two are the same seizure.
 
-        After a gap, a whole window passes before the next decision.
+        If the earlier was not seen to end, a gap may have cut it short. It then reaches a window further, as
+        that long passes after a gap before the next decision.
         """
         first, second = sorted((known, candidate), key=lambda seizure: seizure.alarm.due_ns)
         reach_ns = self._quiet_ns

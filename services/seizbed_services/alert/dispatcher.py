@@ -31,11 +31,12 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 TICK_S = 0.19  # not a round number, so that it does not keep falling on the moment when a chunk arrives
 _BEAT_NS = _SAVE_NS = 900_000_000
-_GRACE_NS = 3 * 10**9  # and a round trip, for acknowledgements that this process missed to come again
+# An adopted alarm's calls wait this long, plus a round trip, for a missed acknowledgement to come again.
+_GRACE_NS = 3 * 10**9
 _NOTABLE_OVERDUE_MS = 250
 _TECHNICAL_KEPT = 200
 _MAX_NAME = 200
-_EVERYBODY = ""  # as the patient of a replay, which is what REPLAY_ALL's topic gives
+_EVERYBODY = ""  # REPLAY_ALL's topic names no patient, so the empty name asks for everybody's alarms
 _MESSAGE_KEYS = [key for key in alarms.AlarmMessage.__annotations__ if key not in ("format", "clock_step_ns")]
 
 
@@ -84,7 +85,7 @@ class Dispatcher:
         learns = caregivers and not assignment.care.patients
         more_topics = [alarms.every(alarms.STATE)] if learns else []
         self.broker = self.connect(assignment.next_hop, *more_topics)
-        self.brokers = [self.broker]  # the last is the primary's, which a standby adds to its own
+        self.brokers = [self.broker]  # a standby appends the primary's, so the last is always the primary's
         if assignment.care.resumed:
             self.announce(monitoring.restart(assignment.care.patients[:]), clock.now_ns())
         for alarm in list(alarm_log.alarms.values()):
@@ -97,7 +98,7 @@ class Dispatcher:
 
     @property
     def held(self) -> int:
-        """Return how many alarms are not yet sent. Those that are being stored count as one."""
+        """Return how many alarms are not yet sent. All that are being stored right now count as one."""
         return self.seizures.held + (1 if self._releasing.locked() else 0)
 
     @property
@@ -253,7 +254,7 @@ class Dispatcher:
     def _send_heartbeat(self, now_ns: int) -> None:
         """Publish a heartbeat, with how long a decision has been overdue.
 
-        Should no more heartbeats follow, caregivers must count that wait too.
+        Caregivers take that off the time for which they trust the heartbeat, in case no other follows.
         """
         self._heartbeat_ns = now_ns
         beat = alarms.HeartbeatMessage(format=alarms.FORMAT, run=self._run_id, side=self.side, sent_ns=now_ns)
@@ -311,6 +312,7 @@ class Dispatcher:
             self.broker.publish(alarms.topic(state["patient"], alarms.STATE), payload, retain=True)
 
     def _replay(self) -> None:
+        """Send again the alarms that were asked for, each on the broker that the request came by."""
         replays, self._replays = self._replays, {}
         if replays:  # whoever has just come back hears at once that all is well
             self._heartbeat_ns = 0

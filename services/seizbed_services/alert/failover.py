@@ -15,16 +15,16 @@ from seizbed_services.alert.peer import Peer
 from seizbed_services.runtime.metrics import Meters
 from seizbed_services.runtime.mode import FailoverRole
 
-_ASK_AGAIN_NS = 10**9  # and two round trips
-_RECONNECT_NS = 4 * 10**9  # and three round trips, for the other side to find the broker again
+_ASK_AGAIN_NS = 10**9  # a request for a replay is repeated after this long, plus two round trips
+_RECONNECT_NS = 4 * 10**9  # the other side gets this long, plus three round trips, to find the broker again
 _LONGEST_HOLD_NS = 30 * 10**9
-_QUIET_NS = 10**9  # and a round trip: with no echo or no live signal for this long, the way may be cut
-_LONGEST_PAUSE_NS = 500_000_000  # between two messages of news. They are rarer on a slow link, to spare it
+_QUIET_NS = 10**9  # with no echo or no live signal for this long, plus a round trip, the link may be cut
+_LONGEST_PAUSE_NS = 500_000_000  # news goes out less often on a slow link, but pauses no longer than this
 _ECHOES_KEPT = 16
 
 
 class _Echoes:
-    """What a side's own news tells it, when that comes back from the primary's broker."""
+    """Times a side's own news (a PeerMessage), which the primary's broker sends back to it as an echo."""
 
     def __init__(self) -> None:
         self.latest_sent_ns = 0  # of the news that came back last
@@ -129,22 +129,22 @@ class Primary(_Side):
     """The side that sends alarms first, unless it has been cut off and the standby may have done so."""
 
     def hold_ns(self, now_ns: int) -> int:
-        """Hold an alarm unless the standby is in step.
+        """Hold an alarm back, unless this side has heard of all that the standby can have sent.
 
         After an outage or a restart, the other side may have sent this very seizure.
         """
         if not self.has_peer or self.peer.is_in_step(now_ns):
             return 0
-        is_new = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
+        just_connected = now_ns - self._opened_ns < _RECONNECT_NS + 3 * self.round_trip_ns
         quiet_since_ns = now_ns - _QUIET_NS - self.round_trip_ns
         has_no_broker = not self.broker.connected or self._echoes.latest_sent_ns < quiet_since_ns
         # While live signal comes, the link is up, and a standby that is silent is dead.
         may_be_cut = not self.peer.is_heard(now_ns) and self.monitoring.on_time_ns < quiet_since_ns
-        is_cut_off = has_no_broker or may_be_cut or (is_new and self.peer.knows_more)
+        is_cut_off = has_no_broker or may_be_cut or (just_connected and self.peer.knows_more)
         return _LONGEST_HOLD_NS if is_cut_off else self.peer.takeover_ns
 
     async def release(self, now_ns: int) -> int:
-        if self.has_peer:  # the standby may send its own before it hears this
+        if self.has_peer:  # the standby may send its alarm before it hears ours, so both need one id
             self.seizures.share_ids(self.peer.held)
         return await super().release(now_ns)
 

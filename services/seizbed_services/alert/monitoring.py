@@ -11,7 +11,7 @@ from seizbed_services.alert.watchdog import Watchdog
 from seizbed_services.preprocess.signal_quality import BREAK_NS
 
 STARTING = "starting"
-_LEASE_NS = 3 * 10**9  # of a trouble that another service tells of, beyond a round trip
+_LEASE_NS = 3 * 10**9  # another service's trouble clears this long, plus a round trip, after its last lapse
 
 
 class Monitoring:
@@ -23,14 +23,14 @@ class Monitoring:
     def __init__(self, watchdog: Watchdog | None, window_s: float) -> None:
         """Start with no patients. With no `watchdog`, neither silence nor lateness raises anything."""
         self.unmonitored, self.troubles = Unmonitored(), Troubles()
-        # Patients whose state has yet to be shown: for a technical alarm, and for any other reason.
+        # Patients whose state has yet to be published: `alarmed` for a technical alarm, else `changed`.
         self.alarmed: set[str] = set()
         self.changed: set[str] = set()
         self.path_delay_ns = 0
         self.on_time_ns = 0  # when a decision last came on time
         self._watchdog = watchdog
         self._break_ns = BREAK_NS + round(window_s * 1e9)
-        self._phases: dict[str, str] = {}  # starting, ended, or empty
+        self._phases: dict[str, str] = {}  # by patient: STARTING, ENDED, or "" between the two
         self._discharged: set[str] = set()
 
     @property
@@ -74,7 +74,7 @@ class Monitoring:
         return self._end(patients)
 
     def restart(self, patients: list[str]) -> list[TechnicalChange]:
-        """Raise a restart's technical alarm. It ends those from before, which nobody will clear."""
+        """Raise a restart's technical alarm. It supersedes the dead process's, which nobody will clear."""
         return self._update([lapse_of(RESTART, "alert", dict.fromkeys(patients, 0))])
 
     def note(self, payload: Payload, now_ns: int) -> list[TechnicalChange]:

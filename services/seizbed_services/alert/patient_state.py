@@ -8,7 +8,7 @@ from seizbed.record.alarm_store import StoredAlarm
 from seizbed_proto import alarms
 from seizbed_services.alert.monitoring import Monitoring
 
-_REMEMBERED = 8  # alarms, for each patient
+_REMEMBERED = 8  # this many of each patient's latest alarms are kept
 _AT_A_TIME = 100  # a large ward's first states must not hold up its decisions
 _ALARMED_AT_A_TIME = 1_000  # so that the states of 5,000 follow their technical alarm within a second
 
@@ -19,7 +19,7 @@ class PatientStates:
     def __init__(self, run_id: str, monitoring: Monitoring, is_on: Callable[[StoredAlarm], bool]) -> None:
         self._run_id, self._monitoring, self._is_on = run_id, monitoring, is_on
         self._alarms: dict[str, deque[StoredAlarm]] = {}
-        self._shown: dict[str, tuple[str, ...]] = {}
+        self._published: dict[str, tuple[str, ...]] = {}
         self._urgent: set[str] = set()
 
     def note(self, alarm: StoredAlarm) -> None:
@@ -31,7 +31,7 @@ class PatientStates:
 
     def show_again(self) -> None:
         """Have every state published again."""
-        self._shown.clear()
+        self._published.clear()
         self._urgent.update(self._alarms)
         self._monitoring.changed.update(self._monitoring.patients)
 
@@ -53,8 +53,8 @@ class PatientStates:
             if on:
                 state = "seizure"
             alarm_id, by = (shown[-1].id, shown[-1].acknowledged_by) if shown else ("", "")
-            if self._shown.get(patient) != (state, cause, alarm_id, by):
-                self._shown[patient] = state, cause, alarm_id, by
+            if self._published.get(patient) != (state, cause, alarm_id, by):
+                self._published[patient] = state, cause, alarm_id, by
                 yield alarms.StateMessage(
                     format=alarms.FORMAT,
                     run=self._run_id,

@@ -5,12 +5,13 @@ from collections import deque
 from seizbed_proto.alarms import PeerMessage
 from seizbed_proto.timeliness import LONGEST_PATH_DELAY_MS
 
-HANDBACK_NS = 2_000_000_000
-_TAKEOVER_NS = 1_500_000_000  # beyond the time that the links take
-_RESENDING_ROUND_TRIPS, _LONGEST_RESENDING_NS = 1.5, 1_500_000_000  # for lost packets, which are no failure
-_HEARD_NS = 1_000_000_000  # likewise
-_NOTICE_NS = 250_000_000  # for a takeover to go out as news
-_PAUSE_NS = 1_000_000_000  # between two judgements. A longer one means that this side itself hung
+HANDBACK_NS = 2_000_000_000  # the standby hands back once the primary has kept up for this long
+_TAKEOVER_NS = 1_500_000_000  # the takeover time is this plus a round trip
+# A lost packet is no failure, so the standby also allows time for it to be sent again.
+_RESENDING_ROUND_TRIPS, _LONGEST_RESENDING_NS = 1.5, 1_500_000_000
+_HEARD_NS = 1_000_000_000  # news is recent for this long, plus a round trip
+_NOTICE_NS = 250_000_000  # a takeover takes up to this long to go out as news
+_PAUSE_NS = 1_000_000_000  # a longer pause between two calls of `judge` means that this side itself hung
 _MOST_UNMATCHED = 10_000
 
 
@@ -24,15 +25,16 @@ class Peer:
         """Start with no news. `delay_ms` stands for each of those two ways until it has been measured."""
         self.knows_more = True  # it may have alarms that this side has not heard of
         self.is_in_charge = False  # it is the standby, and has taken over
-        self.held: dict[str, int] = {}  # as in its latest news
+        self.held: dict[str, int] = {}  # the alarms that it holds back: see PeerMessage.held
         self.is_failing = False
         self._failing_from_ns = 0
         self.own_delay_ns = self._its_delay_ns = delay_ms * 10**6
         self._heard_ns = self._failed_ns = self._judged_ns = now_ns
-        self._spoken_ns = self._woken_ns = -_TAKEOVER_NS  # when it sent its latest news; when a pause ended
+        # When it sent its latest news, and when this side last woke from a hang. Both start as long ago.
+        self._spoken_ns = self._woken_ns = -_TAKEOVER_NS
         self._has_spoken = False
         self._decided_ns = 0
-        # When this side decided, and up to where.
+        # This side's progress that the other has yet to match: (when it decided, the latest due time).
         self._unmatched: deque[tuple[int, int]] = deque(maxlen=_MOST_UNMATCHED)
 
     @property
@@ -69,7 +71,7 @@ class Peer:
     def may_have_unread_news(self, now_ns: int) -> bool:
         """Return whether an alarm of the other side's may be on its way here.
 
-        So it is just after this side has hung, and until the other can have heard of a takeover.
+        That is so just after this side has hung, and after a takeover until the other can have heard of it.
         """
         has_hung = now_ns - self._judged_ns > _PAUSE_NS or now_ns - self._woken_ns < _TAKEOVER_NS
         return has_hung or now_ns - self._failing_from_ns < self.round_trip_ns + _NOTICE_NS

@@ -125,8 +125,8 @@ class Alert(StreamService):
         if decisions.blocks:
             self._monitoring.set_path_delay(self.intake.path_delay_ms)
         sent_bytes += dispatcher.announce(self._monitoring.note(decisions, decided_ns), decided_ns)
-        if in_turn := [block.due_ns[-1] for block in decisions.blocks if not block.express]:
-            dispatcher.note_progress(max(in_turn), decided_ns)
+        if main_lane_due_ns := [block.due_ns[-1] for block in decisions.blocks if not block.express]:
+            dispatcher.note_progress(max(main_lane_due_ns), decided_ns)
         self.latency_meter.measure(decisions.blocks, compute_time, decided_ns)
         return sent_bytes
 
@@ -148,7 +148,7 @@ class Alert(StreamService):
             express_rule.forget(patients)
 
     def expect_patients(self, patients: Sequence[str], start_ns: int) -> None:
-        # They start up to a second apart.
+        # Patients start up to a second apart, and then need a whole window for their first decision.
         first_ns = start_ns + round((1 + self.model.frontend.window_s) * 1e9)
         self._monitoring.expect(patients, max(first_ns, clock.now_ns()))
 

@@ -28,7 +28,7 @@ class Unmonitored:
     """The patients who are under a technical alarm.
 
     A patient's alarm clears at their first decision that lies beyond all that was lost.
-    A lapse at sample 0 is over at any decision, as its sensor may count afresh.
+    After a lapse whose end sample is 0 any decision clears it, as the sensor may count from 0 again.
     """
 
     def __init__(self) -> None:

@@ -9,14 +9,14 @@ from seizbed_proto.alarms import NO_DECISIONS, STALE_DECISIONS
 from seizbed_proto.blocks import TimedRows, lapse_of
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
-_DRIFT = 1e-3  # more than two clocks ever part
+_DRIFT = 1e-3  # two clocks never drift apart by as much as this, in seconds a second
 
 
 @dataclass
 class _Sensor:
     """What is known of a sensor whose clock may be set differently from ours."""
 
-    quickest_s: float  # of its latencies, with the difference between the clocks
+    quickest_s: float  # its least latency, which includes the difference between the clocks
     heard_ns: int
     # Of its latest window in the main lane:
     end_sample: int = 0
@@ -39,8 +39,9 @@ class Watchdog:
         self._between_s, self._chunk_s, self._shares_clock = between_s, chunk_s, shares_clock
         self._quickest_s = float("inf")
         self._sensors: dict[str, _Sensor] = {}
-        self._usually_decided_ns: dict[str, int] = {}  # when each one's latest window would be, with no fault
-        self._late: set[str] = set()  # those who have had only late decisions since
+        # By patient: when their latest on-time or expected window would have been decided with no fault.
+        self._usually_decided_ns: dict[str, int] = {}
+        self._late: set[str] = set()  # the patients who have had a late decision since their last on-time one
 
     def expect(self, patients: Iterable[str], due_ns: int) -> None:
         """Note that a window of each of these patients will be due at this moment."""
@@ -55,10 +56,10 @@ class Watchdog:
 
     def on_time(self, block: TimedRows, now_ns: int) -> Rows:
         """Return those of these decisions that have come on time."""
-        patients, spare_s = block.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
+        patients, allowance_s = block.rows.patients, timeliness.on_time_latency_s(0, self._chunk_s)
         usual_ns = self._usual_latencies_ns(block, now_ns)
         usually_ns = [due_ns + latency_ns for due_ns, latency_ns in zip(block.due_ns, usual_ns, strict=True)]
-        oldest_ns = now_ns - round(spare_s * 1e9)
+        oldest_ns = now_ns - round(allowance_s * 1e9)
         if not block.express:
             self.behind_s = (now_ns - max(block.due_ns)) / 1e9 if max(usually_ns) < oldest_ns else 0
         decisions = block.rows
@@ -97,6 +98,7 @@ class Watchdog:
         return [round(self._sensors[patient].quickest_s * 1e9) for patient in block.rows.patients]
 
     def _time_sensor(self, patient: str, end_sample: int, due_ns: int, now_ns: int, *, in_turn: bool) -> None:
+        """Update a sensor's quickest latency with one decision. `in_turn` means that it is not express."""
         latency_s, sensor = (now_ns - due_ns) / 1e9, self._sensors.get(patient)
         # It is new, it has started again, or its clock was set back.
         if not sensor or (in_turn and (end_sample < sensor.end_sample or due_ns < sensor.due_ns)):

@@ -16,8 +16,8 @@ from seizbed.retraining.registry import MODELS_FOLDER, REGISTRY_FILE, load_versi
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.5
-_REST = 100  # times as long as a look took, so that a ward of thousands costs 1% of a core
-_Stamp = tuple[int, int, int] | None
+_REST = 100  # it rests this many times as long as a poll took, so a ward of thousands costs 1% of a core
+_Stamp = tuple[int, int, int] | None  # it changes when a file does, and is None for a missing one
 
 
 class _Live(NamedTuple):
@@ -90,6 +90,7 @@ class LiveModels:
         return spent_s
 
     def _load_live_model(self, name: str) -> None:
+        """Swap in the model that the registry in the folder `name` makes live, or else the base model."""
         folder, version = self._folder / name, None
         self._refused.pop(name, None)
         if self._stamps[name]:
@@ -101,7 +102,7 @@ class LiveModels:
         live = {other: model for other, model in self._live.items() if other != patient}
         if version:
             path = model_path(folder, version.id)
-            self._refused[name] = (path, _stamp(path))
+            self._refused[name] = (path, _stamp(path))  # until it has loaded, and passed a trial on zeros
             stage = load_version(folder, version, self._base_model).classify_stage()
             stage(Rows([""], [0], np.zeros((1, self._base_model.frontend.feature_count), np.float32)))
             del self._refused[name]

@@ -34,7 +34,7 @@ class Classify(DetectorService):
 
             try:
                 keep_base_model(record, self.model)
-            except InputError as error:  # alert tells of the disk
+            except InputError as error:  # the alert service raises the technical alarm for a bad disk
                 _log.error("%s", error)
             self._live = live_models.LiveModels(record, self.model, self.stage)
 

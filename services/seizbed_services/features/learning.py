@@ -16,7 +16,7 @@ from seizbed.detector.rows import Rows, StatefulStage
 _log = logging.getLogger(__name__)
 LEARNING_S = 10  # of signal. A background younger than this can take a seizure for normal
 _CHECKPOINT_NS = 10**9
-_CHECKPOINT_NS_EACH = 5_000_000  # for each patient, so that a large ward costs no more than one of 200
+_CHECKPOINT_NS_EACH = 5_000_000  # past 200 patients the period is this for each, so the cost stays level
 
 Checkpoint = dict[str, Any]  # arrays by name
 
@@ -25,9 +25,9 @@ Checkpoint = dict[str, Any]  # arrays by name
 class _Progress:
     """How far one patient's stream has come. Each is a number of samples."""
 
-    end: int = 0
-    seen: int = 0
-    ready_at: int = 0
+    end: int = 0  # where their latest chunk ended
+    seen: int = 0  # how much signal has come, without the gaps
+    ready_at: int = 0  # where their background will have been learnt anew, or 0 if it need not be
 
 
 class Learning:
@@ -118,7 +118,8 @@ class Learning:
     def _advance(self, lane: dict[str, _Progress], chunks: Rows) -> dict[str, int]:
         """Move a lane's patients on by these chunks, and return those who are not ready.
 
-        A patient is learnt anew after a gap that is longer than all that was seen, if that was little.
+        After a gap that is longer than a window and than all the signal seen, a patient is not ready until
+        `LEARNING_S` has been seen in all.
         """
         length, unready = chunks.values.shape[-1], {}
         for patient, end in zip(chunks.patients, chunks.end_samples, strict=True):

@@ -15,7 +15,7 @@ from seizbed_services.outputs.webhook import Webhook
 from seizbed_services.runtime.local_config import OutboxFolders
 
 _SEIZURES = "thingspeak-seizures"
-_LATEST_SECOND_S = 3_600  # how far an entry may move to find a free second
+_LATEST_SECOND_S = 3_600  # ThingSpeak takes one entry for each second, so a later one may move up to this far
 
 
 class AlarmOutputs:
@@ -81,5 +81,5 @@ def _entry(event: str, message: AlarmMessage | CallMessage | TechnicalMessage) -
 
     Its id is fit for a header, and has no dot, as dots separate the parts that a webhook signs.
     """
-    own = quote(message["id"], safe="", errors="surrogatepass").replace(".", "%2E")
-    return Entry(f"{event.replace('.', '_')}_{own}", as_json([event, message]))
+    quoted_id = quote(message["id"], safe="", errors="surrogatepass").replace(".", "%2E")
+    return Entry(f"{event.replace('.', '_')}_{quoted_id}", as_json([event, message]))

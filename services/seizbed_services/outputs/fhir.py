@@ -13,7 +13,7 @@ from seizbed_services.outputs.sender import Receiver
 from seizbed_services.outputs.times import iso_time
 
 _MEDIA_TYPE = "application/fhir+json"
-_SEVERAL_MATCHES = 412
+_SEVERAL_MATCHES = 412  # the server has this resource already, more than once
 _SEIZURE = {"system": "http://snomed.info/sct", "code": "91175000", "display": "Seizure"}
 _ALERT = {"system": "http://terminology.hl7.org/CodeSystem/communication-category", "code": "alert"}
 

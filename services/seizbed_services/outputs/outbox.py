@@ -28,7 +28,7 @@ class OutboxLimits(NamedTuple):
 
     entries: int = 10_000
     body_bytes: int = 8 * 2**20
-    remembered: int = 50_000  # ids of entries that are done with
+    remembered: int = 50_000  # ids of sent or failed entries, kept so that none is queued twice
 
 
 class Outbox:
@@ -38,14 +38,14 @@ class Outbox:
     """
 
     def __init__(self, path: Path, limits: OutboxLimits, *, is_shared: bool = False) -> None:
-        """Load the file. If it `is_shared` with a live sender, what waits in it is left to that one."""
+        """Load the file. If it `is_shared` with another sender, its waiting entries are left to that one."""
         self._path, self._limits = path, limits
         self._lock, self._saving = threading.Lock(), threading.Lock()
         self._waiting: OrderedDict[str, Entry] = OrderedDict()
         self._minor: OrderedDict[str, None] = OrderedDict()
-        self._done: OrderedDict[str, int | None] = OrderedDict()
+        self._done: OrderedDict[str, int | None] = OrderedDict()  # each finished entry's `second`, by its id
         self._seconds: set[int | None] = set()
-        self._unsaved: dict[str, Entry | None] = {}
+        self._unsaved: dict[str, Entry | None] = {}  # None: the entry is to be deleted from the file
         self._bytes = self._sent = self._failed = 0
         self.crowded_out = self.request_ns = 0
         self.disk_trouble = ""
@@ -62,7 +62,8 @@ class Outbox:
     def add(self, entry: Entry, seconds: Iterable[int] | None = None) -> None:
         """Queue an entry, unless its id is known.
 
-        It takes the first of `seconds` that is free, and fails if none is.
+        `seconds` is for ThingSpeak, where no two entries may bear the same Unix time. The entry takes the
+        first of them that is free, and fails if none is.
         """
         with self._lock:
             if entry.id in self._waiting or entry.id in self._done:
@@ -78,7 +79,7 @@ class Outbox:
     def next_batch(self, limit: int, skipped: Container[str] = ()) -> list[Entry]:
         """Return the oldest entries, but for those whose ids are `skipped`.
 
-        A batch that was tried comes again as it was, as a repeat in it would have new entries refused.
+        Tried and untried entries never share a batch: the receiver may refuse a whole batch for one repeat.
         """
         with self._lock:
             batch = list(
@@ -142,6 +143,7 @@ class Outbox:
                         self._unsaved = {key: entry for key, entry in changes.items() if entry}
 
     def _hold(self, entry: Entry) -> None:
+        """Take an entry into memory: as waiting or, if it has no body, as done."""
         self._seconds.add(entry.second)
         if not entry.body:
             self._done[entry.id] = entry.second

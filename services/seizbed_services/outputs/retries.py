@@ -15,7 +15,7 @@ class OutputTiming(NamedTuple):
     first_retry_s: float = 1
     longest_retry_s: float = 30
     give_up_s: float = 72 * 3_600
-    loss_shown_s: float = 5  # the least that trouble is on after a loss: services look once a second
+    loss_shown_s: float = 5  # trouble stays on this long after a loss, as services poll only once a second
     tick_s: float = 1  # between looks at a disk in trouble, and at summaries that may be complete
 
 
@@ -34,7 +34,8 @@ class Retries:
 
     def __init__(self, outbox: Outbox, timing: OutputTiming, *, interval_s: float, allowed_s: float) -> None:
         self._outbox, self._timing, self._interval_s = outbox, timing, interval_s
-        self.allowed_s = allowed_s  # by the receiver: its rate limit, Retry-After, and 410
+        # When the receiver allows the next request: by its rate limit, its Retry-After, or never after a 410.
+        self.allowed_s = allowed_s
         self._all = _Delay()
         self._aside: dict[str, _Delay] = {}
 
@@ -64,7 +65,7 @@ class Retries:
         )
         self._all = self._longer(self._all, now_s) if answer.verdict is Verdict.UNAVAILABLE else _Delay()
         if answer.verdict is Verdict.TRY_AGAIN:
-            self._all = _Delay(now_s + self._timing.first_retry_s)  # in case all fail so
+            self._all = _Delay(now_s + self._timing.first_retry_s)  # the others may well fail the same way
             self._aside = {key: delay for key, delay in self._aside.items() if key in self._outbox}
             for entry in batch:
                 self._aside[entry.id] = self._longer(self._aside.get(entry.id, _Delay()), now_s)

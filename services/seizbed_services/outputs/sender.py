@@ -123,7 +123,7 @@ class OutputSender:
                 answer = self._receiver.send(batch)
             except Exception as error:  # one entry must not end the output; its text could hold a secret
                 answer = Answer(Verdict.REFUSED, f"it could not be written ({type(error).__name__})")
-            self._note(batch, answer)
+            self._act_on_answer(batch, answer)
 
     def _next_batch(self) -> list[Entry]:
         with self._changed:
@@ -136,7 +136,7 @@ class OutputSender:
                 self._changed.wait(min(wait_s, _LONGEST_WAIT_S))
         return []
 
-    def _note(self, batch: list[Entry], answer: Answer) -> None:
+    def _act_on_answer(self, batch: list[Entry], answer: Answer) -> None:
         sent, refused = answer.verdict is Verdict.SENT, answer.verdict in (Verdict.REFUSED, Verdict.GONE)
         reason = answer.reason
         if answer.verdict is Verdict.GONE:
@@ -195,6 +195,7 @@ class OutputSender:
                 self._report(self.name, "")
 
     def _report(self, name: str, trouble: str) -> None:
+        """Log and pass on that `name` has begun or ceased to fail. Empty `trouble` means that it works."""
         with self._reporting:
             if self._stopped or bool(trouble) == (name in self._failing):
                 return

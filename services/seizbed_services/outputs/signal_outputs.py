@@ -35,7 +35,7 @@ class SignalOutputs:
         self._sender = OutputSender(channel, folders, on_trouble, timing)
         self._period_s, self._patients = thingspeak.eeg.period_s, frozenset(thingspeak.eeg.patients or ())
         self._summaries = Summaries(self._period_s)
-        self._step_ns = 0  # of the time of day, while the open periods were summed
+        self._step_ns = 0  # what `clock.step_ns()` was while the open periods were summed
         self._lock, self._finished = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, args=[timing.tick_s], name="summaries", daemon=True)
         self._thread.start()
@@ -53,7 +53,7 @@ class SignalOutputs:
             samples_uv = samples_uv[rows]
         with self._lock:
             step_ns = clock.step_ns()
-            if step_ns != self._step_ns:  # no summary spans a step
+            if step_ns != self._step_ns:  # the time of day has jumped, and no summary may span that
                 self._offer(self._summaries.take())
                 self._step_ns = step_ns
             self._summaries.add(patients, due_ns, samples_uv, sampling_rate, now_ns=clock.now_ns())
@@ -81,7 +81,8 @@ class SignalOutputs:
         offers = []
         for on_run_clock in summaries:
             summary = on_run_clock._replace(last_ns=on_run_clock.last_ns + self._step_ns)
-            # Earlier seconds first: later ones belong to the next period, or to the next run.
+            # Each entry of a channel needs a second to itself. Earlier seconds are tried first, as later
+            # ones belong to the next period, or to the next run.
             last = summary.last_ns // 10**9
             seconds = chain(
                 range(last, last - self._period_s, -1), range(last + 1, last + self._period_s + 1)

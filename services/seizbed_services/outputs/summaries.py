@@ -33,8 +33,8 @@ class _Sums:
     last_ns: int = 0
     arrived_ns: int = 0
     samples: int = 0
-    steps: int = 0
-    length_uv: float = 0
+    steps: int = 0  # how many differences between neighbouring samples each channel has in `length_uv`
+    length_uv: float = 0  # the line length, summed over the channels
     peak_uv: float = 0
 
 

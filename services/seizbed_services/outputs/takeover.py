@@ -16,7 +16,7 @@ from seizbed_services.outputs import outbox_file
 from seizbed_services.outputs.outbox_file import OutboxFileError
 
 _CONTESTED_S = 2 * 3_600  # a new ThingSpeak entry could ask for a second this old
-_WAIT_S, _RETRY_S = 2, 0.02  # for another command that is taking the file's messages over
+_WAIT_S, _RETRY_S = 2, 0.02  # `share` waits while another command takes the file's messages over
 
 
 class OutboxLock:

@@ -11,10 +11,12 @@ from seizbed_services.outputs.summaries import Summary
 from seizbed_services.outputs.times import iso_time
 
 _FIELD_BYTES = 255
-# The body "0" gives no reason. A rate limit passes; a time that the channel has already never does.
+# ThingSpeak can refuse an update with the body "0" and no reason. A rate limit would pass, but a timestamp
+# that the channel has already would not, so the update is given up after this many tries.
 _TRIES_AFTER_ZERO = 5
-# After another 4xx an update is given up: the channel takes updates in turn, so it would hold up all others.
-_PASSING = {409, 423, 425, *range(500, 600)}
+# Of the statuses that mean TRY_AGAIN, only these are waited out. After any other the update is given up, as
+# the channel takes updates in turn, and it would hold up all the others.
+_TEMPORARY = {409, 423, 425, *range(500, 600)}
 
 
 class Channel(Receiver):
@@ -38,7 +40,7 @@ class Channel(Receiver):
         answer = self.endpoint.post(body, {"Content-Type": "application/json"}, self._path)
         verdict = answer.verdict
         if verdict is Verdict.TRY_AGAIN:
-            verdict = Verdict.UNAVAILABLE if answer.status in _PASSING else Verdict.REFUSED
+            verdict = Verdict.UNAVAILABLE if answer.status in _TEMPORARY else Verdict.REFUSED
         if verdict is Verdict.SENT and not _succeeded(answer.body):
             self._zeros += 1
             verdict = Verdict.UNAVAILABLE if self._zeros < _TRIES_AFTER_ZERO else Verdict.REFUSED

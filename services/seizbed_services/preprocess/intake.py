@@ -22,7 +22,7 @@ class _Source(NamedTuple):
 
     montage: Montage
     pick: Stage  # gives the model's channels, in microvolts
-    served: frozenset[str] | None
+    served: frozenset[str] | None  # the patients who have a model for this montage, or None for everybody
 
 
 class RawIntake(Intake):

@@ -49,7 +49,7 @@ class Preprocess(DetectorService):
         return output
 
     def expect_patients(self, patients: Sequence[str], start_ns: int) -> None:
-        # They start up to a second apart, and their first chunk may have a link to cross.
+        # Patients start up to a second apart, and their first chunk may have a link to cross.
         first_s = 1 + self.assignment.chunk_s + self.assignment.care.path_delay_ms / 1e3
         first_ns = start_ns + round(first_s * 1e9)
         self._watch.expect(patients, max(first_ns, clock.now_ns()))

@@ -11,23 +11,23 @@ from seizbed_proto.alarms import BREAK, DETACHED, FLAT_SIGNAL, LOST_SIGNAL
 from seizbed_proto.blocks import lapse_of
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
-SILENT_S = 2.5  # beyond the length of a chunk, and a round trip to the sensor
-BAD_S = 2.0
-BREAK_NS = 2 * 10**9
+SILENT_S = 2.5  # a sensor is silent after this long, plus a chunk's length and a round trip to it
+BAD_S = 2.0  # signal must stay bad for this long to be reported
+BREAK_NS = 2 * 10**9  # the longest pause between two of a patient's recordings
 FLAT_UV = 0.5  # from peak to peak
 HUGE_UV = 10_000
-HUM_SHARE, HUM_UV = 0.8, 50  # of the power at the mains' frequency, and the least RMS
+HUM_SHARE, HUM_UV = 0.8, 50  # a channel is detached if over this share of its power is hum, at over this RMS
 _MAINS_HZ = (50, 60)
 _LOOK_S = 0.5  # one chunk in this much signal is examined
 _LEAST_SAMPLES = 16
-_LEASE_S = 2  # alert clears a technical alarm this long after it was last told
+_LEASE_S = 2  # a lapse claims this much signal ahead, so that its technical alarm stays on until the next
 
 
 class SignalWatch:
     """Watches the chunks of one lane, and makes lapses for silence and for bad signal."""
 
     def __init__(self, service: str, sampling_rate: float) -> None:
-        self.round_trip_ns = 0  # which a lost packet adds
+        self.round_trip_ns = 0  # to the sensor. A lost packet delays a chunk by this much
         self._service, self._rate = service, sampling_rate
         self._noted: deque[Rows | Lapse] = deque()
         self._deadlines_ns: dict[str, int] = {}
@@ -83,6 +83,7 @@ class SignalWatch:
                 self._short[patient] = joined
 
     def _examine(self, chunks: Rows, found: dict[str, dict[str, int]]) -> None:
+        """Add the patients with bad signal to `found`, which holds end samples by cause and patient."""
         length, period = chunks.values.shape[-1], max(round(_LOOK_S * self._rate), 1)
         rows = [row for row, end in enumerate(chunks.end_samples) if end % period < length]
         if not rows:

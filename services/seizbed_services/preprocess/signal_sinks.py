@@ -16,7 +16,7 @@ from seizbed_proto.v1.pipeline_pb2 import Lapse
 from seizbed_services.outputs.signal_outputs import SignalOutputs
 from seizbed_services.runtime.local_config import OUTPUTS_FLUSH_S, LocalConfig
 
-_LOOK_BACK_NS = 2 * 3_600 * 10**9  # an alarm can be as late as the longest buffer
+_LOOK_BACK_NS = 2 * 3_600 * 10**9  # a backlog can delay an alarm by as much as the longest --buffer
 
 
 class SignalSinks:

@@ -8,7 +8,7 @@ from seizbed_proto.blocks import TimedRows
 class Discharged:
     """When each patient left.
 
-    A patient may be admitted again, so only the rows that were due until they left are theirs to lose.
+    A patient may be admitted again, so only their rows that were due until they left are dropped.
     """
 
     def __init__(self) -> None:

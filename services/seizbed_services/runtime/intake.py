@@ -80,7 +80,7 @@ class Intake:
             except DecodeError as error:
                 self.reject(MALFORMED, error)
                 continue
-            last = batch.last or (last and not packed_blocks)
+            last = batch.last or (last and not packed_blocks)  # more rows after the end undo it
             sent_ns = batch.sent_ns or received_ns
             hop_ns = [batch.compute_ns, batch.host_lag_ns, sent_ns, received_ns]
             if packed_blocks:
@@ -147,16 +147,16 @@ class Intake:
 
     def _served_rows(self, block: TimedRows, stream: IncomingStream, lapses: list[Lapse]) -> TimedRows | None:
         """Return the block without the patients who have left, have no model, or are shed."""
-        left = self.discharged.remove_from(block)
-        if left and (served := self.patients_with_model(block)) is not None:
-            patients = left.rows.patients
+        rest = self.discharged.remove_from(block)
+        if rest and (served := self.patients_with_model(block)) is not None:
+            patients = rest.rows.patients
             kept = None if served.issuperset(patients) else [patient in served for patient in patients]
-            left = self._no_model.sift(left, kept, lapses)
-        if left and self._shedder:
-            left = self._overload.sift(left, self._shedder.kept(left.rows.patients, stream), lapses)
-        if left is not block:
-            self._meters.count_dropped(len(block.due_ns) - (len(left.due_ns) if left else 0))
-        return left
+            rest = self._no_model.sift(rest, kept, lapses)
+        if rest and self._shedder:
+            rest = self._overload.sift(rest, self._shedder.kept(rest.rows.patients, stream), lapses)
+        if rest is not block:
+            self._meters.count_dropped(len(block.due_ns) - (len(rest.due_ns) if rest else 0))
+        return rest
 
     def _accept(self, raw: TimedRows) -> TimedRows | None:
         """Return the rows that are in order, as the stage's input. Raises ValueError to reject them all."""
@@ -177,7 +177,7 @@ class Intake:
     def _check_shape(self, block: TimedRows, row_shape: RowShape) -> None:
         patients, _, values = block.rows
         shape = values.shape[1:]
-        if shape == row_shape:  # windows, as a chunk's shape has a None
+        if shape == row_shape:  # never so for chunks, whose `row_shape` ends in None
             return
         if None not in row_shape or shape[:-1] != row_shape[:-1]:
             raise ValueError(f"its rows are shaped {shape}. Give every service the same model")

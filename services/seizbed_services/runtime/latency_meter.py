@@ -23,7 +23,7 @@ class LatencyMeter:
         self._recorded: deque[TimedRows] = deque(maxlen=_MAX_RECORDED_BLOCKS if record else 0)
         self._meters = meters
         meters.begin(meters.registry.latency, meters.registry.windows_decided)
-        self._by_ms: Counter[int] = Counter()
+        self._by_ms: Counter[int] = Counter()  # windows by their latency, rounded to three significant digits
         self._total_ms = 0.0
 
     def measure(self, blocks: list[TimedRows], compute_time: ComputeTime, decided_ns: int) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # a service that needs none of these saves their memory
     from seizbed.scenario.settings import Scenario
 
 VARIABLE = "SEIZBED_LOCAL_CONFIG"  # in the environment of a run's processes
-OUTPUTS_FLUSH_S = 17  # ThingSpeak takes a request every 15
+OUTPUTS_FLUSH_S = 17  # outputs go on sending this long at the end, as ThingSpeak takes a request every 15 s
 _OUTPUTS_FOLDER = "outputs"
 
 

@@ -29,10 +29,11 @@ class OrderCheck:
         (patients, ends, _), dues_ns = block.rows, block.due_ns
         if min(ends) < 1 or min(dues_ns) < 0 or max(ends) > _LARGEST or max(dues_ns) > _LARGEST:
             raise ValueError("an end sample or a due time is out of range")
-        if not all(map(gt, ends, map(self._ends.get, patients, repeat(_LARGEST)))):  # or somebody is new
+        # Go row by row only if a patient is new, or a row does not end after its patient's last.
+        if not all(map(gt, ends, map(self._ends.get, patients, repeat(_LARGEST)))):
             if not all(map(is_name, patients)):
                 raise ValueError(f"a patient's name is empty, or longer than {MAX_NAME_BYTES} bytes")
-            rows = [row for row, is_new in enumerate(map(self._is_new, patients, ends, dues_ns)) if is_new]
+            rows = [row for row, is_new in enumerate(map(self._advance, patients, ends, dues_ns)) if is_new]
             return rows if len(rows) < len(patients) else None
         self._ends.update(zip(patients, ends, strict=True))
         self._dues_ns.update(zip(patients, dues_ns, strict=True))
@@ -44,7 +45,8 @@ class OrderCheck:
             self._ends.pop(patient, None)
             self._dues_ns.pop(patient, None)
 
-    def _is_new(self, patient: str, end: int, due_ns: int) -> bool:
+    def _advance(self, patient: str, end: int, due_ns: int) -> bool:
+        """Move a patient on to this row if it is in order, and return whether it is."""
         if end <= self._ends.get(patient, 0) and 0 <= self._dues_ns[patient] - due_ns < _MEMORY_NS:
             return False
         self._ends[patient], self._dues_ns[patient] = end, due_ns

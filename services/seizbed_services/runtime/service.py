@@ -92,7 +92,7 @@ class Service(ABC):
     def wire_step_ns(self) -> int:
         """Return how far rows' due times are ahead of this process's clock, on their way between services.
 
-        With no clock in common, as by hand and with a device, they travel as the time of day.
+        Services that are started by hand, or fed by a device, share no clock, and so send the time of day.
         """
         return 0 if self.mode.shares_clock else clock.step_ns()
 

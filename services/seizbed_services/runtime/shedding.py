@@ -12,13 +12,13 @@ from seizbed.detector.rows import Roster
 from seizbed_proto.blocks import TimedRows, lapse_of
 from seizbed_proto.v1.pipeline_pb2 import Lapse
 
-_STEP_NS = 250_000_000
-_CUT = 0.8  # of the patients served, at each step in which a long wait does not shorten
-_LEAST_FALL = 0.2  # of the time that has passed: a wait that falls more slowly has not shortened
-_RETURN_PER_S = 0.2  # of all patients, while the wait is short
-_SHORT, _HOPELESS = 0.25, 3  # waits, as shares of the limit
-_CROWDED = 0.5  # of the queue's room
-_DRIFT = 1e-3  # more than two clocks ever part
+_STEP_NS = 250_000_000  # the number of patients served changes at most this often
+_CUT = 0.8  # this share of them stays served, at each step in which a wait over the limit has not shortened
+_LEAST_FALL = 0.2  # a wait has shortened only if it fell by this share of the time that has passed
+_RETURN_PER_S = 0.2  # while the wait is short, this share of all patients is taken back each second
+_SHORT, _HOPELESS = 0.25, 3  # waits, as multiples of the limit. During a hopeless one nobody is served
+_CROWDED = 0.5  # a queue that is this full counts as a wait as long as the limit
+_DRIFT = 1e-3  # two clocks never drift apart by as much as this, in seconds a second
 
 
 class IncomingStream:
@@ -26,7 +26,7 @@ class IncomingStream:
 
     def __init__(self) -> None:
         self.patients = Roster()
-        self.ahead = 0  # the patients of older streams
+        self.ahead = 0  # how many patients the older streams have. They are served first
         self.late_ns = 0  # how much longer than its quickest its latest message took to come
         self.next_pause_ns = 0
         self.taken, self.was_taken = 0, asyncio.Event()  # how many of its messages have left the queue
@@ -112,7 +112,7 @@ class LapseReporter:
             return block
         rows = [row for row, keep in enumerate(kept) if keep]
         self._left_out.difference_update([patients[row] for row in rows])
-        fresh = {
+        fresh = {  # backwards, so that each patient's first lost row is the one that stays
             patient: end
             for patient, end, keep in zip(patients[::-1], end_samples[::-1], kept[::-1], strict=True)
             if not keep and patient not in self._left_out

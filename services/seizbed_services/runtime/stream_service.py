@@ -39,7 +39,8 @@ class StreamService(Service):
         if assignment.model or not loaded:
             loaded = PatientModels([model_from_bytes(assignment.model, source="the model")])
         self.models, self.model = loaded, loaded.first
-        self._leaving: deque[list[str]] = deque()  # a batch may be under way on another thread
+        # The next batch forgets these discharged patients, as one may be under way on another thread now.
+        self._leaving: deque[list[str]] = deque()
         self.set_up()
 
     @abstractmethod

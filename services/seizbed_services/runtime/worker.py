@@ -25,10 +25,11 @@ async def serve_batches(service: Service, outlet: Outlet, node: EmulatedNode) ->
         while True:
             work = await service.next_work(timer)
             ready_ns = clock.now_ns()
-            if cpu_ns > _LONG_WORK_NS:
+            if cpu_ns > _LONG_WORK_NS:  # the last batch's time is the guess for this one's
                 output, prepared, cpu_ns = await asyncio.to_thread(_timed, service, outlet, work)
             else:
                 output, prepared, cpu_ns = _timed(service, outlet, work)
+            # The work is done, but its results wait until the slower, emulated node would have had them.
             start_ns, end_ns = node.hold(ready_ns, cpu_ns)
             await timer.arrive_at(end_ns)
             done_ns = clock.now_ns()

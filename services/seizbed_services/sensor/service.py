@@ -93,7 +93,7 @@ class Sensor(Service):
         if self._tick == self._schedule.ticks:
             await asyncio.Event().wait()  # until the run is stopped
         self._tick = self._schedule.next_busy(self._tick)
-        idle = clock.now_ns() < self._due_ns(self._tick)
+        idle = clock.now_ns() < self._due_ns(self._tick)  # if so, any lateness is the host's, in waking it
         await timer.arrive_at(self._due_ns(self._tick))
         now_ns = clock.now_ns()
         self._shed(before_ns=now_ns - BUFFER_S * 10**9)
@@ -137,10 +137,10 @@ class Sensor(Service):
         at_s = self._schedule.due_ns(tick) / 1e9
         faults = [fault for fault in self._faults if fault.during.start_s < at_s <= fault.during.end_s]
         for chunk in self._schedule.chunks(tick):
-            own = [fault for fault in faults if fault.patient in ("", chunk.patient)]
-            if not own:
+            patient_faults = [fault for fault in faults if fault.patient in ("", chunk.patient)]
+            if not patient_faults:
                 yield chunk
-            elif all(fault.flat for fault in own):
+            elif all(fault.flat for fault in patient_faults):
                 yield chunk._replace(digital=np.zeros_like(chunk.digital))
 
     def _block(self, chunks: list[Chunk], montage: str) -> TimedRows:

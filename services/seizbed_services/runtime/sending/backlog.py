@@ -24,18 +24,18 @@ from seizbed_services.runtime.sending.outlet import ComputeTime, NextHop
 
 _log = logging.getLogger(__name__)
 MAX_BYTES = 256 * 2**20
-_BEHIND_NS = 10**9
-_CAUGHT_UP_NS = 250_000_000
-_SPEED = 4  # times real time, at most
+_BEHIND_NS = 10**9  # it starts catching up once its oldest message has waited this long
+_CAUGHT_UP_NS = 250_000_000  # and it has caught up once that wait is down to this
+_SPEED = 4  # a backlog is sent at up to this many times real time
 # In seconds a second, by which the backlog must shrink to keep the express lane open, and to open it.
 _LEAST_GAIN, _AMPLE_GAIN = 0.05, 1.2
-_OWN_EXPRESS_NS = 1_500_000_000  # after the last express rows from an earlier service
+_OWN_EXPRESS_NS = 1_500_000_000  # it makes no express copies until an earlier service's have ceased this long
 _POLL_S = 0.01
 # Each of the following is made longer by `_ROUND_TRIPS` round trips.
-_GAIN_PERIOD_NS = 3 * 10**9  # over which the backlog must shrink
-_SLACK_NS = 5 * 10**9  # by which it may outgrow its limit while it is being sent
+_GAIN_PERIOD_NS = 3 * 10**9  # the backlog's shrinking is measured over this long
+_SLACK_NS = 5 * 10**9  # the backlog may outgrow its limit by this much while it is being sent
 _FLUSH_NS = 30 * 10**9
-_SWITCH_NS = 2 * 10**9  # for the last receipts from a hop that is being left
+_SWITCH_NS = 2 * 10**9  # `switch` waits this long for the old hop's last receipts
 _ROUND_TRIPS = 3
 
 
@@ -93,7 +93,7 @@ class Backlog:
 
     def prepare(self, payload: Payload) -> _Prepared:
         """Serialise a batch's results for each lane that they go in."""
-        in_turn = Payload(
+        main_lane = Payload(
             [block for block in payload.blocks if not block.express],
             [lapse for lapse in payload.lapses if lapse.cause in RECORDING_ENDS],
             payload.last,
@@ -101,16 +101,16 @@ class Backlog:
         if express := [block for block in payload.blocks if block.express]:
             self._passed_express_ns = clock.now_ns()
         elif self._needs_own_express():
-            express = [block._replace(express=True) for block in in_turn.blocks]
+            express = [block._replace(express=True) for block in main_lane.blocks]
         urgent = [lapse for lapse in payload.lapses if lapse.cause not in RECORDING_ENDS]
-        main = self._message(in_turn) if any(in_turn) else None
+        main = self._message(main_lane) if any(main_lane) else None
         return _Prepared(main, self._message(Payload(express, [])) if express else None, urgent)
 
     async def send(self, prepared: _Prepared, compute_time: ComputeTime) -> int:
         """Queue what `prepare` gave, and return its bytes. It never waits."""
         now_ns, sent_bytes = clock.now_ns(), 0
         if self._writer.done():
-            self._writer.result()
+            self._writer.result()  # raises the error that ended it
         for lapse in prepared.lapses:
             self._queue_lapse(lapse.cause, lapse.service, lapse.patients, lapse.end_samples)
         self._update_state(now_ns)
@@ -201,7 +201,7 @@ class Backlog:
         if not self._main or (self._catching_up and not self._has_room(now_ns)):
             return None
         message = self._pop_oldest()
-        if self._main:
+        if self._main:  # set when the next may go. After a pause, at most two polls' time is made up
             step_ns = (self._main[0].made_ns - message.made_ns) // _SPEED
             self._next_ns = max(self._next_ns, now_ns - round(2 * _POLL_S * 1e9)) + step_ns
         return message, True
@@ -230,8 +230,8 @@ class Backlog:
             self._reading = _Reading(now_ns, waited_ns)
 
     def _needs_own_express(self) -> bool:
-        none_passes = clock.now_ns() - self._passed_express_ns > _OWN_EXPRESS_NS
-        return self._catching_up and self._fits_express and none_passes
+        none_from_upstream = clock.now_ns() - self._passed_express_ns > _OWN_EXPRESS_NS
+        return self._catching_up and self._fits_express and none_from_upstream
 
     def _may_send(self, now_ns: int) -> bool:
         """Return whether the link can take a message now.
@@ -256,7 +256,8 @@ class Backlog:
     def _expire(self, now_ns: int) -> None:
         """Drop the messages that are beyond the limits, and report their patients.
 
-        A backlog that still grows when the way is open would have gaps for ever, and is given up.
+        While catching up, no message goes for its age until the oldest is `_SLACK_NS` over the limit. Then
+        all but the newest go, as a backlog that grows even while it is sent would have gaps for ever.
         """
         oldest_ns = now_ns - self._limit_ns
         if self._catching_up:

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from seizbed_services.runtime.sending.round_trip import RoundTrip
 
 _Kept = TypeVar("_Kept")
-_OVERDUE_NS = 10**9  # beyond two round trips, which a receipt takes if a packet is lost
+_OVERDUE_NS = 10**9  # a receipt is overdue after this plus two round trips, which a lost packet makes it take
 _LEAST_QUEUE_NS = 200_000_000
 
 
@@ -17,7 +17,7 @@ class _Flight(Generic[_Kept]):
 
     sent_ns: int
     size: int
-    alone: bool
+    alone: bool  # no other message was waiting for its receipt when this one was sent
     kept: _Kept | None  # to send again if the stream breaks
 
 
@@ -84,7 +84,7 @@ class InFlight(Generic[_Kept]):
         return bool(self._flights) and now_ns - self._flights[0].sent_ns > overdue_ns
 
     def is_silent(self, now_ns: int) -> bool:
-        """Return whether no receipt at all has come for that long: the link is out, or the next hop hangs."""
+        """Return whether a receipt is overdue and none has come lately: the link is out, or the hop hangs."""
         overdue_ns = _OVERDUE_NS + 2 * self.round_trip.latest_ns
         return self.is_congested(now_ns) and now_ns - self._receipt_ns > overdue_ns
 

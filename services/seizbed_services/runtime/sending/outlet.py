@@ -101,7 +101,7 @@ class NextHop(Outlet):
             prepared,
             compute_ns=compute_time.compute_ns,
             host_lag_ns=compute_time.host_lag_ns,
-            path_delay_ms=self._path_delay_ms() + self.round_trip.lasting_ns // 2_000_000,
+            path_delay_ms=self._path_delay_ms() + self.round_trip.lasting_ns // 2_000_000,  # half, in ms
         )
         try:
             await self._call.write(message)
@@ -121,6 +121,7 @@ class NextHop(Outlet):
         await self._channel.close()
 
     async def _keep_open(self) -> None:
+        """Open the stream, pass on its receipts until it breaks, and start again."""
         _log.info("waiting for %s", self._description)
         logged_details = None
         while True:

@@ -52,7 +52,7 @@ class Replicas(Outlet):
             self._finder = asyncio.create_task(self._follow_dns(route.name))
         self._keeps_state = service != "classify" and stage_named(service).service is not None
         self._live: list[int] = []
-        self._pins: dict[str, int] = {}  # by patient: their replica among those
+        self._pins: dict[str, int] = {}  # by patient: their replica among the connected ones, in `_live`
         self._latest: dict[str, int] = {}  # by patient: the replica that they were last sent to
 
     @property
@@ -89,7 +89,7 @@ class Replicas(Outlet):
             sent_bytes += size
             if not size:
                 await asyncio.sleep(_RETRY_S)
-                prepared += self.prepare(payload)
+                prepared += self.prepare(payload)  # this loop goes on to the new shares
         return sent_bytes
 
     async def close(self, *, flush: bool) -> None:

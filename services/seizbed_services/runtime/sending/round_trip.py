@@ -1,6 +1,6 @@
 """The round trip to a next hop, as its answers show it."""
 
-_LONGEST_NS = 12 * 10**9  # over that of any link. An answer that took longer was held up
+_LONGEST_NS = 12 * 10**9  # no link's round trip is this long, so an answer that took longer was held up
 
 
 class RoundTrip:

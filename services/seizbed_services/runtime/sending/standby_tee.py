@@ -32,7 +32,7 @@ class StandbyTee(Outlet):
         return [(backlog, backlog.prepare(payload)) for backlog in self._backlogs]
 
     async def send(self, prepared: list[tuple[Backlog, Any]], compute_time: ComputeTime) -> int:
-        """Queue a batch in each backlog, and return the bytes of the placement's own."""
+        """Queue a batch in each backlog, and return the bytes for the next service, not the standby's."""
         sizes = [
             await backlog.send(messages, compute_time)
             for backlog, messages in prepared

@@ -17,7 +17,7 @@ from seizbed_services.sensor.lsl.timeline import Timeline
 
 _log = logging.getLogger(__name__)
 _MOST_UP, _MOST_DOWN = 4, 128  # ratios of sampling rates, as for recordings
-_EARLIEST_S, _LATEST_S = 1, 2 * BUFFER_S  # a timestamp beyond these is of some other clock
+_EARLIEST_S, _LATEST_S = 1, 2 * BUFFER_S  # a timestamp further ahead or behind is from some other clock
 
 
 class Chunk(NamedTuple):
@@ -36,14 +36,14 @@ class Chunk(NamedTuple):
 class Chunker:
     """Makes the chunks of one connection to a stream.
 
-    It goes on `after` the last chunk of an earlier one, with a gap.
+    `after` is the last chunk of an earlier connection. The samples are numbered on from it, with a gap.
     """
 
     def __init__(
         self, stream: Description, rate: float, *, chunk_s: float, after: Chunk | None = None
     ) -> None:
         self._from_hz = rate if same_rate(stream.sampling_rate, rate) else stream.sampling_rate
-        self._to_hz, self._step = rate, self._from_hz / rate
+        self._to_hz, self._step = rate, self._from_hz / rate  # the stream's samples for each of the model's
         if not 1 / _MOST_UP <= self._step <= _MOST_DOWN:
             raise InputError(
                 f'the LSL stream "{stream.name}" is sampled at {self._from_hz:g} Hz, and the model is for '
@@ -52,11 +52,12 @@ class Chunker:
         late_s = delay_s(self._from_hz, rate)
         if self._step != 1:
             _log.info("resampling from %g to %g Hz, %.0f ms late", self._from_hz, rate, 1000 * late_s)
-        self._memory = math.ceil(2 * late_s * self._from_hz) + 2
+        self._memory = math.ceil(2 * late_s * self._from_hz) + 2  # the past samples that resampling needs
         self._size, self._after = max(round(chunk_s * rate), 1), after
         self._timeline: Timeline | None = None
+        # The numbers of the stream's samples since its last gap, and the values of the latest of them.
         self._stretch, self._recent = range(-1, -1), np.empty((0, 0))
-        self._next = after.end_sample if after else -1
+        self._next = after.end_sample if after else -1  # where the last chunk ended, at the model's rate
         self._has_own_clock = False
 
     def wanted(self) -> int:
@@ -78,6 +79,7 @@ class Chunker:
                 yield chunk
 
     def _first(self, due_ns: int) -> int:
+        """Return the number, at the stream's rate, of this connection's first sample, which was due then."""
         if not self._after:
             return 0
         lost = max((due_ns - self._after.due_ns) / 1e9 * self._to_hz - 1, 1)
@@ -94,9 +96,11 @@ class Chunker:
         return now_ns - np.rint(ages_s * 1e9).astype(np.int64)
 
     def _chunk(self, samples_uv: NDArray[np.float64], start: int, dues_ns: NDArray[np.int64]) -> Chunk | None:
+        """Resample unbroken samples, numbered from `start`. Return None if they complete no new sample."""
         if start != self._stretch.stop:
             self._stretch, self._recent = range(start, start), samples_uv[:, :0]
-            self._next = max(math.ceil(start / self._step - 1e-6), self._next + 1)  # a gap never closes
+            # Skip at least one sample, so that even a short gap still shows at the model's rate.
+            self._next = max(math.ceil(start / self._step - 1e-6), self._next + 1)
         self._stretch = held = range(self._stretch.start, start + len(dues_ns))
         recent = self._recent = np.hstack((self._recent[:, -self._memory :], samples_uv))
         first = held.stop - recent.shape[1]

@@ -107,7 +107,7 @@ class Inlet:
             correction_s = self._inlet.time_correction(_ANSWER_S)
         except self._failures:
             raise StreamLostError from None
-        # Being held up between the two readings can only make it smaller.
+        # How far our clock is ahead of LSL's. A pause between the two readings can only make it smaller.
         own_ns = max(clock.now_ns() - round(self._lsl.local_clock() * 1e9) for _ in range(3))
         offset_ns = own_ns + round(correction_s * 1e9)
         with np.errstate(invalid="ignore"):  # a signalling NaN

@@ -28,10 +28,10 @@ from seizbed_services.sensor.lsl.chunks import Chunk, Chunker
 from seizbed_services.sensor.lsl.inlet import Finder, Inlet, StreamLostError
 
 _log = logging.getLogger(__name__)
-RANGE_UV = 4_096.0  # each way, which makes a step of 1/8 uV
+RANGE_UV = 4_096.0  # int16 spans this much on either side of a channel's offset, in steps of 1/8 uV
 _FOLLOWING = str(next_stage("sensor"))
 _HIGHEST = 2**15 - 1
-_SILENCE_S = 5  # after which it looks whether another outlet has taken the name
+_SILENCE_S = 5  # after this long with no samples, it looks whether another LSL outlet has taken the name
 _WARN_EVERY_S = 10
 _CLIPPED = "clipped %s at %g uV (%d values so far). Check the electrodes and the unit, or raise --lsl-range."
 
@@ -120,9 +120,10 @@ class LiveSensor:
                     raise StreamLostError
 
     async def _centre(self, chunk: Chunk) -> None:
-        """Keep the signal within the range of int16.
+        """Open the stream to preprocess, with offsets that keep this chunk's level within the range of int16.
 
-        A DC-coupled amplifier's offsets go into the montage, and a new montage needs a new stream.
+        A DC-coupled amplifier's offsets go into the montage, and a new montage needs a new stream. So one
+        that is open already is replaced if a channel's level has moved far.
         """
         levels_uv = np.median(chunk.samples_uv, axis=1).round()
         far = abs(levels_uv - self._offsets_uv) > self._source.range_uv / 4

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LEARNING_S, _TOLERANCE_WHILE_LEARNING_S = 2.0, 0.25
-_DRIFT = 0.01  # by which a device may be faster than it says
-_MARGIN = 4
-_HALF_LIFE_S, _MOST_JITTER_S = 60.0, 1.0
+_DRIFT = 0.01  # a device may be faster than it says by this share, which is not jitter
+_MARGIN = 4  # a gap is a step of more than this many times the jitter
+_HALF_LIFE_S, _MOST_JITTER_S = 60.0, 1.0  # the largest jitter seen fades with this half-life, and is capped
 _LONGEST_GAP_S = 86_400
 
 
@@ -29,6 +29,7 @@ class Timeline:
         before_s = stamps_s[0] - period_s if self._last_s is None else self._last_s
         late_s = np.nan_to_num(np.diff(stamps_s, prepend=before_s) - period_s)
         late_s = late_s.clip(-_MOST_JITTER_S, _LONGEST_GAP_S)
+        # `made_up_s` is a running sum of how early the stamps came, which never falls below 0.
         gained_s = self._made_up_s + np.cumsum(-late_s - _DRIFT * period_s)
         made_up_s = (gained_s - np.minimum.accumulate(gained_s).clip(max=0)).clip(max=_MOST_JITTER_S)
         fading = 0.5 ** (len(stamps_s) * period_s / _HALF_LIFE_S)
