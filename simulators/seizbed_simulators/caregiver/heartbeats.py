@@ -4,14 +4,14 @@ from seizbed import clock
 from seizbed_proto import alarms
 from seizbed_proto.timeliness import IN_TIME_S, ON_TIME_S
 
-_LOST_HEARTBEAT_NS = 1_500_000_000  # and a round trip: the longest pause that one lost packet makes
+_LOST_HEARTBEAT_NS = 1_500_000_000  # one lost packet makes a pause of at most this, plus a round trip
 
 
 class Heartbeats:
     """Works out from the heartbeats of one connection to a broker when the next is overdue.
 
-    Each keeps the caregiver in touch for `IN_TIME_S`, less what a decision was overdue when it was sent, but
-    at least for as long as one lost packet can take. One that was held up counts for that much less.
+    A heartbeat is trusted for `IN_TIME_S` less its `overdue_ms`, but at least for as long as one lost packet
+    can take. If it came over `ON_TIME_S` more slowly than the quickest, the excess is taken off as well.
     """
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 
 from seizbed.topology.links import PACKET_BYTES, Link, Trace
 
-_QUEUE_S = 0.2
+_QUEUE_S = 0.2  # the link queues as many bytes as it sends in this long
 _MIN_RETRANSMIT_S = 0.2  # Linux waits this long on top of the round trip
 _READ_S = 0.002
 _ONE_MESSAGE_NS = 1_000_000  # bytes that come closer together belong to one message
@@ -30,7 +30,8 @@ class MessageGap:
 class LinkDirection:
     """One direction of a link, whose bandwidth all connections share, first come first served.
 
-    Until `begin`, it keeps to the schedule's first step and follows no trace.
+    A link's settings can change in steps, by its schedule. A trace takes the place of its bandwidth, and
+    lists the opportunities: the moments at which one packet may leave. Neither starts until `begin`.
     """
 
     def __init__(self, link: Link, *, up: bool, seed: int) -> None:
@@ -49,7 +50,7 @@ class LinkDirection:
         rates_mbps = [step.up_mbps if self._up else step.down_mbps for step in self._steps]
         self._bytes_per_s = [mbps * 1e6 / 8 if mbps else math.inf for mbps in rates_mbps]
         self._trace = link.up_trace if self._up else link.down_trace
-        # Read at a time: little on a slow link, so that one connection cannot jump the queue.
+        # The proxy reads this much at a time: little on a slow link, so no connection can jump the queue.
         slowest = 0 if self._trace else min(self._bytes_per_s)
         self.read_bytes = int(min(max(slowest * _READ_S, PACKET_BYTES), 2**18))
 
@@ -64,7 +65,7 @@ class LinkDirection:
     def send(self, size: int, now_ns: int, *, gap_s: float = math.inf, weightless: bool = False) -> int:
         """Queue `size` bytes, and return when the last of them arrives.
 
-        A lost packet is missed when the connection's next one arrives, `gap_s` later, or else by a timeout.
+        A loss is noticed when the connection's next packet arrives, `gap_s` later, or else by a timeout.
         Weightless bytes wait their turn, but hold no others up and are never lost.
         """
         turn_ns = max(self._free_at_ns, now_ns)

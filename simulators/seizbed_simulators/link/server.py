@@ -108,7 +108,7 @@ class LinkServer:
 
 
 def link_seed(seed: int, link: str) -> int:
-    """Return a seed of a link's own, as two links of one run must not lose the same packets."""
+    """Return a different seed for each link, as two links of one run must not lose the same packets."""
     return seed * len(LINKS) + (LINKS.index(link) if link in LINKS else zlib.crc32(link.encode()) << 64)
 
 

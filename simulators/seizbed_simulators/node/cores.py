@@ -11,14 +11,16 @@ from bisect import bisect_right
 from pathlib import Path
 from typing import NamedTuple
 
-_MOST_STEPS = 512  # about a second of a busy node. Work that was ready before them counts from the first
+# A step is a moment, and how many cores are busy from then on. The file holds all the moments, then all the
+# counts, as 8-byte integers. Work that was ready before the first step is booked from that step.
+_MOST_STEPS = 512  # about a second of a busy node
 _LOCK_WAIT_S = 0.5  # a booking takes microseconds
 
 
 class Hold(NamedTuple):
     """The time for which some work holds a core of an emulated node."""
 
-    start_ns: int  # had it run without a break
+    start_ns: int  # when it would have started, had it run to `end_ns` without a break
     end_ns: int
 
 
@@ -40,7 +42,7 @@ class EmulatedNode:
         """Emulate another node, from the next batch on."""
         self.close()
         self._slowdown, self._cores = slowdown, cores or sharers
-        if self._cores < sharers:  # a service works on one batch at a time
+        if self._cores < sharers:  # otherwise none ever waits, as each process uses one core at a time
             self._descriptor = os.open(bookings_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
     def hold(self, ready_ns: int, cpu_ns: int) -> Hold:
@@ -80,10 +82,12 @@ class EmulatedNode:
     def _book(self, from_ns: "array[int]", busy: "array[int]", ready_ns: int, left_ns: int) -> int:
         """Book the work into the steps, and return when it ends.
 
-        Work is booked when its cost is known, after shorter work that came later. So it fills the gaps.
+        Work is booked only once its cost is known, so shorter work that came later may be booked already.
+        It therefore takes every step with a free core from `ready_ns` on, until none of it is left.
         """
 
         def step_at(moment_ns: int) -> int:
+            """Return the index of the step that starts at this moment, splitting one if need be."""
             after = bisect_right(from_ns, moment_ns)
             if from_ns[after - 1] == moment_ns:
                 return after - 1

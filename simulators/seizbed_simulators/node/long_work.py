@@ -9,7 +9,7 @@ from functools import partial
 from seizbed import clock
 from seizbed_simulators.node.cores import EmulatedNode
 
-_SLICE_NS = 4_000_000  # of the node's time, like a scheduler's: a service waits no longer for the core
+_SLICE_NS = 4_000_000  # work is booked in slices of this much node time, so no service waits longer for it
 _BOOK_EVERY_S = 0.004  # of CPU time
 
 
@@ -32,7 +32,7 @@ def stretched(node: EmulatedNode, *, slowdown: float) -> Iterator[Callable[[], N
         if not owed_ns:
             free_ns = max(free_ns, clock.now_ns() - worked_ns)
         owed_ns += worked_ns
-        # Each slice only once its time has come: booked ahead, they would keep the services out.
+        # Book each slice only once its time has come. Booked ahead, they would keep the services out.
         while True:
             if wait:
                 time.sleep(max(free_ns - clock.now_ns(), 0) / 1e9)

@@ -51,6 +51,7 @@ class Timer:
             if not _LIBC:
                 await asyncio.sleep(remaining_ns / 1e9)
                 continue
+            # A struct itimerspec: no repeat, then the deadline on the monotonic clock, in seconds and ns.
             setting = struct.pack("4l", 0, 0, *divmod(deadline_ns - clock.offset_ns(), 10**9))
             _LIBC.timerfd_settime(self._descriptor, _ABSOLUTE, setting, None)
             self._waiter = self._loop.create_future()

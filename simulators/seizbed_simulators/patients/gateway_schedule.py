@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from seizbed_simulators.patients.timing import ChunkTiming
 
-_MESSAGES_PER_S = 20  # from a gateway
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however many there are
+_MESSAGES_PER_S = 20  # a gateway sends several patients on one stream, in about this many messages a second
+_GOLDEN = (math.sqrt(5) - 1) / 2  # the fractions of its multiples spread evenly, however many there are
 ENDLESS = 2**40  # chunks
 
 

@@ -24,7 +24,7 @@ from seizbed_simulators.patients import synthetic
 
 _SEIZING_EXCERPTS, _CALM_EXCERPTS = 8, 32
 _SHORT_EXCERPT_S, _LONG_EXCERPT_S = 16, 48  # the longer holds one whole seizure
-_LEAD_S = 8  # before a seizure, so that a window fits; and as long after it, for the alarm
+_LEAD_S = 8  # a stream has this long before an onset, so that a window fits, and after it, for the alarm
 _RECORDED_EXCERPT_S = 120
 _MOST_BYTES = 256 * 2**20
 
@@ -87,6 +87,7 @@ class LoopedPatients:
             return 0
         if not excerpt.seizures:
             return int(share * excerpt.chunks)
+        # Begin a random time before the first onset, within the calm signal that runs round the loop's seam.
         onset_s = excerpt.seizures[0].start_s
         calm_s = excerpt.chunks * self.chunk_s - excerpt.seizures[-1].end_s + onset_s
         least_s = min(_LEAD_S, onset_s)
@@ -179,7 +180,7 @@ def looped_recordings(
 def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
     """Yield two minutes of each recording, around its first seizure.
 
-    Patients take turns, until there is enough.
+    Every patient's first recording comes before anybody's second, and it stops after `_MOST_BYTES`.
     """
     turns = sorted(
         (turn, patient, file)
@@ -205,6 +206,7 @@ def _recorded_cuts(data: Path, models: Mapping[str, Model]) -> Iterator[_Cut]:
 
 
 def _tabulate(cuts: list[_Cut], chunk_samples: int) -> tuple[list[ChunkTable], list[Excerpt]]:
+    """Read the cuts into one table of chunks for each montage, and return the tables and their excerpts."""
     stacks: dict[Montage, list[NDArray[np.int16]]] = {}
     excerpts = []
     for patient, recording, start, stop in cuts:

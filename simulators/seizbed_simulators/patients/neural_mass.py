@@ -13,8 +13,10 @@ BACKGROUND = (3.5, 13.2, 10.76)
 FAST_ONSET = (7.7, 4.3, 15.1)
 RHYTHMIC = (8.7, 11.4, 2.1)
 
+# The paper's connectivity constants, between the pyramidal cells and the interneurons.
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = 135 * np.array([1, 0.8, 0.25, 0.25, 0.3, 0.1, 0.8])
-# For each of the potentials y0 to y4: its rate, its gain, what fires it and how strongly.
+# For each of the potentials y0 to y4: its rate constant, which of (A, B, G) is its gain, and the weight of
+# the firing that drives it.
 _RATES = np.array([100.0, 100, 30, 350, 30])[:, None]
 _GAIN_OF = [0, 0, 1, 2, 1]
 _STRENGTHS = np.array([1, _C2, _C4, _C7, 1])[:, None]
@@ -41,7 +43,7 @@ class Columns:
             drive = fan_out * y[0]
             drive[0] = output[step] = y[1] - y[2] - y[3]
             drive[3] -= _C6 * y[4]
-            firing = _STRENGTHS * 5 / (1 + np.exp(0.56 * (6 - drive)))
+            firing = _STRENGTHS * 5 / (1 + np.exp(0.56 * (6 - drive)))  # the sigmoid, from mV to pulses/s
             firing[1] += pulses
             change = push * firing - spring * y
             y += slopes / STEP_HZ

@@ -45,8 +45,8 @@ class _Joined(Unread):
         digital = np.zeros((len(self.montage.channels), stop - start), np.int16)
         for part in self.parts:
             if stretch := overlap(range(part.start, part.stop), range(start, stop)):
-                own = part.recording.read(stretch.start - part.start, stretch.stop - part.start)
-                digital[:, stretch.start - start : stretch.stop - start] = own
+                samples = part.recording.read(stretch.start - part.start, stretch.stop - part.start)
+                digital[:, stretch.start - start : stretch.stop - start] = samples
         return digital
 
 
@@ -182,7 +182,7 @@ def _laid_out(
 def _parts(start: int, recording: Signal, kept: Sequence[range]) -> tuple[RecordingPart, ...]:
     """Return a part for each stretch.
 
-    A seizure belongs to the first that ends after its onset, so that it counts once.
+    A seizure is marked only in the first part that ends after its onset, so that it counts once.
     """
     if not kept:
         return ()
@@ -199,8 +199,8 @@ def _parts(start: int, recording: Signal, kept: Sequence[range]) -> tuple[Record
         )
         taken_s = stretch.stop / rate
         seizures = None if recording.seizures is None else marks
-        own = Recording(recording.name, recording.patient, montage, digital, seizures)
-        parts.append(RecordingPart(start + stretch.start, own))
+        unbroken = Recording(recording.name, recording.patient, montage, digital, seizures)
+        parts.append(RecordingPart(start + stretch.start, unbroken))
     return tuple(parts)
 
 

@@ -74,6 +74,7 @@ def to_digital(values: NDArray[np.floating]) -> NDArray[np.int16]:
 
 
 def _record(patients: list[_Traits], duration_s: float) -> list[Recording]:
+    """Simulate all patients together, a second at a time. The first `_SETTLE_S` only give the baseline."""
     count = len(patients)
     length = round(duration_s * SAMPLING_RATE)
     digital = np.empty((count, len(_CHANNELS), math.ceil(duration_s) * SAMPLING_RATE), np.int16)

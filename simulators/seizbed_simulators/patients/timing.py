@@ -1,6 +1,6 @@
 """The one account of when each patient's chunks are due, and which samples they hold.
 
-It reads no clock and does no I/O. Times depend on nothing but the start of the run: the loop is open.
+It reads no clock and does no I/O. Times depend only on the start of the run, never on the pipeline's speed.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-_TICKS_PER_S = 50  # of a sensor, at most, unless the chunks themselves come faster
+_TICKS_PER_S = 50  # a sensor sends at most this often, unless one patient's chunks alone come faster
 
 Patients = TypeVar("Patients", int, NDArray[np.int64])  # one patient's number, or many
 
@@ -33,7 +33,7 @@ class ChunkTiming:
     stagger_shift: int = 0  # how many cycles late patient 0 starts
     stagger_step: int = 1  # how many cycles later each patient of a turn starts than the one before
     turn_stride: int = 1  # from one patient's turn to the next patient's. It shares no factor with `turns`
-    first_due_ns: float | None = None  # of tick 0. None: one chunk after the start
+    first_due_ns: float | None = None  # when tick 0 is due. None: one chunk after the start
 
     def __post_init__(self) -> None:
         self.tick_ns = self.chunk_samples / self.sampling_rate * 1e9 / self.turns
@@ -81,7 +81,7 @@ class ChunkTiming:
         return self.due_ns(self.tick_of(patient, -1))
 
     def duration_ns(self, samples: int) -> int:
-        """Return how long these samples last. A sample is due that much before one so many later."""
+        """Return how long this many samples last."""
         return round(samples * self.sample_ns)
 
     def samples_at(self, tick: int, patients: int) -> Iterator[tuple[int, int, int]]:

@@ -94,7 +94,7 @@ class WardSchedule:
         return stays
 
     def sent(self, bed: int, start: int, stop: int) -> Iterator[tuple[range, Stretch]]:
-        """Yield, whole, each unbroken run of samples that the bed sends and that has any of these."""
+        """Yield, whole, each unbroken run of samples that the bed sends and that overlaps `start`-`stop`."""
         for stay in self.stays(bed):
             first, end = max(start, stay.start), min(stop, stay.stop)
             if first < end:
