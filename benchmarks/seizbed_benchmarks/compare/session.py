@@ -16,11 +16,11 @@ from seizbed_deploy.runs.timed import Evidence, run_placement
 from seizbed_simulators.patients.messages import to_messages
 from seizbed_simulators.patients.replay import Patient
 
-_DRILLS_PER_S = 16  # more would load the host
+_DRILLS_PER_S = 16  # the most drills that a run sends, as more would load the host
 
 
 class Session:
-    """Makes runs on one deployment, and sends a sensor its patients only when either has changed."""
+    """Makes runs on one deployment, and loads the patients again only if they or the sensor changed."""
 
     def __init__(self, control: Control) -> None:
         self.deployment = control.deployment

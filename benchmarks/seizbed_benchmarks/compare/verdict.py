@@ -16,7 +16,7 @@ class _Delay(NamedTuple):
 
     run: RunResult
     median_ms: float
-    samples: int  # of which it is the median
+    samples: int  # how many windows or alarms the median is of
     clock_doubt_ms: float  # the limit on the clocks' error
 
 
@@ -40,7 +40,7 @@ def _in_one_round(runs: list[RunResult]) -> tuple[str | None, list[str]]:
         if not run.valid or run.overloaded
     ]
     ranked = [run for run in runs if run.valid and not run.overloaded]
-    return _ranking(ranked) if ranked else None, left_out
+    return _rank_by_delay(ranked) if ranked else None, left_out
 
 
 def _over_rounds(runs: list[RunResult]) -> tuple[str | None, list[str]]:
@@ -50,8 +50,8 @@ def _over_rounds(runs: list[RunResult]) -> tuple[str | None, list[str]]:
         if summary.bedside_ms and not summary.overloaded:
             timed[summary.name] = summary.bedside_ms
         else:
-            own = [run for run in runs if run.name == summary.name]
-            left_out.append(f"{summary.name} {'cannot keep up' if summary.runs else _why_invalid(own)}")
+            its_runs = [run for run in runs if run.name == summary.name]
+            left_out.append(f"{summary.name} {'cannot keep up' if summary.runs else _why_invalid(its_runs)}")
     if not timed:
         return None, left_out
     best, *others = sorted(timed, key=lambda name: timed[name].mean)
@@ -85,7 +85,7 @@ def _why_invalid(runs: list[RunResult]) -> str:
     return "was suspended" if all(run.suspended for run in runs) else "was spoiled by the host"
 
 
-def _ranking(runs: list[RunResult]) -> str:
+def _rank_by_delay(runs: list[RunResult]) -> str:
     """Compare runs by the alarms that reached the bedside in all of them or, with none, by their latency."""
     heard = [{(alarm.patient, alarm.raised_s): alarm for alarm in run.heard_by("bedside")} for run in runs]
     shared = [key for key in heard[0] if all(key in alarms for alarms in heard)]
@@ -109,7 +109,7 @@ def _ranking(runs: list[RunResult]) -> str:
 
 
 def _compare(delays: list[_Delay], action: str, basis: str) -> str:
-    """Name the run with the shortest delay, unless the doubts cover its lead over the next."""
+    """Name the run with the shortest delay, unless its lead over the next is within the uncertainty."""
     best, *others = sorted(delays, key=lambda delay: delay.median_ms)
     if not others:
         return f"{best.run.name} {action} after {milliseconds(best.median_ms)} ms of {basis}"

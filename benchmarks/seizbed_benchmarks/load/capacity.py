@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from seizbed.scenario.load import MAX_PATIENTS
 
-PRECISION = 0.08  # between the most that passed and the fewest that failed
-_TARGET_UTILISATION = 0.88  # of the nearest limit
-_MOST_GROWTH = 5  # times as many patients, from one trial to the next
+PRECISION = 0.08  # the search ends once a failure is within this share of the most that passed
+_TARGET_UTILISATION = 0.88  # the next trial aims to use this share of the resource nearest its limit
+_MOST_GROWTH = 5  # a trial has at most this many times the patients of the one before
 
 
 class Trial(NamedTuple):
@@ -28,7 +28,7 @@ class Bracket(NamedTuple):
 def find_most(attempt: Callable[[int], Trial], *, start: int) -> Bracket:
     """Ramp up until a trial fails, then halve the gap.
 
-    A failure with room to spare may be the host's doing, so it must happen twice.
+    After a pass, a failure with nothing near its limit may be the host's doing, so it must happen twice.
     """
     passes = [(0, 0.0)]  # patients, and the utilisation with them
     failed, count = None, min(start, MAX_PATIENTS)
@@ -60,6 +60,6 @@ def _extrapolated(before: tuple[int, float], latest: tuple[int, float]) -> float
 
 
 def _rounded(count: float) -> int:
-    """Round down to two figures or, where that is too coarse, three."""
+    """Round down to two significant figures, or to three if the first digit is under 4."""
     step = 10 ** max(len(str(int(count / 4))) - 2, 0)
     return int(count // step * step)

@@ -16,8 +16,8 @@ from seizbed.detector.stages.lowpass import LowPass
 from seizbed.detector.stages.pem import exclude_pulses
 from seizbed.memory import keep_freed_memory
 
-_SEGMENT_VALUES = 2**15  # in one call: fewer pay for the call, and more leave the cache
-_WINDOWS = 32
+_SEGMENT_VALUES = 2**15  # for each call: with fewer its overhead counts, and more overflow the cache
+_WINDOWS = 32  # how many the classifier scores in one call
 
 
 class ComputeFloor:

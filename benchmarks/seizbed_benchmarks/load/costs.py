@@ -11,13 +11,13 @@ from seizbed_benchmarks.load.run import LoadEvidence
 HOST, GENERATOR = "the host's cores", "the load generator's process"
 LINK_EMULATOR = "the link emulator's process"
 _SATURATED = 0.75  # from this share on, a limit counts as the bottleneck
-_SETTLE_S = 1  # after the first window, until every patient has had one
+_SETTLE_S = 1  # every patient has had a window this long after the first one
 
 
 class SteadyState:
-    """The part of a load test from when every patient has windows until the first one ends.
+    """The part of a load test from when every patient has windows until the first patient's signal ends.
 
-    A run that is too short to have such a part counts whole.
+    A run that is too short to have such a part is taken as a whole.
     """
 
     def __init__(self, plan: LoadPlan, evidence: LoadEvidence) -> None:
@@ -38,7 +38,7 @@ class SteadyState:
         chunks = by_role(self._used.services, "rows_in")[MOVABLE[0]] if self._reached else 0
         if not chunks:
             return None
-        scale = 1e6 / (chunks * self._plan.looped.chunk_s)
+        scale = 1e6 / (chunks * self._plan.looped.chunk_s)  # from seconds of CPU to µs a patient-second
         during_us, idle_us = self._evidence.arithmetic_us, self._evidence.idle_arithmetic_us
         services_s = by_role(self._used.services, "cpu_s")
         return Costs(

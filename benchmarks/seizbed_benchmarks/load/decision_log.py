@@ -36,7 +36,7 @@ class LatencyHistogram:
         """Return the percentiles, and the exact mean and maximum."""
         if not self.count:
             return Latency()
-        ranks = [-(-self.count * percent // 100) for percent in (50, 95, 99)]
+        ranks = [-(-self.count * percent // 100) for percent in (50, 95, 99)]  # rounded up
         tops_ms = _LEAST_MS * np.exp(self._counts.cumsum().searchsorted(ranks) * self._step)
         p50, p95, p99 = np.minimum(tops_ms, self._longest_ms).round(3).tolist()
         mean_ms = round(self._total_ms / self.count, 3)
@@ -82,7 +82,7 @@ class DecisionLog:
     def windows_by_patient(self) -> Counter[str]:
         """Return how many windows were decided for each patient."""
         return Counter(
-            {patient: sum(stop - first for first, stop, _ in own) for patient, own in self._runs.items()}
+            {patient: sum(stop - first for first, stop, _ in runs) for patient, runs in self._runs.items()}
         )
 
     def sha256(self) -> str:

@@ -19,7 +19,7 @@ class LoadConfig(NamedTuple):
     chunks_per_hop: int
     slots: list[UserSlot]
     open_ended: bool  # users come and go, as the web page says; a slot's stream begins when it is taken
-    entrances: dict[int, str]  # to the replicas of preprocess
+    entrances: dict[int, str]  # by replica of preprocess: the address at which Locust reaches it
     watched: list[tuple[str, str]]  # each service that may shed or decide, and its address
     shed_after_s: float
 
@@ -53,7 +53,7 @@ class Sent(NamedTuple):
     """What one Locust user sent and shed, reported when it has finished."""
 
     slot: UserSlot
-    ticks: int  # how many of its schedule came due
+    ticks: int  # how many ticks of its schedule came due
     chunks_sent: int
     chunks_shed: int
     bytes_sent: int

@@ -32,7 +32,7 @@ class LocustOptions(NamedTuple):
 
     workers: int = 0  # on this machine
     remote_workers: int = 0
-    master: str = "0"  # where they join
+    master: str = "0"  # the address at which the workers join the master
     web: str | None = None  # where its page listens
 
 
@@ -56,7 +56,7 @@ class LocustProcesses:
         (self._folder / "config").write_bytes(config.packed())
         users = 1 if config.open_ended else len(config.slots)
         channels = users * min(len(config.entrances), config.slots[0].patients)
-        needed = math.ceil(channels / _CHANNELS_PER_PROCESS)  # processes: the master can be the only one
+        needed = math.ceil(channels / _CHANNELS_PER_PROCESS)  # processes; if 1, the master sends by itself
         workers = max(options.workers, needed - options.remote_workers if needed > 1 else 0)
         command = [*LOCUST, "--html=locust.html", "--csv=locust", "--only-summary", "--exit-code-on-error=0"]
         command += [f"--users={users}", f"--spawn-rate={_SPAWNS_PER_S}", f"--host={config.first_entrance}"]

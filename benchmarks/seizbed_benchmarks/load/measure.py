@@ -97,7 +97,7 @@ def measure_load(plan: LoadPlan, evidence: LoadEvidence) -> LoadRun:
 def _streams(plan: LoadPlan, evidence: LoadEvidence) -> _Streams:
     """Return the chunks that came due by the plan, whatever Locust says that it sent.
 
-    Only the users of the web page have no plan, so they count for as long as they ran.
+    An open-ended run has no such plan, so each user's chunks count for as long as that user ran.
     """
     if plan.open_ended:
         schedule = evidence.config.schedule
@@ -162,7 +162,7 @@ def _judge_host(
 ) -> tuple[HostHealth, Validity]:
     """Return how much the host disturbed the run, and whether its numbers hold.
 
-    Where no node is emulated, the services' waits for a core are what is measured. Locust's never are.
+    Where no node is emulated, a service's wait for a core is part of the result. Locust's is always lag.
     """
     lags_ms = evidence.decision_log.host_lags_ms()
     lag_ms = sum(lags_ms.values()) if plan.emulated_nodes else lags_ms.get("sensor", 0)
@@ -192,7 +192,7 @@ def _technical_alarms(evidence: LoadEvidence) -> list[TechnicalEvent]:
 
 
 def _timeline(evidence: LoadEvidence, technical: list[TechnicalEvent]) -> list[Moment]:
-    """Return a moment for each step of the run that ended with a sample."""
+    """Return the figures of each step of the run, from the two samples around it."""
     moments = []
     for before, after in pairwise(evidence.samples):
         step = int(after.at_s // evidence.step_s) - 1

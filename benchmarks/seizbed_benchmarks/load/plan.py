@@ -28,7 +28,7 @@ from seizbed_simulators.patients.looped import LoopedPatients, looped_recordings
 
 DEFAULT_PATIENTS, DEFAULT_DURATION_S = 100, 30.0
 WEB_PATIENTS = 20_000  # the most that the web page can start, unless more are asked for
-_CAPACITY_RUN_S = 10  # beyond a window
+_CAPACITY_RUN_S = 10  # by default, each run of a search for the capacity lasts a window and this long
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,8 @@ class LoadPlan(Plan):
             key = self.looped.excerpt(patient).patient or keys[patient % len(keys)]
             owners.setdefault(key, []).append(name)
         return [
-            PatientModel(model=model_to_bytes(self.models.by_patient[key]), patients=own)
-            for key, own in owners.items()
+            PatientModel(model=model_to_bytes(self.models.by_patient[key]), patients=names)
+            for key, names in owners.items()
         ]
 
     def with_patients(self, count: int) -> "LoadPlan":
@@ -119,14 +119,14 @@ def make_load_plan(scenario: Scenario, *, open_ended: bool = False, searching: b
     check_runner(scenario, sensor=False)
     check_model_given(scenario)
     models = scenario_models(scenario)
-    usual_s = models.first.frontend.window_s + _CAPACITY_RUN_S if searching else DEFAULT_DURATION_S
+    default_s = models.first.frontend.window_s + _CAPACITY_RUN_S if searching else DEFAULT_DURATION_S
     placement = SwarmTasks().placement if scenario.runner == "swarm" else one_placement(scenario)
     scenario = scenario.model_copy(
         update={
             "placements": (placement,),
             "link": scenario.link if "link" in scenario.model_fields_set else Link(),
             "patients": scenario.patients or (WEB_PATIENTS if open_ended else DEFAULT_PATIENTS),
-            "duration_s": scenario.duration_s or (None if open_ended else usual_s),
+            "duration_s": scenario.duration_s or (None if open_ended else default_s),
         }
     )
     chunk_samples = _chunk_samples(scenario, models.first)
@@ -171,8 +171,8 @@ def _check_fit(scenario: Scenario, models: ScenarioModels, looped: LoopedPatient
             raise InputError(
                 f"{scenario.model} has no {source}.model. Train one for each patient under --data."
             )
-        own = models.by_patient.get(source)
-        for model in [own] if own else models.by_patient.values():
+        its_model = models.by_patient.get(source)
+        for model in [its_model] if its_model else models.by_patient.values():
             model.frontend.picker(looped.tables[table].montage, source=source or "the synthetic EEG")
 
 

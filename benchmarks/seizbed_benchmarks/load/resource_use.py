@@ -63,9 +63,12 @@ class Sampler:
     def __init__(self, pipeline: Pipeline, generator_ids: list[int]) -> None:
         self._pipeline, self._host = pipeline, HostLoad()
         self._generator = list(map(psutil.Process, generator_ids))
-        own = psutil.Process()
+        command = psutil.Process()
         counted = {*generator_ids, *pipeline.control.deployment.process_ids()}
-        self._rest = [own, *(child for child in own.children(recursive=True) if child.pid not in counted)]
+        self._rest = [
+            command,
+            *(child for child in command.children(recursive=True) if child.pid not in counted),
+        ]
 
     def take(self, at_s: float) -> Sample:
         """Return a sample of this moment, which is `at_s` into the run."""
@@ -75,8 +78,8 @@ class Sampler:
             at_s=at_s,
             host_busy=host_busy,
             services={
-                name: Use(own.process_cpu_s, own.memory_bytes, own.batch_cpu_s, own.rows_in, own.rows_dropped)
-                for name, own in statuses.items()
+                name: Use(use.process_cpu_s, use.memory_bytes, use.batch_cpu_s, use.rows_in, use.rows_dropped)
+                for name, use in statuses.items()
             },
             generator=list(map(_use, self._generator)),
             link=Use(link.process_cpu_s, link.memory_bytes),

@@ -30,11 +30,11 @@ from seizbed_proto.v1.control_pb2 import LinkStatus
 from seizbed_simulators.caregiver.client import Caregiver, Receipt
 
 _LOCUST_START_S, _REMOTE_START_S = 120, 600
-_LEAD_S = 0.3
+_LEAD_S = 0.3  # the run starts this far in the future, so that every process hears of it in time
 _COLLECT_S = 0.5
-_MOST_STEPS, _OPEN_ENDED_STEP_S = 600, 5
-_IDLE_TIMINGS = 20
-_TREND_WINDOWS = 8  # of each collection, which is enough to see whether latency rises
+_MOST_STEPS, _OPEN_ENDED_STEP_S = 600, 5  # a step is the time between two samples of resource use
+_IDLE_TIMINGS = 20  # how often the bare arithmetic is timed before the run
+_TREND_WINDOWS = 8  # windows kept from each collection: enough to see whether latency rises
 
 
 @dataclass
@@ -51,8 +51,8 @@ class LoadEvidence:
     samples: list[Sample] = field(default_factory=list)
     trends: list[LatencyTrend] = field(default_factory=list)
     streamed_s: float = 0  # how long the patients streamed
-    streamed: Statuses = field(default_factory=dict)  # when the last chunk was due
-    statuses: Statuses = field(default_factory=dict)  # in the end
+    streamed: Statuses = field(default_factory=dict)  # the services' statuses when the last chunk was due
+    statuses: Statuses = field(default_factory=dict)  # the same, once the run had ended
     link: LinkStatus = field(default_factory=LinkStatus)
     sent: list[Sent] = field(default_factory=list)
     receipts: list[Receipt] = field(default_factory=list)
@@ -254,6 +254,7 @@ class _Run:
         return self._pipeline.statuses(self._pipeline.services)
 
     def _all_heard(self) -> bool:
+        """Return whether every caregiver has had all the alarms, technical ones too, that were raised."""
         statuses = self._statuses().values()
         alarms = sum(status.alarms for status in statuses)
         technical = sum(status.technical_alarms for status in statuses)

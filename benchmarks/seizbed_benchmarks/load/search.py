@@ -43,9 +43,9 @@ def load_test(
     with open_deployment(scenario, on_step, sensor=False) as control:
 
         def attempt(patients: int, *, may_repeat: bool = searching) -> Trial:
-            own = plan.with_patients(patients)
-            evidence = run_load(control, own, locust_options, on_step, partial(on_progress, patients))
-            run = measure_load(own, evidence)
+            trial_plan = plan.with_patients(patients)
+            evidence = run_load(control, trial_plan, locust_options, on_step, partial(on_progress, patients))
+            run = measure_load(trial_plan, evidence)
             runs.append(run)
             files[run.run_id] = evidence.locust_files
             if searching:

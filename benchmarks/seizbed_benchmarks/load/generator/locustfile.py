@@ -45,13 +45,13 @@ class Patients(User):
             logging.warning("Every patient is streaming already: this user has none.")
             raise StopUser
         self.worker.stream(slot)
-        gevent.wait([gevent.event.Event()])  # its last windows are still to be reported
+        gevent.wait([gevent.event.Event()])  # for ever, as its last windows are still to be reported
 
 
 @events.init.add_listener
 def _set_up(environment: Environment, **_: Any) -> None:
     prepare_for_load()
-    steered = CONFIG_VARIABLE in os.environ  # by `seizbed load`
+    steered = CONFIG_VARIABLE in os.environ  # `seizbed load` started this Locust
     if not isinstance(environment.runner, MasterRunner):
         Patients.worker = LocustWorker(environment)
     if isinstance(environment.runner, WorkerRunner):

@@ -17,7 +17,7 @@ from seizbed_benchmarks.load.locust_messages import LoadConfig, Sent
 
 _STDIN = 0
 _POLL_S = 0.5
-_NOTICE_S = 1  # from taking a slot to its first signal, in an open-ended run
+_NOTICE_S = 1  # in an open-ended run, a slot's signal starts this long after a user takes it
 
 
 class LocustMaster:
@@ -58,6 +58,7 @@ class LocustMaster:
             self._environment.web_ui.stop()
 
     def _on_claim(self, msg: Any, **_: Any) -> None:
+        """Answer a new user with the next free slot, or None. Its worker first gets what it lacks."""
         worker = msg.node_id
         if worker not in self._configured:
             self._configured.add(worker)
@@ -76,6 +77,7 @@ class LocustMaster:
             self._notify(ready=True)
 
     def _on_sent(self, msg: Any, **_: Any) -> None:
+        """Pass on a finished user's totals. In an open-ended run, its slot is free again."""
         sent = Sent.from_plain(msg.data)
         self._notify(sent=sent)
         if self._config.open_ended:

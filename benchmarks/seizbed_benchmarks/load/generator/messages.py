@@ -16,11 +16,11 @@ class _Group(NamedTuple):
     """The patients of one turn and montage, sorted by how late they start."""
 
     names: list[str]
-    late: NDArray[np.int64]  # in cycles
+    late: NDArray[np.int64]  # how many cycles after the slot's start each one begins
     starts: NDArray[np.int64]  # the chunk of their excerpt with which each begins
     firsts: NDArray[np.int64]  # where each excerpt begins in the table
     lengths: NDArray[np.int64]  # of the excerpts, in chunks
-    table: int
+    table: int  # the index in `LoopedPatients.tables` of their montage's chunks
 
 
 class ChunkSource:
@@ -35,13 +35,15 @@ class ChunkSource:
             table = looped.excerpt(first + member).table
             groups.setdefault((schedule.turn_of[member], table), []).append(member)
         self._turns: list[list[_Group]] = [[] for _ in range(schedule.turns)]
-        for (turn, table), own in groups.items():
-            patients = [first + member for member in own]
+        for (turn, table), grouped in groups.items():
+            patients = [first + member for member in grouped]
             starts = np.array([looped.start(patient) for patient in patients])
             excerpts = map(looped.excerpt, patients)
             firsts, lengths = np.array([(excerpt.first, excerpt.chunks) for excerpt in excerpts]).T
             names = list(map(looped.name, patients))
-            self._turns[turn].append(_Group(names, schedule.chunks_late[own], starts, firsts, lengths, table))
+            self._turns[turn].append(
+                _Group(names, schedule.chunks_late[grouped], starts, firsts, lengths, table)
+            )
         self.montages = {table: montage_message(looped.tables[table].montage) for _, table in groups}
 
     def blocks(self, tick: int, due_ns: int) -> list[TimedRows]:

@@ -47,7 +47,7 @@ class Uplink:
         self._begun.set()
 
     def close(self) -> None:
-        """Close the channel, and shed what it was held back from sending until now."""
+        """Close the channel, and count the chunks that are still unsent as shed."""
         self.greenlet.kill()
         self._channel.close()
         while self.ticks < self._last_tick:
@@ -74,8 +74,9 @@ class Uplink:
         self._begun.wait()
         while self.ticks < self._last_tick and not broken.is_set():
             due_ns = self._start_ns + self._source.schedule.due_ns(self.ticks)
-            idle = clock.now_ns() < due_ns
+            was_early = clock.now_ns() < due_ns
             while (early_ns := due_ns - clock.now_ns()) > 0 and self.ticks < self._last_tick:
+                # Wake on a halt, which may cancel this tick. After one, `_halted` would never block.
                 wake_on = broken if self._halted.is_set() else self._halted
                 wake_on.wait(early_ns / 1e9)
                 if broken.is_set():
@@ -84,15 +85,18 @@ class Uplink:
                 return
             now_ns, started_ns = clock.now_ns(), time.thread_time_ns()
             shed = now_ns < self._paused_until_ns or now_ns - due_ns > self._limit_ns
-            load = self._shed() if shed else self._take(due_ns)
-            if any(load):
-                pieces = serialised(load)
+            payload = self._shed() if shed else self._take(due_ns)
+            if any(payload):
+                pieces = serialised(payload)
                 compute_ns = time.thread_time_ns() - started_ns
-                message = stamped(pieces, compute_ns=compute_ns, host_lag_ns=now_ns - due_ns if idle else 0)
+                message = stamped(
+                    pieces, compute_ns=compute_ns, host_lag_ns=now_ns - due_ns if was_early else 0
+                )
                 self.bytes_sent += len(message)
                 yield message
 
     def _take(self, due_ns: int) -> Payload:
+        """Return the next tick's chunks, and count them as sent."""
         blocks = self._source.blocks(self.ticks, due_ns)
         self.ticks += 1
         for block in blocks:
@@ -102,6 +106,7 @@ class Uplink:
         return Payload(blocks, [])
 
     def _shed(self) -> Payload:
+        """Drop the next tick's chunks, and return a lapse for the patients who have not had one yet."""
         ends = self._source.end_samples(self.ticks)
         self.ticks += 1
         if ends:

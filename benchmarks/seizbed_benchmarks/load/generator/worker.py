@@ -23,7 +23,7 @@ from seizbed_proto.v1.control_pb2_grpc import ControlStub
 from seizbed_simulators.patients.gateway_schedule import UserSlot
 
 _ANSWER_S = 60
-_FLUSH_S = 3
+_FLUSH_S = 3  # how long a stopped user may go on sending the chunks that were already due
 
 
 def follow_clock(address: str) -> float:
@@ -33,6 +33,8 @@ def follow_clock(address: str) -> float:
         theirs_ns = ask().clock_offset_ns
         clock.adopt_offset(theirs_ns)
         bounds = bound_clock(ask)
+    # The bounds are on our clock minus their monotonic one. So ours is `middle_ns - theirs_ns` ahead of
+    # their run's clock, and that much comes off the offset.
     clock.adopt_offset(2 * theirs_ns - bounds.middle_ns)
     return (bounds.high_ns - bounds.low_ns) / 2e6
 
@@ -46,7 +48,7 @@ class LocustWorker:
         self._claims: dict[int, Any] = {}  # by ticket: where the master's answer goes
         self._tickets = count()
         self.runner.register_message(
-            "config", lambda msg, **_: gevent.spawn(self._read, msg.data).link(self._config)
+            "config", lambda msg, **_: gevent.spawn(self._adopt_config, msg.data).link(self._config)
         )
         self.runner.register_message("go", lambda msg, **_: self._start_ns.set(msg.data))
         self.runner.register_message(
@@ -71,8 +73,8 @@ class LocustWorker:
             members.setdefault(replica_of(name, config.entrances), []).append(member)
         on_loss = partial(log_lost, self.runner.stats)
         uplinks = []
-        for replica, own in members.items():
-            source, address = ChunkSource(config.looped, schedule, own), config.entrances[replica]
+        for replica, pinned in members.items():
+            source, address = ChunkSource(config.looped, schedule, pinned), config.entrances[replica]
             uplinks.append(Uplink(source, address, shed_after_s=config.shed_after_s, on_loss=on_loss))
         greenlets = [uplink.greenlet for uplink in uplinks]
         try:
@@ -95,6 +97,6 @@ class LocustWorker:
             self.runner.send_message("sent", Sent(slot, ticks, sent, shed, bytes_sent, uncertainty_ms))
 
     @staticmethod
-    def _read(packed: bytes) -> tuple[LoadConfig, float]:
+    def _adopt_config(packed: bytes) -> tuple[LoadConfig, float]:
         config = LoadConfig.unpacked(packed)
         return config, follow_clock(config.first_entrance)
