@@ -59,6 +59,7 @@ def _process(pipe: Connection, next_port: int, count: int, load: tuple[int, floa
 
 
 async def _hop(pipe: Connection, next_port: int, count: int, load: tuple[int, float, int] | None) -> None:
+    """Relay messages to `next_port`. The first hop sends the `load`; the last, with port 0, times it."""
     clock.adopt_offset(0)
     latencies_ms = []
     if next_port:

@@ -17,7 +17,7 @@ from seizbed_benchmarks.results.formatting import byte_size, milliseconds
 from seizbed_benchmarks.selfcheck.commands import scratch_folder
 from seizbed_benchmarks.selfcheck.finding import Finding
 
-_STARTS = {"gateways": 2_000, "patients": 100}
+_STARTS = {"gateways": 2_000, "patients": 100}  # by shape: the patients that a search begins with
 _MODELS = 1_000
 _SURGE_START_S, _SURGE_S, _AFTER_S = 10, 30, 15
 _SOAK_S = 1_200

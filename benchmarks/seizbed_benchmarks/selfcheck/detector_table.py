@@ -55,7 +55,7 @@ def rows(path: str) -> Iterator[tuple[str, ...]]:
         folds = list(leave_one_out(recipe, patients, seed=0))
         scores = summarise(recipe, folds, seed=0)
         took_s = time.monotonic() - start_s
-        timed = [fold for fold in folds if fold.recording.seizures][::4]
+        timed = [fold for fold in folds if fold.recording.seizures][::4]  # every fourth that has a seizure
         yield (
             path.rstrip("/").rpartition("/")[2],
             f"`{name}`",

@@ -23,7 +23,7 @@ from seizbed_benchmarks.selfcheck.throughput import uplink_mbps
 _PATIENTS = 10
 _DURATION_S = 20
 _ROUNDS = 3
-_CHUNKS_PER_S, _CHUNK_BYTES = 4, 23 * 64 * 2
+_CHUNKS_PER_S, _CHUNK_BYTES = 4, 23 * 64 * 2  # a chunk is 23 channels of 64 samples, of 2 bytes each
 
 
 def speed() -> Iterator[Finding]:

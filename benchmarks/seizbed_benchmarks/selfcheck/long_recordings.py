@@ -15,7 +15,7 @@ from seizbed_simulators.patients.synthetic import synthetic_recordings
 
 _TILE_S = 48  # the simulator is slow, so this much signal repeats
 _MOST_MB = 500
-_MOST_RATIO = 12
+_MOST_RATIO = 12  # ten times the signal must take less than this many times the CPU time
 
 
 def long_recording() -> Iterator[Finding]:
@@ -24,8 +24,8 @@ def long_recording() -> Iterator[Finding]:
         save_model(default_model(find_recipe(DEFAULT_DETECTOR)), folder / "model")
         tile = _write_tile(folder / "tile.edf")
         costs = [_detect(folder, tile, seconds) for seconds in (_TILE_S, 8_640, 86_400)]
-    (start_s, _), (short_s, short_mb), (long_s, long_mb) = costs
-    ratio = (long_s - start_s) / (short_s - start_s)
+    (startup_s, _), (short_s, short_mb), (long_s, long_mb) = costs
+    ratio = (long_s - startup_s) / (short_s - startup_s)
     yield Finding(
         "peak memory of detect on 24 h of 23 channels",
         f"{long_mb:.0f} MB ({short_mb:.0f} MB on 2.4 h)",
@@ -34,7 +34,7 @@ def long_recording() -> Iterator[Finding]:
     )
     yield Finding(
         "its CPU time over that on 2.4 h",
-        f"{long_s:.1f} s over {short_s:.1f} s: {ratio:.1f} times, without the {start_s:.1f} s of starting",
+        f"{long_s:.1f} s over {short_s:.1f} s: {ratio:.1f} times, without the {startup_s:.1f} s of starting",
         f"about 10, and under {_MOST_RATIO}",
         ratio < _MOST_RATIO,
     )

@@ -29,9 +29,9 @@ from seizbed_benchmarks.sweep.resumable_runs import ResumableRuns
 _PATIENTS = (1, 4, 8, 16, 40, 100)
 _CHUNKS_S = (0.25, 0.25, 0.25, 0.25, 0.125, 0.5)
 _SCENARIOS_A_DETECTOR = 4
-_WINDOWS_FOR_S = 6
+_WINDOWS_FOR_S = 6  # a run goes on for this long after its first window
 _RANDOM_RIVALS = 2
-_LEAST_TIME_SHARE = 0.7  # of the bare run's time: the host does not become faster than this
+_LEAST_TIME_SHARE = 0.7  # no run is taken to need less than this share of its time in the bare run
 
 
 class _Accuracy(NamedTuple):
@@ -75,11 +75,12 @@ def _random_scenarios(seed: int) -> Iterator[_Accuracy]:
             )
             plan = make_plan(scenario, usual_duration_s=lambda window_s: window_s + _WINDOWS_FOR_S)
             predictor = Predictor(plan, resumable.profile(plan))
+            # The bare run has no slowdown, and crosses no link on its way to the bedside.
             bare = resumable.measure(f"{detector} bare", plan.changed(edge=Node()), [parse_placement("edge")])
             for index in range(_SCENARIOS_A_DETECTOR):
-                there = plan.changed(**next(hardware))
-                accuracy = _accuracy(f"{detector} {index}", there, predictor, resumable, bare[-1], rng)
-                _log(there, accuracy)
+                case_plan = plan.changed(**next(hardware))
+                accuracy = _accuracy(f"{detector} {index}", case_plan, predictor, resumable, bare[-1], rng)
+                _log(case_plan, accuracy)
                 yield accuracy
 
 
@@ -125,7 +126,7 @@ def _accuracy(
     valid = [run for run in runs if run.valid]
     kept_up = [run for run in valid if not run.overloaded]
     best = min(kept_up, key=_bedside_ms, default=None)
-    own = [run for run in counted_runs(runs, first.name) if not run.overloaded]
+    first_runs = [run for run in counted_runs(runs, first.name) if not run.overloaded]
     return _Accuracy(
         errors={
             run.name: (predictions[run.as_placement].p50_ms or 0) / (run.latency_ms.p50 or 1) - 1
@@ -133,7 +134,7 @@ def _accuracy(
         },
         first=first.name,
         best=best.name if best else None,
-        tied=bool(own and best and not told_apart(own, [best], "bedside_ms")),
+        tied=bool(first_runs and best and not told_apart(first_runs, [best], "bedside_ms")),
         sustained_as_predicted=[
             bool(predictions[run.as_placement].obstacles) == run.overloaded for run in valid
         ],

@@ -31,15 +31,15 @@ def main(folder: Path) -> None:
     false_counts: Counter[str] = Counter()
     outcomes: Counter[str] = Counter()
     for number, files in enumerate(patients):
-        base = train(DEFAULT_DETECTOR, patients[number - 1])
+        base = train(DEFAULT_DETECTOR, patients[number - 1])  # on the previous patient's recordings
         for recording, live in _replayed(base, sorted(files, key=_numbers_in), outcomes):
             for name, model in (("base", base), ("retrained", live)):
                 alarms, seizures = detect(model, recording).alarms, recording.seizures or ()
                 delays_s[name] += [onset_delay_s(seizure, alarms) for seizure in seizures]
                 false_counts[name] += len(false_alarms(alarms, seizures))
-    both = [None not in pair for pair in zip(*delays_s.values(), strict=True)]
+    found_by_both = [None not in pair for pair in zip(*delays_s.values(), strict=True)]
     for name, own_s in delays_s.items():
-        mean_s = fmean(delay_s or 0 for delay_s, shared in zip(own_s, both, strict=True) if shared)
+        mean_s = fmean(delay_s or 0 for delay_s, shared in zip(own_s, found_by_both, strict=True) if shared)
         found = len(own_s) - own_s.count(None)
         print(f"{name}: found {found}/{len(own_s)}, delay {mean_s:.2f} s, false alarms {false_counts[name]}")
     print(f"attempts: {dict(outcomes)}")
@@ -50,6 +50,7 @@ def _replayed(base: Model, files: list[Path], outcomes: Counter[str]) -> Iterato
     marks = Marks([], [])
     with scratch_folder() as record:
         keep_base_model(record, base)
+        # Each recording is archived as a day of its own, counted from an arbitrary date.
         for day, recording in enumerate(map(read_recording, files), 20_000):
             patient, start_ns = recording.patient, day * _DAY_NS
             version = read_registry(record, patient).live(model_id(base))

@@ -47,7 +47,7 @@ def tls() -> Iterator[Finding]:
     longest_s = 0.0
     for index, (_, secure) in enumerate(interleaved([False, True], _MOST_ROUNDS)):
         started = time.monotonic()
-        if index % 2 == 0 and started + 2 * longest_s > deadline:
+        if index % 2 == 0 and started + 2 * longest_s > deadline:  # stop only between rounds
             break
         runs[secure].append(_run(plan.changed(tls=secure)))
         longest_s = max(longest_s, time.monotonic() - started)

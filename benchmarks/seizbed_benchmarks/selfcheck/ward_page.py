@@ -46,7 +46,7 @@ def ward() -> Iterator[Finding]:
                 measured = f"up after {up_s:.1f} s, and live after {live_s:.1f} s"
                 yield Finding(f"the page on {use}", measured, f"up within {_UP_S} s", up_s <= _UP_S)
                 if use == "later use":
-                    yield from _cost(browser, client)
+                    yield from _open_page_cost(browser, client)
                     yield _alarms_shown(browser, client, patients=_SEIZURES)
                     yield _alarms_shown(browser, client, patients=1_000)
 
@@ -62,7 +62,7 @@ def _live_page(browser: "Browser", client: WardClient) -> "Page":
     return page
 
 
-def _cost(browser: "Browser", client: WardClient) -> Iterator[Finding]:
+def _open_page_cost(browser: "Browser", client: WardClient) -> Iterator[Finding]:
     """Measure what an open page adds to the edge placement, whose latency is least.
 
     The browser shares the host's cores with the pipeline.

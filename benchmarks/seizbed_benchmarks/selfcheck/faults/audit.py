@@ -19,12 +19,12 @@ class Audit(NamedTuple):
     alarms: int
     missed: int = 0  # seizures that an undisturbed run finds, and of which the bedside never heard
     invalid: int = 0  # runs that the host disturbed, which can cost monitoring too
-    lost: int = 0  # listed, and not heard by every caregiver
+    lost: int = 0  # alarms that the record lists, and that not every caregiver heard
     unlisted: int = 0  # heard, and not listed
     doubled: int = 0  # listed twice, or a second id for one seizure
     missed_unwarned: int = 0  # missed while their patient was shown as monitored
     late_unwarned: int = 0  # announced only after a warning was due, and with no warning
-    never_monitored: int = 0  # patients, whose every miss would be excused
+    never_monitored: int = 0  # patients never shown as monitored, which would excuse their every miss
     unexplained_s: float = 0
     unannounced_s: float = 0
 

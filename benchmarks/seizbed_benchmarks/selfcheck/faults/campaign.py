@@ -16,7 +16,7 @@ from seizbed_simulators.patients.replay import load_patients
 
 _SEED = 2026
 _LEAST_FAULTS = 300
-_LAST_S = 8  # the end of each run, which has no fault
+_LAST_S = 8  # the last seconds of each run, which are kept free of faults
 _AT_ONCE = 3
 _DECISIONS_ONLY = "preprocess=edge,features=edge,classify=edge,alert=cloud"
 _NARROWING = {"preset": "lte", "schedule": [{"at_s": 60, "up_mbps": 0.6}, {"at_s": 90, "up_mbps": 12}]}

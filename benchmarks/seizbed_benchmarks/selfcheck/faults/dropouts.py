@@ -21,7 +21,7 @@ from seizbed_simulators.patients.synthetic import synthetic_recordings
 
 SHORTEST_S, LONGEST_S = 0.1, 2.0
 _SEED = 2026
-_DROPOUTS = 5  # before each seizure, and as many inside it
+_DROPOUTS = 5  # how many are tried before each seizure, and again inside it
 _SYNTHETIC_PATIENTS, _SYNTHETIC_S = 24, 45
 _CLIPS = ("chbmit-23ch", "chbmit-2ch")
 
@@ -29,8 +29,8 @@ _CLIPS = ("chbmit-23ch", "chbmit-2ch")
 class DropoutEffect(NamedTuple):
     """What one dropout did to a seizure that the detector finds without it."""
 
-    allowed_s: float  # a window and the dropout
-    later_s: float | None  # than without the dropout. None: the seizure was missed
+    allowed_s: float  # the extra delay that is acceptable: a window plus the dropout's length
+    later_s: float | None  # how much later the alarm came than without the dropout. None: it never came
 
 
 def dropout_effects(

@@ -10,7 +10,7 @@ from seizbed_benchmarks.selfcheck.faults.dropouts import LONGEST_S, SHORTEST_S
 from seizbed_simulators.patients.replay import Patient
 
 _LENGTHS_S = {KILL: (0, 2), HANG: (0.5, 8), OUTAGE: (0.5, 10), FLAP: (4, 12)}
-_RESTART_S = 3  # between two faults of one process
+_RESTART_S = 3  # the least time between two faults of one process
 _NEAR_ONSET_S = (-3, 2)
 _TRIES = 1_000
 

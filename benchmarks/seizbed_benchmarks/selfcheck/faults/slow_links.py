@@ -17,7 +17,7 @@ from seizbed_proto.alarms import FAILOVER
 _AT_ONCE = 4
 _CALM_S, _FAR_S, _NARROW_S = 60, 60, 40
 _FIRST_DECISION_S = 1  # swift's window
-# The heaviest traffic of four patients that a preset carries, or of fewer. The others carry the raw signal.
+# These presets are too narrow for four patients' raw signal, so they get lighter traffic.
 _CARRIED: dict[str, dict[str, Any]] = {
     "2g": {"placements": "split"},
     "nb-iot": {"placements": "split", "patients": 1},

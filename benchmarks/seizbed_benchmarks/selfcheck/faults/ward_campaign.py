@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 _BEDS = (4, 12)  # the fewest and the most
 _POLL_S, _BETWEEN_FAULTS_S, _BETWEEN_SEIZURES_S = 0.2, 4, 2
 _FAULT_LENGTH_S = (1, 7)  # of a hang or a cut: the least and the most
-_WARNED_WITHIN_S = 8  # of an onset: for the detector to alarm, and then for the page to warn
+_WARNED_WITHIN_S = 8  # the time from an onset for the detector to alarm, and then for the page to warn
 _HEALED_WITHIN_S, _FROZEN_AFTER_S = 60, 5
 
 
@@ -39,14 +39,14 @@ class _Seizure:
     onset_s: float  # in the patient's stream
     begins_s: float  # on the monotonic clock
     warned: bool = False
-    has_left: bool = False  # its patient, before it was over
+    has_left: bool = False  # its patient left the ward before it was over
 
 
 def audit_ward(folder: Path, flags: Sequence[str], *, record: Path, run_s: float, seed: int) -> Audit:
     """Start a ward on `record`, break it for `run_s`, let it heal, and stop it."""
     folder.mkdir(parents=True, exist_ok=True)
-    usual = ("--record", record, "--no-prometheus", "--patients", _BEDS[1])
-    with ward_process(*flags, *usual, folder=folder) as (process, client):
+    shared_flags = ("--record", record, "--no-prometheus", "--patients", _BEDS[1])
+    with ward_process(*flags, *shared_flags, folder=folder) as (process, client):
         client.wait_until_running()
         injector = _FaultInjector(client, psutil.Process(process.pid), random.Random(seed))
         try:
@@ -163,7 +163,7 @@ class _FaultInjector:
             self.seizures.append(_Seizure(bed, onset["onset_s"], time.monotonic() + onset["in_s"]))
 
     def _faults(self) -> Iterator[Callable[[], None]]:
-        """Yield functions that each make a fault, and count it.
+        """Yield functions without end. Each makes a fault and counts it.
 
         Every kind comes once before any comes twice.
         """
@@ -185,7 +185,7 @@ class _FaultInjector:
         process_id = self._pick((*SERVICES, "broker"))
         self._hung.add(process_id)
         os.killpg(process_id, signal.SIGSTOP)
-        self._later(partial(self._resume, process_id))
+        self._repair_later(partial(self._resume, process_id))
         self.faults += 1
 
     def _resume(self, process_id: int) -> None:
@@ -199,10 +199,10 @@ class _FaultInjector:
 
     def _cut(self) -> None:
         self._client.change(link_cut=True)
-        self._later(partial(self._client.change, link_cut=False))
+        self._repair_later(partial(self._client.change, link_cut=False))
         self.faults += 1
 
-    def _later(self, repair: Callable[[], object]) -> None:
+    def _repair_later(self, repair: Callable[[], object]) -> None:
         self._repairs.append((time.monotonic() + self._rng.uniform(*_FAULT_LENGTH_S), repair))
 
     def _pick(self, roles: tuple[str, ...]) -> int:

@@ -20,9 +20,10 @@ ONE_WINDOW = "the libraries, one window at a time"
 EZMSG = "ezmsg, a stream for each patient"
 EZMSG_STACKED = "ezmsg, patients stacked in streams"
 OWN_STAGES = "our stages alone"
+# The number of patients with which the search for each peer's capacity begins.
 _STARTS = {ONE_WINDOW: 500, EZMSG: 500, EZMSG_STACKED: 10_000, OWN_STAGES: 10_000}
 _COMPARED = 200  # patients, in the runs whose decisions are compared
-_BUSY_WHEN_FULL = 0.7  # over a whole run, which starts with no windows
+_BUSY_WHEN_FULL = 0.7  # a saturated host's mean load over a whole run, whose start has no windows
 
 
 def stages() -> Iterator[Finding]:

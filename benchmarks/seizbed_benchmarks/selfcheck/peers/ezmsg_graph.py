@@ -112,7 +112,7 @@ class Decide(ez.Unit):
         self._score = model.description.classifier.scorer(model.fitted)
         self._stride = windowing.hops_per_segment
         self._hops = (windowing.segments - 1) * self._stride + 1
-        self._held: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=self._hops))
+        self._recent_features: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=self._hops))
         self._windows: dict[str, int] = defaultdict(int)
         self._decided: list[Decided] = []
 
@@ -122,11 +122,11 @@ class Decide(ez.Unit):
         if segments is None:
             self.SETTINGS.file.write_bytes(pickle.dumps(self._decided))
             raise ez.Complete
-        held, data = self._held[segments.key], segments.data
+        recent, data = self._recent_features[segments.key], segments.data
         pieces = [hjorth(data[at : at + _SEGMENTS_AT_ONCE]) for at in range(0, len(data), _SEGMENTS_AT_ONCE)]
-        held.append(np.concatenate(pieces))
-        if len(held) == self._hops:
-            features = np.concatenate(list(held)[:: self._stride], axis=2).reshape(len(data), -1)
+        recent.append(np.concatenate(pieces))
+        if len(recent) == self._hops:
+            features = np.concatenate(list(recent)[:: self._stride], axis=2).reshape(len(data), -1)
             labels = (self._score(self.SETTINGS.work.scaled(features)) > 0.5).tolist()
             patients = self.SETTINGS.streams[int(segments.key)].patients
             latency_s = late_s(segments.attrs["due"])

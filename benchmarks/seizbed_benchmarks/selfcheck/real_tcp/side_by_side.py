@@ -48,7 +48,7 @@ async def run_round(round_: Round, congestion_controls: list[str]) -> Outcome:
 
         async with asyncio.TaskGroup() as tasks:
             connecting = [tasks.create_task(connect(case, seed)) for seed, case in enumerate(round_.cases)]
-        psutil.cpu_percent()
+        psutil.cpu_percent()  # starts the interval that the next call reports on
         async with asyncio.TaskGroup() as tasks:
             measuring = [
                 {name: tasks.create_task(measure(case, made)) for name, made in routes.result().items()}
