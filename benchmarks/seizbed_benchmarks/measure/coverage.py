@@ -18,9 +18,11 @@ from seizbed_proto.alarms import DISK, FAILOVER, OUTPUT
 from seizbed_proto.timeliness import ON_TIME_S, on_time_latency_s, usual_latency_s
 from seizbed_simulators.patients.replay import Patient
 
-RECOVERY_S = 4.0  # a fault's wake, beyond a window: the time to connect again, and to pass every hop
+# A fault's wake is the time after its end in which windows may still suffer from it. It lasts a window,
+# a chunk, this long to connect again and to pass every hop, and a few times the links' delay.
+RECOVERY_S = 4.0
 _RECOVERY_ROUND_TRIPS = 3
-_LEAST_GAIN = 0.02  # seconds a second: a backlog that gains less does not shrink
+_LEAST_GAIN = 0.02  # a backlog counts as shrinking if its latency falls by this many seconds each second
 ANNOUNCED_WITHIN_S = 5.0
 
 Window = tuple[str, int]  # a patient, and the index of one of their windows
@@ -32,7 +34,7 @@ class Coverage(NamedTuple):
 
     unmonitored: list[Unmonitored]
     never_decided_s: float  # the part with no decision at all, summed over the patients
-    disturbed: set[Window]  # in a fault or its wake (the recovery after it), whether monitored or not
+    disturbed: set[Window]  # the windows that a fault accounts for, whether monitored or not
 
 
 class _Gap(NamedTuple):
@@ -124,20 +126,21 @@ def unannounced_s(unmonitored: list[Unmonitored], deadline_s: float) -> float:
 class _FaultAttribution:
     """Names the faults that account for one patient's windows, which it is given in order.
 
-    A fault accounts for those in it and its wake, and then for its backlog, if that goes on to shrink.
+    A fault accounts for the windows during it and its wake. It also accounts for later ones that wait behind
+    its backlog, provided that the backlog shrinks: otherwise the placement is simply overloaded.
     """
 
     def __init__(self, faults: list[FaultPeriod], wake_s: float, hop_s: float) -> None:
         self._faults, self._wake_s, self._hop_s = faults, wake_s, hop_s
         self._backlog: FaultNames = ()  # the faults that have built it
-        self._behind_s = 0.0  # its longest latency in their wake
+        self._behind_s = 0.0  # the longest latency during those faults and their wake
         self._wake_end_s = 0.0
 
     def causes(self, end_s: float, latency_s: float, *, least_later_s: float, limit_s: float) -> FaultNames:
         """Return the faults that account for the window that ends at `end_s`.
 
-        `latency_s` is its latency in the main lane, `least_later_s` the least of that and all later ones, and
-        `limit_s` the longest that is on time.
+        `latency_s` is its latency in the main lane, `least_later_s` the least latency of this and all later
+        windows, and `limit_s` the longest latency that is on time.
         """
         near = [
             fault
@@ -153,8 +156,8 @@ class _FaultAttribution:
             self._backlog = tuple(dict.fromkeys(holding))
             self._behind_s = max(self._behind_s, latency_s)
             self._wake_end_s = end_s
-        shrunk_s = self._behind_s - _LEAST_GAIN * (end_s - self._wake_end_s)
-        return names or (self._backlog if least_later_s <= max(shrunk_s, limit_s) else ())
+        if_shrinking_s = self._behind_s - _LEAST_GAIN * (end_s - self._wake_end_s)
+        return names or (self._backlog if least_later_s <= max(if_shrinking_s, limit_s) else ())
 
 
 def _latencies_s(lanes: Sequence[Timings]) -> dict[Window, float]:

@@ -93,11 +93,11 @@ def _outcome(
     """
     if not alarms:
         return Outcome(verdict=unheard, heard_s=None, delay_s=None, alarms=0)
-    heard_s, own_due_s = min(
+    heard_s, alarm_due_s = min(
         (origin_s + alarm.raised_s + alarm.system_delay_ms / 1e3, origin_s + alarm.raised_s)
         for alarm in alarms
     )
-    delay_s = heard_s - (own_due_s if due_s is None else due_s)
+    delay_s = heard_s - (alarm_due_s if due_s is None else due_s)
     return Outcome(
         verdict=LATE if delay_s > usual_s + IN_TIME_S else IN_TIME,
         heard_s=round(heard_s, 3),

@@ -13,7 +13,7 @@ from seizbed_benchmarks.results.timings import Series, Timings
 
 # Latency that rises faster than this means that work arrives at least 1% faster than it is done.
 OVERLOAD_GROWTH_MS_PER_S = 10.0
-LEAST_RISE_MS = 30.0  # over a whole run: a very short one shows that rate by chance
+LEAST_RISE_MS = 30.0  # it must also rise this much in all, as a very short run shows that rate by chance
 
 
 class LatencyTrend(NamedTuple):
@@ -25,7 +25,7 @@ class LatencyTrend(NamedTuple):
 
     @classmethod
     def of(cls, timings: Timings, model: Model, chunk_samples: int) -> "LatencyTrend":
-        """Take out each window's wait for the rest of its chunk, as that sawtooth could pass for a trend."""
+        """Build it without each window's wait for the rest of its chunk: that sawtooth can mimic a trend."""
         frontend = model.frontend
         longest_wait = chunk_samples - math.gcd(chunk_samples, frontend.windowing.hop_samples)
         waits_ms = np.minimum(timings.parts_ms["sensor.queue"], longest_wait / frontend.sampling_rate * 1000)
@@ -44,7 +44,7 @@ class LatencyTrend(NamedTuple):
         return LatencyTrend(*(series[::step].copy() for series in self))
 
     def growth_ms_per_s(self) -> float:
-        """Return the rise from the first third of the windows to the last, by medians, so a spike is none."""
+        """Return the slope from the first third of the windows to the last. Medians keep spikes out of it."""
         third = len(self.due_s) // 3
         if third < 2:
             return 0.0

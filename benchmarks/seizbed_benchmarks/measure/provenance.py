@@ -27,8 +27,8 @@ def provenance(plan: TimedPlan, *, also: Sequence[Node] = ()) -> dict[str, Any]:
     cautions = []
     if plan.scenario.emulated:
         cautions = plan.speed.cautions([*nodes_named(plan.scenario), *also]) + _link_cautions(plan)
-    own = {"cautions": cautions, "signals_sha256": signals_sha256(plan), "stream_s": plan.stream_s}
-    return shared_provenance(plan) | own
+    timed_only = {"cautions": cautions, "signals_sha256": signals_sha256(plan), "stream_s": plan.stream_s}
+    return shared_provenance(plan) | timed_only
 
 
 def shared_provenance(plan: Plan) -> dict[str, Any]:

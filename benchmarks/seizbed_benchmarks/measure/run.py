@@ -101,7 +101,9 @@ def measure(plan: TimedPlan, placement: Placement, evidence: Evidence, *, round_
         host=host,
         loads=loads,
         services={name: _totals(evidence, name, status) for name, status in evidence.services.items()},
-        standby={name: _totals(evidence, standby_role(name), own) for name, own in evidence.standby.items()},
+        standby={
+            name: _totals(evidence, standby_role(name), copy) for name, copy in evidence.standby.items()
+        },
         over_memory=[node for node in scenario.nodes if _is_over_memory(scenario, placement, evidence, node)],
         strains_tcp=bool(loads) and strains_tcp(scenario, placement, loads),
         uplink_bytes=evidence.link.uplink_bytes,
@@ -130,15 +132,15 @@ def _judge_host(
     scenario: Scenario, evidence: Evidence, timed: Timings, undisturbed: Timings, *, overloaded: bool
 ) -> tuple[HostHealth, Validity]:
     """Return how much the host disturbed the run, and whether its numbers hold."""
-    # A pause that the scenario asked for is in no pulse.
+    # A pulse says how late a process's regular timer woke. It leaves out pauses that the scenario asked for.
     statuses = (*evidence.services.values(), *evidence.standby.values())
     pulses = [*(status.pulse for status in statuses), evidence.link.pulse]
-    # A service that is made to hang lags as one that the host holds up does.
+    # A hang looks like the host's lag, so with one, only the windows that no fault touched are judged.
     judged = undisturbed if any(fault.kind == HANG for fault in scenario.all_faults) else timed
     host = health_of(pulses, evidence.host_busy, float(judged.host_lag_ms.mean()) if judged.decisions else 0)
     # On real machines, every delay is part of what is measured.
     reasons = invalid_reasons(host, _latency(timed.latency_ms).mean or 0) if scenario.emulated else []
-    pauses_are_the_hosts = scenario.emulated and not scenario.arm  # not a real machine's, or QEMU's
+    pauses_are_the_hosts = scenario.emulated and not scenario.arm  # and not a real machine's, or QEMU's
     suspension = evidence.suspension or suspended_service(pulses if pauses_are_the_hosts else [])
     return host, judge(reasons, overloaded=overloaded, suspension=suspension)
 
@@ -146,7 +148,7 @@ def _judge_host(
 def _windows_by_model(blocks: list[Block]) -> dict[str, int]:
     """Count the main lane's windows by the model that decided them first."""
     models = {
-        (patient, end): block.models[row % len(block.models)]
+        (patient, end): block.models[row % len(block.models)]  # one name may serve all rows
         for block in reversed(blocks)
         if block.models and not block.express
         for row, (patient, end) in enumerate(zip(block.patients, block.end_samples, strict=True))
@@ -155,7 +157,7 @@ def _windows_by_model(blocks: list[Block]) -> dict[str, int]:
 
 
 def steady_from_ns(plan: TimedPlan, timings: Timings) -> int:
-    """Return when the warm-up ends. As in `Timings.after`, a run with no window beyond it has none."""
+    """Return when the warm-up ends. As in `Timings.after`, it is skipped if no window comes after it."""
     warm_up_s = plan.warm_up_s if (timings.due_s >= plan.warm_up_s).any() else 0
     return timings.first_due_ns + round(warm_up_s * 1e9)
 

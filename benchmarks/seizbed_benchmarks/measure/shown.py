@@ -14,7 +14,7 @@ def shown_unmonitored(
 ) -> dict[str, list[Span]]:
     """Return, for each patient, the spans of their stream in which they were shown as not monitored.
 
-    One side that says monitored is enough, so this errs on the short side.
+    A patient counts as monitored if the primary or the standby says so, so the spans err on the short side.
     """
     unmonitored = {patient: [stream] for patient, stream in streams.items()}
     for display in displays:

@@ -19,7 +19,7 @@ def technical_alarms(heard: Heard, start_ns: int) -> list[TechnicalAlarm]:
         if (message["cause"], message["state"]) == (RESTART, "raised"):  # it ends all of that side's alarms
             for key in [key for key in raised if key[2] == message["side"]]:
                 periods.setdefault((*key[:3], raised.pop(key), heard_ns), []).append(key[3])
-        for patient in message["patients"] or [""]:
+        for patient in message["patients"] or [""]:  # an alarm about everybody names no patient
             if message["state"] == "raised":
                 raised.setdefault((*origin, patient), heard_ns)
             elif (*origin, patient) in raised:

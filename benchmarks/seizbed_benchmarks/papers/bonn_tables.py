@@ -99,7 +99,7 @@ def measure_claim(claim: Claim, sets: Sets, *, repeats: int, seed: int) -> BonnR
         folds = np.empty(len(names), int)
         for name in np.unique(names):
             folds[names == name] = random.permutation(np.count_nonzero(names == name)) % FOLDS
-        right = [_correct(claim.recipe, candidates, folds == fold, seed) for fold in range(FOLDS)]
+        right = [_decided_rightly(claim.recipe, candidates, folds == fold, seed) for fold in range(FOLDS)]
         splits += [100 * sum(split) / len(split) for split in right]
         repeat_accuracies.append(100 * sum(map(sum, right)) / len(names))
     return BonnRow(
@@ -125,11 +125,13 @@ def _candidates(
     for feature_set in recipe.feature_sets:
         frontend = plain.model_copy(update={"windowing": whole, "feature_set": feature_set})
         features = np.array([next(extract_features(frontend, segment)).values for segment in segments])
-        apart = np.arange(len(segments), dtype=np.float64)
-        yield frontend, Examples(features, np.where(seizing, frontend.window_s, np.nan), apart)
+        positions = np.arange(len(segments), dtype=np.float64)  # a window apart, so that none overlap
+        yield frontend, Examples(features, np.where(seizing, frontend.window_s, np.nan), positions)
 
 
-def _correct(recipe: Recipe, candidates: list[Candidate], test: NDArray[np.bool_], seed: int) -> list[bool]:
+def _decided_rightly(
+    recipe: Recipe, candidates: list[Candidate], test: NDArray[np.bool_], seed: int
+) -> list[bool]:
     """Return whether each test segment is decided rightly, by a model that saw only the others."""
     training = [(frontend, examples.pick(~test)) for frontend, examples in candidates]
     model = fit_examples(recipe, training, seed=seed, notes={})

@@ -78,6 +78,7 @@ def _can_train(recipe: Recipe, notes: list[str]) -> bool:
 
 
 def _few_channels(patients: Patients) -> list[str]:
+    """Return a note on the patients who have too few channels for any to be left out, if there are any."""
     kept = ABLATIONS[0].recipe.channels_kept
     few = [name for name, recordings in patients.items() if len(shared_channels(recordings)) <= kept]
     return [f"With {kept} channels or fewer, rseiz and rseiz2 select none: {', '.join(few)}."] if few else []

@@ -107,14 +107,14 @@ def scenario_model(scenario: Scenario) -> Model:
         )
     with about("model"):
         model = load_model(scenario.model)
-    for part, wanted, held in (
+    for part, wanted, in_model in (
         ("detector", scenario.detector, model.description.detector),
         ("classifier", scenario.classifier, model.description.classifier.kind),
         ("features", scenario.features, model.frontend.feature_set.kind),
     ):
-        if wanted not in (None, held):
+        if wanted not in (None, in_model):
             raise SettingError(
-                f"{scenario.model} is a model of {held}, not of {wanted}. "
+                f"{scenario.model} is a model of {in_model}, not of {wanted}. "
                 f"Leave out the {part}, or give another model.",
                 part,
             )

@@ -19,7 +19,8 @@ def fault_wait_seconds(plan: TimedPlan, placement: Placement) -> float:
     """Estimate how long a run goes on after its signal, for the faults that outlast it.
 
     It waits for every process to be back, and for a link that is back within a minute. If the link is not,
-    it gives up: on the last decisions or, where the edge makes them all, on the remote caregiver's alarms.
+    the run waits in vain until a timeout: for the last decisions or, where the edge makes them all, for the
+    remote caregiver's alarms.
     """
     scenario = plan.scenario
     process_left_s, link_left_s = [0.0], [0.0]

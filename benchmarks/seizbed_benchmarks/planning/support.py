@@ -40,8 +40,8 @@ class Unused(NamedTuple):
 
     setting: str
     commands: Sequence[str]
-    when: str  # it follows "ignores SETTING"
-    holds: Callable[[Scenario], object]
+    when: str  # words that follow "ignores SETTING" in the warning
+    holds: Callable[[Scenario], object]  # true if the scenario is such a case
     use: str  # a sentence that says where the setting does have an effect
 
 
@@ -51,8 +51,9 @@ class Row(NamedTuple):
     setting: str  # with a dot before a setting inside another
     commands: Support
     runners: Support = Support(RUNNERS)
-    label: str = ""  # of the values, if the row is about only some
-    asks: Callable[[Scenario], object] | None = None  # None: whenever the setting is not at its default
+    label: str = ""  # names the values, if the row is about only some of them
+    # Whether a scenario asks for what the row is about. None: whenever the setting is not at its default.
+    asks: Callable[[Scenario], object] | None = None
     advice: Mapping[str, str] = {}  # by command or runner, in place of the usual remedy
 
     @property
@@ -68,8 +69,8 @@ class Row(NamedTuple):
 def _is_set(scenario: Scenario, setting: str, command: str) -> bool:
     """Return whether a setting differs from its default. Earlier results spell out the defaults too."""
     if setting == "placements":  # a wearable changes the sensor's node in each
-        usual = [placement.movable_nodes for placement in _DEFAULTS.placements]
-        return [placement.movable_nodes for placement in scenario.placements] != usual
+        defaults = [placement.movable_nodes for placement in _DEFAULTS.placements]
+        return [placement.movable_nodes for placement in scenario.placements] != defaults
     if setting == "link":  # a load test's default is the unconstrained link, which asks for no emulation
         is_given = "link" in scenario.model_fields_set if command == LOAD else scenario.link != _DEFAULTS.link
         return is_given and scenario.link != Link()
@@ -81,7 +82,7 @@ def _is_set(scenario: Scenario, setting: str, command: str) -> bool:
 
 
 def _only(*honoured: str) -> Support:
-    """Return a support that these commands, or these runners, have, and that all the others refuse."""
+    """Return a `Support` in which these commands, or these runners, honour and all the others refuse."""
     everyone = COMMANDS if honoured[0] in COMMANDS else RUNNERS
     return Support(honoured, [name for name in everyone if name not in honoured])
 
@@ -104,7 +105,7 @@ def _has_replicas(scenario: Scenario) -> bool:
 
 
 _ALL_RUNNERS = Support(RUNNERS)
-_EMULATED = Support(WITH_RUNNER), Support(_EMULATING)
+_EMULATED = Support(WITH_RUNNER), Support(_EMULATING)  # a row's commands and runners, as is `_TLS`
 _REPLAYING = (*WITH_RUNNER, SERVE, SERVE_NEXT)
 _CARE = Support(_MONITORING, _NOT_MONITORING)
 _FAULTS = Support([COMPARE], _NOT_MONITORING)
@@ -252,11 +253,13 @@ def check_support(scenario: Scenario, command: str) -> list[str]:
 def _check_row(row: Row, scenario: Scenario, command: str) -> str | None:
     """Return the warning about a row that applies, or None if it is honoured. Raise if it is refused."""
     # `serve` is named by the mode that uses the setting itself.
-    users = _either([f"`seizbed {name}`" for name in row.commands.honoured if name not in (SERVE, SERVE_LSL)])
+    commands = _either(
+        [f"`seizbed {name}`" for name in row.commands.honoured if name not in (SERVE, SERVE_LSL)]
+    )
     if command in row.commands.refused:
-        remedy = row.advice.get(command, f"Take that out of the scenario, or use {users}.")
+        remedy = row.advice.get(command, f"Take that out of the scenario, or use {commands}.")
         raise SettingError(f'`seizbed {command}` has no "{row.name}". {remedy}', *row.setting.split("."))
-    use = row.advice.get(command, f"It is for {users}.")
+    use = row.advice.get(command, f"It is for {commands}.")
     if command not in row.commands.honoured:
         return f'`seizbed {command}` ignores "{row.name}". {use}'
     runner = scenario.runner

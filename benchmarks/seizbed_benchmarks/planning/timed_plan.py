@@ -52,9 +52,9 @@ class TimedPlan(Plan):
 
     @property
     def warm_up_s(self) -> float:
-        """Return how long, from the first window, windows are not timed. It is at most a third of them."""
-        usual_s = WARM_UP_S if self.scenario.repeat > 1 else 0
-        wanted_s = usual_s if self.scenario.warm_up_s is None else self.scenario.warm_up_s
+        """Return how long windows go untimed, from the first on. It leaves out at most a third of them."""
+        default_s = WARM_UP_S if self.scenario.repeat > 1 else 0
+        wanted_s = default_s if self.scenario.warm_up_s is None else self.scenario.warm_up_s
         return min(wanted_s, max(self.signal_s - self.model.frontend.window_s, 0) / 3)
 
     def undisturbed_alarms_s(self, patient: Patient) -> list[float]:
@@ -84,7 +84,7 @@ class TimedPlan(Plan):
         )
 
     def changed(self, **settings: Any) -> "TimedPlan":
-        """Return the plan with other settings. Another number of patients or length gets stand-ins."""
+        """Return the plan with other settings. A new `patients` or `duration_s` brings stand-in patients."""
         patients = self.patients
         if settings.keys() & {"patients", "duration_s"}:
             count = settings.get("patients", len(patients))
@@ -107,12 +107,12 @@ def make_plan(
     check_runner(scenario)
     check_model_given(scenario)
     on_step("Preparing the model")
-    given = scenario_model(scenario) if scenario.model or usual_duration_s else None
-    if given and usual_duration_s and scenario.duration_s is None:
-        scenario = scenario.model_copy(update={"duration_s": usual_duration_s(given.frontend.window_s)})
+    early_model = scenario_model(scenario) if scenario.model or usual_duration_s else None
+    if early_model and usual_duration_s and scenario.duration_s is None:
+        scenario = scenario.model_copy(update={"duration_s": usual_duration_s(early_model.frontend.window_s)})
     on_step("Loading the patients")
-    patients = scenario_patients(scenario, given)
-    model = given or scenario_model(scenario)
+    patients = scenario_patients(scenario, early_model)
+    model = early_model or scenario_model(scenario)
     frontend = model.frontend
     parts = [part for patient in patients for part in patient.parts]
     for recording in dict.fromkeys(part.recording for part in parts):

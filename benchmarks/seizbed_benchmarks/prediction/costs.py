@@ -84,7 +84,7 @@ def terms(blocks: float, rows_in: float, rows_out: float, turns: int) -> tuple[f
     rows out. A stage is called once more whenever a patient comes again in a batch, which is every `turns`
     blocks.
     """
-    calls = -(-blocks // turns)
+    calls = -(-blocks // turns)  # rounded up
     return calls, blocks - calls, rows_in, min(calls, rows_out), rows_out
 
 
@@ -121,12 +121,13 @@ def spread_of(values: NDArray[np.float64] | Sequence[float], digits: int = 0) ->
 
 
 def _fit(samples: Mapping[int, list[_Sample]]) -> BatchCost:
-    """Fit by relative error to the median of each kind of batch, so that a host's stalls do not count."""
+    """Fit to the median of each kind of batch (those with equal terms), so that stalls do not count."""
     from scipy.optimize import nnls  # slow to import
 
     kinds: dict[tuple[float, ...], list[float]] = {}
     for row, value, _ in chain.from_iterable(samples.values()):
         kinds.setdefault(row, []).append(value)
+    # A kind weighs more the more batches it has, up to 25. Dividing by its median makes the error relative.
     trust = np.array([min(len(values), 25) ** 0.5 for values in kinds.values()])
     medians = np.array([np.median(values) for values in kinds.values()])
     weights = nnls(np.array(list(kinds)) * (trust / medians)[:, None], trust, maxiter=1000)[0]

@@ -24,7 +24,7 @@ _COUNTS = sorted({digits * 10**power for power in range(4) for digits in range(1
 # Runs are simulated until this many messages were decided.
 _SAMPLES, _ROUGH_SAMPLES = 1500, 150
 _MOST_RUNS = 40
-_LONGEST_S, _ROUGH_S = 120, 6  # of windows, on links that do not change
+_LONGEST_S, _ROUGH_S = 120, 6  # the most seconds of windows to simulate, unless a link changes
 
 
 class Prediction(BaseModel):
@@ -145,6 +145,7 @@ def stage_costs(plan: TimedPlan, profile: Profile) -> dict[str, tuple[float, int
 
 
 def _columns(batches: list[Batch]) -> Batches:
+    """Turn simulated batches into the arrays of a real service's log, which leave out `done_ns`."""
     return Batches(*np.array(batches, np.float64).reshape(-1, len(Batch._fields)).T[1:])
 
 

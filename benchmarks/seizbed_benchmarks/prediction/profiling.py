@@ -30,11 +30,11 @@ from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 _DIRECT = parse_placement("edge")
 _ZIGZAG = Placement(tuple(islice(cycle((CLOUD, EDGE)), len(MOVABLE))))  # every hop crosses the link
 _RTT_MS = 4
-_MQTT_BYTES = 40  # its header, and a topic
+_MQTT_BYTES = 40  # what MQTT adds to an alarm: its header, and a topic
 _FEW_PATIENTS, _QUEUED_PATIENTS, _MANY_PATIENTS = 12, 48, 480
 # The queued run's node is slowed until a batch lasts this many of the sensor's ticks, so that messages wait.
 _TICKS_PER_BATCH = 2.5
-_LONGEST_TICK_NS = 25e6  # a longer tick counts as this long there
+_LONGEST_TICK_NS = 25e6  # in choosing that slowdown, a longer tick counts as this long
 _MOST_BUSY = 0.6  # the share of a core that a service may need in that run
 _MOST_SLOWDOWN = 200
 _WINDOWS_WANTED = 20
@@ -107,7 +107,7 @@ def profile(
     runs = [direct, zigzag, *other_counts, *queued]
     near, far = _deliveries_ns([direct, zigzag])
     return Profile(
-        services={name: _service(name, direct, zigzag, other_counts, runs) for name in SERVICES},
+        services={name: _fit_service(name, direct, zigzag, other_counts, runs) for name in SERVICES},
         delivery_ns=spread_of(near),
         delivery_crossing_ns=round(max(np.median(far) - np.median(near) - _RTT_MS / 2 * 1e6, 0)),
         alarm_bytes=len(alarms.encode(direct.evidence.drills[0].alarm)) + _MQTT_BYTES,
@@ -159,7 +159,7 @@ def _observe(plan: TimedPlan, placement: Placement, evidence: Evidence) -> _Obse
     return _Observed(placement, len(plan.patients), turns, batches, timings, evidence, valid)
 
 
-def _service(
+def _fit_service(
     name: str, direct: _Observed, zigzag: _Observed, other_counts: list[_Observed], runs: list[_Observed]
 ) -> ServiceProfile:
     """Fit one service's costs to the runs."""

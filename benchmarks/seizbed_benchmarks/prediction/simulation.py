@@ -22,8 +22,8 @@ from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_simulators.link.model import LinkDirection, MessageGap
 from seizbed_simulators.link.server import link_seed
 
-_MOST_PIECES = 8  # of one message: more would only take longer to simulate
-_LEAST_HOP_SHARE = 0.25  # of a hop's usual time, however small the message is
+_MOST_PIECES = 8  # a message crosses a link in at most this many: more would only slow the simulation
+_LEAST_HOP_SHARE = 0.25  # a hop takes at least this share of its usual time, however small the message
 
 
 class Decided(NamedTuple):
@@ -152,6 +152,7 @@ class Simulation:
         heapq.heappush(self._events, (when_ns, next(self._order), service, done, message))
 
     def _work(self, service: _Service, now_ns: float) -> None:
+        """Take a batch from the service's inbox, and schedule the moment at which it is done."""
         ticks: list[Tick] = []
         taken = size = 0
         while service.inbox and taken < BATCH_MESSAGES and size < BATCH_BYTES:

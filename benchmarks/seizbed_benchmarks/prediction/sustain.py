@@ -23,8 +23,8 @@ def least_loads(models: Mapping[str, ServiceModel], rates: Rates, tick_ns: float
     for name in SERVICES:
         model = models[name]
         blocks_in, blocks_out = (min(rate, ticks_per_s) for rate in (rates.into(name), rates.out_of(name)))
-        blocks = min(BATCH_MESSAGES, -(-BATCH_BYTES // size))
-        seconds = blocks / blocks_in
+        blocks = min(BATCH_MESSAGES, -(-BATCH_BYTES // size))  # the largest batch; `size` is the input's
+        seconds = blocks / blocks_in  # of input in one such batch
         cpu_ns = model.mean_cpu_ns(blocks, rates.into(name) * seconds, rates.out_of(name) * seconds)
         size = model.size(1, rates.out_of(name) / blocks_out)
         loads[name] = ServiceLoad(

@@ -58,7 +58,7 @@ def distribution(runs: list[RunResult]) -> Distribution:
         curves.append((run, f"M{position(ordered[0])} 100{''.join(stairs)}"))
     shown = [step for step in steps if first <= step <= last]
     if len(shown) > 8:
-        shown = [step for step in steps[::3] if first <= step <= last]
+        shown = [step for step in steps[::3] if first <= step <= last]  # only the powers of ten
     return Distribution(curves, [Tick(position(step), f"{step:,g}") for step in shown])
 
 

@@ -48,6 +48,7 @@ def draw(
     pick = frontend.picker(recording.montage, source=recording.name)
     samples_uv = pick(recording.read(first, stop))[:_MAX_CHANNELS]
     samples_uv -= np.median(samples_uv, axis=1, keepdims=True)
+    # A row is tall enough for 97% of the samples, so that a few spikes do not flatten the rest.
     row_uv = round_up(max(2 * float(np.percentile(np.abs(samples_uv), 97)), 1))
     points = _thin(samples_uv)
     heights = np.rint((np.arange(len(points))[:, None] + 1 - points / row_uv) * _ROW_HEIGHT).astype(int)

@@ -115,11 +115,12 @@ def write_evaluation(folder: Path, evaluation: Evaluation, folds: Sequence[Fold]
 def _write_runs(folder: Path, plan: Plan, results: ResultsFile, page: str, files: dict[str, bytes]) -> None:
     """Write results with a copy of the model that the user gave, as they could not be run again without it.
 
-    A model that was given from the folder stays as it is, and stays the user's if it was.
+    A model that was given from this very folder is left alone. It counts as Seizbed's copy, which a later
+    result may replace, only if it did before.
     """
-    given = plan.scenario.model
-    kept = [STORED_MODEL] if given and _is_stored_model(folder, given) else []
-    if given and plan.models.is_shared and not kept:
+    given_model = plan.scenario.model
+    kept = [STORED_MODEL] if given_model and _is_stored_model(folder, given_model) else []
+    if given_model and plan.models.is_shared and not kept:
         files = files | {STORED_MODEL: model_to_bytes(plan.model)}
     results.has_model_copy = STORED_MODEL in (earlier_files(folder) if kept else files)
     _write(folder, RESULTS, results, page, files, kept=kept)
@@ -132,6 +133,7 @@ def _is_stored_model(folder: Path, given: Path) -> bool:
 
 
 def _refuse_foreign_files(folder: Path, names: Sequence[str], model: Path | None) -> None:
+    """Raise InputError if writing `names` would replace a file that no earlier result wrote."""
     replaceable = earlier_files(folder)
     for document, page in PAGES.items():
         if document in names and (folder / document).is_file() and is_damaged(folder / document):

@@ -84,7 +84,7 @@ def _pareto_figure(ranking: list[Ranked], delay: str) -> Figure:
     costs = [name for name in PARETO_COSTS if ranking[0].predicted.figure(name) is not None]
     figure = new_figure(3.6)
     for axes, cost in zip(figure.subplots(1, len(costs), squeeze=False)[0], costs, strict=True):
-        _front(axes, [entry for entry in ranking if entry.sustainable], delay, cost)
+        _draw_front(axes, [entry for entry in ranking if entry.sustainable], delay, cost)
     keys = {"on the Pareto front": ("o", BLUE, BLUE), "beaten by one on the front": ("o", GREY, GREY)}
     if any(entry.sustainable and entry.unmet for entry in ranking):
         keys["over a limit"] = ("x", RED, RED)
@@ -92,7 +92,7 @@ def _pareto_figure(ranking: list[Ranked], delay: str) -> Figure:
     return figure
 
 
-def _front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
+def _draw_front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
     points = {
         entry.name: (entry.predicted.figure(delay) or 0, entry.predicted.figure(cost) or 0)
         for entry in entries
@@ -112,7 +112,7 @@ def _front(axes: Axes, entries: list[Ranked], delay: str, cost: str) -> None:
         logarithmic(axes.yaxis)
     # Names of points that lie together are stacked.
     stacks: dict[tuple[int, ...], list[str]] = {}
-    to_share = axes.transScale + axes.transLimits
+    to_share = axes.transScale + axes.transLimits  # from data to shares of the plot's width and height
     for name in (entry.name for entry in entries if entry.pareto):
         x, y = to_share.transform(points[name])
         near = next((at for at in stacks if abs(at[0] - 100 * x) < 15 and abs(at[1] - 100 * y) < 8), None)

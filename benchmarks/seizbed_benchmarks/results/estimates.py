@@ -18,7 +18,7 @@ from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 
 FRAME_BYTES = 14  # gRPC's and HTTP/2's, for each message
 _HEADER_BYTES = 52  # TCP's and IPv4's, for each packet
-_MONTH_H = 730
+_MONTH_H = 730  # the hours in an average month
 _PING_S, _PING_BYTES = 60, 2  # MQTT's keep-alive, each way
 
 Loads = Mapping[str, ServiceLoad]
@@ -133,7 +133,7 @@ def _pings(topology: Topology, placement: Placement) -> list[_Flow]:
 
 def _wire_bytes_per_s(flows: list[_Flow], link: str) -> tuple[float, float]:
     """Return the rates up and down, with each packet's header and an acknowledgement of every second one."""
-    totals = {True: 0.0, False: 0.0}
+    totals = {True: 0.0, False: 0.0}  # by whether the direction is up
     for way, bytes_per_s, messages_per_s in flows:
         if way.link == link:
             packets = math.ceil(bytes_per_s / messages_per_s / PACKET_BYTES)

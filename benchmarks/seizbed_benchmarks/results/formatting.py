@@ -14,7 +14,7 @@ from seizbed_benchmarks.results import fault_formatting
 from seizbed_benchmarks.results.memory import UNKNOWN_MEMORY
 from seizbed_benchmarks.results.run import AlarmReceipt, Interval, RunResult
 
-_NOTABLE_QUEUE = 10
+_NOTABLE_QUEUE = 10  # a queue of this many messages is named as a sign of overload
 _STEPS_SHOWN = 4
 _FIGURE_TEXTS = {
     "p99_ms": "a p99 of {} ms",
@@ -89,12 +89,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def found(detected: int, seizures: int, cut_off: int, joint: str = "/") -> str:
-    """Write the seizures found of those found or missed, and apart from them any that were cut off."""
+    """Write the seizures found of those found or missed, and then any that were cut off."""
     return f"{detected:,}{joint}{seizures:,}" + (f", {cut_off:,} cut off" if cut_off else "")
 
 
 def cut_off_note(count: int) -> str:
-    """Explain the seizures that `found` gives apart."""
+    """Explain what "cut off" means in the text of `found`."""
     return (
         f"Cut off: {counted(count, 'seizure')} whose signal ended before the detector had a fair chance, "
         "counted as neither found nor missed."
@@ -153,7 +153,7 @@ def hardware(scenario: Scenario, nodes: Mapping[str, Node], patients: int = 1) -
 
 
 def node_heading(name: str) -> str:
-    """Return a node's heading in `hardware`. That of a user's own node can clash with no other."""
+    """Return a node's heading in `hardware`. An extra node's starts with "Node", so that none clash."""
     return name.capitalize() if name in TIERS else f"Node {name}"
 
 

@@ -72,7 +72,7 @@ def interval(values: Sequence[float]) -> Interval | None:
 
 
 def time_interval(times_ms: Sequence[float]) -> Interval | None:
-    """Return `interval`, cut off at zero. No time is negative, so it covers the truth as often."""
+    """Return `interval` with no end below zero. As no time is negative, it is still a 95% interval."""
     ends = interval(times_ms)
     if ends and ends.low is not None and ends.low <= 0:
         ends.low = 0.0

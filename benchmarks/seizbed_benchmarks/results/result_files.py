@@ -18,7 +18,7 @@ LOCUST_FILES = ("locust.html", "locust_stats.csv", "locust_failures.csv")
 PAGES = {RESULTS: REPORT, EVALUATION: PLOTS, STUDY: STUDY_PAGE}
 
 _RUN_TABLES = ("runs.csv", "summary.csv")
-_IDENTIFYING_KEYS = {  # which a file of the same name from another program will not all have
+_IDENTIFYING_KEYS = {  # another program's file of the same name will not have all of these
     RESULTS: {"format", "verdict", "scenario", "runs"},
     EVALUATION: {"format", "detector", "szcore", "trade_off"},
     STUDY: {"format", "verdict", "detectors", "cases"},
@@ -104,7 +104,10 @@ def _written_with(results: dict[str, Any]) -> list[str]:
 
 
 def _stored_model(folder: Path, results: dict[str, Any]) -> list[str]:
-    """Name the model if it is still Seizbed's copy. In older results, that is one given from elsewhere."""
+    """Name the folder's model if it is Seizbed's copy, and has not been changed since.
+
+    Older results lack `has_model_copy`. There it is a copy if the scenario's model was at another path.
+    """
     path = folder / STORED_MODEL
     try:
         was_copied = results.get("has_model_copy")

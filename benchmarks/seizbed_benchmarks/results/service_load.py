@@ -49,12 +49,12 @@ def steady_batches(log: BatchLog, since_ns: int) -> Batches:
 def service_load(service: str, batches: Batches, rates: Rates) -> ServiceLoad:
     """Return a service's load at these rates.
 
-    It is counted for each row and not for each second, so the ends of a run do not thin it out.
+    It is the cost of a row times the rate of rows, so a run's idle start and end do not lower it.
     """
     rows_in, rows_out = max(batches.rows_in.sum(), 1), max(batches.rows_out.sum(), 1)
-    sent = rates.out_of(service) / rows_out if service != "alert" else 0  # alarms are too rare to count
+    to_per_s = rates.out_of(service) / rows_out if service != "alert" else 0  # alarms are too rare to count
     return ServiceLoad(
         host_cores=round(batches.cpu_ns.sum() / 1e9 / rows_in * rates.into(service), 6),
-        bytes_per_s=round(batches.sent_bytes.sum() * sent, 2),
-        messages_per_s=round(np.count_nonzero(batches.rows_out) * sent, 3),
+        bytes_per_s=round(batches.sent_bytes.sum() * to_per_s, 2),
+        messages_per_s=round(np.count_nonzero(batches.rows_out) * to_per_s, 3),
     )

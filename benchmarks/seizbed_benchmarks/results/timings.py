@@ -74,7 +74,7 @@ def window_timings(blocks: list[Block], windowing: Windowing) -> Timings:
     compute, host_lag, sent, received = (
         np.array(trails, np.int64).reshape(-1, len(hops), STAMPS_PER_HOP).repeat(sizes, axis=0).T
     )
-    entered = np.vstack((due, received[:-1]))
+    entered = np.vstack((due, received[:-1]))  # when each service got the window's input
     parts_ns = {}
     for index, service in enumerate(hops):
         if index:
@@ -105,6 +105,7 @@ def percentile(values: Series, percent: float) -> float:
 
 def median_doubt_ms(values_ms: Sequence[float], samples: int) -> float:
     """Return half the 95% interval of a median of `samples` values that are spread like these."""
+    # Among n samples, the true median's quantile is 0.5 ± 1/√n, 95% of the time.
     reach = min(1 / math.sqrt(samples), 0.475)
     low, high = np.quantile(values_ms, (0.5 - reach, 0.5 + reach))
     return float(high - low) / 2

@@ -26,21 +26,21 @@ def verdict(detectors: list[DetectorStudy]) -> str:
 
     Only detectors with all of their runs count, so that every link is judged on the same ones.
     """
-    whole = [detector for detector in detectors if all(case.bedside_ms for case in detector.measured)]
-    if not whole:
+    complete = [detector for detector in detectors if all(case.bedside_ms for case in detector.measured)]
+    if not complete:
         return "No verdict: no detector has a valid run of every kind."
     parts, shares = [], []
     for link in MEASURED_LINKS:
-        pairs = [(_runs(detector, "edge"), _runs(detector, "cloud", link)) for detector in whole]
+        pairs = [(_runs(detector, "edge"), _runs(detector, "cloud", link)) for detector in complete]
         means_ms = [
             [fmean(run.drills["bedside"].median_ms for run in runs) for runs in pair] for pair in pairs
         ]
         gaps_ms = [cloud_ms - edge_ms for edge_ms, cloud_ms in means_ms]
         clear = [gap for gap, pair in zip(gaps_ms, pairs, strict=True) if told_apart(*pair, "bedside_ms")]
-        parts.append(f"over {link}, {_gaps(clear, len(whole))}")
+        parts.append(f"over {link}, {_gaps(clear, len(complete))}")
         shares += [
             changeable_share(detector.algorithm_delay_s, max(pair), min(pair))
-            for detector, pair in zip(whole, means_ms, strict=True)
+            for detector, pair in zip(complete, means_ms, strict=True)
         ]
     low_s, high_s = (cloud_s - PAPER_EDGE_S for cloud_s in PAPER_CLOUD_S)
     sentence = (

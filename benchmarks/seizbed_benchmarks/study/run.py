@@ -37,7 +37,7 @@ from seizbed_simulators.patients.synthetic import synthetic_recordings
 
 _SYNTHETIC_PATIENTS, _SYNTHETIC_S = 12, 40
 _MEASURED_CASES = [("edge", MEASURED_LINKS[0]), *(("cloud", link) for link in MEASURED_LINKS)]
-_PREDICTING_S = 10
+_PREDICTING_S = 10  # about how long one detector's predictions take
 
 
 def plan_study(detectors: Sequence[str], **settings: Any) -> list[TimedPlan]:
@@ -112,13 +112,13 @@ def _scored(plan: TimedPlan, patients: Patients | None) -> DetectorStudy:
     )
 
 
-def _on(plan: TimedPlan, board: str, link: str) -> TimedPlan:
+def _on_hardware(plan: TimedPlan, board: str, link: str) -> TimedPlan:
     return plan.changed(edge=NODE_PRESETS[board].settings, link=LINK_PRESETS[link].settings)
 
 
 def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, detector: DetectorStudy) -> Case:
     """Predict every placement of a detector on one board and one link."""
-    scenario = _on(plan, board, link).scenario
+    scenario = _on_hardware(plan, board, link).scenario
     predictions = predictor.predict_all(scenario, all_placements(), 1, rough=True)
     times_ms = {
         placement.name: prediction.bedside_ms
@@ -126,7 +126,7 @@ def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, detector
         if prediction.bedside_ms and not prediction.obstacles
     }
     named = {name: times_ms.get(name) for name in ("edge", "split", "cloud")}
-    head_starts_ms = {"edge": repeats.LEAST_GAP_MS}
+    head_starts_ms = {"edge": repeats.LEAST_GAP_MS}  # another placement must beat the edge by this much
     best = min(times_ms, key=lambda name: times_ms[name] - head_starts_ms.get(name, 0), default=None)
     slowest_ms = max(filter(None, named.values()), default=None)
     share = None
@@ -147,16 +147,18 @@ def _case(plan: TimedPlan, predictor: Predictor, board: str, link: str, detector
 def _measured(plan: TimedPlan, predictor: Predictor, resumable: ResumableRuns) -> Iterator[Measured]:
     """Run the plan's detector on the paper's board, and yield each placement's runs over each link."""
     for link in MEASURED_LINKS:
-        there = _on(plan, PAPER_BOARD, link)
+        link_plan = _on_hardware(plan, PAPER_BOARD, link)
         placements = [parse_placement(placement) for placement, over in _MEASURED_CASES if over == link]
-        done = resumable.measure(f"Measuring {plan.model.description.detector} on {link}:", there, placements)
+        done = resumable.measure(
+            f"Measuring {plan.model.description.detector} on {link}:", link_plan, placements
+        )
         for placement in placements:
             runs = [run for run in done if run.name == placement.name]
             [summary] = repeats.summarise(runs)
             yield Measured(
                 placement=placement.name,
                 link=link,
-                predicted_ms=predictor.predict(there.scenario, placement, 1).bedside_ms,
+                predicted_ms=predictor.predict(link_plan.scenario, placement, 1).bedside_ms,
                 bedside_ms=None if summary.overloaded else summary.bedside_ms,
                 runs=runs,
             )

@@ -67,6 +67,7 @@ def borders(winner_map: WinnerMap, count: int) -> list[Border]:
     pairs = list(_neighbours(winner_map))
     picked: dict[tuple[int, ...], Border] = {}
     for index, pair in enumerate(evenly_spaced(pairs, count)):
+        # Take the two sides of a border in turn, and the other side if that cell is already picked.
         for cell, other in (pair[::-1], pair) if index % 2 else (pair, pair[::-1]):
             if tuple(cell.at) not in picked:
                 picked[tuple(cell.at)] = Border(cell, str(other.winner))
@@ -102,6 +103,7 @@ def _neighbours(winner_map: WinnerMap) -> Iterator[tuple[Cell, Cell]]:
 
 
 def _cell(at: list[int], scenario: Scenario, nodes: HostNodes, patients: int, predictor: Predictor) -> Cell:
+    """Find a cell's winner. A placement whose links alone are slower than the best is not simulated."""
     figure = OBJECTIVES[scenario.sweep.rank_by]
     placements = all_placements(scenario.sensor_node)
     floors_ms = {placement: link_floor_ms(scenario, placement) for placement in placements}

@@ -27,7 +27,7 @@ _ACTIONS = {
     "uplink": "sends the least",
     "cost": "costs the least, by estimate",
 }
-_NOTABLE_ERROR, _NOTABLE_MS = 0.25, 2
+_NOTABLE_ERROR, _NOTABLE_MS = 0.25, 2  # a prediction that is off by this share and these ms gets a caution
 _TIES_NAMED = 3
 
 
@@ -53,9 +53,9 @@ def verdict(scenario: Scenario, ranking: list[Ranked]) -> str:
     if rival:
         if rival.basis == first.basis:
             sentence += f", against {_value(rival, figure)} for {short_name(rival.name)}"
-        else:  # a prediction's error would make up the gap
-            own, other = (figure_text(figure, entry.predicted.figure(figure)) for entry in (first, rival))
-            sentence += f". By prediction it is {own}, against {other} for {short_name(rival.name)}"
+        else:  # one is measured and one is not, so compare their predictions, like with like
+            best, other = (figure_text(figure, entry.predicted.figure(figure)) for entry in (first, rival))
+            sentence += f". By prediction it is {best}, against {other} for {short_name(rival.name)}"
     elif not others:
         sentence += ", and no other placement can be sustained within the limits"
     if tied:

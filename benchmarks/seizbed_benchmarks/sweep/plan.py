@@ -15,11 +15,11 @@ from seizbed_benchmarks.results.formatting import duration
 from seizbed_benchmarks.sweep.break_even import axes_of
 from seizbed_benchmarks.sweep.resumable_runs import START_S
 
-_WINDOWS_FOR_S = 12
+_WINDOWS_FOR_S = 12  # by default, a run goes on for at least this long after its first window
 _AFTER_LAST_STEP_S = 5
-_LONGEST_TRACE_S = 60
+_LONGEST_TRACE_S = 60  # a run is lengthened to play a link's trace, but only up to this
 _MOST_CELLS = 400
-_PREDICTION_S, _ROUGH_PREDICTION_S = 0.3, 0.025
+_PREDICTION_S, _ROUGH_PREDICTION_S = 0.3, 0.025  # about how long one prediction takes
 
 
 def plan_sweep(scenario: Scenario, *, on_step: Callable[[str], None] = lambda _: None) -> TimedPlan:

@@ -23,7 +23,7 @@ from seizbed_benchmarks.results.repeats import (
 from seizbed_benchmarks.results.run import RunResult, ServiceLoad
 from seizbed_benchmarks.sweep.results import Ranked
 
-_LEAST_GAP_SHARE = 0.01  # between two estimates
+_LEAST_GAP_SHARE = 0.01  # two estimates that differ by no more than this share are tied
 PARETO_COSTS = ("power_w", "monthly_gb", "monthly_cost")  # which the front weighs against the delay
 T = TypeVar("T")
 
@@ -68,10 +68,10 @@ def worth_measuring(scenario: Scenario, ranking: list[Ranked]) -> list[str]:
     if not count:
         return []
     named = [placement.name for placement in scenario.placements]
-    usual = [placement.name for placement in Scenario().placements]
+    defaults = [placement.name for placement in Scenario().placements]
     sustainable = [entry.name for entry in ranking if entry.sustainable]
     chosen = dict.fromkeys(sustainable[: math.ceil(count / 2)] + named)
-    if named != usual:  # those that the user named are measured however many they are
+    if named != defaults:  # those that the user named are measured however many they are
         count = max(count, len(chosen))
     rest = [name for name in sustainable if name not in chosen]
     room = min(max(count - len(chosen), 0), len(rest))
@@ -132,7 +132,7 @@ def _entry(
     obstacles, usage = predicted.obstacles, predicted.estimate
     if behind := [run for run in counted if run.overloaded]:
         obstacles = [*obstacles, f"it fell behind when measured, most in {behind[0].bottleneck or 'all'}"]
-    elif counted:  # an overloaded run does not get through its load
+    elif counted:  # only runs that kept up show the whole load
         loads = {name: _mean_load([run.loads[name] for run in counted]) for name in placement.nodes}
         usage = estimate(scenario, nodes, placement, loads)
     entry = Ranked(
@@ -158,18 +158,19 @@ def _mean_load(loads: list[ServiceLoad]) -> ServiceLoad:
 def _tied(
     scenario: Scenario, nodes: HostNodes, first: Ranked, other: Ranked, runs: Sequence[RunResult]
 ) -> bool:
+    """Return whether two placements cannot be told apart: by runs if both have any, else by prediction."""
     figure = OBJECTIVES[scenario.sweep.rank_by]
-    own, others = counted_runs(runs, first.name), counted_runs(runs, other.name)
-    if own and others and figure in FIGURES:
-        return not told_apart(own, others, figure)
-    if min(len(own), len(others)) > 1:
+    first_runs, other_runs = counted_runs(runs, first.name), counted_runs(runs, other.name)
+    if first_runs and other_runs and figure in FIGURES:
+        return not told_apart(first_runs, other_runs, figure)
+    if min(len(first_runs), len(other_runs)) > 1:
         values = [
             [estimate(scenario, nodes, run.as_placement, run.loads).figure(figure) or 0 for run in side]
-            for side in (own, others)
+            for side in (first_runs, other_runs)
         ]
         if abs(fmean(values[0]) - fmean(values[1])) <= welch_reach(*values):
             return True
-    sources = (first, other) if own and others else (first.predicted, other.predicted)
+    sources = (first, other) if first_runs and other_runs else (first.predicted, other.predicted)
     return _too_close(figure, *(source.figure(figure) or 0 for source in sources))
 
 

@@ -47,10 +47,10 @@ def sweep(
         checks = scenario.sweep.checks if scenario.sweep.vary else 0
         for number, (cell, rival) in enumerate(break_even.borders(winner_map, checks), 1):
             label = f"Checking point {number} ({winner_map.place(cell.at)}):"
-            there = plan.changed(**break_even.settings_at(scenario, cell.at))
+            cell_plan = plan.changed(**break_even.settings_at(scenario, cell.at))
             pair = [placements[str(cell.winner)], placements[rival]]
-            pair_runs = resumable.measure(label, there, pair)
-            winner_map.checks.append(_check(there, cell.at, pair, predictor, pair_runs))
+            pair_runs = resumable.measure(label, cell_plan, pair)
+            winner_map.checks.append(_check(cell_plan, cell.at, pair, predictor, pair_runs))
         containers = {name: use._asdict() for name, use in session.deployment.container_use().items()}
     ranking = ranked(scenario, plan.nodes, predictions, runs)
     for entry in ranking:

@@ -14,8 +14,8 @@ from seizbed_benchmarks.planning.calibration.stage_versions import timed_alike
 from seizbed_benchmarks.planning.calibration.yardstick import REFERENCE_US, yardstick_us
 from seizbed_deploy.runs.host_load import HostLoad
 
-_QUICK_S = 2
-_NOTABLY_SLOW = 1.25
+_QUICK_S = 2  # how long to time the stages, if no stored calibration fits
+_NOTABLY_SLOW = 1.25  # a host with a greater slowdown than this gets a caution
 
 
 class HostSpeed(BaseModel):
@@ -33,13 +33,13 @@ class HostSpeed(BaseModel):
 
     def emulating(self, node: Node) -> HostNode:
         """Return the node relative to this host, which cannot stand for a machine faster than itself."""
-        slowdown, stages = self._wanted(node)
+        slowdown, stages = self._slowdowns(node)
         corrected = {
             "preset": node.name,
             "relative_to": "host",
             "profile": None,
-            "slowdown": _possible(slowdown),
-            "stage_slowdowns": {service: _possible(factor) for service, factor in stages.items()},
+            "slowdown": _emulable(slowdown),
+            "stage_slowdowns": {service: _emulable(factor) for service, factor in stages.items()},
         }
         return HostNode.model_validate(dict(node) | corrected)
 
@@ -62,7 +62,7 @@ class HostSpeed(BaseModel):
                 "Run `seizbed calibrate` once, while it is idle."
             )
         for node in nodes:
-            slowdown, stages = self._wanted(node)
+            slowdown, stages = self._slowdowns(node)
             least = min([slowdown, *stages.values()])
             if least < 0.9:
                 notes.append(
@@ -78,7 +78,7 @@ class HostSpeed(BaseModel):
                 )
         return list(dict.fromkeys(notes))
 
-    def _wanted(self, node: Node) -> tuple[float, dict[str, float]]:
+    def _slowdowns(self, node: Node) -> tuple[float, dict[str, float]]:
         """Return a node's slowdown against this host, in general and by stage. Under 1, it is faster."""
         if profile := node.profile:
             shared = [name for name in profile.stage_us if name in self.stage_us]
@@ -106,6 +106,6 @@ def nodes_named(scenario: Scenario) -> list[Node]:
     return [*scenario.nodes.values(), *(scenario.sweep.vary.edge if scenario.sweep.vary else ())]
 
 
-def _possible(slowdown: float) -> float:
+def _emulable(slowdown: float) -> float:
     """Return the nearest slowdown that can be emulated."""
     return round(min(max(slowdown, 1), MAX_SLOWDOWN), 2)
