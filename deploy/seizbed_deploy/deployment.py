@@ -10,13 +10,13 @@ from seizbed.topology.placement import EDGE, MOVABLE, SERVICES, Placement
 if TYPE_CHECKING:  # every service imports this module
     from seizbed.scenario.settings import Scenario
 
-LOG_LINES = 12
-ERROR_PREFIX = "Error: "  # of the last line in the log of an instance that knows why it failed
-# In a container of its own.
+LOG_LINES = 12  # how much of the end of a log an error quotes
+ERROR_PREFIX = "Error: "  # an instance that knows why it failed starts its last log line with this
+# The ports and the shared folder of an instance that has a container to itself.
 GRPC_PORT, METRICS_PORT, MQTT_PORT = 50051, 9400, 1883
 SHARED_FOLDER = "/run/seizbed"
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-STANDBY = 0  # in place of a replica's number
+STANDBY = 0  # the `replica` of a standby's instance. The others count from 1
 _STANDBY_PREFIX = "standby-"
 
 OnStep = Callable[[str], None]  # takes a line of news about the set-up
@@ -81,13 +81,14 @@ class Deployment(ABC):
     start_timeout_s = 180.0
     discovers = False  # whether its services find the next one's replicas by DNS
     scratch: Path | None = None  # the folder that its services share, if it is on this file system
-    # Called with an instance that has died, by runners that can restart it. True: it will be started again.
+    # A runner that can restart instances calls this when one dies. It returns True if it will restart it.
     on_death: Callable[[Instance], bool] | None = None
-    stale_remedy = "Install the same Seizbed on both."
+    stale_remedy = "Install the same Seizbed on both."  # the advice if an instance runs other code than ours
 
     def __init__(self) -> None:
-        self.addresses: dict[Instance, dict[str, str]] = {}  # by protocol. Instances may be one process
-        self.cautions: list[str] = []  # about what it cannot enforce or measure here
+        # Each instance's addresses, by protocol. Instances that are one process have the same addresses.
+        self.addresses: dict[Instance, dict[str, str]] = {}
+        self.cautions: list[str] = []  # they tell the user what the runner cannot enforce or measure here
 
     @abstractmethod
     def error(self, instance: Instance, what: str) -> RunError:

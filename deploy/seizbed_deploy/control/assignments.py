@@ -1,4 +1,4 @@
-"""What each service is told for a run. Every command's assignments are built here."""
+"""Builds the assignments of every command: the messages that tell each service what to do in a run."""
 
 import secrets
 from collections.abc import Collection, Mapping, Sequence
@@ -55,12 +55,12 @@ class RunSpec:
     patients: Sequence[str] = ()  # whose signal is due from the start
     probes: Probes = field(default_factory=Probes)
     ward: messages.Ward | None = None
-    compiled: Collection[Instance] = ()  # those that use the compiled kernels
+    compiled: Collection[Instance] = ()  # the services that use numba's compiled kernels
     run_id: str = field(default_factory=new_run_id)
 
 
 class ServiceFacts(NamedTuple):
-    """What asking a service has shown."""
+    """What a service says of itself, and what it must add to its monotonic clock to give the run's time."""
 
     identity: messages.Identity
     clock_offset_ns: int
@@ -92,10 +92,14 @@ def base_assignment(
 def assignments(
     spec: RunSpec, services: Mapping[Instance, ServiceFacts], hops: Mapping[str, Hops] | None
 ) -> dict[Instance, messages.Assignment]:
-    """Return the assignment of each service of a run. `hops` are by client, or None in a Swarm stack."""
+    """Return the assignment of each service of a run.
+
+    `hops` has the addresses that each client sends to. It is None in a Swarm stack, where DNS gives them.
+    """
     scenario, placement = spec.scenario, spec.placement
     under_qemu = any(facts.identity.emulated for facts in services.values())
-    label = f"{placement.name} (emulated)" if under_qemu else placement.name  # Prometheus keeps those apart
+    # With another label, Prometheus does not mix a run under QEMU with the others.
+    label = f"{placement.name} (emulated)" if under_qemu else placement.name
     result = {}
     for service, facts in services.items():
         is_standby = service.replica == STANDBY
@@ -139,10 +143,10 @@ def _first(hops: Hops) -> str:
 def _emulation(
     spec: RunSpec, service: Instance, identity: messages.Identity, services: Collection[Instance]
 ) -> messages.Node:
-    """Say how to emulate its node. A real machine is left as it is, and so is QEMU, which is slower."""
+    """Return a service's slowdown and cores. A real machine gets none, nor does QEMU, which is slow."""
     if not spec.scenario.emulated or identity.emulated:
         return messages.Node()
-    sharers = sum(other.node == service.node for other in services)
+    sharers = sum(other.node == service.node for other in services)  # the processes that share its cores
     if spec.ward is not None or spec.scenario.failover or spec.scenario.retraining:  # more may join them
         sharers = MOST_PROCESSES
     node = spec.nodes[service.node]

@@ -24,7 +24,7 @@ _CONFIGURE_S = 300
 _STEER_S = 120  # a service opens a new connection across the link, and drains the old one
 _STOP_S = 90  # the archive and the outputs finish their work
 _LOAD_S = 3_600  # hours of signal may have to reach a real board
-_DEATH_S = 1.0  # from a failed call until a dying process has exited
+_DEATH_S = 1.0  # after a failed call, a dying process gets this long to exit, so the error can say how
 
 
 class Control:
@@ -48,7 +48,8 @@ class Control:
 
     def close(self) -> None:
         """Stop whatever was configured, as an instance that outlives this command must not stream on."""
-        # In a stack each goes back to its own task, and must find the next one at that already.
+        # In a Swarm stack, a stopped service goes back to the assignment that it started with. The last
+        # stage goes first, so that each finds its next hop already back on that run.
         in_turn = self.deployment.discovers
         timeout_s = self._allow_s(_CALL_S if in_turn else _DEATH_S)
         for roles in [[role] for role in reversed(SERVICES)] if in_turn else [list(SERVICES)]:
@@ -67,7 +68,7 @@ class Control:
                 )
             if instance.role in SERVICES:
                 self._check_identity(instance, self.identify(instance))
-                asked_s = time.monotonic()  # the first answer takes longer than the link does
+                asked_s = time.monotonic()  # time a second call, as the first takes more than a round trip
                 self.identify(instance)
                 self.round_trip_s = max(self.round_trip_s, time.monotonic() - asked_s)
                 self._call("Stop", {instance: messages.StopRequest()})
@@ -88,7 +89,8 @@ class Control:
         self.wait_for(lambda: False, timeout_s=seconds)
 
     def identify(self, service: Instance) -> messages.Identity:
-        """Ask a service what it is, and read its clock. An extra thread would widen the clock's bounds."""
+        """Ask a service what it is, and read its clock."""
+        # Not through `_call`, whose futures need another thread. Its delay would blur the clock's reading.
         with self._explained(service):
             identity: messages.Identity = self._stubs[service].Identify(
                 messages.IdentifyRequest(), timeout=self._allow_s(_CALL_S)
@@ -178,6 +180,7 @@ class Control:
 
     @contextmanager
     def _explained(self, instance: Instance) -> Iterator[None]:
+        """Turn a failed call into InputError if the instance refused it, and otherwise into RunError."""
         try:
             yield
         except grpc.RpcError as error:

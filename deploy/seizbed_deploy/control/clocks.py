@@ -1,7 +1,7 @@
-"""Sets other machines' clocks against this one.
+"""Measures the offset between other machines' clocks and this one's.
 
-A reading was taken between the question and the answer. That bounds its clock's offset whatever the delay
-each way, so the uncertainty is a limit, not an estimate. The tightest bounds of several readings are kept.
+A service reads its clock after we ask and before we have its answer. That bounds its offset whatever the
+delay each way, so the uncertainty is a limit, not an estimate. Several readings narrow the bounds.
 """
 
 import time
@@ -13,7 +13,7 @@ from seizbed_proto.v1.control_pb2 import Identity
 from seizbed_services.runtime.identity import clock_id
 
 _FEWEST_READINGS, _MOST_READINGS = 3, 40
-_READING_S = 1.0
+_READING_S = 1.0  # readings beyond the fewest are taken only within this time
 
 
 class Bounds(NamedTuple):
@@ -31,9 +31,9 @@ class Bounds(NamedTuple):
 
 
 class ClockOffset(NamedTuple):
-    """How one service's clock stands against ours."""
+    """How far one service's clock is from ours."""
 
-    offset_ms: float  # of its machine's time of day, ahead of ours
+    offset_ms: float  # how far its machine's time of day is ahead of ours
     uncertainty_ms: float
 
 
@@ -53,7 +53,8 @@ def bound_clock(ask: Callable[[], Identity]) -> Bounds:
         asked_ns, reading, answered_ns = clock.now_ns(), ask(), clock.now_ns()
         lows.append(asked_ns - reading.monotonic_ns)
         highs.append(answered_ns - reading.monotonic_ns)
-        # Machines cloned from one snapshot have one id and different clocks, so the id alone is not enough.
+        # A service that shares our clock has exactly our offset. Its id alone does not prove that it does,
+        # as machines cloned from one snapshot have one id and different clocks.
         if reading.clock_id == clock_id() and lows[-1] <= clock.offset_ns() <= highs[-1]:
             return Bounds(reading.clock_id, clock.offset_ns(), clock.offset_ns(), clock.offset_ns())
     # Drift during the readings can make the bounds cross.
@@ -90,6 +91,6 @@ def judge(
             uncertainty_ms=round(max(abs(limit_ns - first.middle_ns) for limit_ns in limits_ns) / 1e6, 3),
         )
     # On one machine, the error at the start and at the end cancels.
-    apart = [end for end in ends if before[end] != before[start]]
-    errors_ms = [services[start].uncertainty_ms + services[end].uncertainty_ms for end in apart]
+    on_other_clocks = [end for end in ends if before[end] != before[start]]
+    errors_ms = [services[start].uncertainty_ms + services[end].uncertainty_ms for end in on_other_clocks]
     return Clocks(services, max(errors_ms, default=0))

@@ -22,6 +22,7 @@ Statuses = dict[Instance, messages.ServiceStatus]
 
 def extra_timeout_s(scenario: Scenario) -> float:
     """Return how much longer than usual a run waits for anything: ten round trips over its links."""
+    # Dividing by 100 multiplies by ten, and turns milliseconds into seconds.
     return sum(max(step.rtt_ms for step in link.steps) for link in scenario.links.values()) / 100
 
 
@@ -132,7 +133,8 @@ class Pipeline:
     def start(self, services: Sequence[Instance], *, lead_s: float) -> int:
         """Start these services and the link a little from now, and return that moment in nanoseconds."""
         lead_ns = round((lead_s + self.control.round_trip_s) * 1e9)
-        # The moment is chosen last, so that however long the others take, the sensor is not late.
+        # The sensor and the link follow a schedule from `start_ns`. That moment is chosen once the other
+        # services have started, so that the sensor is not late however long they take.
         on_schedule = [service for service in services if service.role == "sensor"]
         others = [service for service in services if service.role != "sensor"]
         self.control.start(others, messages.StartRequest(lead_ns=lead_ns))

@@ -36,7 +36,8 @@ _MOSQUITTO_FILES = {
     "password_file": PASSWORDS,
     "acl_file": RIGHTS,
 }
-ORPHAN_GUARD = 'read -r line || kill "$0"'  # its input ends when this process dies
+# A shell script that kills the process whose id is $0 when its input closes, as it does if this process dies.
+ORPHAN_GUARD = 'read -r line || kill "$0"'
 
 
 class MosquittoStartError(InputError):
@@ -193,7 +194,10 @@ class Mosquitto:
         await self._ended()
 
     async def _launch(self, settings: Path, start_in: Path) -> None:
-        """Start it with a guard that ends it with us. Its change of user would cancel the kernel's way."""
+        """Start Mosquitto, and a guard process that kills it if this process dies.
+
+        Linux's parent-death signal would not do, as it is cancelled when Mosquitto changes its user.
+        """
         program = Path(find_mosquitto() or "mosquitto").absolute()
         self._last_lines.clear()
         pipe, merged = asyncio.subprocess.PIPE, asyncio.subprocess.STDOUT
@@ -223,6 +227,7 @@ class Mosquitto:
         return MosquittoStartError(f"it {said}, and {what}", self._own)
 
     async def _ended(self) -> int:
+        """Wait for Mosquitto to exit, stop its guard, and return Mosquitto's exit code."""
         code = await self._process.wait()
         with suppress(ProcessLookupError):
             self._guard.kill()
@@ -230,6 +235,7 @@ class Mosquitto:
         return code
 
     async def _log_until(self, ending: str | None) -> bool:
+        """Log Mosquitto's output until a line has this ending. Return False if the output ends first."""
         while self._process.stdout and (line := await self._process.stdout.readline()):
             text = line.decode(errors="replace").strip()
             logging.getLogger(__name__).info("%s", text)

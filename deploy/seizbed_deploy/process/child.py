@@ -1,7 +1,10 @@
 """One process of a run, as `python -m seizbed_deploy.process.child ROLE FOLDER OPTION PORT`.
 
-In a container it is `--container ROLE`. It prints its addresses as one line of JSON, then serves until
-it is stopped or its parent dies. A broker adds its `kind` to that line, and a `note` if it fell back.
+FOLDER is shared by the run's processes. OPTION is a service's metrics port, or a broker's kind. In a
+container, the arguments are `--container ROLE` instead.
+
+It prints its addresses as one line of JSON, then serves until it is stopped or its parent dies. A broker adds
+its `kind` to that line, and a `note` if the embedded broker had to replace Mosquitto.
 A failure with a known cause ends its log with one line that starts with `Error: `.
 """
 
@@ -29,8 +32,8 @@ def _server(role: str, folder: Path, option: str, listen: str) -> Server:
     from seizbed_services.runtime import local_config
     from seizbed_services.server import ServiceServer
 
-    given = local_config.local_config_from(os.environ.get(local_config.VARIABLE, ""))
-    return ServiceServer(role, listen=listen, metrics=option, shared=folder, local_config=given)
+    config = local_config.local_config_from(os.environ.get(local_config.VARIABLE, ""))
+    return ServiceServer(role, listen=listen, metrics=option, shared=folder, local_config=config)
 
 
 def _broker_facts(broker: Any) -> dict[str, str]:
@@ -38,7 +41,7 @@ def _broker_facts(broker: Any) -> dict[str, str]:
 
 
 async def _serve(role: str, folder: str, option: str, listen: str) -> None:
-    in_container = not listen.isdigit()
+    in_container = not listen.isdigit()  # a local process gets a bare port, and a container HOST:PORT
     stop = stop_request(with_parent=not in_container)
     server = _server(role, Path(folder), option, listen)
     addresses = await server.start()
@@ -55,7 +58,7 @@ async def _serve(role: str, folder: str, option: str, listen: str) -> None:
 
 if __name__ == "__main__":
     arguments = sys.argv[1:]
-    if arguments[0] == "--container":  # its networks are internal
+    if arguments[0] == "--container":  # it may listen on every address, as its networks are internal
         arguments = [arguments[1], SHARED_FOLDER, f"0.0.0.0:{METRICS_PORT}", f"0.0.0.0:{GRPC_PORT}"]
     try:
         run_process(arguments[0], _serve(*arguments))

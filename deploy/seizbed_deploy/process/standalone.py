@@ -28,7 +28,7 @@ _TakeTask = Callable[[asyncio.Event], Awaitable["asyncio.Task[None] | None"]]
 
 
 class Task(NamedTuple):
-    """The work of a service that no command will steer."""
+    """What a service needs to run by itself, with no command to send it an assignment."""
 
     next_hop: str
     model: bytes = b""
@@ -75,7 +75,10 @@ def serve_live(source: "LiveSource", *, next_hop: str, metrics: str, certs: Path
 
 
 def own_side(address: str) -> str:
-    """Return where to listen, to be reached at `address`. A machine's public name is often not its own."""
+    """Return where to listen, so as to be reached at `address`.
+
+    Unless that is loopback, it is every interface, as a machine often cannot bind to its public address.
+    """
     host, port = split_address(address)
     return address if is_loopback(host) else join_address("::" if ":" in host else "0.0.0.0", port)
 

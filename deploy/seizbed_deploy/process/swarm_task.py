@@ -1,4 +1,4 @@
-"""The task that a service of a Swarm stack takes as it starts, so that a new replica needs nobody."""
+"""Gives a service in a Swarm stack its assignment as it starts, so a new replica needs no orchestrator."""
 
 import os
 from pathlib import Path
@@ -9,7 +9,7 @@ from google.protobuf import text_format
 from seizbed_proto.v1.control_pb2 import Assignment, Models
 from seizbed_services.runtime.models import ModelReader
 
-MODELS_FOLDER = "/models"  # one message, cut into files as large as a Swarm config may be
+MODELS_FOLDER = "/models"  # holds one `Models` message, cut into files that each fit in a Swarm config
 
 
 def task_text(assignment: Assignment) -> str:

@@ -1,4 +1,4 @@
-"""The containers of docker-compose.yml, as its testbed sees them: by name, with no Docker socket."""
+"""Finds the containers of docker-compose.yml by name, from its `testbed` one, which has no Docker socket."""
 
 import socket
 import time
@@ -35,6 +35,7 @@ class ComposeContainers(Deployment):
             self.addresses[instance] = container_addresses(instance.role, self._resolve(instance))
 
     def check(self) -> None:
+        # In each container, deploy/image/supervise writes how the process ended into the shared folder.
         for instance in self._names:
             with suppress(OSError):
                 note = (SHARED / f"{self._service(instance)}.ended").read_text().strip()
@@ -51,6 +52,7 @@ class ComposeContainers(Deployment):
         return f"{'arm' if on_arm else instance.node}-{instance.role}"
 
     def _service(self, instance: Instance) -> str:
+        """Return the instance's service in docker-compose.yml. One link container has every node's name."""
         return "link" if instance.role == "link" else self._names[instance]
 
     def _resolve(self, instance: Instance) -> str:

@@ -36,8 +36,8 @@ from seizbed_deploy.runners import docker_client
 from seizbed_deploy.runners.images import ensure_images, image_name
 
 OWNER_LABEL = "seizbed.owner"
-_SMALLEST_LIMIT_MB = 6  # Docker's
-_AT_ONCE = 4
+_SMALLEST_LIMIT_MB = 6  # Docker accepts no smaller memory limit
+_AT_ONCE = 4  # how many containers are started or removed in parallel
 _NO_MEMORY_CGROUP = (
     "Docker has no memory cgroup on this host, so the nodes' memory limits are not enforced, and the "
     "containers' peaks are unknown. On Raspberry Pi OS, add cgroup_enable=memory to cmdline.txt and reboot."
@@ -205,15 +205,15 @@ def _use(container: Container) -> ContainerUse:
 
 
 def _process_key(pid: int) -> str:
-    """Return a name for one process that is never used again, as its number alone may be."""
+    """Return "HOST PID_NAMESPACE PID START_TIME". Unlike a process id, that is never used again."""
     started_s = psutil.Process(pid).create_time() - psutil.boot_time()
     return f"{socket.gethostname()} {Path('/proc/self/ns/pid').stat().st_ino} {pid} {started_s:.1f}"
 
 
 def _is_orphan(owner: str) -> bool:
-    """Return whether a command on this machine made it, and was then killed."""
+    """Return whether an owner's label names a command on this host that is no longer running."""
     theirs, ours = owner.split(" ")[:4], _process_key(os.getpid()).split(" ")
-    if theirs[:2] != ours[:2]:
+    if theirs[:2] != ours[:2]:  # a process of another host or namespace cannot be looked up
         return False
     try:
         return _process_key(int(theirs[2])).split(" ") != theirs

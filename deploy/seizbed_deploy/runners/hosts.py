@@ -10,7 +10,7 @@ from seizbed_proto.credentials import BROKER, SERVICE, Credentials
 from seizbed_proto.transport import join_address, split_address
 
 ROLES = (*SERVICES, "broker")
-_METRICS_AFTER = 10
+_METRICS_AFTER = 10  # a service's metrics port is this far above its gRPC port
 
 
 class RealHosts(Deployment):
@@ -25,7 +25,7 @@ class RealHosts(Deployment):
             instance: host_addresses(scenario, instance)
             for instance in needed_instances(scenario, sensor=sensor)
         }
-        self._own = Credentials(scenario.certs) if scenario.certs else None
+        self._certs = Credentials(scenario.certs) if scenario.certs else None
         for instance, addresses in self.addresses.items():
             address = addresses.get("grpc") or addresses["mqtt"]
             try:
@@ -38,27 +38,27 @@ class RealHosts(Deployment):
                     f"cannot reach {instance.subject} at {address}: {error.strerror or error}. "
                     "Start it there: "
                     f"seizbed serve {instance.role} SCENARIO.yaml --node {instance.node} --certs DIR"
-                    + ("" if self._own else " (and the same here), or with --insecure")
+                    + ("" if self._certs else " (and the same here), or with --insecure")
                 ) from None
 
     def error(self, instance: Instance, what: str) -> RunError:
-        silent = not self._own and what.startswith(("does not answer at", "did not accept"))
-        hint = " If it was started with --certs, give that here too." if silent else ""
+        may_need_tls = not self._certs and what.startswith(("does not answer at", "did not accept"))
+        hint = " If it was started with --certs, give that here too." if may_need_tls else ""
         return RunError(f"{instance.subject} on the {instance.node} node {what}. See its log there.{hint}")
 
     def _check_tls(self, instance: Instance, address: str, connection: socket.socket) -> None:
-        if not self._own:
+        if not self._certs:
             return
-        context = self._own.client_context(BROKER if instance.role == "broker" else SERVICE)
+        context = self._certs.client_context(BROKER if instance.role == "broker" else SERVICE)
         if instance.role != "broker":
-            self._own.present(SERVICE, context)
+            self._certs.present(SERVICE, context)
             context.set_alpn_protocols(["h2"])
         try:
             context.wrap_socket(connection).close()
         except OSError as error:
             reason = getattr(error, "verify_message", "it does not answer in TLS")
             raise InputError(
-                f"{instance.subject} at {address} does not have the certificates of {self._own.folder}: "
+                f"{instance.subject} at {address} does not have the certificates of {self._certs.folder}: "
                 f"{reason.rstrip('.')}. Start it with --certs and a copy of that folder."
             ) from None
 

@@ -102,11 +102,14 @@ def _ensure_base(client: docker.DockerClient, on_step: OnStep) -> None:
 
 
 def _bootstrap(archive: Path) -> None:
-    """Make a base system from Debian's mirror, or else the host's, whose address stays out of the image."""
+    """Make a base system from Debian's mirror or, failing that, from the mirror that the host uses.
+
+    The host's name, its DNS settings and its mirror's address are removed from the result.
+    """
     options = [f"--dpkgopt=path-exclude=/usr/share/{name}/*" for name in ("doc", "info", "locale", "man")]
     options += ["--dpkgopt=path-include=/usr/share/doc/*/copyright", "--variant=minbase", "--quiet"]
-    for sources, own in (([], ""), (package_mirror.debian_sources(), '"$1"/etc/apt/sources.list')):
-        forget = f'--customize-hook=rm -f "$1"/etc/resolv.conf "$1"/etc/hostname {own}'
+    for sources, mirror_list in (([], ""), (package_mirror.debian_sources(), '"$1"/etc/apt/sources.list')):
+        forget = f'--customize-hook=rm -f "$1"/etc/resolv.conf "$1"/etc/hostname {mirror_list}'
         command = ["mmdebstrap", *options, forget, "bookworm", str(archive), *sources]
         done = subprocess.run(command, capture_output=True, text=True, check=False, stdin=subprocess.DEVNULL)
         if done.returncode == 0:

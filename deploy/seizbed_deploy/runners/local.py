@@ -43,7 +43,7 @@ class _Child:
     ) -> None:
         self._instance, self._arguments = instance, (instance, folder, option, local_config)
         self.is_killed = False
-        self.broker_kind: str | None = None  # of the broker that came up
+        self.broker_kind: str | None = None  # "mosquitto" or "embedded", once a broker has come up
         self._log = folder / f"{instance.name}.log"
         if instance.role == "broker":  # it writes its settings there
             folder /= instance.name
@@ -124,7 +124,7 @@ class LocalProcesses(Deployment):
     def __init__(self, nodes: Collection[str]) -> None:
         super().__init__()
         self._nodes = nodes
-        self.children: dict[Instance, _Child] = {}  # all as if at the edge
+        self.children: dict[Instance, _Child] = {}  # each serves every node, and its key has the node EDGE
         self._checking = threading.Lock()
 
     def wait_until_up(self) -> None:

@@ -17,9 +17,9 @@ def relayed_metrics(deployment: Deployment, first_port: int | None) -> Iterator[
     """Give the addresses to scrape: the instances' own, unless other ports were asked for."""
     sources = [_metrics_addresses(deployment, service) for service in SERVICES]
     wanted = [join_address(LOOPBACK, (first_port or 0) + index) for index in range(len(SERVICES))]
-    own = [address for addresses in sources for address in addresses]
-    if not first_port or own == wanted:
-        yield own
+    direct = [address for addresses in sources for address in addresses]
+    if not first_port or direct == wanted:
+        yield direct
         return
     with ExitStack() as stack:
         for port, addresses in enumerate(sources, first_port):
@@ -28,7 +28,7 @@ def relayed_metrics(deployment: Deployment, first_port: int | None) -> Iterator[
             server = stack.enter_context(ThreadingHTTPServer((LOOPBACK, port), _handler(addresses)))
             threading.Thread(target=server.serve_forever, args=(0.2,), daemon=True).start()
             stack.callback(server.shutdown)
-        yield [address for address, own_ones in zip(wanted, sources, strict=True) if own_ones]
+        yield [address for address, relayed in zip(wanted, sources, strict=True) if relayed]
 
 
 def _metrics_addresses(deployment: Deployment, service: str) -> list[str]:
@@ -51,7 +51,8 @@ def _handler(addresses: list[str]) -> type[BaseHTTPRequestHandler]:
             with suppress(OSError):
                 for address in addresses:
                     with opener.open(f"http://{address}/metrics", timeout=5) as reply:
-                        # A later instance adds its series, which differ in their node, and no second header.
+                        # The first reply is taken whole. Of the others, only Seizbed's own series are added,
+                        # which differ in their node, so that no header comes twice.
                         lines += [line for line in reply if not lines or line.startswith(b"seizbed_")]
                 self.send_response(200)
                 self.send_header("Content-Type", "text/plain; version=0.0.4")

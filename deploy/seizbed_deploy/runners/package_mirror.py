@@ -14,7 +14,10 @@ PROXY_VARIABLES = ("http_proxy", "https_proxy", "no_proxy", "HTTP_PROXY", "HTTPS
 
 
 def write_settings(folder: Path) -> None:
-    """Write the settings for the builder's stage, which is thrown away. Only their owner may read them."""
+    """Write the host's pip, apt and certificate settings into files that only their owner may read.
+
+    They are for the Dockerfile's build stage, which is thrown away.
+    """
     pip = _pip_settings()
     bundle = pip.get("cert") or os.environ.get("SSL_CERT_FILE") or ssl.get_default_verify_paths().cafile
     certificates = Path(bundle).read_text(errors="replace") if bundle and Path(bundle).is_file() else ""

@@ -45,7 +45,7 @@ def check_runner(scenario: Scenario, *, sensor: bool = True) -> None:
         with closing(docker_client.connect()) as client:
             docker_client.check_engine(client)
     elif scenario.runner == "hosts":
-        RealHosts(scenario, sensor=sensor)
+        RealHosts(scenario, sensor=sensor)  # making it checks that each instance can be reached
     elif scenario.runner == "compose" and not compose.SHARED.is_dir():
         raise InputError(
             "the compose runner is for `docker compose up testbed`. From here, use --runner docker."

@@ -48,7 +48,7 @@ class SwarmTasks(Deployment):
 
 
 def replicas_at(name: str) -> dict[int, tuple[str, Identity]]:
-    """Return the address and identity of each service behind a HOST:PORT, by its number."""
+    """Return the address and identity of each replica that a HOST:PORT resolves to, by its number."""
     found = {}
     for address in _addresses(name):
         with channel(address) as opened:

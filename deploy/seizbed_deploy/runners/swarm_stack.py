@@ -17,7 +17,7 @@ from seizbed_deploy.process.swarm_task import MODELS_FOLDER, task_text
 from seizbed_proto.v1.control_pb2 import Assignment, Models, PatientModel
 
 STACK_FILE, NETWORK = "stack.yml", "pipeline"
-_CONFIG_BYTES = 500_000  # Swarm takes 500 kB
+_CONFIG_BYTES = 500_000  # the most that one Swarm config may hold
 _MOST_CONFIGS = 128  # every manager keeps them all in its Raft log
 _PROMETHEUS_PORT = 9090
 _PUBLISHED = {"preprocess": GRPC_PORT, "broker": MQTT_PORT, "prometheus": _PROMETHEUS_PORT}
@@ -32,7 +32,7 @@ def node_label(node: str) -> str:
 def stack_files(
     scenario: Scenario, placement: Placement, models: Sequence[PatientModel], *, image: str, publish: bool
 ) -> dict[str, bytes]:
-    """Return the stack's files by name. `image` has `{}` in place of each image's own part of its name."""
+    """Return the stack's files by name. `image` is a pattern, with `{}` for "edge", "broker" and so on."""
     if "{}" not in image or not re.fullmatch(r"[\w./:@-]+", image.replace("{}", "x"), re.ASCII):
         raise InputError(
             f'"{image}" is no pattern for the images. Write it like: registry.example/seizbed-{{}}:1'
@@ -71,7 +71,7 @@ def stack_files(
 
 
 def superseded_files(folder: Path, files: Collection[str]) -> list[Path]:
-    """Return the configs that an earlier stack left. Each is known as ours by its content's digest."""
+    """Return the configs that an earlier stack left. A file is ours only if its name has its digest."""
     return [
         path
         for path in sorted(folder.glob("configs/*"))
@@ -83,6 +83,7 @@ def superseded_files(folder: Path, files: Collection[str]) -> list[Path]:
 
 
 def _task(role: str, node: str, image: str, publish: bool) -> dict[str, Any]:
+    """Return the settings that every role has in its entry under the stack's `services`."""
     port = _PUBLISHED.get(role, GRPC_PORT)
     task: dict[str, Any] = {
         "image": image.replace("{}", "edge" if role in MOVABLE else role),

@@ -25,6 +25,7 @@ class HostLoad:
 
     @staticmethod
     def _read() -> tuple[float, float]:
+        """Return the idle seconds and the total seconds of the usable cores so far."""
         every_core = psutil.cpu_times(percpu=True)
         cores = [every_core[index] for index in usable_cores() if index < len(every_core)] or every_core
         return sum(core.idle + getattr(core, "iowait", 0) for core in cores), sum(map(sum, cores))

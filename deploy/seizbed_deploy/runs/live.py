@@ -42,7 +42,7 @@ class LiveRun:
         """The scenario has one placement, and a number of patients."""
         self.start_ns = 0
         self.link_cut = False
-        self.standby: tuple[str, ...] = ()  # its services that are running
+        self.standby: tuple[str, ...] = ()  # the roles of the standby's services, while it runs
         self.schedule = WardSchedule(beds, count=scenario.patients or 1, chunk_s=scenario.chunk_s)
         self._control, self._model = control, model
         spec = RunSpec(WARD, scenario, nodes, scenario.placements[0], ward=messages.Ward())
@@ -81,7 +81,7 @@ class LiveRun:
         self._stop_standby()
         self._place(replace(self._spec_with(failover=False), placement=placement))
         self.pipeline.spec = replace(self._spec_with(placements=(placement,)), placement=placement)
-        # What a slow link still holds of the old connections has been sent again over the new ones.
+        # Drop the old connections across the link. What it still holds of them has been sent over the new.
         ports = [
             split_address(before[old])[1]
             for old in before.keys() - self.pipeline.connections().keys()
@@ -97,7 +97,7 @@ class LiveRun:
         self._start_standby()
 
     def set_edge(self, asked: Node, on_host: HostNode) -> None:
-        """Change the edge's board, which is given as the user asked for it and relative to this host."""
+        """Change the edge's board. `asked` is the user's, and `on_host` is corrected for the host's speed."""
         spec = self._spec_with(edge=asked)
         self.pipeline.spec = replace(spec, nodes={**spec.nodes, EDGE: on_host})
         self._place(self.pipeline.spec)
@@ -113,12 +113,15 @@ class LiveRun:
         self.link_cut = cut
 
     def set_patients(self, count: int) -> None:
-        """Admit or discharge patients. Services hear of newcomers first, and drop the leavers' backlog."""
+        """Admit or discharge patients.
+
+        The services hear of new patients before the sensor sends them, and drop the backlog of any who leave.
+        """
         before, services = self.schedule.count, self.pipeline.services
         if count > before:
             change = messages.Change(admitted=messages.Care(patients=self._names(before, count)))
             self._control.steer({service: change for service in services if service != self._sensor})
-        cycle = self._steer_sensor(messages.Change(beds=count)).lap
+        cycle = self._steer_sensor(messages.Change(beds=count)).lap  # the first cycle with the new count
         self.schedule.resize(count, from_cycle=cycle)
         self.pipeline.spec = self._spec_with(patients=count)
         if count < before:
@@ -127,7 +130,7 @@ class LiveRun:
             self._control.steer(dict.fromkeys(services, messages.Change(discharged=discharged)))
 
     def revive(self, restarted: Instance) -> None:
-        """Give a service's new process its task, unless it belongs to a standby that is not running."""
+        """Give a service's new process its assignment, unless it belongs to a standby that is not running."""
         assignments = self._full_assignments(self._spec_with(failover=bool(self.standby)))
         if (service := self.pipeline.instance(restarted.name)) in assignments:
             self.pipeline.revive(service, assignments[service], self.start_ns)
@@ -153,7 +156,8 @@ class LiveRun:
             return
         self.pipeline.configure({service: assignments[service] for service in standby})
         self.standby = tuple(service.role for service in standby)
-        if not self.link_cut:  # or the primary would hold its alarms for a standby that it cannot yet hear
+        # Wait for the standby to connect, or the primary would hold its alarms for one that it cannot hear.
+        if not self.link_cut:
             self.pipeline.connects(standby[-1], _STANDBY_CONNECT_S + self.pipeline.extra_timeout_s)
         self._control.start(standby, messages.StartRequest())
         self._place(self.pipeline.spec)
@@ -175,7 +179,7 @@ class LiveRun:
             raise RunError(f"a service could not be moved: {error}") from None
 
     def _full_assignments(self, spec: RunSpec) -> dict[Instance, messages.Assignment]:
-        """Return assignments with the model and today's patients, which only a new run needs."""
+        """Return assignments with the model and the current patients, for services that start afresh."""
         count = self.schedule.count
         ward = messages.Ward(beds=count, synthetic=isinstance(self.schedule.beds, SyntheticBeds))
         return self.pipeline.assignments(

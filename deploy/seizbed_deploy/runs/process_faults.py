@@ -20,7 +20,7 @@ class Death(NamedTuple):
 
     fault: Fault
     killed_ns: int
-    back_ns: int  # when it had its task again
+    back_ns: int  # when it was back at work
 
 
 class ProcessFaults:
@@ -29,13 +29,16 @@ class ProcessFaults:
     def __init__(
         self, pipeline: Pipeline, *, before: Callable[[Instance], object], revive: Callable[[Instance], None]
     ) -> None:
-        """`before` saves what only an instance knows. `revive` gives its new process its task."""
+        """Take two callbacks, which each get the instance.
+
+        `before` saves its data just before it goes down. `revive` gives its new process its assignment.
+        """
         self.lock = threading.RLock()
         self.down: set[Instance] = set()
         self.deaths: list[Death] = []
         self._pipeline, self._control = pipeline, pipeline.control
         self._before, self._revive = before, revive
-        self._lives: dict[str, list[messages.ServiceStatus]] = {}
+        self._earlier_statuses: dict[str, list[messages.ServiceStatus]] = {}  # by role, one for each fault
         self._cancelled = threading.Event()
         self._threads = ThreadPoolExecutor(len(SERVICES) + 1)
         self._tasks: list[Future[None]] = []
@@ -46,8 +49,8 @@ class ProcessFaults:
         for fault in faults:
             if fault.kind in PROCESS_KINDS and fault.target:
                 by_target.setdefault(self._pipeline.instance(fault.target), []).append(fault)
-        for target, own in by_target.items():
-            self._tasks.append(self._threads.submit(self._inject, target, own, start_ns))
+        for target, its_faults in by_target.items():
+            self._tasks.append(self._threads.submit(self._inject, target, its_faults, start_ns))
 
     def are_over(self) -> bool:
         """Return whether every fault has ended. Raise whatever kept a process from coming back."""
@@ -58,16 +61,16 @@ class ProcessFaults:
 
     def over_all_lives(self, role: str, status: messages.ServiceStatus) -> messages.ServiceStatus:
         """Add to a service's last status what its earlier processes had counted."""
-        for life in self._lives.get(role, ()):
+        for earlier in self._earlier_statuses.get(role, ()):
             for name in _SUMMED:
-                setattr(status, name, getattr(status, name) + getattr(life, name))
-            for reason, count in life.rejected.items():
+                setattr(status, name, getattr(status, name) + getattr(earlier, name))
+            for reason, count in earlier.rejected.items():
                 status.rejected[reason] += count
-            status.queue_peak = max(status.queue_peak, life.queue_peak)
-            status.peak_memory_bytes = max(status.peak_memory_bytes, life.peak_memory_bytes)
-            status.pulse.beats += life.pulse.beats
-            status.pulse.late_s += life.pulse.late_s
-            status.pulse.longest_s = max(status.pulse.longest_s, life.pulse.longest_s)
+            status.queue_peak = max(status.queue_peak, earlier.queue_peak)
+            status.peak_memory_bytes = max(status.peak_memory_bytes, earlier.peak_memory_bytes)
+            status.pulse.beats += earlier.pulse.beats
+            status.pulse.late_s += earlier.pulse.late_s
+            status.pulse.longest_s = max(status.pulse.longest_s, earlier.pulse.longest_s)
         return status
 
     def close(self) -> None:
@@ -83,7 +86,7 @@ class ProcessFaults:
                 self._take_down(target, fault)
                 killed_ns = clock.now_ns()
             is_cancelled = self._cancelled.wait(fault.duration_s)
-            if fault.kind != KILL:  # even if the run is over, or it could not stop
+            if fault.kind != KILL:  # resume even in a cancelled run, as a hung process cannot be stopped
                 self._control.deployment.resume(target)
             if is_cancelled:
                 return
@@ -95,9 +98,10 @@ class ProcessFaults:
     def _take_down(self, target: Instance, fault: Fault) -> None:
         if target.role in SERVICES:
             status = self._control.status(target)
-            if fault.kind != KILL:  # its counts go on. What `Start` measures afresh does not
+            # A hung process keeps its counts, so save only what the `Start` in `_bring_back` resets.
+            if fault.kind != KILL:
                 status = messages.ServiceStatus(pulse=status.pulse, process_cpu_s=status.process_cpu_s)
-            self._lives.setdefault(target.role, []).append(status)
+            self._earlier_statuses.setdefault(target.role, []).append(status)
         self._before(target)
         self.down.add(target)
         if fault.kind == KILL:
@@ -113,5 +117,5 @@ class ProcessFaults:
         self._control.reconnect(target)
         if fault.kind == KILL:
             self._revive(target)
-        else:  # so that the pause is not put down to the host
+        else:  # measure the host afresh, so that the hang is not taken for a busy host
             self._control.start([target], messages.StartRequest(start_ns=start_ns, measure_only=True))

@@ -29,15 +29,15 @@ STOP_TIMEOUT_S = 3
 
 
 class Job(BaseModel):
-    """What the retraining process is told, in a JSON file."""
+    """The work of the retraining process, which reads it from a JSON file."""
 
     settings: RetrainingSettings
     record: Path
-    start_ns: int  # on the run's clock, as the marks are. It learns from the signal after this
-    marks: dict[str, list[Period]]  # all the seizures of each patient that it names
+    start_ns: int  # only the signal after this is learnt from. It is on the run's clock, as the marks are
+    marks: dict[str, list[Period]]  # every seizure, of each patient whose recordings all have marks
     slowdown: float = 1
     cores: int | None = None
-    bookings_file: Path | None = None  # where the node's services book its cores. None: it has them to itself
+    bookings_file: Path | None = None  # where the services book the node's cores. With None, none is shared
     clock_offset_ns: int = Field(default_factory=clock.offset_ns)
 
 
@@ -78,7 +78,7 @@ def retraining(job: Job) -> Iterator[int]:
         job_file, log = Path(folder, "job.json"), Path(folder, "log")
         job_file.write_text(job.model_dump_json(), encoding="utf-8")
         with log.open("wb") as output:
-            # It stops when its input closes, as that of a killed parent does.
+            # The process stops when its input closes, which happens even if this one is killed.
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "seizbed_deploy.runs.retrainer_process", job_file],
                 stdin=subprocess.PIPE,

@@ -21,7 +21,7 @@ from seizbed_deploy.runs.retrainer import STOP_TIMEOUT_S, Job
 from seizbed_simulators.node.cores import EmulatedNode
 from seizbed_simulators.node.long_work import stretched
 
-_NICENESS = 10  # its share of the node is booked, so on the host it gives way to the services
+_NICENESS = 10  # it competes with the services on the emulated node's cores, and must not on the host's too
 _WATCH_CLOCK_S = 0.25
 
 
@@ -45,7 +45,8 @@ def _follow_schedule(job_file: Path) -> None:
         }
         try:
             with stretched(node, slowdown=job.slowdown) as catch_up:
-                # Earlier runs may have replayed the same recordings, which would be learnt and held back.
+                # Use only this run's signal. An earlier run may have replayed the same recordings, and a
+                # model would then be tested on what it had learnt from.
                 since_ns = steps.earliest_ns
                 list(retrain(job.record, job.settings, marks=marks, since_ns=since_ns, catch_up=catch_up))
         except InputError as error:  # such as a full disk, which may pass
@@ -54,6 +55,7 @@ def _follow_schedule(job_file: Path) -> None:
 
 
 def _watch_clock(steps: ClockSteps) -> None:
+    """Note each jump in the time of day, so that marks on the run's clock can be turned into it."""
     while True:
         time.sleep(_WATCH_CLOCK_S)
         steps.note(clock.now_ns(), clock.step_ns())
@@ -64,12 +66,13 @@ def _warm_up(record: Path) -> bool:
     try:
         classifier = base_model(record).description.classifier
         classifier.fit(np.random.default_rng(0).normal(size=(40, 2)), np.arange(40) % 2 == 0, seed=0)
-    except ValueError:  # a round will tell
+    except ValueError:  # if the fault lasts, a round of retraining reports it
         return False
     return True
 
 
 def _stop_with_parent() -> None:
+    """Once standard input closes, interrupt the main thread, and exit by force if that takes too long."""
     while os.read(0, 1):
         pass
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)

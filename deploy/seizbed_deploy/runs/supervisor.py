@@ -16,7 +16,7 @@ class Supervisor:
     """While it is open, a local process that dies is started again instead of ending the command."""
 
     def __init__(self, control: Control, revive: Callable[[Instance], None]) -> None:
-        """`revive` gives a service's new process its task."""
+        """`revive` gives a service's new process its assignment."""
         self._control, self._revive = control, revive
         self._deaths_s: dict[Instance, deque[float]] = {}
         self._restarts: dict[Instance, Future[None]] = {}
@@ -55,7 +55,7 @@ class Supervisor:
         keeps_dying = len(deaths_s) == _MOST_DEATHS and deaths_s[-1] - deaths_s[0] < _WITHIN_S
         if keeps_dying or instance.role in _IRREPLACEABLE:
             return False
-        self._control.deployment.kill(instance)  # with what it had started
+        self._control.deployment.kill(instance)  # it is dead, but its children, such as Mosquitto, may not be
         self._restarts[instance] = self._threads.submit(self._start, instance)
         return True
 

@@ -21,7 +21,10 @@ class SuspensionWatch:
         self._stopped_s = self._slept_s = 0.0
 
     def look(self) -> None:
-        """Take the time since the last look as a pause. The run's clock does not count the host's sleep."""
+        """Take the time since the last look as a pause, and keep the longest.
+
+        The run's clock stops while the host sleeps, so a sleep shows as a jump in the time of day instead.
+        """
         with self._lock:
             now_ns, step_ns = clock.now_ns(), clock.step_ns()
             self._stopped_s = max(self._stopped_s, (now_ns - self._looked_ns) / 1e9)

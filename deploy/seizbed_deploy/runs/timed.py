@@ -28,11 +28,11 @@ from seizbed_simulators.patients.replay import Patient
 from seizbed_simulators.patients.schedule import Schedule
 
 _LEAD_S = 0.1
-LONGEST_WAIT_S = 60  # for an outage that outlasts the signal
-LAST_ALARMS_S = 3  # the wait for alarms, when the outage outlasts that too
+LONGEST_WAIT_S = 60  # a run waits for an outage only if it ends within this long of the signal's end
+LAST_ALARMS_S = 3  # how long a run with an outage waits for alarms, once it has given up on its decisions
 _POLL_S = 0.25
 _COLLECT_S = 5
-_BROKER_BACK_S = 3
+_BROKER_BACK_S = 3  # the broker counts as gone if the alert service cannot reach it for this long
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def run_placement(
 
 
 def outage_wait_s(scenario: Scenario, stream_s: float) -> float:
-    """Return how long a run waits for a link that is out when the signal ends. If too long, it does not."""
+    """Return how long a run waits after its signal for an outage to end, or 0 if that is too long."""
     remainders_s = [fault.start_s + fault.duration_s - stream_s for fault in scenario.link_faults]
     return max((left_s for left_s in remainders_s if 0 < left_s <= LONGEST_WAIT_S), default=0)
 
@@ -185,12 +185,12 @@ class _TimedRun:
             timeout_s=usual_s + self._pipeline.extra_timeout_s + backlog_wait_s(scenario, stream_s),
         )
         self._check_alive()
-        if not finished:  # or more alarms would keep coming
+        if not finished:  # stop the earlier stages, or more alarms would keep coming
             self.stop(keep=self._alerts)
         drilled = [] if self.process_faults.deaths else drilled  # drills are not sent again
 
         def delivered() -> bool:
-            sides = [control.status(alert) for alert in self._alerts]
+            sides = [control.status(alert) for alert in self._alerts]  # the primary's, then any standby's
             return (
                 all(len(caregiver.receipts) >= max(side.alarms for side in sides) for caregiver in caregivers)
                 and all(len(listener.receipts) >= sides[0].drills for listener in drilled)
@@ -208,7 +208,7 @@ class _TimedRun:
     def _check_alive(self) -> None:
         """Raise RunError if a service or the broker has gone, as not every runner hears of a death."""
         pipeline = self._pipeline
-        self.process_faults.are_over()
+        self.process_faults.are_over()  # called only to raise the error of a fault that failed
         with self.process_faults.lock:
             for service in pipeline.services:
                 if service not in self.process_faults.down:
@@ -216,12 +216,13 @@ class _TimedRun:
                     self.collect(service)
         pipeline.link_status()
         if any(fault.kind in PROCESS_KINDS for fault in self._scenario.all_faults):
-            return  # its runner does hear of deaths
+            return  # a runner that can inject these faults notices a dead broker by itself
         # The broker shares alert's node, so no link can part the two.
         if not pipeline.connects(pipeline.instance("alert"), _BROKER_BACK_S):
             raise pipeline.error(pipeline.instance("broker"), "has stopped answering")
 
     def _revive(self, service: Instance) -> None:
+        """Give a killed service's new process its assignment, with the patients who are still streaming."""
         elapsed_s = (clock.now_ns() - self.start_ns) / 1e9
         if service.role == "sensor":
             self._control.load_patients(service, to_messages(self._patients))

@@ -68,9 +68,9 @@ class Accounts:
         text = own.read(PASSWORDS).decode(errors="surrogateescape") if own.has(PASSWORDS) else ""
         lines = {line.partition(":")[0]: line for line in text.splitlines()}
         before = dict(lines)
-        held = [f"{CAREGIVERS}/{path.name}" for path in sorted(own.folder.glob(f"{CAREGIVERS}/[!.]*.json"))]
+        stored = [f"{CAREGIVERS}/{path.name}" for path in sorted(own.folder.glob(f"{CAREGIVERS}/[!.]*.json"))]
         asked = {account_file(account): account for account in (SERVICES, STAFF, *wanted)}
-        for name in dict.fromkeys([*asked, *held]):
+        for name in dict.fromkeys([*asked, *stored]):
             if own.has(name):
                 account, password = own.login(name)
                 if not re.fullmatch(r"[\w.~%@-]+", account, re.ASCII) or account_file(account) != name:
@@ -98,6 +98,7 @@ def _hashed(password: str, salt: bytes) -> str:
 
 
 def _accepts(line: str, password: str) -> bool:
+    """Return whether a line of the password file, `ACCOUNT:$7$ROUNDS$SALT$HASH`, matches this password."""
     try:
         return line.endswith(_hashed(password, b64decode(line.split("$")[3])))
     except (IndexError, ValueError):

@@ -32,7 +32,8 @@ def host_name(host: str) -> x509.GeneralName:
         return x509.IPAddress(ipaddress.ip_address(host.strip("[]").partition("%")[0]))
     with suppress(UnicodeError):
         name = host.removesuffix(".").encode("idna").decode().lower()
-        # The last label of a mistyped address is a number, and the holders' own names end in .invalid.
+        # Refuse a last label that starts with a digit, as in a mistyped address, and `.invalid`, which is
+        # kept for the names of the services and the broker.
         if len(name) < 254 and re.fullmatch(r"([a-z0-9_][a-z0-9_-]*\.)*(?!invalid$)[a-z][a-z0-9_-]*", name):
             return x509.DNSName(name)
     raise InputError(f'"{host}" is not a host. Give a name or address with no port, such as pi.local.')
@@ -45,13 +46,14 @@ class Certificates:
         self._own, self._now = own, now
         self.files: dict[str, bytes] = {}
         self.news: list[str] = []
-        held = {holder: self._certificate(holder.certificate) for holder in (SERVICE, BROKER)}
-        self._authority = self._certificate(AUTHORITY) or self._new_authority(in_use=any(held.values()))
-        known = [name for certificate in held.values() if certificate for name in _names(certificate)]
-        reserved = [x509.DNSName(holder.name) for holder in held]
+        stored = {holder: self._certificate(holder.certificate) for holder in (SERVICE, BROKER)}
+        self._authority = self._certificate(AUTHORITY) or self._new_authority(in_use=any(stored.values()))
+        # Both certificates name every host, old or new. A holder's own name goes only into its certificate.
+        known = [name for certificate in stored.values() if certificate for name in _names(certificate)]
+        reserved = [x509.DNSName(holder.name) for holder in stored]
         every = dict.fromkeys([*map(host_name, _LOOPBACK_NAMES), *known, *hosts])
         self._hosts = [name for name in every if name not in reserved]
-        for holder, certificate in held.items():
+        for holder, certificate in stored.items():
             key = self._key(holder.key)
             if certificate is None:
                 self._sign(holder, key, "Made")
@@ -59,6 +61,7 @@ class Certificates:
                 self._sign(holder, key, "Replaced", f", as {reason}")
 
     def _flaw(self, certificate: x509.Certificate, key: _Key | None) -> str | None:
+        """Return why a certificate must be replaced, or None if it can stay."""
         if key is None or key.public_key() != certificate.public_key():
             return "its key was missing or another's"
         try:
@@ -88,7 +91,7 @@ class Certificates:
                 "another authority's. Put it back, or name a new folder."
             )
         uses = [ExtendedKeyUsageOID.SERVER_AUTH]
-        if holder == SERVICE:  # the broker's key must open no service
+        if holder == SERVICE:  # only a service may be a client, so the broker's key gives access to none
             uses.append(ExtendedKeyUsageOID.CLIENT_AUTH)
         certificate = (
             self._draft(holder.name, key or self._new_key(holder.key), _LIFE, authority=False)
