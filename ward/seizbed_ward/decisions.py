@@ -14,7 +14,7 @@ from seizbed_proto.v1.pipeline_pb2 import Block
 from seizbed_simulators.patients.ward_schedule import MAX_BEDS, WardSchedule
 
 SCORES_KEPT_S = 30
-_MOST_SLOTS = 512
+_MOST_SLOTS = 512  # the most scores that are kept for one bed
 _BREAKDOWNS_KEPT = 50_000
 
 
@@ -26,10 +26,12 @@ class Decisions:
         self.beds = {schedule.beds.name(bed): bed for bed in range(MAX_BEDS)}
         self._schedule, self._windowing = schedule, windowing
         hops = int(SCORES_KEPT_S * schedule.beds.sampling_rate / windowing.hop_samples) + 1
-        self._ends = np.zeros((MAX_BEDS, min(hops, _MOST_SLOTS)), np.int64)  # a ring for each bed
+        # Each bed's row is a ring buffer of its latest windows: their end samples here, their scores below.
+        self._ends = np.zeros((MAX_BEDS, min(hops, _MOST_SLOTS)), np.int64)
         self._scores = np.zeros(self._ends.shape, np.float32)
         self._last_ends = [0] * MAX_BEDS
-        # By patient, window and latency in ns. The latency tells a window's copies apart.
+        # By patient, window and latency in ns. A window can be decided again, by the standby or in the
+        # express lane, and the latency tells which decision raised an alarm.
         self._breakdowns: dict[tuple[str, int, int], dict[str, float]] = {}
 
     def add(self, blocks: Sequence[Block], *, is_standby: bool) -> Timings:
@@ -67,7 +69,10 @@ class Decisions:
         return [round(score, 2) if ok else None for score, ok in zip(scores, fresh, strict=True)]
 
     def _keep(self, blocks: list[Block], *, is_final: bool) -> Timings:
-        """Keep the blocks' scores. Those that the primary decided in order (`is_final`) replace others."""
+        """Keep the blocks' scores and breakdowns, and return their timings.
+
+        Blocks are final if the primary decided them in order. Only they replace a score or count losses.
+        """
         timings = window_timings(blocks, self._windowing)
         hop = self._windowing.hop_samples
         beds = np.array([self.beds[decision.patient] for decision in timings.decisions], int)

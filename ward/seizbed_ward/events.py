@@ -8,7 +8,7 @@ from functools import cache
 
 from pydantic import BaseModel
 
-_LEAST_GAP_S = 0.04
+_LEAST_GAP_S = 0.04  # a reader pauses this long between rounds, so a burst of changes becomes one event
 
 
 class EventStream:
@@ -51,7 +51,7 @@ class EventStream:
         with self._lock:
             self._wakers.add(wake)
         try:
-            yield b"retry: 1000\n\n"
+            yield b"retry: 1000\n\n"  # a browser that loses the stream reconnects after 1,000 ms
             while not self._closed:
                 news.clear()
                 for topic in list(self._latest):
@@ -67,4 +67,5 @@ class EventStream:
 
 
 def _rendering(topic: str, make: Callable[[], BaseModel]) -> Callable[[], bytes]:
+    """Return a function that renders the event on its first call, and gives every reader the same bytes."""
     return cache(lambda: f"event: {topic}\ndata: {make().model_dump_json()}\n\n".encode())

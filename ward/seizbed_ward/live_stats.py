@@ -12,19 +12,19 @@ from seizbed_deploy.runs.host_load import HostLoad
 from seizbed_proto.v1.control_pb2 import LinkStatus, Pulse, ServiceStatus
 from seizbed_ward import responses
 
-SPAN_NS = 10 * 10**9
+SPAN_NS = 10 * 10**9  # the live figures cover this much of the past
 HISTORY_S = 300
-_POINT_S = 0.9
-_LEAST_RATE_NS = 900_000_000  # a shorter span holds too few messages
+_POINT_S = 0.9  # the least time between two points of the chart
+_LEAST_RATE_NS = 900_000_000  # a shorter span holds too few messages to give a rate
 
 
 class _Batch(NamedTuple):
     """The timings of the windows that one poll collected."""
 
-    from_ns: int
+    from_ns: int  # the time of the poll before, or of a reset since
     latency_ms: Series
-    sums_ms: dict[str, float]
-    host_lag_ms: float
+    sums_ms: dict[str, float]  # each part of the latency, summed over the windows
+    host_lag_ms: float  # summed likewise
 
 
 class RecentWindows:
@@ -49,6 +49,7 @@ class RecentWindows:
         self.decided += len(timings.decisions)
         self.latency_sum_s += float(timings.latency_ms.sum()) / 1e3
         self._plot(timings.latency_ms if plot else np.empty(0), (now_ns - self._start_ns) / 1e9)
+        # Keep the windows that were decided since the last reset. Both sides count from the first one due.
         kept = timings.due_s + timings.latency_ms / 1e3 >= (self._since_ns - timings.first_due_ns) / 1e9
         sums_ms = {part: float(series[kept].sum()) for part, series in timings.parts_ms.items()}
         from_ns, self._added_ns = max(self._added_ns, self._since_ns), now_ns
@@ -135,6 +136,7 @@ class RecentCounts:
         first, last = self._readings[0], self._readings[-1]
         if last.at_ns - first.at_ns < _LEAST_RATE_NS:
             return []
+        # A pulse is how late a process has woken from its timer so far. Take the part within this span.
         pulses = [
             Pulse(
                 beats=max(now.beats - before.beats, 0),

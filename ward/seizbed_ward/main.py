@@ -22,7 +22,7 @@ from seizbed_ward.web.api import AppState
 from seizbed_ward.web.server import served
 
 _REFRESH_S = 0.47  # not a round number, so that it keeps in step with no sensor's chunks
-REVIEWS = "reviews"  # in the results' folder
+REVIEWS = "reviews"  # the folder under the results where a ward without a record keeps its reviews
 
 
 class PrometheusChoice(NamedTuple):
@@ -46,7 +46,7 @@ def run_ward(
 
     `on_page` is called as soon as the page can be opened.
     """
-    speed = host_speed(scenario)  # before a browser is busy with the page
+    speed = host_speed(scenario)  # measured first, as a browser that loads the page would slow the host
     app_state = AppState(ResultsBrowser(results), access)
     app_state.events.publish(starting=lambda: responses.Starting(step="Preparing the model and the patients"))
     with ExitStack() as stack:

@@ -24,9 +24,9 @@ from seizbed_benchmarks.results.timings import by_kind, percentile
 from seizbed_simulators.caregiver.client import CAREGIVER_NODES
 from seizbed_ward.errors import NotFoundError
 
-_DEEPEST, _MOST_FOLDERS = 3, 5_000
+_DEEPEST, _MOST_FOLDERS = 3, 5_000  # the search for results stops at this depth, and at this many folders
 _MAX_BYTES = 256 * 2**20
-_RANKS = (*range(100), 99.5, 100)
+_RANKS = (*range(100), 99.5, 100)  # the percentiles of the latency that the page gets
 
 
 class _StoredRun(BaseModel):
@@ -132,6 +132,7 @@ class ResultsBrowser:
         return folder
 
     def _folders(self) -> dict[str, Path]:
+        """Return each folder of results by its id, which is a digest of its path under the root."""
         return {
             hashlib.sha256(os.fsencode(folder.relative_to(self._root))).hexdigest()[:12]: folder
             for folder in self._walk()

@@ -52,6 +52,7 @@ def plan_ward(scenario: Scenario, speed: HostSpeed) -> WardPlan:
         count = scenario.patients or _USUAL_PATIENTS
     for source in beds.sources:
         for part in source.parts:
+            # This raises InputError if the recording does not fit the model.
             model.frontend.picker(part.recording.montage, source=part.recording.name)
         if not any(model.frontend.windowing.ends(part.start, part.stop) for part in source.parts):
             raise InputError(

@@ -49,9 +49,9 @@ def _bare_preset(value: Any) -> Any:
 
 def _settings(kind: Any, choice: _RequestBody) -> Any:
     """Turn a choice into settings of this kind. A preset that has been altered loses its name."""
-    given = choice.model_dump(exclude_none=True)
-    settings = TypeAdapter(kind).validate_python(given)
-    return settings if given.keys() == {"preset"} else settings.model_copy(update={"preset": None})
+    chosen = choice.model_dump(exclude_none=True)
+    settings = TypeAdapter(kind).validate_python(chosen)
+    return settings if chosen.keys() == {"preset"} else settings.model_copy(update={"preset": None})
 
 
 class LinkChoice(_RequestBody):

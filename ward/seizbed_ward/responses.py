@@ -1,4 +1,7 @@
-"""The bodies of the API's answers. Keys may be added, never renamed. `_s` counts from the ward's start."""
+"""The bodies of the API's answers. Keys may be added, never renamed.
+
+A moment whose key ends in `_s` is in seconds from the ward's start, unless it is in a patient's stream.
+"""
 
 from typing import Literal
 

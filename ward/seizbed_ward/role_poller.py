@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from seizbed_deploy.deployment import RunError
 
 _Answer = TypeVar("_Answer")
-_WAIT_S = 0.5  # for a new call. An answer that takes longer is picked up by a later poll
+_WAIT_S = 0.5  # how long a poll waits for a new call. An answer that takes longer goes to a later poll
 SILENT_S = 2.0  # a process that has not answered for this long counts as hung
 
 
@@ -26,8 +26,8 @@ class RolePoller(Generic[_Answer]):
     def poll(self, roles: Iterable[str], *, until_hung: bool = False) -> dict[str, _Answer]:
         """Ask each role, and return the answers that have come.
 
-        It asks in turn, as all at once would compete with the windows. With `until_hung`, it waits for each
-        role until that role counts as hung.
+        It asks in turn, as asking all at once would delay the windows that are being timed. With
+        `until_hung`, it waits for each role until that role answers or counts as hung.
         """
         answers = {}
         for role in roles:
@@ -40,7 +40,7 @@ class RolePoller(Generic[_Answer]):
             if until_hung:
                 wait_s = max(SILENT_S - self.unanswered_s(role), 0)
             with suppress(TimeoutError):
-                self._open[role].exception(wait_s)  # only waits
+                self._open[role].exception(wait_s)  # waits for the call, without raising its error
                 with suppress(RunError):
                     answers[role] = self._open.pop(role).result()
                     del self._unanswered_since_s[role]

@@ -59,7 +59,10 @@ class StateCollector:
         self._earlier_p50_ms: float | None = None
 
     def mark(self, text: str, earlier_p50_ms: float | None) -> None:
-        """Mark a change on the chart, and reset the figures so that none mixes two set-ups."""
+        """Mark a change on the chart, and reset the figures so that none mixes two set-ups.
+
+        `earlier_p50_ms` is the median latency before the change, which the state keeps for comparison.
+        """
         now_ns = clock.now_ns()
         self._marks.append(responses.Mark(at_s=self._seconds(now_ns), text=text))
         self._earlier_p50_ms = earlier_p50_ms
@@ -133,6 +136,7 @@ class StateCollector:
         return [*SERVICES, *map(standby_role, self._run.standby), LINK.role]
 
     def _poll(self, roles: Sequence[str], *, until_hung: bool = False) -> None:
+        """Mark any restarts on the chart, then ask these roles, and keep their statuses and decisions."""
         for instance in self._supervisor.check():
             self._poller.forget(instance.name)
             now_s = self._seconds(clock.now_ns())
@@ -142,7 +146,7 @@ class StateCollector:
         hung = {role for role in roles if self._poller.unanswered_s(role) >= SILENT_S}
         asked = [role for role in roles if role not in restarting]
         for role, (status, decisions) in self._poller.poll(asked, until_hung=until_hung).items():
-            if role in hung:  # its pause was not the host's doing
+            if role in hung:  # it answers again, and its pause must not be taken for a busy host
                 self._counts.reset()
             self._uncounted.setdefault(role, []).extend(decisions)
             if isinstance(status, messages.LinkStatus):

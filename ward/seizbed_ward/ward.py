@@ -27,7 +27,7 @@ from seizbed_ward.state import StateCollector
 
 _CONNECT_S = 10
 _SETTLE_S = 4  # a new patient has no seizure for a window and this long, so that their background is learnt
-_FRESH_S = 4  # a score is stale once it is older than this, a hop and the links' delay together
+_FRESH_S = 4  # a score is stale once it is older than this plus a window's hop plus the links' delay
 
 
 class Ward:
@@ -114,7 +114,7 @@ class Ward:
                     raise NotNowError(f"a stage's state cannot cross a link that is cut. {remedy}")
                 if changes.failover is False and live_run.standby:
                     raise NotNowError(f"the standby may hold alarms that the cloud has not had. {remedy}")
-            state = self.state  # from before, as a move over a slow link takes seconds
+            state = self.state  # taken before the change, as a move over a slow link takes seconds
             earlier = state.standby_latency if state.in_charge == "standby" else state.latency
             if done := list(self._apply(changes, placement)):
                 with self._collect_lock:
@@ -131,8 +131,9 @@ class Ward:
             now = live_run.schedule.sample_at(index, self._elapsed_ns())
             if not isinstance(self._plan.beds, SyntheticBeds):
                 raise NotNowError(f"{name} is a recording, and has no seizures but its own.")
-            apart_s = SEIZURE_RECORDING_S + model.frontend.window_s + model.description.alarm.quiet_s
-            left_s = (self._seizures[index] - now) / rate + apart_s if index in self._seizures else 0
+            # A seizure's alarm is over once its signal has left the window, and the quiet time has passed.
+            spacing_s = SEIZURE_RECORDING_S + model.frontend.window_s + model.description.alarm.quiet_s
+            left_s = (self._seizures[index] - now) / rate + spacing_s if index in self._seizures else 0
             if left_s > 0:
                 raise NotNowError(
                     f"another seizure of {name} would be part of the last one's alarm. "
@@ -262,6 +263,7 @@ class Ward:
         return clock.now_ns() - self._run.start_ns
 
     def _index(self, bed: int) -> int:
+        """Turn a bed's number, from 1, into its index. Raise NotFoundError if the bed is empty."""
         count = self._run.schedule.count
         if not 1 <= bed <= count:
             patients = formatting.counted(count, "patient")

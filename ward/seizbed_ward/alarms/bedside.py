@@ -1,4 +1,4 @@
-"""What the bedside knows: the alarms, each patient's state, and which side to rely on."""
+"""What the bedside knows: the alarms, each patient's state, and which side (primary or standby) to use."""
 
 import threading
 from collections import Counter
@@ -39,7 +39,7 @@ class Bedside:
         self.in_charge: Literal["primary", "standby"] | None = "primary"
         self.version = 0  # goes up whenever the patients' states may have changed
         self._run_id, self._schedule, self._on_alarm = run_id, schedule, on_alarm
-        self._beds = decisions.beds
+        self._beds = decisions.beds  # each patient's bed, by their name
         self._seizures = SeizureAlarms(schedule.beds, decisions)
         self._technical = TechnicalAlarms()
         self._states: dict[str, dict[str, alarms.StateMessage]] = {BEDSIDE: {}, BEDSIDE_STANDBY: {}}
@@ -141,7 +141,7 @@ class Bedside:
     def review(self, alarm_id: str, verdict: responses.Verdict, record: Path) -> responses.SeizureAlarm:
         """Store a verdict on a seizure alarm in this record, and return the alarm."""
         with self._lock:
-            self._find(alarm_id)  # refuses an unknown id
+            self._find(alarm_id)  # raises NotFoundError for an unknown id
             received = self._seizures.get(alarm_id)
         if not received:
             raise NotNowError("a technical alarm is not confirmed or rejected. Acknowledge it.")
@@ -225,7 +225,8 @@ class Bedside:
     def _hear_technical(self, message: alarms.TechnicalMessage | None) -> bool:
         if not message or message["run"] != self._run_id:
             return False
-        if named := message["patients"]:  # an outage can delay it until those patients have left
+        # Leave out discharged patients, as an outage can delay the message until they have left.
+        if named := message["patients"]:
             count = self._schedule.count
             message["patients"] = [name for name in map(str, named) if self._beds.get(name, 0) < count]
         return bool(message["patients"] or not named) and self._technical.hear(message)

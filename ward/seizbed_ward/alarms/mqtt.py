@@ -34,10 +34,10 @@ class _BrokerClient:
         self.address = address
         self.subscribed = threading.Event()
         self.heartbeats = Heartbeats()
-        self.delivery_ms = deque[float](maxlen=_BEATS_TIMED)  # of the latest heartbeats
+        self.delivery_ms = deque[float](maxlen=_BEATS_TIMED)  # how long the latest heartbeats took to come
         self._name, self._on_message = name, on_message
         self.paho = mqtt.new_client(account=mqtt.STAFF)
-        self.paho.on_connect = self._subscribe  # again after each reconnect: paho does not
+        self.paho.on_connect = self._subscribe  # paho does not renew subscriptions when it reconnects
         self.paho.on_subscribe = self._request_replay
         self.paho.on_message = self._receive
         self.paho.connect_async(*split_address(address))
@@ -48,6 +48,7 @@ class _BrokerClient:
         client.subscribe([(topic, alarms.QOS) for topic in _TOPICS[self._name]])
 
     def _request_replay(self, client: Client, *_: Any) -> None:
+        """Once subscribed, ask the alert service to send again what this client may have missed."""
         self.heartbeats.note_subscribed()
         client.publish(alarms.REPLAY_ALL, b"", qos=alarms.QOS)
         self.subscribed.set()
@@ -58,7 +59,7 @@ class _BrokerClient:
             self._on_message(self._name, message, received_ns)
         elif beat := alarms.decode_as(alarms.HeartbeatMessage, message.payload):
             took_ns = self.heartbeats.hear(beat, received_ns)
-            if self.heartbeats.until_ns > received_ns:  # not one that an outage held up
+            if self.heartbeats.until_ns > received_ns:  # do not time a heartbeat that an outage held up
                 self.delivery_ms.append(took_ns / 1e6)
 
 
@@ -82,7 +83,7 @@ class CaregiverClients:
         }
         in_time = all([client.subscribed.wait(timeout_s) for client in new.values()])  # noqa: C419
         for name, client in new.items():
-            if name in old:
+            if name in old:  # the caregiver stays in touch until the new connection's first heartbeat is due
                 client.heartbeats.until_ns = max(client.heartbeats.until_ns, old[name].heartbeats.until_ns)
         self._clients = {name: client for name, client in (old | new).items() if name in addresses}
         for client in set(old.values()) - set(self._clients.values()):

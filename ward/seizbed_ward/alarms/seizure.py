@@ -47,7 +47,8 @@ class SeizureAlarms:
             return False
         if not (received := self._alarms.get(alarm["id"])):
             received = self._alarms[alarm["id"]] = ReceivedAlarm(alarm, self._describe(alarm))
-            if len(self._alarms) > 2 * MOST_KEPT:  # more than a replay holds, so none comes back
+            # Keep more than the alert services replay, so that a forgotten alarm cannot come back as new.
+            if len(self._alarms) > 2 * MOST_KEPT:
                 del self._alarms[next(iter(self._alarms))]
         if caregiver in received.received_ns:
             return False
@@ -74,6 +75,7 @@ class SeizureAlarms:
         return len(self._without_breakdown) < len(waiting)
 
     def _describe(self, alarm: AlarmMessage) -> responses.SeizureAlarm:
+        """Return a new alarm as the API gives it, with the onset of any marked seizure that it belongs to."""
         bed = self._decisions.beds[alarm["patient"]]
         at_s = alarm["signal_s"]
         end = round(at_s * self._beds.sampling_rate)

@@ -11,7 +11,7 @@ from seizbed_ward import responses
 
 _NAMES_SHOWN = 3
 _CLEARED_KEPT, _IDS_KEPT = 200, 2_000
-_NOBODY = ""  # stands for the patients of an alarm that is about a service
+_NOBODY = ""  # an alarm about a service has no patients, and keeps this name in their place
 
 _Key = tuple[str, str, str]  # side, cause and service
 
@@ -38,7 +38,7 @@ class TechnicalAlarms:
     def __init__(self) -> None:
         self._open: dict[_Key, _OpenAlarm] = {}
         self._cleared: deque[responses.TechnicalAlarm] = deque(maxlen=_CLEARED_KEPT)
-        self._ids: dict[str, None] = {}  # of the latest messages, as an ordered set
+        self._ids: dict[str, None] = {}  # an ordered set of the latest messages' ids, to notice repeats
         # When each patient last came under a cause, and last left it. A replay brings them in any order.
         self._raised_ns: dict[tuple[_Key, str], int] = {}
         self._cleared_ns: dict[tuple[_Key, str], int] = {}
@@ -85,7 +85,7 @@ class TechnicalAlarms:
         return True
 
     def end(self, now_ns: int, *, side: str | None = None, patients: Container[str] = ()) -> None:
-        """Clear the alarms of a side that has stopped, or of patients who have left. No service would."""
+        """Clear the alarms of a stopped side or of discharged patients, which no service will clear."""
         for key, alarm in list(self._open.items()):
             self._clear(key, alarm.patients.copy() if key[0] == side else patients, now_ns)
 

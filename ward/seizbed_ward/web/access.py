@@ -62,6 +62,7 @@ class AccessMiddleware:
             return 403, f"unknown host name {host[:100]!r}. {remedy}"
         if request.method not in ("GET", "HEAD"):
             origin = headers.get("origin")
+            # Browsers say which site a request comes from. Other clients send neither header, and may pass.
             is_own = origin is None or origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
             if not is_own or headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
                 return 403, f"a change from another origin, {(origin or 'unnamed')[:100]!r}, is refused."
@@ -75,7 +76,7 @@ class AccessMiddleware:
         return None
 
     def _is_allowed_host(self, host: str) -> bool:
-        """Allow known names, and any address. Whoever owns another name could make it point here."""
+        """Allow known names and any IP address. Another name's owner could point it here (DNS rebinding)."""
         try:
             parts = urlsplit(f"//{host}")
             if parts.netloc != host or "@" in host or parts.port == 0:

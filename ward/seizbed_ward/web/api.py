@@ -28,7 +28,7 @@ from seizbed_ward.web.access import Access, AccessMiddleware
 
 _STATIC = Path(__file__).with_name("static")
 _THEME = Path(report.__file__).parent / "templates" / "theme.css"
-_STATUSES = {
+_STATUSES = {  # an error gets the HTTP status of the first class that it matches, so subclasses come first
     NotFoundError: 404,
     NotNowError: 409,
     NotYetError: 503,
@@ -218,6 +218,7 @@ async def _refuse_value(_: Request, error: RequestValidationError) -> JSONRespon
 
 def _explain(problem: Mapping[str, Any]) -> str:
     """Put one of pydantic's validation errors into a sentence."""
+    # `loc` is the path to the value. It starts with "body" or the like, and has "[key]" for a mapping's key.
     keys = [key for key in problem["loc"][1:] if isinstance(key, str) and key != "[key]"]
     name = ".".join(keys)[:100] or "the body"
     if problem["type"] == "value_error":
