@@ -26,8 +26,8 @@ def flag_group(name: str, read: Callable[..., Any]) -> Callable[[Command], Comma
 def declare_flags(command: Command, flags: Iterable[inspect.Parameter], *, in_place_of: str) -> Command:
     """Put flags in place of a parameter in a command's signature and annotations, which Typer reads."""
     parameters = []
-    for own in inspect.signature(command).parameters.values():
-        for parameter in flags if own.name == in_place_of else [own]:
+    for declared in inspect.signature(command).parameters.values():
+        for parameter in flags if declared.name == in_place_of else [declared]:
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

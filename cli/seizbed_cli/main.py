@@ -11,21 +11,22 @@ from typing import Any
 from seizbed_cli.standard_output import OutputError, check_standard_output
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_TICK_S = 0.005
+_TICK_S = 0.005  # how often a postponed interrupt is tried again
 
 
 class _Interrupts:
     """Raises KeyboardInterrupt on Ctrl-C, SIGTERM and SIGHUP, and sees that it is not lost.
 
-    An extension module that is loading can swallow the exception, so it waits for the end of an import,
-    unless it is asked twice. Python drops one that lands in a finaliser, so that one is raised again.
+    An extension module that is loading can swallow the exception. So during an import it is postponed, on a
+    timer, unless a second signal comes. Python drops an exception in a finaliser, so that is raised again.
     """
 
     def __init__(self) -> None:
         self.was_signalled = False
         self._is_waiting = False
-        self._signals = [signal.SIGINT, signal.SIGTERM]  # a shell starts background jobs with SIGINT ignored
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        # SIGINT is handled even if it was ignored, as a shell starts background jobs that way.
+        self._signals = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # under nohup, it stays ignored
             self._signals.append(signal.SIGHUP)
         self._report_unraisable = sys.unraisablehook
         sys.unraisablehook = self._on_unraisable
@@ -56,7 +57,7 @@ class _Interrupts:
     def _on_tick(self, _: int, frame: FrameType | None) -> None:
         if self._is_waiting and not _is_importing(frame):
             self._stop_waiting()
-            signal.raise_signal(signal.SIGINT)  # as a signal, which the command may be holding back by now
+            signal.raise_signal(signal.SIGINT)  # not an exception, as the command may be deferring interrupts
 
     def _wait(self) -> None:
         self._is_waiting = True

@@ -1,4 +1,4 @@
-"""Prints what the readers repaired, without saying the same of every file in a folder."""
+"""Prints the library's notes, such as repairs to a recording, without repeating one for every file."""
 
 import logging
 import re
@@ -19,6 +19,7 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
+        # A note's last argument is its text without the file's name.
         sentence = str(record.args[-1]) if isinstance(record.args, tuple) else message
         alike = self._printed[re.sub(r"[0-9][0-9.,]*", "", sentence)]
         if message in alike or len(alike) > _MOST_ALIKE:

@@ -36,7 +36,8 @@ def _command_blocks(command: Any, name: str) -> Iterator[str]:
     yield command.help
     yield f"```text\n{name} {' '.join(command.collect_usage_pieces(context))}\n```"
     parameters = sorted(command.params, key=lambda parameter: parameter.param_type_name != "argument")
-    records = filter(None, (parameter.get_help_record(context) for parameter in parameters))  # not the hidden
+    # A hidden flag has no help record.
+    records = filter(None, (parameter.get_help_record(context) for parameter in parameters))
     rows = [(f"`{usage}`", text) for usage, text in records]
     if rows:
         yield _table(["Argument or flag", "Meaning"], rows)

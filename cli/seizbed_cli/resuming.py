@@ -13,7 +13,7 @@ from seizbed_cli.terminal import note
 
 @contextmanager
 def resumable(folder: Path, inputs: dict[str, Any], expected_s: float) -> Iterator[Journal]:
-    """Give the folder's journal, which is kept only if the command stops after a finished run."""
+    """Give the folder's journal of finished steps. It is kept only if the command stops early after a run."""
     journal = Journal(folder, inputs)
     expected = formatting.duration(expected_s)
     if len(journal):
@@ -22,7 +22,7 @@ def resumable(folder: Path, inputs: dict[str, Any], expected_s: float) -> Iterat
     try:
         yield journal
     except BaseException:
-        if len(journal) > 1:
+        if len(journal) > 1:  # the first step is only the host's speed
             out = shlex.quote(str(folder))
             note(f"The finished steps are kept. To resume, run the same command with --out {out}")
         else:  # it holds no run, and would only bar other settings from the folder

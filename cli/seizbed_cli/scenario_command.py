@@ -29,11 +29,11 @@ class Given(NamedTuple):
 
     scenario: Scenario
     file: Path | None
-    flags: dict[str, Any]  # the values of the table's flags that were given, by name
+    flags: dict[str, Any]  # the value of each scenario flag that was given, by a name such as "--link"
 
 
 def scenario_command(names: str, *variants: Flag) -> Callable[[Command], Command]:
-    """Let a command take a scenario file and the named flags of the table, and receive them as `given`.
+    """Let a command take a scenario file and the named flags of `FLAGS`, and receive them as `given`.
 
     The flags take the place of `given` in the command's help. A variant replaces the table's flag of the same
     name. A SettingError in the command gets the file's name and line.

@@ -16,8 +16,8 @@ class Flag(NamedTuple):
     """A flag, and the setting that it overrides."""
 
     name: str
-    setting: str  # with a dot before a setting inside another
-    type: Any  # of its value: `bool` makes a switch, and `list[str]` a flag that can repeat
+    setting: str  # its key in the scenario, with dots if it is nested, as in "sweep.rank_by"
+    type: Any  # the value's type: `bool` makes a switch, and `list[str]` a flag that can repeat
     metavar: str | None
     help: str | None
     parse: Callable[[str, Any], Any] | None = None  # makes the setting from the flag's name and value
@@ -29,6 +29,7 @@ class Flag(NamedTuple):
 
 
 def _pairs(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read the NAME=VALUE pairs of a flag that can repeat into one mapping."""
     for part in ",".join(texts).split(","):
         if "=" not in part:
             raise InputError(f'{flag}: "{part}" is not NAME=VALUE. See: seizbed sweep --help')
@@ -36,6 +37,7 @@ def _pairs(flag: str, texts: list[str]) -> dict[str, Any]:
 
 
 def _axes(flag: str, texts: list[str]) -> dict[str, str | None]:
+    """Read each AXIS or AXIS=A,B,... as the axis's name, and the text of its values or None."""
     parts = [text.partition("=") for text in texts]
     axes = {name.strip().lower(): values or None for name, _, values in parts}
     if len(axes) < len(texts):

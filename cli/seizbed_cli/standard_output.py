@@ -6,7 +6,7 @@ from typing import Any
 
 
 class OutputError(Exception):
-    """Standard output cannot be written. It is no OSError, as Typer and Rich would end on that in silence."""
+    """Standard output cannot be written. This is not an OSError, on which Typer and Rich exit silently."""
 
 
 class _CheckedFile(io.FileIO):

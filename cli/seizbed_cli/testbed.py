@@ -15,9 +15,9 @@ from seizbed_services.runtime.identity import digest_of, installed_folder
 _FOLDER, _RESULTS = Path("/folder"), Path("/results")
 _HARDWARE_FLAGS = ("link", "edge", "cloud", "wearable", "wearable_link")
 _FLAGS = (*_HARDWARE_FLAGS, "detector", "features", "classifier", "patients", "duration", "seed", "chunk")
-_MOUNTED = ("data", "model")
+_MOUNTED = ("data", "model")  # the settings that are paths, and so must be mounted in the container
 _USUAL_WEARABLE = "pi-zero2"
-_LAST_SCRAPE_S = 3
+_LAST_SCRAPE_S = 3  # the metrics stay up this long after the last run, for Prometheus
 
 
 def become_the_user() -> None:
@@ -46,7 +46,7 @@ def check_current(checkout: Path) -> None:
 def arguments(
     settings: dict[str, str], *, arm: bool, ward: bool = False, wearable: bool = False
 ) -> list[str]:
-    """Return the command's arguments. `settings` are the variables, in lower case and less their prefix.
+    """Return the command's arguments. `settings` has the SEIZBED_ variables, as "link" for SEIZBED_LINK.
 
     The other parameters say which containers Compose has started beside this one.
     """
@@ -59,7 +59,7 @@ def arguments(
         raise InputError("a wearable has containers of its own. Run: docker compose up testbed-wearable")
     if wearable and not scenario.wearable:
         settings = {"wearable": _USUAL_WEARABLE} | settings
-    if ward:  # Compose publishes its port on the host's loopback alone
+    if ward:  # it may listen on every address, as Compose publishes its port only on the host's loopback
         words = ["up", "--runner=compose", f"--results={_RESULTS}", "--listen=0.0.0.0", "--insecure"]
         words += [f"--published-port={settings['port']}", f"--prometheus-port={settings['prometheus_port']}"]
     else:

@@ -21,12 +21,12 @@ from seizbed_cli.commands.alarm_records import AlarmFilter, Listing, RecordedAla
 from seizbed_cli.terminal import note, printable, say
 
 FORMAT = 1
-# No nanoseconds, which a spreadsheet would round.
+# The CSV leaves out the times in nanoseconds, which a spreadsheet would round.
 _CSV_COLUMNS = (
     *("id", "patient", "time", "duration_s", "ended", "review", "acknowledged_by", "acknowledged_time"),
     *("delivered", "run", "window", "signal_s", "model", "side", "record"),
 )
-_SHORTEST_EVENT_NS = 10**9  # scorers drop an event without a duration
+_SHORTEST_EVENT_NS = 10**9  # a shorter alarm is lengthened to this, as scorers drop an event of no length
 _EVENT_RESOLUTION_S = 0.01
 
 
@@ -64,8 +64,8 @@ def write_file(to: Path, content: bytes) -> None:
 def write_events(listing: Listing, wanted: AlarmFilter, out: Path | None) -> None:
     """Write an SzCORE events file for each archived file, and say what is left out.
 
-    So that no seizure passes for background, the times pick whole files, and a record with a store that
-    cannot be read gets none.
+    An alarm that is missing from an events file would be read as no seizure. So the filter's times choose
+    whole files, not alarms, and a record gets no files if one of its alarm stores cannot be read.
     """
     if not out:
         raise InputError("--format szcore writes a file for each recording. Name a folder with --out.")
@@ -76,7 +76,7 @@ def write_events(listing: Listing, wanted: AlarmFilter, out: Path | None) -> Non
     for found in alarms:
         if wanted.takes_review(found.review):
             by_patient[found.record, found.alarm.patient].append(found)
-    texts, placed = {}, set()
+    texts, written = {}, set()
     for record in records:
         folder = out / record.absolute().name if len(listing.records) > 1 else out
         for patient, files in archive_files(record, unread).items():
@@ -87,7 +87,7 @@ def write_events(listing: Listing, wanted: AlarmFilter, out: Path | None) -> Non
                     continue
                 within = {found.alarm.id: _span(found, file) for found in by_patient[record, patient]}
                 spans = {alarm_id: span for alarm_id, span in within.items() if span}
-                placed |= {(record, alarm_id) for alarm_id in spans}
+                written |= {(record, alarm_id) for alarm_id in spans}
                 texts[_events_file(folder, file)] = events_text(
                     list(spans.values()), duration_s=(file.end_ns - file.start_ns) / 1e9
                 )
@@ -103,10 +103,10 @@ def write_events(listing: Listing, wanted: AlarmFilter, out: Path | None) -> Non
     for path in texts:
         check_writable(path)
     write_whole({path: text.encode() for path, text in texts.items()})
-    say(f"Wrote {counted(len(placed), 'alarm')} in {counted(len(texts), 'events file')} under {out}")
-    unplaced = sum(wanted.takes(found) and (found.record, found.alarm.id) not in placed for found in alarms)
-    if unplaced:
-        note(f"Left out {counted(unplaced, 'alarm')} whose signal is not in the archive.")
+    say(f"Wrote {counted(len(written), 'alarm')} in {counted(len(texts), 'events file')} under {out}")
+    left_out = sum(wanted.takes(found) and (found.record, found.alarm.id) not in written for found in alarms)
+    if left_out:
+        note(f"Left out {counted(left_out, 'alarm')} whose signal is not in the archive.")
 
 
 def _entry(found: RecordedAlarm) -> dict[str, Any]:

@@ -40,7 +40,7 @@ class Listing(NamedTuple):
 
     records: list[Path]
     alarms: list[RecordedAlarm]  # oldest first
-    unread: dict[Path, list[str]]  # by record: why a store of it was left out
+    unread: dict[Path, list[str]]  # by record: why each of its unreadable alarm stores was left out
 
     @property
     def reasons(self) -> list[str]:
@@ -119,7 +119,7 @@ def with_id(alarms: list[RecordedAlarm], start: str, folder: Path) -> list[Recor
 
 
 def moment_ns(text: str, flag: str) -> float:
-    """Return the Unix time of an ISO time, which is in UTC unless it names a zone, or of an age."""
+    """Return the Unix time of an age such as "2h", or of an ISO time, which is UTC unless it names a zone."""
     if ago := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?)([smhd])", text):
         return clock.wall_ns() - float(ago[1]) * _UNITS_S[ago[2]] * 1e9
     try:

@@ -144,9 +144,9 @@ def export(
 
 
 def _read(folder: Path, patients: Collection[str] = ()) -> Listing:
-    """Read the alarms, and say which stores are left out.
+    """Read the alarms, and say which alarm stores could not be read.
 
-    Say too which of these patients the record lacks, so that a typo does not pass for one without seizures.
+    Say too which of these patients the record lacks, so that a typo is not taken for a patient with no alarm.
     """
     listing = alarms_in(folder)
     for reason in listing.reasons:

@@ -62,13 +62,14 @@ def get(
         session.trust_env = not is_loopback(urlsplit(servers[0]).hostname or "")  # no proxy for loopback
         fetcher = fetching.Fetcher(folder, session)
         files = (
-            data_sets.bonn_files(servers) if name == BONN else _listed_before(servers[0], folder, patients)
+            data_sets.bonn_files(servers) if name == BONN else _listed_on_disk(servers[0], folder, patients)
         )
+        # Cached, as the files are checked before and after the terms are accepted, and hashing is slow.
         is_whole = cache(lambda path, *sums: fetching.is_whole(folder / path, sums))
         try:
             if not files or _missing(files, folder, is_whole):
                 _require_consent(accept_terms)
-                files = files if name == BONN else _listed_now(servers[0], folder, patients, fetcher)
+                files = files if name == BONN else _listed_on_server(servers[0], folder, patients, fetcher)
                 _download(_missing(files, folder, is_whole), folder, fetcher)
         except fetching.DownloadError as error:
             raise RunError(f"{error}. Run this again to resume, or name a mirror with --from URL.") from None
@@ -80,14 +81,14 @@ def get(
     say(f"  seizbed {command} {place}")
 
 
-def _require_consent(given: bool) -> None:
-    if not (given or (sys.stdin.isatty() and typer.confirm("Do you accept these terms?", err=True))):
+def _require_consent(accepted: bool) -> None:
+    if not (accepted or (sys.stdin.isatty() and typer.confirm("Do you accept these terms?", err=True))):
         raise InputError(
             "nothing was downloaded, as the terms were not accepted. To do so, add --accept-terms."
         )
 
 
-def _listed_before(server: str, folder: Path, patients: list[str]) -> list[Wanted]:
+def _listed_on_disk(server: str, folder: Path, patients: list[str]) -> list[Wanted]:
     """Return CHB-MIT's files by the checksums that an earlier download left, or none."""
     with suppress(InputError):
         checksums = parse_checksums(read_bytes(folder / CHECKSUMS, MAX_LIST_BYTES), CHECKSUMS)
@@ -95,7 +96,7 @@ def _listed_before(server: str, folder: Path, patients: list[str]) -> list[Wante
     return []
 
 
-def _listed_now(server: str, folder: Path, patients: list[str], fetcher: "Fetcher") -> list[Wanted]:
+def _listed_on_server(server: str, folder: Path, patients: list[str], fetcher: "Fetcher") -> list[Wanted]:
     """Download and keep CHB-MIT's checksums, and return the patients' files."""
     url = f"{server}/{CHECKSUMS}"
     content = fetcher.small_file(url, MAX_LIST_BYTES)
@@ -128,8 +129,8 @@ def _download(files: list[Wanted], folder: Path, fetcher: "Fetcher") -> None:
         task = bar.add_task("", total=sum(sizes) if all(sizes) else None)
         done_bytes = 0
 
-        def show(held_bytes: int) -> None:
-            bar.update(task, completed=done_bytes + held_bytes)
+        def show(file_bytes: int) -> None:
+            bar.update(task, completed=done_bytes + file_bytes)
 
         for number, file in enumerate(files, 1):
             label = f"{number} of {len(files)}: {file.path}"

@@ -26,7 +26,7 @@ class _Finding(NamedTuple):
 
     installed: bool
     version: str | None = None
-    problem: str | None = None  # it is there, and does not work
+    problem: str | None = None  # why it does not work, if it is there
 
 
 class _Option(NamedTuple):
@@ -48,7 +48,7 @@ def _program(name: str | None, *arguments: str) -> _Finding:
         )
     except (OSError, subprocess.TimeoutExpired):
         return _Finding(False, problem=f"{path} does not run")
-    # Not by the exit status: that of `mosquitto -h` is 3.
+    # A printed version shows that it works, whatever the exit status: `mosquitto -h` exits with 3.
     if version := re.search(rb"(?i)version v?(\d+(\.\d+)+)", done.stdout + done.stderr):
         return _Finding(True, version[1].decode())
     return _Finding(done.returncode == 0)

@@ -16,7 +16,7 @@ from seizbed_benchmarks.report.charts import round_up
 from seizbed_benchmarks.report.figures import BLUE, ORANGE, styled
 
 _MOST_CHANNELS = 32
-_COLUMNS = 1_500
+_COLUMNS = 1_500  # the time axis has at most this many steps, each drawn from its least and greatest sample
 _CLOSE_UP_S = 20
 _SHADES = {"seizure": (ORANGE, 0.3), "gap": ("grey", 0.3)}
 
@@ -53,11 +53,13 @@ def draw_recording(recording: Signal, *, at_s: float | None, kind: str) -> bytes
 
 
 def _draw(axes: Axes, recording: Signal, samples: range, title: str) -> None:
+    """Draw these samples with a row for each channel, and shade the seizures and the gaps."""
     rate, channels = recording.montage.sampling_rate, recording.montage.channels[:_MOST_CHANNELS]
     extremes_uv = _extremes_uv(recording, samples, channels)
     has_signal = ~np.isnan(extremes_uv[0])
     row_uv = 1.0
     if has_signal.any():
+        # Centre each channel, and space the rows so that nearly all of a typical channel stays in its own.
         extremes_uv -= np.median(extremes_uv[:, has_signal], axis=1, keepdims=True)
         row_uv = round_up(
             max(2 * float(np.median(np.percentile(abs(extremes_uv[:, has_signal]), 98, axis=1))), 1e-6)

@@ -22,7 +22,7 @@ from seizbed_cli.scenario_flags import MODEL_OR_FOLDER, ONE_PLACEMENT, reworded
 from seizbed_cli.terminal import JsonFlag, new_table, note, print_json, progress_bar, say, stderr, stdout
 from seizbed_proto.transport import LOOPBACK, check_port, is_loopback, join_address, split_address
 
-_WEB_PORT, _MASTER_PORT = 8089, 5557  # Locust's own
+_WEB_PORT, _MASTER_PORT = 8089, 5557  # Locust's defaults
 
 
 @scenario_command(

@@ -6,6 +6,7 @@ from typing import Any
 from seizbed.topology.presets import LINK_PRESETS, NODE_PRESETS, Preset
 from seizbed_cli.terminal import JsonFlag, new_table, print_json, say, stdout
 
+# The fields of a node or a link that the JSON leaves out.
 _NOT_OF_PRESETS = {"preset", "stage_slowdowns", "profile", "schedule", "up_trace", "down_trace"}
 
 

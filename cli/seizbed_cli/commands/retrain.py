@@ -45,8 +45,8 @@ def retrain(
 ) -> None:
     """Fit each patient's classifier again from a record. It goes live if it is no worse."""
     options = {"schedule": schedule, "every_s": every, "window_s": window, "unmarked": unmarked, "seed": seed}
-    given = {name: value for name, value in options.items() if value is not None}
-    if [history, rollback, bool(given or most_rounds)].count(True) > 1:
+    overrides = {name: value for name, value in options.items() if value is not None}
+    if [history, rollback, bool(overrides or most_rounds)].count(True) > 1:
         raise InputError("--history, --rollback and the options for training do not go together. Give one.")
     if to is not None and not rollback:
         raise InputError(f'--to "{to}" says how far to roll back. Add --rollback.')
@@ -55,13 +55,14 @@ def retrain(
     elif rollback:
         _roll_back(record, patient, to, as_json)
     else:
-        usual_rounds = None if schedule or every else 1  # None: until it is stopped
-        _train(record, _settings(given), patient, most_rounds or usual_rounds, as_json)
+        default_rounds = None if schedule or every else 1  # None: until it is stopped
+        _train(record, _settings(overrides), patient, most_rounds or default_rounds, as_json)
 
 
-def _settings(given: dict[str, Any]) -> RetrainingSettings:
+def _settings(overrides: dict[str, Any]) -> RetrainingSettings:
+    """Return the settings with these overrides. A bad value raises InputError."""
     try:
-        return RetrainingSettings(**given)
+        return RetrainingSettings(**overrides)
     except ValidationError as error:
         problem = error.errors()[0]
     cause = problem.get("ctx", {}).get("error")

@@ -157,12 +157,13 @@ def _planned_addresses(
 ) -> dict[str, str]:
     """Return the addresses that the scenario's hosts give this instance, by protocol.
 
-    An instance that stands `ready`, as it has neither --next nor --listen, cannot do without them.
+    An instance is `ready` if it has neither --next nor --listen. The scenario must then name its hosts.
     """
     if not scenario.hosts and ready:
         raise InputError(f"give {instance.role} a scenario that names its hosts, or else --next or --listen.")
     addresses = host_addresses(scenario, instance) if scenario.hosts else {}
     planned = {protocol: standalone.own_side(address) for protocol, address in addresses.items()}
     if "metrics" in planned and not insecure and not is_loopback(split_address(planned["metrics"])[0]):
-        planned["metrics"] = str(split_address(planned["metrics"])[1])  # they have no TLS: keep to loopback
+        # The metrics have no TLS, so keep only the port, which then listens on loopback.
+        planned["metrics"] = str(split_address(planned["metrics"])[1])
     return planned

@@ -65,6 +65,7 @@ def _show(scenario: Scenario, results: SweepResults) -> None:
         say(f"  Measured at {results.map.place(check.at)}, {winner} against {rival}: {check.outcome}")
     for caution in results.cautions:
         say(caution, style="yellow")
+    # If placements can be sustained and none meets the limits, `check_limits` gives an error instead.
     if results.ranking[0].eligible or not results.ranking[0].sustainable:
         say(results.verdict, style="bold")
 

@@ -49,7 +49,7 @@ def up(
         list[str] | None,
         Option(metavar="NAME", help="A name of this machine that browsers may use. Repeat it."),
     ] = None,
-    published_port: Annotated[int | None, Option(hidden=True)] = None,  # of a container, on its host
+    published_port: Annotated[int | None, Option(hidden=True)] = None,  # the page's port outside a container
 ) -> None:
     """Keep a ward running, and serve a page on which to watch it and change it."""
     # The other commands need not load the web server.
@@ -70,7 +70,7 @@ def up(
         check_port(LOOPBACK, monitor.port or 0)
         host = {"0.0.0.0": LOOPBACK, "": LOOPBACK, "::": "::1"}.get(listen, listen)
         page = f"http://{join_address(host, published_port or listener.getsockname()[1])}/"
-        if token != users_token:
+        if token != users_token:  # only a token that was made here is printed
             page += f"#token={token}"
         run_ward(
             scenario,
@@ -85,14 +85,14 @@ def up(
 
 def tokens_for(listen: str, *, insecure: bool) -> tuple[str | None, str | None]:
     """Return the user's own token, which is never printed, and the token in force. Each may be None."""
-    given = os.environ.get(TOKEN_VARIABLE) or None
-    if given and not _TOKEN.fullmatch(given):
+    users_token = os.environ.get(TOKEN_VARIABLE) or None
+    if users_token and not _TOKEN.fullmatch(users_token):
         raise InputError(f"{TOKEN_VARIABLE} must be 16 to 200 letters, digits, or any of . _ ~ -")
     if is_loopback(listen):
-        return given, given
+        return users_token, users_token
     if not insecure:
         raise InputError(
             f"{listen} is not loopback, and the page has no TLS: others on the network can read its token. "
             "Use an SSH tunnel or, on a network that you trust, add --insecure."
         )
-    return given, given or secrets.token_urlsafe(18)
+    return users_token, users_token or secrets.token_urlsafe(18)
