@@ -74,6 +74,6 @@ def new_table(name: str, *figures: str, text: str | None = None) -> Table:
     table.add_column(name, overflow="fold")
     for heading in figures:
         table.add_column(heading, justify="right", no_wrap=True)
-    if text:
+    if text is not None:
         table.add_column(text, overflow="fold")
     return table

@@ -27,6 +27,8 @@ _DAY_NS = 86_400 * 10**9
 def main(folder: Path) -> None:
     """Replay each patient's recordings with and without retraining, and print the scores of both."""
     patients = list(find_patients(folder).values())
+    if len(patients) < 2:
+        sys.exit(f"{folder} has one patient, and each must start from another's model. Give at least two.")
     delays_s: dict[str, list[float | None]] = {"base": [], "retrained": []}
     false_counts: Counter[str] = Counter()
     outcomes: Counter[str] = Counter()

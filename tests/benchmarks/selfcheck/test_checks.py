@@ -3,6 +3,7 @@
 import pytest
 
 from seizbed_benchmarks.__main__ import CHECKS, main
+from seizbed_benchmarks.selfcheck import retraining_gain
 from seizbed_benchmarks.selfcheck.commands import in_parallel, resource_use
 from seizbed_benchmarks.selfcheck.finding import Finding
 
@@ -27,3 +28,8 @@ def test_parallel_jobs_get_folders_of_their_own_and_answer_in_order():
 def test_a_command_that_fails_is_not_measured():
     with pytest.raises(SystemExit, match="It failed"):
         resource_use("detect", failure="It failed.")
+
+
+def test_the_gain_from_retraining_is_never_scored_on_the_base_models_own_patient(ward):
+    with pytest.raises(SystemExit, match="at least two"):
+        retraining_gain.main(ward / "bed 1")
