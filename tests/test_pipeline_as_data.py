@@ -30,6 +30,7 @@ def patient(tmp_path, quick_model_file):
     return ["--data", path, "--model", quick_model_file, "--out", tmp_path / "out"]
 
 
+@pytest.mark.slow
 def test_a_sixth_stage_on_a_fourth_node_changes_no_decision_and_shows_in_the_breakdown(tmp_path, patient):
     copy = shutil.copytree(Path(library.__file__).parent, tmp_path / "library" / "seizbed")
     table = copy / "topology" / "stages.py"

@@ -58,6 +58,7 @@ def locust_row(folder, name):
         return next(row for row in csv.DictReader(file) if row["Name"] == name)
 
 
+@pytest.mark.slow
 def test_it_decides_as_offline_and_locust_reports_the_detection_latency(flags, eeg, quick_model, tmp_path):
     run = seizbed_json(*flags, "--patients", 2, "--duration", 3, "--link", "rtt_ms=200", "--out", tmp_path)
     assert run["decisions_sha256"] == offline_sha256(eeg, [quick_model] * 2)
@@ -160,6 +161,7 @@ def test_the_web_page_steers_the_load_and_ctrl_c_writes_the_results(flags, tmp_p
 
 
 @pytest.mark.slow
+@pytest.mark.alone  # services that run by themselves shed what waits a second
 def test_the_locustfile_feeds_services_that_were_started_by_hand(tmp_path):
     first = free_ports(5)
     with ExitStack() as stack:

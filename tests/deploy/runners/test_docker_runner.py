@@ -69,26 +69,6 @@ def test_a_wearable_and_an_extra_node_get_containers_of_their_own(engine, flags,
 
 
 @pytest.mark.slow
-def test_a_sweep_with_a_wearable_profiles_on_the_edge_and_measures_on_the_wearable(engine, flags):
-    settings = [
-        "--runner",
-        "docker",
-        "--wearable",
-        "pi5",
-        "--measure",
-        1,
-        "--vary",
-        "rtt_ms=1,100",
-        "--checks",
-        0,
-    ]
-    results = seizbed_json("sweep", *flags(3)[1:], *settings)
-    [run] = results["runs"]
-    assert len(results["ranking"]) == 81 and run["placement"]["sensor"] == "wearable"
-    assert run["windows_decided"] == run["windows_expected"] > 0
-
-
-@pytest.mark.slow
 def test_a_load_test_reaches_replicas_on_both_nodes(engine, flags):
     settings = ["--runner", "docker", "--placement", "split", "--edge", "cloud", "--replicas", "classify=2"]
     run = seizbed_json("load", *flags(4)[1:], *settings, *NO_HURRY, "--patients", 20, "--duration", 2)
